@@ -1,0 +1,20 @@
+//! Poses, clouds, meshes and the grids that index them.
+
+mod cloud;
+mod grid;
+mod mesh;
+mod moments;
+mod pose;
+mod voxel;
+
+pub use cloud::Cloud;
+pub use grid::{Cell, SparseGrid};
+pub use mesh::Mesh;
+pub use moments::{Moments, PlaneFit};
+pub use pose::{
+    Pose, StampedPose, Twist, interpolate, planar_pose, pose_at, pose_from_xyz_rpy, scale_motion, wrap_angle, yaw,
+};
+pub use voxel::{Voxel, VoxelMeans, floor_to_int, voxel_sample};
+
+/// A point or direction of a cloud or mesh, in metres.
+pub type Point = nalgebra::Vector3<f32>;

@@ -1,0 +1,15 @@
+//! Sensors and their messages. Algorithms read these and nothing else.
+
+mod feed;
+mod reading;
+mod reorder;
+mod scan;
+mod sensor;
+
+pub(crate) use feed::register_blackout;
+pub use feed::{Delivery, Feed};
+pub use reading::{Gps, Imu, Measurement, Reading, Wheels};
+pub use reorder::Reordering;
+pub(crate) use reorder::{Inbox, count_drops, prepare};
+pub use scan::{PosedScan, Scan};
+pub use sensor::{MainSensor, Sensor, SensorKind};

@@ -1,0 +1,71 @@
+//! What sensors measure.
+
+use super::Scan;
+use crate::{Pose, Stamp, Twist};
+use bevy_ecs::prelude::*;
+use nalgebra::Vector3;
+use std::sync::Arc;
+
+/// A reading, put in order. Within a tick, scans come after all other readings.
+#[derive(Message, Clone, Debug)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// The [`Sensor`](super::Sensor) that made it.
+    pub sensor: Entity,
+    /// When it was measured.
+    pub stamp: Stamp,
+    /// What was measured, in the sensor's frame.
+    pub reading: Reading,
+}
+
+impl Measurement {
+    /// A reading of `sensor`.
+    pub fn new(sensor: Entity, stamp: Stamp, reading: Reading) -> Self {
+        Self { sensor, stamp, reading }
+    }
+}
+
+/// The content of one sensor message.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Reading {
+    /// One frame of a range sensor.
+    Scan(Arc<Scan>),
+    /// One inertial sample.
+    Imu(Imu),
+    /// One sample of wheel odometry.
+    Wheels(Wheels),
+    /// One satellite fix.
+    Gps(Gps),
+    /// A given pose of the base.
+    Pose(Pose),
+}
+
+/// An inertial sample.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Imu {
+    /// Radians a second.
+    pub angular_velocity: Vector3<f64>,
+    /// Specific force in m/s²: about 9.81 upwards at rest.
+    pub acceleration: Vector3<f64>,
+}
+
+/// Wheel odometry.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Wheels {
+    /// The base in the encoders' own drifting frame. Only its changes mean anything.
+    pub pose: Pose,
+    /// The base's velocity; zero where the source states none.
+    pub twist: Twist,
+}
+
+/// A satellite fix on the WGS 84 ellipsoid.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Gps {
+    /// North of the equator.
+    pub latitude_deg: f64,
+    /// East of Greenwich.
+    pub longitude_deg: f64,
+    /// Above the ellipsoid.
+    pub altitude_m: f64,
+}

@@ -1,0 +1,66 @@
+//! Sensors as entities.
+
+use super::Inbox;
+use crate::Pose;
+use crate::config::Capability;
+use bevy_ecs::prelude::*;
+
+/// One stream of readings. Its entity is a child of a [`Robot`](crate::Robot).
+#[derive(Component, Clone, Debug, PartialEq)]
+#[require(Inbox)]
+#[non_exhaustive]
+pub struct Sensor {
+    /// Unique on its robot. Scenes and `--set` call it by this.
+    pub name: String,
+    /// What it measures.
+    pub kind: SensorKind,
+    /// Its mount.
+    pub base_from_sensor: Pose,
+}
+
+impl Sensor {
+    /// A mounted sensor.
+    pub fn new(name: impl Into<String>, kind: SensorKind, base_from_sensor: Pose) -> Self {
+        Self { name: name.into(), kind, base_from_sensor }
+    }
+}
+
+/// Marks the sensor whose frames each get a pose in the trajectory. A robot has at most one.
+#[derive(Component, Clone, Copy, Debug, Default)]
+pub struct MainSensor;
+
+/// What a sensor measures. The order is that of preference for the main sensor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum SensorKind {
+    /// 3D scans.
+    Lidar,
+    /// Depth images, perhaps with colour.
+    Depth,
+    /// Scans in one plane.
+    PlanarLidar,
+    /// Wheel or track odometry.
+    Wheels,
+    /// True or reference poses, delivered only for `--use odometry=given`.
+    GivenPoses,
+    /// Angular rates and accelerations.
+    Imu,
+    /// Colour or grey images.
+    Camera,
+    /// Satellite fixes.
+    Gps,
+}
+
+impl SensorKind {
+    /// What having such a sensor gives a pipeline.
+    pub fn gives(self) -> &'static [Capability] {
+        match self {
+            Self::Lidar | Self::Depth => &[Capability::SCANS, Capability::SCANS_3D],
+            Self::PlanarLidar => &[Capability::SCANS],
+            Self::Wheels => &[Capability::WHEELS],
+            Self::GivenPoses => &[Capability::GIVEN_POSES],
+            Self::Imu => &[Capability::IMU],
+            Self::Camera | Self::Gps => &[],
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! What really happened. Sources write it; only evaluation, recorders and the viewer read it.
+//!
+//! No algorithm crate may depend on this one. The one door is `--use odometry=given`, for which
+//! [`give_poses`] delivers true poses as a sensor.
+
+mod given;
+
+pub use given::give_poses;
+
+use bevy_app::{App, Plugin};
+use bevy_ecs::prelude::*;
+use fossor_core::prelude::*;
+use std::sync::Arc;
+
+/// A true or reference pose of a robot's base. A source writes these in stamp order.
+#[derive(Message, Clone, Copy, Debug)]
+pub struct TruePose {
+    /// The robot.
+    pub robot: Entity,
+    /// When.
+    pub stamp: Stamp,
+    /// Where.
+    pub world_from_base: Pose,
+}
+
+/// Every [`TruePose`] so far. A source that will write them puts this on its robot.
+#[derive(Component, Clone, Debug, Default)]
+pub struct TruePath(pub Vec<StampedPose>);
+
+/// The simulated site.
+#[derive(Resource, Clone, Debug)]
+#[non_exhaustive]
+pub struct TrueSite {
+    /// All that stands still.
+    pub mesh: Arc<Mesh>,
+    /// Evenly spread samples of the floor that the robot could drive over, from its start.
+    pub reachable_floor: Arc<Vec<Point>>,
+}
+
+impl TrueSite {
+    /// A site and its reachable floor.
+    pub fn new(mesh: Arc<Mesh>, reachable_floor: Vec<Point>) -> Self {
+        Self { mesh, reachable_floor: Arc::new(reachable_floor) }
+    }
+}
+
+/// The part of [`Step::Sense`] in which a source does its work. The truth is collected after it.
+#[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct SourceSystems;
+
+/// Collects the truth that the source reveals.
+pub struct TruthPlugin;
+
+impl Plugin for TruthPlugin {
+    fn build(&self, app: &mut App) {
+        let after_source = (collect, given::deliver).after(SourceSystems);
+        app.add_message::<TruePose>()
+            .configure_sets(Tick, SourceSystems.in_set(Step::Sense))
+            .add_systems(Tick, after_source.in_set(Step::Sense));
+    }
+}
+
+fn collect(mut poses: MessageReader<TruePose>, mut paths: Query<&mut TruePath>) {
+    for pose in poses.read() {
+        if let Ok(mut path) = paths.get_mut(pose.robot)
+            && path.0.last().is_none_or(|last| last.stamp < pose.stamp)
+        {
+            path.0.push(StampedPose::new(pose.stamp, pose.world_from_base));
+        }
+    }
+}

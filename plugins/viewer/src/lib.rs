@@ -1,0 +1,1 @@
+//! The window: Bevy rendering and egui panels.
