@@ -1,0 +1,22 @@
+//! Bytes to types and back: point clouds, trajectories, ROS messages and bags.
+//!
+//! No reader trusts its input. A size is checked against the bytes that are there, and against
+//! [`limits`], before anything is allocated for it.
+//!
+//! ```
+//! use fossor_formats::{text::Lines, trajectory};
+//!
+//! let text = "Run 7\r\ntime;x;y;z;qx;qy;qz;qw\r\n1,5;2,25;0;0;0;0;0;1\r\n";
+//! let read = trajectory::parse(Lines::new(text.as_bytes(), "run.csv")?)?;
+//! assert_eq!(read.poses[0].pose.translation.x, 2.25);
+//! # fossor_core::Result::Ok(())
+//! ```
+
+pub mod atomic;
+pub mod clouds;
+pub mod files;
+pub mod limits;
+pub mod ply;
+pub mod poses;
+pub mod text;
+pub mod trajectory;

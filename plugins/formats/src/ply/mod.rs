@@ -1,0 +1,5 @@
+//! The Stanford polygon format.
+
+mod write;
+
+pub use write::{write_cloud, write_mesh};

@@ -1,0 +1,54 @@
+//! Binary little-endian PLY.
+
+use fossor_core::{Cloud, Mesh};
+use std::io::{self, Write};
+
+/// Writes the points with whichever of intensity, colour, time and ring they have. A cloud with an
+/// origin is written in doubles, with the origin added.
+pub fn write_cloud(out: &mut dyn Write, cloud: &Cloud) -> io::Result<()> {
+    let far = cloud.origin.iter().any(|&metres| metres != 0.0);
+    write_vertex_header(out, cloud.len(), if far { "double" } else { "float" })?;
+    for (count, properties) in [
+        (cloud.intensities.len(), &["float intensity"][..]),
+        (cloud.colors.len(), &["uchar red", "uchar green", "uchar blue"]),
+        (cloud.times.len(), &["float time"]),
+        (cloud.rings.len(), &["ushort ring"]),
+    ] {
+        properties.iter().filter(|_| count > 0).try_for_each(|property| writeln!(out, "property {property}"))?;
+    }
+    writeln!(out, "end_header")?;
+    let mut record = Vec::new();
+    for (index, point) in cloud.points.iter().enumerate() {
+        record.clear();
+        if far {
+            record.extend((cloud.origin + point.cast()).iter().flat_map(|metres| metres.to_le_bytes()));
+        } else {
+            record.extend(point.iter().flat_map(|metres| metres.to_le_bytes()));
+        }
+        record.extend(cloud.intensities.get(index).iter().flat_map(|intensity| intensity.to_le_bytes()));
+        record.extend(cloud.colors.get(index).into_iter().flatten());
+        record.extend(cloud.times.get(index).iter().flat_map(|time| time.to_le_bytes()));
+        record.extend(cloud.rings.get(index).iter().flat_map(|ring| ring.to_le_bytes()));
+        out.write_all(&record)?;
+    }
+    Ok(())
+}
+
+/// Writes the vertices and triangles.
+pub fn write_mesh(out: &mut dyn Write, mesh: &Mesh) -> io::Result<()> {
+    write_vertex_header(out, mesh.vertices.len(), "float")?;
+    writeln!(out, "element face {}\nproperty list uchar int vertex_indices\nend_header", mesh.triangles.len())?;
+    for vertex in &mesh.vertices {
+        out.write_all([vertex.x, vertex.y, vertex.z].map(f32::to_le_bytes).as_flattened())?;
+    }
+    for triangle in &mesh.triangles {
+        out.write_all(&[3])?;
+        out.write_all(triangle.map(u32::to_le_bytes).as_flattened())?;
+    }
+    Ok(())
+}
+
+fn write_vertex_header(out: &mut dyn Write, count: usize, scalar: &str) -> io::Result<()> {
+    writeln!(out, "ply\nformat binary_little_endian 1.0\nelement vertex {count}")?;
+    ["x", "y", "z"].iter().try_for_each(|axis| writeln!(out, "property {scalar} {axis}"))
+}

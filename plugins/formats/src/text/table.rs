@@ -1,0 +1,252 @@
+//! Rows of numbers, however they are separated, under any title and header.
+
+use super::stamps::parse_scaled;
+use super::{Lines, excerpt};
+use fossor_core::{Error, Result, Stamp};
+use std::fmt::Display;
+use std::ops::Range;
+
+/// The most lines of title and header, comments aside, above the first row.
+const MOST_TITLE_LINES: usize = 50;
+
+/// A table that is read a row at a time. The first row fixes the separator.
+pub struct Table<'a> {
+    lines: Lines<'a>,
+    /// `None` stands for any run of white space.
+    separator: Option<char>,
+    cells: Cells,
+    headings: Vec<String>,
+    first_is_waiting: bool,
+    decimal_mark: Option<char>,
+}
+
+/// One line, split. Numbers have a decimal point, whatever the file has.
+#[derive(Default)]
+struct Cells {
+    text: String,
+    spans: Vec<Range<usize>>,
+    /// Whether some number had a decimal point, and whether some had a decimal comma.
+    marks: [bool; 2],
+}
+
+impl Cells {
+    fn split(&mut self, line: &str, separator: Option<char>) {
+        self.text.clear();
+        self.spans.clear();
+        self.marks = [false; 2];
+        let mut quoted = false;
+        let parts = line.split(|letter: char| {
+            quoted ^= letter == '"';
+            !quoted && separator.map_or(letter.is_whitespace(), |separator| letter == separator)
+        });
+        for cell in parts.filter(|cell| separator.is_some() || !cell.is_empty()) {
+            let cell = cell.trim().trim_matches('"').trim();
+            if cell.starts_with('#') && cell[1..].chars().next().is_none_or(|next| !next.is_ascii_uppercase()) {
+                break;
+            }
+            let start = self.text.len();
+            let respelt = cell.contains([',', '−']).then(|| cell.replace(',', ".").replace('−', "-"));
+            let respelt = respelt.filter(|respelt| is_number(respelt));
+            self.marks[0] |= cell.contains('.') && !self.marks[0] && is_number(cell);
+            self.marks[1] |= respelt.is_some() && cell.contains(',');
+            self.text.push_str(respelt.as_deref().unwrap_or(cell));
+            self.spans.push(start..self.text.len());
+        }
+        while self.spans.pop_if(|span| span.start == span.end).is_some() {}
+    }
+
+    fn iter(&self) -> impl Iterator<Item = &str> {
+        self.spans.iter().map(|span| &self.text[span.clone()])
+    }
+
+    fn numbers(&self) -> usize {
+        self.iter().filter(|cell| is_number(cell)).count()
+    }
+
+    /// Whether this is data rather than a title: mostly numbers, or a number and a name.
+    fn is_data(&self) -> bool {
+        self.numbers() * 2 + usize::from(self.iter().next().is_some_and(is_number)) > self.spans.len()
+    }
+
+    /// Splits `line` in the way that gives the most plausible row, and returns the separator.
+    fn guess(&mut self, line: &str) -> Option<char> {
+        let stated = [';', '|'].into_iter().find(|&separator| line.split('#').next().unwrap_or("").contains(separator));
+        self.split(line, None);
+        let spaced = self.spans.len() > 1 && self.is_data() && !line.split_whitespace().any(|cell| cell.ends_with(','));
+        let separator = stated.or((!spaced && line.contains(',')).then_some(','));
+        let separator = separator.or((line.contains('\t') && !line.contains(' ')).then_some('\t'));
+        // Tabs that align columns come in runs.
+        let separator = separator.filter(|&tab| tab != '\t' || !(line.contains("\t\t") || line.starts_with('\t')));
+        self.split(line, separator);
+        separator
+    }
+}
+
+fn is_number(cell: &str) -> bool {
+    cell.parse::<f64>().is_ok()
+}
+
+fn comment(line: &str) -> Option<&str> {
+    let line = line.trim_start_matches([' ', '\t', '"']);
+    ["#", "//", "%"].iter().find_map(|mark| line.strip_prefix(mark))
+}
+
+impl<'a> Table<'a> {
+    /// Reads up to the first row.
+    pub fn new(mut lines: Lines<'a>) -> Result<Self> {
+        let (mut cells, mut headings, mut titles) = (Cells::default(), Vec::new(), 0);
+        let (mut separator, mut first_is_waiting) = (None, false);
+        while !first_is_waiting && lines.advance()? {
+            let remark = comment(lines.line());
+            if remark.is_none() {
+                separator = cells.guess(lines.line());
+                first_is_waiting = cells.is_data();
+                titles += usize::from(!first_is_waiting && !cells.spans.is_empty());
+            }
+            if titles > MOST_TITLE_LINES {
+                return Err(lines.error("expected rows of numbers, but found only other text so far"));
+            }
+            if !first_is_waiting && lines.line().contains(char::is_alphabetic) {
+                headings.push(remark.unwrap_or(lines.line()).to_lowercase());
+                headings.drain(..headings.len().saturating_sub(4));
+            }
+        }
+        Ok(Self { lines, separator, cells, headings, first_is_waiting, decimal_mark: None })
+    }
+
+    /// The lines just above the first row that could name its columns, nearest first. Names are in
+    /// lower case, and each comes with the unit that follows it in brackets, if any.
+    pub fn headers(&self) -> impl Iterator<Item = Vec<(String, String)>> {
+        self.headings.iter().rev().map(|heading| {
+            let separator = [';', '|', '\t', ','].into_iter().find(|&separator| heading.contains(separator));
+            let mut names: Vec<(String, String)> = Vec::new();
+            for cell in heading.split(separator.unwrap_or(' ')).filter(|cell| separator.is_some() || !cell.is_empty()) {
+                let (name, unit) = cell.split_once(['[', '(']).unwrap_or((cell, ""));
+                let clean = |text: &str| text.trim_matches([' ', '\u{a0}', '"', '#', ']', ')']).to_owned();
+                match names.last_mut() {
+                    Some(last) if name.is_empty() && !unit.is_empty() => last.1 = clean(unit),
+                    _ => names.push((clean(name), clean(unit))),
+                }
+            }
+            while names.pop_if(|(name, _)| name.is_empty()).is_some() {}
+            names
+        })
+    }
+
+    /// The number of cells in the first row, until another is read.
+    pub fn width(&self) -> usize {
+        self.cells.spans.len()
+    }
+
+    /// Whether commas separate the cells.
+    pub fn has_commas(&self) -> bool {
+        self.separator == Some(',')
+    }
+
+    /// The lines beneath the table.
+    pub fn lines(&self) -> &Lines<'a> {
+        &self.lines
+    }
+
+    /// The next row; `None` at the end.
+    pub fn next_row(&mut self) -> Result<Option<Row<'_>>> {
+        while !std::mem::take(&mut self.first_is_waiting) {
+            if !self.lines.advance()? {
+                return Ok(None);
+            }
+            if comment(self.lines.line()).is_none() {
+                self.cells.split(self.lines.line(), self.separator);
+                if self.separator == Some('\t') && self.lines.line().contains([' ', '\u{a0}']) {
+                    self.cells.split(self.lines.line(), None);
+                }
+                self.first_is_waiting = !self.cells.spans.is_empty();
+            }
+        }
+        for (mark, _) in ['.', ','].into_iter().zip(self.cells.marks).filter(|(_, seen)| *seen) {
+            if *self.decimal_mark.get_or_insert(mark) != mark {
+                return Err(self.lines.error(
+                    "some numbers have a point and some a comma, so one of the two may group thousands; \
+                     save them with one decimal mark and no grouping",
+                ));
+            }
+        }
+        Ok(Some(Row { cells: &self.cells, lines: &self.lines }))
+    }
+
+    /// The next row, which must have `width` cells. A last line that stops short adds a warning.
+    pub fn next_row_of(&mut self, width: usize, warnings: &mut Vec<String>) -> Result<Option<Row<'_>>> {
+        let found = self.next_row()?.map(|row| row.width());
+        let stops_short = found.is_some_and(|found| found < width) && self.lines.is_unfinished();
+        if stops_short || self.lines.was_cut_off() {
+            warnings.push(format!("{}: the file is cut off here; the rest is lost", self.lines.place()));
+            return Ok(None);
+        }
+        match found {
+            Some(found) if found != width => Err(self.lines.error(format!(
+                "expected {width} values, as in the first row, but found {found} in `{}`",
+                excerpt(self.lines.line())
+            ))),
+            _ => Ok(found.map(|_| Row { cells: &self.cells, lines: &self.lines })),
+        }
+    }
+
+    /// Every number of a small table, such as a matrix, in reading order.
+    pub fn numbers(mut self) -> Result<Vec<f64>> {
+        let mut numbers = Vec::new();
+        while let Some(row) = self.next_row()? {
+            (0..row.width()).try_for_each(|column| row.number(column).map(|number| numbers.push(number)))?;
+        }
+        Ok(numbers)
+    }
+}
+
+/// One row of a [`Table`]. Columns are counted from 0.
+pub struct Row<'a> {
+    cells: &'a Cells,
+    lines: &'a Lines<'a>,
+}
+
+impl Row<'_> {
+    /// The number of cells.
+    pub fn width(&self) -> usize {
+        self.cells.spans.len()
+    }
+
+    /// A cell; empty beyond the last.
+    pub fn text(&self, column: usize) -> &str {
+        self.cells.spans.get(column).map_or("", |span| &self.cells.text[span.clone()])
+    }
+
+    /// A number, which may be infinite or NaN.
+    pub fn number(&self, column: usize) -> Result<f64> {
+        self.text(column).parse().map_err(|_| self.expected("a number", column))
+    }
+
+    /// The finite numbers in these columns.
+    pub fn finite<const N: usize>(&self, columns: [usize; N]) -> Result<[f64; N]> {
+        let mut numbers = [0.0; N];
+        for (number, column) in numbers.iter_mut().zip(columns) {
+            let finite = Some(self.number(column)?).filter(|number| number.is_finite());
+            *number = finite.ok_or_else(|| self.expected("a finite number", column))?;
+        }
+        Ok(numbers)
+    }
+
+    /// A time, given in units of ten to the `power` nanoseconds: 9 for seconds.
+    pub fn stamp(&self, column: usize, power: i32) -> Result<Stamp> {
+        parse_scaled(self.text(column), power).map(Stamp).ok_or_else(|| self.expected("a time", column))
+    }
+
+    /// An error at this row.
+    pub fn error(&self, cause: impl Display) -> Error {
+        self.lines.error(cause)
+    }
+
+    fn expected(&self, what: &str, column: usize) -> Error {
+        let found = match self.text(column) {
+            "" => "nothing".to_owned(),
+            text => format!("`{}`", excerpt(text)),
+        };
+        self.error(format!("expected {what} in column {}, but found {found}", column + 1))
+    }
+}

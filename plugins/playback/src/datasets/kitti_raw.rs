@@ -1,0 +1,107 @@
+//! KITTI raw drives (Geiger et al., 2013). The base is the lidar.
+//!
+//! Of an OXTS record, only the accelerations and angular rates are sensor data. Position and
+//! attitude are the truth, projected as the data set's own tools do it: by a Mercator projection
+//! whose scale is true at the first latitude.
+
+use super::timeline::Timeline;
+use super::{calibration, entries_for, file_number, files_with};
+use crate::{PlaybackSettings, Recording};
+use fossor_core::Place;
+use fossor_core::geometry::pose_from_xyz_rpy;
+use fossor_core::prelude::*;
+use fossor_core::sensing::Imu;
+use fossor_formats::text::{Lines, Table, excerpt, parse_date_time};
+use fossor_formats::{clouds, files, limits, poses};
+use std::f64::consts::FRAC_PI_4;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const EARTH_RADIUS_M: f64 = 6_378_137.0;
+
+pub(crate) fn open(drive: &Path, settings: &PlaybackSettings) -> Result<Recording> {
+    let mut timeline = Timeline::default();
+    let lidar = files::find(drive, "velodyne_points").unwrap_or_else(|| drive.to_owned());
+    let scans = files_with(&lidar.join("data"), "bin")?;
+    let stamps = read_stamps(&lidar, &scans)?;
+    let numbered: Vec<_> = scans.iter().map(|scan| file_number(scan)).zip(stamps.iter().copied()).collect();
+    timeline.add(Sensor::new("lidar", SensorKind::Lidar, Pose::identity()), "KITTI .bin", stamps, move |frame| {
+        let cloud = clouds::kitti::decode(&files::read(&scans[frame], limits::FILE)?);
+        Ok(Reading::Scan(Arc::new(Scan::new(cloud.map_err(|error| error.at(Place::file(&scans[frame])))?))).into())
+    });
+    if let Some(oxts) = files::find(drive, "oxts").filter(|oxts| oxts.join("data").is_dir()) {
+        add_oxts(&mut timeline, drive, &oxts, &numbered)?;
+    }
+    timeline.finish(drive, "KITTI raw", settings)
+}
+
+/// The time of each of a sensor's files.
+fn read_stamps(sensor: &Path, frames: &[PathBuf]) -> Result<Vec<Stamp>> {
+    let list = files::find(sensor, "timestamps.txt").unwrap_or_else(|| sensor.join("timestamps.txt"));
+    let (mut lines, mut stamps) = (Lines::open(&list)?, Vec::new());
+    while lines.advance()? {
+        let line = lines.line().trim();
+        let is_title = line.starts_with('#') || stamps.is_empty() && !line.starts_with(|c: char| c.is_ascii_digit());
+        match parse_date_time(line) {
+            Some(stamp) => stamps.push(stamp),
+            // Drives that miss a frame have an empty line for it.
+            None if line.is_empty() || is_title => {}
+            None => {
+                return Err(
+                    lines.error(format!("expected a time like 2011-09-26 13:10:58.5, but found `{}`", excerpt(line)))
+                );
+            }
+        }
+    }
+    entries_for(frames, &stamps, &list)
+}
+
+fn add_oxts(timeline: &mut Timeline, drive: &Path, oxts: &Path, scans: &[(Option<usize>, Stamp)]) -> Result<()> {
+    let records = files_with(&oxts.join("data"), "txt")?;
+    if records.is_empty() {
+        return Ok(());
+    }
+    let stamps = read_stamps(oxts, &records)?;
+    let lidar_from_imu = read_mount(drive, &mut timeline.warnings)?;
+    let (mut samples, mut truth, mut first) = (Vec::new(), Vec::new(), None);
+    for (record, &stamp) in records.iter().zip(&stamps) {
+        let mut table = Table::new(Lines::open(record)?)?;
+        let row = table.next_row()?.ok_or_else(|| Error::input("it holds no OXTS record").at(Place::file(record)))?;
+        let [latitude, longitude, altitude, roll, pitch, yaw] = row.finite([0, 1, 2, 3, 4, 5])?;
+        if latitude.abs() >= 90.0 || longitude.abs() > 360.0 || altitude.abs() > 1e6 {
+            return Err(row.error("its latitude, longitude and altitude are no place on Earth"));
+        }
+        let (acceleration, angular_velocity) = (row.finite([11, 12, 13])?.into(), row.finite([17, 18, 19])?.into());
+        samples.push(Imu { angular_velocity, acceleration });
+
+        let radius = first.map_or(EARTH_RADIUS_M * latitude.to_radians().cos(), |(radius, _)| radius);
+        let north = (FRAC_PI_4 + latitude.to_radians() / 2.0).tan().ln();
+        let position = [radius * longitude.to_radians(), radius * north, altitude];
+        let earth_from_lidar = pose_from_xyz_rpy(position, [roll, pitch, yaw]) * lidar_from_imu.inverse();
+        let pose = first.map_or(Pose::identity(), |(_, start): (f64, Pose)| start.inv_mul(&earth_from_lidar));
+        first.get_or_insert((radius, earth_from_lidar));
+        // In a synchronised drive, a record is the pose of the scan with its number.
+        let scan = scans.binary_search_by_key(&file_number(record), |scan| scan.0).ok().map(|index| scans[index].1);
+        let synchronised = records.len() < 2 * scans.len();
+        let scan = scan.filter(|scan| synchronised && scan.seconds_since(stamp).abs() < 0.05);
+        truth.push(StampedPose::new(scan.unwrap_or(stamp), pose));
+    }
+    let imu = Sensor::new("imu", SensorKind::Imu, lidar_from_imu);
+    timeline.add(imu, "OXTS", stamps, move |frame| Ok(Reading::Imu(samples[frame]).into()));
+    timeline.add_truth("truth", "OXTS", truth);
+    Ok(())
+}
+
+fn read_mount(drive: &Path, warnings: &mut Vec<String>) -> Result<Pose> {
+    const NAME: &str = "calib_imu_to_velo.txt";
+    let Some(path) = files::find(drive, NAME).or_else(|| files::find(&drive.join(".."), NAME)) else {
+        warnings.push(format!(
+            "found no {NAME} in or above the drive: the IMU's mount is unknown and taken as the lidar's, \
+             so the truth is the IMU's path"
+        ));
+        return Ok(Pose::identity());
+    };
+    let (rotation, translation) = (calibration(&path, "R", 9)?, calibration(&path, "T", 3)?);
+    let rows = rotation.chunks(3).zip(translation).flat_map(|(row, offset)| [row[0], row[1], row[2], offset]);
+    poses::from_matrix(&rows.collect::<Vec<_>>()).map_err(|error| error.at(Place::file(path)))
+}

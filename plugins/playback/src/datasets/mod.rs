@@ -1,0 +1,49 @@
+//! Data sets that keep a file for each frame.
+
+pub(crate) mod kitti_raw;
+mod timeline;
+
+use fossor_core::Place;
+use fossor_core::prelude::*;
+use fossor_formats::{files, text};
+use std::path::{Path, PathBuf};
+
+/// The files of a folder that have this extension, in natural order.
+fn files_with(folder: &Path, extension: &str) -> Result<Vec<PathBuf>> {
+    Ok(files::list(folder)?.into_iter().filter(|path| files::extension(path) == extension).collect())
+}
+
+/// The number that a file is named by, as in `000052.bin`.
+fn file_number(path: &Path) -> Option<usize> {
+    path.file_stem()?.to_str()?.parse().ok()
+}
+
+/// What a list, read from `list`, says for each file: in order if it has an entry a file, or else
+/// by the files' numbers.
+fn entries_for<T: Copy>(files: &[PathBuf], entries: &[T], list: &Path) -> Result<Vec<T>> {
+    if entries.len() == files.len() {
+        return Ok(entries.to_vec());
+    }
+    let entry = |file: &PathBuf| {
+        let cause =
+            || format!("it has {} entries for {} files, and none for {}", entries.len(), files.len(), file.display());
+        let found = file_number(file).and_then(|number| entries.get(number));
+        found.copied().ok_or_else(|| Error::input(cause()).at(Place::file(list)))
+    };
+    files.iter().map(entry).collect()
+}
+
+/// The `count` numbers after `key` in a KITTI calibration file.
+fn calibration(path: &Path, key: &str, count: usize) -> Result<Vec<f64>> {
+    let mut lines = text::Lines::open(path)?;
+    while lines.advance()? {
+        let line = lines.line().trim_start().trim_start_matches('"');
+        if let Some(rest) = line.strip_prefix(key).and_then(|rest| rest.trim_start().strip_prefix(':')) {
+            let rest = rest.trim_start_matches(['"', ',', ';', '|']).trim_start();
+            let numbers = text::Table::new(text::Lines::new(rest.as_bytes(), path)?).and_then(text::Table::numbers);
+            let numbers = numbers.ok().filter(|numbers| numbers.len() == count);
+            return numbers.ok_or_else(|| lines.error(format!("expected {count} numbers after `{key}:`")));
+        }
+    }
+    Err(Error::input(format!("it has no line that starts with `{key}:`")).at(Place::file(path)))
+}

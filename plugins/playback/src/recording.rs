@@ -1,0 +1,202 @@
+//! An opened recording of any format.
+
+use crate::{PlaybackSettings, Stream, choice, detect};
+use fossor_core::prelude::*;
+use fossor_core::{Place, geometry};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+/// A file or folder whose format, streams, sensors and mounts are known. Its messages stay on disk.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Recording {
+    /// Where it is.
+    pub path: PathBuf,
+    /// The format's name, for people.
+    pub format: String,
+    /// All that it holds.
+    pub streams: Vec<Stream>,
+    /// The streams that are read as sensors.
+    pub sensors: Vec<Sensor>,
+    /// The index of the sensor whose frames get a pose.
+    pub main: Option<usize>,
+    /// When its first message was delivered.
+    pub start: Stamp,
+    /// When its last message was delivered.
+    pub end: Stamp,
+    /// Whether it gives reference poses.
+    pub has_truth: bool,
+    /// What was guessed, repaired or lost in opening it.
+    pub warnings: Vec<String>,
+    /// Where the base starts and what it is, if the recording says.
+    pub(crate) robot: Option<(Pose, Option<Body>)>,
+    /// How long readings should wait for late ones.
+    pub(crate) reordering: Duration,
+    pub(crate) source: Arc<dyn Source>,
+}
+
+/// The messages of one format.
+pub(crate) trait Source: Send + Sync {
+    /// The items of a window, in the order of their delivery.
+    fn read(&self, window: Window) -> Result<Items>;
+}
+
+/// Decoded messages, in the order of their delivery. An error is the last.
+pub type Items = Box<dyn Iterator<Item = Result<Item>> + Send>;
+
+/// One decoded message.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Item {
+    /// When it arrived.
+    pub delivered: Stamp,
+    /// What it says.
+    pub content: Content,
+}
+
+/// What an [`Item`] says.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Content {
+    /// A sensor measured something.
+    Reading {
+        /// An index into [`Recording::sensors`].
+        sensor: usize,
+        /// When.
+        stamp: Stamp,
+        /// What.
+        reading: Reading,
+    },
+    /// The reference labels of the scan just before, one for each input point.
+    Labels {
+        /// An index into [`Recording::sensors`].
+        sensor: usize,
+        /// The scan's stamp.
+        stamp: Stamp,
+        /// As the data set numbers them.
+        labels: Arc<Vec<u32>>,
+    },
+    /// A reference pose of the base.
+    Truth(StampedPose),
+    /// Something was guessed, repaired or lost.
+    Warning(String),
+}
+
+/// A span of delivery times. As with Rust's ranges, `to` is left out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Window {
+    /// The first instant.
+    pub from: Stamp,
+    /// The first instant beyond.
+    pub to: Stamp,
+}
+
+impl Window {
+    /// Whether an instant lies in it.
+    pub fn contains(&self, stamp: Stamp) -> bool {
+        (self.from..self.to).contains(&stamp)
+    }
+}
+
+impl Recording {
+    /// Detects the format of a file or folder, and reads its index and first messages.
+    pub fn open(path: &Path, settings: &PlaybackSettings) -> Result<Self> {
+        let opened = settings.check().and_then(|()| detect::open(path, settings)).and_then(|mut recording| {
+            choice::check_keys(&recording.streams, settings)?;
+            recording.reordering = settings.reorder_s.map_or(recording.reordering, Duration::from_secs_f64);
+            Ok(recording)
+        });
+        opened.map_err(|error| error.at(Place::file(path)))
+    }
+
+    /// A recording that spans `start` to `end`, with no streams yet.
+    pub(crate) fn new(path: &Path, format: &str, [start, end]: [Stamp; 2], source: Arc<dyn Source>) -> Self {
+        let (path, format) = (path.to_owned(), format.to_owned());
+        let (streams, sensors, warnings, reordering) = Default::default();
+        let (main, robot, has_truth) = (None, None, false);
+        Self { path, format, streams, sensors, main, start, end, has_truth, warnings, robot, reordering, source }
+    }
+
+    /// Takes these sensors, of which the best kind's first is the main one.
+    pub(crate) fn with_sensors(mut self, sensors: Vec<Sensor>) -> Self {
+        self.main = (0..sensors.len()).min_by_key(|&index| sensors[index].kind);
+        self.sensors = sensors;
+        self
+    }
+
+    /// Seconds from the first message to the last.
+    pub fn duration_s(&self) -> f64 {
+        self.end.seconds_since(self.start)
+    }
+
+    /// The window that `from_s` and `to_s` select.
+    pub fn window(&self, settings: &PlaybackSettings) -> Result<Window> {
+        let (from_s, length_s) = (settings.from_s.unwrap_or(0.0), self.duration_s());
+        let refuse = |cause| Err(Error::input(cause).at(Place::file(&self.path)));
+        match settings.to_s {
+            Some(to_s) if to_s <= from_s => refuse(format!("`--to` ({to_s} s) must be after `--from` ({from_s} s)")),
+            _ if from_s > length_s => refuse(format!(
+                "`--from` is {from_s} s, but the recording lasts {length_s:.3} s; it counts from the first message"
+            )),
+            to_s => Ok(Window {
+                from: self.start.plus_seconds(from_s),
+                to: to_s.map_or(Stamp(i64::MAX), |to_s| self.start.plus_seconds(to_s)),
+            }),
+        }
+    }
+
+    /// Decodes the messages of a window, one at a time. Where there is an index, it is used to get there.
+    pub fn read(&self, window: Window) -> Result<Items> {
+        self.source.read(window)
+    }
+
+    /// Refuses a recording in which nothing can be replayed, saying what it holds instead.
+    pub fn require_sensor(&self) -> Result<()> {
+        if !self.sensors.is_empty() {
+            return Ok(());
+        }
+        let mut types: Vec<&str> = self.streams.iter().map(|stream| stream.encoding.as_str()).collect();
+        types.sort_unstable();
+        types.dedup();
+        let holds = if types.is_empty() { "nothing".to_owned() } else { types.join(", ") };
+        let cause = format!("found no sensor to read. It holds {holds}. {}", conversion_advice(&types));
+        Err(Error::input(cause).at(Place::file(&self.path)))
+    }
+
+    /// Where the estimate starts, given the first items of a replay: at the reference pose if
+    /// there is one, so that the map overlays the truth.
+    pub(crate) fn start_pose<'a>(&self, head: impl Iterator<Item = &'a Item> + Clone) -> Pose {
+        let first = head.clone().find_map(|item| self.main_stamp(item));
+        let truth = head.filter_map(|item| if let Content::Truth(pose) = item.content { Some(pose) } else { None });
+        let truth: Vec<StampedPose> = truth.collect();
+        let nearest = truth.iter().min_by_key(|pose| first.map(|first| pose.stamp.0.abs_diff(first.0)));
+        let known = first.and_then(|first| geometry::pose_at(&truth, first)).or(nearest.map(|pose| pose.pose));
+        known.unwrap_or_else(|| match self.main.map(|main| &self.sensors[main]) {
+            // The base is an optical frame, with z ahead and y down: stand it upright.
+            Some(main) if main.kind == SensorKind::Depth && main.base_from_sensor == Pose::identity() => {
+                geometry::pose_from_xyz_rpy([0.0; 3], [-90f64, 0.0, -90.0].map(f64::to_radians))
+            }
+            _ => Pose::identity(),
+        })
+    }
+
+    /// The item's stamp, if it is a frame of the main sensor.
+    pub(crate) fn main_stamp(&self, item: &Item) -> Option<Stamp> {
+        match item.content {
+            Content::Reading { sensor, stamp, .. } if Some(sensor) == self.main => Some(stamp),
+            _ => None,
+        }
+    }
+}
+
+fn conversion_advice(types: &[&str]) -> &'static str {
+    if types.iter().any(|name| name.starts_with("ouster") && name.ends_with("PacketMsg")) {
+        "Raw Ouster packets need the sensor's calibration: convert them by replaying the bag through the ouster-ros \
+         driver (`replay.launch`) and recording its `/ouster/points` and `/ouster/imu`, or save them as PCD files \
+         with `ouster-cli`"
+    } else {
+        "Convert raw packets by replaying them through their maker's driver and recording its PointCloud2 topic; \
+         `fossor info` lists the streams"
+    }
+}

@@ -1,0 +1,96 @@
+//! What a user can overrule. Everything here is detected unless it is set.
+
+use fossor_core::geometry::pose_from_xyz_rpy;
+use fossor_core::prelude::*;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+/// The value of a stream choice that leaves it to detection.
+pub(crate) const AUTO: &str = "auto";
+
+settings! {
+    /// How to read a recording. A choice of streams is `auto`, `none`, `all`, or names with commas between.
+    pub struct PlaybackSettings {
+        /// Start this many seconds into the recording.
+        from_s: Option<f64> = None, 0.0..=1e9;
+        /// Stop this many seconds into the recording.
+        to_s: Option<f64> = None, 0.0..=1e9;
+        /// The streams of 3D scans.
+        lidar: String = AUTO.into();
+        /// The streams of depth images.
+        depth: String = AUTO.into();
+        /// The streams of planar scans.
+        laser: String = AUTO.into();
+        /// The streams of colour or grey images.
+        camera: String = AUTO.into();
+        /// The stream of inertial samples.
+        imu: String = AUTO.into();
+        /// The stream of wheel odometry. `PARENT:CHILD` names a TF pair.
+        wheels: String = AUTO.into();
+        /// The stream of satellite fixes.
+        gps: String = AUTO.into();
+        /// The reference poses: a stream, a TF pair, or a trajectory file.
+        truth: String = AUTO.into();
+        /// The TF frame whose pose is estimated.
+        base: Option<String> = None;
+        /// A URDF file that gives the mounts.
+        robot: Option<PathBuf> = None;
+        /// Mounts on the base, by stream or frame.
+        mounts: BTreeMap<String, Mount> = BTreeMap::new();
+        /// The depth camera's fx, fy, cx and cy, in pixels.
+        intrinsics: Option<[f64; 4]> = None, 0.001..=1e6;
+        /// What a depth image counts for one metre.
+        depth_units_per_m: Option<f64> = None, 1e-3..=1e6;
+        /// What the IMU's unit of acceleration is in m/s²: 1, or 9.80665 for g.
+        acceleration_unit_m_s2: Option<f64> = None, 1e-6..=1e3;
+        /// What the unit of point times is in seconds; 0 ignores the times.
+        point_time_unit_s: Option<f64> = None, 0.0..=1.0;
+        /// Seconds to add to stamps, by stream.
+        time_offsets_s: BTreeMap<String, f64> = BTreeMap::new();
+        /// How long readings wait for late ones to overtake them.
+        reorder_s: Option<f64> = None, 0.0..=10.0;
+        /// Frames a second, where the files have no times.
+        rate_hz: Option<f64> = None, 1e-3..=1e4;
+        /// The field of view of a CARMEN log's laser.
+        laser_fov_deg: Option<f64> = None, 1.0..=360.0;
+        /// Ranges of a planar scan from this on are misses.
+        laser_max_range_m: Option<f64> = None, 0.01..=1e4;
+    }
+}
+
+/// Where a sensor sits on the base, as URDF would state it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Mount {
+    /// Position.
+    pub xyz_m: [f64; 3],
+    /// Roll, pitch and yaw about fixed axes.
+    pub rpy_deg: [f64; 3],
+}
+
+impl Mount {
+    pub(crate) fn pose(&self) -> Result<Pose> {
+        if !self.xyz_m.iter().chain(&self.rpy_deg).all(|number| number.abs() < 1e6) {
+            return Err(Error::input(format!("`mounts` holds a number that is not finite, or absurd: {self:?}")));
+        }
+        Ok(pose_from_xyz_rpy(self.xyz_m, self.rpy_deg.map(f64::to_radians)))
+    }
+}
+
+impl PlaybackSettings {
+    /// The name and value of the setting that chooses the sensors of a kind.
+    pub(crate) fn choice(&self, kind: SensorKind) -> (&'static str, &str) {
+        match kind {
+            SensorKind::Lidar => ("lidar", &self.lidar),
+            SensorKind::Depth => ("depth", &self.depth),
+            SensorKind::PlanarLidar => ("laser", &self.laser),
+            SensorKind::Camera => ("camera", &self.camera),
+            SensorKind::Imu => ("imu", &self.imu),
+            SensorKind::Wheels => ("wheels", &self.wheels),
+            SensorKind::Gps => ("gps", &self.gps),
+            _ => ("truth", &self.truth),
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! What a recording holds, as `fossor info` lists it.
+
+use fossor_core::prelude::*;
+use serde::{Serialize, Serializer};
+use std::fmt;
+
+/// One topic of a bag, or one kind of file in a data set.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Stream {
+    /// What settings call it.
+    pub name: String,
+    /// What it holds.
+    pub kind: StreamKind,
+    /// Its messages in the whole recording.
+    pub count: u64,
+    /// The message type or file format.
+    #[serde(rename = "type")]
+    pub encoding: String,
+    /// The TF frame of its messages.
+    pub frame: Option<String>,
+    /// Whether a replay reads it.
+    pub used: bool,
+    /// What its first message looks like.
+    pub detail: String,
+}
+
+impl Stream {
+    pub(crate) fn new(name: impl Into<String>, kind: StreamKind, count: usize, encoding: &str) -> Self {
+        let (name, count, encoding) = (name.into(), count as u64, encoding.to_owned());
+        Self { name, kind, count, encoding, frame: None, used: false, detail: String::new() }
+    }
+}
+
+/// What a [`Stream`] holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StreamKind {
+    /// Readings of a sensor.
+    Sensor(SensorKind),
+    /// Reference or estimated poses.
+    Poses,
+    /// Reference labels of points.
+    Labels,
+    /// Transforms between frames.
+    Transforms,
+    /// A camera's intrinsics.
+    CameraInfo,
+    /// A URDF.
+    RobotDescription,
+    /// Something that Fossor does not read.
+    Unknown,
+}
+
+impl fmt::Display for StreamKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Sensor(SensorKind::Lidar) => "lidar",
+            Self::Sensor(SensorKind::Depth) => "depth",
+            Self::Sensor(SensorKind::PlanarLidar) => "laser",
+            Self::Sensor(SensorKind::Wheels) => "wheels",
+            Self::Sensor(SensorKind::Imu) => "imu",
+            Self::Sensor(SensorKind::Camera) => "camera",
+            Self::Sensor(SensorKind::Gps) => "gps",
+            Self::Sensor(_) | Self::Poses => "poses",
+            Self::Labels => "labels",
+            Self::Transforms => "tf",
+            Self::CameraInfo => "camera_info",
+            Self::RobotDescription => "robot_description",
+            Self::Unknown => "unknown",
+        })
+    }
+}
+
+impl Serialize for StreamKind {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
