@@ -34,5 +34,5 @@ pub(crate) fn read_ahead(items: Items) -> Result<Items> {
 }
 
 pub(crate) fn is_heavy(item: &Item) -> bool {
-    matches!(item.content, Content::Reading { reading: Reading::Scan(_), .. })
+    matches!(item.content, Content::Reading { reading: Reading::Scan(_) | Reading::Image(_), .. })
 }

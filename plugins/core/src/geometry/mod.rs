@@ -1,10 +1,13 @@
 //! Poses, clouds, meshes and the grids that index them.
 
+mod beams;
 mod cloud;
 mod grid;
 mod mesh;
 mod moments;
 mod pose;
+mod projection;
+mod range_image;
 mod voxel;
 
 pub use cloud::Cloud;
@@ -14,6 +17,8 @@ pub use moments::{Moments, PlaneFit};
 pub use pose::{
     Pose, StampedPose, Twist, interpolate, planar_pose, pose_at, pose_from_xyz_rpy, scale_motion, wrap_angle, yaw,
 };
+pub use projection::{Lens, Pinhole, Projection, Spherical};
+pub use range_image::RangeImage;
 pub use voxel::{Voxel, VoxelMeans, floor_to_int, voxel_sample};
 
 /// A point or direction of a cloud or mesh, in metres.

@@ -1,6 +1,7 @@
 //! Sensors and their messages. Algorithms read these and nothing else.
 
 mod feed;
+mod frames;
 mod reading;
 mod reorder;
 mod scan;
@@ -8,6 +9,7 @@ mod sensor;
 
 pub(crate) use feed::register_blackout;
 pub use feed::{Delivery, Feed};
+pub use frames::{DepthFrame, Fan, Image};
 pub use reading::{Gps, Imu, Measurement, Reading, Wheels};
 pub use reorder::Reordering;
 pub(crate) use reorder::{Inbox, count_drops, prepare};

@@ -1,6 +1,6 @@
 //! What sensors measure.
 
-use super::Scan;
+use super::{Image, Scan};
 use crate::{Pose, Stamp, Twist};
 use bevy_ecs::prelude::*;
 use nalgebra::Vector3;
@@ -31,6 +31,8 @@ impl Measurement {
 pub enum Reading {
     /// One frame of a range sensor.
     Scan(Arc<Scan>),
+    /// One frame of a camera.
+    Image(Arc<Image>),
     /// One inertial sample.
     Imu(Imu),
     /// One sample of wheel odometry.

@@ -1,5 +1,7 @@
 //! Frames of range sensors, before and after they have a pose.
 
+use super::{DepthFrame, Fan};
+use crate::geometry::RangeImage;
 use crate::{Cloud, Point, Pose, Stamp};
 use bevy_ecs::prelude::*;
 use std::sync::{Arc, OnceLock};
@@ -7,26 +9,73 @@ use std::sync::{Arc, OnceLock};
 /// One frame of a range sensor. Products that need no pose are computed on first use, and shared.
 #[derive(Debug)]
 pub struct Scan {
-    cloud: Cloud,
+    form: Form,
+    cloud: OnceLock<Cloud>,
+    range_image: OnceLock<RangeImage>,
     span: OnceLock<[f32; 2]>,
     median_range: OnceLock<f32>,
+}
+
+/// What the sensor delivered.
+#[derive(Debug)]
+enum Form {
+    Points(Cloud),
+    Depth(DepthFrame),
+    Fan(Fan),
 }
 
 impl Scan {
     /// A scan of points in the sensor's frame, each as seen at its own time.
     pub fn new(cloud: Cloud) -> Self {
-        Self { cloud, span: OnceLock::new(), median_range: OnceLock::new() }
+        Self::of(Form::Points(cloud))
+    }
+
+    /// A scan of a depth camera, in its optical frame.
+    pub fn from_depth(frame: DepthFrame) -> Self {
+        Self::of(Form::Depth(frame))
+    }
+
+    /// A scan of a planar scanner.
+    pub fn from_fan(fan: Fan) -> Self {
+        Self::of(Form::Fan(fan))
+    }
+
+    fn of(form: Form) -> Self {
+        let (cloud, range_image, span, median_range) = Default::default();
+        Self { form, cloud, range_image, span, median_range }
+    }
+
+    /// The depth image, if the scan was made from one.
+    pub fn depth(&self) -> Option<&DepthFrame> {
+        if let Form::Depth(frame) = &self.form { Some(frame) } else { None }
+    }
+
+    /// The rays, misses included, if the scan was made from a planar scanner's.
+    pub fn fan(&self) -> Option<&Fan> {
+        if let Form::Fan(fan) = &self.form { Some(fan) } else { None }
     }
 
     /// The valid points.
     pub fn cloud(&self) -> &Cloud {
-        &self.cloud
+        match &self.form {
+            Form::Points(cloud) => cloud,
+            Form::Depth(frame) => self.cloud.get_or_init(|| frame.cloud()),
+            Form::Fan(fan) => self.cloud.get_or_init(|| fan.cloud()),
+        }
+    }
+
+    /// The points as an image.
+    pub fn range_image(&self) -> &RangeImage {
+        self.range_image.get_or_init(|| match self.depth() {
+            Some(frame) => RangeImage::of_camera(self.cloud(), frame.camera),
+            None => RangeImage::of(self.cloud()),
+        })
     }
 
     /// The first and last point time, in seconds after the stamp. Zeros if points have no times.
     pub fn span_s(&self) -> [f32; 2] {
         *self.span.get_or_init(|| {
-            let times = &self.cloud.times;
+            let times = if self.depth().is_some() { &[][..] } else { &self.cloud().times };
             let first = times.first().copied().unwrap_or(0.0);
             times.iter().fold([first; 2], |[low, high], &time| [low.min(time), high.max(time)])
         })
