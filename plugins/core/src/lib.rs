@@ -15,6 +15,7 @@
 //! ```
 
 pub mod config;
+pub mod drawing;
 mod error;
 pub mod geometry;
 pub mod pipeline;
@@ -32,6 +33,7 @@ pub use time::{Clock, Stamp, TICK};
 /// The usual imports of a plugin.
 pub mod prelude {
     pub use crate::config::{Capability, Method, NoSettings, RegisterMethod, Settings, Setup, Stage};
+    pub use crate::drawing::{Canvas, Color, Drawing};
     pub use crate::pipeline::{Ending, Finish, Instance, Journal, Metrics, Outcome, SceneEvent, Step, Tick, Timings};
     pub use crate::sensing::{Measurement, PosedScan, Reading, Scan, Sensor, SensorKind};
     pub use crate::{

@@ -15,6 +15,6 @@ pub use schedule::{CorePlugin, Finish, Step, Tick, check_order};
 pub use tallies::{Metrics, Stopwatch, Timings};
 
 /// Locks state that stays valid even if another thread panicked while it held the lock.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

@@ -2,6 +2,7 @@
 
 use super::{Agenda, Ending, Journal, Metrics, SceneEvent, Timings, events};
 use crate::config::RegisterMethod;
+use crate::drawing::Canvas;
 use crate::sensing::{self, Delivery, Measurement, PosedScan, Reordering};
 use crate::{Clock, Error, Result};
 use bevy_app::{App, Plugin, Update};
@@ -53,6 +54,7 @@ impl Plugin for CorePlugin {
             .configure_sets(Tick, (Sense, Prepare, Estimate, Segment, Map, Plan, Act, Record).chain())
             .configure_sets(Tick, (Sense, Plan, Act).run_if(running))
             .init_resource::<Agenda>()
+            .init_resource::<Canvas>()
             .init_resource::<Clock>()
             .init_resource::<Ending>()
             .init_resource::<Journal>()
