@@ -1,0 +1,3 @@
+//! Judging a run, and reporting on it.
+
+pub mod page;

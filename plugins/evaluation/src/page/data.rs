@@ -1,0 +1,50 @@
+//! What the page's script draws, as JSON.
+
+use super::{Page, Sample, plan_view};
+use fossor_core::geometry::yaw;
+use fossor_core::pipeline::EntryKind;
+use fossor_core::{Stamp, StampedPose};
+use serde_json::{Value, json};
+use std::io;
+
+/// More poses than this add bytes but nothing that can be seen.
+const MOST_POSES: usize = 20_000;
+
+pub(super) fn json(page: &Page) -> io::Result<String> {
+    let curve = |name: &str, unit: &str, scale: f64, value: fn(&Sample) -> Option<f64>| {
+        let known = page.series.iter().filter_map(|sample| Some((sample.seconds, value(sample)? * scale)));
+        let samples: Vec<_> = known.filter(|(_, value)| value.is_finite()).map(|it| [it.0, it.1].map(round)).collect();
+        (!samples.is_empty()).then(|| json!({ "name": name, "unit": unit, "samples": samples }))
+    };
+    let curves = [
+        curve("Position error", "m", 1.0, |sample| sample.error_m),
+        curve("Coverage", "%", 100.0, |sample| sample.coverage),
+        curve("Explored volume", "m³", 1.0, |sample| sample.explored_m3),
+        curve("Distance", "m", 1.0, |sample| sample.distance_m),
+    ];
+    let marks = page.journal.iter().map(|it| json!([round(it.seconds), it.kind == EntryKind::Warning, it.text]));
+    let data = json!({
+        "seconds": round(page.sensor_s),
+        "images": plan_view::images(page)?,
+        "estimate": path(&page.estimate, page.start),
+        "truth": path(&page.truth, page.start),
+        "curves": curves.into_iter().flatten().collect::<Vec<_>>(),
+        "marks": marks.collect::<Vec<_>>(),
+    });
+    // `<` only occurs within strings, where its escape means the same but cannot end the element.
+    Ok(data.to_string().replace('<', "\\u003c"))
+}
+
+/// Rows of seconds, x, y and heading.
+fn path(poses: &[StampedPose], start: Stamp) -> Value {
+    let stride = poses.len().div_ceil(MOST_POSES).max(1);
+    let kept = poses.iter().enumerate().filter(|(index, _)| index % stride == 0 || index + 1 == poses.len());
+    let rows = kept.map(|(_, StampedPose { stamp, pose })| {
+        [stamp.seconds_since(start), pose.translation.x, pose.translation.y, yaw(pose)].map(round)
+    });
+    rows.filter(|row| row.iter().all(|value| value.is_finite())).map(|row| json!(row)).collect()
+}
+
+fn round(value: f64) -> f64 {
+    (value * 1e4).round() / 1e4
+}

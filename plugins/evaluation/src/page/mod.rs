@@ -1,0 +1,150 @@
+//! `report.html`: one page that needs no network, with a map, plots and tables.
+
+mod data;
+mod markup;
+mod plan_view;
+
+use fossor_core::pipeline::{Entry, Outcome};
+use fossor_core::{Cloud, Stamp, StampedPose};
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+
+/// What the page shows. Whatever is left empty is left off it.
+#[derive(Clone, Debug, Default)]
+pub struct Page {
+    /// The scene's name.
+    pub name: String,
+    /// How the run ended.
+    pub outcome: Outcome,
+    /// Why it ended.
+    pub reason: String,
+    /// The run's figures.
+    pub metrics: BTreeMap<String, f64>,
+    /// Warnings and events.
+    pub journal: Vec<Entry>,
+    /// The scene's expectations.
+    pub expectations: Vec<Verdict>,
+    /// Wall time of the whole run.
+    pub wall_s: f64,
+    /// Sensor time of the whole run.
+    pub sensor_s: f64,
+    /// Wall time by stage.
+    pub stages_s: BTreeMap<String, f64>,
+    /// The occupancy map.
+    pub occupancy: Option<Raster>,
+    /// The point map, which is shown from above.
+    pub points: Cloud,
+    /// The stamp from which the journal and the series count their seconds.
+    pub start: Stamp,
+    /// The estimated path.
+    pub estimate: Vec<StampedPose>,
+    /// The true path, in the same frame.
+    pub truth: Vec<StampedPose>,
+    /// Progress, once a second.
+    pub series: Vec<Sample>,
+    /// The resolved scene.
+    pub scene: String,
+}
+
+/// An expectation, and how the run met it.
+#[derive(Clone, Debug, Default)]
+pub struct Verdict {
+    /// What the scene asked for.
+    pub wanted: String,
+    /// What the run gave.
+    pub got: String,
+    /// Whether that will do.
+    pub passed: bool,
+}
+
+/// An occupancy map in the shades of `map.pgm`: 0 occupied, 205 unknown, 254 free.
+#[derive(Clone, Debug, Default)]
+pub struct Raster {
+    /// The corner of least x and y.
+    pub origin_m: [f64; 2],
+    /// The side of a cell.
+    pub cell_m: f64,
+    /// Cells along x.
+    pub width: usize,
+    /// Row by row, starting with the row of greatest y.
+    pub shades: Vec<u8>,
+}
+
+/// How far a run had come at one time.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sample {
+    /// Seconds into the run.
+    pub seconds: f64,
+    /// Distance travelled.
+    pub distance_m: Option<f64>,
+    /// The share of the reachable floor that is mapped.
+    pub coverage: Option<f64>,
+    /// Explored volume.
+    pub explored_m3: Option<f64>,
+    /// Distance between the estimated and the true position.
+    pub error_m: Option<f64>,
+}
+
+impl Page {
+    /// Writes the page. Apart from the timings, the same run gives the same bytes.
+    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        // The template is split before anything is put into it, so a user's `{{` is only text.
+        for (index, piece) in include_str!("page.html").split("{{").flat_map(|rest| rest.splitn(2, "}}")).enumerate() {
+            let text = match piece {
+                _ if index % 2 == 0 => piece.to_owned(),
+                "style" => include_str!("page.css").to_owned(),
+                "script" => [include_str!("map.js"), include_str!("plots.js"), include_str!("page.js")].join("\n"),
+                "data" => data::json(self)?,
+                "name" => markup::escape(&self.name),
+                "summary" => markup::summary(self),
+                "tables" => markup::tables(self),
+                other => unreachable!("the template has no slot `{other}`"),
+            };
+            out.write_all(text.as_bytes())?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fossor_core::Point;
+    use fossor_core::pipeline::Journal;
+
+    fn text_of(page: &Page) -> String {
+        let mut bytes = Vec::new();
+        page.write(&mut bytes).unwrap();
+        String::from_utf8(bytes).unwrap()
+    }
+
+    #[test]
+    fn a_users_text_stays_text_wherever_it_stands() {
+        let text = || "</script><script>{{data}}<!--".to_owned();
+        let journal = Journal::default();
+        journal.warn(text());
+        let page = Page {
+            name: text(),
+            reason: text(),
+            metrics: [(text(), 1.0)].into(),
+            journal: journal.entries_from(0),
+            expectations: vec![Verdict { wanted: text(), got: text(), passed: false }],
+            stages_s: [(text(), 1.0)].into(),
+            scene: text(),
+            ..Page::default()
+        };
+        let (written, blank) = (text_of(&page), text_of(&Page::default()));
+        for tag in ["<script", "</script", "<!--"] {
+            assert_eq!(written.matches(tag).count(), blank.matches(tag).count(), "{tag}");
+        }
+        assert_eq!(written.matches("&lt;script&gt;{{data}}").count(), 9);
+    }
+
+    #[test]
+    fn the_page_holds_its_map_and_names_no_server() {
+        let points = Cloud::from_points((0..100).map(|i| Point::new(i as f32, (i % 7) as f32, 0.0)).collect());
+        let written = text_of(&Page { points, ..Page::default() });
+        assert!(written.contains("data:image/png;base64,"));
+        assert!(!written.contains("http:") && !written.contains("https:"));
+    }
+}
