@@ -3,6 +3,7 @@
 //! No algorithm crate may depend on this one. The one door is `--use odometry=given`, for which
 //! [`give_poses`] delivers true poses as a sensor.
 
+mod drawing;
 mod given;
 
 pub use given::give_poses;
@@ -56,7 +57,8 @@ impl Plugin for TruthPlugin {
         let after_source = (collect, given::deliver).after(SourceSystems);
         app.add_message::<TruePose>()
             .configure_sets(Tick, SourceSystems.in_set(Step::Sense))
-            .add_systems(Tick, after_source.in_set(Step::Sense));
+            .add_systems(Tick, after_source.in_set(Step::Sense))
+            .add_systems(Tick, drawing::draw.run_if(fossor_core::drawing::watched).in_set(Step::Record));
     }
 }
 

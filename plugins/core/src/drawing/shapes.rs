@@ -31,6 +31,8 @@ pub struct Points {
     pub colors: Vec<[u8; 3]>,
     /// Classes or instances. Each gets a colour of its own, and 0 is grey.
     pub labels: Vec<u32>,
+    /// The distance between neighbours on a surface, by which dots grow to close its gaps. Estimated if unknown.
+    pub spacing_m: Option<f32>,
 }
 
 /// A box.

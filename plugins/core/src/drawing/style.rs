@@ -6,7 +6,7 @@ use bevy_ecs::prelude::*;
 use std::sync::Arc;
 
 /// The frame that a drawing moves with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Anchor {
     /// The map, which overlays the world.
     Map,
@@ -119,6 +119,14 @@ impl Drawing {
     pub fn intensities(mut self, intensities: Vec<f32>) -> Self {
         if let Shape::Points(points) = &mut self.shape {
             points.intensities = intensities;
+        }
+        self
+    }
+
+    /// States how far apart the points of a thinned surface are.
+    pub fn spacing(mut self, spacing_m: f32) -> Self {
+        if let Shape::Points(points) = &mut self.shape {
+            points.spacing_m = Some(spacing_m);
         }
         self
     }

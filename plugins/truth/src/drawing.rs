@@ -1,0 +1,24 @@
+//! The true path and the true site, for the viewer.
+
+use crate::{TruePath, TrueSite};
+use bevy_ecs::prelude::*;
+use fossor_core::drawing::Trail;
+use fossor_core::prelude::*;
+use std::collections::BTreeMap;
+
+pub(crate) fn draw(
+    canvas: Res<Canvas>,
+    site: Option<Res<TrueSite>>,
+    paths: Query<(Entity, &TruePath)>,
+    mut trails: Local<BTreeMap<Entity, Trail>>,
+) {
+    if let Some(site) = site.filter(|site| site.is_changed()) {
+        canvas.draw("true world", || Drawing::mesh(site.mesh.clone()).color(Color([186, 166, 138])).hidden());
+    }
+    for (robot, path) in &paths {
+        if let Some(newest) = path.0.last() {
+            let trail = trails.entry(robot).or_insert_with(|| Trail::of(robot));
+            trail.extend(&canvas, "path/true", newest.pose.translation.vector, |part| part.color(Color::GREEN));
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! What the window and its source share.
+
+use crate::history::History;
+use crate::{About, Snapshot, lock};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::time::Duration;
+
+/// How long a source waits for an order before it may look at other things, such as Ctrl-C.
+const PATIENCE: Duration = Duration::from_millis(100);
+
+/// What the window wants of its source.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Order {
+    /// Obey these commands, run one tick, and publish it.
+    Tick(Vec<Command>),
+    /// Start again from this many seconds in. All that was drawn has been forgotten.
+    Seek(f64),
+    /// Nothing for now.
+    Wait,
+    /// The window has closed.
+    Close,
+}
+
+/// What the user tells the robot.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Command {
+    /// Hold this velocity.
+    Steer {
+        /// Forwards.
+        speed_m_s: f64,
+        /// To the left.
+        turn_rad_s: f64,
+    },
+    /// Drive to this position in the map.
+    GoTo([f64; 3]),
+    /// Go on with the mission.
+    Resume,
+}
+
+#[derive(Default)]
+pub(crate) struct Desk {
+    /// The source runs until it has published this time.
+    pub until_s: f64,
+    pub seek_s: Option<f64>,
+    pub commands: Vec<Command>,
+    pub window_closed: bool,
+    /// Whether the source has asked for an order, and so has something to show.
+    pub source_ready: bool,
+    pub source_gone: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Shared {
+    /// Lock this first, if both are needed.
+    pub history: Mutex<History>,
+    desk: Mutex<Desk>,
+    changed: Condvar,
+}
+
+impl Shared {
+    /// Reads or changes the desk, and wakes whoever waits on it.
+    pub fn with_desk<T>(&self, change: impl FnOnce(&mut Desk) -> T) -> T {
+        let result = change(&mut lock(&self.desk));
+        self.changed.notify_all();
+        result
+    }
+
+    /// Waits until the source is ready, or returns `false` if it gave up before that.
+    pub fn await_source(&self) -> bool {
+        let waited = self.changed.wait_while(lock(&self.desk), |desk| !desk.source_ready && !desk.source_gone);
+        !waited.unwrap_or_else(PoisonError::into_inner).source_gone
+    }
+}
+
+/// The source's end of the window. The window opens at the first [`Link::order`], and closes when this is dropped.
+pub struct Link(pub(crate) Arc<Shared>);
+
+impl Link {
+    /// The next thing to do. It waits a moment for one before it answers [`Order::Wait`].
+    pub fn order(&self) -> Order {
+        let (head_s, complete) = {
+            let history = lock(&self.0.history);
+            (history.head_s(), history.about.complete)
+        };
+        self.0.with_desk(|desk| desk.source_ready = true);
+        let due = |desk: &Desk| !complete && head_s.is_none_or(|head_s| head_s < desk.until_s);
+        let idle = |desk: &mut Desk| !desk.window_closed && desk.seek_s.is_none() && !due(desk);
+        let waited = self.0.changed.wait_timeout_while(lock(&self.0.desk), PATIENCE, idle);
+        let mut desk = waited.unwrap_or_else(PoisonError::into_inner).0;
+        if desk.window_closed {
+            Order::Close
+        } else if let Some(seconds) = desk.seek_s.take() {
+            drop(desk);
+            lock(&self.0.history).restart(seconds);
+            Order::Seek(seconds)
+        } else if due(&desk) {
+            Order::Tick(std::mem::take(&mut desk.commands))
+        } else {
+            Order::Wait
+        }
+    }
+
+    /// Adds a snapshot to the timeline.
+    pub fn publish(&self, snapshot: Snapshot) {
+        History::record(&self.0.history, snapshot);
+    }
+
+    /// Changes what the window says of the whole run.
+    pub fn describe(&self, change: impl FnOnce(&mut About)) {
+        change(&mut lock(&self.0.history).about);
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        self.0.with_desk(|desk| desk.source_gone = true);
+    }
+}

@@ -1,0 +1,84 @@
+//! What a source tells the window.
+
+use fossor_core::Pose;
+use fossor_core::drawing::{Anchor, Canvas, Stroke};
+use std::collections::BTreeMap;
+
+/// What changed in one tick.
+#[derive(Debug, Default)]
+pub struct Snapshot {
+    /// Seconds into the run.
+    pub seconds: f64,
+    /// What was drawn.
+    pub strokes: Vec<Stroke>,
+    /// Where anchors are in the map. One that is left out stays where it was.
+    pub frames: Vec<(Anchor, Pose)>,
+    /// New warnings and events.
+    pub marks: Vec<Mark>,
+    /// What the cameras follow, if it is new.
+    pub rig: Option<Rig>,
+}
+
+impl Snapshot {
+    /// Takes what is on the canvas.
+    pub fn new(seconds: f64, canvas: &mut Canvas) -> Self {
+        Self { seconds, strokes: canvas.take(), ..Self::default() }
+    }
+}
+
+/// A warning or an event.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mark {
+    /// Seconds into the run.
+    pub seconds: f64,
+    /// Whether something was lost, guessed or repaired.
+    pub warning: bool,
+    /// What happened.
+    pub text: String,
+}
+
+/// The robot that the cameras follow.
+#[derive(Clone, Copy, Debug)]
+pub struct Rig {
+    /// Its base.
+    pub base: Anchor,
+    /// The on-board camera, looking along its x with z up.
+    pub base_from_view: Pose,
+}
+
+/// An expectation and its state.
+#[derive(Clone, Debug)]
+pub struct Check {
+    /// What the scene asks for.
+    pub wanted: String,
+    /// What the run has given so far.
+    pub got: String,
+    /// Whether it is met, once that is settled.
+    pub passed: Option<bool>,
+}
+
+/// What holds for the whole run.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct About {
+    /// The name of the scene or file.
+    pub name: String,
+    /// The resolved settings, as text.
+    pub settings: String,
+    /// The figures so far.
+    pub metrics: BTreeMap<String, f64>,
+    /// The scene's expectations.
+    pub checks: Vec<Check>,
+    /// How and why the run ended, and whether that is good.
+    pub outcome: Option<(String, bool)>,
+    /// The length of the source, if it is known beforehand.
+    pub duration_s: Option<f64>,
+    /// Whether the source has nothing more to publish.
+    pub complete: bool,
+    /// Whether the source obeys [`Order::Seek`](crate::Order).
+    pub seekable: bool,
+    /// The top speed and yaw rate of a robot that obeys [`Command`](crate::Command)s.
+    pub drive_limits: Option<[f64; 2]>,
+    /// Whether to start with the roof cut away.
+    pub roofed: bool,
+}

@@ -1,0 +1,143 @@
+//! One picture of the 3D view, as the shaders need it.
+
+use crate::scene::{Chunk, Lens, Paint, Primitive, Sighting, usual_range};
+use bytemuck::{Pod, Zeroable};
+use fossor_core::drawing::Color;
+use nalgebra::{Matrix3, Vector4};
+use std::sync::Arc;
+
+/// The uniform of `scene.wgsl`, which describes its fields.
+#[repr(C)]
+#[derive(Clone, Copy, PartialEq, Pod, Zeroable)]
+pub(super) struct Pen {
+    clip_from_shape: [[f32; 4]; 4],
+    height: [f32; 4],
+    cut: [f32; 4],
+    eye: [f32; 3],
+    paint: u32,
+    color: [f32; 3],
+    width_px: f32,
+    size_px: [f32; 2],
+    intensity_range: [f32; 2],
+    extent: f32,
+    lift_m: f32,
+    near_m: f32,
+    front_only: u32,
+}
+
+/// The uniform of `shade.wgsl`, which describes its fields.
+#[repr(C)]
+#[derive(Clone, Copy, PartialEq, Pod, Zeroable)]
+pub(super) struct Backdrop {
+    ray_from_pixel: [[f32; 4]; 4],
+    eye: [f32; 3],
+    reach: f32,
+    relief: f32,
+    step_px: i32,
+}
+
+pub(super) struct Draw {
+    pub chunk: Arc<Chunk>,
+    pub vertices: usize,
+    pub primitive: Primitive,
+    pub pen: Pen,
+}
+
+impl PartialEq for Draw {
+    fn eq(&self, other: &Self) -> bool {
+        (self.chunk.id, self.vertices, self.pen) == (other.chunk.id, other.vertices, other.pen)
+    }
+}
+
+/// Equal frames give the same picture, which is then not drawn again.
+#[derive(PartialEq)]
+pub(crate) struct Frame {
+    pub(super) draws: Vec<Draw>,
+    pub(super) backdrop: Backdrop,
+}
+
+/// What a frame needs to know besides its chunks.
+pub(crate) struct Setting {
+    pub lens: Lens,
+    /// Device pixels to each pixel of a drawing's width.
+    pub scale: f32,
+    /// The height above which the roof is cut away.
+    pub ceiling: Option<f64>,
+    pub ground: f64,
+    /// The distance to what the eye looks at.
+    pub distance_m: f64,
+}
+
+impl Setting {
+    /// The finer spacing of the grid on the ground.
+    pub fn grid_m(&self) -> f64 {
+        10f64.powf((self.distance_m * self.lens.size_px.y / self.lens.focal_px / 6.0).log10().floor())
+    }
+}
+
+impl Frame {
+    pub fn new(sightings: &[Sighting], setting: &Setting) -> Self {
+        let mut draws = Vec::with_capacity(sightings.len());
+        for layer in sightings.chunk_by(|a, b| std::ptr::eq(a.sheet, b.sheet)) {
+            let heights = layer[0].sheet.samples.iter().map(|spot| spot.z);
+            let heights = usual_range(heights.filter(|&z| setting.ceiling.is_none_or(|ceiling| z <= ceiling)));
+            draws.extend(layer.iter().map(|it| Draw {
+                chunk: it.chunk.clone(),
+                vertices: it.vertices,
+                primitive: it.look.primitive,
+                pen: Pen::new(it, heights, setting),
+            }));
+        }
+        Self { draws, backdrop: Backdrop::new(setting) }
+    }
+}
+
+impl Pen {
+    /// Everything is combined in `f64` here, so that coordinates as large as UTM's do not tremble.
+    fn new(sighting: &Sighting, [low, high]: [f64; 2], setting: &Setting) -> Self {
+        let (Sighting { sheet, look, chunk, world_from_shape, .. }, lens) = (sighting, &setting.lens);
+        let above = |z: f64| world_from_shape.to_matrix().row(2).transpose() - Vector4::w() * z;
+        let (paint, width_px) = (sheet.style.paint(look), sheet.style.width_px.unwrap_or(look.width_px));
+        let gap_m =
+            look.spacing_m.unwrap_or(chunk.spacing) * (chunk.vertices.len() as f32 / sighting.vertices as f32).sqrt();
+        Self {
+            clip_from_shape: (lens.clip_from_eye() * lens.world_from_eye.inv_mul(world_from_shape).to_matrix())
+                .cast()
+                .into(),
+            height: (above(low) / (high - low)).cast().into(),
+            cut: setting.ceiling.map_or(Vector4::zeros(), above).cast().into(),
+            eye: world_from_shape.inverse_transform_point(&lens.eye()).coords.cast().into(),
+            paint: paint as u32,
+            color: look.color.unwrap_or(Color([190, 196, 206])).0.map(|channel| f32::from(channel) / 255.0),
+            width_px: width_px * setting.scale,
+            size_px: lens.size_px.cast().into(),
+            intensity_range: sheet.intensity_range.map(|end| end as f32),
+            extent: match look.primitive {
+                // Dots of a surface grow to close its gaps. Dots of one colour are marks, and keep their size.
+                Primitive::Dot if paint != Paint::Plain => gap_m * lens.focal_px as f32 * width_px * 0.7,
+                _ => look.cell_m,
+            },
+            lift_m: look.primitive.lift_m(),
+            near_m: lens.near_m as f32,
+            front_only: setting.ceiling.is_some().into(),
+        }
+    }
+}
+
+impl Backdrop {
+    fn new(setting: &Setting) -> Self {
+        let (Lens { world_from_eye, size_px, focal_px, .. }, grid_m) = (setting.lens, setting.grid_m());
+        let eye_from_pixel = Matrix3::new(1.0, 0.0, -size_px.x / 2.0, 0.0, -1.0, size_px.y / 2.0, 0.0, 0.0, -focal_px);
+        let ray_from_pixel = world_from_eye.rotation.to_rotation_matrix() * eye_from_pixel / focal_px;
+        let eye = world_from_eye.translation;
+        let step_px = setting.scale.round().max(1.0);
+        Self {
+            ray_from_pixel: ray_from_pixel.to_homogeneous().cast().into(),
+            eye: [(eye.x / grid_m) % 10.0, (eye.y / grid_m) % 10.0, (eye.z - setting.ground) / grid_m]
+                .map(|it| it as f32),
+            reach: (3.0 * setting.distance_m / grid_m) as f32,
+            relief: focal_px as f32 / step_px * 0.05,
+            step_px: step_px as i32,
+        }
+    }
+}
