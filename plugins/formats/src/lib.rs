@@ -16,6 +16,7 @@ pub mod atomic;
 pub mod clouds;
 pub mod files;
 pub mod limits;
+pub mod occupancy;
 pub mod ply;
 pub mod poses;
 pub mod text;

@@ -70,10 +70,13 @@ pub struct Mount {
     pub rpy_deg: [f64; 3],
 }
 
+impl Settings for Mount {}
+
 impl Mount {
-    pub(crate) fn pose(&self) -> Result<Pose> {
+    /// The sensor in the base frame.
+    pub fn pose(&self) -> Result<Pose> {
         if !self.xyz_m.iter().chain(&self.rpy_deg).all(|number| number.abs() < 1e6) {
-            return Err(Error::input(format!("`mounts` holds a number that is not finite, or absurd: {self:?}")));
+            return Err(Error::input(format!("a mount holds a number that is not finite, or absurd: {self:?}")));
         }
         Ok(pose_from_xyz_rpy(self.xyz_m, self.rpy_deg.map(f64::to_radians)))
     }

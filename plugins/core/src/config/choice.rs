@@ -81,7 +81,8 @@ impl Choice {
         Ok(choice)
     }
 
-    fn blame(&self, error: Error) -> Error {
+    /// Names the method and its place in an error that it caused.
+    pub fn blame(&self, error: Error) -> Error {
         error.within(format_args!("{} `{}`", self.stage, self.method.name)).at(self.place.clone())
     }
 

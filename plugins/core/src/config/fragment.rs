@@ -102,7 +102,7 @@ impl Fragment {
     }
 
     /// Splits `Name(settings)`, `Name` or `"name"` into the name and the bracket, if there is one.
-    pub(super) fn split(&self) -> (String, Option<Self>) {
+    pub fn split(&self) -> (String, Option<Self>) {
         if let Some(name) = self.as_string() {
             return (name, None);
         }

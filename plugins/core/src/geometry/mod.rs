@@ -2,23 +2,30 @@
 
 mod beams;
 mod cloud;
+mod flood;
 mod grid;
 mod mesh;
 mod moments;
+mod occupancy;
 mod pose;
 mod projection;
 mod range_image;
+mod surfaces;
 mod voxel;
 
 pub use cloud::Cloud;
+pub use flood::flood;
 pub use grid::{Cell, SparseGrid};
 pub use mesh::Mesh;
 pub use moments::{Moments, PlaneFit};
+pub use occupancy::{Occupancy, OccupancyGrid};
 pub use pose::{
-    Pose, StampedPose, Twist, interpolate, planar_pose, pose_at, pose_from_xyz_rpy, scale_motion, wrap_angle, yaw,
+    Pose, StampedPose, Twist, interpolate, planar_pose, pose_at, pose_from_xyz_rpy, position, scale_motion, transform,
+    transformed, wrap_angle, yaw,
 };
 pub use projection::{Lens, Pinhole, Projection, Spherical};
 pub use range_image::RangeImage;
+pub use surfaces::{Surface, SurfaceGrid, SurfaceId};
 pub use voxel::{Voxel, VoxelMeans, floor_to_int, voxel_sample};
 
 /// A point or direction of a cloud or mesh, in metres.

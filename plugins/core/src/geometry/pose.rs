@@ -1,6 +1,6 @@
 //! Rigid transforms, and paths of them through time.
 
-use crate::Stamp;
+use crate::{Point, Stamp};
 use nalgebra::{Isometry3, UnitQuaternion, Vector3};
 use std::f64::consts::{PI, TAU};
 
@@ -38,11 +38,34 @@ impl Twist {
         Self { linear: Vector3::x() * speed, angular: Vector3::z() * turn }
     }
 
+    /// The velocity that gives a small `motion` in so many seconds.
+    pub fn of(motion: &Pose, seconds: f64) -> Self {
+        let turn = motion.rotation.scaled_axis();
+        Self { linear: UnitQuaternion::new(-turn / 2.0) * motion.translation.vector / seconds, angular: turn / seconds }
+    }
+
     /// The motion of holding this velocity for a short while.
     pub fn over(&self, seconds: f64) -> Pose {
         let half_turn = UnitQuaternion::new(self.angular * (seconds / 2.0));
         Pose::from_parts((half_turn * self.linear * seconds).into(), half_turn * half_turn)
     }
+}
+
+/// Points moved by a pose.
+pub fn transformed<'a>(target_from_source: &Pose, points: &'a [Point]) -> impl Iterator<Item = Point> + use<'a> {
+    let rotation = target_from_source.rotation.to_rotation_matrix().cast::<f32>();
+    let translation = target_from_source.translation.vector.cast::<f32>();
+    points.iter().map(move |point| rotation * point + translation)
+}
+
+/// One point moved by a pose.
+pub fn transform(target_from_source: &Pose, point: &Point) -> Point {
+    (target_from_source.rotation * point.cast::<f64>() + target_from_source.translation.vector).cast()
+}
+
+/// Where a pose is, as a point.
+pub fn position(pose: &Pose) -> Point {
+    pose.translation.vector.cast()
 }
 
 /// A level pose at height zero.

@@ -83,6 +83,11 @@ impl VoxelMeans {
         }
     }
 
+    /// Each voxel's mean, and how many points it stands for.
+    pub fn counted(&self) -> &[(Point, f32)] {
+        &self.means
+    }
+
     /// One point a voxel.
     pub fn points(&self) -> Vec<Point> {
         self.means.iter().map(|&(mean, _)| mean).collect()
