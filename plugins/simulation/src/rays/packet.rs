@@ -1,0 +1,155 @@
+//! Sixteen rays through the tree at once.
+
+use super::{Hit, Node, Ray, RayCaster, Triangle};
+use fearless_simd::{Simd, dispatch, f32x16, prelude::*, u32x16};
+use fossor_core::Point;
+
+/// The rays in a packet.
+pub(crate) const LANES: usize = 16;
+
+/// Triangles count as this much larger, in barycentric units, so that no ray leaks between two.
+const EDGE_OVERLAP: f32 = 1e-4;
+/// obvhs limits its trees to a depth of 96.
+const STACK_DEPTH: usize = 128;
+const MISS: u32 = u32::MAX;
+
+/// Rays, one array a coordinate.
+#[derive(Default)]
+pub(crate) struct Packet {
+    pub origin: [[f32; LANES]; 3],
+    pub direction: [[f32; LANES]; 3],
+    pub reach: [f32; LANES],
+}
+
+impl Packet {
+    #[inline]
+    pub fn set(&mut self, lane: usize, ray: &Ray) {
+        for axis in 0..3 {
+            self.origin[axis][lane] = ray.origin[axis];
+            self.direction[axis][lane] = ray.direction[axis];
+        }
+        self.reach[lane] = ray.reach;
+    }
+}
+
+/// What a packet found.
+pub(crate) struct Hits {
+    distance: [f32; LANES],
+    triangle: [u32; LANES],
+}
+
+impl Hits {
+    #[inline]
+    pub fn distance(&self, lane: usize) -> Option<f32> {
+        (self.triangle[lane] != MISS).then_some(self.distance[lane])
+    }
+
+    pub fn hit(&self, lane: usize, caster: &RayCaster) -> Option<Hit> {
+        let normal = Point::from(caster.triangles.get(self.triangle[lane] as usize)?.area_normal).normalize();
+        Some(Hit { distance: self.distance[lane], normal })
+    }
+}
+
+impl RayCaster {
+    pub(crate) fn cast_packet(&self, packet: &Packet) -> Hits {
+        dispatch!(self.level, simd => traverse(simd, self, packet))
+    }
+}
+
+// Closures would not be compiled for the chosen instruction set, so this file spells its axes out.
+type Vectors<S> = [f32x16<S>; 3];
+
+#[inline(always)]
+fn load<S: Simd>(simd: S, [x, y, z]: &[[f32; LANES]; 3]) -> Vectors<S> {
+    [f32x16::from_slice(simd, x), f32x16::from_slice(simd, y), f32x16::from_slice(simd, z)]
+}
+
+#[inline(always)]
+fn dot<S: Simd>([x, y, z]: Vectors<S>, other: [f32; 3]) -> f32x16<S> {
+    x.mul_add(other[0], y.mul_add(other[1], z * other[2]))
+}
+
+/// The reciprocal, kept finite for a ray that runs along an axis.
+#[inline(always)]
+fn reciprocal<S: Simd>(simd: S, value: f32x16<S>) -> f32x16<S> {
+    f32x16::splat(simd, 1.0) / value.abs().max(1e-12).copysign(value)
+}
+
+struct Walk<S: Simd> {
+    origin: Vectors<S>,
+    direction: Vectors<S>,
+    inverse: Vectors<S>,
+    scaled_origin: Vectors<S>,
+    distance: f32x16<S>,
+    triangle: u32x16<S>,
+}
+
+impl<S: Simd> Walk<S> {
+    #[inline(always)]
+    fn slab(&self, node: &Node, axis: usize) -> (f32x16<S>, f32x16<S>) {
+        let low = self.inverse[axis].mul_sub(node.min[axis], self.scaled_origin[axis]);
+        let high = self.inverse[axis].mul_sub(node.max[axis], self.scaled_origin[axis]);
+        (low.min(high), low.max(high))
+    }
+
+    #[inline(always)]
+    fn enters(&self, node: &Node) -> bool {
+        let (x, y, z) = (self.slab(node, 0), self.slab(node, 1), self.slab(node, 2));
+        x.0.max(y.0).max(z.0.max(0.0)).simd_le(x.1.min(y.1).min(z.1.min(self.distance))).any_true()
+    }
+
+    /// Möller and Trumbore's test, rearranged to need one cross product.
+    #[inline(always)]
+    fn intersect(&mut self, simd: S, triangle: &Triangle, index: u32) {
+        let ([ox, oy, oz], [dx, dy, dz]) = (self.origin, self.direction);
+        let [x, y, z] = [ox - triangle.corner[0], oy - triangle.corner[1], oz - triangle.corner[2]];
+        let cross = [y.mul_sub(dz, z * dy), z.mul_sub(dx, x * dz), x.mul_sub(dy, y * dx)];
+        let scale = f32x16::splat(simd, -1.0) / dot(self.direction, triangle.area_normal);
+        let u = dot(cross, triangle.edges[1]) * scale;
+        let v = -dot(cross, triangle.edges[0]) * scale;
+        let distance = dot([x, y, z], triangle.area_normal) * scale;
+        let inside = u.simd_ge(-EDGE_OVERLAP) & v.simd_ge(-EDGE_OVERLAP) & (u + v).simd_le(1.0 + EDGE_OVERLAP);
+        let nearer = inside & distance.simd_ge(0.0) & distance.simd_lt(self.distance);
+        self.distance = nearer.select(distance, self.distance);
+        self.triangle = nearer.select(u32x16::splat(simd, index), self.triangle);
+    }
+}
+
+#[inline(always)]
+fn traverse<S: Simd>(simd: S, caster: &RayCaster, packet: &Packet) -> Hits {
+    let (origin, direction) = (load(simd, &packet.origin), load(simd, &packet.direction));
+    let inverse = [reciprocal(simd, direction[0]), reciprocal(simd, direction[1]), reciprocal(simd, direction[2])];
+    let mut walk = Walk {
+        origin,
+        direction,
+        inverse,
+        scaled_origin: [origin[0] * inverse[0], origin[1] * inverse[1], origin[2] * inverse[2]],
+        distance: f32x16::from_slice(simd, &packet.reach),
+        triangle: u32x16::splat(simd, MISS),
+    };
+    let octant: u8 = (0..3).map(|axis| u8::from(packet.direction[axis][0] < 0.0) << axis).sum();
+
+    let mut stack = [0u32; STACK_DEPTH];
+    let mut depth = 0;
+    let mut next = 0;
+    while let Some(node) = caster.nodes.get(next as usize) {
+        if walk.enters(node) {
+            if node.triangles == 0 {
+                let swap = u32::from(node.second_first >> octant & 1);
+                stack[depth] = node.first + 1 - swap;
+                depth += 1;
+                next = node.first + swap;
+                continue;
+            }
+            for index in node.first..node.first + u32::from(node.triangles) {
+                walk.intersect(simd, &caster.triangles[index as usize], index);
+            }
+        }
+        if depth == 0 {
+            break;
+        }
+        depth -= 1;
+        next = stack[depth];
+    }
+    Hits { distance: walk.distance.to_array(), triangle: walk.triangle.to_array() }
+}

@@ -1,0 +1,61 @@
+//! A MEMS inertial unit.
+
+use super::{SensorModel, Surroundings};
+use crate::physics::{GRAVITY, STEP};
+use fossor_core::prelude::*;
+use fossor_core::sensing::Imu;
+use nalgebra::Vector3;
+
+settings! {
+    /// An IMU. Its biases are constant, and point in a seeded direction.
+    pub struct ImuSettings {
+        /// The standard deviation of one gyro sample.
+        gyro_noise_deg_s: f64 = 0.1, 0.0..=100.0;
+        /// The size of the gyro's bias on each axis.
+        gyro_bias_deg_s: f64 = 0.1, 0.0..=100.0;
+        /// The standard deviation of one accelerometer sample.
+        accelerometer_noise_m_s2: f64 = 0.03, 0.0..=10.0;
+        /// The size of the accelerometer's bias on each axis.
+        accelerometer_bias_m_s2: f64 = 0.01, 0.0..=10.0;
+    }
+}
+
+pub(super) struct SimulatedImu {
+    settings: ImuSettings,
+    bias: Imu,
+    random: Random,
+}
+
+impl SimulatedImu {
+    pub fn new(settings: ImuSettings, mut random: Random) -> Self {
+        let mut signed = |size: f64| Vector3::from_fn(|_, _| random.sign() * size);
+        let bias = Imu {
+            angular_velocity: signed(settings.gyro_bias_deg_s.to_radians()),
+            acceleration: signed(settings.accelerometer_bias_m_s2),
+        };
+        Self { settings, bias, random }
+    }
+}
+
+impl SensorModel for SimulatedImu {
+    fn kind(&self) -> SensorKind {
+        SensorKind::Imu
+    }
+
+    fn sense(&mut self, surroundings: &Surroundings) -> Vec<(Stamp, Reading)> {
+        let (lever, mount) = (surroundings.base_from_sensor.translation.vector, surroundings.base_from_sensor.rotation);
+        let mut noise = |sigma: f64| Vector3::from_fn(|_, _| self.random.normal(sigma));
+        let samples = surroundings.steps().map(|(before, after)| {
+            let acceleration = (after.velocity_at(&lever) - before.velocity_at(&lever)) / STEP.as_secs_f64();
+            let force = (after.world_from_base.rotation * mount).inverse() * (acceleration + Vector3::z() * GRAVITY);
+            let imu = Imu {
+                angular_velocity: mount.inverse() * after.twist.angular
+                    + self.bias.angular_velocity
+                    + noise(self.settings.gyro_noise_deg_s.to_radians()),
+                acceleration: force + self.bias.acceleration + noise(self.settings.accelerometer_noise_m_s2),
+            };
+            (after.stamp, Reading::Imu(imu))
+        });
+        samples.collect()
+    }
+}

@@ -1,0 +1,199 @@
+//! A site laid out as hollows in solid rock.
+
+use super::mesher::{CHUNK_M, SAMPLES, Samples, VOXEL_M, mesh_chunks, sample_position};
+use super::noise::Noise;
+use super::shapes::{Cuboid, Shape, Stretch};
+use super::{Site, SiteBuilder};
+use fossor_core::geometry::{Voxel, pose_from_xyz_rpy};
+use fossor_core::prelude::*;
+use nalgebra::Rotation3;
+use std::collections::BTreeMap;
+
+/// Distances are cut off here, so that a chunk needs to know only the shapes near it.
+const BAND_M: f32 = 2.0 * VOXEL_M;
+/// Longer stretches are split, which keeps their bounding boxes tight.
+const LONGEST_STRETCH_M: f32 = 3.0;
+/// The most pairs of a chunk and a shape that are meshed: over ten kilometres of galleries.
+const WORK_LIMIT: usize = 2_000_000;
+
+settings! {
+    /// A passage along a line.
+    pub struct Gallery {
+        /// Points on the middle of its floor. Rising ones make a ramp.
+        path_m: Vec<[f32; 3]> = Vec::new(), -5e3..=5e3;
+        /// Between the walls.
+        width_m: f32 = 1.2, 0.3..=20.0;
+        /// From the floor to the crown of the vault.
+        height_m: f32 = 2.2, 0.3..=20.0;
+    }
+}
+
+settings! {
+    /// A box.
+    pub struct Block {
+        /// The centre of its base.
+        at_m: [f32; 3] = [0.0; 3], -5e3..=5e3;
+        /// Length, width and height.
+        size_m: [f32; 3] = [1.0; 3], 0.1..=100.0;
+        /// Roll, pitch and yaw.
+        rpy_deg: [f32; 3] = [0.0; 3], -360.0..=360.0;
+    }
+}
+
+settings! {
+    /// Hollows in solid rock, and what stands in them.
+    pub struct Excavation {
+        /// Passages.
+        galleries: Vec<Gallery> = Vec::new();
+        /// Boxes of air: chambers, niches and pits.
+        hollows: Vec<Block> = Vec::new();
+        /// Boxes of rock: rubble, pillars and steps.
+        blocks: Vec<Block> = Vec::new();
+        /// The deepest that tool marks cut into walls and roofs.
+        roughness_m: f32 = 0.0, 0.0..=0.3;
+        /// The most that the floor rises or sinks.
+        unevenness_m: f32 = 0.0, 0.0..=1.0;
+        /// Where the robot starts, on the floor.
+        start_m: [f64; 3] = [0.0; 3], -5e3..=5e3;
+        /// Its heading there.
+        start_yaw_deg: f64 = 0.0, -360.0..=360.0;
+    }
+}
+
+impl Block {
+    fn shape(&self) -> Result<Shape> {
+        self.check()?;
+        let [roll, pitch, yaw] = self.rpy_deg.map(f32::to_radians);
+        let local_from_world = Rotation3::from_euler_angles(roll, pitch, yaw).inverse();
+        Ok(Shape::Cuboid(Cuboid { base: self.at_m.into(), size: self.size_m.into(), local_from_world }))
+    }
+}
+
+impl Gallery {
+    fn shapes(&self) -> Result<Vec<Shape>> {
+        self.check()?;
+        let legs: Vec<[Point; 2]> = self.path_m.windows(2).map(|pair| [pair[0].into(), pair[1].into()]).collect();
+        let run = |[from, to]: &[Point; 2]| (to - from).xy().norm();
+        if legs.is_empty() || legs.iter().any(|leg| run(leg) < VOXEL_M || run(leg) < (leg[1].z - leg[0].z).abs()) {
+            return Err(Error::input("`path_m` needs two or more points, 0.1 m apart and no steeper than 45°"));
+        }
+        let split = |leg @ [from, to]: [Point; 2]| {
+            let count = (run(&leg) / LONGEST_STRETCH_M).ceil();
+            (0..count as usize).map(move |part| [part, part + 1].map(|end| from.lerp(&to, end as f32 / count)))
+        };
+        let parts: Vec<[Point; 2]> = legs.into_iter().flat_map(split).collect();
+        let gradient = |index: usize| parts.get(index).map_or(0.0, |part| (part[1].z - part[0].z) / run(part));
+        let stretch = |(index, &[from, to]): (usize, &[Point; 2])| {
+            let gradients_beyond = [gradient(index.wrapping_sub(1)), gradient(index + 1)];
+            Shape::Stretch(Stretch {
+                from,
+                to,
+                half_width: self.width_m / 2.0,
+                height: self.height_m,
+                gradients_beyond,
+            })
+        };
+        Ok(parts.iter().enumerate().map(stretch).collect())
+    }
+}
+
+/// The shapes that reach into a chunk.
+#[derive(Default)]
+struct Near<'a> {
+    air: Vec<&'a Shape>,
+    rock: Vec<&'a Shape>,
+}
+
+/// The noise that makes rock look hewn.
+struct Texture {
+    marks: [(Noise, f32); 2],
+    swell: [(Noise, f32); 4],
+}
+
+impl Texture {
+    fn new(site: &Excavation, random: &Random) -> Self {
+        let octave = |name, spacing_m, size_m: f32| (Noise::new(random, name, spacing_m), size_m);
+        let (rough, uneven) = (site.roughness_m, site.unevenness_m);
+        Self {
+            marks: [octave("bulges", 0.7, 0.65 * rough), octave("pick marks", 0.23, 0.35 * rough)],
+            swell: [
+                octave("dips", 9.0, 0.75 * uneven),
+                octave("hollows", 2.3, 0.17 * uneven),
+                octave("bumps", 0.7, 0.055 * uneven),
+                octave("grit", 0.27, 0.025 * uneven),
+            ],
+        }
+    }
+
+    fn recess(&self, point: &Point) -> f32 {
+        self.marks.iter().map(|(noise, size)| noise.at(point) * size).sum()
+    }
+
+    /// How far everything above and below this spot is lifted.
+    fn lift(&self, point: &Point) -> f32 {
+        let spot = Point::new(point.x, point.y, 0.0);
+        self.swell.iter().map(|(noise, size)| (2.0 * noise.at(&spot) - 1.0) * size).sum()
+    }
+}
+
+impl Excavation {
+    fn distance(&self, point: &Point, near: &Near, texture: &Texture) -> f32 {
+        let to_air =
+            |recess| near.air.iter().map(|shape| shape.distances(point).with_recess(recess)).fold(1e3, f32::min);
+        let mut distance = to_air(0.0);
+        if self.roughness_m > 0.0 && distance > -BAND_M && distance < BAND_M + self.roughness_m {
+            distance = to_air(texture.recess(point));
+        }
+        let in_rock = near.rock.iter().map(|shape| -shape.distances(point).with_recess(0.0));
+        in_rock.fold(distance, f32::max).clamp(-BAND_M, BAND_M)
+    }
+
+    fn sample(&self, chunk: Voxel, near: &Near, texture: &Texture) -> Samples {
+        let column = |x, y| -> [f32; SAMPLES] {
+            let lift = Point::z() * texture.lift(&sample_position(chunk, [x, y, 0]));
+            std::array::from_fn(|z| self.distance(&(sample_position(chunk, [x, y, z]) - lift), near, texture))
+        };
+        std::array::from_fn(|x| std::array::from_fn(|y| column(x, y)))
+    }
+
+    fn chunks_of(&self, shape: &Shape) -> impl Iterator<Item = Voxel> + use<> {
+        let [low, high] = shape.bounds(BAND_M + VOXEL_M + self.roughness_m);
+        let lift = Point::z() * self.unevenness_m;
+        let [low, high] = [low - lift, high + lift].map(|corner| Voxel::of(&corner, CHUNK_M.recip()).0);
+        let range = move |axis: usize| low[axis]..=high[axis];
+        range(0).flat_map(move |x| range(1).flat_map(move |y| range(2).map(move |z| Voxel([x, y, z]))))
+    }
+}
+
+impl SiteBuilder for Excavation {
+    fn build(&self, random: &Random) -> Result<Site> {
+        let too_large = || Error::input("the site is too large to mesh");
+        let mut air = self.hollows.iter().map(Block::shape).collect::<Result<Vec<_>>>()?;
+        for gallery in &self.galleries {
+            air.extend(gallery.shapes()?);
+        }
+        let rock = self.blocks.iter().map(Block::shape).collect::<Result<Vec<_>>>()?;
+        if air.is_empty() {
+            return Err(Error::input("the site is solid rock: give it `galleries` or `hollows`"));
+        }
+        if air.iter().chain(&rock).flat_map(|shape| self.chunks_of(shape)).nth(WORK_LIMIT).is_some() {
+            return Err(too_large());
+        }
+
+        let mut chunks = BTreeMap::<Voxel, Near>::new();
+        for shape in &air {
+            self.chunks_of(shape).for_each(|chunk| chunks.entry(chunk).or_default().air.push(shape));
+        }
+        for shape in &rock {
+            for chunk in self.chunks_of(shape) {
+                chunks.entry(chunk).and_modify(|near| near.rock.push(shape));
+            }
+        }
+        let texture = Texture::new(self, random);
+        let mesh = mesh_chunks(&Vec::from_iter(chunks), |chunk, near| self.sample(chunk, near, &texture));
+
+        let [x, y, z] = self.start_m;
+        let lift = f64::from(texture.lift(&Point::new(x as f32, y as f32, 0.0)));
+        Ok(Site::new(mesh, pose_from_xyz_rpy([x, y, z + lift], [0.0, 0.0, self.start_yaw_deg.to_radians()])))
+    }
+}

@@ -1,0 +1,110 @@
+//! Meshes a signed distance field, chunk by chunk.
+
+use super::cubes::TRIANGLES;
+use fossor_core::geometry::Voxel;
+use fossor_core::{Mesh, Point};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+/// The lattice spacing, and so the size of a triangle.
+pub(super) const VOXEL_M: f32 = 0.1;
+const CHUNK_CELLS: i32 = 12;
+/// The edge of a chunk.
+pub(super) const CHUNK_M: f32 = VOXEL_M * CHUNK_CELLS as f32;
+/// Samples along the edge of a chunk.
+pub(super) const SAMPLES: usize = CHUNK_CELLS as usize + 1;
+
+/// The samples of one chunk, as `[x][y][z]`. Negative is air.
+pub(super) type Samples = [[[f32; SAMPLES]; SAMPLES]; SAMPLES];
+
+/// The lattice point of a chunk's sample. Neighbouring chunks share their outer samples.
+fn lattice_point(chunk: Voxel, sample: [usize; 3]) -> Voxel {
+    Voxel(std::array::from_fn(|axis| chunk.0[axis] * CHUNK_CELLS + sample[axis] as i32))
+}
+
+/// Where a chunk's sample lies. The lattice is shifted so that round coordinates, at which people
+/// put walls and floors, do not fall on it.
+pub(super) fn sample_position(chunk: Voxel, sample: [usize; 3]) -> Point {
+    lattice_point(chunk, sample).corner(VOXEL_M) + Point::new(0.023, 0.023, 0.013)
+}
+
+/// The surface within `chunks`. It is closed if they enclose all the air and agree on shared samples.
+pub(super) fn mesh_chunks<C: Sync>(chunks: &[(Voxel, C)], sample: impl Fn(Voxel, &C) -> Samples + Sync) -> Mesh {
+    let pieces: Vec<_> = chunks.par_iter().map(|(chunk, content)| march(*chunk, &sample(*chunk, content))).collect();
+    let mut mesh = Mesh::default();
+    let mut vertex_on = FxHashMap::default();
+    for triangle in pieces.into_iter().flatten() {
+        let indices = triangle.map(|Crossing { from, axis, position }| {
+            *vertex_on.entry((from, axis)).or_insert_with(|| {
+                mesh.vertices.push(position);
+                mesh.vertices.len() as u32 - 1
+            })
+        });
+        mesh.triangles.push(indices);
+    }
+    mesh
+}
+
+/// Where the surface cuts an edge of the lattice.
+struct Crossing {
+    from: Voxel,
+    axis: u8,
+    position: Point,
+}
+
+fn march(chunk: Voxel, samples: &Samples) -> Vec<[Crossing; 3]> {
+    let mut triangles = Vec::new();
+    let cells = SAMPLES - 1;
+    for cell in (0..cells.pow(3)).map(|index| [index / (cells * cells), index / cells % cells, index % cells]) {
+        let sample = |corner: usize| -> [usize; 3] { std::array::from_fn(|axis| cell[axis] + (corner >> axis & 1)) };
+        let values: [f32; 8] = std::array::from_fn(|corner| {
+            let [x, y, z] = sample(corner);
+            samples[x][y][z]
+        });
+        let air: usize = (0..8).map(|corner| usize::from(values[corner] < 0.0) << corner).sum();
+        triangles.extend(TRIANGLES[air].iter().map(|edges| {
+            edges.map(|(corner, axis)| {
+                let (low, high) = (values[corner], values[corner | 1 << axis]);
+                let mut position = sample_position(chunk, sample(corner));
+                // Kept off the lattice points, where triangles would shrink to nothing.
+                position[axis] += VOXEL_M * (low / (low - high)).clamp(0.02, 0.98);
+                Crossing { from: lattice_point(chunk, sample(corner)), axis: axis as u8, position }
+            })
+        }));
+    }
+    triangles
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fossor_core::Random;
+    use proptest::prelude::*;
+    use std::array::from_fn;
+
+    fn mesh_of(field: impl Fn(Voxel, [usize; 3]) -> f32 + Sync) -> Mesh {
+        let chunks: Vec<_> = (0..8).map(|corner| (Voxel([-1; 3]).in_block(corner), ())).collect();
+        mesh_chunks(&chunks, |chunk, ()| from_fn(|x| from_fn(|y| from_fn(|z| field(chunk, [x, y, z])))))
+    }
+
+    #[test]
+    fn a_round_cave_faces_inwards_and_has_its_volume() {
+        let mesh = mesh_of(|chunk, sample| sample_position(chunk, sample).norm() - 1.0);
+        let volume: f32 = mesh.corners().map(|[a, b, c]| a.dot(&b.cross(&c)) / 6.0).sum();
+        assert!((volume + 4.19).abs() < 0.04, "{volume}");
+    }
+
+    proptest! {
+        #![proptest_config(fossor_core::seeded_cases!(8))]
+
+        #[test]
+        fn even_white_noise_gives_a_watertight_mesh(seed: u64) {
+            let mesh = mesh_of(|chunk, sample| {
+                let point = lattice_point(chunk, sample).0;
+                let mut random = point.iter().fold(Random::new(seed), |random, &axis| random.indexed(axis as u64));
+                if point.iter().any(|axis| axis.abs() > 8) { 1.0 } else { random.unit() as f32 - 0.5 }
+            });
+            prop_assert!(mesh.triangles.len() > 10_000 && mesh.is_watertight());
+        }
+    }
+}
