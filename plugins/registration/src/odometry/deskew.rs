@@ -1,0 +1,54 @@
+//! Undoes the distortion of a scan that was measured while the sensor moved.
+
+use fossor_core::prelude::*;
+use nalgebra::Matrix3x4;
+
+/// The motion is asked for at the ends of so many equal intervals, and blended in between.
+const INTERVALS: usize = 16;
+
+/// A scan's points in the base frame at its stamp.
+///
+/// `motion` gives the base so many seconds after the stamp, in that frame. A scan whose points have
+/// no times is only moved through its mount.
+pub fn deskew(scan: &Scan, base_from_sensor: &Pose, motion: impl Fn(f64) -> Pose) -> Vec<Point> {
+    let matrix = |pose: Pose| -> Matrix3x4<f32> { pose.cast::<f32>().to_matrix().fixed_rows::<3>(0).into() };
+    let (cloud, [first, last]) = (scan.cloud(), scan.span_s());
+    let base_from_cloud = base_from_sensor * nalgebra::Translation3::from(cloud.origin);
+    if first == last {
+        let mount = matrix(base_from_cloud);
+        return cloud.points.iter().map(|point| mount * point.push(1.0)).collect();
+    }
+
+    let interval = (last - first) / INTERVALS as f32;
+    let knots: Vec<_> =
+        (0..=INTERVALS).map(|knot| matrix(motion((first + interval * knot as f32).into()) * base_from_cloud)).collect();
+    let undistort = |(point, time): (&Point, &f32)| {
+        let position = (time - first) / interval;
+        let knot = (position as usize).min(INTERVALS - 1);
+        let (before, after) = (knots[knot] * point.push(1.0), knots[knot + 1] * point.push(1.0));
+        before + (after - before) * (position - knot as f32)
+    };
+    cloud.points.iter().zip(&cloud.times).map(undistort).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fossor_core::geometry::planar_pose;
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(fossor_core::seeded_cases!(64))]
+
+        #[test]
+        fn a_spot_seen_throughout_a_sweep_collapses_to_one_point(speed in -3.0..3.0, turn in -2.0..2.0, first in -0.1f32..0.1) {
+            let (twist, mount, spot) = (Twist::planar(speed, turn), planar_pose(0.3, 0.1, 1.0), nalgebra::Point3::new(4.0, -2.0, 1.0));
+            let times: Vec<f32> = (0..50).map(|step| first + step as f32 * 0.002).collect();
+            let seen = |&time: &f32| (twist.over(time.into()) * mount).inverse_transform_point(&spot).coords.cast();
+            let mut cloud = Cloud::from_points(times.iter().map(seen).collect());
+            cloud.times = times;
+            let points = deskew(&Scan::new(cloud), &mount, |seconds| twist.over(seconds));
+            prop_assert!(points.iter().all(|point| (point.cast::<f64>() - spot.coords).norm() < 1e-3));
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! The motion between two instants, from the wheels and the gyro.
+
+use fossor_core::geometry::pose_at;
+use fossor_core::prelude::*;
+use nalgebra::{UnitQuaternion, Vector3};
+
+/// A stream that pauses for longer says nothing about the pause.
+const LONGEST_GYRO_GAP_S: f64 = 0.25;
+/// How much of the past is kept.
+const MEMORY_S: f64 = 30.0;
+/// Longer motions are put together from pieces of this length, each turned by the gyro.
+const PIECE_S: f64 = 0.05;
+const MOST_PIECES: f64 = 1000.0;
+
+/// The recent past of a robot's wheel odometry and gyro.
+#[derive(Clone, Debug, Default)]
+pub struct DeadReckoning {
+    wheels: Vec<StampedPose>,
+    /// Integrated rates, as poses without translation.
+    gyro: Vec<StampedPose>,
+    /// The sensors that are used, where a robot has several: the first of each kind to speak.
+    sources: [Option<bevy_ecs::entity::Entity>; 2],
+    last_rate: Vector3<f64>,
+}
+
+/// A motion of the base, and how much of it was measured rather than assumed.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Motion {
+    /// The later base in the frame of the earlier one.
+    pub pose: Pose,
+    /// Whether the wheels covered any of it.
+    pub has_translation: bool,
+}
+
+fn remember(path: &mut Vec<StampedPose>, latest: StampedPose) {
+    let age = |pose: &StampedPose| latest.stamp.seconds_since(pose.stamp);
+    if path.first().is_some_and(|oldest| age(oldest) > 2.0 * MEMORY_S) {
+        path.drain(..path.partition_point(|pose| age(pose) > MEMORY_S).saturating_sub(1));
+    }
+    path.push(latest);
+}
+
+fn change(path: &[StampedPose], from: Stamp, to: Stamp) -> Option<Pose> {
+    Some(pose_at(path, from)?.inv_mul(&pose_at(path, to)?))
+}
+
+impl DeadReckoning {
+    /// Takes in a measurement. All but those of wheels and IMUs are ignored.
+    pub fn observe(&mut self, sensor: &Sensor, measurement: &Measurement) {
+        let mut is_source = |kind: usize| *self.sources[kind].get_or_insert(measurement.sensor) == measurement.sensor;
+        match &measurement.reading {
+            Reading::Wheels(wheels) if is_source(0) => {
+                remember(&mut self.wheels, StampedPose::new(measurement.stamp, wheels.pose));
+            }
+            Reading::Imu(imu) if is_source(1) && imu.angular_velocity.norm().is_finite() => {
+                self.turn(measurement.stamp, sensor.base_from_sensor.rotation * imu.angular_velocity);
+            }
+            _ => {}
+        }
+    }
+
+    fn turn(&mut self, stamp: Stamp, rate: Vector3<f64>) {
+        let mean_rate = (rate + std::mem::replace(&mut self.last_rate, rate)) / 2.0;
+        let mut pose = Pose::identity();
+        match self.gyro.last().map(|last| (last.pose, stamp.seconds_since(last.stamp))) {
+            Some((last, seconds)) if seconds <= LONGEST_GYRO_GAP_S => {
+                pose.rotation = last.rotation * UnitQuaternion::new(mean_rate * seconds);
+                pose.rotation.renormalize_fast();
+            }
+            _ => self.gyro.clear(),
+        }
+        remember(&mut self.gyro, StampedPose::new(stamp, pose));
+    }
+
+    /// The motion from one instant to another, in either order. Rotation comes from the gyro, or
+    /// else the wheels; translation from the wheels; and what neither covers from `assumed`.
+    pub fn between(&self, from: Stamp, to: Stamp, assumed: &Twist) -> Motion {
+        let seconds = to.seconds_since(from);
+        let pieces = (seconds.abs() / PIECE_S).ceil().clamp(1.0, MOST_PIECES);
+        let instant =
+            |piece: usize| if piece as f64 == pieces { to } else { from.plus_seconds(seconds * piece as f64 / pieces) };
+        let mut motion = Motion { pose: Pose::identity(), has_translation: false };
+        for (start, end) in (0..pieces as usize).map(|piece| (instant(piece), instant(piece + 1))) {
+            let wheels = change(&self.wheels, start, end);
+            let mut piece = wheels.unwrap_or_else(|| assumed.over(end.seconds_since(start)));
+            if let Some(gyro) = change(&self.gyro, start, end) {
+                let half_correction =
+                    UnitQuaternion::new((gyro.rotation * piece.rotation.inverse()).scaled_axis() / 2.0);
+                piece = Pose::from_parts((half_correction * piece.translation.vector).into(), gyro.rotation);
+            }
+            motion.pose *= piece;
+            motion.has_translation |= wheels.is_some();
+        }
+        motion
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use bevy_ecs::entity::Entity;
+    use fossor_core::geometry::{planar_pose, pose_from_xyz_rpy, yaw};
+    use fossor_core::sensing::{Imu, Wheels};
+    use std::f64::consts::PI;
+
+    /// One second of a robot whose wheels say straight on, and whose upside-down gyro says 1 rad/s left.
+    fn skidding(with_wheels: bool) -> DeadReckoning {
+        let mut reckoning = DeadReckoning::default();
+        let sensor = Sensor::new("both", SensorKind::Imu, pose_from_xyz_rpy([0.0; 3], [PI, 0.0, 0.0]));
+        for seconds in (0..=100).map(|step| f64::from(step) / 100.0) {
+            let imu = Reading::Imu(Imu { angular_velocity: -Vector3::z(), acceleration: Vector3::zeros() });
+            let wheels = Reading::Wheels(Wheels { pose: planar_pose(seconds, 0.0, 0.0), twist: Twist::default() });
+            for reading in [Some(imu), with_wheels.then_some(wheels)].into_iter().flatten() {
+                reckoning
+                    .observe(&sensor, &Measurement::new(Entity::PLACEHOLDER, Stamp::from_seconds(seconds), reading));
+            }
+        }
+        reckoning
+    }
+
+    #[test]
+    fn the_gyro_bends_the_path_of_the_wheels_or_of_the_assumed_speed() {
+        for (with_wheels, assumed_speed) in [(true, 0.0), (false, 1.0)] {
+            let motion =
+                skidding(with_wheels).between(Stamp(0), Stamp::from_seconds(1.0), &Twist::planar(assumed_speed, 0.0));
+            let on_the_circle = Vector3::new(1f64.sin(), 1.0 - 1f64.cos(), 0.0);
+            assert!((motion.pose.translation.vector - on_the_circle).norm() < 1e-3);
+            assert!((yaw(&motion.pose) - 1.0).abs() < 1e-6);
+            assert_eq!(motion.has_translation, with_wheels);
+        }
+    }
+
+    #[test]
+    fn going_back_in_time_undoes_going_forward() {
+        let (reckoning, [early, late]) = (skidding(true), [0.2, 0.9].map(Stamp::from_seconds));
+        let [there, back] =
+            [(early, late), (late, early)].map(|(from, to)| reckoning.between(from, to, &Twist::default()).pose);
+        assert!((there * back).translation.vector.norm() < 1e-6);
+    }
+}
