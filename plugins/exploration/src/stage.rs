@@ -1,0 +1,36 @@
+//! The `exploration` stage.
+
+use fossor_core::prelude::*;
+use fossor_mapping::Keyframes;
+use fossor_navigation::{Goal, Progress, TerrainMap};
+
+/// What an explorer knows when the map has changed.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct Outlook<'a> {
+    /// The ground so far.
+    pub terrain: &'a TerrainMap,
+    /// What to hang goals and memories on, so that they follow corrections of the map.
+    pub keyframes: &'a Keyframes,
+    /// The robot.
+    pub map_from_base: Pose,
+    /// How things stand with the last goal that it returned.
+    pub progress: Progress,
+}
+
+impl<'a> Outlook<'a> {
+    /// An outlook, for calling a method outside a pipeline.
+    pub fn new(terrain: &'a TerrainMap, keyframes: &'a Keyframes, map_from_base: Pose, progress: Progress) -> Self {
+        Self { terrain, keyframes, map_from_base, progress }
+    }
+}
+
+/// A method of the `exploration` stage.
+pub trait Exploration: Send + Sync + 'static {
+    /// Where to go now, which may be the last goal again. `None` if nothing is left to see.
+    fn choose(&mut self, outlook: &Outlook) -> Option<Goal>;
+}
+
+impl Stage for dyn Exploration {
+    const NAME: &'static str = "exploration";
+}

@@ -1,0 +1,40 @@
+//! A scene event that moves keyframes, as a loop closure would.
+
+use crate::Keyframes;
+use bevy_ecs::prelude::*;
+use fossor_core::Result;
+use fossor_core::geometry::{pose_from_xyz_rpy, scale_motion};
+use fossor_core::prelude::*;
+
+settings! {
+    /// A correction of all keyframe poses so far.
+    pub(crate) struct MoveKeyframes {
+        /// The shift, in the map frame.
+        shift_m: [f64; 3] = [0.0; 3], -1e3..=1e3;
+        /// The turn about the map's origin.
+        yaw_deg: f64 = 0.0, -180.0..=180.0;
+        /// Whether to bend the map: the first keyframe stays, and each later one moves more.
+        bend: bool = false;
+    }
+}
+
+impl SceneEvent for MoveKeyframes {
+    fn check(&self, world: &mut World) -> Result<()> {
+        let maps = world.query::<&Instance<dyn crate::Mapping>>().iter(world).next().is_some();
+        maps.then_some(()).ok_or_else(|| Error::input(format!("it needs {}", Capability::KEYFRAMES)))
+    }
+
+    fn fire(&self, world: &mut World) -> Result<()> {
+        let whole = pose_from_xyz_rpy(self.shift_m, [0.0, 0.0, self.yaw_deg.to_radians()]);
+        let chains: Vec<Vec<Entity>> = world.query::<&Keyframes>().iter(world).map(|it| it.entities.clone()).collect();
+        for chain in chains {
+            for (index, &entity) in chain.iter().enumerate() {
+                let share = if self.bend { index as f64 / (chain.len() - 1).max(1) as f64 } else { 1.0 };
+                if let Some(mut keyframe) = world.get_mut::<Keyframe>(entity) {
+                    keyframe.map_from_keyframe = scale_motion(&whole, share) * keyframe.map_from_keyframe;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,90 @@
+//! A floor plan from local maps, for runs that judge no terrain.
+//!
+//! Each local map is cut to the band between the ground and a little above its sensor. Columns with
+//! some height to them are obstacles; space is free from the sensor out to the first obstacle on
+//! each bearing, or else to the last ground seen. Local maps vote in log-odds.
+
+use crate::LocalMap;
+use fossor_core::geometry::{Cell, Occupancy, OccupancyGrid, SparseGrid, transform, transformed};
+use fossor_core::prelude::*;
+use std::collections::BTreeMap;
+use std::f32::consts::TAU;
+
+const BEARINGS: usize = 1440;
+/// The log-odds of a hit (0.7) and of a miss (0.4).
+const HIT: f32 = 0.85;
+const MISS: f32 = -0.4;
+/// The band reaches this far above the sensor.
+const ABOVE_SENSOR_M: f32 = 0.3;
+/// Points farther than so many cells are too sparse to judge.
+const REACH_CELLS: f32 = 300.0;
+
+/// The occupancy of all that the local maps saw. `None` if they are empty.
+pub fn occupancy(maps: &[(&Keyframe, &LocalMap)]) -> Option<OccupancyGrid> {
+    let cell_m = maps.iter().map(|(_, map)| map.voxel_m).reduce(f32::min)?;
+    let mut log_odds = SparseGrid::<f32>::default();
+    for (keyframe, map) in maps {
+        vote(&keyframe.map_from_keyframe, map, cell_m, &mut log_odds);
+    }
+    let judged = log_odds.iter().filter(|&(_, odds)| odds != 0.0);
+    let cells = judged.map(|(cell, odds)| (cell, if odds > 0.0 { Occupancy::Occupied } else { Occupancy::Free }));
+    OccupancyGrid::from_cells(cell_m, &cells.collect::<Vec<_>>())
+}
+
+fn vote(map_from_keyframe: &Pose, map: &LocalMap, cell_m: f32, log_odds: &mut SparseGrid<f32>) {
+    let sensor = transform(map_from_keyframe, &map.viewpoint);
+    let mut spans = BTreeMap::<Cell, [f32; 2]>::new();
+    for point in transformed(map_from_keyframe, &map.cloud.points) {
+        if point.z < sensor.z + ABOVE_SENSOR_M && (point - sensor).xy().norm() < REACH_CELLS * cell_m {
+            let [low, high] = spans.entry(Cell::of(&point, cell_m)).or_insert([point.z; 2]);
+            (*low, *high) = (low.min(point.z), high.max(point.z));
+        }
+    }
+    // A scanner that sees one plane has no ground in view: all that it hits is an obstacle.
+    let is_planar = map.cloud.points.iter().all(|point| (point.z - map.viewpoint.z).abs() < 2.0 * cell_m);
+    let obstacle_m = if is_planar { 0.0 } else { 0.15 + cell_m };
+
+    let mut first_obstacle = [f32::INFINITY; BEARINGS];
+    let mut last_seen = [0.0f32; BEARINGS];
+    let mut votes = SparseGrid::<f32>::default();
+    for (&cell, [low, high]) in &spans {
+        let offset = (cell.centre(cell_m, 0.0) - sensor).xy();
+        let (range, middle) = (offset.norm(), offset.y.atan2(offset.x) / TAU * BEARINGS as f32);
+        let half_width = (0.7 * cell_m).atan2(range) / TAU * BEARINGS as f32;
+        for bearing in (middle - half_width).round() as i32..=(middle + half_width).round() as i32 {
+            let bearing = bearing.rem_euclid(BEARINGS as i32) as usize;
+            last_seen[bearing] = last_seen[bearing].max(range);
+            if high - low >= obstacle_m {
+                first_obstacle[bearing] = first_obstacle[bearing].min(range);
+                *votes.get_mut(cell) = HIT;
+            }
+        }
+    }
+    for (bearing, (obstacle, seen)) in first_obstacle.iter().zip(last_seen).enumerate() {
+        let (sin, cos) = (bearing as f32 / BEARINGS as f32 * TAU).sin_cos();
+        for step in 0..(obstacle.min(seen) / cell_m) as usize {
+            let vote = votes.get_mut(Cell::of(&(sensor + Point::new(cos, sin, 0.0) * (step as f32 * cell_m)), cell_m));
+            *vote = if *vote == HIT { HIT } else { MISS };
+        }
+    }
+    votes.iter().filter(|&(_, vote)| vote != 0.0).for_each(|(cell, vote)| *log_odds.get_mut(cell) += vote);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ground_is_free_up_to_a_wall_and_a_roof_blocks_nothing() {
+        let grid_of = |point: fn(f32, f32) -> Point| {
+            (0..1600).map(move |i| point((i / 40) as f32 * 0.05, (i % 40) as f32 * 0.05))
+        };
+        let points = grid_of(|a, b| Point::new(a, b - 1.0, 0.0))
+            .chain(grid_of(|a, b| Point::new(a, b - 1.0, 2.0)))
+            .chain(grid_of(|a, b| Point::new(2.02, b - 1.0, a)));
+        let map = LocalMap::new(Cloud::from_points(points.collect()), 0.05, Point::z() * 0.5);
+        let grid = occupancy(&[(&Keyframe::new(Stamp(0), Pose::identity(), &Pose::identity()), &map)]).unwrap();
+        let along_x = [1.0, 2.02, 2.5].map(|x| grid.at(Cell::of(&Point::new(x, 0.1, 0.0), 0.05)));
+        assert_eq!(along_x, [Occupancy::Free, Occupancy::Occupied, Occupancy::Unknown]);
+    }
+}

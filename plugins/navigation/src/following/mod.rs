@@ -1,0 +1,50 @@
+//! The `follower` stage: from a path to drive commands.
+
+mod footprint;
+mod pursuit;
+mod surroundings;
+
+pub use pursuit::{Pursuit, PursuitSettings};
+pub(crate) use surroundings::obstacles;
+
+use fossor_core::prelude::*;
+use nalgebra::Vector2;
+
+/// What a follower knows at one tick. Everything is in the base frame, seen from above.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct Situation<'a> {
+    /// The next few metres of the path, from the point nearest to the robot. Never empty.
+    pub path: &'a [Vector2<f32>],
+    /// The length of all the rest of the path.
+    pub remaining_m: f32,
+    /// What the latest scans show near the robot, at heights that it could hit.
+    pub obstacles: &'a [Vector2<f32>],
+    /// The edge of the traversable ground near the robot, which includes drops that no scan shows.
+    pub edges: &'a [Vector2<f32>],
+}
+
+impl<'a> Situation<'a> {
+    /// A situation, for calling a method outside a pipeline.
+    pub fn new(
+        path: &'a [Vector2<f32>],
+        remaining_m: f32,
+        obstacles: &'a [Vector2<f32>],
+        edges: &'a [Vector2<f32>],
+    ) -> Self {
+        Self { path, remaining_m, obstacles, edges }
+    }
+}
+
+/// A method of the `follower` stage.
+pub trait Follower: Send + Sync + 'static {
+    /// The command that follows the path. Zero if no safe one does.
+    fn steer(&mut self, situation: &Situation) -> Twist;
+
+    /// A safe command that gains room, after the robot has stopped getting anywhere.
+    fn back_off(&mut self, situation: &Situation) -> Twist;
+}
+
+impl Stage for dyn Follower {
+    const NAME: &'static str = "follower";
+}

@@ -1,0 +1,30 @@
+//! Navigation: where the robot can drive, how to get somewhere, and the commands that do it.
+//!
+//! Three stages work together. `traversability` turns scans into a [`TerrainMap`], `planner` finds a
+//! path on it, and `follower` drives that path. Later stages give a [`Goal`] to the robot's
+//! [`Navigation`] and read back its [`Progress`].
+//!
+//! ```
+//! use fossor_core::{Body, Point};
+//! use fossor_navigation::planning::{AStar, AStarSettings, Planner};
+//! use fossor_navigation::TerrainMap;
+//!
+//! let terrain = TerrainMap::sketch(0.5, &["....#....", "....#....", "........."]);
+//! let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.3, 0.2, 0.5], 0.5, 1.0));
+//! let start = fossor_core::geometry::planar_pose(0.75, 1.25, 0.0);
+//! let path = planner.plan(&terrain, &start, &Point::new(3.75, 1.25, 0.0)).expect("there is a way round");
+//! assert!(path.iter().any(|point| point.y < 0.5));
+//! ```
+
+pub mod following;
+mod navigator;
+mod orders;
+pub mod planning;
+mod plugin;
+mod terrain;
+pub mod traversability;
+
+pub use navigator::{Goal, Navigation, Progress};
+pub use orders::{Mission, Phase};
+pub use plugin::{Decide, NavigationPlugin, PATHS, STEERING, TERRAIN};
+pub use terrain::{Evidence, Ground, Spot, Terrain, TerrainMap};

@@ -1,0 +1,214 @@
+//! Takes a robot to its goal: plans, follows, backs off when it gets nowhere, and at last gives up.
+
+use crate::TerrainMap;
+use crate::following::{Follower, Situation};
+use crate::planning::Planner;
+use bevy_ecs::prelude::*;
+use fossor_core::geometry::{position, transform, transformed};
+use fossor_core::prelude::*;
+use fossor_mapping::{Anchored, Keyframes};
+use nalgebra::Vector2;
+
+/// A path is planned anew this often, and a failed plan tried again this often.
+const REPLAN_S: f64 = 3.0;
+const RETRY_S: f64 = 0.5;
+/// The robot is getting nowhere if it has not moved so far for so long. A half turn takes 4 s.
+const HEADWAY_M: f32 = 0.25;
+const STALL_S: f64 = 8.0;
+/// A follower that has found no safe command for this long is not waited for.
+const STANDSTILL_S: f64 = 1.0;
+const BACK_OFF_S: f64 = 2.0;
+/// A goal is given up after so many back-offs and failed plans in one place.
+const SETBACKS: u32 = 4;
+const SAME_PLACE_M: f32 = 2.0;
+/// How many points of the path the robot can pass in a tick, and how many its follower sees.
+const PASSABLE_POINTS: usize = 15;
+const SHOWN_POINTS: usize = 100;
+
+/// Where a robot should go.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Goal {
+    /// The spot on the floor.
+    pub at: Anchored,
+    /// How near is near enough.
+    pub tolerance_m: f32,
+}
+
+impl Goal {
+    /// A goal.
+    pub fn new(at: Anchored, tolerance_m: f32) -> Self {
+        Self { at, tolerance_m }
+    }
+}
+
+/// How things stand with the goal.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Progress {
+    /// There is none.
+    #[default]
+    Idle,
+    /// The robot is on its way.
+    Underway,
+    /// It is there, or on the nearest drivable ground.
+    Arrived,
+    /// It has given up.
+    Failed,
+}
+
+/// A robot's goal, and its way there.
+#[derive(Component, Debug, Default)]
+pub struct Navigation {
+    goal: Option<Goal>,
+    progress: Progress,
+    /// The rest of the path, in `odom`: a loop closure does not jerk it.
+    route: Vec<Point>,
+    plan_at: Option<Stamp>,
+    keyframe_revision: u64,
+    /// How many setbacks there have been in a row, and where the first was.
+    setbacks: Option<(u32, Point)>,
+    /// Where and when the robot last made headway, and when it was last told to move.
+    headway: Option<(Point, Stamp)>,
+    moving_at: Option<Stamp>,
+    backing_until: Option<Stamp>,
+}
+
+impl Navigation {
+    /// Sets the goal, and begins afresh unless the robot is still on its way to the last one.
+    pub fn go_to(&mut self, goal: Goal) {
+        if self.progress != Progress::Underway {
+            *self = Self { progress: Progress::Underway, ..Self::default() };
+        }
+        if self.goal.replace(goal) != Some(goal) {
+            self.plan_at = None;
+        }
+    }
+
+    /// Drops the goal.
+    pub fn stop(&mut self) {
+        *self = Self::default();
+    }
+
+    /// The goal.
+    pub fn goal(&self) -> Option<Goal> {
+        self.goal
+    }
+
+    /// How things stand with it.
+    pub fn progress(&self) -> Progress {
+        self.progress
+    }
+
+    /// The rest of the path, in `odom`.
+    pub fn route(&self) -> &[Point] {
+        &self.route
+    }
+
+    fn conclude(&mut self, progress: Progress) {
+        self.progress = progress;
+        self.route.clear();
+    }
+
+    fn suffer_setback(&mut self, here: Point) {
+        let (count, first) =
+            self.setbacks.filter(|(_, first)| (here - first).norm() < SAME_PLACE_M).unwrap_or((0, here));
+        self.setbacks = Some((count + 1, first));
+        if count + 1 >= SETBACKS {
+            self.conclude(Progress::Failed);
+        }
+    }
+
+    /// Plans, if a plan is due.
+    pub(crate) fn plan(
+        &mut self,
+        planner: &mut dyn Planner,
+        terrain: &TerrainMap,
+        keyframes: &Keyframes,
+        robot: &Localization,
+        now: Stamp,
+    ) {
+        let is_due = self.plan_at.is_none_or(|due| due <= now) || self.keyframe_revision != keyframes.revision();
+        let Some(goal) = self.goal.filter(|_| is_due && self.progress == Progress::Underway) else { return };
+        let path = planner.plan(terrain, &robot.map_from_base(), &keyframes.locate(&goal.at)).unwrap_or_default();
+        self.route = transformed(&robot.map_from_odom.inverse(), &path).collect();
+        self.keyframe_revision = keyframes.revision();
+        self.plan_at = Some(now.plus_seconds(if path.is_empty() { RETRY_S } else { REPLAN_S }));
+        if path.is_empty() {
+            self.suffer_setback(position(&robot.odom_from_base));
+        }
+    }
+
+    /// Stands still without it counting against the goal, as while the sensors are silent.
+    pub(crate) fn wait(&mut self) {
+        (self.headway, self.moving_at) = (None, None);
+    }
+
+    /// The command for this tick.
+    pub(crate) fn drive(
+        &mut self,
+        follower: &mut dyn Follower,
+        around: &Around,
+        now: Stamp,
+        journal: &Journal,
+    ) -> Twist {
+        let here = position(&around.robot.odom_from_base);
+        let distance = |point: &Point| (point - here).xy().norm();
+        let passable = self.route.iter().take(PASSABLE_POINTS).enumerate();
+        let (Some(goal), Some((nearest, _))) =
+            (self.goal, passable.min_by(|a, b| distance(a.1).total_cmp(&distance(b.1))))
+        else {
+            return Twist::default();
+        };
+        self.route.drain(..nearest);
+        let along_m: f32 = self.route.windows(2).map(|step| (step[1] - step[0]).norm()).sum();
+        let remaining_m = along_m.max(self.route.last().map_or(0.0, distance));
+        if remaining_m <= goal.tolerance_m {
+            self.conclude(Progress::Arrived);
+            return Twist::default();
+        }
+
+        let from_above = |pose: Pose, points: &mut dyn Iterator<Item = Point>| -> Vec<Vector2<f32>> {
+            points.map(|point| transform(&pose, &point).xy()).collect()
+        };
+        let (base_from_odom, map_from_base) = (around.robot.odom_from_base.inverse(), around.robot.map_from_base());
+        let path = from_above(base_from_odom, &mut self.route.iter().copied().take(SHOWN_POINTS));
+        let obstacles = from_above(base_from_odom, &mut around.obstacles.iter().copied());
+        let reach_m = around.body.turning_radius_m() as f32 + 0.4;
+        let edges =
+            from_above(map_from_base.inverse(), &mut around.terrain.edges_near(&position(&map_from_base), reach_m));
+        let situation = Situation::new(&path, remaining_m, &obstacles, &edges);
+
+        if self.backing_until.is_some_and(|until| now < until) {
+            self.wait();
+            return follower.back_off(&situation);
+        }
+        let command = follower.steer(&situation);
+        if self.is_stalled(here, command != Twist::default(), now) {
+            journal.event("no headway: backing off");
+            self.backing_until = Some(now.plus_seconds(BACK_OFF_S));
+            self.plan_at = self.backing_until;
+            self.suffer_setback(here);
+        }
+        command
+    }
+
+    fn is_stalled(&mut self, here: Point, is_moving: bool, now: Stamp) -> bool {
+        let (from, since) = *self.headway.get_or_insert((here, now));
+        if (here - from).norm() > HEADWAY_M {
+            self.headway = Some((here, now));
+            return false;
+        }
+        let moving_at = *self.moving_at.insert(self.moving_at.filter(|_| !is_moving).unwrap_or(now));
+        now.seconds_since(since) > STALL_S || now.seconds_since(moving_at) > STANDSTILL_S
+    }
+}
+
+/// What is around a robot at one tick.
+pub(crate) struct Around<'a> {
+    pub body: &'a Body,
+    pub robot: &'a Localization,
+    pub terrain: &'a TerrainMap,
+    /// In `odom`.
+    pub obstacles: &'a [Point],
+}

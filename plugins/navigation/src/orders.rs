@@ -1,0 +1,114 @@
+//! Who decides where the robot goes: its mission, or a user through scene events.
+
+use crate::{Goal, Navigation};
+use bevy_app::App;
+use bevy_ecs::prelude::*;
+use fossor_core::Result;
+use fossor_core::prelude::*;
+use fossor_mapping::Keyframes;
+
+/// What a robot's mission is doing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Phase {
+    /// The `exploration` stage sets the goals.
+    #[default]
+    Exploring,
+    /// The `homing` stage does.
+    Returning,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Takeover {
+    /// The user set the goal.
+    Goal,
+    /// The user holds the controls, and nothing guards against a collision.
+    Steering(Twist),
+}
+
+/// The state of a robot's mission.
+#[derive(Component, Clone, Copy, Debug, Default)]
+pub struct Mission {
+    phase: Phase,
+    pub(crate) takeover: Option<Takeover>,
+}
+
+impl Mission {
+    /// The phase whose stage may set goals now. `None` while the user has taken over.
+    pub fn in_charge(&self) -> Option<Phase> {
+        self.takeover.is_none().then_some(self.phase)
+    }
+
+    /// Hands the robot to the `homing` stage.
+    pub fn turn_home(&mut self, navigation: &mut Navigation) {
+        *self = Self { phase: Phase::Returning, takeover: None };
+        navigation.stop();
+    }
+}
+
+settings! {
+    /// A goal that the user sets.
+    struct GoTo {
+        /// The spot on the floor, in the map frame.
+        at_m: [f32; 3] = [0.0; 3], -1e5..=1e5;
+    }
+}
+
+settings! {
+    /// A command that is held until the next order.
+    struct Steer {
+        /// Forwards.
+        speed_m_s: f64 = 0.0, -100.0..=100.0;
+        /// To the left.
+        turn_deg_s: f64 = 0.0, -1000.0..=1000.0;
+    }
+}
+
+enum Order {
+    GoTo(GoTo),
+    Steer(Steer),
+    Resume,
+    GoHome,
+}
+
+impl SceneEvent for Order {
+    fn fire(&self, world: &mut World) -> Result<()> {
+        let mut robots = world.query::<(&mut Mission, &mut Navigation, &mut Drive, &Keyframes)>();
+        for (mut mission, mut navigation, mut drive, keyframes) in robots.iter_mut(world) {
+            navigation.stop();
+            *drive = Drive::default();
+            match self {
+                Self::GoTo(order) => {
+                    mission.takeover = Some(Takeover::Goal);
+                    navigation.go_to(Goal::new(keyframes.anchor(&order.at_m.into()), 0.1));
+                }
+                Self::Steer(order) => {
+                    mission.takeover =
+                        Some(Takeover::Steering(Twist::planar(order.speed_m_s, order.turn_deg_s.to_radians())));
+                }
+                Self::Resume => mission.takeover = None,
+                Self::GoHome => mission.turn_home(&mut navigation),
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn register(app: &mut App) {
+    app.register_method::<dyn SceneEvent, _>(
+        Method::new("go-to", "Takes over: the robot drives to a spot on its map, and waits there."),
+        |order, _| Ok(Box::new(Order::GoTo(order))),
+    )
+    .register_method::<dyn SceneEvent, _>(
+        Method::new("steer", "Takes over: the robot holds a speed and a turn rate, unguarded."),
+        |order, _| Ok(Box::new(Order::Steer(order))),
+    )
+    .register_method::<dyn SceneEvent, _>(
+        Method::new("resume", "Hands the robot back to its mission."),
+        |NoSettings { .. }, _| Ok(Box::new(Order::Resume)),
+    )
+    .register_method::<dyn SceneEvent, _>(
+        Method::new("go-home", "Ends the exploration early."),
+        |NoSettings { .. }, _| Ok(Box::new(Order::GoHome)),
+    );
+}

@@ -1,0 +1,99 @@
+//! A* on the 8-connected terrain grid, with a toll near edges that keeps paths in the middle.
+//!
+//! After I. Bogoslavskyi, *Robot Mapping and Navigation in Real-World Environments*, PhD thesis,
+//! University of Bonn, 2018, chapter 2. The robot is planned as a disc of its own width: one that
+//! covered its corners would not fit a 90 cm gallery. The follower minds the corners.
+
+use super::{Drivable, Planner, Search};
+use crate::TerrainMap;
+use fossor_core::geometry::{Cell, position};
+use fossor_core::prelude::*;
+
+const SMOOTHING_ROUNDS: usize = 30;
+
+settings! {
+    /// Settings of [`AStar`].
+    pub struct AStarSettings {
+        /// The room beyond the robot's turning circle at which a cell costs nothing extra.
+        comfort_m: f32 = 0.2, 0.01..=2.0;
+        /// The extra cost of a metre in the tightest cell that is allowed.
+        toll: f32 = 8.0, 0.0..=1000.0;
+    }
+}
+
+/// The `astar` planner.
+pub struct AStar {
+    settings: AStarSettings,
+    body: Body,
+    search: Search,
+}
+
+impl AStar {
+    /// The planner for a robot of this size.
+    pub fn new(settings: AStarSettings, body: &Body) -> Self {
+        Self { settings, body: *body, search: Search::default() }
+    }
+}
+
+impl Planner for AStar {
+    fn plan(&mut self, terrain: &TerrainMap, map_from_base: &Pose, goal: &Point) -> Option<Vec<Point>> {
+        let (grid, drivable) = (terrain.grid(), Drivable::new(terrain, &self.body, &position(map_from_base))?);
+        let target = drivable.snap(goal)?;
+        let least_m = Drivable::least_clearance_m(&self.body);
+        let ample_m = least_m.max(self.body.turning_radius_m() as f32) + self.settings.comfort_m;
+        let toll = |id| {
+            1.0 + self.settings.toll * ((ample_m - grid[id].data.clearance_m()).max(0.0) / (ample_m - least_m)).powi(2)
+        };
+        let end = grid.position(target);
+
+        self.search.begin(&drivable);
+        while self.search.next(&drivable, toll, |id| (grid.position(id) - end).xy().norm())?.0 != target {}
+        let mut path: Vec<Point> = self.search.path_to(target).into_iter().map(|id| grid.position(id)).collect();
+        if Cell::of(goal, grid.cell_m()) == grid[target].cell() {
+            path.push(Point::new(goal.x, goal.y, end.z));
+        }
+        smooth(&mut path, terrain, ample_m);
+        Some(path)
+    }
+}
+
+/// Rounds off the grid's corners, without taking any point more than a cell nearer to an edge.
+fn smooth(path: &mut [Point], terrain: &TerrainMap, ample_m: f32) {
+    let grid = terrain.grid();
+    let clearance_at = |point: &Point| {
+        grid.find(Cell::of(point, grid.cell_m()), point.z, 0.3).map_or(0.0, |id| grid[id].data.clearance_m())
+    };
+    let wanted: Vec<f32> = path.iter().map(|point| clearance_at(point).min(ample_m) - 0.6 * grid.cell_m()).collect();
+    for _ in 0..SMOOTHING_ROUNDS {
+        for index in 1..path.len().saturating_sub(1) {
+            let between = (path[index - 1] + path[index + 1]) / 2.0;
+            if clearance_at(&between) > wanted[index] {
+                path[index] = between;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fossor_core::geometry::planar_pose;
+
+    /// The path between two rooms whose wall has a gap of so many 5 cm cells, centred at y = 0.75.
+    fn through_gap(cells: usize) -> Option<Vec<Point>> {
+        let row = |y: usize| {
+            format!("{0}{1}{0}", ".".repeat(30), if (2 * y + 1).abs_diff(30) < cells { "..." } else { "###" })
+        };
+        let terrain = TerrainMap::sketch(0.05, &(0..50).rev().map(row).collect::<Vec<_>>());
+        let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
+        planner.plan(&terrain, &planar_pose(0.7, 1.8, 0.0), &Point::new(2.5, 1.8, 0.0))
+    }
+
+    #[test]
+    fn a_door_is_taken_through_its_middle_unless_it_is_too_narrow() {
+        let path = through_gap(16).unwrap();
+        assert!(path.iter().filter(|point| (1.5..1.65).contains(&point.x)).all(|point| (point.y - 0.75).abs() < 0.08));
+        assert_eq!(path.last(), Some(&Point::new(2.5, 1.8, 0.0)));
+        assert_eq!(through_gap(10), None);
+    }
+}

@@ -1,0 +1,91 @@
+//! The distance from each traversable cell to the edge of the traversable ground.
+//!
+//! Each cell hands the offset of its nearest edge cell on to its neighbours, which gives Euclidean
+//! distances along links. So a wall on another floor never counts, and only the surroundings of
+//! changed cells are recomputed.
+
+use super::{Ground, TerrainMap};
+use fossor_core::geometry::{Cell, SurfaceId, flood};
+use std::collections::VecDeque;
+
+/// Clearances are not told apart beyond this.
+const FARTHEST_M: f32 = 0.8;
+
+impl TerrainMap {
+    pub(super) fn update_clearance(&mut self, changed: &[SurfaceId]) {
+        let reach = (FARTHEST_M / self.grid.cell_m()).ceil() as u32;
+        let mut in_region = vec![false; self.grid.ids().len()];
+        let linked = |(id, steps): (SurfaceId, u32)| {
+            self.grid[id]
+                .data
+                .links()
+                .iter()
+                .flatten()
+                .filter(move |_| steps < reach)
+                .map(move |&next| (next, steps + 1))
+        };
+        let claim = |(id, _): (SurfaceId, u32)| !std::mem::replace(&mut in_region[id.index()], true);
+        let region = flood(changed.iter().map(|&id| (id, 0)), linked, claim);
+
+        let mut queue = VecDeque::new();
+        for &(id, _) in &region {
+            let spot = &mut self.grid[id].data;
+            if spot.ground() != Ground::Traversable {
+                spot.clearance_m = 0.0;
+                continue;
+            }
+            (spot.clearance_m, spot.to_edge) = (FARTHEST_M, (i16::MAX, i16::MAX));
+            let links = *spot.links();
+            if let Some(side) = links.iter().position(Option::is_none) {
+                self.offer(id, Cell::NEIGHBOURS[side]);
+                queue.push_back(id);
+            }
+            queue.extend(links.into_iter().flatten().filter(|outside| !in_region[outside.index()]));
+        }
+        while let Some(id) = queue.pop_front() {
+            let (links, (x, y)) = (*self.grid[id].data.links(), self.grid[id].data.to_edge);
+            for (link, (dx, dy)) in links.into_iter().zip(Cell::NEIGHBOURS) {
+                queue.extend(link.filter(|&next| self.offer(next, (i32::from(x) - dx, i32::from(y) - dy))));
+            }
+        }
+    }
+
+    /// Makes the cell at this offset the nearest edge, if it is nearer than the last.
+    #[inline]
+    fn offer(&mut self, id: SurfaceId, (x, y): (i32, i32)) -> bool {
+        let distance = ((x as f32).powi(2) + (y as f32).powi(2)).sqrt() * self.grid.cell_m();
+        let spot = &mut self.grid[id].data;
+        let is_nearer = distance < spot.clearance_m;
+        if is_nearer {
+            (spot.clearance_m, spot.to_edge) = (distance, (x as i16, y as i16));
+        }
+        is_nearer
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Evidence;
+    use fossor_core::Random;
+
+    #[test]
+    fn clearances_match_brute_force_as_obstacles_come_and_go() {
+        let mut random = Random::new(1);
+        let mut map = TerrainMap::sketch(0.1, &vec![".".repeat(40); 40]);
+        let cells = || (-1..=40).flat_map(|x| (-1..=40).map(move |y| Cell { x, y }.centre(0.1, 0.0)));
+        let spots: Vec<_> =
+            (0..8).map(|_| Cell { x: random.below(40) as i32, y: random.below(40) as i32 }.centre(0.1, 0.0)).collect();
+        for (position, log_odds) in
+            spots.iter().map(|&spot| (spot, 4.0)).chain(spots.iter().step_by(2).map(|&spot| (spot, -4.0)))
+        {
+            map.fuse([Evidence { position, log_odds }]);
+            let edges: Vec<_> = cells().filter(|cell| map.ground_at(cell) != Ground::Traversable).collect();
+            for id in map.grid.ids() {
+                let expected =
+                    edges.iter().map(|edge| (edge - map.grid.position(id)).norm()).fold(FARTHEST_M, f32::min);
+                assert!((map.grid[id].data.clearance_m - expected).abs() < 0.01);
+            }
+        }
+    }
+}

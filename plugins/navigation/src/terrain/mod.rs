@@ -1,0 +1,9 @@
+//! The map of where the robot can drive.
+
+mod clearance;
+mod layers;
+mod map;
+
+pub use layers::Terrain;
+pub(crate) use layers::update_terrain;
+pub use map::{Evidence, Ground, Spot, TerrainMap};

@@ -1,0 +1,134 @@
+//! Geometric traversability: voxel columns, a step test, a slope test cleaned by morphology, and
+//! evidence that weakens with distance.
+//!
+//! After I. Bogoslavskyi, *Robot Mapping and Navigation in Real-World Environments*, PhD thesis,
+//! University of Bonn, 2018, chapter 4. Departures, all for a lidar in a narrow roofed gallery:
+//! - A column that starts more than the robot's height above the nearby floor is roof, and unknown.
+//! - A step blocks only its upper side. Blocking both would take 20 cm from a 90 cm gallery.
+//! - Slope comes from a plane through neighbouring columns, as a lidar's rings give poor normals.
+//! - Short gaps between rings are bridged, at half weight.
+
+mod columns;
+mod window;
+
+use super::{Traversability, View};
+use crate::Evidence;
+use fossor_core::geometry::Moments;
+use fossor_core::prelude::*;
+use window::{Kind, Window};
+
+/// Nearer observations are no more certain than those at this distance.
+const NEAREST_M: f32 = 0.7;
+
+settings! {
+    /// Settings of [`Geometric`].
+    pub struct GeometricSettings {
+        /// The edge of a voxel, and of a cell of the map.
+        cell_m: f32 = 0.04, 0.03..=0.5;
+        /// How far from the robot the ground is judged.
+        range_m: f32 = 4.0, 1.0..=20.0;
+        /// The highest step that the robot can take.
+        max_step_m: f32 = 0.1, 0.01..=1.0;
+        /// The horizontal distance within which two heights make a step.
+        step_reach_m: f32 = 0.1, 0.01..=0.5;
+        /// The steepest slope that it can climb.
+        max_slope_deg: f32 = 15.0, 1.0..=90.0;
+        /// The arm of the cross that erodes and dilates steep cells, so that low risers pass. 0 is off.
+        opening_m: f32 = 0.12, 0.0..=0.5;
+        /// The free height that the robot needs. Without it, its own height and 5 cm.
+        headroom_m: Option<f32> = None, 0.1..=10.0;
+        /// The longest gap between seen floor that is taken to be floor too.
+        bridge_m: f32 = 0.2, 0.0..=1.0;
+    }
+}
+
+/// The `geometric` method.
+pub struct Geometric {
+    settings: GeometricSettings,
+    body: Body,
+    window: Window,
+}
+
+impl Geometric {
+    /// The method for a robot of this size.
+    pub fn new(settings: GeometricSettings, body: &Body) -> Self {
+        Self { window: Window::new(&settings), settings, body: *body }
+    }
+
+    fn cells(&self, metres: f32) -> i32 {
+        (metres / self.settings.cell_m).round() as i32
+    }
+
+    /// The floor cells that stand more than a step above a column near them.
+    fn step_tops(&self, floor: &[usize]) -> Vec<usize> {
+        let near = self.window.disc(self.settings.step_reach_m / self.settings.cell_m);
+        let is_top = |&&cell: &&usize| {
+            let limit = self.window.columns[cell].z - self.settings.max_step_m;
+            near.iter()
+                .map(|&(offset, _)| &self.window.columns[cell.wrapping_add_signed(offset)])
+                .any(|other| other.lowest_z < limit)
+        };
+        floor.iter().filter(is_top).copied().collect()
+    }
+
+    /// The floor cells that are too steep, after an erosion and a dilation by a five-point cross.
+    fn slopes(&mut self, floor: &[usize]) -> Vec<usize> {
+        let near = self.window.disc(self.settings.step_reach_m.max(3.0 * self.settings.cell_m) / self.settings.cell_m);
+        let least_upright = self.settings.max_slope_deg.to_radians().cos();
+        let columns = &self.window.columns;
+        let is_steep = |&cell: &usize| {
+            let mut moments = Moments::default();
+            for &(offset, [x, y]) in &near {
+                let other = &columns[cell.wrapping_add_signed(offset)];
+                if other.is_floor() {
+                    moments.add(&Point::new(x, y, other.z - columns[cell].z));
+                }
+            }
+            let spans_a_plane =
+                |fit: &fossor_core::geometry::PlaneFit| fit.variances[1].sqrt() > 0.8 * self.settings.cell_m;
+            moments.fit_plane().filter(spans_a_plane).is_some_and(|fit| fit.normal.z.abs() < least_upright)
+        };
+        let steep: Vec<usize> = floor.iter().copied().filter(is_steep).collect();
+
+        let arm = self.cells(self.settings.opening_m);
+        let cross = [(0, 0), (arm, 0), (-arm, 0), (0, arm), (0, -arm)].map(|step| self.window.offset(step));
+        let around = |cell: usize| cross.map(|offset| cell.wrapping_add_signed(offset));
+        let is_steep = |cell: &usize| steep.binary_search(cell).is_ok();
+        let eroded = steep
+            .iter()
+            .filter(|&&cell| around(cell).iter().all(|other| is_steep(other) || !columns[*other].is_floor()));
+        eroded.flat_map(|&cell| around(cell)).filter(is_steep).collect()
+    }
+}
+
+impl Traversability for Geometric {
+    fn cell_m(&self) -> f32 {
+        self.settings.cell_m
+    }
+
+    fn assess(&mut self, view: &View) -> Vec<Evidence> {
+        let headroom_m = self.settings.headroom_m.unwrap_or(self.body.height_m as f32 + 0.05);
+        self.window.fill(view, &self.settings, headroom_m);
+        self.window.add_footprint(view, &self.body);
+        self.window.bridge_gaps(self.cells(self.settings.bridge_m), &self.settings);
+
+        let floor: Vec<usize> = self.window.seen().filter(|&cell| self.window.columns[cell].is_floor()).collect();
+        for cell in self.step_tops(&floor).into_iter().chain(self.slopes(&floor)) {
+            self.window.columns[cell].kind = Kind::Blocked;
+        }
+
+        let base = fossor_core::geometry::position(&view.map_from_base);
+        let evidence = self.window.seen().filter_map(|cell| {
+            let sign = match self.window.columns[cell].kind {
+                Kind::Unknown => return None,
+                Kind::Blocked => 1.0,
+                Kind::Floor => -1.0,
+                Kind::Bridged => -0.5,
+            };
+            let position = self.window.position(cell);
+            let lean = (2.0 + (position - base).xy().norm().max(NEAREST_M).powi(2)).recip();
+            Some(Evidence { position, log_odds: sign * ((0.5 + lean) / (0.5 - lean)).ln() })
+        });
+        evidence.collect()
+    }
+}
