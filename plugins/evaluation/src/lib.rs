@@ -1,3 +1,27 @@
-//! Judging a run, and reporting on it.
+//! Judging a run against the truth, and reporting on it.
+//!
+//! ```
+//! use fossor_core::geometry::planar_pose;
+//! use fossor_evaluation::trajectory::Errors;
+//!
+//! // The same path in another frame has no error.
+//! let truth = [planar_pose(0.0, 0.0, 0.0), planar_pose(1.0, 0.0, 0.5), planar_pose(2.0, 1.0, 1.0)];
+//! let pairs = truth.map(|pose| [planar_pose(5.0, 3.0, 2.0) * pose, pose]);
+//! assert!(Errors::of(&pairs, 1).unwrap().ate_m < 1e-9);
+//! ```
 
+mod coverage;
+mod expectations;
 pub mod page;
+mod paths;
+mod plugin;
+mod report;
+mod series;
+pub mod trajectory;
+mod volume;
+
+pub use expectations::{Expectation, Verdict};
+pub use paths::Paths;
+pub use plugin::EvaluationPlugin;
+pub use report::{Report, Timing};
+pub use series::{Sample, Series};

@@ -4,6 +4,7 @@ mod data;
 mod markup;
 mod plan_view;
 
+use crate::{Sample, Verdict};
 use fossor_core::pipeline::{Entry, Outcome};
 use fossor_core::{Cloud, Stamp, StampedPose};
 use std::collections::BTreeMap;
@@ -46,17 +47,6 @@ pub struct Page {
     pub scene: String,
 }
 
-/// An expectation, and how the run met it.
-#[derive(Clone, Debug, Default)]
-pub struct Verdict {
-    /// What the scene asked for.
-    pub wanted: String,
-    /// What the run gave.
-    pub got: String,
-    /// Whether that will do.
-    pub passed: bool,
-}
-
 /// An occupancy map in the shades of `map.pgm`: 0 occupied, 205 unknown, 254 free.
 #[derive(Clone, Debug, Default)]
 pub struct Raster {
@@ -68,21 +58,6 @@ pub struct Raster {
     pub width: usize,
     /// Row by row, starting with the row of greatest y.
     pub shades: Vec<u8>,
-}
-
-/// How far a run had come at one time.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Sample {
-    /// Seconds into the run.
-    pub seconds: f64,
-    /// Distance travelled.
-    pub distance_m: Option<f64>,
-    /// The share of the reachable floor that is mapped.
-    pub coverage: Option<f64>,
-    /// Explored volume.
-    pub explored_m3: Option<f64>,
-    /// Distance between the estimated and the true position.
-    pub error_m: Option<f64>,
 }
 
 impl Page {

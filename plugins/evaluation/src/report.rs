@@ -1,0 +1,105 @@
+//! The result of a run, and `report.json`.
+
+use crate::Verdict;
+use bevy_ecs::world::World;
+use fossor_core::config::unknown_name;
+use fossor_core::pipeline::EntryKind;
+use fossor_core::prelude::*;
+use serde::Serialize;
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+
+/// The version of `report.json`.
+const VERSION: u32 = 1;
+
+/// How a run went.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The scene's name.
+    pub name: String,
+    /// The seed.
+    pub seed: u64,
+    /// The method of each stage.
+    pub methods: BTreeMap<String, String>,
+    /// How it ended.
+    pub outcome: Outcome,
+    /// Why.
+    pub reason: String,
+    /// Its figures.
+    pub metrics: BTreeMap<String, f64>,
+    /// What was lost, guessed or repaired.
+    pub warnings: Vec<String>,
+    /// What happened, by seconds into the run.
+    pub events: Vec<(f64, String)>,
+    /// The scene's expectations, judged.
+    pub expectations: Vec<Verdict>,
+    /// The only part that differs between two runs of one scene.
+    pub timing: Timing,
+}
+
+/// How long a run took.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Timing {
+    /// From opening the source to the last tick.
+    pub wall_s: f64,
+    /// The time that the sensors covered.
+    pub sensor_s: f64,
+    /// Wall time by stage.
+    pub stages: BTreeMap<String, f64>,
+}
+
+impl Report {
+    /// What a pipeline's world says about its run so far.
+    pub fn of(world: &World) -> Self {
+        let entries = world.resource::<Journal>().entries_from(0);
+        let (warnings, events): (Vec<_>, Vec<_>) =
+            entries.into_iter().partition(|entry| entry.kind == EntryKind::Warning);
+        let (outcome, reason) = world.resource::<Ending>().outcome().unwrap_or((Outcome::Interrupted, "still running"));
+        Self {
+            outcome,
+            reason: reason.to_owned(),
+            metrics: world.resource::<Metrics>().all(),
+            warnings: warnings.into_iter().map(|entry| entry.text).collect(),
+            events: events.into_iter().map(|entry| (entry.seconds, entry.text)).collect(),
+            timing: Timing {
+                wall_s: 0.0,
+                sensor_s: world.resource::<Clock>().elapsed_s(),
+                stages: world.resource::<Timings>().all(),
+            },
+            ..Self::default()
+        }
+    }
+
+    /// A metric. One that the run lacks is an error, with the nearest name that it has.
+    pub fn metric(&self, name: &str) -> Result<f64> {
+        self.metrics.get(name).copied().ok_or_else(|| unknown_name("metric", name, self.metrics.keys()))
+    }
+
+    /// Whether every expectation was met.
+    pub fn passed(&self) -> bool {
+        self.expectations.iter().all(|verdict| verdict.passed)
+    }
+
+    /// Writes `report.json`, which lists the `files` beside it. Whole numbers are written without a fraction.
+    pub fn write_json(&self, out: &mut dyn Write, files: &[&str]) -> io::Result<()> {
+        use serde_json::{Map, Value, json};
+        let number = |value: f64| if (value as i64) as f64 == value { json!(value as i64) } else { json!(value) };
+        let report = json!({
+            "version": VERSION,
+            "name": self.name,
+            "seed": self.seed,
+            "outcome": self.outcome.to_string(),
+            "reason": self.reason,
+            "methods": self.methods,
+            "metrics": self.metrics.iter().map(|(name, &value)| (name.clone(), number(value))).collect::<Map<_, _>>(),
+            "expectations": self.expectations,
+            "warnings": self.warnings,
+            "events": self.events.iter().map(|(seconds, text)| json!({"time_s": seconds, "text": text})).collect::<Value>(),
+            "files": files,
+            "timing": self.timing,
+        });
+        writeln!(out, "{report:#}")
+    }
+}

@@ -1,0 +1,143 @@
+//! Trajectory errors, as Sturm et al. (2012) define them and evo computes them.
+
+use fossor_core::{Pose, StampedPose};
+use nalgebra::{Matrix3, Rotation3, Vector3};
+use serde::Serialize;
+
+/// An estimated pose, and the true one.
+pub type Pair = [Pose; 2];
+
+/// Pairs each pose of the shorter trajectory with the other's nearest, if within `max_gap_s`.
+/// Both must be sorted by time.
+pub fn pair_by_time(estimate: &[StampedPose], truth: &[StampedPose], max_gap_s: f64) -> Vec<Pair> {
+    let nearest = |to: &StampedPose, among: &[StampedPose]| {
+        let after = among.partition_point(|other| other.stamp < to.stamp);
+        let gap_s = |other: &StampedPose| other.stamp.seconds_since(to.stamp).abs();
+        let found =
+            among.iter().take(after + 1).skip(after.saturating_sub(1)).min_by(|a, b| gap_s(a).total_cmp(&gap_s(b)))?;
+        (gap_s(found) <= max_gap_s).then_some(found.pose)
+    };
+    if estimate.len() <= truth.len() {
+        estimate.iter().filter_map(|it| Some([it.pose, nearest(it, truth)?])).collect()
+    } else {
+        truth.iter().filter_map(|it| Some([nearest(it, estimate)?, it.pose])).collect()
+    }
+}
+
+/// The rigid transform that best lays the estimated positions on the true ones (Umeyama, 1991).
+pub fn align(pairs: &[Pair]) -> Option<Pose> {
+    let mean =
+        |side: usize| pairs.iter().map(|pair| pair[side].translation.vector).sum::<Vector3<f64>>() / pairs.len() as f64;
+    let (from, to) = (mean(0), mean(1));
+    let products = pairs
+        .iter()
+        .map(|[estimate, truth]| (truth.translation.vector - to) * (estimate.translation.vector - from).transpose());
+    let covariance: Matrix3<f64> = products.sum();
+    if !covariance.iter().chain(&from).all(|value| value.is_finite()) {
+        return None;
+    }
+    let svd = covariance.try_svd(true, true, f64::EPSILON, 1000)?;
+    let (u, v_t) = (svd.u?, svd.v_t?);
+    let unmirror = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, (u * v_t).determinant().signum()));
+    let rotation = Rotation3::from_matrix_unchecked(u * unmirror * v_t);
+    Some(Pose::from_parts((to - rotation * from).into(), rotation.into()))
+}
+
+/// How far an estimate is from the truth.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Errors {
+    /// The root mean square of the position errors, after rigid alignment.
+    pub ate_m: f64,
+    /// How many poses were compared.
+    pub pairs: usize,
+    /// The mean of those errors.
+    pub ate_mean_m: f64,
+    /// The largest.
+    pub ate_max_m: f64,
+    /// The root mean square of the translation errors over `rpe_frames`, from every pose.
+    pub rpe_m: Option<f64>,
+    /// The same of the rotation errors.
+    pub rpe_deg: Option<f64>,
+    /// How many pairs a relative error spans.
+    pub rpe_frames: usize,
+}
+
+fn root_mean_square(values: impl ExactSizeIterator<Item = f64>) -> Option<f64> {
+    let count = values.len();
+    (count > 0).then(|| (values.map(|value| value * value).sum::<f64>() / count as f64).sqrt())
+}
+
+impl Errors {
+    /// `None` if there are no pairs, or their numbers overflow.
+    pub fn of(pairs: &[Pair], rpe_frames: usize) -> Option<Self> {
+        let alignment = align(pairs)?;
+        let absolute = || {
+            pairs
+                .iter()
+                .map(|[estimate, truth]| ((alignment * estimate).translation.vector - truth.translation.vector).norm())
+        };
+        let spans = pairs.iter().zip(pairs.iter().skip(rpe_frames));
+        let relative: Vec<Pose> =
+            spans.map(|(from, to)| from[1].inv_mul(&to[1]).inv_mul(&from[0].inv_mul(&to[0]))).collect();
+        Some(Self {
+            ate_m: root_mean_square(absolute()).filter(|error| error.is_finite())?,
+            pairs: pairs.len(),
+            ate_mean_m: absolute().sum::<f64>() / pairs.len() as f64,
+            ate_max_m: absolute().fold(0.0, f64::max),
+            rpe_m: root_mean_square(relative.iter().map(|error| error.translation.vector.norm())),
+            rpe_deg: root_mean_square(relative.iter().map(|error| error.rotation.angle().to_degrees())),
+            rpe_frames,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fossor_core::Stamp;
+    use fossor_core::geometry::{planar_pose, pose_from_xyz_rpy};
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(fossor_core::seeded_cases!(128))]
+
+        #[test]
+        fn a_change_of_frame_is_no_error_even_for_flat_or_straight_paths(
+            positions in prop::collection::vec(prop::array::uniform3(-50.0..50.0), 1..20),
+            axes in 1usize..=3,
+            rpy in prop::array::uniform3(-3.0..3.0),
+        ) {
+            let frame = pose_from_xyz_rpy([4e5, 5e6, 100.0], rpy);
+            let pair = |mut xyz: [f64; 3]| {
+                xyz[axes..].fill(0.0);
+                [pose_from_xyz_rpy(xyz, rpy), frame * pose_from_xyz_rpy(xyz, rpy)]
+            };
+            let errors = Errors::of(&positions.into_iter().map(pair).collect::<Vec<_>>(), 1).unwrap();
+            prop_assert!(errors.ate_m < 1e-6 && errors.rpe_m.unwrap_or(0.0) < 1e-6);
+        }
+    }
+
+    #[test]
+    fn scale_and_mirroring_are_not_aligned_away() {
+        let stretched = [-1.0, 1.0].map(|x| [planar_pose(1.1 * x, 0.0, 0.0), planar_pose(x, 0.0, 0.0)]);
+        let errors = Errors::of(&stretched, 1).unwrap();
+        assert!((errors.ate_m - 0.1).abs() < 1e-12 && (errors.rpe_m.unwrap() - 0.2).abs() < 1e-12);
+        let corners = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 2.0, 0.0], [0.0, 0.0, 3.0]];
+        let mirrored = corners.map(|[x, y, z]| [Pose::translation(-x, y, z), Pose::translation(x, y, z)]);
+        assert!(Errors::of(&mirrored, 1).unwrap().ate_m > 0.3);
+        assert!(Errors::of(&[], 1).is_none());
+    }
+
+    #[test]
+    fn poses_pair_with_the_nearest_stamp_within_the_gap() {
+        let path = |seconds: &[f64]| -> Vec<_> {
+            seconds.iter().map(|&s| StampedPose::new(Stamp::from_seconds(s), planar_pose(s, 0.0, 0.0))).collect()
+        };
+        let pairs = pair_by_time(&path(&[0.994, 1.002, 1.5, 3.0]), &path(&[1.0, 2.0, 2.995]), 0.01);
+        assert_eq!(
+            pairs.iter().map(|pair| pair.map(|pose| pose.translation.x)).collect::<Vec<_>>(),
+            [[1.002, 1.0], [3.0, 2.995]]
+        );
+    }
+}

@@ -1,0 +1,116 @@
+//! The command line. It is in the library so that a user's own binary can offer it with more methods.
+
+mod batch;
+mod eval;
+mod init;
+mod junit;
+mod methods;
+mod options;
+mod progress;
+mod run;
+mod sweep;
+mod test;
+mod view;
+mod watch;
+mod world;
+
+use bevy_app::App;
+use clap::{Parser, Subcommand};
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+/// Adds a user's plugins to the `App` of each run.
+pub type Extension = fn(&mut App);
+
+/// A test bench for robot perception and autonomy.
+#[derive(Parser)]
+#[command(name = "fossor", version, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  fossor run catacomb --seed 7          explore a catacomb, and come home
+  fossor replay path/to/recording       build a trajectory and a map
+  fossor test scenes                    check the expectations of every scene
+
+Exit status: 0 done, 1 an expectation failed, 2 bad usage or input.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a mission
+    Run(run::Run),
+    /// Run a pipeline on a recording, whose format is detected
+    Replay(run::Replay),
+    /// Open a recording, map or output folder in the viewer
+    View(view::View),
+    /// Run scenes and check their expectations
+    Test(test::Test),
+    /// Run a scene on many seeds, and write one table
+    Sweep(sweep::Sweep),
+    /// Compare a trajectory with the truth
+    Eval(eval::Eval),
+    /// Export the true mesh of a simulated scene
+    World(world::World),
+    /// List stages, methods, settings and defaults
+    Methods(methods::Methods),
+    /// Write an editable copy of a built-in scene, pipeline or robot
+    Init(init::Init),
+}
+
+/// How a command that could be carried out came out.
+#[derive(Clone, Copy, PartialEq)]
+enum Status {
+    Done,
+    ExpectationFailed,
+}
+
+impl Status {
+    fn of(passed: bool) -> Self {
+        if passed { Self::Done } else { Self::ExpectationFailed }
+    }
+}
+
+/// Runs the command that the process's arguments name. `extension` may add plugins to each run.
+pub fn main(extension: Extension) -> ExitCode {
+    let result = match Arguments::parse().command {
+        Command::Run(command) => command.execute(extension),
+        Command::Replay(command) => command.execute(extension),
+        Command::View(command) => command.execute(),
+        Command::Test(command) => command.execute(extension),
+        Command::Sweep(command) => command.execute(extension),
+        Command::Eval(command) => command.execute(),
+        Command::World(command) => command.execute(extension),
+        Command::Methods(command) => command.execute(extension),
+        Command::Init(command) => command.execute(),
+    };
+    match result {
+        Ok(Status::Done) => ExitCode::SUCCESS,
+        Ok(Status::ExpectationFailed) => ExitCode::from(1),
+        Err(error) => {
+            note(format_args!("error: {error:#}"));
+            ExitCode::from(2)
+        }
+    }
+}
+
+/// Text with its control characters spelt out, so that a name in a file cannot steer the terminal.
+fn printable(text: impl std::fmt::Display) -> String {
+    let spell = |c: char| if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.to_string() };
+    text.to_string().chars().map(spell).collect()
+}
+
+/// Prints a result. A reader that has gone away, as `head` does, is no error.
+fn say(text: impl std::fmt::Display) -> io::Result<()> {
+    match writeln!(io::stdout().lock(), "{}", printable(text)) {
+        Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        other => other,
+    }
+}
+
+/// Prints progress, a warning or an error. If that fails there is nowhere left to say so.
+fn note(text: impl std::fmt::Display) {
+    _ = writeln!(io::stderr().lock(), "{}", printable(text));
+}

@@ -1,0 +1,90 @@
+//! The options that several commands share.
+
+use super::Extension;
+use crate::Scene;
+use clap::Args;
+use std::path::{Path, PathBuf};
+
+/// Changes to a scene.
+#[derive(Args, Clone, Default)]
+pub(super) struct Changes {
+    /// A built-in pipeline, or a pipeline file
+    #[arg(long, value_name = "P")]
+    pipeline: Option<String>,
+    /// Fill a stage with a method, or empty it with `none`
+    #[arg(long = "use", value_name = "STAGE=METHOD", value_parser = assignment)]
+    methods: Vec<(String, String)>,
+    /// Change a setting, as in `odometry.cell_m=0.2`, `lidar.max_range_m=10` or `max_time_s=60`
+    #[arg(long = "set", value_name = "PATH=VALUE", value_parser = assignment)]
+    settings: Vec<(String, String)>,
+}
+
+fn assignment(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("it needs an `=`")?;
+    Ok((name.trim().to_owned(), value.trim().to_owned()))
+}
+
+impl Changes {
+    pub fn apply(&self, scene: Scene, extension: Extension) -> Scene {
+        let scene = self.pipeline.iter().fold(scene.with_plugin(extension), |scene, name| scene.with_pipeline(name));
+        let scene = self.methods.iter().fold(scene, |scene, (stage, method)| scene.with_method(stage, method));
+        self.settings.iter().fold(scene, |scene, (path, value)| scene.with_setting(path, value))
+    }
+
+    /// The shell command that runs `scene` with these changes.
+    pub fn command(&self, scene: &Path, seed: u64) -> String {
+        let mut command = format!("fossor run {} --seed {seed}", quoted(&scene.to_string_lossy()));
+        self.pipeline.iter().for_each(|name| command += &format!(" --pipeline {}", quoted(name)));
+        for (flag, assignments) in [("use", &self.methods), ("set", &self.settings)] {
+            assignments
+                .iter()
+                .for_each(|(name, value)| command += &format!(" --{flag} {}", quoted(&format!("{name}={value}"))));
+        }
+        command
+    }
+}
+
+/// One word for a POSIX shell.
+fn quoted(word: &str) -> String {
+    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "_-+=./:,".contains(c));
+    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}
+
+/// The number of threads.
+#[derive(Args, Clone, Copy)]
+pub(super) struct Threads {
+    /// How many threads to use; the results do not depend on it [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+impl Threads {
+    pub fn count(self) -> usize {
+        self.threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
+    }
+}
+
+/// A folder in `parent` that is named after a scene, whatever the scene calls itself.
+pub(super) fn folder_for(parent: &Path, name: &str) -> PathBuf {
+    let safe: String =
+        name.chars().take(60).map(|c| if c.is_alphanumeric() || "-_.".contains(c) { c } else { '_' }).collect();
+    parent.join(Some(safe.trim_matches('.')).filter(|safe| !safe.is_empty()).unwrap_or("run"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_stay_text_in_commands_and_paths() {
+        let changes = Changes { settings: vec![("world.size_m".into(), "(1, 2, 3)".into())], ..Changes::default() };
+        assert_eq!(
+            changes.command(Path::new("it's $x.ron"), 4),
+            r"fossor run 'it'\''s $x.ron' --seed 4 --set 'world.size_m=(1, 2, 3)'"
+        );
+        assert_eq!(
+            ["../../etc", "..", ""].map(|name| folder_for(Path::new("out"), name)),
+            ["out/_.._etc", "out/run", "out/run"].map(PathBuf::from)
+        );
+    }
+}

@@ -1,0 +1,97 @@
+//! `fossor run` and `fossor replay`.
+
+use super::options::{Changes, Threads, folder_for};
+use super::progress::{Progress, catch_interrupts};
+use super::watch::Window;
+use super::{Extension, Status, say};
+use crate::{Report, Scene};
+use clap::Args;
+use std::path::{Path, PathBuf};
+
+#[derive(Args)]
+pub(super) struct Run {
+    /// A built-in scene (catacomb, corridor, room), or a scene file
+    scene: PathBuf,
+    /// What the world and all noise derive from [default: the scene's, or 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    #[command(flatten)]
+    shared: Shared,
+}
+
+#[derive(Args)]
+pub(super) struct Replay {
+    /// A file or folder
+    recording: PathBuf,
+    /// Start this many seconds in
+    #[arg(long, value_name = "S")]
+    from: Option<f64>,
+    /// Stop this many seconds in
+    #[arg(long, value_name = "S")]
+    to: Option<f64>,
+    #[command(flatten)]
+    shared: Shared,
+}
+
+#[derive(Args)]
+struct Shared {
+    /// The output folder [default: out/NAME]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    changes: Changes,
+    #[command(flatten)]
+    threads: Threads,
+    #[command(flatten)]
+    window: Window,
+}
+
+impl Run {
+    pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
+        let scene = self.seed.into_iter().fold(Scene::load(&self.scene)?, Scene::with_seed);
+        self.shared.execute(scene, extension)
+    }
+}
+
+impl Replay {
+    pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
+        let window = [("source.from_s", self.from), ("source.to_s", self.to)]
+            .into_iter()
+            .filter_map(|(path, at)| Some((path, at?)));
+        let scene =
+            window.fold(Scene::replay(&self.recording), |scene, (path, seconds)| scene.with_setting(path, seconds));
+        self.shared.execute(scene, extension)
+    }
+}
+
+impl Shared {
+    fn execute(self, scene: Scene, extension: Extension) -> anyhow::Result<Status> {
+        let folder = self.out.unwrap_or_else(|| folder_for(Path::new("out"), scene.name()));
+        let scene = self.changes.apply(scene, extension).with_threads(self.threads.count()).with_output(&folder);
+        catch_interrupts();
+        let mut progress = Progress::new();
+        let report = self.window.run(scene, |run| progress.watch(run))?;
+        progress.finish(&report.warnings);
+        say(summary(&report))?;
+        say(format_args!("report: {}", folder.join("report.html").display()))?;
+        Ok(Status::of(report.passed()))
+    }
+}
+
+fn summary(report: &Report) -> String {
+    let mut lines = vec![format!("{}: {} ({})", report.name, report.outcome, report.reason)];
+    let figures = [("coverage", 3), ("path_m", 1), ("ate_m", 3), ("home_error_m", 3), ("collisions", 0), ("frames", 0)];
+    lines.extend(
+        figures
+            .iter()
+            .filter_map(|&(name, decimals)| Some(format!("  {name:<13} {:.decimals$}", report.metrics.get(name)?))),
+    );
+    let (sensor_s, wall_s) = (report.timing.sensor_s, report.timing.wall_s);
+    lines.push(format!("  {:<13} {sensor_s:.1} s in {wall_s:.1} s, {:.1}x real time", "time", sensor_s / wall_s));
+    lines.extend(
+        report.expectations.iter().map(|it| {
+            format!("  {:<13} wanted {}, got {}", if it.passed { "ok" } else { "FAILED" }, it.wanted, it.got)
+        }),
+    );
+    lines.join("\n")
+}

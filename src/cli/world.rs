@@ -1,0 +1,32 @@
+//! `fossor world`.
+
+use super::options::Changes;
+use super::{Extension, Status, say};
+use crate::Scene;
+use clap::Args;
+use fossor_formats::{atomic, ply};
+use std::path::PathBuf;
+
+#[derive(Args)]
+pub(super) struct World {
+    /// A built-in scene, or a scene file
+    scene: PathBuf,
+    /// What the world derives from [default: the scene's, or 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// The mesh file
+    #[arg(long, value_name = "FILE.ply")]
+    out: PathBuf,
+    #[command(flatten)]
+    changes: Changes,
+}
+
+impl World {
+    pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
+        let scene = self.seed.into_iter().fold(Scene::load(&self.scene)?, Scene::with_seed);
+        let mesh = self.changes.apply(scene, extension).world_mesh()?;
+        atomic::write(&self.out, |out| ply::write_mesh(out, &mesh))?;
+        say(format_args!("{}: {} triangles", self.out.display(), mesh.triangles.len()))?;
+        Ok(Status::Done)
+    }
+}

@@ -1,0 +1,5 @@
+//! The `fossor` command.
+
+fn main() -> std::process::ExitCode {
+    fossor::cli::main(|_| {})
+}

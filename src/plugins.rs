@@ -1,0 +1,22 @@
+//! All of Fossor's own plugins.
+
+use bevy_app::{PluginGroup, PluginGroupBuilder};
+
+/// The schedule, both sources, every built-in method and the evaluation. Stages are listed in this order.
+pub struct FossorPlugins;
+
+impl PluginGroup for FossorPlugins {
+    fn build(self) -> PluginGroupBuilder {
+        PluginGroupBuilder::start::<Self>()
+            .add(fossor_core::pipeline::CorePlugin)
+            .add(fossor_truth::TruthPlugin)
+            .add(fossor_simulation::SimulationPlugin)
+            .add(fossor_playback::PlaybackPlugin)
+            .add(fossor_registration::RegistrationPlugin)
+            .add(fossor_mapping::MappingPlugin)
+            .add(fossor_navigation::NavigationPlugin)
+            .add(fossor_exploration::ExplorationPlugin)
+            .add(fossor_homing::HomingPlugin)
+            .add(fossor_evaluation::EvaluationPlugin)
+    }
+}

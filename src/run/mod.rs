@@ -1,0 +1,107 @@
+//! One run of a scene, tick by tick.
+
+mod outputs;
+
+use crate::scene::Plan;
+use crate::{Report, Scene};
+use bevy_app::App;
+use bevy_ecs::prelude::{Entity, World};
+use fossor_core::config::{Fragment, Registry};
+use fossor_core::pipeline::Agenda;
+use fossor_core::prelude::*;
+use std::path::PathBuf;
+use std::time::Instant;
+
+/// A scene while it runs. [`Scene::run_watched`] lends it out between ticks.
+pub struct Run {
+    app: App,
+    plan: Plan,
+    output: Option<PathBuf>,
+    started: Instant,
+}
+
+impl Run {
+    pub(crate) fn start(mut scene: Scene) -> Result<Self> {
+        let started = Instant::now();
+        let mut app = scene.app();
+        let plan = Plan::set_up(&scene, app.world_mut())?;
+        // A folder that cannot be written should cost a second, not the whole run.
+        scene.output().map(outputs::prepare).transpose()?;
+        Ok(Self { app, plan, output: scene.output().map(Into::into), started })
+    }
+
+    /// The pipeline's entities and resources.
+    pub fn world(&self) -> &World {
+        self.app.world()
+    }
+
+    /// The same, to query or change them. `scene.ron` knows nothing of such changes.
+    pub fn world_mut(&mut self) -> &mut World {
+        self.app.world_mut()
+    }
+
+    /// The robot.
+    pub fn robot(&self) -> Entity {
+        self.plan.robot
+    }
+
+    /// The built-in pipeline that was taken because the scene names none.
+    pub fn default_pipeline(&self) -> Option<&'static str> {
+        self.plan.default_pipeline
+    }
+
+    /// Fires an event, written as in a scene, before the next tick, and adds it to `scene.ron`.
+    pub fn inject(&mut self, event: &str) -> Result<()> {
+        let world = self.app.world_mut();
+        let choice = world.resource::<Registry>().choose(<dyn SceneEvent>::NAME, &Fragment::new(event))?;
+        self.plan.add_event(world, world.resource::<Clock>().elapsed_s(), choice)
+    }
+
+    /// Ends the run as `interrupted`. What there is still gets written.
+    pub fn interrupt(&self) {
+        self.world().resource::<Ending>().end(Outcome::Interrupted, "the user stopped the run");
+    }
+
+    /// The text of a scene that repeats this run, with every setting resolved.
+    pub fn scene_text(&self) -> Result<String> {
+        self.plan.to_ron()
+    }
+
+    /// The report as it stands. Most metrics are only measured when the run ends.
+    pub fn report(&self) -> Report {
+        let mut report = Report::of(self.world());
+        (report.name, report.seed) = (self.plan.name.clone(), self.plan.limits.seed);
+        report.methods =
+            self.plan.methods.iter().map(|it| (it.stage().to_owned(), it.method().name.to_owned())).collect();
+        report.timing.wall_s = self.started.elapsed().as_secs_f64();
+        report.expectations =
+            self.plan.expectations.iter().map(|(_, expectation)| expectation.judge(&report)).collect();
+        report
+    }
+
+    /// Runs one tick. Returns false after the last, which only drains what was waiting.
+    pub(crate) fn tick(&mut self) -> bool {
+        let (ending, elapsed_s) = (self.world().resource::<Ending>(), self.world().resource::<Clock>().elapsed_s());
+        if let Some(limit_s) = self.plan.limits.max_time_s.filter(|&limit_s| elapsed_s >= limit_s) {
+            ending.end(Outcome::OutOfTime, format!("`max_time_s` is {limit_s}"));
+        }
+        let is_last = ending.is_over();
+        self.app.update();
+        !is_last
+    }
+
+    pub(crate) fn finish(mut self) -> Result<Report> {
+        let world = self.app.world_mut();
+        world.run_schedule(Finish);
+        for (seconds, label) in world.resource::<Agenda>().pending() {
+            world
+                .resource::<Journal>()
+                .warn(format!("the run ended before {seconds} s, so this never happened: {label}"));
+        }
+        let report = self.report();
+        if let Some(folder) = &self.output {
+            outputs::write(folder, &self, &report)?;
+        }
+        self.world().resource::<Ending>().take_failure().map_or(Ok(report), Err)
+    }
+}

@@ -1,0 +1,185 @@
+//! Scenes: a source, a pipeline, timed events and expectations.
+
+mod document;
+mod overrides;
+mod pipeline;
+mod plan;
+mod source;
+mod syntax;
+
+pub(crate) use document::is_preset;
+pub(crate) use plan::Plan;
+
+use crate::builtin::SCENES;
+use crate::{FossorPlugins, Report, Run};
+use bevy_app::{App, Plugins};
+use document::{Document, VERSION};
+use fossor_core::config::Fragment;
+use fossor_core::{Error, Mesh, Place, Result};
+use overrides::Override;
+use std::path::{Path, PathBuf};
+use syntax::{SceneFile, Source};
+
+/// A scene that is ready to be adjusted and run.
+///
+/// Names and settings are checked when it runs, because its plugins may bring methods of their own.
+#[must_use]
+pub struct Scene {
+    file: SceneFile,
+    place: Option<Place>,
+    /// What the scene's own paths are relative to.
+    folder: PathBuf,
+    /// Replaces the scene's pipeline. A path in it is relative to the current folder.
+    pipeline: Option<Fragment>,
+    methods: Vec<(String, Fragment)>,
+    settings: Vec<Override>,
+    extensions: Vec<Box<dyn FnOnce(&mut App) + Send>>,
+    threads: usize,
+    output: Option<PathBuf>,
+}
+
+impl Scene {
+    /// A built-in scene by its name, or the scene file at a path.
+    pub fn load(name: impl AsRef<Path>) -> Result<Self> {
+        let name = name.as_ref();
+        Self::read(Document::find(&SCENES, name, Path::new(""))?, name)
+    }
+
+    /// A scene from its text. Paths in it are relative to the current folder.
+    pub fn parse(text: &str) -> Result<Self> {
+        let name = Path::new("scene");
+        Self::read(Document { text: text.to_owned(), place: Some(Place::file(name)), folder: PathBuf::new() }, name)
+    }
+
+    /// The replay of a recording, with the richest pipeline that its streams allow.
+    pub fn replay(recording: impl AsRef<Path>) -> Self {
+        let path = recording.as_ref();
+        let file = SceneFile {
+            _version: VERSION,
+            name: None,
+            seed: None,
+            source: Source::Recording { path: path.to_owned(), settings: None },
+            pipeline: None,
+            methods: Default::default(),
+            set: Default::default(),
+            max_time_s: None,
+            events: Vec::new(),
+            expect: Vec::new(),
+        };
+        Self::new(file, None, PathBuf::new(), &path.canonicalize().unwrap_or_else(|_| path.to_owned()))
+    }
+
+    fn read(document: Document, path: &Path) -> Result<Self> {
+        Ok(Self::new(document.parse()?, document.place, document.folder, path))
+    }
+
+    fn new(mut file: SceneFile, place: Option<Place>, folder: PathBuf, path: &Path) -> Self {
+        let stem = if path.is_dir() { path.file_name() } else { path.file_stem() };
+        file.name.get_or_insert_with(|| stem.unwrap_or_default().to_string_lossy().into_owned());
+        let settings = file.set.0.iter().map(Override::from_scene).collect();
+        let methods = file.methods.0.clone();
+        Self {
+            file,
+            place,
+            folder,
+            pipeline: None,
+            methods,
+            settings,
+            extensions: Vec::new(),
+            threads: 0,
+            output: None,
+        }
+    }
+
+    /// The name that it gives itself, or else that of its file.
+    pub fn name(&self) -> &str {
+        self.file.name.as_deref().unwrap_or_default()
+    }
+
+    /// Whether it expects anything of its run.
+    pub fn has_expectations(&self) -> bool {
+        !self.file.expect.is_empty()
+    }
+
+    /// Sets the seed, as `--seed` does.
+    pub fn with_seed(mut self, seed: u64) -> Self {
+        self.file.seed = Some(seed);
+        self
+    }
+
+    /// Replaces the pipeline by a built-in one or a file, as `--pipeline` does.
+    pub fn with_pipeline(mut self, name: &str) -> Self {
+        self.pipeline = Some(Fragment::named(name));
+        self
+    }
+
+    /// Fills a stage with a method, as `--use` does. `none` empties it.
+    pub fn with_method(mut self, stage: &str, method: &str) -> Self {
+        let has_settings = method.ends_with(')');
+        self.methods
+            .push((stage.to_owned(), if has_settings { Fragment::new(method) } else { Fragment::named(method) }));
+        self
+    }
+
+    /// Changes one setting, as `--set` does.
+    pub fn with_setting(mut self, path: &str, value: impl ToString) -> Self {
+        self.settings.push(Override { path: path.to_owned(), value: value.to_string(), place: None });
+        self
+    }
+
+    /// Adds plugins, which may register methods and add systems to the public sets.
+    pub fn with_plugin<M>(mut self, plugins: impl Plugins<M> + Send + 'static) -> Self {
+        self.extensions.push(Box::new(move |app| _ = app.add_plugins(plugins)));
+        self
+    }
+
+    /// Sets the number of threads; 0 is one for each core. The results do not depend on it.
+    pub fn with_threads(mut self, threads: usize) -> Self {
+        self.threads = threads;
+        self
+    }
+
+    /// Writes the output folder when the run ends. Without it, nothing is written.
+    pub fn with_output(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.output = Some(folder.into());
+        self
+    }
+
+    /// Runs the scene to its end. A failed expectation is no error: see [`Report::passed`].
+    pub fn run(self) -> Result<Report> {
+        self.run_watched(|_| {})
+    }
+
+    /// Runs the scene, and calls `watch` before the first tick and after each.
+    pub fn run_watched(self, mut watch: impl FnMut(&mut Run) + Send) -> Result<Report> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).stack_size(8 << 20).build();
+        pool.map_err(|cause| Error::input(format!("cannot start {} threads: {cause}", self.threads)))?.install(|| {
+            let mut run = Run::start(self)?;
+            watch(&mut run);
+            while run.tick() {
+                watch(&mut run);
+            }
+            run.finish()
+        })
+    }
+
+    /// The true mesh of a simulated scene.
+    pub fn world_mesh(mut self) -> Result<Mesh> {
+        let app = self.app();
+        plan::world_mesh(&self, app.world().resource())
+    }
+
+    /// An `App` with all plugins, in which nothing has been spawned.
+    pub(crate) fn app(&mut self) -> App {
+        let mut app = App::new();
+        app.add_plugins(FossorPlugins);
+        self.extensions.drain(..).for_each(|extend| extend(&mut app));
+        app.finish();
+        app.cleanup();
+        app
+    }
+
+    pub(crate) fn output(&self) -> Option<&Path> {
+        self.output.as_deref()
+    }
+}

@@ -1,0 +1,66 @@
+//! Chooses a method for each stage, and refuses a pipeline that lacks an input.
+
+use super::document::{Document, VERSION};
+use super::syntax::PipelineFile;
+use crate::builtin::PIPELINES;
+use fossor_core::config::{Choice, Fragment, Registry, unknown_name};
+use fossor_core::prelude::*;
+use std::path::Path;
+
+/// What a replay tries, in this order, when no pipeline is named.
+pub(super) const FOR_REPLAYS: [&str; 3] = ["slam", "odometry", "none"];
+/// The method name that leaves a stage empty.
+const NONE: &str = "none";
+
+/// For each stage in the registry's order, its methods in order of preference.
+pub(super) struct Pipeline(Vec<(&'static str, Vec<Choice>)>);
+
+impl Pipeline {
+    /// Reads a scene's `pipeline` field, and then replaces stages by `methods`.
+    pub fn resolve(
+        field: &Fragment,
+        folder: &Path,
+        methods: &[(String, Fragment)],
+        registry: &Registry,
+    ) -> Result<Self> {
+        let file: PipelineFile = Document::of(&PIPELINES, field, folder)?.parse()?;
+        let mut stages: Vec<_> = registry.pipeline_stages().map(|stage| (stage, Vec::new())).collect();
+        for (name, written) in file.stages.0.iter().chain(methods) {
+            let Some((stage, choices)) = stages.iter_mut().find(|(stage, _)| stage == name) else {
+                return Err(unknown_name("stage", name, registry.pipeline_stages()).at(written.place()));
+            };
+            let alternatives = if written.text().starts_with('[') { written.parse()? } else { vec![written.clone()] };
+            let named = alternatives.iter().filter(|method| !method.split().0.eq_ignore_ascii_case(NONE));
+            *choices = named.map(|method| registry.choose(stage, method)).collect::<Result<_>>()?;
+        }
+        Ok(Self(stages))
+    }
+
+    /// For each stage, the first method whose needs are met by the source and the stages before it.
+    pub fn choose(&self, from_source: &[Capability]) -> Result<Vec<Choice>> {
+        let mut available = from_source.to_vec();
+        let mut chosen = Vec::new();
+        for (_, choices) in &self.0 {
+            let lacks = |choice: &Choice| choice.method().needs.iter().find(|need| !available.contains(need)).copied();
+            match choices.iter().find(|choice| lacks(choice).is_none()) {
+                Some(choice) => {
+                    available.extend(&choice.method().gives);
+                    chosen.push(choice.clone());
+                }
+                None => {
+                    if let Some((first, need)) = choices.first().and_then(|first| Some((first, lacks(first)?))) {
+                        return Err(first.blame(Error::input(format!("it needs {need}, which this run lacks"))));
+                    }
+                }
+            }
+        }
+        Ok(chosen)
+    }
+}
+
+/// Chosen methods as a scene writes them, at the indentation of its `pipeline` field.
+pub(super) fn to_ron(methods: &[Choice]) -> Result<String> {
+    let line = |choice: &Choice| Ok(format!("            {:?}: {},\n", choice.stage(), choice.to_fragment()?.text()));
+    let lines = methods.iter().map(line).collect::<Result<String>>()?;
+    Ok(format!("Pipeline(\n        version: {VERSION},\n        stages: {{\n{lines}        }},\n    )"))
+}

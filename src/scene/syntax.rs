@@ -1,0 +1,96 @@
+//! What scene, pipeline and robot files hold. Methods stay text until plugins have registered them.
+
+use fossor_core::config::Fragment;
+use fossor_playback::Mount;
+use serde::de::{Error, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use std::path::PathBuf;
+
+#[derive(Clone, Deserialize)]
+#[serde(rename = "Scene", deny_unknown_fields)]
+pub(super) struct SceneFile {
+    #[serde(rename = "version")]
+    pub _version: u32,
+    pub name: Option<String>,
+    pub seed: Option<u64>,
+    pub source: Source,
+    pub pipeline: Option<Fragment>,
+    #[serde(default, rename = "use")]
+    pub methods: Entries,
+    #[serde(default)]
+    pub set: Entries,
+    pub max_time_s: Option<f64>,
+    #[serde(default)]
+    pub events: Vec<At>,
+    #[serde(default)]
+    pub expect: Vec<Fragment>,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) enum Source {
+    Simulated { world: Fragment, robot: Fragment },
+    Recording { path: PathBuf, settings: Option<Fragment> },
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct At {
+    pub seconds: f64,
+    pub event: Fragment,
+}
+
+#[derive(Deserialize)]
+#[serde(rename = "Pipeline", deny_unknown_fields)]
+pub(super) struct PipelineFile {
+    #[serde(rename = "version")]
+    pub _version: u32,
+    pub stages: Entries,
+}
+
+#[derive(Deserialize)]
+#[serde(rename = "Robot", deny_unknown_fields)]
+pub(super) struct RobotFile {
+    #[serde(rename = "version")]
+    pub _version: u32,
+    pub body: Fragment,
+    pub sensors: Vec<SensorEntry>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename = "Sensor", deny_unknown_fields)]
+pub(super) struct SensorEntry {
+    pub name: String,
+    #[serde(default)]
+    pub mount: Mount,
+    pub model: Fragment,
+}
+
+/// A map in its written order. A key that stands twice is refused, where a plain map would lose one.
+#[derive(Clone, Default)]
+pub(super) struct Entries(pub Vec<(String, Fragment)>);
+
+impl<'de> Deserialize<'de> for Entries {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for Entries {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str("a map with names in quotes")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        let mut seen = std::collections::BTreeSet::new();
+        while let Some(key) = map.next_key::<String>()? {
+            if !seen.insert(key.clone()) {
+                return Err(A::Error::custom(format!("`{key}` stands twice")));
+            }
+            self.0.push((key, map.next_value()?));
+        }
+        Ok(self)
+    }
+}
