@@ -69,6 +69,7 @@ impl History {
         let mut history = crate::lock(shared);
         let seconds = snapshot.seconds.max(history.head_s().unwrap_or(0.0));
         if history.head_s() != Some(seconds) {
+            history.start_s = history.start_s.min(seconds);
             history.ticks.push(seconds);
         }
         for (anchor, pose) in snapshot.frames {

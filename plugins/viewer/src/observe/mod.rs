@@ -19,6 +19,7 @@ pub struct Observer {
     journal_read: usize,
     /// When stage times were last plotted, and their sums then.
     timed: Option<(f64, BTreeMap<String, f64>)>,
+    untimed: bool,
 }
 
 impl Observer {
@@ -26,6 +27,11 @@ impl Observer {
     pub fn attach(world: &mut World) -> Self {
         *world.resource_mut::<Canvas>() = Canvas::watching();
         Self::default()
+    }
+
+    /// Leaves out the plot of stage times.
+    pub fn without_stage_times(self) -> Self {
+        Self { untimed: true, ..self }
     }
 
     /// What has changed since the last call. Call it after every tick.
@@ -39,7 +45,9 @@ impl Observer {
         frames
             .extend(hooks.0.iter().map(|(entity, keyframe, _)| (Anchor::Entity(*entity), keyframe.map_from_keyframe)));
         self.scans.draw(world, &hooks);
-        self.plot_stage_times(world, seconds);
+        if !self.untimed {
+            self.plot_stage_times(world, seconds);
+        }
 
         let entries = world.resource::<Journal>().entries_from(self.journal_read);
         self.journal_read += entries.len();
