@@ -9,6 +9,7 @@
 //! assert_eq!(frontiers(&terrain, 3, |_| true).len(), 1);
 //! ```
 
+mod drawing;
 mod frontier;
 mod plugin;
 mod stage;

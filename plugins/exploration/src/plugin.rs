@@ -15,6 +15,7 @@ pub struct ExplorationPlugin;
 
 impl Plugin for ExplorationPlugin {
     fn build(&self, app: &mut App) {
+        crate::drawing::register(app);
         app.register_required_components::<Instance<dyn Exploration>, Looks>()
             .register_stage::<dyn Exploration>(&[STEERING], &[])
             .register_method::<dyn Exploration, _>(

@@ -13,6 +13,7 @@
 //! ```
 
 mod correction;
+mod drawing;
 mod keyframes;
 mod local_maps;
 mod occupancy;

@@ -15,6 +15,7 @@ pub struct MappingPlugin;
 
 impl Plugin for MappingPlugin {
     fn build(&self, app: &mut App) {
+        crate::drawing::register(app);
         app.register_required_components::<Robot, Keyframes>()
             .register_stage::<dyn Mapping>(&[Capability::POSES, Capability::SCANS], &[Capability::KEYFRAMES])
             .register_method::<dyn Mapping, _>(

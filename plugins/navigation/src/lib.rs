@@ -16,6 +16,7 @@
 //! assert!(path.iter().any(|point| point.y < 0.5));
 //! ```
 
+mod drawing;
 pub mod following;
 mod navigator;
 mod orders;

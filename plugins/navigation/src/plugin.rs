@@ -40,6 +40,7 @@ pub struct NavigationPlugin;
 
 impl Plugin for NavigationPlugin {
     fn build(&self, app: &mut App) {
+        crate::drawing::register(app);
         app.register_required_components::<Robot, Mission>()
             .register_required_components::<Robot, Navigation>()
             .register_required_components::<Instance<dyn Follower>, LiveObstacles>()
