@@ -21,18 +21,31 @@ const LEAST_SPREAD: f32 = 0.25;
 const THICKEST: f32 = 0.2;
 /// No plane is trusted to be thinner than this, in cells.
 const THINNEST: f32 = 0.08;
+/// A plane is fitted again when its points have grown by this factor.
+const REFIT_GROWTH: f32 = 1.3;
+/// The windows of a block, which is four to a side.
+const WINDOWS: usize = 64;
 
-#[derive(Clone, Copy, Default)]
-struct Window {
-    /// About the lattice point.
-    moments: Moments,
-    plane: Option<Plane>,
-    stale: bool,
+/// Neighbouring windows, kept together: lookups wait for memory far longer than they compute.
+struct Block {
+    planes: [Option<Plane>; WINDOWS],
+    /// About each window's lattice point.
+    moments: [Moments; WINDOWS],
+    /// How many points each window had when it was last fitted.
+    fitted: [f32; WINDOWS],
+    /// One bit for each window that the scan being added has changed.
+    changed: u64,
 }
 
 struct Level {
     cell_m: f32,
-    windows: FxHashMap<Voxel, Window>,
+    blocks: FxHashMap<Voxel, Box<Block>>,
+}
+
+/// The block of a lattice point, and its place in there.
+#[inline]
+fn locate(Voxel([x, y, z]): Voxel) -> (Voxel, usize) {
+    (Voxel([x >> 2, y >> 2, z >> 2]), (x & 3 | (y & 3) << 2 | (z & 3) << 4) as usize)
 }
 
 /// Planes at a cell size, and at twice and four times that.
@@ -42,40 +55,54 @@ pub struct PlaneMap {
 
 impl Level {
     fn new(cell_m: f32) -> Self {
-        Self { cell_m, windows: FxHashMap::default() }
+        Self { cell_m, blocks: FxHashMap::default() }
     }
 
     /// Adds cells of this level's size, each with moments about its lowest corner.
     fn insert(&mut self, cells: &Cells) {
-        let mut changed = Vec::new();
+        let empty = || {
+            Box::new(Block {
+                planes: [None; WINDOWS],
+                moments: [Moments::default(); WINDOWS],
+                fitted: [0.0; WINDOWS],
+                changed: 0,
+            })
+        };
+        let mut changed_blocks = Vec::new();
         for (cell, moments) in &cells.moments {
             for corner in 0..8 {
-                let key = cell.in_block(corner);
-                let window = self.windows.entry(key).or_default();
-                if window.stale || window.moments.count() < SETTLED_POINTS {
-                    window.moments += moments.shifted(&-Voxel([0; 3]).in_block(corner).corner(self.cell_m));
-                    if !std::mem::replace(&mut window.stale, true) {
-                        changed.push(key);
-                    }
+                let (key, window) = locate(cell.in_block(corner));
+                let block = self.blocks.entry(key).or_insert_with(empty);
+                if block.fitted[window] < SETTLED_POINTS {
+                    block.moments[window] += moments.shifted(&-Voxel([0; 3]).in_block(corner).corner(self.cell_m));
+                    changed_blocks.extend((block.changed == 0).then_some(key));
+                    block.changed |= 1 << window;
                 }
             }
         }
-        for key in changed {
-            if let Some(window) = self.windows.get_mut(&key) {
-                window.stale = false;
-                window.plane = fit(&window.moments, key.corner(self.cell_m), self.cell_m);
+        for key in changed_blocks {
+            let Some(block) = self.blocks.get_mut(&key) else { continue };
+            let changed = std::mem::take(&mut block.changed);
+            for window in (0..WINDOWS).filter(|window| changed >> window & 1 == 1) {
+                let count = block.moments[window].count();
+                if count >= LEAST_POINTS.max(REFIT_GROWTH * block.fitted[window]) {
+                    let lattice = Voxel([0, 1, 2].map(|axis| key.0[axis] << 2 | (window >> (2 * axis) & 3) as i32));
+                    block.planes[window] = fit(&block.moments[window], lattice.corner(self.cell_m), self.cell_m);
+                    block.fitted[window] = count;
+                }
             }
         }
     }
 
     #[inline]
     fn plane_at(&self, point: &Point) -> Option<Plane> {
-        self.windows.get(&Voxel::of(&point.add_scalar(self.cell_m / 2.0), self.cell_m.recip()))?.plane
+        let (key, window) = locate(Voxel::of(&point.add_scalar(self.cell_m / 2.0), self.cell_m.recip()));
+        self.blocks.get(&key)?.planes[window]
     }
 }
 
 fn fit(moments: &Moments, origin: Point, cell_m: f32) -> Option<Plane> {
-    let fit = Some(moments).filter(|moments| moments.count() >= LEAST_POINTS)?.fit_plane()?;
+    let fit = moments.fit_plane()?;
     let [across, along, _] = fit.variances;
     (along > (LEAST_SPREAD * cell_m).powi(2) && across < THICKEST * along).then(|| Plane {
         centre: origin + fit.centre,
@@ -153,8 +180,8 @@ impl PlaneMap {
 
     /// Forgets what is farther than `radius_m` from `centre`.
     pub fn keep_near(&mut self, centre: &Point, radius_m: f32) {
-        for Level { cell_m, windows } in &mut self.levels {
-            windows.retain(|key, _| (key.corner(*cell_m) - centre).norm_squared() < radius_m * radius_m);
+        for Level { cell_m, blocks } in &mut self.levels {
+            blocks.retain(|key, _| (key.corner(4.0 * *cell_m) - centre).norm_squared() < radius_m * radius_m);
         }
     }
 

@@ -18,6 +18,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 const EARTH_RADIUS_M: f64 = 6_378_137.0;
+/// One turn of KITTI's lidar, as `timestamps_start.txt` and `timestamps_end.txt` give it.
+const SWEEP_S: f32 = 0.1036;
 
 pub(crate) fn open(drive: &Path, settings: &PlaybackSettings) -> Result<Recording> {
     let mut timeline = Timeline::default();
@@ -25,14 +27,25 @@ pub(crate) fn open(drive: &Path, settings: &PlaybackSettings) -> Result<Recordin
     let scans = files_with(&lidar.join("data"), "bin")?;
     let stamps = read_stamps(&lidar, &scans)?;
     let numbered: Vec<_> = scans.iter().map(|scan| file_number(scan)).zip(stamps.iter().copied()).collect();
+    let times_points = settings.point_time_unit_s != Some(0.0);
     timeline.add(Sensor::new("lidar", SensorKind::Lidar, Pose::identity()), "KITTI .bin", stamps, move |frame| {
         let cloud = clouds::kitti::decode(&files::read(&scans[frame], limits::FILE)?);
-        Ok(Reading::Scan(Arc::new(Scan::new(cloud.map_err(|error| error.at(Place::file(&scans[frame])))?))).into())
+        let mut cloud = cloud.map_err(|error| error.at(Place::file(&scans[frame])))?;
+        if times_points {
+            cloud.times = cloud.points.iter().map(time_in_sweep).collect();
+        }
+        Ok(Reading::Scan(Arc::new(Scan::new(cloud))).into())
     });
     if let Some(oxts) = files::find(drive, "oxts").filter(|oxts| oxts.join("data").is_dir()) {
         add_oxts(&mut timeline, drive, &oxts, &numbered)?;
     }
     timeline.finish(drive, "KITTI raw", settings)
+}
+
+/// Raw scans are not corrected for motion, and hold no times. But the lidar turns clockwise, and a
+/// scan is stamped as it faces forwards, so a point's bearing gives its time.
+fn time_in_sweep(point: &Point) -> f32 {
+    -point.y.atan2(point.x) / std::f32::consts::TAU * SWEEP_S
 }
 
 /// The time of each of a sensor's files.

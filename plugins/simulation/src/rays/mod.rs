@@ -8,8 +8,9 @@ mod packet;
 pub(crate) use packet::{LANES, Packet};
 
 use fossor_core::{Mesh, Point};
+use obvhs::BvhBuildParams;
 use obvhs::aabb::Aabb;
-use obvhs::{BvhBuildParams, bvh2::builder::build_bvh2};
+use obvhs::bvh2::{Bvh2, builder::build_bvh2};
 use std::time::Duration;
 
 /// Boxes are this much larger than their triangles, so that rounding lets no ray slip past one.
@@ -36,18 +37,20 @@ pub struct Hit {
     pub normal: Point,
 }
 
-#[derive(Clone, Copy)]
-#[repr(align(32))]
+#[derive(Clone, Copy, Default)]
 struct Node {
     min: [f32; 3],
     max: [f32; 3],
-    /// The first of two adjacent children, or a leaf's first triangle.
+    /// The pair of its children, or a leaf's first triangle.
     first: u32,
     /// Zero for an inner node.
-    triangles: u16,
-    /// Bit `n` is set if rays into octant `n` should visit the second child first.
-    second_first: u8,
+    triangles: u32,
 }
+
+/// Two siblings, in one cache line.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Pair([Node; 2]);
 
 #[derive(Clone, Copy)]
 struct Triangle {
@@ -57,9 +60,18 @@ struct Triangle {
     area_normal: [f32; 3],
 }
 
+impl Triangle {
+    fn new([a, b, c]: [Point; 3]) -> Self {
+        let edges = [b - a, c - a];
+        Self { corner: a.into(), edges: edges.map(Into::into), area_normal: edges[0].cross(&edges[1]).into() }
+    }
+}
+
 /// A mesh, indexed for rays.
 pub struct RayCaster {
-    nodes: Vec<Node>,
+    /// Depth first, as are the triangles: rays wait for memory far longer than they compute, so what
+    /// is near in space must be near in memory. The first pair holds the root twice.
+    pairs: Vec<Pair>,
     triangles: Vec<Triangle>,
     level: fearless_simd::Level,
 }
@@ -73,26 +85,34 @@ impl RayCaster {
             Aabb::new(<[f32; 3]>::from(min).into(), <[f32; 3]>::from(max).into())
         };
         let boxes: Vec<Aabb> = corners.iter().map(bounds).collect();
-        let params = BvhBuildParams { max_prims_per_leaf: 4, ..BvhBuildParams::fast_build() };
+        let params =
+            BvhBuildParams { max_prims_per_leaf: 8, collapse_traversal_cost: 3.0, ..BvhBuildParams::fast_build() };
         let tree = build_bvh2(&boxes, params, &mut Duration::default());
 
-        let centre = |node: u32| Point::from(tree.nodes[node as usize].aabb().center().to_array());
-        let nodes = tree.nodes.iter().map(|node| Node {
+        let mut caster = Self { pairs: Vec::new(), triangles: Vec::new(), level: fearless_simd::Level::new() };
+        if !tree.nodes.is_empty() {
+            caster.pairs.push(Pair::default());
+            caster.pairs[0] = Pair([caster.copy_subtree(&tree, 0, &corners); 2]);
+        }
+        caster
+    }
+
+    fn copy_subtree(&mut self, tree: &Bvh2, index: u32, corners: &[[Point; 3]]) -> Node {
+        let node = &tree.nodes[index as usize];
+        let first = if node.is_leaf() { self.triangles.len() } else { self.pairs.len() };
+        if node.is_leaf() {
+            let held = &tree.primitive_indices[node.first_index as usize..][..node.prim_count as usize];
+            self.triangles.extend(held.iter().map(|&triangle| Triangle::new(corners[triangle as usize])));
+        } else {
+            self.pairs.push(Pair::default());
+            self.pairs[first] = Pair([0, 1].map(|child| self.copy_subtree(tree, node.first_index + child, corners)));
+        }
+        Node {
             min: node.aabb().min.to_array(),
             max: node.aabb().max.to_array(),
-            first: node.first_index,
-            triangles: node.prim_count as u16,
-            second_first: match node.prim_count {
-                0 => octants_against(centre(node.first_index + 1) - centre(node.first_index)),
-                _ => 0,
-            },
-        });
-        let triangles = tree.primitive_indices.iter().map(|&index| {
-            let [a, b, c] = corners[index as usize];
-            let edges = [b - a, c - a];
-            Triangle { corner: a.into(), edges: edges.map(Into::into), area_normal: edges[0].cross(&edges[1]).into() }
-        });
-        Self { nodes: nodes.collect(), triangles: triangles.collect(), level: fearless_simd::Level::new() }
+            first: first as u32,
+            triangles: node.prim_count,
+        }
     }
 
     /// The first hit of each ray. It is fastest when neighbours in `rays` are close in space.
@@ -106,12 +126,6 @@ impl RayCaster {
         }
         hits
     }
-}
-
-/// The octants whose rays run against `offset`, along its longest axis.
-fn octants_against(offset: Point) -> u8 {
-    let axis = offset.iamax();
-    (0..8).filter(|octant| (octant >> axis & 1 == 1) == (offset[axis] > 0.0)).map(|octant| 1 << octant).sum()
 }
 
 #[cfg(test)]

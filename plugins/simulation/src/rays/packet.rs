@@ -92,10 +92,12 @@ impl<S: Simd> Walk<S> {
         (low.min(high), low.max(high))
     }
 
+    /// Where each ray enters a box; infinite if it does not, before what it has hit so far.
     #[inline(always)]
-    fn enters(&self, node: &Node) -> bool {
+    fn entry(&self, simd: S, node: &Node) -> f32x16<S> {
         let (x, y, z) = (self.slab(node, 0), self.slab(node, 1), self.slab(node, 2));
-        x.0.max(y.0).max(z.0.max(0.0)).simd_le(x.1.min(y.1).min(z.1.min(self.distance))).any_true()
+        let entry = x.0.max(y.0).max(z.0.max(0.0));
+        entry.simd_le(x.1.min(y.1).min(z.1.min(self.distance))).select(entry, f32x16::splat(simd, f32::INFINITY))
     }
 
     /// Möller and Trumbore's test, rearranged to need one cross product.
@@ -127,29 +129,36 @@ fn traverse<S: Simd>(simd: S, caster: &RayCaster, packet: &Packet) -> Hits {
         distance: f32x16::from_slice(simd, &packet.reach),
         triangle: u32x16::splat(simd, MISS),
     };
-    let octant: u8 = (0..3).map(|axis| u8::from(packet.direction[axis][0] < 0.0) << axis).sum();
 
+    // Nodes that wait their turn, each as its place among the pairs' nodes.
     let mut stack = [0u32; STACK_DEPTH];
-    let mut depth = 0;
-    let mut next = 0;
-    while let Some(node) = caster.nodes.get(next as usize) {
-        if walk.enters(node) {
-            if node.triangles == 0 {
-                let swap = u32::from(node.second_first >> octant & 1);
-                stack[depth] = node.first + 1 - swap;
-                depth += 1;
-                next = node.first + swap;
-                continue;
-            }
-            for index in node.first..node.first + u32::from(node.triangles) {
-                walk.intersect(simd, &caster.triangles[index as usize], index);
-            }
-        }
-        if depth == 0 {
-            break;
-        }
+    let mut depth = usize::from(!caster.pairs.is_empty());
+    while depth > 0 {
         depth -= 1;
-        next = stack[depth];
+        let mut node = &caster.pairs[stack[depth] as usize / 2].0[stack[depth] as usize % 2];
+        if !walk.entry(simd, node).simd_lt(f32::INFINITY).any_true() {
+            continue;
+        }
+        let leaf = loop {
+            if node.triangles > 0 {
+                break node.first..node.first + node.triangles;
+            }
+            let children = &caster.pairs[node.first as usize].0;
+            let (left, right) = (walk.entry(simd, &children[0]), walk.entry(simd, &children[1]));
+            let (enters_left, enters_right) =
+                (left.simd_lt(f32::INFINITY).any_true(), right.simd_lt(f32::INFINITY).any_true());
+            if !(enters_left | enters_right) {
+                break 0..0;
+            }
+            let right_first =
+                right.simd_lt(left).to_bitmask().count_ones() > left.simd_lt(right).to_bitmask().count_ones();
+            stack[depth] = 2 * node.first + u32::from(!right_first);
+            depth += usize::from(enters_left & enters_right);
+            node = &children[usize::from(right_first)];
+        };
+        for index in leaf {
+            walk.intersect(simd, &caster.triangles[index as usize], index);
+        }
     }
     Hits { distance: walk.distance.to_array(), triangle: walk.triangle.to_array() }
 }
