@@ -13,11 +13,17 @@
 //! ```
 
 pub mod atomic;
+pub mod bag;
+mod bytes;
+pub mod carmen;
 pub mod clouds;
 pub mod files;
+pub mod images;
 pub mod limits;
 pub mod occupancy;
 pub mod ply;
 pub mod poses;
+pub mod ros;
 pub mod text;
 pub mod trajectory;
+pub mod urdf;

@@ -4,17 +4,28 @@
 //! no `App`. [`open`] makes a recording the source of a pipeline.
 
 mod ahead;
+mod bags;
+mod carmen;
 mod choice;
 mod datasets;
+mod depth;
 mod detect;
+mod export;
+mod manifest;
 mod player;
 mod plugin;
+mod recorder;
 mod recording;
+mod reference;
 mod settings;
 mod stream;
 
+pub use export::export;
+pub use manifest::Origin;
 pub use player::{TrueLabels, open, play};
 pub use plugin::PlaybackPlugin;
+pub use recorder::record;
 pub use recording::{Content, Item, Items, Recording, Window};
+pub use reference::read_poses;
 pub use settings::{Mount, PlaybackSettings};
 pub use stream::{Stream, StreamKind};

@@ -1,12 +1,13 @@
 //! A recording as the source of a pipeline.
 
-use crate::ahead::{is_heavy, read_ahead};
+use crate::ahead::is_heavy;
 use crate::{Content, Item, Items, PlaybackSettings, Recording};
 use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
 use fossor_core::sensing::{Feed, MainSensor, Reordering};
 use fossor_core::{Result, TICK};
 use fossor_truth::{TruePath, TruePose};
+use nalgebra::Vector3;
 use std::iter::Peekable;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -14,6 +15,9 @@ use std::time::Duration;
 
 /// A silence is ticked through for this long, beyond the reordering window, and then skipped.
 const PATIENCE: Duration = Duration::from_secs(1);
+
+/// Maps are in `f32`, which is coarser than a millimetre beyond this.
+const FAR_M: f64 = 10_000.0;
 
 /// The reference labels that a data set gives for a scan. Only evaluation and the viewer may read them.
 #[derive(Message, Clone, Debug)]
@@ -34,6 +38,8 @@ pub(crate) struct Player {
     robot: Entity,
     sensors: Vec<Entity>,
     last_delivery: Stamp,
+    /// What is taken off every reference position.
+    world_origin: Vector3<f64>,
 }
 
 /// Opens a recording and makes it the source of `world`'s pipeline. Returns the robot.
@@ -45,10 +51,20 @@ pub fn open(world: &mut World, path: &Path, settings: &PlaybackSettings) -> Resu
 pub fn play(world: &mut World, recording: &Recording, settings: &PlaybackSettings) -> Result<Entity> {
     recording.require_sensor()?;
     let window = recording.window(settings)?;
-    let mut items = read_ahead(recording.read(window)?)?;
+    let mut items = recording.read_ahead(window)?;
     let head = read_head(recording, &mut items)?;
     let (stated, body) = recording.robot.unzip();
-    let start = stated.filter(|_| window.from == recording.start).unwrap_or_else(|| recording.start_pose(head.iter()));
+    let mut start =
+        stated.filter(|_| window.from == recording.start).unwrap_or_else(|| recording.start_pose(head.iter()));
+    let mut world_origin = Vector3::zeros();
+    if start.translation.vector.amax() > FAR_M {
+        world_origin = start.translation.vector.map(|metres| (metres / 100.0).round() * 100.0);
+        start.translation.vector -= world_origin;
+        let [x, y, z] = world_origin.into();
+        world
+            .resource::<Journal>()
+            .warn(format!("the truth is far from its origin, so ({x}, {y}, {z}) is taken off it"));
+    }
 
     let robot = world.spawn(Robot::bundle(start, body.flatten())).id();
     if recording.has_truth {
@@ -63,7 +79,8 @@ pub fn play(world: &mut World, recording: &Recording, settings: &PlaybackSetting
     let items: Items = Box::new(head.into_iter().map(Ok).chain(items));
     world.insert_resource(Clock::new(window.from, Some(window.to.min(recording.end))));
     world.insert_resource(Reordering(recording.reordering));
-    world.insert_resource(Player { items: Mutex::new(items.peekable()), robot, sensors, last_delivery: window.from });
+    let items = Mutex::new(items.peekable());
+    world.insert_resource(Player { items, robot, sensors, last_delivery: window.from, world_origin });
     Ok(robot)
 }
 
@@ -106,7 +123,7 @@ pub(crate) fn advance(
     mut true_labels: MessageWriter<TrueLabels>,
 ) {
     let _waiting = timings.measure("reading");
-    let Player { items, robot, sensors, last_delivery } = &mut *player;
+    let Player { items, robot, sensors, last_delivery, world_origin } = &mut *player;
     let items = items.get_mut().unwrap_or_else(PoisonError::into_inner);
     // A mission's last tick, too, has no deliveries and takes no time.
     let Some(next) = items.peek() else { return ending.end(Outcome::Finished, "the recording ended") };
@@ -131,7 +148,8 @@ pub(crate) fn advance(
             Content::Labels { sensor, stamp, labels } => {
                 true_labels.write(TrueLabels { sensor: sensors[sensor], stamp, labels });
             }
-            Content::Truth(StampedPose { stamp, pose }) => {
+            Content::Truth(StampedPose { stamp, mut pose }) => {
+                pose.translation.vector -= *world_origin;
                 truth.write(TruePose { robot: *robot, stamp, world_from_base: pose });
             }
             Content::Warning(warning) => journal.warn(warning),

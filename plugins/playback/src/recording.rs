@@ -1,6 +1,6 @@
 //! An opened recording of any format.
 
-use crate::{PlaybackSettings, Stream, choice, detect};
+use crate::{Origin, PlaybackSettings, Stream, choice, detect};
 use fossor_core::prelude::*;
 use fossor_core::{Place, geometry};
 use std::path::{Path, PathBuf};
@@ -29,6 +29,8 @@ pub struct Recording {
     pub has_truth: bool,
     /// What was guessed, repaired or lost in opening it.
     pub warnings: Vec<String>,
+    /// The run that wrote it, if Fossor did.
+    pub origin: Option<Origin>,
     /// Where the base starts and what it is, if the recording says.
     pub(crate) robot: Option<(Pose, Option<Body>)>,
     /// How long readings should wait for late ones.
@@ -39,7 +41,7 @@ pub struct Recording {
 /// The messages of one format.
 pub(crate) trait Source: Send + Sync {
     /// The items of a window, in the order of their delivery.
-    fn read(&self, window: Window) -> Result<Items>;
+    fn read(self: Arc<Self>, window: Window) -> Result<Items>;
 }
 
 /// Decoded messages, in the order of their delivery. An error is the last.
@@ -114,8 +116,22 @@ impl Recording {
     pub(crate) fn new(path: &Path, format: &str, [start, end]: [Stamp; 2], source: Arc<dyn Source>) -> Self {
         let (path, format) = (path.to_owned(), format.to_owned());
         let (streams, sensors, warnings, reordering) = Default::default();
-        let (main, robot, has_truth) = (None, None, false);
-        Self { path, format, streams, sensors, main, start, end, has_truth, warnings, robot, reordering, source }
+        let (main, origin, robot, has_truth) = (None, None, None, false);
+        Self {
+            path,
+            format,
+            streams,
+            sensors,
+            main,
+            start,
+            end,
+            has_truth,
+            warnings,
+            origin,
+            robot,
+            reordering,
+            source,
+        }
     }
 
     /// Takes these sensors, of which the best kind's first is the main one.
@@ -148,7 +164,12 @@ impl Recording {
 
     /// Decodes the messages of a window, one at a time. Where there is an index, it is used to get there.
     pub fn read(&self, window: Window) -> Result<Items> {
-        self.source.read(window)
+        self.source.clone().read(window)
+    }
+
+    /// [`Recording::read`], with decoding ahead on another thread.
+    pub fn read_ahead(&self, window: Window) -> Result<Items> {
+        crate::ahead::read_ahead(self.read(window)?)
     }
 
     /// Refuses a recording in which nothing can be replayed, saying what it holds instead.
@@ -160,7 +181,8 @@ impl Recording {
         types.sort_unstable();
         types.dedup();
         let holds = if types.is_empty() { "nothing".to_owned() } else { types.join(", ") };
-        let cause = format!("found no sensor to read. It holds {holds}. {}", conversion_advice(&types));
+        let notes: String = self.warnings.iter().map(|warning| format!("\n  {warning}")).collect();
+        let cause = format!("found no sensor to read. It holds {holds}. {}{notes}", conversion_advice(&types));
         Err(Error::input(cause).at(Place::file(&self.path)))
     }
 
@@ -191,7 +213,9 @@ impl Recording {
 }
 
 fn conversion_advice(types: &[&str]) -> &'static str {
-    if types.iter().any(|name| name.starts_with("ouster") && name.ends_with("PacketMsg")) {
+    if types == [crate::reference::TRAJECTORY] {
+        "`fossor eval` compares trajectories, and `--set source.truth=FILE` makes one the truth of a recording"
+    } else if types.iter().any(|name| name.starts_with("ouster") && name.ends_with("PacketMsg")) {
         "Raw Ouster packets need the sensor's calibration: convert them by replaying the bag through the ouster-ros \
          driver (`replay.launch`) and recording its `/ouster/points` and `/ouster/imu`, or save them as PCD files \
          with `ouster-cli`"

@@ -32,6 +32,36 @@ impl Stream {
     }
 }
 
+/// What a frame looks like, for [`Stream::detail`].
+pub(crate) fn describe(reading: &Reading) -> String {
+    match reading {
+        Reading::Image(image) => format!("{} × {}", image.size[0], image.size[1]),
+        Reading::Scan(scan) => match (scan.depth(), scan.fan()) {
+            (Some(frame), _) => {
+                let ([width, height], [fx, fy], [cx, cy]) =
+                    (frame.camera.size, frame.camera.focal, frame.camera.centre);
+                format!("{width} × {height}; fx, fy, cx, cy = {fx}, {fy}, {cx}, {cy}")
+            }
+            (_, Some(fan)) => {
+                let degrees = (fan.angle_step * fan.ranges.len().saturating_sub(1) as f32).to_degrees();
+                format!("{} rays over {:.0}°", fan.ranges.len(), degrees.abs())
+            }
+            _ => describe_cloud(scan.cloud()),
+        },
+        _ => String::new(),
+    }
+}
+
+pub(crate) fn describe_cloud(cloud: &Cloud) -> String {
+    let shape = match cloud.shape {
+        [width, 1] => width.to_string(),
+        [width, height] => format!("{width} × {height}"),
+    };
+    let lengths = [cloud.intensities.len(), cloud.colors.len(), cloud.rings.len(), cloud.times.len()];
+    let fields = ["intensity", "colour", "ring", "time"].into_iter().zip(lengths).filter(|(_, length)| *length > 0);
+    format!("{shape} points, {} valid{}", cloud.len(), fields.map(|(name, _)| format!("; {name}")).collect::<String>())
+}
+
 /// What a [`Stream`] holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

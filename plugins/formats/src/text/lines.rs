@@ -45,6 +45,11 @@ impl<'a> Lines<'a> {
         Ok(Self { input, file, number: 0, bytes, line, after_return: false, unfinished: false, cut_off: false })
     }
 
+    /// The same lines, numbered as if `count` came before them.
+    pub(crate) fn after_line(self, count: usize) -> Self {
+        Self { number: count, ..self }
+    }
+
     /// Moves to the next line; false at the end.
     pub fn advance(&mut self) -> Result<bool> {
         self.bytes.clear();

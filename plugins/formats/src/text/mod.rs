@@ -35,6 +35,10 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
 
 const BOM: char = '\u{feff}';
 
+pub(crate) fn is_utf16(bytes: &[u8]) -> bool {
+    utf16_order(bytes).is_some()
+}
+
 /// How to read a code unit, if `bytes` start as UTF-16 does, with a BOM or with two ASCII letters.
 fn utf16_order(bytes: &[u8]) -> Option<fn([u8; 2]) -> u16> {
     match bytes {

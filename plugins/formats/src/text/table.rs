@@ -114,6 +114,11 @@ impl<'a> Table<'a> {
         Ok(Self { lines, separator, cells, headings, first_is_waiting, decimal_mark: None })
     }
 
+    /// The table that starts after the current row.
+    pub(crate) fn restart(self) -> Result<Self> {
+        Self::new(self.lines)
+    }
+
     /// The lines just above the first row that could name its columns, nearest first. Names are in
     /// lower case, and each comes with the unit that follows it in brackets, if any.
     pub fn headers(&self) -> impl Iterator<Item = Vec<(String, String)>> {

@@ -8,11 +8,13 @@ use super::timeline::Timeline;
 use super::{calibration, entries_for, file_number, files_with};
 use crate::{PlaybackSettings, Recording};
 use fossor_core::Place;
+use fossor_core::geometry::Pinhole;
 use fossor_core::geometry::pose_from_xyz_rpy;
 use fossor_core::prelude::*;
 use fossor_core::sensing::Imu;
+use fossor_formats::clouds::{self, TimeRule};
 use fossor_formats::text::{Lines, Table, excerpt, parse_date_time};
-use fossor_formats::{clouds, files, limits, poses};
+use fossor_formats::{files, images, poses};
 use std::f64::consts::FRAC_PI_4;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -27,15 +29,22 @@ pub(crate) fn open(drive: &Path, settings: &PlaybackSettings) -> Result<Recordin
     let scans = files_with(&lidar.join("data"), "bin")?;
     let stamps = read_stamps(&lidar, &scans)?;
     let numbered: Vec<_> = scans.iter().map(|scan| file_number(scan)).zip(stamps.iter().copied()).collect();
+    let sensor = Sensor::new("lidar", SensorKind::Lidar, Pose::identity());
     let times_points = settings.point_time_unit_s != Some(0.0);
-    timeline.add(Sensor::new("lidar", SensorKind::Lidar, Pose::identity()), "KITTI .bin", stamps, move |frame| {
-        let cloud = clouds::kitti::decode(&files::read(&scans[frame], limits::FILE)?);
-        let mut cloud = cloud.map_err(|error| error.at(Place::file(&scans[frame])))?;
+    timeline.add(sensor, "KITTI .bin", stamps, move |frame| {
+        let mut cloud = clouds::read(&scans[frame], TimeRule::default())?.cloud;
         if times_points {
             cloud.times = cloud.points.iter().map(time_in_sweep).collect();
         }
         Ok(Reading::Scan(Arc::new(Scan::new(cloud))).into())
     });
+    for camera in ["image_00", "image_01", "image_02", "image_03"] {
+        if let Some(folder) = files::find(drive, camera)
+            && let Err(error) = add_camera(&mut timeline, drive, camera, &folder)
+        {
+            timeline.warnings.push(format!("`{camera}` is left out: {error}"));
+        }
+    }
     if let Some(oxts) = files::find(drive, "oxts").filter(|oxts| oxts.join("data").is_dir()) {
         add_oxts(&mut timeline, drive, &oxts, &numbered)?;
     }
@@ -105,16 +114,44 @@ fn add_oxts(timeline: &mut Timeline, drive: &Path, oxts: &Path, scans: &[(Option
     Ok(())
 }
 
+fn calibration_file(drive: &Path, name: &str) -> Option<PathBuf> {
+    files::find(drive, name).or_else(|| files::find(&drive.join(".."), name))
+}
+
+/// The pose whose rotation and translation follow two keys.
+fn read_pose(path: &Path, rotation: &str, translation: Option<&str>) -> Result<Pose> {
+    let translation = translation.map_or(Ok(vec![0.0; 3]), |key| calibration(path, key, 3))?;
+    let rotation = calibration(path, rotation, 9)?;
+    let rows = rotation.chunks(3).zip(translation).flat_map(|(row, offset)| [row[0], row[1], row[2], offset]);
+    poses::from_matrix(&rows.collect::<Vec<_>>()).map_err(|error| error.at(Place::file(path)))
+}
+
 fn read_mount(drive: &Path, warnings: &mut Vec<String>) -> Result<Pose> {
     const NAME: &str = "calib_imu_to_velo.txt";
-    let Some(path) = files::find(drive, NAME).or_else(|| files::find(&drive.join(".."), NAME)) else {
+    let Some(path) = calibration_file(drive, NAME) else {
         warnings.push(format!(
             "found no {NAME} in or above the drive: the IMU's mount is unknown and taken as the lidar's, \
              so the truth is the IMU's path"
         ));
         return Ok(Pose::identity());
     };
-    let (rotation, translation) = (calibration(&path, "R", 9)?, calibration(&path, "T", 3)?);
-    let rows = rotation.chunks(3).zip(translation).flat_map(|(row, offset)| [row[0], row[1], row[2], offset]);
-    poses::from_matrix(&rows.collect::<Vec<_>>()).map_err(|error| error.at(Place::file(path)))
+    read_pose(&path, "R", Some("T"))
+}
+
+/// Adds a rectified camera. It is read only if asked for, because decoding it takes longer than odometry.
+fn add_camera(timeline: &mut Timeline, drive: &Path, name: &str, folder: &Path) -> Result<()> {
+    let file = |name| calibration_file(drive, name).ok_or_else(|| Error::input(format!("found no {name}")));
+    let (cameras, lidar) = (file("calib_cam_to_cam.txt")?, file("calib_velo_to_cam.txt")?);
+    let p = calibration(&cameras, &name.replace("image", "P_rect"), 12)?;
+    let shift = Pose::translation((p[3] - p[2] * p[11]) / p[0], (p[7] - p[6] * p[11]) / p[5], p[11]);
+    let camera_from_lidar = shift * read_pose(&cameras, "R_rect_00", None)? * read_pose(&lidar, "R", Some("T"))?;
+    let frames = files_with(&folder.join("data"), "png")?;
+    let sensor = Sensor::new(name, SensorKind::Camera, camera_from_lidar.inverse());
+    timeline.add(sensor, "PNG", read_stamps(folder, &frames)?, move |frame| {
+        let mut image = images::read(&frames[frame])?.into_image();
+        image.camera = Some(Pinhole::new(image.size, [p[0], p[5], p[2], p[6]]));
+        Ok(Reading::Image(Arc::new(image)).into())
+    });
+    timeline.leave_last_out();
+    Ok(())
 }

@@ -1,11 +1,17 @@
 //! Data sets that keep a file for each frame.
 
+pub(crate) mod clouds;
+pub(crate) mod kitti_odometry;
 pub(crate) mod kitti_raw;
+pub(crate) mod seven_scenes;
 mod timeline;
+pub(crate) mod tum;
+
+pub(crate) use timeline::Frame;
 
 use fossor_core::Place;
 use fossor_core::prelude::*;
-use fossor_formats::{files, text};
+use fossor_formats::{files, text, trajectory};
 use std::path::{Path, PathBuf};
 
 /// The files of a folder that have this extension, in natural order.
@@ -16,6 +22,19 @@ fn files_with(folder: &Path, extension: &str) -> Result<Vec<PathBuf>> {
 /// The number that a file is named by, as in `000052.bin`.
 fn file_number(path: &Path) -> Option<usize> {
     path.file_stem()?.to_str()?.parse().ok()
+}
+
+/// The times in a text file of one a line, in seconds.
+fn read_times(list: &Path) -> Result<Vec<Stamp>> {
+    let (mut table, mut stamps) = (text::Table::new(text::Lines::open(list)?)?, Vec::new());
+    // With one number a line, a comma between digits is a decimal comma.
+    let splits_decimals = table.has_commas() && table.width() == 2;
+    while let Some(row) = table.next_row()? {
+        let joined =
+            splits_decimals.then(|| text::parse_seconds(&format!("{}.{}", row.text(0), row.text(1)))).flatten();
+        stamps.push(joined.map_or_else(|| row.stamp(0, trajectory::usual_power(row.number(0)?)), Ok)?);
+    }
+    Ok(stamps)
 }
 
 /// What a list, read from `list`, says for each file: in order if it has an entry a file, or else

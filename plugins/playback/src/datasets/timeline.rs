@@ -2,10 +2,12 @@
 
 use crate::choice::{KINDS, choose, stated_mount, stated_offset_s};
 use crate::recording::Source;
+use crate::reference::{self, Wish};
+use crate::stream::describe;
 use crate::{Content, Item, Items, PlaybackSettings, Recording, Stream, StreamKind, Window};
 use fossor_core::prelude::*;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 /// A loaded frame.
 pub(crate) struct Frame {
@@ -27,14 +29,23 @@ struct Track {
     by_default: bool,
     stamps: Vec<Stamp>,
     load: Box<dyn Fn(usize) -> Result<Frame> + Send + Sync>,
+    /// The first frame is loaded on opening, to describe it. It may be the only one, and huge.
+    first: Mutex<Option<Frame>>,
+}
+
+impl Track {
+    fn frame(&self, number: usize) -> Result<Frame> {
+        let kept = self.first.lock().ok().filter(|_| number == 0).and_then(|mut first| first.take());
+        kept.map_or_else(|| (self.load)(number), Ok)
+    }
 }
 
 /// A data set, as its reader describes it.
 #[derive(Default)]
 pub(crate) struct Timeline {
     pub streams: Vec<Stream>,
-    pub truth: Vec<StampedPose>,
     pub warnings: Vec<String>,
+    truth: Vec<StampedPose>,
     tracks: Vec<Track>,
 }
 
@@ -47,14 +58,31 @@ impl Timeline {
         stamps: Vec<Stamp>,
         load: impl Fn(usize) -> Result<Frame> + Send + Sync + 'static,
     ) {
-        let (stream, mount) = (self.streams.len(), sensor.base_from_sensor);
+        let (stream, mount, load) = (self.streams.len(), sensor.base_from_sensor, Box::new(load));
         self.streams.push(Stream::new(sensor.name, StreamKind::Sensor(sensor.kind), stamps.len(), encoding));
-        self.tracks.push(Track { stream, mount, by_default: true, stamps, load: Box::new(load) });
+        self.tracks.push(Track { stream, mount, by_default: true, stamps, load, first: Mutex::new(None) });
+    }
+
+    /// Has the sensor that was added last be read only if the settings ask for it.
+    pub fn leave_last_out(&mut self) {
+        self.tracks.last_mut().into_iter().for_each(|track| track.by_default = false);
+    }
+
+    /// Hands over the first frame of the sensor that was added last, so that it is not loaded again.
+    pub fn keep_first(&mut self, frame: Frame) {
+        if let Some(track) = self.tracks.last_mut() {
+            track.first = Mutex::new(Some(frame));
+        }
+    }
+
+    /// Lists a stream that is read as a part of another's frames.
+    pub fn list(&mut self, name: &str, kind: StreamKind, count: usize, encoding: &str, used: bool) {
+        self.streams.push(Stream { used, ..Stream::new(name, kind, count, encoding) });
     }
 
     /// Adds the reference poses of the base.
     pub fn add_truth(&mut self, name: &str, encoding: &str, poses: Vec<StampedPose>) {
-        self.streams.push(Stream { used: true, ..Stream::new(name, StreamKind::Poses, poses.len(), encoding) });
+        self.list(name, StreamKind::Poses, poses.len(), encoding, false);
         self.truth = poses;
     }
 
@@ -64,26 +92,38 @@ impl Timeline {
         for kind in KINDS {
             let rank = |stream| self.tracks.iter().any(|it| it.stream == stream && it.by_default).then_some(0);
             for chosen in choose(&self.streams, kind, settings, rank, &mut self.warnings)? {
+                // A depth camera's colour is listed as a stream, but comes with its frames.
                 let Some(slot) = self.tracks.iter().position(|track| track.stream == chosen) else { continue };
                 let (mut track, stream) = (self.tracks.remove(slot), &mut self.streams[chosen]);
-                stream.used = true;
+                let first = track.frame(0)?;
+                (stream.used, stream.detail) = (true, describe(&first.reading));
+                self.warnings.extend(first.warnings.iter().cloned());
+                track.first = Mutex::new(Some(first));
                 let offset_s = stated_offset_s(stream, settings).unwrap_or(0.0);
                 track.stamps.iter_mut().for_each(|stamp| *stamp = stamp.plus_seconds(offset_s));
                 sensors.push(Sensor::new(&stream.name, kind, stated_mount(stream, settings)?.unwrap_or(track.mount)));
                 tracks.push(track);
             }
         }
+        let truth = match Wish::of(settings, &self.streams)? {
+            Wish::None => Vec::new(),
+            Wish::File(file) => {
+                reference::from_file(&file, tracks.first().map(|track| &track.stamps[..]), &mut self.warnings)?
+            }
+            Wish::Auto | Wish::Stream(_) => {
+                self.streams.iter_mut().filter(|it| it.kind == StreamKind::Poses).for_each(|it| it.used = true);
+                self.truth
+            }
+            Wish::Frames(_) => return Err(Error::input("`truth` names a TF pair, but only bags have TF")),
+        };
         let mut cues = Vec::new();
         for (sensor, track) in tracks.iter().enumerate() {
             cues.extend(track.stamps.iter().enumerate().map(|(frame, &stamp)| Cue { stamp, sensor, frame }));
         }
         cues.sort_by_key(|cue| cue.stamp);
-        self.truth.sort_by_key(|pose| pose.stamp);
         let span = [cues.first(), cues.last()].map(|cue| cue.map_or(Stamp(0), |cue| cue.stamp));
-        let has_truth = !self.truth.is_empty();
-        let source = Arc::new(Arc::new(Cues { tracks, cues, truth: self.truth }));
-        let recording = Recording::new(path, format, span, source).with_sensors(sensors);
-        Ok(Recording { streams: self.streams, warnings: self.warnings, has_truth, ..recording })
+        let recording = Recording::new(path, format, span, Arc::new(Cues { tracks, cues })).with_sensors(sensors);
+        Ok(Recording { streams: self.streams, warnings: self.warnings, ..recording }.with_truth(truth))
     }
 }
 
@@ -97,13 +137,12 @@ struct Cue {
 struct Cues {
     tracks: Vec<Track>,
     cues: Vec<Cue>,
-    truth: Vec<StampedPose>,
 }
 
 impl Cues {
     fn load(&self, Cue { stamp, sensor, frame }: Cue) -> Result<Vec<Content>> {
         let track = &self.tracks[sensor];
-        let Frame { reading, labels, warnings } = match (track.load)(frame) {
+        let Frame { reading, labels, warnings } = match track.frame(frame) {
             // The file that was being written when the power failed.
             Err(error) if frame > 0 && frame + 1 == track.stamps.len() => {
                 return Ok(vec![Content::Warning(format!("the last frame is lost: {error}"))]);
@@ -116,19 +155,13 @@ impl Cues {
     }
 }
 
-impl Source for Arc<Cues> {
-    fn read(&self, window: Window) -> Result<Items> {
-        let cues = self.clone();
-        let [first, end] = [window.from, window.to].map(|edge| cues.cues.partition_point(|cue| cue.stamp < edge));
-        // Each frame comes after the reference poses up to the first that is not earlier, so that it lies between two.
-        let mut told = cues.truth.partition_point(|pose| pose.stamp <= window.from).saturating_sub(1);
+impl Source for Cues {
+    fn read(self: Arc<Self>, window: Window) -> Result<Items> {
+        let [first, end] = [window.from, window.to].map(|edge| self.cues.partition_point(|cue| cue.stamp < edge));
         Ok(Box::new((first..end).flat_map(move |index| {
-            let cue = cues.cues[index];
-            let needed = (cues.truth.partition_point(|pose| pose.stamp < cue.stamp) + 1).clamp(told, cues.truth.len());
-            let truth =
-                cues.truth[std::mem::replace(&mut told, needed)..needed].iter().map(|&pose| Content::Truth(pose));
-            match cues.load(cue) {
-                Ok(loaded) => truth.chain(loaded).map(|content| Ok(Item { delivered: cue.stamp, content })).collect(),
+            let cue = self.cues[index];
+            match self.load(cue) {
+                Ok(loaded) => loaded.into_iter().map(|content| Ok(Item { delivered: cue.stamp, content })).collect(),
                 Err(error) => vec![Err(error)],
             }
         })))

@@ -1,0 +1,169 @@
+//! Reading MCAP. A record is an opcode, a length and a body.
+//!
+//! The `mcap` crate writes our files. Reading them here lets a cut-off chunk be salvaged and a
+//! damaged one be skipped, by the same code as for ROS 1.
+
+use super::records::{Catalogue, Container, Input, Outline, Record, Role};
+use super::{Block, Index, Topic, inflate};
+use crate::bytes::Bytes;
+use crate::ros::Encoding;
+use ::mcap::records::op;
+use fossor_core::{Error, Result, Stamp};
+use std::collections::BTreeMap;
+
+/// The footer record and the closing magic.
+const TAIL: u64 = 37;
+
+pub(super) struct Mcap;
+
+fn time(bytes: &mut Bytes) -> Result<Stamp> {
+    bytes.u64().map(|nanos| Stamp(nanos.try_into().unwrap_or(i64::MAX)))
+}
+
+/// The next record's opcode and body; `None` if it stops short and that is expected.
+fn next<'a>(rest: &mut Bytes<'a>, cut_off: bool) -> Result<Option<(u8, Bytes<'a>)>> {
+    let record = rest.array().and_then(|[opcode]| match rest.u64()? {
+        _ if cut_off && opcode == op::CHUNK => Ok((opcode, Bytes(std::mem::take(&mut rest.0)))),
+        length => Ok((opcode, Bytes(rest.take(length)?))),
+    });
+    if cut_off { Ok(record.ok()) } else { record.map(Some) }
+}
+
+fn visit(bytes: &[u8], cut_off: bool, in_chunk: bool, sink: &mut dyn FnMut(Record)) -> Result<()> {
+    let mut rest = Bytes(bytes);
+    while !rest.0.is_empty() {
+        match next(&mut rest, cut_off)? {
+            None => break,
+            Some((op::CHUNK, _)) if in_chunk => return Err(Error::input("a chunk holds a chunk")),
+            Some((op::CHUNK, body)) => chunk(body, cut_off, sink)?,
+            Some((opcode, body)) => record(opcode, body)?.into_iter().for_each(&mut *sink),
+        }
+    }
+    Ok(())
+}
+
+fn chunk(mut body: Bytes, cut_off: bool, sink: &mut dyn FnMut(Record)) -> Result<()> {
+    let mut head = || Ok((body.take(16)?, body.u64()?, body.u32()?, body.text()?, body.u64()?));
+    let (_, size, checksum, compression, length) = match head() {
+        Err(_) if cut_off => return Ok(()),
+        Err(error) => return Err(error),
+        Ok(head) => head,
+    };
+    let data = if cut_off { body.0 } else { body.take(length)? };
+    let inflated = inflate::chunk(&compression, data, Some(size).filter(|_| !cut_off))?;
+    if !cut_off && !inflated.is_whole {
+        sink(Record::Loss("does not inflate"));
+    } else if !cut_off && checksum != 0 && checksum != crc32fast::hash(&inflated.records) {
+        sink(Record::Loss("fails its checksum"));
+    } else {
+        visit(&inflated.records, cut_off, true, sink)?;
+    }
+    Ok(())
+}
+
+fn record(opcode: u8, mut body: Bytes<'_>) -> Result<Option<Record<'_>>> {
+    Ok(Some(match opcode {
+        op::SCHEMA => Record::Schema { id: body.u16()?, name: body.text()? },
+        op::CHANNEL => {
+            let (id, schema, name, serialisation) = (body.u16()?.into(), body.u16()?, body.text()?, body.text()?);
+            let encoding = [("ros1", Encoding::Ros1), ("cdr", Encoding::Cdr)]
+                .iter()
+                .find(|it| it.0 == serialisation)
+                .map(|it| it.1);
+            Record::Channel { id, schema, topic: Topic { name, type_name: serialisation, encoding, count: 0 } }
+        }
+        op::MESSAGE => {
+            let (channel, _, time, _) = (body.u16()?.into(), body.u32()?, time(&mut body)?, body.u64()?);
+            Record::Message { channel, time, data: body.0 }
+        }
+        op::METADATA => {
+            let (name, mut pairs, mut entries) = (body.text()?, Bytes(body.counted()?), BTreeMap::new());
+            while !pairs.0.is_empty() {
+                entries.insert(pairs.text()?, pairs.text()?);
+            }
+            Record::Metadata { name, entries }
+        }
+        _ => return Ok(None),
+    }))
+}
+
+impl Container for Mcap {
+    const MAGIC: &'static [u8] = ::mcap::MAGIC;
+
+    fn outline(file: &mut Input, offset: u64) -> Option<Outline> {
+        let head = file.read(offset..offset.checked_add(9)?).ok()?;
+        let length = Bytes(&head[1..]).u64().ok()?;
+        let role = match head[0] {
+            0 => return None,
+            op::CHUNK => Role::Chunk,
+            op::SCHEMA | op::CHANNEL | op::MESSAGE | op::METADATA => Role::Content,
+            op::DATA_END | op::FOOTER => Role::EndOfData,
+            _ => Role::Skipped,
+        };
+        // A writer fills in a chunk's length last, and some leave zero there until then.
+        let length = if role == Role::Chunk && length == 0 { u64::MAX } else { length };
+        Some(Outline { end: (offset + 9).saturating_add(length), role })
+    }
+
+    fn visit(bytes: &[u8], cut_off: bool, sink: &mut dyn FnMut(Record)) -> Result<()> {
+        visit(bytes, cut_off, false, sink)
+    }
+
+    fn stored_index(file: &mut Input) -> Result<Index> {
+        let tail = file.read(file.length.saturating_sub(TAIL)..file.length)?;
+        let mut footer = Bytes(tail.get(9..).unwrap_or(&[]));
+        let (start, _, checksum) = (footer.u64()?, footer.u64()?, footer.u32()?);
+        if footer.0 != Self::MAGIC || start == 0 {
+            return Err(Error::input("its index is missing"));
+        }
+        // The checksum covers the summary and the footer up to itself.
+        let damaged = |error: Error| error.within("its index is damaged");
+        let summary = file.read(start..file.length - 12).map_err(damaged)?;
+        if checksum != 0 && checksum != crc32fast::hash(&summary) {
+            return Err(Error::input("its index fails its checksum"));
+        }
+        let index = read_summary(file, &summary[..summary.len().saturating_sub(25)]).map_err(damaged)?;
+        index.ok_or_else(|| Error::input("its index is incomplete"))
+    }
+}
+
+/// `None` if the summary leaves out something that is needed.
+fn read_summary(file: &mut Input, summary: &[u8]) -> Result<Option<Index>> {
+    let (mut rest, mut catalogue, mut statistics) = (Bytes(summary), Catalogue::default(), None);
+    let mut channels = Vec::new();
+    while !rest.0.is_empty() {
+        let Some((opcode, mut body)) = next(&mut rest, false)? else { break };
+        match opcode {
+            op::CHUNK_INDEX => {
+                let (span, start, length) = ([time(&mut body)?, time(&mut body)?], body.u64()?, body.u64()?);
+                let ids =
+                    body.counted()?.as_chunks::<10>().0.iter().map(|it| u16::from_le_bytes([it[0], it[1]]).into());
+                catalogue.index.blocks.push(Block::new(start..start.saturating_add(length), span, ids.collect()));
+            }
+            op::METADATA_INDEX => {
+                let (start, length) = (body.u64()?, body.u64()?);
+                let bytes = file.read(start..start.saturating_add(length))?;
+                visit(&bytes, false, true, &mut |record| catalogue.declare(record))?;
+            }
+            op::STATISTICS => statistics = Some(body),
+            // Groups come in any order, and a channel needs its schema.
+            op::CHANNEL => channels.extend(record(opcode, body)?),
+            _ => record(opcode, body)?.into_iter().for_each(|record| catalogue.declare(record)),
+        }
+    }
+    channels.into_iter().for_each(|channel| catalogue.declare(channel));
+    let (Some(mut statistics), mut index) = (statistics, catalogue.index) else { return Ok(None) };
+    let (total, _, chunks, _) = (statistics.u64()?, statistics.take(14)?, statistics.u32()?, statistics.take(16)?);
+    let (mut counts, mut counted) = (Bytes(statistics.counted()?), 0u64);
+    while !counts.0.is_empty() {
+        let (channel, count) = (counts.u16()?, counts.u64()?);
+        let Some(topic) = index.channels.get_mut(&channel.into()) else { return Ok(None) };
+        (topic.count, counted) = (count, counted.saturating_add(count));
+    }
+    let lacks_schemas = index.channels.values().any(|topic| ["cdr", "ros1"].contains(&topic.type_name.as_str()));
+    let is_complete =
+        counted == total && index.blocks.len() == chunks as usize && (chunks > 0 || total == 0) && !lacks_schemas;
+    // A chunk of nothing but declarations has no times.
+    index.blocks.retain(|block| !(block.span == [Stamp(0); 2] && block.channels.is_empty() && chunks > 1));
+    Ok(is_complete.then_some(index))
+}

@@ -1,0 +1,78 @@
+//! Writing MCAP with ROS 2's profile: CDR messages, their schemas, zstd and an index.
+
+use crate::atomic::Draft;
+use crate::ros::Type;
+use crate::ros::encode::Encoded;
+use fossor_core::{Error, Place, Result, Stamp};
+use mcap::records::{MessageHeader, Metadata};
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::{Path, PathBuf};
+
+/// The quality of service that makes `ros2 bag play` keep `/tf_static` for late listeners.
+const LATCHED: &str = "- {history: 1, depth: 1, reliability: 1, durability: 1, deadline: {sec: 0, nsec: 0}, \
+    lifespan: {sec: 0, nsec: 0}, liveliness: 1, liveliness_lease_duration: {sec: 0, nsec: 0}, \
+    avoid_ros_namespace_conventions: false}";
+
+/// An MCAP file that is being written. It gets its name in [`Writer::finish`].
+pub struct Writer {
+    file: mcap::Writer<BufWriter<File>>,
+    draft: Draft,
+    path: PathBuf,
+    /// Each channel's id and number of messages.
+    channels: BTreeMap<(String, Type), (u16, u32)>,
+}
+
+fn failed(path: &Path, cause: mcap::McapError) -> Error {
+    Error::io(path, if let mcap::McapError::Io(cause) = cause { cause } else { std::io::Error::other(cause) })
+}
+
+impl Writer {
+    /// Starts a file.
+    pub fn create(path: &Path) -> Result<Self> {
+        let (draft, file) = Draft::create(path)?;
+        let options =
+            mcap::WriteOptions::new().profile("ros2").library("fossor").compression(Some(mcap::Compression::Zstd));
+        // A chunk that is built in memory goes to disk whole, and a failure to write it shows at once.
+        let options = options.compression_level(1).compression_threads(0).disable_seeking(true);
+        let file = options.create(BufWriter::new(file)).map_err(|cause| failed(path, cause))?;
+        Ok(Self { file, draft, path: path.to_owned(), channels: BTreeMap::new() })
+    }
+
+    /// Adds a metadata record.
+    pub fn write_metadata(&mut self, name: &str, metadata: BTreeMap<String, String>) -> Result<()> {
+        self.file
+            .write_metadata(&Metadata { name: name.to_owned(), metadata })
+            .map_err(|cause| failed(&self.path, cause))
+    }
+
+    /// Logs a message at `time`.
+    pub fn write(&mut self, topic: &str, time: Stamp, message: &Encoded) -> Result<()> {
+        let refuse = |cause: String| Error::input(cause).at(Place::file(&self.path));
+        let log_time = u64::try_from(time.0).ok().filter(|_| time.seconds() < i32::MAX.into());
+        let log_time = log_time
+            .ok_or_else(|| refuse(format!("ROS 2 cannot store the time {time} s, which is negative or after 2038")))?;
+        let key = (topic.to_owned(), message.kind);
+        if !self.channels.contains_key(&key) {
+            let (name, text) =
+                message.kind.schema().ok_or_else(|| refuse(format!("{:?} is not written", message.kind)))?;
+            let quality =
+                [("offered_qos_profiles".to_owned(), if topic == "/tf_static" { LATCHED } else { "" }.to_owned())];
+            let schema = self.file.add_schema(&name, "ros2msg", text.as_bytes());
+            let channel = schema.and_then(|schema| self.file.add_channel(schema, topic, "cdr", &quality.into()));
+            self.channels.insert(key.clone(), (channel.map_err(|cause| failed(&self.path, cause))?, 0));
+        }
+        let (channel_id, sequence) = self.channels.entry(key).or_default();
+        let header = MessageHeader { channel_id: *channel_id, sequence: *sequence, log_time, publish_time: log_time };
+        *sequence = sequence.wrapping_add(1);
+        self.file.write_to_known_channel(&header, &message.bytes).map_err(|cause| failed(&self.path, cause))
+    }
+
+    /// Writes the index and gives the file its name.
+    pub fn finish(mut self) -> Result<()> {
+        self.file.finish().map_err(|cause| failed(&self.path, cause))?;
+        self.file.into_inner().into_inner().map_err(|failure| Error::io(&self.path, failure.into_error()))?;
+        self.draft.commit()
+    }
+}

@@ -1,0 +1,45 @@
+//! Reading binary data that may stop at any byte.
+
+use fossor_core::{Error, Result};
+
+/// The bytes that have not been read yet. Numbers are little-endian.
+#[derive(Clone, Copy)]
+pub(crate) struct Bytes<'a>(pub &'a [u8]);
+
+impl<'a> Bytes<'a> {
+    pub fn take(&mut self, count: u64) -> Result<&'a [u8]> {
+        let split = usize::try_from(count).ok().and_then(|count| self.0.split_at_checked(count));
+        let left = self.0.len();
+        let (taken, rest) =
+            split.ok_or_else(|| Error::input(format!("{count} bytes are called for, but {left} are left")))?;
+        self.0 = rest;
+        Ok(taken)
+    }
+
+    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        self.take(N as u64).map(|taken| taken.as_chunks().0[0])
+    }
+
+    pub fn u16(&mut self) -> Result<u16> {
+        self.array().map(u16::from_le_bytes)
+    }
+
+    pub fn u32(&mut self) -> Result<u32> {
+        self.array().map(u32::from_le_bytes)
+    }
+
+    pub fn u64(&mut self) -> Result<u64> {
+        self.array().map(u64::from_le_bytes)
+    }
+
+    /// Bytes that follow their count.
+    pub fn counted(&mut self) -> Result<&'a [u8]> {
+        let count = self.u32()?;
+        self.take(count.into())
+    }
+
+    /// Text that follows its length.
+    pub fn text(&mut self) -> Result<String> {
+        self.counted().map(|text| String::from_utf8_lossy(text).into_owned())
+    }
+}

@@ -1,0 +1,162 @@
+//! CARMEN's logs of planar robots. Each line ends with its stamp, a host and the logger's time.
+
+use crate::text::{Lines, excerpt, parse_seconds};
+use fossor_core::geometry::planar_pose;
+use fossor_core::sensing::{Fan, Wheels};
+use fossor_core::{Error, Pose, Result, Stamp, Twist};
+
+/// One line of a log.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Entry {
+    /// The line's first word, such as `FLASER`.
+    pub name: String,
+    /// The first of its two times; zero for lines that are not read.
+    pub stamp: Stamp,
+    /// What it says.
+    pub content: Content,
+}
+
+/// What an [`Entry`] says.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Content {
+    /// `ODOM`.
+    Odometry(Wheels),
+    /// `FLASER`, `RLASER`, `ROBOTLASERn` or `RAWLASERn`.
+    Laser(Laser),
+    /// `TRUEPOS`.
+    Truth(Pose),
+    /// `PARAM`, with its name and value.
+    Parameter(String, String),
+    /// Anything else.
+    Other,
+}
+
+/// A planar scan.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Laser {
+    /// The rays.
+    pub fan: Fan,
+    /// Whether the line gives the angles and the longest range. If not, `fan` spans 180° and has no limit.
+    pub states_geometry: bool,
+    /// The poses of the laser and of the robot, where the line has them.
+    pub poses: Option<[Pose; 2]>,
+}
+
+/// The first angle and the step of `rays` that are centred ahead. A scanner of 181 rays that logs
+/// only 180 keeps its step.
+pub fn centred(rays: usize, field_of_view: f32) -> (f32, f32) {
+    (-field_of_view / 2.0, field_of_view / (rays - rays % 2).max(1) as f32)
+}
+
+/// The next entry; `None` at the end. A last line that stops short adds a warning.
+pub fn next_entry(lines: &mut Lines, warnings: &mut Vec<String>) -> Result<Option<Entry>> {
+    let mut failure = None;
+    while failure.is_none() && lines.advance()? {
+        match parse(lines.line()) {
+            Ok(None) => {}
+            Ok(entry) => return Ok(entry),
+            Err(error) if !lines.is_unfinished() => return Err(error.at(lines.place())),
+            Err(error) => failure = Some(error),
+        }
+    }
+    if failure.is_some() || lines.was_cut_off() {
+        warnings.push(format!("{}: the log is cut off here; the rest is lost", lines.place()));
+    }
+    Ok(None)
+}
+
+fn parse(line: &str) -> Result<Option<Entry>> {
+    let line = line.trim();
+    let has_comma_separators =
+        !line.contains([' ', '\t', ';']) || line.split_whitespace().next().is_some_and(|it| it.ends_with(','));
+    let separates =
+        |letter: char| letter.is_whitespace() || ";\"".contains(letter) || letter == ',' && has_comma_separators;
+    let words: Vec<&str> = line.split(separates).filter(|word| !word.is_empty()).collect();
+    let Some(name) = words.first().filter(|name| name.starts_with(char::is_alphabetic)).map(|name| name.to_uppercase())
+    else {
+        return Ok(None);
+    };
+    let mut fields = Fields { words: &words[1..], name: &name };
+    let content = match name.trim_end_matches(|letter: char| letter.is_ascii_digit()) {
+        "ODOM" => {
+            let (pose, [speed, turn, _]) = (fields.pose()?, fields.numbers()?);
+            Content::Odometry(Wheels { pose, twist: Twist::planar(speed, turn) })
+        }
+        "TRUEPOS" => Content::Truth([fields.pose()?, fields.pose()?][0]),
+        "FLASER" | "RLASER" => {
+            let ranges = fields.list()?;
+            let (first, step) = centred(ranges.len(), std::f32::consts::PI);
+            let poses = Some([fields.pose()?, fields.pose()?]);
+            Content::Laser(Laser { fan: Fan::new(first, step, [0.0, f32::MAX], ranges), states_geometry: false, poses })
+        }
+        kind @ ("ROBOTLASER" | "RAWLASER") => {
+            let [_, first, _, step, longest, _, _] = fields.numbers()?.map(|number| number as f32);
+            // A miss is logged as the longest range, or just short of it.
+            let mut fan = Fan::new(first, step, [0.0, longest * 0.998], fields.list()?);
+            fan.intensities = fields.list()?;
+            let poses = if kind == "ROBOTLASER" { Some([fields.pose()?, fields.pose()?]) } else { None };
+            // Speeds and safety distances follow, as many as the version of the logger had.
+            fields.words = &fields.words[fields.words.len().saturating_sub(3)..];
+            Content::Laser(Laser { fan, states_geometry: true, poses })
+        }
+        "PARAM" if words.len() >= 3 => Content::Parameter(words[1].to_owned(), words[2].to_owned()),
+        _ => Content::Other,
+    };
+    let stamp = match (&content, fields.words) {
+        (Content::Parameter(..) | Content::Other, _) => Some(Stamp(0)),
+        (_, [stamp, _, _]) => parse_seconds(&stamp.replace(',', ".")),
+        _ => None,
+    };
+    let stamp = stamp.ok_or_else(|| fields.error("a stamp, a host and the logger's time to end the line"))?;
+    Ok(Some(Entry { name, stamp, content }))
+}
+
+struct Fields<'a> {
+    words: &'a [&'a str],
+    name: &'a str,
+}
+
+impl Fields<'_> {
+    fn number(&mut self, fits: impl Fn(&f64) -> bool) -> Result<f64> {
+        let number = self.words.first().and_then(|word| word.parse().or_else(|_| word.replace(',', ".").parse()).ok());
+        let number = number.filter(fits).ok_or_else(|| self.error("a number"))?;
+        self.words = &self.words[1..];
+        Ok(number)
+    }
+
+    fn numbers<const N: usize>(&mut self) -> Result<[f64; N]> {
+        let mut numbers = [0.0; N];
+        numbers
+            .iter_mut()
+            .try_for_each(|slot| self.number(|number| number.abs() < 1e9).map(|number| *slot = number))?;
+        Ok(numbers)
+    }
+
+    fn pose(&mut self) -> Result<Pose> {
+        self.numbers().map(|[x, y, heading]| planar_pose(x, y, heading))
+    }
+
+    /// Numbers that follow their count.
+    fn list(&mut self) -> Result<Vec<f32>> {
+        let count = self.number(|count| *count >= 0.0 && count.fract() == 0.0)? as usize;
+        if count > self.words.len() {
+            return Err(Error::input(format!(
+                "{} declares {count} readings, but the line is too short for them",
+                self.name
+            )));
+        }
+        (0..count).map(|_| self.number(|_| true).map(|number| number as f32)).collect()
+    }
+
+    fn error(&self, expected: &str) -> Error {
+        let found = if self.words.is_empty() {
+            "the line's end".into()
+        } else {
+            format!("`{}`", excerpt(&self.words.join(" ")))
+        };
+        Error::input(format!("{}: expected {expected}, but found {found}", self.name))
+    }
+}

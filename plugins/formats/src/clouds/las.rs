@@ -1,0 +1,75 @@
+//! LAS and LAZ. A file is a survey rather than a scan, so its GPS times are not read.
+
+use super::fields::colors;
+use super::{Builder, Decoded, guarded};
+use crate::limits;
+use fossor_core::{Error, Result};
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::path::Path;
+
+/// The bytes of points that are decoded at a time.
+const BATCH_BYTES: u64 = 1 << 20;
+
+pub(super) fn read(path: &Path) -> Result<Decoded> {
+    let mut file = File::open(path).map_err(|cause| Error::io(path, cause))?;
+    let damaged = |cause: &dyn std::fmt::Display| Error::input(format!("the LAS file is cut off or damaged: {cause}"));
+    check_sizes(&mut file).and_then(|()| file.rewind()).map_err(|cause| damaged(&cause))?;
+    guarded("LAS", move || {
+        let mut reader = las::Reader::new(BufReader::new(file)).map_err(|cause| damaged(&cause))?;
+        let count = limits::POINTS.check("the cloud", reader.header().number_of_points())?;
+        let batch = BATCH_BYTES / u64::from(reader.header().point_format().len().max(1));
+        let (mut builder, mut channels) = (Builder::default(), <[Vec<f64>; 3]>::default());
+        while (builder.seen() as usize) < count {
+            let points = reader.read_points(batch).map_err(|cause| damaged(&cause))?;
+            if points.is_empty() {
+                return Err(damaged(&format!("it has {} of the {count} points declared", builder.seen())));
+            }
+            let mut rgb = points.rgb();
+            for (((x, y), z), intensity) in points.x().zip(points.y()).zip(points.z()).zip(points.intensity()) {
+                let color = rgb.as_mut().and_then(Iterator::next).map(<[u16; 3]>::from);
+                if builder.push_far([x, y, z]) {
+                    builder.cloud.intensities.push(intensity.into());
+                    channels.iter_mut().zip(color.into_iter().flatten()).for_each(|(all, one)| all.push(one.into()));
+                }
+            }
+        }
+        builder.cloud.colors = colors(channels, false);
+        Ok(builder.finish().into())
+    })
+}
+
+/// Checks the sizes that the `las` and `laz` crates would allocate for without looking.
+fn check_sizes(file: &mut File) -> io::Result<()> {
+    let length = file.metadata()?.len();
+    let mut number = |offset: u64, size: usize| {
+        let mut bytes = [0; 8];
+        file.seek(SeekFrom::Start(offset))?;
+        file.read_exact(&mut bytes[..size]).map(|()| u64::from_le_bytes(bytes))
+    };
+    let within = |what: &str, size: u64| match size <= length {
+        true => Ok(()),
+        false => Err(io::Error::other(format!("{what} is {size}, in a file of {length} bytes"))),
+    };
+    let points_at = number(96, 4)?;
+    within("the offset of its points", points_at)?;
+    within("its number of records", number(100, 4)?)?;
+    if number(25, 1)? >= 4 {
+        let (mut record, records) = (number(235, 8)?, number(243, 4)?);
+        within("its number of extended records", records)?;
+        for _ in 0..records {
+            within("the offset of an extended record", record)?;
+            let size = number(record + 20, 8)?;
+            within("the size of an extended record", size)?;
+            record += 60 + size;
+        }
+    }
+    if number(104, 1)? & 0xc0 != 0 {
+        // A writer that could not seek puts the offset of the chunk table at the end.
+        let table = Some(number(points_at, 8)?).filter(|&table| table as i64 > points_at as i64);
+        let table = table.map_or_else(|| number(length.saturating_sub(8), 8), Ok)?;
+        within("the offset of its chunk table", table)?;
+        within("its number of chunks", number(table + 4, 4)?)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,139 @@
+//! Images: PNG and JPEG, and the raw encodings of ROS.
+
+use crate::text::excerpt;
+use crate::{files, limits};
+use fossor_core::sensing::Image;
+use fossor_core::{Error, Place, Result};
+use image::{DynamicImage, ImageDecoder, ImageReader};
+use std::io::Cursor;
+use std::path::Path;
+
+/// A decoded image.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Picture {
+    /// Width and height.
+    pub size: [usize; 2],
+    /// Row by row.
+    pub pixels: Pixels,
+}
+
+/// The pixels of a [`Picture`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Pixels {
+    /// Colour, or grey of 8 bits.
+    Color(Vec<[u8; 3]>),
+    /// One channel of 16 bits: depth in some unit, or grey.
+    Counts(Vec<u16>),
+    /// One channel of floats: depth, in metres by convention.
+    Floats(Vec<f32>),
+}
+
+impl Picture {
+    /// The picture as colour. One deep channel becomes grey, with its largest value white.
+    pub fn into_image(self) -> Image {
+        let grey = |values: Vec<f32>| {
+            let scale =
+                255.0 / values.iter().filter(|value| value.is_finite()).fold(1e-9, |most: f32, &it| most.max(it));
+            values.iter().map(|value| [(value * scale).round() as u8; 3]).collect()
+        };
+        let pixels = match self.pixels {
+            Pixels::Color(pixels) => pixels,
+            Pixels::Counts(counts) => grey(counts.into_iter().map(f32::from).collect()),
+            Pixels::Floats(values) => grey(values),
+        };
+        Image::new(self.size, pixels, None)
+    }
+
+    /// The picture as metres. Zero and 65535 count as no return, and come out as zero.
+    pub fn into_depths(self, units_per_m: f64) -> Result<Vec<f32>> {
+        let units = units_per_m as f32;
+        match self.pixels {
+            Pixels::Color(_) => Err(Error::input(
+                "a depth image must have one channel of 16 bits or of floats, but this has 8-bit pixels",
+            )),
+            Pixels::Counts(counts) => {
+                Ok(counts.iter().map(|&it| if it == u16::MAX { 0.0 } else { f32::from(it) / units }).collect())
+            }
+            Pixels::Floats(values) => Ok(values.into_iter().map(|value| value / units).collect()),
+        }
+    }
+}
+
+/// Reads a PNG or JPEG file.
+pub fn read(path: &Path) -> Result<Picture> {
+    decode(&files::read(path, limits::CHUNK)?).map_err(|error| error.at(Place::file(path)))
+}
+
+/// Decodes PNG or JPEG, whichever the bytes are.
+pub fn decode(bytes: &[u8]) -> Result<Picture> {
+    let damaged = |cause: image::ImageError| Error::input(format!("it is no intact PNG or JPEG image: {cause}"));
+    let reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(Error::input)?;
+    let decoder = reader.into_decoder().map_err(damaged)?;
+    let (width, height) = decoder.dimensions();
+    limits::PIXELS.check("the image", u64::from(width) * u64::from(height))?;
+    let pixels = match DynamicImage::from_decoder(decoder).map_err(damaged)? {
+        DynamicImage::ImageLuma16(counts) => Pixels::Counts(counts.into_raw()),
+        other => Pixels::Color(other.into_rgb8().as_chunks().0.to_vec()),
+    };
+    Ok(Picture { size: [width as usize, height as usize], pixels })
+}
+
+/// Decodes rows of `step` bytes in one of the encodings of `sensor_msgs/Image`.
+pub(crate) fn decode_raw(
+    encoding: &str,
+    [width, height]: [u32; 2],
+    step: u32,
+    big_endian: bool,
+    data: &[u8],
+) -> Result<Picture> {
+    let area = limits::PIXELS.check("the image", u64::from(width) * u64::from(height))?;
+    let (size, name) = ([width as usize, height as usize], encoding.to_lowercase());
+    let pixel_size = match name.as_str() {
+        "mono8" | "8uc1" | "bayer_rggb8" | "bayer_bggr8" | "bayer_gbrg8" | "bayer_grbg8" => 1,
+        "mono16" | "16uc1" | "yuv422" | "uyvy" | "yuv422_yuy2" | "yuyv" => 2,
+        "rgb8" | "bgr8" | "8uc3" => 3,
+        "rgba8" | "bgra8" | "8uc4" | "32fc1" => 4,
+        _ => return Err(Error::input(format!("images in the encoding `{}` are not read", excerpt(encoding)))),
+    };
+    let row_size = size[0] * pixel_size;
+    let step = if step == 0 { row_size } else { step as usize };
+    if area == 0 || step < row_size || data.len() < step.saturating_mul(size[1] - 1) + row_size {
+        return Err(Error::input(format!(
+            "{} bytes in rows of {step} are no `{encoding}` image of {width} × {height}",
+            data.len()
+        )));
+    }
+    let cells = || data.chunks(step).take(size[1]).flat_map(|row| row[..row_size].chunks_exact(pixel_size));
+    let at = |column: usize, row: usize| data[row.min(size[1] - 1) * step + column.min(row_size - 1)];
+    let grid = || (0..area).map(|pixel| (pixel % size[0], pixel / size[0]));
+    let pixels = match name.as_str() {
+        "mono8" | "8uc1" => Pixels::Color(cells().map(|cell| [cell[0]; 3]).collect()),
+        "rgb8" | "rgba8" => Pixels::Color(cells().map(|cell| [cell[0], cell[1], cell[2]]).collect()),
+        "bgr8" | "bgra8" | "8uc3" | "8uc4" => Pixels::Color(cells().map(|cell| [cell[2], cell[1], cell[0]]).collect()),
+        "mono16" | "16uc1" => {
+            let count = if big_endian { u16::from_be_bytes } else { u16::from_le_bytes };
+            Pixels::Counts(cells().map(|cell| count([cell[0], cell[1]])).collect())
+        }
+        "32fc1" => {
+            let float = if big_endian { f32::from_be_bytes } else { f32::from_le_bytes };
+            Pixels::Floats(cells().map(|cell| float(cell.as_chunks().0[0])).collect())
+        }
+        bayer if pixel_size == 1 => {
+            // Each pixel takes the colours of its 2 × 2 tile.
+            let places = ['r', 'g', 'b'].map(|color| bayer["bayer_".len()..].find(color).unwrap_or(0));
+            Pixels::Color(
+                grid().map(|(x, y)| places.map(|place| at(x / 2 * 2 + place % 2, y / 2 * 2 + place / 2))).collect(),
+            )
+        }
+        yuv => {
+            let luma = usize::from(matches!(yuv, "yuv422" | "uyvy"));
+            let color = |(x, y): (usize, usize)| {
+                let [u, v] = [1 - luma, 3 - luma].map(|place| f32::from(at(x / 2 * 4 + place, y)) - 128.0);
+                [1.402 * v, -0.344 * u - 0.714 * v, 1.772 * u].map(|tint| (f32::from(at(x * 2 + luma, y)) + tint) as u8)
+            };
+            Pixels::Color(grid().map(color).collect())
+        }
+    };
+    Ok(Picture { size, pixels })
+}

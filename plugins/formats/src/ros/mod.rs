@@ -1,0 +1,129 @@
+//! The ROS messages that Fossor reads, in ROS 1's encoding or in CDR, and those that it writes.
+
+mod decode;
+pub mod encode;
+mod points;
+mod schemas;
+mod velodyne;
+mod wire;
+
+pub use decode::{decode, decode_header};
+
+use crate::clouds::Decoded;
+use crate::images::Picture;
+use fossor_core::geometry::Pinhole;
+use fossor_core::sensing::{Fan, Gps, Imu, Wheels};
+use fossor_core::{Pose, Stamp};
+
+/// How a message is serialised.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Encoding {
+    /// As in ROS 1.
+    Ros1,
+    /// As in ROS 2.
+    Cdr,
+}
+
+/// A message type, called as ROS calls it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Type {
+    PointCloud2,
+    LivoxCustomMsg,
+    VelodyneScan,
+    LaserScan,
+    Image,
+    CompressedImage,
+    CameraInfo,
+    Imu,
+    Odometry,
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    TransformStamped,
+    NavSatFix,
+    TfMessage,
+    String,
+}
+
+impl Type {
+    /// The type with this name, as in `sensor_msgs/Imu` or `sensor_msgs/msg/Imu`.
+    pub fn named(name: &str) -> Option<Self> {
+        let (package, name) = (name.split('/').next()?, name.rsplit('/').next()?);
+        Some(match (package, name) {
+            ("sensor_msgs", "PointCloud2") => Self::PointCloud2,
+            ("sensor_msgs", "LaserScan") => Self::LaserScan,
+            ("sensor_msgs", "Image") => Self::Image,
+            ("sensor_msgs", "CompressedImage") => Self::CompressedImage,
+            ("sensor_msgs", "CameraInfo") => Self::CameraInfo,
+            ("sensor_msgs", "Imu") => Self::Imu,
+            ("sensor_msgs", "NavSatFix") => Self::NavSatFix,
+            ("nav_msgs", "Odometry") => Self::Odometry,
+            ("geometry_msgs", "PoseStamped") => Self::PoseStamped,
+            ("geometry_msgs", "PoseWithCovarianceStamped") => Self::PoseWithCovarianceStamped,
+            ("geometry_msgs", "TransformStamped") => Self::TransformStamped,
+            ("tf2_msgs", "TFMessage") | ("tf", "tfMessage") => Self::TfMessage,
+            ("std_msgs", "String") => Self::String,
+            ("velodyne_msgs", "VelodyneScan") => Self::VelodyneScan,
+            (_, "CustomMsg") if package.starts_with("livox") => Self::LivoxCustomMsg,
+            _ => return None,
+        })
+    }
+}
+
+/// When and in which frame a message was measured.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Header {
+    /// When.
+    pub stamp: Stamp,
+    /// The frame, without a leading slash.
+    pub frame: String,
+}
+
+/// One edge of the tree of frames.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Transform {
+    /// When it held.
+    pub stamp: Stamp,
+    /// The frame nearer the root.
+    pub parent: String,
+    /// The frame that it places.
+    pub child: String,
+    /// The child's pose in the parent.
+    pub parent_from_child: Pose,
+}
+
+/// The content of a message.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Message {
+    /// A PointCloud2, a Livox CustomMsg or a VelodyneScan.
+    Cloud(Box<Decoded>),
+    /// A LaserScan.
+    Fan(Fan),
+    /// An Image or a CompressedImage.
+    Picture(Picture),
+    /// A CameraInfo.
+    Camera {
+        /// `None` if the camera is not calibrated.
+        pinhole: Option<Pinhole>,
+        /// Whether it has distortion coefficients.
+        distorts: bool,
+    },
+    /// An Imu.
+    Imu(Imu),
+    /// An Odometry, or a pose of another type, whose twist is then zero.
+    Pose {
+        /// The frame that it places; empty if the type does not say.
+        child: String,
+        /// The pose and twist.
+        motion: Wheels,
+    },
+    /// A NavSatFix; `None` if there was no fix.
+    Gps(Option<Gps>),
+    /// A TF message.
+    Transforms(Vec<Transform>),
+    /// A String.
+    Text(String),
+}
