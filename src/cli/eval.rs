@@ -4,15 +4,21 @@ use super::{Status, note, say};
 use anyhow::{Context, ensure};
 use clap::Args;
 use fossor_evaluation::trajectory::{Errors, Pair, pair_by_time};
-use fossor_formats::trajectory;
+use fossor_playback::read_poses;
 use std::path::PathBuf;
 
 #[derive(Args)]
 pub(super) struct Eval {
-    /// The estimated trajectory
+    /// The estimated trajectory: a TUM, KITTI or EuRoC file, or a bag
     estimate: PathBuf,
     /// The true one
     truth: PathBuf,
+    /// The estimate's topic in its bag, or its TF pair as PARENT:CHILD
+    #[arg(long, value_name = "TOPIC")]
+    estimate_topic: Option<String>,
+    /// The same for the truth
+    #[arg(long, value_name = "TOPIC")]
+    truth_topic: Option<String>,
     /// Poses whose stamps differ by more are not compared
     #[arg(long, value_name = "S", default_value_t = 0.01)]
     max_gap: f64,
@@ -26,7 +32,8 @@ pub(super) struct Eval {
 
 impl Eval {
     fn pairs(&self) -> anyhow::Result<Vec<Pair>> {
-        let (estimate, truth) = (trajectory::read(&self.estimate)?, trajectory::read(&self.truth)?);
+        let estimate = read_poses(&self.estimate, self.estimate_topic.as_deref(), "estimate")?;
+        let truth = read_poses(&self.truth, self.truth_topic.as_deref(), "truth")?;
         estimate.warnings.iter().chain(&truth.warnings).for_each(|warning| note(format_args!("warning: {warning}")));
         let (names, counts) =
             ([&self.estimate, &self.truth].map(|path| path.display()), [&estimate, &truth].map(|it| it.poses.len()));

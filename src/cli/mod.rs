@@ -7,6 +7,7 @@ mod junit;
 mod methods;
 mod options;
 mod progress;
+mod recording;
 mod run;
 mod sweep;
 mod test;
@@ -50,6 +51,10 @@ enum Command {
     Test(test::Test),
     /// Run a scene on many seeds, and write one table
     Sweep(sweep::Sweep),
+    /// List the streams of a recording
+    Info(recording::Info),
+    /// Write the scans of a recording as PLY files
+    Export(recording::Export),
     /// Compare a trajectory with the truth
     Eval(eval::Eval),
     /// Export the true mesh of a simulated scene
@@ -81,6 +86,8 @@ pub fn main(extension: Extension) -> ExitCode {
         Command::View(command) => command.execute(),
         Command::Test(command) => command.execute(extension),
         Command::Sweep(command) => command.execute(extension),
+        Command::Info(command) => command.execute(),
+        Command::Export(command) => command.execute(),
         Command::Eval(command) => command.execute(),
         Command::World(command) => command.execute(extension),
         Command::Methods(command) => command.execute(extension),

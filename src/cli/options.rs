@@ -19,7 +19,7 @@ pub(super) struct Changes {
     settings: Vec<(String, String)>,
 }
 
-fn assignment(text: &str) -> Result<(String, String), &'static str> {
+pub(super) fn assignment(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) = text.split_once('=').ok_or("it needs an `=`")?;
     Ok((name.trim().to_owned(), value.trim().to_owned()))
 }

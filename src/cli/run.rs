@@ -2,6 +2,7 @@
 
 use super::options::{Changes, Threads, folder_for};
 use super::progress::{Progress, catch_interrupts};
+use super::recording::Reading;
 use super::watch::Window;
 use super::{Extension, Status, say};
 use crate::{Report, Scene};
@@ -23,12 +24,8 @@ pub(super) struct Run {
 pub(super) struct Replay {
     /// A file or folder
     recording: PathBuf,
-    /// Start this many seconds in
-    #[arg(long, value_name = "S")]
-    from: Option<f64>,
-    /// Stop this many seconds in
-    #[arg(long, value_name = "S")]
-    to: Option<f64>,
+    #[command(flatten)]
+    reading: Reading,
     #[command(flatten)]
     shared: Shared,
 }
@@ -38,6 +35,9 @@ struct Shared {
     /// The output folder [default: out/NAME]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Write the sensors, the truth and the estimate as ROS 2 messages
+    #[arg(long, value_name = "FILE.mcap")]
+    record: Option<PathBuf>,
     #[command(flatten)]
     changes: Changes,
     #[command(flatten)]
@@ -55,11 +55,9 @@ impl Run {
 
 impl Replay {
     pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
-        let window = [("source.from_s", self.from), ("source.to_s", self.to)]
-            .into_iter()
-            .filter_map(|(path, at)| Some((path, at?)));
+        let settings = self.reading.settings().into_iter();
         let scene =
-            window.fold(Scene::replay(&self.recording), |scene, (path, seconds)| scene.with_setting(path, seconds));
+            settings.fold(Scene::replay(&self.recording), |scene, (path, value)| scene.with_setting(&path, value));
         self.shared.execute(scene, extension)
     }
 }
@@ -68,6 +66,7 @@ impl Shared {
     fn execute(self, scene: Scene, extension: Extension) -> anyhow::Result<Status> {
         let folder = self.out.unwrap_or_else(|| folder_for(Path::new("out"), scene.name()));
         let scene = self.changes.apply(scene, extension).with_threads(self.threads.count()).with_output(&folder);
+        let scene = self.record.into_iter().fold(scene, Scene::with_recording);
         catch_interrupts();
         let mut progress = Progress::new();
         let report = self.window.run(scene, |run| progress.watch(run))?;

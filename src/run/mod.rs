@@ -98,10 +98,12 @@ impl Run {
                 .resource::<Journal>()
                 .warn(format!("the run ended before {seconds} s, so this never happened: {label}"));
         }
+        let recorded =
+            self.plan.to_ron().and_then(|scene| fossor_playback::finish_recording(self.app.world_mut(), &scene));
         let report = self.report();
         if let Some(folder) = &self.output {
             outputs::write(folder, &self, &report)?;
         }
-        self.world().resource::<Ending>().take_failure().map_or(Ok(report), Err)
+        self.world().resource::<Ending>().take_failure().map_or(recorded, Err).map(|()| report)
     }
 }

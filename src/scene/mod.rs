@@ -1,6 +1,7 @@
 //! Scenes: a source, a pipeline, timed events and expectations.
 
 mod document;
+mod heritage;
 mod overrides;
 mod pipeline;
 mod plan;
@@ -36,6 +37,7 @@ pub struct Scene {
     extensions: Vec<Box<dyn FnOnce(&mut App) + Send>>,
     threads: usize,
     output: Option<PathBuf>,
+    recording: Option<PathBuf>,
 }
 
 impl Scene {
@@ -88,6 +90,7 @@ impl Scene {
             extensions: Vec::new(),
             threads: 0,
             output: None,
+            recording: None,
         }
     }
 
@@ -142,6 +145,12 @@ impl Scene {
     /// Writes the output folder when the run ends. Without it, nothing is written.
     pub fn with_output(mut self, folder: impl Into<PathBuf>) -> Self {
         self.output = Some(folder.into());
+        self
+    }
+
+    /// Records the run as MCAP, as `--record` does.
+    pub fn with_recording(mut self, file: impl Into<PathBuf>) -> Self {
+        self.recording = Some(file.into());
         self
     }
 

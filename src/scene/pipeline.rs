@@ -13,7 +13,11 @@ pub(super) const FOR_REPLAYS: [&str; 3] = ["slam", "odometry", "none"];
 const NONE: &str = "none";
 
 /// For each stage in the registry's order, its methods in order of preference.
-pub(super) struct Pipeline(Vec<(&'static str, Vec<Choice>)>);
+pub(super) struct Pipeline {
+    stages: Vec<(&'static str, Vec<Choice>)>,
+    /// The stages that are left out, not refused, if they lack an input.
+    optional: Vec<&'static str>,
+}
 
 impl Pipeline {
     /// Reads a scene's `pipeline` field, and then replaces stages by `methods`.
@@ -33,20 +37,37 @@ impl Pipeline {
             let named = alternatives.iter().filter(|method| !method.split().0.eq_ignore_ascii_case(NONE));
             *choices = named.map(|method| registry.choose(stage, method)).collect::<Result<_>>()?;
         }
-        Ok(Self(stages))
+        Ok(Self { stages, optional: Vec::new() })
+    }
+
+    /// A mission's pipeline, for a replay: it does without what needs a robot, unless `methods` asks for that.
+    pub fn for_replay(mut self, methods: &[(String, Fragment)]) -> Self {
+        let estimates =
+            |choices: &[Choice]| choices.iter().any(|choice| choice.method().gives.contains(&Capability::POSES));
+        let spare = self
+            .stages
+            .iter()
+            .filter(|(stage, choices)| !estimates(choices) && methods.iter().all(|(name, _)| name != stage));
+        self.optional = spare.map(|(stage, _)| *stage).collect();
+        self
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.stages.iter().all(|(_, choices)| choices.is_empty())
     }
 
     /// For each stage, the first method whose needs are met by the source and the stages before it.
     pub fn choose(&self, from_source: &[Capability]) -> Result<Vec<Choice>> {
         let mut available = from_source.to_vec();
         let mut chosen = Vec::new();
-        for (_, choices) in &self.0 {
+        for (stage, choices) in &self.stages {
             let lacks = |choice: &Choice| choice.method().needs.iter().find(|need| !available.contains(need)).copied();
             match choices.iter().find(|choice| lacks(choice).is_none()) {
                 Some(choice) => {
                     available.extend(&choice.method().gives);
                     chosen.push(choice.clone());
                 }
+                None if self.optional.contains(stage) => {}
                 None => {
                     if let Some((first, need)) = choices.first().and_then(|first| Some((first, lacks(first)?))) {
                         return Err(first.blame(Error::input(format!("it needs {need}, which this run lacks"))));

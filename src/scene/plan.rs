@@ -2,6 +2,7 @@
 
 use super::Scene;
 use super::document::VERSION;
+use super::heritage::{self, Heritage};
 use super::overrides::Override;
 use super::pipeline::{self, FOR_REPLAYS, Pipeline};
 use super::source::Source;
@@ -110,16 +111,33 @@ impl Plan {
     /// Resolves `scene`, opens its source and spawns its methods.
     pub fn set_up(scene: &Scene, world: &mut World) -> Result<Self> {
         let registry = world.resource::<Registry>().clone();
-        let (limits, source, stage_settings) = resolve_source(scene, &registry)?;
-        let pipelines = pipelines(scene, &source, &registry)?;
+        let (mut limits, source, stage_settings) = resolve_source(scene, &registry)?;
+        let mut pipelines = pipelines(scene, &source, &registry)?;
         let events =
             scene.file.events.iter().map(|at| Ok((at.seconds, registry.choose(<dyn SceneEvent>::NAME, &at.event)?)));
         let events: Vec<(f64, Choice)> = events.collect::<Result<_>>()?;
         let expected = scene.file.expect.iter().map(|it| registry.choose(<dyn Expectation>::NAME, it));
         let expected: Vec<Choice> = expected.collect::<Result<_>>()?;
 
-        let (random, journal) = (Random::new(limits.seed), world.resource::<Journal>().clone());
-        let robot = source.open(world, &Setup::new(random.clone(), journal.clone(), None))?;
+        let (recording, journal) = (source.recording()?, world.resource::<Journal>().clone());
+        let mut recorded_events = Vec::new();
+        if let Some((recording, settings)) = &recording {
+            scene.recording.iter().try_for_each(|file| recording.protect_from(file))?;
+            match Heritage::of(scene, recording, settings.from_s.unwrap_or(0.0), &registry) {
+                Ok(Some(Heritage { seed, pipeline, events })) => {
+                    let is_seeded = scene.file.seed.is_some() || scene.settings.iter().any(|it| it.path == "seed");
+                    limits.seed = seed.filter(|_| !is_seeded).unwrap_or(limits.seed);
+                    (pipelines, recorded_events) = (vec![(Some(heritage::NAME), pipeline)], events);
+                }
+                Ok(None) => {}
+                Err(error) => journal.warn(format!("the pipeline that made the recording cannot be used: {error}")),
+            }
+        }
+        let random = Random::new(limits.seed);
+        let robot = match &recording {
+            Some((recording, settings)) => fossor_playback::play(world, recording, settings)?,
+            None => source.open(world, &Setup::new(random.clone(), journal.clone(), None))?,
+        };
         let setup = Setup::new(random, journal, world.get::<Robot>(robot).and_then(|robot| robot.body));
 
         let available = capabilities(world, robot, &source);
@@ -151,7 +169,10 @@ impl Plan {
         let name = scene.name().to_owned();
         let mut plan =
             Self { name, limits, default_pipeline, methods, expectations, robot, source, events: Vec::new(), setup };
+        // What an event did to the simulator or to the robot's driving is in the recording already.
+        recorded_events.into_iter().for_each(|(seconds, event)| _ = plan.add_event(world, seconds, event));
         events.into_iter().try_for_each(|(seconds, event)| plan.add_event(world, seconds, event))?;
+        scene.recording.iter().try_for_each(|file| fossor_playback::record(world, robot, file, &plan.to_ron()?))?;
         Ok(plan)
     }
 

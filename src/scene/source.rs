@@ -7,7 +7,7 @@ use crate::builtin::ROBOTS;
 use bevy_ecs::prelude::{Entity, World};
 use fossor_core::config::{Choice, Registry, patch, to_ron, unknown_name};
 use fossor_core::prelude::*;
-use fossor_playback::{Mount, PlaybackSettings};
+use fossor_playback::{Mount, PlaybackSettings, Recording};
 use fossor_simulation::MountedSensor;
 use fossor_simulation::bodies::Chassis;
 use fossor_simulation::sensors::SensorModel;
@@ -50,6 +50,7 @@ impl Source {
                     written.as_ref().map(|it| it.parse()).transpose()?.unwrap_or_default();
                 settings.check().map_err(|error| error.at(written.as_ref().and_then(|it| it.place())))?;
                 settings.robot = settings.robot.map(|urdf| folder.join(urdf));
+                settings.locate_truth(|file| folder.join(file));
                 Ok(Self::Recording { path: folder.join(path), settings: Box::new(settings) })
             }
         }
@@ -96,6 +97,12 @@ impl Source {
         }
     }
 
+    /// The recording and its settings, if it is one.
+    pub fn recording(&self) -> Result<Option<(Recording, &PlaybackSettings)>> {
+        let Self::Recording { path, settings } = self else { return Ok(None) };
+        Ok(Some((Recording::open(path, settings)?, settings)))
+    }
+
     /// Makes it the source of `world`'s pipeline, and returns the robot.
     pub fn open(&self, world: &mut World, setup: &Setup) -> Result<Entity> {
         match self {
@@ -132,6 +139,7 @@ impl Source {
                 let absolute = |path: &PathBuf| std::path::absolute(path).unwrap_or_else(|_| path.clone());
                 let mut settings = settings.clone();
                 settings.robot = settings.robot.as_ref().map(absolute);
+                settings.locate_truth(|file| absolute(&file.to_owned()));
                 let path = to_ron(&absolute(path).to_string_lossy(), 0)?;
                 format!("Recording(\n        path: {path},\n        settings: {},\n    )", to_ron(&settings, 0)?)
             }

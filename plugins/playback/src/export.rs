@@ -1,23 +1,27 @@
 //! Scans as files.
 
-use crate::{Content, PlaybackSettings, Recording};
+use crate::{Content, Item, PlaybackSettings, Recording};
 use fossor_core::Place;
 use fossor_core::prelude::*;
 use fossor_formats::{atomic, ply};
 use std::path::Path;
 
 /// Writes each frame of the main sensor as `NNNNNN.ply`: its valid points, in the sensor's frame.
-/// `warn` hears what is lost or guessed on the way. Returns the number of files.
+/// `warn` hears what is lost or guessed on the way, and `progress` the share that is done. Returns the number of files.
 pub fn export(
     recording: &Recording,
     settings: &PlaybackSettings,
     folder: &Path,
     mut warn: impl FnMut(String),
+    mut progress: impl FnMut(f64),
 ) -> Result<usize> {
     recording.require_sensor()?;
-    let mut count = 0;
-    for item in recording.read_ahead(recording.window(settings)?)? {
-        match item?.content {
+    let (window, mut count) = (recording.window(settings)?, 0);
+    let length_s = window.to.min(recording.end).seconds_since(window.from);
+    for item in recording.read_ahead(window)? {
+        let Item { delivered, content } = item?;
+        progress(delivered.seconds_since(window.from) / length_s.max(1e-9));
+        match content {
             Content::Reading { sensor, reading: Reading::Scan(scan), .. } if Some(sensor) == recording.main => {
                 atomic::write(&folder.join(format!("{count:06}.ply")), |out| ply::write_cloud(out, scan.cloud()))?;
                 count += 1;

@@ -24,7 +24,7 @@ pub use export::export;
 pub use manifest::Origin;
 pub use player::{TrueLabels, open, play};
 pub use plugin::PlaybackPlugin;
-pub use recorder::record;
+pub use recorder::{finish_recording, record};
 pub use recording::{Content, Item, Items, Recording, Window};
 pub use reference::read_poses;
 pub use settings::{Mount, PlaybackSettings};

@@ -17,7 +17,6 @@ impl Plugin for PlaybackPlugin {
         let advance = player::advance.run_if(resource_exists::<Player>).ambiguous_with(SourceSystems);
         app.add_message::<TrueLabels>()
             .add_systems(Tick, advance.in_set(SourceSystems))
-            .add_systems(Tick, recorder::capture.run_if(resource_exists::<Recorder>).in_set(Step::Record))
-            .add_systems(Finish, recorder::close.run_if(resource_exists::<Recorder>));
+            .add_systems(Tick, recorder::capture.run_if(resource_exists::<Recorder>).in_set(Step::Record));
     }
 }

@@ -29,7 +29,14 @@ pub(crate) struct Recorder {
     sensors: Vec<Entity>,
     /// The earliest log time that the next message may have.
     floor: Stamp,
-    encoder: Option<(SyncSender<Vec<(Stamp, Entry)>>, JoinHandle<Result<()>>)>,
+    encoder: Option<(SyncSender<Job>, JoinHandle<Result<()>>)>,
+}
+
+enum Job {
+    /// Each entry with its log time.
+    Tick(Vec<(Stamp, Entry)>),
+    /// With the final scene.
+    Finish(String),
 }
 
 enum Entry {
@@ -38,7 +45,7 @@ enum Entry {
     Estimate { stamp: Stamp, map_from_odom: Pose, odom_from_base: Pose },
 }
 
-/// Starts recording `robot` to an MCAP file, which is complete once the `Finish` schedule has run.
+/// Starts recording `robot` to an MCAP file, which [`finish_recording`] completes.
 /// Call it when the source is set up. `scene` is kept in the file, as [`Origin`](crate::Origin).
 pub fn record(world: &mut World, robot: Entity, path: &Path, scene: &str) -> Result<()> {
     let (mut entities, mut sensors) = (Vec::new(), Vec::<Listed>::new());
@@ -67,14 +74,20 @@ pub fn record(world: &mut World, robot: Entity, path: &Path, scene: &str) -> Res
         manifest.sensors.iter().map(|sensor| Ok(edge(start, BASE_FRAME, &frame_of(sensor), sensor.mount.pose()?)));
     writer.write("/tf_static", start, &encode::transforms(&mounts.collect::<Result<Vec<_>>>()?))?;
 
-    let (sender, ticks) = sync_channel::<Vec<_>>(WAITING);
+    let ((sender, jobs), first_scene) = (sync_channel(WAITING), scene.to_owned());
     let encoder = std::thread::Builder::new().name("record".into()).spawn(move || {
-        for tick in ticks {
-            // A run that fails hangs up without this last, empty tick, and leaves no file.
-            if tick.is_empty() {
-                return writer.finish();
+        for job in jobs {
+            match job {
+                Job::Tick(entries) => entries
+                    .into_iter()
+                    .try_for_each(|(time, entry)| write(&mut writer, &manifest.sensors, time, entry))?,
+                Job::Finish(scene) if scene == first_scene => return writer.finish(),
+                Job::Finish(scene) => {
+                    return writer
+                        .write_metadata(manifest::NAME, manifest.to_metadata(&scene)?)
+                        .and_then(|()| writer.finish());
+                }
             }
-            tick.into_iter().try_for_each(|(time, entry)| write(&mut writer, &manifest.sensors, time, entry))?;
         }
         Ok(())
     });
@@ -188,32 +201,30 @@ pub(crate) fn capture(
         }));
     }
     recorder.floor = Stamp(clock.now.0.saturating_add(1));
-    if !tick.is_empty() && recorder.encoder.as_ref().is_some_and(|(sender, _)| sender.send(tick).is_err()) {
-        recorder.stop(&ending);
+    if !tick.is_empty() && recorder.encoder.as_ref().is_some_and(|(sender, _)| sender.send(Job::Tick(tick)).is_err()) {
+        recorder.stop(None).unwrap_or_else(|error| ending.fail(error));
     }
 }
 
-pub(crate) fn close(mut recorder: ResMut<Recorder>, ending: Res<Ending>) {
-    recorder.stop(&ending);
+/// Completes the file, if a recording has been started. `scene` replaces the one given at the
+/// start, to which the run may have added events.
+pub fn finish_recording(world: &mut World, scene: &str) -> Result<()> {
+    world.remove_resource::<Recorder>().map_or(Ok(()), |mut recorder| recorder.stop(Some(scene)))
 }
 
 impl Recorder {
-    fn stop(&mut self, ending: &Ending) {
-        let Some((sender, thread)) = self.encoder.take() else { return };
+    /// Waits for the encoder. Without a scene, it leaves no file.
+    fn stop(&mut self, scene: Option<&str>) -> Result<()> {
+        let Some((sender, thread)) = self.encoder.take() else { return Ok(()) };
         // An encoder that has failed is not listening, and its result says why.
-        sender.send(Vec::new()).ok();
-        if let Err(error) = thread.join().unwrap_or_else(|_| Err(Error::input("the recorder crashed"))) {
-            ending.fail(error);
-        }
+        _ = scene.map(|scene| sender.send(Job::Finish(scene.to_owned())));
+        drop(sender);
+        thread.join().unwrap_or_else(|_| Err(Error::input("the recorder crashed")))
     }
 }
 
 impl Drop for Recorder {
-    /// Waits until the unfinished file has been removed.
     fn drop(&mut self) {
-        if let Some((sender, thread)) = self.encoder.take() {
-            drop(sender);
-            thread.join().ok();
-        }
+        _ = self.stop(None);
     }
 }

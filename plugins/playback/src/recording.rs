@@ -174,16 +174,32 @@ impl Recording {
 
     /// Refuses a recording in which nothing can be replayed, saying what it holds instead.
     pub fn require_sensor(&self) -> Result<()> {
-        if !self.sensors.is_empty() {
-            return Ok(());
-        }
+        let Some(lack) = self.lack_of_sensors() else { return Ok(()) };
+        let notes: String = self.warnings.iter().map(|warning| format!("\n  {warning}")).collect();
+        Err(Error::input(lack + &notes).at(Place::file(&self.path)))
+    }
+
+    /// Why it cannot be replayed, and what to do about it, if it cannot.
+    pub fn lack_of_sensors(&self) -> Option<String> {
         let mut types: Vec<&str> = self.streams.iter().map(|stream| stream.encoding.as_str()).collect();
         types.sort_unstable();
         types.dedup();
         let holds = if types.is_empty() { "nothing".to_owned() } else { types.join(", ") };
-        let notes: String = self.warnings.iter().map(|warning| format!("\n  {warning}")).collect();
-        let cause = format!("found no sensor to read. It holds {holds}. {}{notes}", conversion_advice(&types));
-        Err(Error::input(cause).at(Place::file(&self.path)))
+        self.sensors
+            .is_empty()
+            .then(|| format!("found no sensor to read. It holds {holds}. {}", conversion_advice(&types)))
+    }
+
+    /// Refuses to write `file` if that would replace the recording, or pass for a split of it.
+    pub fn protect_from(&self, file: &Path) -> Result<()> {
+        let is_it =
+            |path: &Path| path.canonicalize().is_ok_and(|path| self.path.canonicalize().is_ok_and(|own| own == path));
+        let folder = file.parent().map(|folder| folder.join("."));
+        if is_it(file) || folder.is_some_and(|folder| is_it(&folder)) {
+            return Err(Error::input("it is, or lies in, the recording that is being read; record to another place")
+                .at(Place::file(file)));
+        }
+        Ok(())
     }
 
     /// Where the estimate starts, given the first items of a replay: at the reference pose if

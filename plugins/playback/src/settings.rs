@@ -4,7 +4,7 @@ use fossor_core::geometry::pose_from_xyz_rpy;
 use fossor_core::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// The value of a stream choice that leaves it to detection.
 pub(crate) const AUTO: &str = "auto";
@@ -83,6 +83,14 @@ impl Mount {
 }
 
 impl PlaybackSettings {
+    /// If `truth` names a file at the path that `locate` makes of it, has it name that path.
+    pub fn locate_truth(&mut self, locate: impl Fn(&Path) -> PathBuf) {
+        let file = locate(Path::new(&self.truth));
+        if file.is_file() && ![AUTO, "none"].contains(&self.truth.as_str()) {
+            self.truth = file.to_string_lossy().into_owned();
+        }
+    }
+
     /// The name and value of the setting that chooses the sensors of a kind.
     pub(crate) fn choice(&self, kind: SensorKind) -> (&'static str, &str) {
         match kind {

@@ -1,0 +1,42 @@
+//! What the replay of one of our own recordings takes over from the run that made it.
+
+use super::Scene;
+use super::document::Document;
+use super::pipeline::Pipeline;
+use super::syntax::SceneFile;
+use fossor_core::Place;
+use fossor_core::config::{Choice, Registry};
+use fossor_core::prelude::*;
+use fossor_playback::Recording;
+use std::path::{Path, PathBuf};
+
+/// What the pipeline is called where a replay says which it took.
+pub(super) const NAME: &str = "as recorded";
+
+pub(super) struct Heritage {
+    pub seed: Option<u64>,
+    /// It may leave out the stages that need a robot to drive.
+    pub pipeline: Pipeline,
+    /// Timed from the start of the replay.
+    pub events: Vec<(f64, Choice)>,
+}
+
+impl Heritage {
+    /// `None` if the scene names a pipeline of its own, or if the recording was made without one.
+    pub fn of(scene: &Scene, recording: &Recording, from_s: f64, registry: &Registry) -> Result<Option<Self>> {
+        let is_open = scene.pipeline.is_none() && scene.file.pipeline.is_none();
+        let Some(origin) = recording.origin.as_ref().filter(|origin| is_open && !origin.scene.is_empty()) else {
+            return Ok(None);
+        };
+        let place = Some(Place::file("its scene"));
+        let file: SceneFile = Document { text: origin.scene.clone(), place, folder: PathBuf::new() }.parse()?;
+        let Some(field) = file.pipeline.as_ref().filter(|field| field.as_string().is_none()) else { return Ok(None) };
+        if Pipeline::resolve(field, Path::new(""), &[], registry)?.is_empty() {
+            return Ok(None);
+        }
+        let pipeline = Pipeline::resolve(field, Path::new(""), &scene.methods, registry)?.for_replay(&scene.methods);
+        let events = file.events.iter().filter(|at| at.seconds >= from_s);
+        let events = events.map(|at| Ok((at.seconds - from_s, registry.choose(<dyn SceneEvent>::NAME, &at.event)?)));
+        Ok(Some(Self { seed: file.seed, pipeline, events: events.collect::<Result<_>>()? }))
+    }
+}
