@@ -1,8 +1,11 @@
 //! A voxel map of planes at three resolutions, for scan-to-map registration.
 //!
-//! Each lattice point holds the plane of the eight cells around it. Windows therefore overlap, and
-//! the nearest lattice point always has the query near its middle: one hash lookup finds a plane,
-//! and a wall that runs along a cell boundary is not split in two by its own noise.
+//! Each lattice point holds the plane of the eight cells around it, so one lookup finds a plane.
+//! These windows overlap, and a wall along a cell boundary is whole in some of them.
+//!
+//! Points take turns among the eight windows that hold them. Always taking the most central would
+//! be biased, because a curved surface bulges from its plane in the middle: under a vault, that
+//! tilted a map by 0.3° within its first scans.
 
 use crate::align::{Association, Plane};
 use fossor_core::Point;
@@ -94,9 +97,10 @@ impl Level {
         }
     }
 
+    /// The plane at one corner of the cell that holds `point`.
     #[inline]
-    fn plane_at(&self, point: &Point) -> Option<Plane> {
-        let (key, window) = locate(Voxel::of(&point.add_scalar(self.cell_m / 2.0), self.cell_m.recip()));
+    fn plane_at(&self, point: &Point, corner: usize) -> Option<Plane> {
+        let (key, window) = locate(Voxel::of(point, self.cell_m.recip()).in_block(corner));
         self.blocks.get(&key)?.planes[window]
     }
 }
@@ -198,7 +202,9 @@ impl Association for PlaneLookup<'_> {
     type Partner = Plane;
 
     #[inline]
-    fn partner(&self, _: usize, moved: &Point) -> Option<Plane> {
-        self.0.iter().find_map(|level| level.plane_at(moved))
+    fn partner(&self, index: usize, moved: &Point) -> Option<Plane> {
+        // Steps of the golden ratio go round the corners evenly, and in step with no scan pattern.
+        let corner = (index as u32).wrapping_mul(0x9e37_79b9) >> 29;
+        self.0.iter().find_map(|level| level.plane_at(moved, corner as usize))
     }
 }

@@ -11,16 +11,13 @@ const FINE_POINTS: usize = 3000;
 const COARSE_POINTS: usize = 700;
 /// The search is widened when the inliers fall below this share of the last scan's.
 const SUSPECT_SHARE: f32 = 0.8;
-/// The first scans are all added, to give a standing robot a dense map.
-const FOUNDING_SCANS: usize = 3;
-/// Later ones are added after so many cells of travel, or so many radians.
+/// A scan is added after so many cells of travel, or so many radians.
 const INSERT_CELLS: f64 = 3.0;
 const INSERT_TURN: f64 = 0.3;
 
 pub(super) struct LocalMap {
     planes: PlaneMap,
     radius_cells: f32,
-    scans: usize,
     inserted_at: Pose,
     pruned_at: Point,
     /// The last scan's share of inliers; 1 before there is one, so that the first motion is searched for.
@@ -36,7 +33,7 @@ impl LocalMap {
     /// A map of one scan.
     pub fn new(cell_m: f32, radius_cells: f32, points: &[Point], odom_from_base: &Pose) -> Self {
         let (planes, pruned_at) = (PlaneMap::new(cell_m), position(odom_from_base));
-        let mut map = Self { planes, radius_cells, scans: 0, inserted_at: *odom_from_base, pruned_at, inliers: 1.0 };
+        let mut map = Self { planes, radius_cells, inserted_at: *odom_from_base, pruned_at, inliers: 1.0 };
         map.insert(points, odom_from_base);
         map
     }
@@ -101,14 +98,14 @@ impl LocalMap {
         }
         let since = self.inserted_at.inv_mul(&found.target_from_source);
         let has_travelled = since.translation.vector.norm() > INSERT_CELLS * f64::from(self.cell_m());
-        if has_travelled || since.rotation.angle() > INSERT_TURN || self.scans < FOUNDING_SCANS {
+        if has_travelled || since.rotation.angle() > INSERT_TURN {
             self.insert(points, &found.target_from_source);
         }
     }
 
     fn insert(&mut self, points: &[Point], odom_from_base: &Pose) {
         self.planes.insert(&transformed(odom_from_base, points).collect::<Vec<_>>());
-        (self.scans, self.inserted_at) = (self.scans + 1, *odom_from_base);
+        self.inserted_at = *odom_from_base;
         let (here, radius_m) = (position(odom_from_base), self.radius_cells * self.cell_m());
         if (here - self.pruned_at).norm() > radius_m / 8.0 {
             self.planes.keep_near(&here, radius_m);

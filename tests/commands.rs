@@ -1,0 +1,118 @@
+//! `test`, `sweep`, `world`, `methods`, `init` and `eval`.
+
+use crate::support::{Bench, short_scene};
+use serde_json::Value;
+
+#[test]
+fn a_failing_expectation_prints_wanted_got_and_a_command_that_repeats_it() {
+    let bench = Bench::new();
+    bench.write("scenes/good.ron", &short_scene("expect: [Outcome(OutOfTime)],"));
+    bench.write("scenes/a<&b.ron", &short_scene(r#"seed: 4, expect: [AtLeast("frames", 1000), AtMost("ate", 1)],"#));
+    bench.succeed(&["init", "explore", "--out", "scenes/pipeline.ron"]);
+    let ran = bench.fossor(&["test", "scenes", "--junit", "results.xml"]);
+    assert_eq!(ran.status, Some(1));
+    for line in [
+        "wanted frames >= 1000, got 20",
+        "did you mean `ate_m`?",
+        "fossor run 'scenes/a<&b.ron' --seed 4",
+        "1 passed, 1 failed",
+    ] {
+        assert!(ran.stdout.contains(line), "{}", ran.stdout);
+    }
+    let junit = bench.text("results.xml");
+    assert!(junit.contains(r#"tests="2" failures="1" errors="0""#) && junit.contains("a&#60;&#38;b.ron"), "{junit}");
+
+    let again = bench.fossor(&["run", "scenes/a<&b.ron", "--seed", "4"]);
+    assert!(again.status == Some(1) && again.stdout.contains("wanted frames >= 1000, got 20"), "{again:?}");
+}
+
+#[test]
+fn a_sweep_has_a_row_for_each_seed_that_equals_the_single_run() {
+    let bench = Bench::new();
+    bench.write("short.ron", &short_scene(""));
+    assert!(
+        bench.succeed(&["sweep", "short.ron", "--seeds", "3..6", "--out", "sweep"]).contains("3 runs: 3 out_of_time")
+    );
+    let table = bench.text("sweep/results.csv");
+    let rows: Vec<Vec<&str>> = table.lines().map(|line| line.split(',').collect()).collect();
+    assert_eq!(rows.iter().map(|row| row[0]).collect::<Vec<_>>(), ["seed", "3", "4", "5"]);
+
+    bench.succeed(&["run", "short.ron", "--seed", "4", "--out", "single"]);
+    let ate = rows[0].iter().position(|name| *name == "ate_m").unwrap();
+    assert_eq!(rows[2][ate].parse().ok(), bench.json("single/report.json")["metrics"]["ate_m"].as_f64());
+}
+
+#[test]
+fn the_world_is_exported_and_follows_the_seed() {
+    let bench = Bench::new();
+    let export = |seed| {
+        bench.succeed(&["world", "room", "--seed", seed, "--out", "room.ply"]);
+        std::fs::read(bench.path("room.ply")).unwrap()
+    };
+    let first = export("1");
+    assert!(first.starts_with(b"ply\n") && first == export("1") && first != export("2"));
+}
+
+#[test]
+fn every_listed_method_of_a_stage_can_be_used_and_every_number_refuses_absurd_values() {
+    let bench = Bench::new();
+    bench.write("short.ron", &short_scene(""));
+    let methods: Vec<Value> = serde_json::from_str(&bench.succeed(&["methods", "--json"])).unwrap();
+    let text = |method: &Value, key: &str| method[key].as_str().unwrap().to_owned();
+    assert!(methods.iter().any(|it| it["name"] == "geometric" && it["settings"]["cell_m"] == 0.04));
+
+    for method in methods.iter().take_while(|method| method["stage"] != "event") {
+        let (stage, name) = (text(method, "stage"), text(method, "name"));
+        let scene = || {
+            fossor::Scene::load(bench.path("short.ron"))
+                .unwrap()
+                .with_method(&stage, &name)
+                .with_setting("world.size_m", "(2, 2, 2)")
+        };
+        assert_eq!(scene().run().unwrap().methods[&stage], name);
+        for (setting, _) in
+            method["settings"].as_object().unwrap().iter().filter(|(_, value)| value.is_number() || value.is_null())
+        {
+            for absurd in ["-1", "1e12"] {
+                let refusal = scene().with_setting(&format!("{stage}.{setting}"), absurd).run().unwrap_err();
+                assert!(refusal.to_string().contains(setting), "{refusal}");
+            }
+        }
+    }
+}
+
+#[test]
+fn initialised_files_work_together_and_are_never_overwritten() {
+    let bench = Bench::new();
+    for name in ["room", "slam", "tracked-lidar"] {
+        bench.succeed(&["init", name, "--out", &format!("mine/{name}.ron")]);
+    }
+    let edited = bench.text("mine/room.ron").replace("\"explore\"", "\"slam.ron\"").replace("lidar\"", "lidar.ron\"");
+    bench.write("mine/room.ron", &edited);
+    bench.succeed(&["run", "mine/room.ron", "--set", "max_time_s=1"]);
+    assert_eq!(bench.json("out/room/report.json")["methods"].as_object().unwrap().len(), 2);
+    bench.refuse(&["init", "room", "--out", "mine/room.ron"], &["exists already"]);
+    assert_eq!(bench.text("mine/room.ron"), edited);
+}
+
+#[test]
+fn a_later_run_removes_the_stale_map_of_an_earlier_one_and_nothing_else() {
+    let bench = Bench::new();
+    bench.write("short.ron", &short_scene(""));
+    bench.write("out/map.pgm", "the user's own");
+    bench.succeed(&["run", "short.ron", "--pipeline", "odometry", "--out", "out"]);
+    assert_eq!(bench.text("out/map.pgm"), "the user's own");
+    bench.succeed(&["run", "short.ron", "--out", "both"]);
+    bench.succeed(&["run", "short.ron", "--pipeline", "odometry", "--out", "both"]);
+    assert!(bench.path("both/trajectory.tum").exists() && !bench.path("both/map.ply").exists());
+}
+
+#[test]
+fn trajectories_that_never_meet_in_time_are_refused() {
+    let bench = Bench::new();
+    bench.write("a.tum", "1 0 0 0 0 0 0 1\n2 1 0 0 0 0 0 1\n");
+    bench.write("b.tum", "1.5 0 0 0 0 0 0 1\n2.5 1.2 0 0 0 0 0 1\n");
+    bench.refuse(&["eval", "a.tum", "b.tum"], &["a.tum", "--max-gap"]);
+    bench.write("b.tum", "1.03 0 0 0 0 0 0 1\n2.03 1.2 0 0 0 0 0 1\n");
+    assert!(bench.succeed(&["eval", "a.tum", "b.tum", "--max-gap", "0.05"]).starts_with("ate_m       0.100000\n"));
+}

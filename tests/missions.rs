@@ -1,0 +1,117 @@
+//! Whole missions, and that they repeat.
+
+use crate::support::{Bench, in_repository};
+use std::collections::BTreeMap;
+
+#[test]
+fn every_scene_test_passes() {
+    let stdout = Bench::new().succeed(&["test", &in_repository("scenes")]);
+    assert!(
+        stdout.contains("pit.ron") && stdout.contains("overpass.ron") && stdout.ends_with(" passed, 0 failed\n"),
+        "{stdout}"
+    );
+}
+
+/// Every output file but for its timings.
+fn outputs(bench: &Bench, folder: &str) -> BTreeMap<String, Vec<u8>> {
+    let mut report = bench.json(&format!("{folder}/report.json"));
+    report["timing"].take();
+    let names = report["files"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|name| name.as_str().unwrap())
+        .filter(|name| *name != "report.html");
+    let files = names.map(|name| (name.to_owned(), std::fs::read(bench.path(folder).join(name)).unwrap()));
+    files.chain([("report.json".to_owned(), report.to_string().into_bytes())]).collect()
+}
+
+#[test]
+fn the_bytes_depend_on_the_seed_but_not_on_threads_and_the_resolved_scene_repeats_them() {
+    let bench = Bench::new();
+    let changes = ["--set", "world.length_m=20", "--set", "world.loops=0", "--set", "max_time_s=25"];
+    for (folder, seed, threads) in [("one", "5", "1"), ("two", "5", "2"), ("other", "6", "2")] {
+        bench.succeed(
+            &[&["run", "catacomb", "--seed", seed, "--threads", threads, "--out", folder], &changes[..]].concat(),
+        );
+    }
+    bench.succeed(&["run", "one/scene.ron", "--threads", "3", "--out", "again"]);
+
+    let one = outputs(&bench, "one");
+    let expected =
+        ["map.pgm", "map.ply", "map.yaml", "report.json", "scene.ron", "series.csv", "trajectory.tum", "truth.tum"];
+    assert!(one.keys().eq(expected.iter()));
+    assert!(one == outputs(&bench, "two") && one == outputs(&bench, "again"));
+    assert!(one["truth.tum"] != outputs(&bench, "other")["truth.tum"]);
+}
+
+#[test]
+fn the_built_in_corridor_comes_home_and_its_files_agree_with_its_report() {
+    let bench = Bench::new();
+    let stdout = bench.succeed(&["run", "corridor"]);
+    assert!(stdout.starts_with("corridor: home") && stdout.trim_end().ends_with("report.html"), "{stdout}");
+
+    let metrics = &bench.json("out/corridor/report.json")["metrics"];
+    let errors = bench.succeed(&["eval", "out/corridor/trajectory.tum", "out/corridor/truth.tum", "--json"]);
+    let errors: serde_json::Value = serde_json::from_str(&errors).unwrap();
+    assert_eq!(errors["pairs"], metrics["frames"]);
+    assert!((errors["ate_m"].as_f64().unwrap() - metrics["ate_m"].as_f64().unwrap()).abs() < 1e-5);
+    let series = bench.text("out/corridor/series.csv");
+    let last: Vec<f64> = series.lines().last().unwrap().split(',').map(|cell| cell.parse().unwrap()).collect();
+    assert!((last[1] - metrics["path_m"].as_f64().unwrap()).abs() < 1e-3 && last[2] > 0.95);
+    let true_m3 = 20.0 * 1.4 * 2.1;
+    assert!((last[3] / true_m3 - 1.0).abs() < 0.3, "{} m³", last[3]);
+}
+
+#[test]
+fn given_poses_are_exact_and_declared() {
+    let bench = Bench::new();
+    bench.succeed(&["run", "room", "--use", "odometry=given", "--set", "max_time_s=5", "--out", "given"]);
+    assert_eq!(bench.text("given/trajectory.tum"), bench.text("given/truth.tum"));
+    assert!(bench.json("given/report.json")["warnings"][0].as_str().unwrap().contains("given"));
+}
+
+#[test]
+fn without_retirement_a_pit_holds_the_robot_for_good() {
+    let bench = Bench::new();
+    let scene = in_repository("scenes/tests/pit.ron");
+    let ran = bench.fossor(&["run", &scene, "--set", "exploration.retire=false", "--set", "max_time_s=150"]);
+    assert!(ran.status == Some(1) && ran.stdout.starts_with("pit: out_of_time"), "{ran:?}");
+}
+
+#[test]
+fn without_deskewing_a_fast_turn_is_tracked_clearly_worse() {
+    let bench = Bench::new();
+    let turning = crate::support::short_scene("events: [At(seconds: 0.3, event: Steer(turn_deg_s: 60))],");
+    let rpe_deg = |deskew: bool, prior: bool| {
+        let scene = fossor::Scene::parse(&turning).unwrap().with_pipeline("odometry").with_output(bench.path("turn"));
+        scene
+            .with_setting("odometry.deskew", deskew)
+            .with_setting("odometry.prior", prior)
+            .run()
+            .unwrap()
+            .metric("rpe_deg")
+            .unwrap()
+    };
+    let skewed = rpe_deg(false, true);
+    assert!(rpe_deg(true, true) < 0.1 * skewed && rpe_deg(true, false) < 0.5 * skewed);
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_ends_the_run_as_interrupted_and_writes_what_there_is() {
+    let bench = Bench::new();
+    // Nothing ends this run but the signal: the robot is told to stand still.
+    bench.write("idle.ron", &crate::support::short_scene("events: [At(seconds: 0, event: Steer())],"));
+    let mut command = bench.command(&["run", "idle.ron", "--set", "max_time_s=1e6", "--out", "idle"]);
+    let mut child = command.stdout(std::process::Stdio::null()).spawn().unwrap();
+    while !bench.path("idle").exists() {
+        assert!(child.try_wait().unwrap().is_none());
+        std::thread::sleep(std::time::Duration::from_millis(20));
+    }
+    std::thread::sleep(std::time::Duration::from_millis(500));
+    let signal = std::process::Command::new("sh").args(["-c", "kill -INT $0", &child.id().to_string()]).status();
+    assert!(signal.unwrap().success() && child.wait().unwrap().success());
+    assert_eq!(bench.json("idle/report.json")["outcome"], "interrupted");
+    assert!(bench.path("idle/report.html").exists());
+}
