@@ -67,7 +67,8 @@ fn the_built_in_corridor_comes_home_and_its_files_agree_with_its_report() {
 fn given_poses_are_exact_and_declared() {
     let bench = Bench::new();
     bench.succeed(&["run", "room", "--use", "odometry=given", "--set", "max_time_s=5", "--out", "given"]);
-    assert_eq!(bench.text("given/trajectory.tum"), bench.text("given/truth.tum"));
+    let numbers = |name| bench.text(name).split_whitespace().map(|it| it.parse().unwrap()).collect::<Vec<f64>>();
+    assert_eq!(numbers("given/trajectory.tum"), numbers("given/truth.tum"));
     assert!(bench.json("given/report.json")["warnings"][0].as_str().unwrap().contains("given"));
 }
 

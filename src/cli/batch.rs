@@ -25,7 +25,11 @@ pub(super) fn run_all(
             scope.spawn(move || {
                 let claimed = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
                 for index in claimed.take_while(|&index| index < count && !is_interrupted()) {
-                    let stop_if_asked = |run: &mut crate::Run| is_interrupted().then(|| run.interrupt()).unwrap_or(());
+                    let stop_if_asked = |run: &mut crate::Run| {
+                        if is_interrupted() {
+                            run.interrupt();
+                        }
+                    };
                     let result =
                         scene(index).and_then(|scene| scene.with_threads(threads / workers).run_watched(stop_if_asked));
                     _ = sender.send((index, result));

@@ -15,7 +15,7 @@ use fossor_simulation::sites::{Site, SiteBuilder};
 use std::path::{Path, PathBuf};
 
 pub(super) enum Source {
-    Simulated { world: Choice, body: Choice, sensors: Vec<SensorPlan> },
+    Simulated { world: Box<Choice>, body: Box<Choice>, sensors: Vec<SensorPlan> },
     Recording { path: PathBuf, settings: Box<PlaybackSettings> },
 }
 
@@ -42,8 +42,12 @@ impl Source {
                     }
                     sensors.push(SensorPlan { name, mount, model: registry.choose(<dyn SensorModel>::NAME, &model)? });
                 }
-                let world = registry.choose(<dyn SiteBuilder>::NAME, world)?;
-                Ok(Self::Simulated { world, body: registry.choose(<dyn Chassis>::NAME, &robot.body)?, sensors })
+                let world = Box::new(registry.choose(<dyn SiteBuilder>::NAME, world)?);
+                Ok(Self::Simulated {
+                    world,
+                    body: Box::new(registry.choose(<dyn Chassis>::NAME, &robot.body)?),
+                    sensors,
+                })
             }
             syntax::Source::Recording { path, settings: written } => {
                 let mut settings: PlaybackSettings =

@@ -49,7 +49,7 @@ impl Planner for AStar {
         self.search.begin(&drivable);
         while self.search.next(&drivable, toll, |id| (grid.position(id) - end).xy().norm())?.0 != target {}
         let mut path: Vec<Point> = self.search.path_to(target).into_iter().map(|id| grid.position(id)).collect();
-        if Cell::of(goal, grid.cell_m()) == grid[target].cell() {
+        if (goal - end).xy().norm() < grid.cell_m() {
             path.push(Point::new(goal.x, goal.y, end.z));
         }
         smooth(&mut path, terrain, ample_m);
