@@ -18,6 +18,8 @@ pub mod cli;
 mod plugins;
 mod run;
 mod scene;
+#[cfg(feature = "viewer")]
+mod watch;
 
 pub use fossor_core::{Error, Result};
 pub use fossor_evaluation::Report;

@@ -8,10 +8,23 @@ use std::path::PathBuf;
 pub(super) struct View {
     /// A recording, cloud, mesh or output folder
     path: PathBuf,
+    /// Change how a recording is read, as in `source.lidar=/points`
+    #[arg(long = "set", value_name = "PATH=VALUE", value_parser = super::options::assignment)]
+    settings: Vec<(String, String)>,
+    /// Play to the end, save the window as a picture and exit
+    #[arg(long, value_name = "FILE.png")]
+    screenshot: Option<PathBuf>,
 }
 
 impl View {
+    #[cfg(feature = "viewer")]
     pub fn execute(self) -> anyhow::Result<Status> {
-        anyhow::bail!("{}: this build has no viewer", self.path.display())
+        crate::watch::open(&self.path, &self.settings, self.screenshot)?;
+        Ok(Status::Done)
+    }
+
+    #[cfg(not(feature = "viewer"))]
+    pub fn execute(self) -> anyhow::Result<Status> {
+        anyhow::bail!(super::watch::NO_VIEWER)
     }
 }

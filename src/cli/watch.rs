@@ -4,6 +4,11 @@ use crate::{Report, Run, Scene};
 use clap::Args;
 use std::path::PathBuf;
 
+#[cfg(not(feature = "viewer"))]
+pub(super) const NO_VIEWER: &str = "this build has no viewer. Build it with `--features viewer`, as in \
+    `cargo viewer run catacomb --view` or `cargo install --path . --features viewer`; or run without it, and open \
+    `report.html`";
+
 #[derive(Args)]
 pub(super) struct Window {
     /// Watch the run in a window
@@ -17,7 +22,12 @@ pub(super) struct Window {
 impl Window {
     /// Runs the scene, in a window if one was asked for. `between_ticks` is called either way.
     pub fn run(&self, scene: Scene, between_ticks: impl FnMut(&mut Run) + Send) -> anyhow::Result<Report> {
-        anyhow::ensure!(!self.view && self.screenshot.is_none(), "this build has no viewer");
-        Ok(scene.run_watched(between_ticks)?)
+        if !self.view && self.screenshot.is_none() {
+            return Ok(scene.run_watched(between_ticks)?);
+        }
+        #[cfg(feature = "viewer")]
+        return Ok(crate::watch::run(scene, self.screenshot.clone(), super::progress::is_interrupted, between_ticks)?);
+        #[cfg(not(feature = "viewer"))]
+        anyhow::bail!(NO_VIEWER)
     }
 }

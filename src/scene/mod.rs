@@ -168,6 +168,7 @@ impl Scene {
             while run.tick() {
                 watch(&mut run);
             }
+            watch(&mut run);
             run.finish()
         })
     }

@@ -18,7 +18,9 @@ pub(crate) fn draw(
     for (robot, path) in &paths {
         if let Some(newest) = path.0.last() {
             let trail = trails.entry(robot).or_insert_with(|| Trail::of(robot));
-            trail.extend(&canvas, "path/true", newest.pose.translation.vector, |part| part.color(Color::GREEN));
+            trail.extend(&canvas, "path/true", newest.pose.translation.vector, |part| {
+                part.color(Color::GREEN).width(4.0)
+            });
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use fossor_core::Pose;
 use fossor_core::drawing::{Anchor, Canvas, Stroke};
+use nalgebra::{Rotation3, UnitQuaternion, Vector3};
 use std::collections::BTreeMap;
 
 /// What changed in one tick.
@@ -44,6 +45,14 @@ pub struct Rig {
     pub base: Anchor,
     /// The on-board camera, looking along its x with z up.
     pub base_from_view: Pose,
+}
+
+impl Rig {
+    /// A rig that looks through a camera, whose optical frame has z ahead and y down.
+    pub fn with_camera(base: Anchor, base_from_optical: Pose) -> Self {
+        let optical_from_view = Rotation3::from_basis_unchecked(&[Vector3::z(), -Vector3::x(), -Vector3::y()]);
+        Self { base, base_from_view: base_from_optical * UnitQuaternion::from(optical_from_view) }
+    }
 }
 
 /// An expectation and its state.

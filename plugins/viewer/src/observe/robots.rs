@@ -6,7 +6,7 @@ use bevy::ecs::prelude::*;
 use fossor_core::drawing::{Anchor, Trail};
 use fossor_core::prelude::*;
 use fossor_core::sensing::MainSensor;
-use nalgebra::{Matrix3, UnitQuaternion};
+
 use std::collections::BTreeMap;
 
 #[derive(Default)]
@@ -25,14 +25,16 @@ impl Robots {
             let map_from_base = localization.map_from_base();
             frames
                 .extend([(Anchor::Odom(entity), localization.map_from_odom), (Anchor::Entity(entity), map_from_base)]);
-            let mut base_from_view = Pose::identity();
+            let mut own_rig = Rig { base: Anchor::Entity(entity), base_from_view: Pose::identity() };
             for (sensor_entity, sensor, _, is_main) in sensors.iter(world).filter(|it| it.2.parent() == entity) {
                 frames.push((Anchor::Entity(sensor_entity), map_from_base * sensor.base_from_sensor));
-                if is_main {
-                    base_from_view = view_of(sensor);
+                if is_main && matches!(sensor.kind, SensorKind::Depth | SensorKind::Camera) {
+                    own_rig = Rig::with_camera(own_rig.base, sensor.base_from_sensor);
+                } else if is_main {
+                    own_rig.base_from_view = sensor.base_from_sensor;
                 }
             }
-            rig.get_or_insert(Rig { base: Anchor::Entity(entity), base_from_view });
+            rig.get_or_insert(own_rig);
 
             let hook = hooks.newest(entity);
             let (trail, last_hook) = self.trails.entry(entity).or_insert_with(|| {
@@ -50,17 +52,6 @@ impl Robots {
             }
         }
         (frames, rig)
-    }
-}
-
-/// The mount of a sensor, turned so that x looks ahead and z up.
-fn view_of(sensor: &Sensor) -> Pose {
-    if matches!(sensor.kind, SensorKind::Depth | SensorKind::Camera) {
-        let optical_from_view = Matrix3::new(0.0, -1.0, 0.0, 0.0, 0.0, -1.0, 1.0, 0.0, 0.0);
-        sensor.base_from_sensor
-            * UnitQuaternion::from_rotation_matrix(&nalgebra::Rotation3::from_matrix_unchecked(optical_from_view))
-    } else {
-        sensor.base_from_sensor
     }
 }
 

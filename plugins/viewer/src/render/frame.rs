@@ -88,7 +88,15 @@ impl Frame {
                 pen: Pen::new(it, heights, setting),
             }));
         }
-        Self { draws, backdrop: Backdrop::new(setting) }
+        // Lines get a dark casing, and thin ones lie on thick ones, so that each stays visible on any other.
+        let casings = draws.iter().filter(|draw| draw.primitive == Primitive::Segment).map(|draw| {
+            let pen = Pen { color: [0.04, 0.05, 0.07], width_px: draw.pen.width_px + 2.0 * setting.scale, ..draw.pen };
+            Draw { chunk: draw.chunk.clone(), pen, ..*draw }
+        });
+        let mut all: Vec<Draw> = casings.collect();
+        draws.sort_by(|a, b| b.pen.width_px.total_cmp(&a.pen.width_px));
+        all.append(&mut draws);
+        Self { draws: all, backdrop: Backdrop::new(setting) }
     }
 }
 
@@ -117,7 +125,7 @@ impl Pen {
                 Primitive::Dot if paint != Paint::Plain => gap_m * lens.focal_px as f32 * width_px * 0.7,
                 _ => look.cell_m,
             },
-            lift_m: look.primitive.lift_m(),
+            lift_m: look.lift_m(),
             near_m: lens.near_m as f32,
             front_only: setting.ceiling.is_some().into(),
         }

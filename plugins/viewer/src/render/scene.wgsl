@@ -77,7 +77,7 @@ fn dot_corner(@builtin(vertex_index) index: u32) -> Flat {
     let clip = project(place(vertex));
     // The triangle around the unit circle.
     let offset = select(vec2f(f32(index % 3u) * 3.4641 - 1.7321, -1.0), vec2f(0.0, 2.0), index % 3u == 2u);
-    let width = clamp(pen.extent / clip.w, pen.width_px, 3.5 * pen.width_px);
+    let width = clamp(pen.extent / clip.w, pen.width_px, 3.0 * pen.width_px);
     let corner = vec4f(clip.xy + offset * width / pen.size_px * clip.w, clip.zw);
     return Flat(select(corner, NOWHERE, dot(pen.cut, place(vertex)) > 0.0), color_of(vertex), offset);
 }

@@ -47,7 +47,7 @@ pub(crate) fn pick(sightings: &[Sighting], lens: &Lens, pixel: Vector2<f64>, cei
             let Some(met) = met else { continue };
             let spot = *world_from_shape * Spot::from(met.cast());
             let cut = look.primitive.is_cut() && ceiling.is_some_and(|ceiling| spot.z > ceiling);
-            let depth = (spot - lens.eye()).norm() - f64::from(look.primitive.lift_m());
+            let depth = (spot - lens.eye()).norm() - f64::from(look.lift_m());
             if !cut && nearest.is_none_or(|(least, ..)| depth < least) {
                 nearest = Some((depth, sighting, spot, corners[0]));
             }

@@ -30,15 +30,6 @@ impl Primitive {
     pub fn is_cut(self) -> bool {
         self != Self::Segment
     }
-
-    /// How much nearer than it is it counts, so that the noise of a mapped floor does not bury it.
-    pub fn lift_m(self) -> f32 {
-        match self {
-            Self::Dot | Self::Triangle => 0.0,
-            Self::Cell => 0.08,
-            Self::Segment => 0.25,
-        }
-    }
 }
 
 /// How a drawing asked to be shown, and what else it could be coloured by.
@@ -57,6 +48,16 @@ pub(crate) struct Look {
 }
 
 impl Look {
+    /// How much nearer than it is it counts, so that the noise of a mapped surface does not bury a mark on it.
+    pub fn lift_m(&self) -> f32 {
+        match self.primitive {
+            Primitive::Dot if self.color.is_some() => 0.1,
+            Primitive::Dot | Primitive::Triangle => 0.0,
+            Primitive::Cell => 0.08,
+            Primitive::Segment => 0.25,
+        }
+    }
+
     /// The ways in which it can be coloured, the default first.
     pub fn paints(&self) -> impl Iterator<Item = Paint> {
         let plain_first = self.color.is_some() || (self.primitive != Primitive::Dot && !self.has_colors);

@@ -1,10 +1,13 @@
 //! Where the eye is, and how the pointer moves it.
 
-use crate::scene::{Lens, Sheet, Spot};
+use crate::scene::{Lens, Primitive, Sheet, Spot};
 use fossor_core::Pose;
 use fossor_core::geometry::{wrap_angle, yaw};
 use nalgebra::{UnitQuaternion, Vector2, Vector3};
 use std::f64::consts::FRAC_PI_2;
+
+/// The first view is turned so far from the robot's, or from the x axis, which shows depth better.
+const ASKEW: f64 = 0.6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Mode {
@@ -74,7 +77,7 @@ impl Camera {
 
     fn heading(&self) -> f64 {
         let followed = self.robot.filter(|_| self.mode.needs_robot());
-        self.turn.unwrap_or(0.0) + followed.map_or(0.0, |(_, heading)| heading)
+        self.turn.unwrap_or(ASKEW) + followed.map_or(0.0, |(_, heading)| heading)
     }
 
     /// Keeps up with the robot's view, and with what is drawn.
@@ -83,7 +86,7 @@ impl Camera {
             let before = self.robot.map_or(yaw(&view), |(_, heading)| heading);
             self.robot = Some((view, before + wrap_angle(yaw(&view) - before) * (1.0 - (-3.0 * wall_s).exp())));
             if self.turn.is_none() {
-                self.turn = Some(yaw(&view) + 0.6);
+                self.turn = Some(yaw(&view) + ASKEW);
             }
             if self.mode.needs_robot() {
                 self.focus = view.translation.vector.into();
@@ -102,7 +105,9 @@ impl Camera {
             let ends = sheets.iter().filter_map(|sheet| {
                 let mut values: Vec<f64> = sheet.samples.iter().map(place).collect();
                 let last = values.len().checked_sub(1)?;
-                Some([last / 80, last - last / 80].map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1))
+                let has_dots = sheet.pieces.iter().any(|(piece, _)| piece.look.primitive == Primitive::Dot);
+                let strays = if has_dots { last / 80 } else { 0 };
+                Some([strays, last - strays].map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1))
             });
             ends.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
         };
@@ -157,7 +162,7 @@ impl Camera {
         if self.mode == Mode::TopDown {
             return self.pan(drag);
         }
-        self.turn = Some(self.turn.unwrap_or(0.0) - 2.0 * drag.x);
+        self.turn = Some(self.turn.unwrap_or(ASKEW) - 2.0 * drag.x);
         (self.tilt, self.fitting) = ((self.tilt + 2.0 * drag.y).clamp(-FRAC_PI_2, FRAC_PI_2), false);
     }
 

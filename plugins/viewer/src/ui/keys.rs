@@ -25,7 +25,8 @@ pub(super) const HELP: [(&str, &str); 14] = [
     ("Double-click", "Turn about that point"),
 ];
 
-pub(super) fn obey(viewer: &mut Viewer, context: &Context, history: &History) {
+/// egui is told only of the modifiers at the end of a frame, so `shift_tapped` says if Shift was let go within it.
+pub(super) fn obey(viewer: &mut Viewer, context: &Context, shift_tapped: bool, history: &History) {
     if context.egui_wants_keyboard_input() {
         return steer(viewer, [0.0; 2], history);
     }
@@ -33,7 +34,7 @@ pub(super) fn obey(viewer: &mut Viewer, context: &Context, history: &History) {
         if let Event::Key { key, pressed: true, modifiers, .. } = event
             && !(modifiers.command || modifiers.alt)
         {
-            press(viewer, key, modifiers.shift, history);
+            press(viewer, key, modifiers.shift || shift_tapped, history);
         }
     }
     // A tap that began and ended within one frame still counts for that frame.
@@ -51,11 +52,11 @@ fn steer(viewer: &mut Viewer, steering: [f64; 2], history: &History) {
 
 fn press(viewer: &mut Viewer, key: Key, shift: bool, history: &History) {
     let Viewer { transport, viewport, .. } = viewer;
-    let seconds = transport.seconds(history);
+
     match key {
         Key::Space => transport.toggle(history),
-        Key::ArrowLeft if shift => transport.go_to(seconds - 5.0, history),
-        Key::ArrowRight if shift => transport.go_to(seconds + 5.0, history),
+        Key::ArrowLeft if shift => transport.jump(-5.0, history),
+        Key::ArrowRight if shift => transport.jump(5.0, history),
         Key::ArrowLeft => transport.step_back(history),
         Key::ArrowRight => transport.step_forward(history),
         Key::ArrowUp => transport.shift_speed(1),

@@ -37,8 +37,10 @@ fn row(ui: &mut Ui, name: &str, layer: &Layer, style: &mut Style, seconds: f64) 
             Primitive::Segment => String::new(),
             _ => theme::count(layer.parts.values_at(seconds).map(|piece| piece.len()).sum()),
         };
-        let name = RichText::new(name.replace('/', " / ")).color(if shown { theme::TEXT } else { theme::DIM });
-        theme::row(ui, name, RichText::new(size).small().weak())
+        let title = RichText::new(name.replace('/', " / ")).color(if shown { theme::TEXT } else { theme::DIM });
+        let rect = theme::row(ui, title, RichText::new(size).small().weak());
+        ui.interact(rect, egui::Id::new(("layer", name)), egui::Sense::click())
+            .on_hover_text("Click for colours and size")
             .on_hover_cursor(egui::CursorIcon::PointingHand)
             .clicked()
     });

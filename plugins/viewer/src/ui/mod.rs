@@ -69,6 +69,7 @@ fn draw(
     mut images: ResMut<Assets<Image>>,
     mut window: Single<&mut Window>,
     mut exits: MessageWriter<AppExit>,
+    keyboard: Res<ButtonInput<KeyCode>>,
     time: Res<Time<Real>>,
 ) -> Result {
     let texture = contexts.add_image(EguiTextureHandle::Weak(easel.image.id()));
@@ -81,7 +82,7 @@ fn draw(
         viewer.start(context, &history);
     }
     viewer.frames += 1;
-    keys::obey(&mut viewer, context, &history);
+    keys::obey(&mut viewer, context, keyboard.any_just_released([KeyCode::ShiftLeft, KeyCode::ShiftRight]), &history);
     let builder = egui::UiBuilder::new().layer_id(egui::LayerId::background()).max_rect(context.viewport_rect());
     let mut ui = Ui::new(context.clone(), "window".into(), builder);
     viewer.panels(&mut ui, &mut history);
@@ -142,6 +143,9 @@ impl Viewer {
         context.set_theme(egui::Theme::Dark);
         context.all_styles_mut(theme::apply);
         self.viewport.cutting = history.about.roofed;
+        if history.about.seekable {
+            self.tab = Tab::Settings;
+        }
         if history.about.complete {
             self.transport.go_live(history);
         }

@@ -22,9 +22,10 @@ pub(super) fn expectations(ui: &mut Ui, checks: &[Check]) {
             Some(false) => ("✖", theme::BAD),
             None => ("○", theme::DIM),
         };
-        ui.horizontal(|ui| {
+        ui.horizontal_wrapped(|ui| {
             ui.colored_label(color, mark);
-            theme::row(ui, &check.wanted, RichText::new(&check.got).color(color));
+            ui.label(&check.wanted);
+            ui.label(RichText::new(&check.got).small().color(color));
         });
     }
 }
@@ -62,5 +63,5 @@ pub(super) fn metrics(ui: &mut Ui, metrics: &BTreeMap<String, f64>) {
 }
 
 pub(super) fn settings(ui: &mut Ui, text: &str) {
-    ScrollArea::horizontal().show(ui, |ui| ui.add(Label::new(RichText::new(text).monospace()).extend()));
+    ui.add(Label::new(RichText::new(text.replace("    ", " ")).monospace()).wrap());
 }

@@ -31,7 +31,7 @@ pub(super) fn show(ui: &mut Ui, history: &History, transport: &mut Transport) {
         let colored = || group.iter().zip(COLORS.map(theme::color).into_iter().cycle());
         ui.add_space(2.0);
         theme::row(ui, RichText::new(title).weak(), if member.is_empty() { value(samples) } else { String::new() });
-        let axis = AxisHints::new_y().min_thickness(30.0).label_spacing(4.0..=8.0);
+        let axis = AxisHints::new_y().min_thickness(36.0).label_spacing(4.0..=8.0).formatter(|mark, _| label(mark));
         let plot = Plot::new(("plot", index)).height(height).custom_y_axes(vec![axis]).y_grid_spacer(levels);
         let plot = plot.show_axes([false, true]).show_grid([false, true]).set_margin_fraction([0.0, 0.08].into());
         let still = plot.allow_drag(false).allow_zoom(false).allow_scroll(false).allow_boxed_zoom(false);
@@ -61,6 +61,14 @@ fn levels(GridInput { bounds: (low, high), .. }: GridInput) -> Vec<GridMark> {
     let step_size = theme::round_step((high - low) / 4.0);
     let values = (0..5).map(|index| ((low / step_size).ceil() + f64::from(index)) * step_size);
     values.filter(|&value| value <= high).map(|value| GridMark { value, step_size }).collect()
+}
+
+fn label(GridMark { value, step_size }: GridMark) -> String {
+    if step_size >= 1000.0 && value != 0.0 {
+        format!("{}k", (value / 1000.0) as f32)
+    } else {
+        (value as f32 + 0.0).to_string()
+    }
 }
 
 fn outline(samples: &[[f64; 2]]) -> Vec<[f64; 2]> {

@@ -74,7 +74,7 @@ impl Pointer {
         {
             let (offset, align) =
                 if at.x < rect.center().x { (14.0, Align2::LEFT_CENTER) } else { (-14.0, Align2::RIGHT_CENTER) };
-            theme::tag(ui, rect.shrink(44.0).clamp(at + vec2(offset, -36.0)), align, describe(&hit, &spot));
+            theme::tag(ui, (at + vec2(offset, -40.0)).max(rect.min + vec2(0.0, 44.0)), align, describe(&hit, &spot));
         }
         let hint = match self.tool {
             Tool::Inspect => return goal,

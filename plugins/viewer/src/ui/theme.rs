@@ -1,6 +1,6 @@
 //! Colours, type and the few widgets that all panels share.
 
-use bevy_egui::egui::{self, Color32, CornerRadius, FontId, Frame, Margin, Response, RichText, Stroke, TextStyle, Ui};
+use bevy_egui::egui::{self, Color32, CornerRadius, FontId, Frame, Margin, Rect, RichText, Stroke, TextStyle, Ui};
 use fossor_core::drawing::Color;
 
 pub(super) const PANEL: Color32 = Color32::from_rgb(22, 25, 31);
@@ -63,9 +63,10 @@ pub(super) fn dot(ui: &mut Ui, color: Color32) {
 }
 
 /// A name at the left, cut short if need be, and a value at the right.
-pub(super) fn row(ui: &mut Ui, name: impl Into<RichText>, value: impl Into<RichText>) -> Response {
-    let name = egui::Label::new(name.into()).truncate().sense(egui::Sense::click());
-    egui::Sides::new().shrink_left().show(ui, |ui| ui.add(name), |ui| ui.label(value.into())).0
+pub(super) fn row(ui: &mut Ui, name: impl Into<RichText>, value: impl Into<RichText>) -> Rect {
+    let name = egui::Label::new(name.into()).truncate();
+    let (left, right) = egui::Sides::new().shrink_left().show(ui, |ui| ui.add(name), |ui| ui.label(value.into()));
+    left.rect.union(right.rect)
 }
 
 /// A count in three digits or so, as in `1.25 M`.
@@ -95,6 +96,6 @@ pub(super) fn tag(ui: &Ui, at: egui::Pos2, align: egui::Align2, text: String) {
     let text = ui.painter().layout_no_wrap(text, FontId::proportional(12.5), TEXT);
     let padding = egui::vec2(6.0, 3.0);
     let plate = align.anchor_size(at, text.size() + 2.0 * padding);
-    ui.painter().rect_filled(plate, 4.0, WELL.gamma_multiply(0.9));
+    ui.painter().rect_filled(plate, 4.0, WELL);
     ui.painter().galley(plate.min + padding, text, TEXT);
 }

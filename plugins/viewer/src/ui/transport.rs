@@ -7,6 +7,9 @@ pub(super) const SPEEDS: [f64; 9] = [0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 
 /// A source that can seek does so rather than run further than this.
 const LONGEST_CATCH_UP_S: f64 = 1.0;
 
+/// Times that differ by less are the same tick.
+const ROUNDING_S: f64 = 1e-7;
+
 pub(super) struct Transport {
     pub playing: bool,
     pub speed: f64,
@@ -24,7 +27,7 @@ impl Transport {
 
     /// The index of the tick on show.
     fn tick(&self, history: &History) -> usize {
-        history.ticks.partition_point(|&tick| tick <= self.wanted_s).saturating_sub(1)
+        history.ticks.partition_point(|&tick| tick <= self.wanted_s + ROUNDING_S).saturating_sub(1)
     }
 
     /// The time on show.
@@ -72,6 +75,12 @@ impl Transport {
         }
     }
 
+    /// Pauses so many seconds on or back. Jumps add up, even if the source has not followed yet.
+    pub fn jump(&mut self, seconds: f64, history: &History) {
+        let from_s = if self.playing { self.seconds(history) } else { self.wanted_s };
+        self.go_to(from_s + seconds, history);
+    }
+
     /// Plays on from the newest tick.
     pub fn go_live(&mut self, history: &History) {
         (self.playing, self.wanted_s) = (true, self.wanted_s.max(history.head_s().unwrap_or(0.0)));
@@ -97,12 +106,16 @@ impl Transport {
             let stride_s = wall_s.max(1e-6) * self.speed;
             self.wanted_s = self.wanted_s.min(head_s + LONGEST_CATCH_UP_S.min(stride_s + 0.1)) + stride_s;
         }
-        if history.about.complete && self.wanted_s >= head_s {
+        // A time that is being sought is not cut back to the end of what was read before.
+        if history.about.complete
+            && self.wanted_s >= head_s
+            && (self.playing || self.steps > 0 || !history.about.seekable)
+        {
             (self.playing, self.steps, self.wanted_s) = (false, 0, head_s);
         }
         // Just far enough for the steps that wait.
         let stepped_s = head_s + self.steps.saturating_sub(1) as f64 * fossor_core::TICK.as_secs_f64() + 1e-6;
-        (if self.steps > 0 { stepped_s } else { self.wanted_s }, None)
+        (if self.steps > 0 { stepped_s } else { self.wanted_s - ROUNDING_S }, None)
     }
 }
 

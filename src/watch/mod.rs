@@ -1,0 +1,72 @@
+//! The viewer's sources: a running scene, a recording, an output folder, and a cloud or mesh.
+
+mod folder;
+mod live;
+mod mesh;
+mod model;
+mod recording;
+
+pub(crate) use live::run;
+
+use fossor_core::Place;
+use fossor_core::prelude::*;
+
+use fossor_viewer::{Link, Mark, Options, Order};
+use std::path::{Path, PathBuf};
+
+/// The curves of a series: each one's name, its column in `series.csv`, and its scale.
+const CURVES: [(&str, &str, f64); 4] = [
+    ("position error, m", "error_m", 1.0),
+    ("coverage, %", "coverage", 100.0),
+    ("explored volume, m³", "explored_m3", 1.0),
+    ("distance, m", "distance_m", 1.0),
+];
+
+/// Shows whatever `path` holds. `settings` are as for `--set`.
+pub(crate) fn open(path: &Path, settings: &[(String, String)], screenshot: Option<PathBuf>) -> Result<()> {
+    path.metadata().map_err(|cause| Error::io(path, cause))?;
+    let still: Option<fn(&Path, &Link) -> Result<()>> = if path.join("report.json").is_file() {
+        Some(folder::publish)
+    } else {
+        model::is_model(path).then_some(model::publish)
+    };
+    if still.is_some() && !settings.is_empty() {
+        return Err(Error::input("`--set` is for recordings, and this is none").at(Place::file(path)));
+    }
+    show(screenshot, |link| {
+        let whole = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        link.describe(|about| about.name = fossor_formats::files::name(&whole));
+        let Some(publish) = still else { return recording::play(path, settings, &link) };
+        publish(path, &link)?;
+        linger(&link, || false);
+        Ok(())
+    })
+}
+
+fn show<T: Send>(screenshot: Option<PathBuf>, source: impl FnOnce(Link) -> Result<T> + Send) -> Result<T> {
+    let mut options = Options::default();
+    options.screenshot = screenshot;
+    fossor_viewer::show(options, source)
+}
+
+/// Keeps the window open on a source that has ended. Returns the time to seek to, if the user asks for one.
+fn linger(link: &Link, is_interrupted: fn() -> bool) -> Option<f64> {
+    link.describe(|about| about.complete = true);
+    while !is_interrupted() {
+        match link.order() {
+            Order::Seek(seconds) => return Some(seconds),
+            Order::Close => break,
+            Order::Tick(_) | Order::Wait => {}
+        }
+    }
+    None
+}
+
+fn warning(seconds: f64, text: impl ToString) -> Mark {
+    Mark { seconds, warning: true, text: text.to_string() }
+}
+
+/// An outcome in words, and whether it is a good one.
+fn verdict(outcome: &str, reason: &str) -> (String, bool) {
+    (format!("{outcome}: {reason}"), [Outcome::Home, Outcome::Finished].iter().any(|good| good.to_string() == outcome))
+}

@@ -1,0 +1,64 @@
+//! A cloud or a mesh in a file.
+
+use super::{mesh, warning};
+use fossor_core::Place;
+use fossor_core::drawing::Anchor;
+use fossor_core::geometry::Pinhole;
+use fossor_core::prelude::*;
+use fossor_formats::clouds::{self, Decoded, TimeRule};
+use fossor_formats::files;
+use fossor_viewer::{Link, Mark, Rig, Snapshot};
+use std::path::Path;
+
+/// The points of a file, with the triangles over them if it has any.
+pub(super) struct Model {
+    pub cloud: Cloud,
+    labels: Vec<u32>,
+    triangles: Vec<[u32; 3]>,
+    warnings: Vec<String>,
+}
+
+pub(super) fn is_model(path: &Path) -> bool {
+    path.is_file() && (clouds::format_of(path).is_some() || mesh::EXTENSIONS.contains(&files::extension(path).as_str()))
+}
+
+pub(super) fn publish(path: &Path, link: &Link) -> Result<()> {
+    let (mut canvas, model) = (Canvas::watching(), Model::read(path)?);
+    let layer = if model.triangles.is_empty() { "points" } else { "mesh" };
+    let rig = Pinhole::fit(&model.cloud).map(|_| Rig::with_camera(Anchor::Map, Pose::identity()));
+    let marks = model.draw(&canvas, layer);
+    link.publish(Snapshot { marks, rig, ..Snapshot::new(0.0, &mut canvas) });
+    Ok(())
+}
+
+impl Model {
+    pub fn read(path: &Path) -> Result<Self> {
+        if clouds::format_of(path).is_none() {
+            let (cloud, triangles) = mesh::read(path).map_err(|error| error.at(Place::file(path)))?;
+            return Ok(Self { cloud, triangles, labels: Vec::new(), warnings: Vec::new() });
+        }
+        // Point times are of no use here, so a doubt about their unit is no news.
+        let Decoded { cloud, labels, mut warnings, .. } = clouds::read(path, TimeRule::new(Some(0.0), false))?;
+        let triangles =
+            if files::extension(path) == "ply" { mesh::ply_triangles(path, &cloud) } else { Ok(Vec::new()) };
+        warnings.extend(
+            triangles
+                .as_ref()
+                .err()
+                .map(|cause| format!("only vertices are shown, for no faces could be read: {cause}")),
+        );
+        warnings.extend(cloud.is_empty().then(|| format!("`{}` has no valid point", files::name(path))));
+        let labels = (0..cloud.len()).map_while(|point| labels.get(cloud.input_index(point)).copied()).collect();
+        Ok(Self { cloud, labels, triangles: triangles.unwrap_or_default(), warnings })
+    }
+
+    /// Returns what was wrong with the file.
+    pub fn draw(self, canvas: &Canvas, layer: &str) -> Vec<Mark> {
+        let Self { cloud, labels, triangles, warnings } = self;
+        canvas.draw(layer, || match triangles[..] {
+            [] => Drawing::cloud(cloud).labels(labels),
+            _ => Drawing::mesh(Mesh::new(cloud.points, triangles)).colors(cloud.colors).at(cloud.origin.into()),
+        });
+        warnings.iter().map(|text| warning(0.0, text)).collect()
+    }
+}
