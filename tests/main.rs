@@ -8,3 +8,13 @@ mod missions;
 mod real_data;
 mod support;
 mod traversability;
+#[cfg(feature = "viewer")]
+mod viewer;
+
+#[cfg(not(feature = "viewer"))]
+#[test]
+fn a_build_without_the_viewer_says_how_to_get_it() {
+    for arguments in [&["run", "room", "--view"][..], &["run", "room", "--screenshot", "a.png"], &["view", "."]] {
+        support::Bench::new().refuse(arguments, &["--features viewer"]);
+    }
+}
