@@ -48,3 +48,12 @@ fn a_replay_takes_slam_says_so_and_repeats() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs FOSSOR_DATA"]
+fn the_same_defaults_track_a_hand_held_depth_camera() -> fossor::Result<()> {
+    const OPEN3D_ATE_M: f64 = 0.041;
+    let report = fossor::Scene::replay(real_data("7scenes-redkitchen")).with_pipeline("odometry").run()?;
+    assert!(report.metric("ate_m")? < OPEN3D_ATE_M && report.metric("lost_frames")? == 0.0, "{:?}", report.metrics);
+    Ok(())
+}

@@ -95,7 +95,7 @@ pub(crate) fn register(app: &mut App) {
         .register_method::<dyn Odometry, _>(
             Method::new("wheel", "Dead reckoning from the wheels, and the gyro if there is one.")
                 .needs(&[Capability::WHEELS]),
-            |NoSettings { .. }, _| Ok(Box::new(simple::Wheel)),
+            |NoSettings { .. }, _| Ok(Box::<simple::Wheel>::default()),
         )
         .register_method::<dyn Odometry, _>(
             Method::new("given", "The source's true or reference poses, for studying later stages alone.")

@@ -5,12 +5,16 @@ use fossor_core::geometry::pose_at;
 use fossor_core::prelude::*;
 
 /// Dead reckoning.
-pub(super) struct Wheel;
+#[derive(Default)]
+pub(super) struct Wheel {
+    has_begun: bool,
+}
 
 impl Odometry for Wheel {
     fn estimate(&mut self, frame: &Frame) -> Estimate {
         let motion = frame.reckoning.between(frame.previous.stamp, frame.stamp, &Twist::default());
-        let is_known = motion.has_translation || frame.stamp <= frame.previous.stamp;
+        let is_first = !std::mem::replace(&mut self.has_begun, true);
+        let is_known = is_first || motion.has_translation || frame.stamp <= frame.previous.stamp;
         Estimate::new(frame.previous.pose * motion.pose, if is_known { Tracking::Good } else { Tracking::Lost })
     }
 }

@@ -1,5 +1,6 @@
 //! The planes around the sensor: registering a scan to them, and adding it.
 
+use super::Scale;
 use crate::PlaneMap;
 use crate::align::{Aligner, Alignment, Cauchy, PointToPlane, SourcePoint};
 use fossor_core::geometry::{VoxelMeans, planar_pose, position, transformed};
@@ -11,7 +12,7 @@ const FINE_POINTS: usize = 3000;
 const COARSE_POINTS: usize = 700;
 /// The search is widened when the inliers fall below this share of the last scan's.
 const SUSPECT_SHARE: f32 = 0.8;
-/// A scan is added after so many cells of travel, or so many radians.
+/// A scan is added after so many cells of travel, or so many radians of a view all round.
 const INSERT_CELLS: f64 = 3.0;
 const INSERT_TURN: f64 = 0.3;
 
@@ -88,17 +89,17 @@ impl LocalMap {
     }
 
     /// Takes in a scan that has been registered.
-    pub fn accept(&mut self, points: &[Point], found: &Alignment, ideal_cell_m: f32) {
+    pub fn accept(&mut self, points: &[Point], found: &Alignment, scale: &Scale) {
         self.inliers = found.inliers;
         // The size changes only when it is well off, so that a doorway does not make it flicker.
-        match ideal_cell_m / self.cell_m() {
+        match scale.cell_m / self.cell_m() {
             ..0.55 => self.planes.refine(),
             1.9.. => self.planes.coarsen(),
             _ => {}
         }
         let since = self.inserted_at.inv_mul(&found.target_from_source);
         let has_travelled = since.translation.vector.norm() > INSERT_CELLS * f64::from(self.cell_m());
-        if has_travelled || since.rotation.angle() > INSERT_TURN {
+        if has_travelled || since.rotation.angle() > INSERT_TURN * f64::from(scale.breadth) {
             self.insert(points, &found.target_from_source);
         }
     }

@@ -2,18 +2,17 @@
 //!
 //! Wheels and gyro give the guess and the deskewing; without them the last velocity does, and the
 //! search runs coarse to fine. Directions that a scan leaves open keep the guess. The cell size
-//! follows the scans' median range, so the same defaults serve a gallery and a street.
+//! follows the scans' range and breadth, so the same defaults serve a gallery and a street.
 
 mod local_map;
+mod scale;
 
 use super::{DeadReckoning, Estimate, Frame, Motion, Odometry, Tracking, deskew};
 use crate::align::Alignment;
 use fossor_core::prelude::*;
 use local_map::LocalMap;
+use scale::Scale;
 
-/// The cell size is this many metres times the median range to the power of 0.6, rounded to a power
-/// of two: 0.125 m in a gallery and 0.5 m in a street.
-const CELL_AT_ONE_METRE: f32 = 0.13;
 /// A scan is lost if it has fewer points, or if a smaller share of them agrees with the map.
 const LEAST_POINTS: usize = 30;
 const LEAST_INLIERS: f32 = 0.15;
@@ -25,7 +24,7 @@ const SKEW_CELLS: f64 = 0.25;
 settings! {
     /// Settings of [`ScanToMap`].
     pub struct ScanToMapSettings {
-        /// The finest cell of the map. Without it, the size follows the median range.
+        /// The finest cell of the map. Without it, the size follows the scans.
         cell_m: Option<f32> = None, 0.01..=20.0;
         /// How far around the sensor the map is kept, in cells.
         map_radius_cells: f32 = 400.0, 20.0..=1e5;
@@ -88,13 +87,13 @@ impl ScanToMap {
         Self { settings, journal, map: None, founder: None, middle: None, velocity: Twist::default(), lost_in_a_row: 0 }
     }
 
-    /// The cell size that suits a scan, before rounding.
-    fn ideal_cell_m(&self, scan: &Scan) -> f32 {
-        self.settings.cell_m.unwrap_or_else(|| (CELL_AT_ONE_METRE * scan.median_range_m().powf(0.6)).clamp(0.01, 20.0))
+    fn scale(&self, scan: &Scan) -> Scale {
+        let scale = Scale::of(scan);
+        Scale { cell_m: self.settings.cell_m.unwrap_or(scale.cell_m), ..scale }
     }
 
     fn found_map(&mut self, scan: &Scan, points: &[Point], odom_from_base: &Pose) {
-        let cell_m = self.settings.cell_m.unwrap_or(self.ideal_cell_m(scan).log2().round().exp2());
+        let cell_m = self.settings.cell_m.unwrap_or(self.scale(scan).cell_m.log2().round().exp2());
         self.map = Some(LocalMap::new(cell_m, self.settings.map_radius_cells, points, odom_from_base));
     }
 
@@ -153,8 +152,8 @@ impl ScanToMap {
             (points, found) = straight;
         }
         (self.lost_in_a_row, self.founder) = (0, None);
-        let ideal_cell_m = self.ideal_cell_m(scan);
-        self.map.iter_mut().for_each(|map| map.accept(&points, &found, ideal_cell_m));
+        let scale = self.scale(scan);
+        self.map.iter_mut().for_each(|map| map.accept(&points, &found, &scale));
         let tracking = if found.weak.is_empty() { Tracking::Good } else { Tracking::Weak };
         Estimate { odom_from_base: found.target_from_source, tracking, points: Some(points) }
     }
