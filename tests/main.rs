@@ -6,6 +6,7 @@ mod commands;
 mod extension;
 mod missions;
 mod real_data;
+mod recordings;
 mod support;
 mod traversability;
 #[cfg(feature = "viewer")]

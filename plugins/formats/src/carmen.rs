@@ -55,7 +55,7 @@ pub fn centred(rays: usize, field_of_view: f32) -> (f32, f32) {
 pub fn next_entry(lines: &mut Lines, warnings: &mut Vec<String>) -> Result<Option<Entry>> {
     let mut failure = None;
     while failure.is_none() && lines.advance()? {
-        match parse(lines.line()) {
+        match parse(lines.line(), lines.is_unfinished()) {
             Ok(None) => {}
             Ok(entry) => return Ok(entry),
             Err(error) if !lines.is_unfinished() => return Err(error.at(lines.place())),
@@ -68,7 +68,7 @@ pub fn next_entry(lines: &mut Lines, warnings: &mut Vec<String>) -> Result<Optio
     Ok(None)
 }
 
-fn parse(line: &str) -> Result<Option<Entry>> {
+fn parse(line: &str, is_unfinished: bool) -> Result<Option<Entry>> {
     let line = line.trim();
     let has_comma_separators =
         !line.contains([' ', '\t', ';']) || line.split_whitespace().next().is_some_and(|it| it.ends_with(','));
@@ -107,6 +107,8 @@ fn parse(line: &str) -> Result<Option<Entry>> {
     };
     let stamp = match (&content, fields.words) {
         (Content::Parameter(..) | Content::Other, _) => Some(Stamp(0)),
+        // A line that stops among its numbers has no host.
+        (_, [_, host, _]) if is_unfinished && host.parse::<f64>().is_ok() => None,
         (_, [stamp, _, _]) => parse_seconds(&stamp.replace(',', ".")),
         _ => None,
     };

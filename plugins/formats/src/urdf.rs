@@ -47,13 +47,22 @@ pub fn parse(text: &str, file: &Path) -> Result<Vec<Joint>> {
     joints.map(|node| joint(node).map_err(|error| error.at(Place::line(file, line(node))))).collect()
 }
 
+/// No less than the depth of the deepest element.
 fn depth(text: &str) -> i64 {
-    let step = |tag: &str| match tag.bytes().next() {
-        Some(b'/') => -1,
-        Some(b'!' | b'?') => 0,
-        _ => i64::from(!tag.trim_end().ends_with("/>")),
-    };
-    text.split('<').skip(1).fold([0, 0], |[now, most], tag| [(now + step(tag)).max(0), most.max(now)])[1]
+    let (mut rest, mut now, mut most) = (text, 0, 0);
+    while let Some((_, tag)) = rest.split_once('<') {
+        let skipped =
+            [("!--", "-->"), ("![CDATA[", "]]>"), ("?", "?>")].into_iter().find(|(start, _)| tag.starts_with(start));
+        let mut quote = None;
+        let is_end = |letter: char| {
+            quote = if quote == Some(letter) { None } else { quote.or(Some(letter).filter(|it| "'\"".contains(*it))) };
+            letter == '>' && quote.is_none()
+        };
+        let Some(end) = skipped.map_or_else(|| tag.find(is_end), |(_, end)| tag.find(end)) else { break };
+        now += if tag.starts_with('/') { -1 } else { i64::from(skipped.is_none() && !tag[..end].ends_with('/')) };
+        (rest, most) = (&tag[end..], most.max(now));
+    }
+    most
 }
 
 fn joint(node: Node) -> Result<Joint> {

@@ -88,9 +88,7 @@ fn opener(folder: &Path) -> Option<Opener> {
     let has_folder = |name| entries.iter().any(|entry| files::name(entry) == name && entry.is_dir());
     let scans = || files::list(&files::find(folder, "velodyne")?).ok();
     let clouds = || clouds::in_folder(folder).0;
-    Some(if entries.iter().any(|entry| bag::is_bag(entry) && entry.is_file()) {
-        bags::open
-    } else if has_folder("velodyne_points") {
+    Some(if has_folder("velodyne_points") {
         kitti_raw::open
     } else if has_folder("velodyne")
         && scans().is_some_and(|scans| scans.iter().any(|scan| files::extension(scan) == "bin"))
@@ -100,6 +98,8 @@ fn opener(folder: &Path) -> Option<Opener> {
         tum::open
     } else if entries.iter().any(|entry| seven_scenes::is_depth(entry)) {
         seven_scenes::open
+    } else if entries.iter().any(|entry| bag::is_bag(entry) && entry.is_file()) {
+        bags::open
     } else if entries.iter().any(|entry| carmen::is_named_as_log(entry) && carmen::is_log(entry)) {
         carmen::open
     } else if clouds().len() > 1

@@ -184,7 +184,10 @@ impl Recording {
         let mut types: Vec<&str> = self.streams.iter().map(|stream| stream.encoding.as_str()).collect();
         types.sort_unstable();
         types.dedup();
-        let holds = if types.is_empty() { "nothing".to_owned() } else { types.join(", ") };
+        if types.is_empty() {
+            return Some("it holds no messages".into());
+        }
+        let holds = types.join(", ");
         self.sensors
             .is_empty()
             .then(|| format!("found no sensor to read. It holds {holds}. {}", conversion_advice(&types)))
@@ -195,7 +198,8 @@ impl Recording {
         let is_it =
             |path: &Path| path.canonicalize().is_ok_and(|path| self.path.canonicalize().is_ok_and(|own| own == path));
         let folder = file.parent().map(|folder| folder.join("."));
-        if is_it(file) || folder.is_some_and(|folder| is_it(&folder)) {
+        let is_bag = self.format.contains("bag") || self.format == "MCAP";
+        if is_it(file) || is_bag && folder.is_some_and(|folder| is_it(&folder)) {
             return Err(Error::input("it is, or lies in, the recording that is being read; record to another place")
                 .at(Place::file(file)));
         }
@@ -238,5 +242,14 @@ fn conversion_advice(types: &[&str]) -> &'static str {
     } else {
         "Convert raw packets by replaying them through their maker's driver and recording its PointCloud2 topic; \
          `fossor info` lists the streams"
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn raw_ouster_packets_get_their_own_advice() {
+        assert!(super::conversion_advice(&["ouster_sensor_msgs/msg/PacketMsg"]).contains("ouster-ros"));
+        assert!(!super::conversion_advice(&["turtlesim/Pose"]).contains("Ouster"));
     }
 }

@@ -75,7 +75,7 @@ fn narrow(ids: &[u16], angles: &Angles) -> Option<Beams> {
     let stray =
         |&(centre, id): &(f32, usize)| sample(&members[id]).into_iter().map(move |angle| (angle - centre).abs());
     let spacing = (beams[0].0 - beams[beams.len() - 1].0) / beams.len() as f32;
-    if median(&mut beams.iter().flat_map(stray).collect::<Vec<_>>()) > (spacing / 2.0).clamp(1e-3, 0.02) {
+    if median(&mut beams.iter().flat_map(stray).collect::<Vec<_>>()) > spacing.clamp(1e-3, 0.02) {
         return None;
     }
     let mut row_of = vec![0; count];

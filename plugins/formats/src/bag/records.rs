@@ -149,7 +149,11 @@ fn scan<C: Container>(file: &mut Input, fault: &Error) -> Result<Index> {
             lost_from = Some(offset);
             break;
         };
-        let (range, cut_off) = (offset..end.min(file.length), end > file.length);
+        // A power loss can also leave a file its full length, with zeros for what was not written.
+        let ends_in_zeros = |file: &mut Input| file.read(end.saturating_sub(64)..end).is_ok_and(|tail| tail == [0; 64]);
+        let cut_off =
+            end > file.length || role == Role::Chunk && C::outline(file, end).is_none() && ends_in_zeros(file);
+        let range = offset..end.min(file.length);
         lost_from = cut_off.then_some(offset);
         is_finished = role == Role::EndOfData;
         offset = range.end;

@@ -4,6 +4,7 @@ use super::{Block, Index, Topic};
 use crate::ros::Encoding;
 use fossor_core::{Error, Result, Stamp};
 use rusqlite::{Connection, OpenFlags};
+use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
 
 pub(super) const MAGIC: &[u8] = b"SQLite format 3\0";
@@ -51,7 +52,7 @@ pub(super) fn index(path: &Path, counts_are_known: &dyn Fn(u64) -> bool) -> Resu
     let mut topics = database.prepare("SELECT id, name, type, serialization_format FROM topics").map_err(damaged)?;
     index.channels = topics.query_map([], topic).and_then(Iterator::collect).map_err(damaged)?;
 
-    let (size, stated_size) = sizes(path).map_err(|cause| Error::io(path, cause))?;
+    let [size, stated_size, page] = sizes(path).map_err(|cause| Error::io(path, cause))?;
     let rows = database
         .query_row("SELECT max(id) FROM messages", [], |row| row.get::<_, i64>(0))
         .map_or(0, |last| last as u64);
@@ -65,7 +66,7 @@ pub(super) fn index(path: &Path, counts_are_known: &dyn Fn(u64) -> bool) -> Resu
         "SELECT id, timestamp, topic_id FROM messages NOT INDEXED"
     };
     let per_block = if rows == 0 { 16 } else { (RUN.saturating_mul(rows) / size.max(1)).clamp(1, 4096) };
-    let mut blocks = std::collections::BTreeMap::<u64, Block>::new();
+    let mut blocks = BTreeMap::<u64, Block>::new();
     let mut found = 0u64;
     let mut add = |(id, time, channel): (u64, Stamp, Option<u32>)| {
         let block = blocks.entry(id / per_block).or_insert_with(|| Block::new(id..id + 1, [time; 2], Vec::new()));
@@ -75,20 +76,23 @@ pub(super) fn index(path: &Path, counts_are_known: &dyn Fn(u64) -> bool) -> Resu
         found += 1;
     };
     let mut statement = database.prepare(query).map_err(damaged)?;
-    let read = |row: &rusqlite::Row| Ok((row.get::<_, i64>(0)?.max(0) as u64, Stamp(row.get(1)?), row.get(2)?));
-    let (mut last, mut failure) = (None, None);
+    let read = |row: &rusqlite::Row| {
+        let length = row.get_ref(3).map_or(0, |data| data.as_blob().map_or(0, <[u8]>::len)) as u64;
+        Ok(((row.get::<_, i64>(0)?.max(0) as u64, Stamp(row.get(1)?), row.get(2)?), length))
+    };
+    // A page that is cut in two reads as zeros, so a message counts only once a page of others has followed.
+    let (mut doubtful, mut following, mut failure) = (VecDeque::new(), 0, None);
+    let needed = if size % page == 0 { 0 } else { page };
     // A damaged tree can lead in circles, and no row is smaller than eight bytes.
     for row in statement.query_map([], read).map_err(damaged)?.take((size.max(RUN * 64) / 8) as usize) {
-        match row {
-            Ok(row) => last.replace(row).into_iter().for_each(&mut add),
-            Err(cause) => {
-                failure = Some(cause);
-                break;
-            }
+        let Ok((row, length)) = row.map_err(|cause| failure = Some(cause)) else { break };
+        doubtful.push_back((row, length));
+        following += length;
+        while let Some((row, length)) = doubtful.pop_front_if(|(_, length)| following - *length >= needed) {
+            following -= length;
+            add(row);
         }
     }
-    // A page that is cut in two reads as zeros, so the last message of a short file is not trusted.
-    last.filter(|_| size >= stated_size).into_iter().for_each(&mut add);
     if size < stated_size || failure.is_some() {
         let cause = if size < stated_size {
             format!("it is cut off at byte {size} of {stated_size}")
@@ -104,14 +108,14 @@ pub(super) fn index(path: &Path, counts_are_known: &dyn Fn(u64) -> bool) -> Resu
     Ok(index)
 }
 
-/// The file's size, and the size that its header states.
-fn sizes(path: &Path) -> std::io::Result<(u64, u64)> {
+/// The file's size, the size that its header states, and the size of a page.
+fn sizes(path: &Path) -> std::io::Result<[u64; 3]> {
     let (mut file, mut header) = (std::fs::File::open(path)?, [0; 32]);
     std::io::Read::read_exact(&mut file, &mut header)?;
     let page =
-        Some(u64::from(u16::from_be_bytes([header[16], header[17]]))).filter(|&size| size != 1).unwrap_or(1 << 16);
+        Some(u64::from(u16::from_be_bytes([header[16], header[17]]))).filter(|&size| size > 1).unwrap_or(1 << 16);
     let (size, pages) = (file.metadata()?.len(), u32::from_be_bytes(header.as_chunks().0[7]));
-    Ok((size, (page * u64::from(pages)).max(size.next_multiple_of(page.max(1)))))
+    Ok([size, (page * u64::from(pages)).max(size.next_multiple_of(page)), page])
 }
 
 /// Shows `sink` the channel, time and bytes of a block's messages in the `wanted` channels.

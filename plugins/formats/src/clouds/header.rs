@@ -41,7 +41,7 @@ impl<'a> Header<'a> {
             self.ending = endings.into_iter().find(|ending| rest.starts_with(ending)).unwrap_or(b"");
             self.rest = &rest[self.ending.len()..];
             let line = String::from_utf8_lossy(line);
-            let words = line.split(|letter: char| letter.is_whitespace() || ",;\"".contains(letter));
+            let words = line.split(|letter: char| letter.is_whitespace() || ",;\"\0".contains(letter));
             let words: Vec<String> = words.filter(|word| !word.is_empty()).map(str::to_owned).collect();
             if !words.is_empty() {
                 return Ok(words);

@@ -24,6 +24,9 @@ pub fn parse(lines: Lines, rule: TimeRule) -> Result<Decoded> {
         return Err(Error::input(format!("expected rows of x, y and z, but the first has {width} numbers")).at(file));
     }
     let header = table.headers().find(|names| names.len() == width && axes(names).iter().all(Option::is_some));
+    if table.is_empty() && header.is_none() {
+        return Err(Error::input("expected rows of x, y and z, but found none").at(file));
+    }
     let mut names: Vec<String> = match &header {
         Some(header) => header.iter().map(|(name, _)| name.clone()).collect(),
         None => ["x", "y", "z", "intensity"]
@@ -42,11 +45,17 @@ pub fn parse(lines: Lines, rule: TimeRule) -> Result<Decoded> {
     names.extend(first_color.iter().flat_map(|_| ["red", "green", "blue"].map(str::to_owned)));
 
     let (mut rows, mut warnings, mut has_colors, mut is_bright) = (Rows::new(names.clone()), Vec::new(), true, false);
+    let mut is_needed = Vec::new();
     while let Some(row) = table.next_row_of(width, &mut warnings)? {
         limits::POINTS.check("the cloud", rows.count() as u64).map_err(|error| row.error(error))?;
         for (column, name) in names.iter().enumerate() {
-            let is_needed = header.is_none() || ["x", "y", "z"].contains(&name.as_str());
-            let value = if is_needed { row.number(column)? } else { row.text(column).parse().unwrap_or(f64::NAN) };
+            // A column that starts with a name or a gap is no measurement.
+            if rows.count() == 0 {
+                is_needed
+                    .push(header.is_none() || ["x", "y", "z"].contains(&name.as_str()) || row.number(column).is_ok());
+            }
+            let value =
+                if is_needed[column] { row.number(column)? } else { row.text(column).parse().unwrap_or(f64::NAN) };
             if first_color.is_some_and(|first| column >= first) {
                 has_colors &= value == f64::from(value as u8);
                 is_bright |= value > 1.0;

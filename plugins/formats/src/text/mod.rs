@@ -1,5 +1,6 @@
 //! Text as editors and spreadsheets save it: any line ending, a BOM, UTF-16 or Latin-1.
 
+mod cells;
 mod lines;
 mod stamps;
 mod table;

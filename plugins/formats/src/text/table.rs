@@ -1,10 +1,10 @@
 //! Rows of numbers, however they are separated, under any title and header.
 
+use super::cells::{Cells, comment};
 use super::stamps::parse_scaled;
 use super::{Lines, excerpt};
 use fossor_core::{Error, Result, Stamp};
 use std::fmt::Display;
-use std::ops::Range;
 
 /// The most lines of title and header, comments aside, above the first row.
 const MOST_TITLE_LINES: usize = 50;
@@ -18,77 +18,6 @@ pub struct Table<'a> {
     headings: Vec<String>,
     first_is_waiting: bool,
     decimal_mark: Option<char>,
-}
-
-/// One line, split. Numbers have a decimal point, whatever the file has.
-#[derive(Default)]
-struct Cells {
-    text: String,
-    spans: Vec<Range<usize>>,
-    /// Whether some number had a decimal point, and whether some had a decimal comma.
-    marks: [bool; 2],
-}
-
-impl Cells {
-    fn split(&mut self, line: &str, separator: Option<char>) {
-        self.text.clear();
-        self.spans.clear();
-        self.marks = [false; 2];
-        let mut quoted = false;
-        let parts = line.split(|letter: char| {
-            quoted ^= letter == '"';
-            !quoted && separator.map_or(letter.is_whitespace(), |separator| letter == separator)
-        });
-        for cell in parts.filter(|cell| separator.is_some() || !cell.is_empty()) {
-            let cell = cell.trim().trim_matches('"').trim();
-            if cell.starts_with('#') && cell[1..].chars().next().is_none_or(|next| !next.is_ascii_uppercase()) {
-                break;
-            }
-            let start = self.text.len();
-            let respelt = cell.contains([',', '−']).then(|| cell.replace(',', ".").replace('−', "-"));
-            let respelt = respelt.filter(|respelt| is_number(respelt));
-            self.marks[0] |= cell.contains('.') && !self.marks[0] && is_number(cell);
-            self.marks[1] |= respelt.is_some() && cell.contains(',');
-            self.text.push_str(respelt.as_deref().unwrap_or(cell));
-            self.spans.push(start..self.text.len());
-        }
-        while self.spans.pop_if(|span| span.start == span.end).is_some() {}
-    }
-
-    fn iter(&self) -> impl Iterator<Item = &str> {
-        self.spans.iter().map(|span| &self.text[span.clone()])
-    }
-
-    fn numbers(&self) -> usize {
-        self.iter().filter(|cell| is_number(cell)).count()
-    }
-
-    /// Whether this is data rather than a title: mostly numbers, or a number and a name.
-    fn is_data(&self) -> bool {
-        self.numbers() * 2 + usize::from(self.iter().next().is_some_and(is_number)) > self.spans.len()
-    }
-
-    /// Splits `line` in the way that gives the most plausible row, and returns the separator.
-    fn guess(&mut self, line: &str) -> Option<char> {
-        let stated = [';', '|'].into_iter().find(|&separator| line.split('#').next().unwrap_or("").contains(separator));
-        self.split(line, None);
-        let spaced = self.spans.len() > 1 && self.is_data() && !line.split_whitespace().any(|cell| cell.ends_with(','));
-        let separator = stated.or((!spaced && line.contains(',')).then_some(','));
-        let separator = separator.or((line.contains('\t') && !line.contains(' ')).then_some('\t'));
-        // Tabs that align columns come in runs.
-        let separator = separator.filter(|&tab| tab != '\t' || !(line.contains("\t\t") || line.starts_with('\t')));
-        self.split(line, separator);
-        separator
-    }
-}
-
-fn is_number(cell: &str) -> bool {
-    cell.parse::<f64>().is_ok()
-}
-
-fn comment(line: &str) -> Option<&str> {
-    let line = line.trim_start_matches([' ', '\t', '"']);
-    ["#", "//", "%"].iter().find_map(|mark| line.strip_prefix(mark))
 }
 
 impl<'a> Table<'a> {
@@ -141,6 +70,11 @@ impl<'a> Table<'a> {
     /// The number of cells in the first row, until another is read.
     pub fn width(&self) -> usize {
         self.cells.spans.len()
+    }
+
+    /// Whether there is no row, until one is read.
+    pub(crate) fn is_empty(&self) -> bool {
+        !self.first_is_waiting
     }
 
     /// Whether commas separate the cells.

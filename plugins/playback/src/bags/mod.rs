@@ -4,6 +4,7 @@ mod frames;
 mod plan;
 mod poses;
 mod reader;
+mod routes;
 mod survey;
 mod topics;
 

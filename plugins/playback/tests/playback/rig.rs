@@ -12,6 +12,7 @@ use std::sync::Arc;
 pub struct Played {
     /// Each with the tick that released it.
     pub measurements: Vec<(usize, Measurement)>,
+    pub sensors: Vec<Sensor>,
     pub truth: Vec<StampedPose>,
     pub warnings: String,
 }
@@ -22,9 +23,34 @@ pub fn settings(changes: &[(&str, &str)]) -> PlaybackSettings {
 }
 
 pub fn play(path: &Path, changes: &[(&str, &str)]) -> Result<Played> {
+    run(path, changes, None)
+}
+
+/// Plays a recording while recording it, and checks that the copy delivers the same in the same ticks.
+pub fn play_and_copy(path: &Path, changes: &[(&str, &str)]) -> Played {
+    let folder = tempfile::tempdir().unwrap();
+    let copy = folder.path().join("copy.mcap");
+    let (first, second) = (run(path, changes, Some(&copy)).unwrap(), play(&copy, &[]).unwrap());
+    assert_eq!(
+        (&first.sensors, &first.truth, first.measurements.len()),
+        (&second.sensors, &second.truth, second.measurements.len())
+    );
+    for ((tick, one), (other_tick, other)) in first.measurements.iter().zip(&second.measurements) {
+        let is_same = match (&one.reading, &other.reading) {
+            (Reading::Scan(one), Reading::Scan(other)) => one.cloud() == other.cloud() && one.depth() == other.depth(),
+            (Reading::Image(one), Reading::Image(other)) => one == other,
+            (one, other) => format!("{one:?}") == format!("{other:?}"),
+        };
+        assert!(is_same && (tick, one.stamp) == (other_tick, other.stamp), "{} in tick {tick}", one.stamp);
+    }
+    first
+}
+
+fn run(path: &Path, changes: &[(&str, &str)], copy: Option<&Path>) -> Result<Played> {
     let mut app = App::new();
     app.add_plugins((CorePlugin, TruthPlugin, PlaybackPlugin));
     let robot = fossor_playback::open(app.world_mut(), path, &settings(changes))?;
+    copy.iter().try_for_each(|copy| fossor_playback::record(app.world_mut(), robot, copy, ""))?;
     check_order(app.world_mut())?;
     let (mut cursor, mut measurements) = (MessageCursor::<Measurement>::default(), Vec::new());
     for tick in 0.. {
@@ -36,17 +62,29 @@ pub fn play(path: &Path, changes: &[(&str, &str)]) -> Result<Played> {
         }
     }
     app.world_mut().run_schedule(Finish);
+    fossor_playback::finish_recording(app.world_mut(), "")?;
+    let sensors = app.world_mut().query::<&Sensor>().iter(app.world()).cloned().collect();
     let world = app.world();
     world.resource::<Ending>().take_failure().map_or(Ok(()), Err)?;
     let entries = world.resource::<Journal>().entries_from(0);
     Ok(Played {
         measurements,
+        sensors,
         truth: world.get::<TruePath>(robot).map_or(Vec::new(), |path| path.0.clone()),
         warnings: entries.iter().map(|entry| format!("{}\n", entry.text)).collect(),
     })
 }
 
 impl Played {
+    #[track_caller]
+    pub fn says(&self, text: &str) {
+        assert_eq!(self.warnings.matches(text).count(), 1, "`{text}` in:\n{}", self.warnings);
+    }
+
+    pub fn mount(&self, sensor: &str) -> [f64; 3] {
+        self.sensors.iter().find(|it| it.name == sensor).unwrap().base_from_sensor.translation.vector.into()
+    }
+
     pub fn scans(&self) -> Vec<(Stamp, Arc<Scan>)> {
         let scan = |(_, measurement): &(usize, Measurement)| match &measurement.reading {
             Reading::Scan(scan) => Some((measurement.stamp, scan.clone())),

@@ -1,0 +1,33 @@
+//! Every parser: round trips, what real files do, truncation at any byte, and flipped bytes.
+
+mod bags;
+mod clouds;
+mod messages;
+mod texts;
+
+use proptest::prelude::*;
+
+/// Places to damage, as shares of the length, and the bits to flip there.
+fn flips() -> impl Strategy<Value = Vec<(f64, u8)>> {
+    prop::collection::vec((0.0..1.0, 1..=255u8), 1..4)
+}
+
+fn flipped(bytes: &[u8], flips: &[(f64, u8)]) -> Vec<u8> {
+    let mut damaged = bytes.to_vec();
+    flips.iter().for_each(|&(share, bits)| damaged[(share * bytes.len() as f64) as usize] ^= bits);
+    damaged
+}
+
+/// What every cloud promises, whatever it was decoded from.
+fn is_sound(cloud: &fossor_core::Cloud) -> bool {
+    let lengths =
+        [cloud.times.len(), cloud.intensities.len(), cloud.colors.len(), cloud.rings.len(), cloud.indices.len()];
+    let inputs = cloud.shape[0] as usize * cloud.shape[1] as usize;
+    lengths.iter().all(|&length| length == 0 || length == cloud.len())
+        && cloud.points.iter().flatten().chain(&cloud.times).all(|number| number.is_finite())
+        && (0..cloud.len()).all(|point| cloud.input_index(point) < inputs)
+}
+
+fn refusal<T>(result: fossor_core::Result<T>) -> String {
+    result.err().expect("it should be refused").to_string()
+}
