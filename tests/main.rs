@@ -7,6 +7,7 @@ mod extension;
 mod missions;
 mod real_data;
 mod recordings;
+mod sensors;
 mod support;
 mod traversability;
 #[cfg(feature = "viewer")]

@@ -101,11 +101,12 @@ fn without_deskewing_a_fast_turn_is_tracked_clearly_worse() {
 #[cfg(unix)]
 #[test]
 fn ctrl_c_ends_the_run_as_interrupted_and_writes_what_there_is() {
+    use std::process::Stdio;
     let bench = Bench::new();
     // Nothing ends this run but the signal: the robot is told to stand still.
     bench.write("idle.ron", &crate::support::short_scene("events: [At(seconds: 0, event: Steer())],"));
     let mut command = bench.command(&["run", "idle.ron", "--set", "max_time_s=1e6", "--out", "idle"]);
-    let mut child = command.stdout(std::process::Stdio::null()).spawn().unwrap();
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
     while !bench.path("idle").exists() {
         assert!(child.try_wait().unwrap().is_none());
         std::thread::sleep(std::time::Duration::from_millis(20));

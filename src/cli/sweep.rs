@@ -46,7 +46,7 @@ impl Sweep {
     pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
         let seed = |index: usize| self.seeds.start + index as u64;
         let scene = |index| {
-            let scene = self.changes.apply(Scene::load(&self.scene)?, extension).with_setting("seed", seed(index));
+            let scene = self.changes.apply(Scene::load(&self.scene)?, extension).with_seed(seed(index));
             Ok(scene.with_output(self.out.join(format!("seed-{}", seed(index)))))
         };
         let count = (self.seeds.end - self.seeds.start) as usize;

@@ -105,9 +105,8 @@ impl Scene {
     }
 
     /// Sets the seed, as `--seed` does.
-    pub fn with_seed(mut self, seed: u64) -> Self {
-        self.file.seed = Some(seed);
-        self
+    pub fn with_seed(self, seed: u64) -> Self {
+        self.with_setting("seed", seed)
     }
 
     /// Replaces the pipeline by a built-in one or a file, as `--pipeline` does.
@@ -116,11 +115,13 @@ impl Scene {
         self
     }
 
-    /// Fills a stage with a method, as `--use` does. `none` empties it.
+    /// Fills a stage, or `world`, with a method, as `--use` does. `none` empties a stage.
     pub fn with_method(mut self, stage: &str, method: &str) -> Self {
-        let has_settings = method.ends_with(')');
-        self.methods
-            .push((stage.to_owned(), if has_settings { Fragment::new(method) } else { Fragment::named(method) }));
+        let method = if method.ends_with(')') { Fragment::new(method) } else { Fragment::named(method) };
+        match &mut self.file.source {
+            Source::Simulated { world, .. } if stage == "world" => *world = method,
+            _ => self.methods.push((stage.to_owned(), method)),
+        }
         self
     }
 

@@ -38,14 +38,19 @@ impl Catacomb {
         if self.width_m[0] > self.width_m[1] || self.height_m[0] > self.height_m[1] {
             return Err(Error::input("`width_m` and `height_m` take the smaller number first"));
         }
-        let attempt = |attempt| Network::dig(self, &mut random.named("network").indexed(attempt));
-        let network = (0..ATTEMPTS).find_map(attempt).ok_or_else(|| {
+        let network = self.network(random).ok_or_else(|| {
             Error::input(format!(
-                "{} `loops`, {} `pits` and {} `crawls` do not fit into a `length_m` of {}",
-                self.loops, self.pits, self.crawls, self.length_m
+                "found no place for {} `loops`, {} `pits` and {} `crawls`",
+                self.loops, self.pits, self.crawls
             ))
         })?;
         Ok(furnish::furnish(self, &network, &mut random.named("furnishing")))
+    }
+
+    /// Later attempts may dig more than `length_m`, to make room for the loops.
+    fn network(&self, random: &Random) -> Option<Network> {
+        let streams = random.named("network");
+        (0..ATTEMPTS).find_map(|attempt| Network::dig(self, attempt / 20, &mut streams.indexed(attempt)))
     }
 }
 
@@ -66,16 +71,16 @@ mod tests {
         #![proptest_config(fossor_core::seeded_cases!(64))]
 
         #[test]
-        fn every_seed_has_what_the_settings_ask_for(seed: u64, length_m in 90.0f32..400.0, loops in 0usize..4) {
+        fn every_seed_has_what_the_settings_ask_for(seed: u64, length_m in 10.0f32..400.0, loops in 0usize..4) {
             let settings = Catacomb { length_m, loops, ..Catacomb::default() };
-            let network = (0..ATTEMPTS).find_map(|attempt| Network::dig(&settings, &mut Random::new(seed).indexed(attempt))).unwrap();
+            let network = settings.network(&Random::new(seed)).unwrap();
             let count = |purpose| network.edges.iter().filter(|edge| edge.purpose == purpose).count();
             prop_assert!(network.walkable_m() >= length_m);
             prop_assert_eq!(network.edges.len() + 1 - network.nodes.len(), loops);
             prop_assert_eq!([count(Purpose::Pit), count(Purpose::Crawl)], [1, 1]);
             let layout = settings.layout(&Random::new(seed)).unwrap();
             prop_assert!(layout.galleries.iter().all(|gallery| (0.9..=1.6).contains(&gallery.width_m)));
-            prop_assert!(layout.hollows.len() > 100 && !layout.blocks.is_empty());
+            prop_assert!(layout.hollows.len() as f32 > length_m / 2.0 && !layout.blocks.is_empty());
         }
     }
 
@@ -94,7 +99,7 @@ mod tests {
 
     #[test]
     fn impossible_settings_are_refused() {
-        let crowded = Catacomb { length_m: 10.0, loops: 9, ..Catacomb::default() };
-        assert!(crowded.layout(&Random::new(1)).unwrap_err().to_string().contains("do not fit"));
+        let crowded = Catacomb { length_m: 10.0, pits: 50, ..Catacomb::default() };
+        assert!(crowded.layout(&Random::new(1)).unwrap_err().to_string().contains("found no place"));
     }
 }

@@ -41,7 +41,8 @@ pub(super) struct Network {
 
 impl Network {
     /// Grows a tree, links it into loops and adds the hazards. `None` if they did not fit.
-    pub fn dig(settings: &Catacomb, random: &mut Random) -> Option<Self> {
+    /// A loop that finds no place may have up to `spare` more branches dug for it.
+    pub fn dig(settings: &Catacomb, spare: u64, random: &mut Random) -> Option<Self> {
         let mut network = Self {
             nodes: vec![Spot::zeros(), Spot::x() * random.between(BRANCH_M) as f32],
             edges: vec![Edge { ends: [0, 1], purpose: Purpose::Walk }],
@@ -49,7 +50,13 @@ impl Network {
         while network.walkable_m() + settings.loops as f32 * TYPICAL_LINK_M < settings.length_m {
             network.branch(Purpose::Walk, random)?;
         }
-        (0..settings.loops).try_for_each(|_| network.link(random))?;
+        for _ in 0..settings.loops {
+            let mut spare = 0..spare;
+            while network.link(random).is_none() {
+                spare.next()?;
+                network.branch(Purpose::Walk, random)?;
+            }
+        }
         while network.walkable_m() < settings.length_m {
             network.branch(Purpose::Walk, random)?;
         }
