@@ -64,7 +64,7 @@ fn build(shared: &Arc<Shared>, shot: Option<Shot>) -> Result<App> {
     let software = adapter_type()? == wgpu::DeviceType::Cpu;
 
     // Frames drawn in software take their time from the run, so there are few unless the user acts.
-    let wait_ms = [[16, 100], [100, 1000]][usize::from(shot.is_some())][usize::from(software)];
+    let wait_ms = [[16, 100], [100, 2000]][usize::from(shot.is_some())][usize::from(software)];
     let mode = UpdateMode::reactive_low_power(Duration::from_millis(wait_ms));
     let point_budget = if software && shot.is_none() { 300_000 } else { 3_000_000 };
     app.insert_resource(WinitSettings { focused_mode: mode, unfocused_mode: mode })

@@ -50,14 +50,12 @@ fn label_color(label: u32) -> vec3f {
     return select(0.62 + 0.36 * cos(6.2832 * (hue + vec3f(0.0, 0.33, 0.67))), vec3f(0.45), label == 0u);
 }
 
+// Nothing here branches on a uniform: for that, Mesa 22's software driver copies the shader at each draw, and leaks it.
 fn color_of(vertex: Vertex) -> vec3f {
-    switch pen.paint {
-        case 1u: { return ramp(dot(pen.height, place(vertex))); }
-        case 2u: { return ramp((vertex.intensity - pen.intensity_range.x) / (pen.intensity_range.y - pen.intensity_range.x)); }
-        case 3u: { return unpack4x8unorm(vertex.color).rgb; }
-        case 4u: { return label_color(vertex.label); }
-        default: { return pen.color; }
-    }
+    let strength = (vertex.intensity - pen.intensity_range.x) / (pen.intensity_range.y - pen.intensity_range.x);
+    let scaled = ramp(select(strength, dot(pen.height, place(vertex)), pen.paint == 1u));
+    let own = select(label_color(vertex.label), unpack4x8unorm(vertex.color).rgb, pen.paint == 3u);
+    return select(select(own, scaled, pen.paint <= 2u), pen.color, pen.paint == 0u);
 }
 
 // The corners of two triangles that fill the square from -1 to 1.
@@ -110,7 +108,7 @@ fn triangle_corner(@builtin(vertex_index) index: u32) -> Surface {
     let facing = dot(normal, normalize(pen.eye - a));
     let vertex = vertices[index];
     let light = select(0.4 + 0.6 * abs(facing), 0.8 + 0.2 * abs(facing), pen.paint == 3u);
-    let clip = select(project(place(vertex)), NOWHERE, pen.front_only == 1u && facing < 0.0);
+    let clip = select(project(place(vertex)), NOWHERE, (pen.front_only == 1u) & (facing < 0.0));
     return Surface(clip, color_of(vertex) * light, dot(pen.cut, place(vertex)));
 }
 

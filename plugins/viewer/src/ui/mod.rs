@@ -21,7 +21,7 @@ use crate::{Command, lock};
 use bevy::core_pipeline::tonemapping::Tonemapping;
 use bevy::prelude::*;
 use bevy_egui::egui::{self, Panel, ScrollArea, Ui};
-use bevy_egui::{EguiContexts, EguiPlugin, EguiPrimaryContextPass, EguiTextureHandle};
+use bevy_egui::{EguiContexts, EguiPlugin, EguiPostUpdateSet, EguiPrimaryContextPass, EguiTextureHandle};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use transport::Transport;
@@ -56,6 +56,8 @@ pub(crate) struct Viewer {
 
 pub(crate) fn plugin(app: &mut App) {
     app.add_plugins(EguiPlugin { bindless_mode_array_size: None })
+        // Otherwise a texture is uploaded a frame late, and one that changes with every frame is never seen.
+        .configure_sets(PostUpdate, EguiPostUpdateSet::PostProcessOutput.before(bevy::asset::AssetEventSystems))
         .add_systems(EguiPrimaryContextPass, draw)
         .add_systems(Startup, |mut commands: Commands| {
             commands.spawn((Camera2d, Msaa::Off, Tonemapping::None));

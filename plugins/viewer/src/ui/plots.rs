@@ -35,7 +35,8 @@ pub(super) fn show(ui: &mut Ui, history: &History, transport: &mut Transport) {
         let plot = Plot::new(("plot", index)).height(height).custom_y_axes(vec![axis]).y_grid_spacer(levels);
         let plot = plot.show_axes([false, true]).show_grid([false, true]).set_margin_fraction([0.0, 0.08].into());
         let still = plot.allow_drag(false).allow_zoom(false).allow_scroll(false).allow_boxed_zoom(false);
-        let framed = still.include_x(0.0).include_x(end_s(history)).include_y(0.0).grid_spacing(4.0..=8.0);
+        let framed =
+            still.include_x(0.0).include_x(end_s(history)).include_y(0.0).include_y(1e-3).grid_spacing(4.0..=8.0);
         let shown = framed.grid_color(theme::LINE).sense(Sense::click_and_drag()).show(ui, |plot| {
             for (((_, member), samples), color) in colored() {
                 plot.line(Line::new(*member, outline(samples)).color(color).width(1.5));
