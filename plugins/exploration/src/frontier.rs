@@ -36,12 +36,14 @@ settings! {
     }
 }
 
-/// The 8-connected groups of at least `min_cells` traversable cells that have two or more unknown
-/// neighbours each, and that `counts`.
+/// The 8-connected groups of at least `min_cells` traversable cells that border unknown ones, and
+/// that `counts`.
+///
+/// One unknown neighbour is enough. The planner keeps away from even a single unknown cell, so a
+/// row of them that were no frontier would shut a gallery for good.
 pub fn frontiers(terrain: &TerrainMap, min_cells: usize, counts: impl Fn(SurfaceId) -> bool) -> Vec<Vec<SurfaceId>> {
     let grid = terrain.grid();
-    let cells: Vec<SurfaceId> =
-        grid.ids().filter(|&id| grid[id].data.unknown_neighbours() >= 2 && counts(id)).collect();
+    let cells: Vec<SurfaceId> = grid.ids().filter(|&id| grid[id].data.unknown_neighbours() > 0 && counts(id)).collect();
     let mut unclaimed = vec![true; cells.len()];
     let mut claim = |id| cells.binary_search(&id).is_ok_and(|index| std::mem::take(&mut unclaimed[index]));
     let groups =
@@ -194,6 +196,19 @@ mod tests {
     fn at_equal_distance_the_frontier_ahead_beats_the_one_behind() {
         assert!(goals(FrontierSettings::default(), 0.0)[0] > 7.0);
         assert!(goals(FrontierSettings::default(), PI)[0] < 1.0);
+    }
+
+    #[test]
+    fn scattered_unknown_cells_that_bar_the_way_to_a_frontier_are_looked_at() {
+        let row = |y: usize| match y {
+            0 | 13 => "#".repeat(80),
+            _ => format!("#{}{}{}", ".".repeat(59), if y % 4 == 2 { '?' } else { '.' }, ".".repeat(19)),
+        };
+        let (terrain, keyframes) =
+            (TerrainMap::sketch(0.1, &(0..14).map(row).collect::<Vec<_>>()), Keyframes::default());
+        let mut explorer = Frontier::new(FrontierSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
+        let goal = explorer.choose(&Outlook::new(&terrain, &keyframes, planar_pose(2.0, 0.7, 0.0), Progress::Idle));
+        assert!((5.0..6.0).contains(&keyframes.locate(&goal.unwrap().at).x));
     }
 
     #[test]
