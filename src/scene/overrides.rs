@@ -1,7 +1,7 @@
 //! Single settings that overrule a scene: its own `set`, then `--set`.
 
-use fossor_core::config::Fragment;
-use fossor_core::{Error, Place};
+use fossor_core::config::{Choice, Fragment};
+use fossor_core::{Error, Place, Result};
 
 /// `PART.FIELD = VALUE`.
 #[derive(Clone, Debug)]
@@ -20,6 +20,16 @@ impl Override {
     /// The part of the scene that it changes, and the path within that.
     pub fn split(&self) -> (&str, &str) {
         self.path.split_once('.').unwrap_or((&self.path, ""))
+    }
+
+    /// Changes the method of the stage that it names.
+    pub fn apply_to_stage(&self, methods: &mut [Choice]) -> Result<()> {
+        let (stage, path) = self.split();
+        let applied = match methods.iter_mut().find(|method| method.stage() == stage) {
+            Some(method) => method.set(path, &self.value),
+            None => Err(Error::input(format!("the pipeline has no `{stage}` stage"))),
+        };
+        applied.map_err(|error| self.blame(error))
     }
 
     pub fn blame(&self, error: Error) -> Error {

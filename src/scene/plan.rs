@@ -96,6 +96,15 @@ fn capabilities(world: &mut World, robot: Entity, source: &Source) -> Vec<Capabi
     given
 }
 
+/// The methods of the first pipeline whose needs are met, or else what the first lacks.
+fn first_that_fits(
+    pipelines: &[(Option<&'static str>, Pipeline)],
+    available: &[Capability],
+) -> Result<(Option<&'static str>, Vec<Choice>)> {
+    let attempts = pipelines.iter().map(|(name, pipeline)| Ok((*name, pipeline.choose(available)?)));
+    attempts.reduce(|first, next| first.or_else(|error| next.or(Err(error)))).unwrap_or(Ok((None, Vec::new())))
+}
+
 fn mark_main_sensor(world: &mut World) {
     if world.query_filtered::<(), With<MainSensor>>().iter(world).next().is_none() {
         let best = world
@@ -119,11 +128,12 @@ impl Plan {
         let expected = scene.file.expect.iter().map(|it| registry.choose(<dyn Expectation>::NAME, it));
         let expected: Vec<Choice> = expected.collect::<Result<_>>()?;
 
-        let (recording, journal) = (source.recording()?, world.resource::<Journal>().clone());
+        let journal = world.resource::<Journal>().clone();
+        let (robot, recording) = source.open(world, &Setup::new(Random::new(limits.seed), journal.clone(), None))?;
         let mut recorded_events = Vec::new();
-        if let Some((recording, settings)) = &recording {
+        if let Some(recording) = &recording {
             scene.recording.iter().try_for_each(|file| recording.protect_from(file))?;
-            match Heritage::of(scene, recording, settings.from_s.unwrap_or(0.0), &registry) {
+            match Heritage::of(scene, recording, source.skipped_s(), &registry) {
                 Ok(Some(Heritage { seed, pipeline, events })) => {
                     let is_seeded = scene.file.seed.is_some() || scene.settings.iter().any(|it| it.path == "seed");
                     limits.seed = seed.filter(|_| !is_seeded).unwrap_or(limits.seed);
@@ -133,26 +143,11 @@ impl Plan {
                 Err(error) => journal.warn(format!("the pipeline that made the recording cannot be used: {error}")),
             }
         }
-        let random = Random::new(limits.seed);
-        let robot = match &recording {
-            Some((recording, settings)) => fossor_playback::play(world, recording, settings)?,
-            None => source.open(world, &Setup::new(random.clone(), journal.clone(), None))?,
-        };
-        let setup = Setup::new(random, journal, world.get::<Robot>(robot).and_then(|robot| robot.body));
+        let body = world.get::<Robot>(robot).and_then(|robot| robot.body);
+        let setup = Setup::new(Random::new(limits.seed), journal, body);
 
-        let available = capabilities(world, robot, &source);
-        let attempts = pipelines.iter().map(|(name, pipeline)| Ok((*name, pipeline.choose(&available)?)));
-        let (default_pipeline, mut methods) = attempts
-            .reduce(|first, next| first.or_else(|error: Error| next.or(Err(error))))
-            .unwrap_or(Ok((None, Vec::new())))?;
-        for setting in stage_settings {
-            let (stage, path) = setting.split();
-            let method = methods.iter_mut().find(|method| method.stage() == stage);
-            let applied = method
-                .ok_or_else(|| Error::input(format!("the pipeline has no `{stage}` stage")))
-                .and_then(|it| it.set(path, &setting.value));
-            applied.map_err(|error| setting.blame(error))?;
-        }
+        let (default_pipeline, mut methods) = first_that_fits(&pipelines, &capabilities(world, robot, &source))?;
+        stage_settings.into_iter().try_for_each(|setting| setting.apply_to_stage(&mut methods))?;
         if methods.iter().any(|choice| choice.method().needs.contains(&Capability::GIVEN_POSES)) {
             fossor_truth::give_poses(world, robot);
         }

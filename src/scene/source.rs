@@ -101,14 +101,8 @@ impl Source {
         }
     }
 
-    /// The recording and its settings, if it is one.
-    pub fn recording(&self) -> Result<Option<(Recording, &PlaybackSettings)>> {
-        let Self::Recording { path, settings } = self else { return Ok(None) };
-        Ok(Some((Recording::open(path, settings)?, settings)))
-    }
-
-    /// Makes it the source of `world`'s pipeline, and returns the robot.
-    pub fn open(&self, world: &mut World, setup: &Setup) -> Result<Entity> {
+    /// Makes it the source of `world`'s pipeline. Returns the robot, and the recording if it is one.
+    pub fn open(&self, world: &mut World, setup: &Setup) -> Result<(Entity, Option<Recording>)> {
         match self {
             Self::Simulated { world: choice, body, sensors } => {
                 let mount = |it: &SensorPlan| {
@@ -117,11 +111,19 @@ impl Source {
                 };
                 let sensors = sensors.iter().map(mount).collect::<Result<_>>()?;
                 let chassis = body.build(&setup.named("body"))?;
-                fossor_simulation::start(world, self.site(setup)?, chassis, sensors)
-                    .map_err(|error| choice.blame(error))
+                let robot = fossor_simulation::start(world, self.site(setup)?, chassis, sensors);
+                Ok((robot.map_err(|error| choice.blame(error))?, None))
             }
-            Self::Recording { path, settings } => fossor_playback::open(world, path, settings),
+            Self::Recording { path, settings } => {
+                let recording = Recording::open(path, settings)?;
+                Ok((fossor_playback::play(world, &recording, settings)?, Some(recording)))
+            }
         }
+    }
+
+    /// How many seconds into its recording it starts.
+    pub fn skipped_s(&self) -> f64 {
+        if let Self::Recording { settings, .. } = self { settings.from_s.unwrap_or(0.0) } else { 0.0 }
     }
 
     /// The source as a scene writes it, at the indentation of its `source` field.

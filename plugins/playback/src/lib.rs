@@ -22,7 +22,7 @@ mod stream;
 
 pub use export::export;
 pub use manifest::Origin;
-pub use player::{TrueLabels, open, play};
+pub use player::{open, play};
 pub use plugin::PlaybackPlugin;
 pub use recorder::{finish_recording, record};
 pub use recording::{Content, Item, Items, Recording, Window};

@@ -6,11 +6,11 @@ use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
 use fossor_core::sensing::{Feed, MainSensor, Reordering};
 use fossor_core::{Result, TICK};
-use fossor_truth::{TruePath, TruePose};
+use fossor_truth::{TrueLabels, TruePath, TruePose};
 use nalgebra::Vector3;
 use std::iter::Peekable;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 /// A silence is ticked through for this long, beyond the reordering window, and then skipped.
@@ -18,18 +18,6 @@ const PATIENCE: Duration = Duration::from_secs(1);
 
 /// Maps are in `f32`, which is coarser than a millimetre beyond this.
 const FAR_M: f64 = 10_000.0;
-
-/// The reference labels that a data set gives for a scan. Only evaluation and the viewer may read them.
-#[derive(Message, Clone, Debug)]
-#[non_exhaustive]
-pub struct TrueLabels {
-    /// The scan's sensor.
-    pub sensor: Entity,
-    /// The scan's stamp.
-    pub stamp: Stamp,
-    /// One for each input point, valid or not, as the data set numbers them. See [`Cloud::input_index`].
-    pub labels: Arc<Vec<u32>>,
-}
 
 #[derive(Resource)]
 pub(crate) struct Player {
@@ -146,7 +134,7 @@ pub(crate) fn advance(
                 feed.deliver(delivered, Measurement::new(sensors[sensor], stamp, reading));
             }
             Content::Labels { sensor, stamp, labels } => {
-                true_labels.write(TrueLabels { sensor: sensors[sensor], stamp, labels });
+                true_labels.write(TrueLabels::new(sensors[sensor], stamp, labels));
             }
             Content::Truth(StampedPose { stamp, mut pose }) => {
                 pose.translation.vector -= *world_origin;

@@ -1,6 +1,6 @@
 //! Wires playback into the schedule.
 
-use crate::player::{self, Player, TrueLabels};
+use crate::player::{self, Player};
 use crate::recorder::{self, Recorder};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
@@ -15,8 +15,7 @@ impl Plugin for PlaybackPlugin {
     fn build(&self, app: &mut App) {
         // A run has one source, so this has no order with the systems of another.
         let advance = player::advance.run_if(resource_exists::<Player>).ambiguous_with(SourceSystems);
-        app.add_message::<TrueLabels>()
-            .add_systems(Tick, advance.in_set(SourceSystems))
+        app.add_systems(Tick, advance.in_set(SourceSystems))
             .add_systems(Tick, recorder::capture.run_if(resource_exists::<Recorder>).in_set(Step::Record));
     }
 }

@@ -3,17 +3,17 @@
 //! A message's log time lies in the tick that delivered it, and never runs backwards, so a replay
 //! delivers the same messages in the same ticks and order. Encoding has its own thread.
 
+use crate::StreamKind;
 use crate::manifest::{
     self, BASE_FRAME, COLOR_TOPIC, ESTIMATE_TOPIC, INFO_TOPIC, Listed, Manifest, Placement, TRUTH_TOPIC,
 };
-use crate::{StreamKind, TrueLabels};
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::prelude::*;
 use fossor_core::sensing::{Delivery, MainSensor, Reordering};
 use fossor_formats::bag::Writer;
 use fossor_formats::ros::{Header, Transform, encode};
-use fossor_truth::TruePose;
+use fossor_truth::{TrueLabels, TruePose};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};

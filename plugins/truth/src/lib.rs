@@ -28,6 +28,25 @@ pub struct TruePose {
 #[derive(Component, Clone, Debug, Default)]
 pub struct TruePath(pub Vec<StampedPose>);
 
+/// The reference labels that a data set gives for a scan.
+#[derive(Message, Clone, Debug)]
+#[non_exhaustive]
+pub struct TrueLabels {
+    /// The scan's sensor.
+    pub sensor: Entity,
+    /// The scan's stamp.
+    pub stamp: Stamp,
+    /// One for each input point, valid or not, as the data set numbers them. See [`Cloud::input_index`].
+    pub labels: Arc<Vec<u32>>,
+}
+
+impl TrueLabels {
+    /// The labels of the scan that `sensor` made at `stamp`.
+    pub fn new(sensor: Entity, stamp: Stamp, labels: Arc<Vec<u32>>) -> Self {
+        Self { sensor, stamp, labels }
+    }
+}
+
 /// The simulated site.
 #[derive(Resource, Clone, Debug)]
 #[non_exhaustive]
@@ -56,6 +75,7 @@ impl Plugin for TruthPlugin {
     fn build(&self, app: &mut App) {
         let after_source = (collect, given::deliver).after(SourceSystems);
         app.add_message::<TruePose>()
+            .add_message::<TrueLabels>()
             .configure_sets(Tick, SourceSystems.in_set(Step::Sense))
             .add_systems(Tick, after_source.in_set(Step::Sense))
             .add_systems(Tick, drawing::draw.run_if(fossor_core::drawing::watched).in_set(Step::Record));
