@@ -16,7 +16,7 @@ const MOST_PIECES: f64 = 1000.0;
 #[derive(Clone, Debug, Default)]
 pub struct DeadReckoning {
     wheels: Vec<StampedPose>,
-    /// Integrated rates, as poses without translation.
+    /// Integrated rates, with the integrated specific force in place of a translation.
     gyro: Vec<StampedPose>,
     /// The sensors that are used, where a robot has several: the first of each kind to speak.
     sources: [Option<bevy_ecs::entity::Entity>; 2],
@@ -53,24 +53,33 @@ impl DeadReckoning {
             Reading::Wheels(wheels) if is_source(0) => {
                 remember(&mut self.wheels, StampedPose::new(measurement.stamp, wheels.pose));
             }
-            Reading::Imu(imu) if is_source(1) && imu.angular_velocity.norm().is_finite() => {
-                self.turn(measurement.stamp, sensor.base_from_sensor.rotation * imu.angular_velocity);
+            Reading::Imu(imu)
+                if is_source(1) && (imu.angular_velocity.norm() + imu.acceleration.norm()).is_finite() =>
+            {
+                let mount = sensor.base_from_sensor.rotation;
+                self.integrate(measurement.stamp, mount * imu.angular_velocity, mount * imu.acceleration);
             }
             _ => {}
         }
     }
 
-    fn turn(&mut self, stamp: Stamp, rate: Vector3<f64>) {
+    fn integrate(&mut self, stamp: Stamp, rate: Vector3<f64>, force: Vector3<f64>) {
         let mean_rate = (rate + std::mem::replace(&mut self.last_rate, rate)) / 2.0;
         let mut pose = Pose::identity();
         match self.gyro.last().map(|last| (last.pose, stamp.seconds_since(last.stamp))) {
             Some((last, seconds)) if seconds <= LONGEST_GYRO_GAP_S => {
                 pose.rotation = last.rotation * UnitQuaternion::new(mean_rate * seconds);
                 pose.rotation.renormalize_fast();
+                pose.translation.vector = last.translation.vector + pose.rotation * force * seconds;
             }
             _ => self.gyro.clear(),
         }
         remember(&mut self.gyro, StampedPose::new(stamp, pose));
+    }
+
+    /// The change of velocity that the accelerometer felt, gravity included, in the base frame at `from`.
+    pub(crate) fn felt(&self, from: Stamp, to: Stamp) -> Option<Vector3<f64>> {
+        Some(change(&self.gyro, from, to)?.translation.vector)
     }
 
     /// The motion from one instant to another, in either order. Rotation comes from the gyro, or

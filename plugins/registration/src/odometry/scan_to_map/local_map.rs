@@ -5,6 +5,7 @@ use crate::PlaneMap;
 use crate::align::{Aligner, Alignment, Cauchy, PointToPlane, SourcePoint};
 use fossor_core::geometry::{VoxelMeans, planar_pose, position, transformed};
 use fossor_core::prelude::*;
+use nalgebra::UnitQuaternion;
 
 const ROBUST_SIGMAS: f32 = 2.0;
 /// The most points that the last steps use, and that the search before them does.
@@ -88,8 +89,8 @@ impl LocalMap {
         along.into_iter().chain(across).chain(turned).map(move |change| guess * change)
     }
 
-    /// Takes in a scan that has been registered.
-    pub fn accept(&mut self, points: &[Point], found: &Alignment, scale: &Scale) {
+    /// Takes in a scan that has been registered. It is added turned by `lean`, about the base.
+    pub fn accept(&mut self, points: &[Point], found: &Alignment, scale: &Scale, lean: &UnitQuaternion<f64>) {
         self.inliers = found.inliers;
         // The size changes only when it is well off, so that a doorway does not make it flicker.
         match scale.cell_m / self.cell_m() {
@@ -100,7 +101,8 @@ impl LocalMap {
         let since = self.inserted_at.inv_mul(&found.target_from_source);
         let has_travelled = since.translation.vector.norm() > INSERT_CELLS * f64::from(self.cell_m());
         if has_travelled || since.rotation.angle() > INSERT_TURN * f64::from(scale.breadth) {
-            self.insert(points, &found.target_from_source);
+            let pose = &found.target_from_source;
+            self.insert(points, &Pose::from_parts(pose.translation, lean * pose.rotation));
         }
     }
 

@@ -5,12 +5,14 @@
 //! follows the scans' range and breadth, so the same defaults serve a gallery and a street.
 
 mod local_map;
+mod plumb;
 mod scale;
 
 use super::{DeadReckoning, Estimate, Frame, Motion, Odometry, Tracking, deskew};
 use crate::align::Alignment;
 use fossor_core::prelude::*;
 use local_map::LocalMap;
+use plumb::Plumb;
 use scale::Scale;
 
 /// A scan is lost if it has fewer points, or if a smaller share of them agrees with the map.
@@ -32,6 +34,8 @@ settings! {
         deskew: bool = true;
         /// Whether to use the wheels and the gyro, where there are any.
         prior: bool = true;
+        /// Whether a robot with wheels and an IMU keeps its map level by gravity.
+        level: bool = true;
     }
 }
 
@@ -46,6 +50,7 @@ pub struct ScanToMap {
     /// velocity taken from it cannot feed on its own error, as one from the sweep's start would.
     middle: Option<StampedPose>,
     velocity: Twist,
+    plumb: Plumb,
     lost_in_a_row: usize,
 }
 
@@ -84,7 +89,16 @@ fn velocity(from: &StampedPose, to: &StampedPose) -> Option<Twist> {
 impl ScanToMap {
     /// An odometry that has seen nothing yet.
     pub fn new(settings: ScanToMapSettings, journal: Journal) -> Self {
-        Self { settings, journal, map: None, founder: None, middle: None, velocity: Twist::default(), lost_in_a_row: 0 }
+        Self {
+            settings,
+            journal,
+            map: None,
+            founder: None,
+            middle: None,
+            velocity: Twist::default(),
+            plumb: Plumb::default(),
+            lost_in_a_row: 0,
+        }
     }
 
     fn scale(&self, scan: &Scan) -> Scale {
@@ -153,7 +167,7 @@ impl ScanToMap {
         }
         (self.lost_in_a_row, self.founder) = (0, None);
         let scale = self.scale(scan);
-        self.map.iter_mut().for_each(|map| map.accept(&points, &found, &scale));
+        self.map.iter_mut().for_each(|map| map.accept(&points, &found, &scale, &self.plumb.lean()));
         let tracking = if found.weak.is_empty() { Tracking::Good } else { Tracking::Weak };
         Estimate { odom_from_base: found.target_from_source, tracking, points: Some(points) }
     }
@@ -176,6 +190,9 @@ impl Odometry for ScanToMap {
         };
         let estimate = self.track(scan, frame.stamp, &mut sweeps, &guess);
         let middle = sweeps.middle(scan, frame.stamp, &estimate.odom_from_base);
+        if let Some(last) = self.middle.filter(|_| self.settings.level && guess.has_translation) {
+            self.plumb.update(reckoning, &last, &middle);
+        }
         self.velocity = self.middle.replace(middle).and_then(|last| velocity(&last, &middle)).unwrap_or(self.velocity);
         estimate
     }
