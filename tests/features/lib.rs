@@ -1,0 +1,1 @@
+//! No code: see the manifest. Every crate names this one among its dev-dependencies.
