@@ -8,15 +8,16 @@ pub(crate) struct Shelf {
     pub files: &'static [(&'static str, &'static str)],
 }
 
+/// The `.ron` files right in `$folder`, as `build.rs` listed them.
 macro_rules! shelf {
-    ($kind:literal in $folder:literal: $($name:literal),*) => {
-        Shelf { kind: $kind, files: &[$(($name, include_str!(concat!("../", $folder, "/", $name, ".ron")))),*] }
+    ($kind:literal in $folder:literal) => {
+        Shelf { kind: $kind, files: include!(concat!(env!("OUT_DIR"), "/", $folder, ".rs")) }
     };
 }
 
-pub(crate) const SCENES: Shelf = shelf!("scene" in "scenes": "catacomb", "corridor", "room");
-pub(crate) const PIPELINES: Shelf = shelf!("pipeline" in "assets/pipelines": "explore", "slam", "odometry", "none");
-pub(crate) const ROBOTS: Shelf = shelf!("robot" in "assets/robots": "tracked-lidar");
+pub(crate) const SCENES: Shelf = shelf!("scene" in "scenes");
+pub(crate) const PIPELINES: Shelf = shelf!("pipeline" in "assets/pipelines");
+pub(crate) const ROBOTS: Shelf = shelf!("robot" in "assets/robots");
 
 impl Shelf {
     pub fn get(&self, name: &str) -> Option<&'static str> {
