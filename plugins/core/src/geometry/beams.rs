@@ -5,7 +5,7 @@
 //! turn after another, as KITTI's are, whose beams overlap in elevation because they have no common
 //! origin. A cloud without beams, such as a Livox's, gets an even grid.
 
-use super::Cloud;
+use super::{Cloud, fast_atan2};
 use std::f32::consts::{PI, TAU};
 
 const MOST_BEAMS: usize = 512;
@@ -18,14 +18,17 @@ pub(super) struct Angles {
 
 impl Angles {
     pub fn of(cloud: &Cloud) -> Self {
-        let angles = cloud.points.iter().map(|point| (point.y.atan2(point.x), point.z.atan2(point.xy().norm())));
-        let (azimuths, elevations) = angles.unzip();
+        let azimuths = cloud.points.iter().map(|point| fast_atan2(point.y, point.x)).collect();
+        let elevations = cloud.points.iter().map(|point| fast_atan2(point.z, point.xy().norm())).collect();
         Self { azimuths, elevations }
     }
 
     fn elevation_span(&self) -> [f32; 2] {
         let first = self.elevations.first().copied().unwrap_or(0.0);
-        self.elevations.iter().fold([first; 2], |[low, high], &angle| [low.min(angle), high.max(angle)])
+        let widened = |[low, high]: [f32; 2], &angle: &f32| {
+            [if angle < low { angle } else { low }, if angle > high { angle } else { high }]
+        };
+        self.elevations.iter().fold([first; 2], widened)
     }
 }
 
@@ -64,27 +67,32 @@ fn median(values: &mut [f32]) -> f32 {
 /// The beams that `ids` describe, unless they are so wide that they cannot be beams.
 fn narrow(ids: &[u16], angles: &Angles) -> Option<Beams> {
     let count = ids.iter().max().map(|&last| usize::from(last) + 1).filter(|&count| count <= MOST_BEAMS)?;
-    let mut members = vec![Vec::new(); count];
-    ids.iter().enumerate().for_each(|(point, &id)| members[usize::from(id)].push(point));
-    let sample = |points: &[usize]| -> Vec<f32> {
-        points.iter().step_by((points.len() / 200) | 1).map(|&point| angles.elevations[point]).collect()
-    };
-    let present = members.iter().enumerate().filter(|(_, points)| !points.is_empty());
-    let mut beams: Vec<(f32, usize)> = present.map(|(id, points)| (median(&mut sample(points)), id)).collect();
+    // Each beam's size, and the elevations of its first point and of every so many after that.
+    let (mut sizes, mut samples) = (vec![0usize; count], vec![Vec::new(); count]);
+    let skipped = (ids.len() / count / 200).next_power_of_two() - 1;
+    for (&id, &elevation) in ids.iter().zip(&angles.elevations) {
+        if sizes[usize::from(id)] & skipped == 0 {
+            samples[usize::from(id)].push(elevation);
+        }
+        sizes[usize::from(id)] += 1;
+    }
+    let present = samples.iter_mut().enumerate().filter(|(_, sample)| !sample.is_empty());
+    let mut beams: Vec<(f32, usize)> = present.map(|(id, sample)| (median(sample), id)).collect();
     beams.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let stray =
-        |&(centre, id): &(f32, usize)| sample(&members[id]).into_iter().map(move |angle| (angle - centre).abs());
+    let stray = |&(centre, id): &(f32, usize)| samples[id].iter().map(move |angle| (angle - centre).abs());
     let spacing = (beams[0].0 - beams[beams.len() - 1].0) / beams.len() as f32;
     if median(&mut beams.iter().flat_map(stray).collect::<Vec<_>>()) > spacing.clamp(1e-3, 0.02) {
         return None;
     }
     let mut row_of = vec![0; count];
     beams.iter().enumerate().for_each(|(row, &(_, id))| row_of[id] = row as u16);
-    let fullest = members.iter().max_by_key(|points| points.len())?;
+    let fullest = (0..count).max_by_key(|&id| sizes[id])? as u16;
     Some(Beams {
         elevations: beams.iter().map(|beam| beam.0).collect(),
         rows: ids.iter().map(|&id| row_of[usize::from(id)]).collect(),
-        azimuth_step: usual_step(fullest.iter().map(|&point| angles.azimuths[point]).collect())?,
+        azimuth_step: usual_step(
+            ids.iter().zip(&angles.azimuths).filter(|it| *it.0 == fullest).map(|it| *it.1).collect(),
+        )?,
     })
 }
 
@@ -125,7 +133,8 @@ fn by_turns(angles: &Angles, seam: f32) -> Vec<u16> {
     let rising = angles.azimuths.windows(2).filter(|pair| pair[1] > pair[0]).count() * 2 > angles.azimuths.len();
     let (mut beam, mut reached) = (0u16, 0.0);
     let beam_of = |&azimuth: &f32| {
-        let turned = (if rising { azimuth - seam } else { seam - azimuth }).rem_euclid(TAU);
+        let turned = if rising { azimuth - seam } else { seam - azimuth };
+        let turned = if turned < 0.0 { turned + TAU } else { turned };
         // Near points jitter back across the seam just after it.
         if reached < 0.1 && turned > TAU - 0.1 {
             return beam;

@@ -41,6 +41,12 @@ impl Cloud {
         self.points.is_empty()
     }
 
+    /// About so many points, evenly spread through the cloud.
+    pub fn sample(&self, count: usize) -> impl ExactSizeIterator<Item = &Point> + Clone {
+        // An odd stride does not fall in step with rings or columns, which come in powers of two.
+        self.points.iter().step_by((self.len() / count.max(1)) | 1)
+    }
+
     /// The position in the input of valid point `point`.
     pub fn input_index(&self, point: usize) -> usize {
         self.indices.get(point).map_or(point, |&index| index as usize)

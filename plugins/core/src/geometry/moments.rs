@@ -53,8 +53,6 @@ impl Moments {
     }
 
     /// The least-squares plane, or `None` if the points do not span one.
-    ///
-    /// Eigenvalues come in closed form (Smith, 1961), several times faster than by iteration.
     pub fn fit_plane(&self) -> Option<PlaneFit> {
         if self.count < 3.0 {
             return None;
@@ -62,8 +60,15 @@ impl Moments {
         let centre = self.sum / self.count;
         let [xx, xy, xz, yy, yz, zz] = self.products.map(|sum| f64::from(sum / self.count));
         let mean = centre.cast::<f64>();
-        let covariance = Matrix3::new(xx, xy, xz, xy, yy, yz, xz, yz, zz) - mean * mean.transpose();
+        PlaneFit::of(centre, &(Matrix3::new(xx, xy, xz, xy, yy, yz, xz, yz, zz) - mean * mean.transpose()))
+    }
+}
 
+impl PlaneFit {
+    /// The plane of points with this mean and covariance, or `None` if they do not span one.
+    ///
+    /// Eigenvalues come in closed form (Smith, 1961), several times faster than by iteration.
+    pub fn of(centre: Point, covariance: &Matrix3<f64>) -> Option<Self> {
         let average = covariance.trace() / 3.0;
         let deviation = covariance - Matrix3::identity() * average;
         let spread = (deviation.norm_squared() / 6.0).sqrt();
@@ -78,7 +83,7 @@ impl Moments {
             .into_iter()
             .max_by(|a: &Vector3<f64>, b| a.norm_squared().total_cmp(&b.norm_squared()))?;
         let length = normal.norm();
-        (length > 1e-4 * most * most).then(|| PlaneFit {
+        (length > 1e-4 * most * most).then(|| Self {
             centre,
             normal: (normal / length).cast(),
             variances: [least, 3.0 * average - least - most, most].map(|v| v.max(0.0) as f32),

@@ -1,6 +1,6 @@
 //! How a sensor maps directions to pixels. Pixel centres lie at whole coordinates.
 
-use super::{Cloud, Point};
+use super::{Cloud, Point, fast_atan2};
 use std::f32::consts::{PI, TAU};
 
 /// The mapping between a sensor's frame and its image.
@@ -14,6 +14,9 @@ pub trait Projection {
 
     /// The unit direction that a column and row look in.
     fn ray(&self, pixel: [f32; 2]) -> Point;
+
+    /// How the column and the row of a point's image change as the point moves.
+    fn gradients(&self, point: &Point) -> [Point; 2];
 
     /// Whether the last column lies next to the first.
     fn wraps(&self) -> bool;
@@ -101,6 +104,13 @@ impl Projection for Pinhole {
         Point::new(self.slope(0, column), self.slope(1, row), 1.0).normalize()
     }
 
+    #[inline]
+    fn gradients(&self, point: &Point) -> [Point; 2] {
+        let (inverse, [fx, fy]) = (point.z.recip(), self.focal.map(|focal| focal as f32));
+        let [across, down] = [Point::new(1.0, 0.0, -point.x * inverse), Point::new(0.0, 1.0, -point.y * inverse)];
+        [across * (fx * inverse), down * (fy * inverse)]
+    }
+
     fn wraps(&self) -> bool {
         false
     }
@@ -138,6 +148,17 @@ impl Spherical {
         column + width * (f32::from(column < -0.5) - f32::from(column >= width - 0.5))
     }
 
+    /// The same lidar with another number of columns, and with every so many `beams` taken as one.
+    pub fn reduced(&self, columns: usize, beams: usize) -> Self {
+        let mean = |group: &[f32]| group.iter().sum::<f32>() / group.len() as f32;
+        let phase = (self.phase + 0.5) * columns as f32 / self.columns as f32 - 0.5;
+        Self::new(self.elevations.chunks(beams.max(1)).map(mean).collect(), columns, phase)
+    }
+
+    fn pair_at(&self, elevation: f32) -> (usize, f32, f32) {
+        self.pair(self.elevations.partition_point(|&beam| beam > elevation).saturating_sub(1))
+    }
+
     /// The elevation of a row and of the next. A lone beam counts as one column high.
     fn pair(&self, row: usize) -> (usize, f32, f32) {
         let row = row.min(self.elevations.len().saturating_sub(2));
@@ -153,11 +174,10 @@ impl Projection for Spherical {
 
     #[inline]
     fn project(&self, point: &Point) -> Option<[f32; 2]> {
-        let elevation = point.z.atan2(point.xy().norm());
-        let (row, upper, lower) =
-            self.pair(self.elevations.partition_point(|&beam| beam > elevation).saturating_sub(1));
+        let elevation = fast_atan2(point.z, point.xy().norm());
+        let (row, upper, lower) = self.pair_at(elevation);
         let row = row as f32 + (upper - elevation) / (upper - lower).max(1e-6);
-        (*point != Point::zeros()).then(|| [self.column(point.y.atan2(point.x)), row])
+        (*point != Point::zeros()).then(|| [self.column(fast_atan2(point.y, point.x)), row])
     }
 
     fn ray(&self, [column, row]: [f32; 2]) -> Point {
@@ -165,6 +185,14 @@ impl Projection for Spherical {
         let (up, level) = (upper + (lower - upper) * (row - whole as f32)).sin_cos();
         let (left, ahead) = (PI - (column + self.phase) / self.columns as f32 * TAU).sin_cos();
         Point::new(ahead * level, left * level, up)
+    }
+
+    fn gradients(&self, point: &Point) -> [Point; 2] {
+        let level = point.xy().norm().max(1e-6);
+        let (_, upper, lower) = self.pair_at(fast_atan2(point.z, level));
+        let upward = Point::new(-point.x * point.z / level, -point.y * point.z / level, level) / point.norm_squared();
+        let clockwise = Point::new(point.y, -point.x, 0.0) / (level * level);
+        [clockwise * (self.columns as f32 / TAU), -upward / (upper - lower).max(1e-6)]
     }
 
     fn wraps(&self) -> bool {
@@ -210,6 +238,10 @@ mod tests {
                 let [u, v] = lens.project(&point).unwrap();
                 prop_assert!((u - column as f32 - 0.3).abs() < 0.01 && (v - row as f32 + 0.3).abs() < 0.01);
                 prop_assert_eq!(lens.pixel(&point), Some(row * 640 + column));
+                let step = Point::new(0.004, -0.003, 0.002);
+                let ([across, down], [next_u, next_v]) = (lens.gradients(&point), lens.project(&(point + step)).unwrap());
+                let off = (next_u - u - across.dot(&step) + 320.0).rem_euclid(640.0) - 320.0;
+                prop_assert!(off.abs() < 2e-3 && (next_v - v - down.dot(&step)).abs() < 2e-3);
             }
         }
     }

@@ -50,8 +50,10 @@ impl RangeImage {
         let (sine, cosine) = turns.fold((0.0, 0.0), |sum, turn| (sum.0 + turn.0, sum.1 + turn.1));
         let lens = Spherical::new(beams.elevations, columns as usize, f32::atan2(sine, cosine) / TAU);
         let width = lens.size()[0] as u32;
-        let pixel =
-            |(&row, &azimuth): (&u16, &f32)| u32::from(row) * width + (lens.column(azimuth) + 0.5) as u32 % width;
+        let pixel = |(&row, &azimuth): (&u16, &f32)| {
+            let column = (lens.column(azimuth) + 0.5) as i32 as u32;
+            u32::from(row) * width + if column < width { column } else { 0 }
+        };
         let pixels = beams.rows.iter().zip(&angles.azimuths).map(pixel).collect();
         Self::new(cloud, Lens::Spherical(lens), pixels)
     }

@@ -50,10 +50,12 @@ impl DepthFrame {
         let across: Vec<f32> = (0..width).map(|column| self.camera.slope(0, column as f32)).collect();
         let (mut points, mut indices) = (Vec::with_capacity(self.depths.len()), Vec::with_capacity(self.depths.len()));
         for (row, depths) in self.depths.chunks(width.max(1)).enumerate() {
-            let down = self.camera.slope(1, row as f32);
-            for (column, &depth) in depths.iter().enumerate().filter(|(_, depth)| **depth > 0.0) {
-                points.push(Point::new(across[column] * depth, down * depth, depth));
-                indices.push((row * width + column) as u32);
+            let (down, mut column) = (self.camera.slope(1, row as f32), 0);
+            for run in depths.split(|&depth| depth <= 0.0) {
+                let rays = run.iter().zip(&across[column..]);
+                points.extend(rays.map(|(&depth, across)| Point::new(across * depth, down * depth, depth)));
+                indices.extend((row * width + column) as u32..(row * width + column + run.len()) as u32);
+                column += run.len() + 1;
             }
         }
         let colors = self.color.as_ref().map_or(Vec::new(), |image| picked(&image.pixels, &indices));

@@ -40,6 +40,13 @@ impl Scan {
         Self::of(Form::Fan(fan))
     }
 
+    /// The same scan with its points at other places, as after deskewing, and without their times. If
+    /// its image has been asked for, the points keep their pixels.
+    pub fn moved(&self, points: Vec<Point>) -> Self {
+        let cloud = Cloud { points, times: Vec::new(), origin: Default::default(), ..self.cloud().clone() };
+        Self { range_image: self.range_image.clone(), ..Self::new(cloud) }
+    }
+
     fn of(form: Form) -> Self {
         let (cloud, range_image, span, median_range) = Default::default();
         Self { form, cloud, range_image, span, median_range }
@@ -77,17 +84,20 @@ impl Scan {
         *self.span.get_or_init(|| {
             let times = if self.depth().is_some() { &[][..] } else { &self.cloud().times };
             let first = times.first().copied().unwrap_or(0.0);
-            times.iter().fold([first; 2], |[low, high], &time| [low.min(time), high.max(time)])
+            // Eight at a time, and with plain comparisons, so that it vectorises.
+            let (mut low, mut high) = ([first; 8], [first; 8]);
+            for times in times.chunks(8) {
+                low.iter_mut().zip(times).for_each(|(low, &time)| *low = if time < *low { time } else { *low });
+                high.iter_mut().zip(times).for_each(|(high, &time)| *high = if time > *high { time } else { *high });
+            }
+            [low.into_iter().fold(first, f32::min), high.into_iter().fold(first, f32::max)]
         })
     }
 
     /// The typical distance to the surroundings, from which methods derive their scale. Zero if empty.
     pub fn median_range_m(&self) -> f32 {
         *self.median_range.get_or_init(|| {
-            let points = &self.cloud().points;
-            // An odd stride does not fall in step with rings or columns, which come in powers of two.
-            let stride = (points.len() / 512) | 1;
-            let mut ranges: Vec<f32> = points.iter().step_by(stride).map(Point::norm).collect();
+            let mut ranges: Vec<f32> = self.cloud().sample(512).map(Point::norm).collect();
             match ranges.len() {
                 0 => 0.0,
                 count => *ranges.select_nth_unstable_by(count / 2, f32::total_cmp).1,
