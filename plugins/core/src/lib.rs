@@ -18,6 +18,7 @@ pub mod config;
 pub mod drawing;
 mod error;
 pub mod geometry;
+pub mod objects;
 pub mod pipeline;
 mod random;
 mod robot;

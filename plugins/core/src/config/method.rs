@@ -20,6 +20,10 @@ impl Capability {
     pub const SCANS: Self = Self("a lidar or a depth camera");
     /// Frames of a range sensor that sees more than a plane.
     pub const SCANS_3D: Self = Self("a 3D lidar or a depth camera");
+    /// Frames of a lidar with more than one beam.
+    pub const LIDAR: Self = Self("a 3D lidar");
+    /// Frames of a depth camera.
+    pub const DEPTH: Self = Self("a depth camera");
     /// Inertial samples.
     pub const IMU: Self = Self("an IMU");
     /// Wheel odometry.

@@ -55,7 +55,8 @@ impl SensorKind {
     /// What having such a sensor gives a pipeline.
     pub fn gives(self) -> &'static [Capability] {
         match self {
-            Self::Lidar | Self::Depth => &[Capability::SCANS, Capability::SCANS_3D],
+            Self::Lidar => &[Capability::SCANS, Capability::SCANS_3D, Capability::LIDAR],
+            Self::Depth => &[Capability::SCANS, Capability::SCANS_3D, Capability::DEPTH],
             Self::PlanarLidar => &[Capability::SCANS],
             Self::Wheels => &[Capability::WHEELS],
             Self::GivenPoses => &[Capability::GIVEN_POSES],
