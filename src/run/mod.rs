@@ -1,13 +1,14 @@
 //! One run of a scene, tick by tick.
 
 mod outputs;
+mod stale;
 
 use crate::scene::Plan;
 use crate::{Report, Scene};
 use bevy_app::App;
 use bevy_ecs::prelude::{Entity, World};
 use fossor_core::config::{Fragment, Registry};
-use fossor_core::pipeline::Agenda;
+use fossor_core::pipeline::{Agenda, Output};
 use fossor_core::prelude::*;
 use std::path::PathBuf;
 use std::time::Instant;
@@ -26,7 +27,7 @@ impl Run {
         let mut app = scene.app();
         let plan = Plan::set_up(&scene, app.world_mut())?;
         // A folder that cannot be written should cost a second, not the whole run.
-        scene.output().map(outputs::prepare).transpose()?;
+        app.insert_resource(scene.output().map(Output::create).transpose()?.unwrap_or_default());
         Ok(Self { app, plan, output: scene.output().map(Into::into), started })
     }
 

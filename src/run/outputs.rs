@@ -1,45 +1,16 @@
 //! The output folder.
 
+use super::stale;
 use crate::{Report, Run};
 use fossor_core::geometry::OccupancyGrid;
+use fossor_core::pipeline::Output;
 use fossor_core::prelude::*;
 use fossor_evaluation::page::{Page, Raster};
 use fossor_evaluation::{Paths, Series};
 use fossor_formats::{atomic, occupancy, ply, trajectory};
 use fossor_mapping::{Keyframes, LocalMap};
 use fossor_navigation::Terrain;
-use std::io::{self, Write};
 use std::path::Path;
-
-/// Creates the folder, and makes sure that it can be written.
-pub(super) fn prepare(folder: &Path) -> Result<()> {
-    std::fs::create_dir_all(folder).map_err(|cause| Error::io(folder, cause))?;
-    atomic::Draft::create(&folder.join("report.json")).map(drop)
-}
-
-/// Writes a run's files, and keeps track of which they are.
-struct Folder<'a> {
-    path: &'a Path,
-    written: Vec<&'static str>,
-}
-
-impl Folder<'_> {
-    fn write(&mut self, name: &'static str, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        self.written.push(name);
-        atomic::write(&self.path.join(name), content)
-    }
-
-    /// The files that an earlier run's report here says that it wrote.
-    fn earlier_files(&self) -> Vec<String> {
-        let text = std::fs::read(self.path.join("report.json")).unwrap_or_default();
-        let report: serde_json::Value = serde_json::from_slice(&text).unwrap_or_default();
-        let names = report["files"].as_array().into_iter().flatten().filter_map(|name| name.as_str());
-        names.filter(|name| OPTIONAL.contains(name)).map(str::to_owned).collect()
-    }
-}
-
-/// The files that only some runs write. One that an earlier run left would pass for this run's.
-const OPTIONAL: [&str; 5] = ["trajectory.tum", "truth.tum", "map.ply", "map.pgm", "map.yaml"];
 
 fn raster(grid: &OccupancyGrid) -> Raster {
     Raster {
@@ -64,8 +35,7 @@ pub(super) fn write(path: &Path, run: &Run, report: &Report) -> Result<()> {
         (robot.get::<Paths>().cloned().unwrap_or_default(), robot.get::<Series>().cloned().unwrap_or_default());
     let scene = run.scene_text()?;
 
-    let mut folder = Folder { path, written: Vec::new() };
-    let earlier = folder.earlier_files();
+    let folder = world.resource::<Output>();
     folder.write("scene.ron", |out| out.write_all(scene.as_bytes()))?;
     folder.write("series.csv", |out| series.write_csv(out))?;
     for (name, poses) in [("trajectory.tum", &paths.estimate), ("truth.tum", &paths.truth)] {
@@ -100,11 +70,7 @@ pub(super) fn write(path: &Path, run: &Run, report: &Report) -> Result<()> {
     };
     folder.write("report.html", |out| page.write(out))?;
 
-    for stale in earlier.iter().filter(|name| !folder.written.contains(&name.as_str())).map(|name| path.join(name)) {
-        match std::fs::remove_file(&stale) {
-            Err(cause) if cause.kind() != io::ErrorKind::NotFound => return Err(Error::io(stale, cause)),
-            _ => {}
-        }
-    }
-    atomic::write(&path.join("report.json"), |out| report.write_json(out, &folder.written))
+    let written = folder.publish()?;
+    stale::remove(path, &written)?;
+    atomic::write(&path.join("report.json"), |out| report.write_json(out, &stale::listed(&written)))
 }

@@ -9,7 +9,7 @@ use std::path::Path;
 
 /// What a replay tries, in this order, when no pipeline is named.
 pub(super) const FOR_REPLAYS: [&str; 3] = ["slam", "odometry", "none"];
-/// The method name that leaves a stage empty.
+/// The method name that leaves a stage empty. In a list, it does so if no other method fits.
 const NONE: &str = "none";
 
 /// For each stage in the registry's order, its methods in order of preference.
@@ -29,15 +29,19 @@ impl Pipeline {
     ) -> Result<Self> {
         let file: PipelineFile = Document::of(&PIPELINES, field, folder)?.parse()?;
         let mut stages: Vec<_> = registry.pipeline_stages().map(|stage| (stage, Vec::new())).collect();
+        let mut optional = Vec::new();
         for (name, written) in file.stages.0.iter().chain(methods) {
             let Some((stage, choices)) = stages.iter_mut().find(|(stage, _)| stage == name) else {
                 return Err(unknown_name("stage", name, registry.pipeline_stages()).at(written.place()));
             };
             let alternatives = if written.text().starts_with('[') { written.parse()? } else { vec![written.clone()] };
-            let named = alternatives.iter().filter(|method| !method.split().0.eq_ignore_ascii_case(NONE));
+            let is_none = |method: &Fragment| method.split().0.eq_ignore_ascii_case(NONE);
+            optional.retain(|other| other != stage);
+            optional.extend(alternatives.iter().any(is_none).then_some(*stage));
+            let named = alternatives.iter().filter(|method| !is_none(method));
             *choices = named.map(|method| registry.choose(stage, method)).collect::<Result<_>>()?;
         }
-        Ok(Self { stages, optional: Vec::new() })
+        Ok(Self { stages, optional })
     }
 
     /// A mission's pipeline, for a replay: it does without what needs a robot, unless `methods` asks for that.
@@ -48,7 +52,7 @@ impl Pipeline {
             .stages
             .iter()
             .filter(|(stage, choices)| !estimates(choices) && methods.iter().all(|(name, _)| name != stage));
-        self.optional = spare.map(|(stage, _)| *stage).collect();
+        self.optional.extend(spare.map(|(stage, _)| *stage));
         self
     }
 

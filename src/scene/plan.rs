@@ -8,7 +8,7 @@ use super::pipeline::{self, FOR_REPLAYS, Pipeline};
 use super::source::Source;
 use bevy_ecs::prelude::{ChildOf, Entity, With, World};
 use fossor_core::config::{Choice, Fragment, Registry, patch, to_ron, unknown_name};
-use fossor_core::pipeline::{Agenda, Lead, check_order};
+use fossor_core::pipeline::{Agenda, Chosen, Lead, check_order};
 use fossor_core::prelude::*;
 use fossor_core::sensing::MainSensor;
 use fossor_evaluation::Expectation;
@@ -153,7 +153,8 @@ impl Plan {
         }
         mark_main_sensor(world);
         for method in &methods {
-            method.insert(&setup.named(method.stage()), &mut world.spawn((Lead, ChildOf(robot))))?;
+            let mut entity = world.spawn((Lead, Chosen(method.method().clone()), ChildOf(robot)));
+            method.insert(&setup.named(method.stage()), &mut entity)?;
         }
         check_order(world)?;
 

@@ -4,13 +4,15 @@ mod ending;
 mod events;
 mod instance;
 mod journal;
+mod output;
 mod schedule;
 mod tallies;
 
 pub use ending::{Ending, Outcome};
 pub use events::{Agenda, SceneEvent};
-pub use instance::{Instance, Lead};
+pub use instance::{Chosen, Instance, Lead};
 pub use journal::{Entry, EntryKind, Journal};
+pub use output::Output;
 pub use schedule::{CorePlugin, Finish, Step, Tick, check_order};
 pub use tallies::{Metrics, Stopwatch, Timings};
 

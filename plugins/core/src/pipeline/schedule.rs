@@ -1,6 +1,6 @@
 //! The ordered steps of a tick.
 
-use super::{Agenda, Ending, Journal, Metrics, SceneEvent, Timings, events};
+use super::{Agenda, Ending, Journal, Metrics, Output, SceneEvent, Timings, events};
 use crate::config::RegisterMethod;
 use crate::drawing::Canvas;
 use crate::sensing::{self, Delivery, Measurement, PosedScan, Reordering};
@@ -59,6 +59,7 @@ impl Plugin for CorePlugin {
             .init_resource::<Ending>()
             .init_resource::<Journal>()
             .init_resource::<Metrics>()
+            .init_resource::<Output>()
             .init_resource::<Reordering>()
             .init_resource::<Timings>()
             .add_message::<Delivery>()
