@@ -4,6 +4,7 @@ mod architecture;
 mod bad_input;
 mod commands;
 mod extension;
+mod mapping;
 mod missions;
 mod real_data;
 mod recordings;

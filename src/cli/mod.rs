@@ -5,6 +5,7 @@ mod eval;
 mod init;
 mod junit;
 mod methods;
+mod optimize;
 mod options;
 mod progress;
 mod recording;
@@ -57,6 +58,8 @@ enum Command {
     Export(recording::Export),
     /// Compare a trajectory with the truth
     Eval(eval::Eval),
+    /// Optimise a pose graph
+    Optimize(optimize::Optimize),
     /// Export the true mesh of a simulated scene
     World(world::World),
     /// List stages, methods, settings and defaults
@@ -89,6 +92,7 @@ pub fn main(extension: Extension) -> ExitCode {
         Command::Info(command) => command.execute(),
         Command::Export(command) => command.execute(),
         Command::Eval(command) => command.execute(),
+        Command::Optimize(command) => command.execute(),
         Command::World(command) => command.execute(extension),
         Command::Methods(command) => command.execute(extension),
         Command::Init(command) => command.execute(),
@@ -115,6 +119,16 @@ fn say(text: impl std::fmt::Display) -> io::Result<()> {
         Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         other => other,
     }
+}
+
+/// Prints the numbers of a JSON object, one a line.
+fn say_figures(figures: &serde_json::Value) -> io::Result<()> {
+    let numbers = figures.as_object().into_iter().flatten().filter(|(_, value)| value.is_number());
+    let width = numbers.clone().map(|(name, _)| name.len() + 2).max().unwrap_or_default();
+    numbers.into_iter().try_for_each(|(name, value)| {
+        let decimals = if value.is_f64() { 6 } else { 0 };
+        say(format_args!("{name:<width$}{:.decimals$}", value.as_f64().unwrap_or_default()))
+    })
 }
 
 /// Prints progress, a warning or an error. If that fails there is nowhere left to say so.

@@ -4,9 +4,10 @@ use fossor_core::{Error, Result};
 
 /// The bytes that have not been read yet. Numbers are little-endian.
 #[derive(Clone, Copy)]
-pub(crate) struct Bytes<'a>(pub &'a [u8]);
+pub struct Bytes<'a>(pub &'a [u8]);
 
 impl<'a> Bytes<'a> {
+    /// The next so many bytes.
     pub fn take(&mut self, count: u64) -> Result<&'a [u8]> {
         let split = usize::try_from(count).ok().and_then(|count| self.0.split_at_checked(count));
         let left = self.0.len();
@@ -16,18 +17,22 @@ impl<'a> Bytes<'a> {
         Ok(taken)
     }
 
+    /// The next `N` bytes.
     pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
         self.take(N as u64).map(|taken| taken.as_chunks().0[0])
     }
 
+    /// A 16-bit number.
     pub fn u16(&mut self) -> Result<u16> {
         self.array().map(u16::from_le_bytes)
     }
 
+    /// A 32-bit number.
     pub fn u32(&mut self) -> Result<u32> {
         self.array().map(u32::from_le_bytes)
     }
 
+    /// A 64-bit number.
     pub fn u64(&mut self) -> Result<u64> {
         self.array().map(u64::from_le_bytes)
     }

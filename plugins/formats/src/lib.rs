@@ -14,15 +14,18 @@
 
 pub mod atomic;
 pub mod bag;
-mod bytes;
+pub mod bytes;
 pub mod carmen;
 pub mod clouds;
 pub mod files;
+pub mod g2o;
 pub mod images;
 pub mod limits;
 pub mod occupancy;
+pub mod octomap;
 pub mod ply;
 pub mod poses;
+pub mod relations;
 pub mod ros;
 pub mod text;
 pub mod trajectory;

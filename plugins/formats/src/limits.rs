@@ -24,6 +24,8 @@ pub const POINTS: Limit = Limit { most: 200_000_000, unit: "points" };
 pub const PIXELS: Limit = Limit { most: 1 << 26, unit: "pixels" };
 /// One trajectory.
 pub const POSES: Limit = Limit { most: 20_000_000, unit: "poses" };
+/// One pose graph.
+pub const EDGES: Limit = Limit { most: 5_000_000, unit: "edges or vertices" };
 
 impl Limit {
     /// `size` if it is within the limit, or else an error that calls the thing `what`.

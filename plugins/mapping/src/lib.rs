@@ -14,6 +14,7 @@
 
 mod correction;
 mod drawing;
+pub mod graph;
 mod keyframes;
 mod local_maps;
 mod occupancy;

@@ -9,6 +9,7 @@ mod las;
 mod lzf;
 pub mod pcd;
 mod times;
+pub mod write;
 pub mod xyz;
 
 pub(crate) use builder::Builder;

@@ -1,0 +1,199 @@
+//! Measurements between two nodes. Each depends only on the second node's frame in the first's.
+
+use fossor_core::Pose;
+use nalgebra::{Matrix3, Matrix3x6, Matrix6, Vector3, Vector6};
+
+/// A measurement, and the nodes that it ties.
+#[derive(Clone, Debug)]
+pub struct Edge {
+    /// The nodes `a` and `b`.
+    pub nodes: [usize; 2],
+    /// What was measured.
+    pub constraint: Constraint,
+    /// How large errors count.
+    pub kernel: Kernel,
+}
+
+impl Edge {
+    /// A measured `a_from_b`, whose information is in `b`'s axes.
+    pub fn between(nodes: [usize; 2], a_from_b: Pose, information: Matrix6<f64>) -> Self {
+        Self { nodes, constraint: Constraint::Pose { a_from_b, information }, kernel: Kernel::Squared }
+    }
+
+    /// Points and directions that both nodes see.
+    pub fn of_pairs(nodes: [usize; 2], pairs: Vec<Pair>) -> Self {
+        Self { nodes, constraint: Constraint::Pairs(pairs), kernel: Kernel::Squared }
+    }
+
+    /// The same edge with another kernel.
+    pub fn with_kernel(self, kernel: Kernel) -> Self {
+        Self { kernel, ..self }
+    }
+
+    /// The measured pose and its information, if that is what it holds.
+    pub fn pose(&self) -> Option<(&Pose, &Matrix6<f64>)> {
+        match &self.constraint {
+            Constraint::Pose { a_from_b, information } => Some((a_from_b, information)),
+            Constraint::Pairs(_) => None,
+        }
+    }
+}
+
+/// What an edge says.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+#[expect(clippy::large_enum_variant, reason = "nearly every edge is a pose")]
+pub enum Constraint {
+    /// A relative pose.
+    Pose {
+        /// The measurement.
+        a_from_b: Pose,
+        /// The inverse covariance of [`difference`].
+        information: Matrix6<f64>,
+    },
+    /// Correspondences. The kernel applies to each alone.
+    Pairs(Vec<Pair>),
+}
+
+/// One thing, seen from both nodes of an edge.
+#[derive(Clone, Copy, Debug)]
+pub struct Pair {
+    /// In `a`'s frame.
+    pub in_a: Vector3<f64>,
+    /// In `b`'s frame.
+    pub in_b: Vector3<f64>,
+    /// The inverse covariance of their difference, in `a`'s axes. It may be singular.
+    pub information: Matrix3<f64>,
+    /// Whether it is a direction, which translations do not move.
+    pub is_direction: bool,
+}
+
+impl Pair {
+    /// A point.
+    pub fn of_points(in_a: Vector3<f64>, in_b: Vector3<f64>, information: Matrix3<f64>) -> Self {
+        Self { in_a, in_b, information, is_direction: false }
+    }
+
+    fn error(&self, a_from_b: &Pose) -> Vector3<f64> {
+        let turned = a_from_b.rotation * self.in_b - self.in_a;
+        if self.is_direction { turned } else { turned + a_from_b.translation.vector }
+    }
+}
+
+/// How a squared error, in variances, becomes a cost.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Kernel {
+    /// As it is.
+    Squared,
+    /// Linearly beyond this squared error.
+    Huber(f64),
+    /// With a weight that halves at this squared error.
+    Cauchy(f64),
+    /// A max-mixture (Olson and Agarwal, 2013) with a null hypothesis a million times as wide, which
+    /// is the likelier beyond this squared error.
+    MaxMixture(f64),
+}
+
+impl Kernel {
+    /// The cost, and its derivative, which is the edge's weight.
+    fn apply(self, squared: f64) -> (f64, f64) {
+        match self {
+            Self::Huber(knee) if squared > knee => (2.0 * (knee * squared).sqrt() - knee, (knee / squared).sqrt()),
+            Self::Cauchy(half) => (half * (squared / half).ln_1p(), half / (half + squared)),
+            Self::MaxMixture(switch) if squared > switch => (switch + 1e-6 * (squared - switch), 1e-6),
+            _ => (squared, 1.0),
+        }
+    }
+}
+
+/// The motion that leads from one pose to another, in the first's axes: translation, then rotation vector.
+pub fn difference(from: &Pose, to: &Pose) -> Vector6<f64> {
+    six(&from.inv_mul(to))
+}
+
+fn six(motion: &Pose) -> Vector6<f64> {
+    let (shift, turn) = (motion.translation.vector, motion.rotation.scaled_axis());
+    Vector6::new(shift.x, shift.y, shift.z, turn.x, turn.y, turn.z)
+}
+
+/// The matrix that restates a small motion of frame `b` as the same rigid motion of frame `a`.
+pub fn adjoint(a_from_b: &Pose) -> Matrix6<f64> {
+    let rotation = a_from_b.rotation.to_rotation_matrix().into_inner();
+    let mut matrix = diagonal(&rotation, &rotation);
+    matrix.fixed_view_mut::<3, 3>(0, 3).copy_from(&(a_from_b.translation.vector.cross_matrix() * rotation));
+    matrix
+}
+
+/// The information of a pose with these standard deviations along and about every axis.
+pub fn information_of(sigma_m: f64, sigma_rad: f64) -> Matrix6<f64> {
+    diagonal(&(Matrix3::identity() / sigma_m.powi(2)), &(Matrix3::identity() / sigma_rad.powi(2)))
+}
+
+fn diagonal(upper: &Matrix3<f64>, lower: &Matrix3<f64>) -> Matrix6<f64> {
+    let mut matrix = Matrix6::zeros();
+    matrix.fixed_view_mut::<3, 3>(0, 0).copy_from(upper);
+    matrix.fixed_view_mut::<3, 3>(3, 3).copy_from(lower);
+    matrix
+}
+
+/// The derivative of a rotation vector by a small further turn in the rotated axes.
+fn inverse_right_jacobian(turn: &Vector3<f64>) -> Matrix3<f64> {
+    let (angle, cross) = (turn.norm(), turn.cross_matrix());
+    let bend = if angle < 0.05 { 1.0 / 12.0 } else { (1.0 - angle / 2.0 / (angle / 2.0).tan()) / (angle * angle) };
+    Matrix3::identity() + cross / 2.0 + cross * cross * bend
+}
+
+/// The cost near one relative pose, as a function of a small motion of `b`.
+#[derive(Default)]
+pub(super) struct Quadratic {
+    pub hessian: Matrix6<f64>,
+    pub gradient: Vector6<f64>,
+    pub cost: f64,
+}
+
+impl Constraint {
+    pub(super) fn cost(&self, relative: &Pose, kernel: Kernel) -> f64 {
+        match self {
+            Self::Pose { a_from_b, information } => {
+                let error = difference(a_from_b, relative);
+                kernel.apply(error.dot(&(information * error))).0
+            }
+            Self::Pairs(pairs) => {
+                let squared = |pair: &Pair| pair.error(relative).dot(&(pair.information * pair.error(relative)));
+                pairs.iter().map(|pair| kernel.apply(squared(pair)).0).sum()
+            }
+        }
+    }
+
+    pub(super) fn linearise(&self, relative: &Pose, kernel: Kernel) -> Quadratic {
+        match self {
+            Self::Pose { a_from_b, information } => {
+                let off = a_from_b.inv_mul(relative);
+                let error = six(&off);
+                let turn = inverse_right_jacobian(&error.fixed_rows::<3>(3).into());
+                let jacobian = diagonal(off.rotation.to_rotation_matrix().matrix(), &turn);
+                let (cost, weight) = kernel.apply(error.dot(&(information * error)));
+                let weighted = jacobian.transpose() * weight * information;
+                Quadratic { hessian: weighted * jacobian, gradient: weighted * error, cost }
+            }
+            Self::Pairs(pairs) => {
+                let rotation = relative.rotation.to_rotation_matrix().into_inner();
+                let mut sum = Quadratic::default();
+                for pair in pairs {
+                    let (error, mut jacobian) = (pair.error(relative), Matrix3x6::zeros());
+                    if !pair.is_direction {
+                        jacobian.fixed_columns_mut::<3>(0).copy_from(&rotation);
+                    }
+                    jacobian.fixed_columns_mut::<3>(3).copy_from(&(-rotation * pair.in_b.cross_matrix()));
+                    let (cost, weight) = kernel.apply(error.dot(&(pair.information * error)));
+                    let weighted = jacobian.transpose() * (pair.information * weight);
+                    sum.hessian += weighted * jacobian;
+                    sum.gradient += weighted * error;
+                    sum.cost += cost;
+                }
+                sum
+            }
+        }
+    }
+}

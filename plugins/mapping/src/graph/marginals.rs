@@ -1,0 +1,67 @@
+//! Covariances of nodes, from the factor of the Hessian.
+
+use super::sparse::Sparse;
+use super::{Edge, Graph, Kernel, adjoint};
+use nalgebra::Matrix6;
+
+/// The uncertainty of a graph's nodes where they stand. Axes that cannot move have none.
+pub struct Marginals<'a> {
+    graph: &'a Graph,
+    matrix: Sparse,
+}
+
+impl Graph {
+    /// The graph's uncertainty. `None` if its edges leave some direction open.
+    pub fn marginals(&self) -> Option<Marginals<'_>> {
+        let mut matrix = self.sparse()?;
+        self.linearise(&mut matrix);
+        (matrix.size() == 0 || matrix.factorise(1e-14)).then_some(Marginals { graph: self, matrix })
+    }
+}
+
+impl Marginals<'_> {
+    /// For each of `nodes`, its covariance with the sum of some nodes' motions, each times a matrix.
+    fn with_sum(&self, sum: &[(usize, Matrix6<f64>)], nodes: impl Iterator<Item = usize>) -> Vec<Matrix6<f64>> {
+        let size = self.matrix.size();
+        let mut sides = vec![0.0; 6 * size];
+        for (node, factor) in sum {
+            for (row, axis) in self.matrix.rows_of(*node) {
+                (0..6).for_each(|side| sides[side * size + row] += factor[(side, axis)]);
+            }
+        }
+        self.matrix.solve(&mut sides);
+        let block = |node| {
+            let mut block = Matrix6::zeros();
+            for (row, axis) in self.matrix.rows_of(node) {
+                (0..6).for_each(|side| block[(axis, side)] = sides[side * size + row]);
+            }
+            block
+        };
+        nodes.map(block).collect()
+    }
+
+    /// The covariance of every node, in the rows, with `node`, in the columns.
+    pub fn with(&self, node: usize) -> Vec<Matrix6<f64>> {
+        self.with_sum(&[(node, Matrix6::identity())], 0..self.graph.nodes.len())
+    }
+
+    /// The covariance of one node, in its own axes.
+    pub fn of(&self, node: usize) -> Matrix6<f64> {
+        self.with_sum(&[(node, Matrix6::identity())], [node].into_iter())[0]
+    }
+
+    /// The covariance of [`Graph::relative`], in the second node's axes.
+    pub fn between(&self, [a, b]: [usize; 2]) -> Matrix6<f64> {
+        let by_a = -adjoint(&self.graph.relative([b, a]));
+        let blocks = self.with_sum(&[(a, by_a), (b, Matrix6::identity())], [a, b].into_iter());
+        by_a * blocks[0] + blocks[1]
+    }
+
+    /// By how much the sum of squared errors would rise if the graph took this edge in.
+    pub fn surprise(&self, edge: &Edge) -> f64 {
+        let own = edge.constraint.linearise(&self.graph.relative(edge.nodes), Kernel::Squared);
+        let covariance = self.between(edge.nodes);
+        let step = (Matrix6::identity() + covariance * own.hessian).lu().solve(&(covariance * own.gradient));
+        step.map_or(own.cost, |step| (own.cost - own.gradient.dot(&step)).max(0.0))
+    }
+}

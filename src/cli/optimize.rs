@@ -1,0 +1,71 @@
+//! `fossor optimize`.
+
+use super::{Status, note, say, say_figures};
+use anyhow::ensure;
+use clap::Args;
+use fossor_formats::{atomic, g2o};
+use fossor_mapping::graph::Graph;
+use serde_json::json;
+use std::path::PathBuf;
+use std::time::Instant;
+
+#[derive(Args)]
+pub(super) struct Optimize {
+    /// A g2o file of poses and points, in the plane or in space. It needs no vertex lines
+    graph: PathBuf,
+    /// Where to write the optimised graph
+    #[arg(long, value_name = "FILE.g2o")]
+    out: PathBuf,
+    /// Find false loop edges and leave them out. The scale of the errors is estimated, not trusted
+    #[arg(long)]
+    robust: bool,
+    /// The most steps
+    #[arg(long, value_name = "N", default_value_t = 200, conflicts_with = "robust")]
+    iterations: u16,
+    /// Print JSON, which also names the edges that were left out
+    #[arg(long)]
+    json: bool,
+}
+
+impl Optimize {
+    pub fn execute(self) -> anyhow::Result<Status> {
+        let mut file = g2o::read(&self.graph)?;
+        let mut graph = Graph::from_g2o(&file);
+        let (initial_cost, started) = (graph.cost(), Instant::now());
+        let (solution, rejected) = if self.robust {
+            graph.optimise_robustly()
+        } else {
+            graph.initialise();
+            (graph.optimise(self.iterations.into()), Vec::new())
+        };
+        let solve_s = started.elapsed().as_secs_f64();
+        let name = self.graph.display();
+        ensure!(solution.cost.is_finite(), "{name}: its numbers are too large to optimise");
+        let has_tried = solution.converged || solution.iterations > 0 || self.iterations == 0;
+        ensure!(has_tried, "{name}: its factor would take more than 4 GiB; for false loop edges, see --robust");
+        if !solution.converged {
+            note(format_args!("warning: {name}: no minimum was reached in {} steps", solution.iterations));
+        }
+
+        file.vertices.iter_mut().zip(&graph.nodes).for_each(|(vertex, node)| vertex.pose = node.pose);
+        let ids = |&edge: &usize| file.edges[edge].vertices.map(|vertex| file.vertices[vertex].id);
+        let mut figures = json!({
+            "vertices": file.vertices.len(),
+            "edges": file.edges.len(),
+            "rejected": rejected.len(),
+            "initial_cost": initial_cost,
+            "cost": solution.cost,
+            "iterations": solution.iterations,
+            "solve_s": solve_s,
+        });
+        if self.json {
+            (figures["converged"], figures["rejected_edges"]) =
+                (json!(solution.converged), json!(rejected.iter().map(ids).collect::<Vec<_>>()));
+        }
+        let mut indices = 0..;
+        file.edges.retain(|_| indices.next().is_some_and(|edge| rejected.binary_search(&edge).is_err()));
+        atomic::write(&self.out, |out| g2o::write(out, &file))?;
+        if self.json { say(format_args!("{figures:#}")) } else { say_figures(&figures) }?;
+        Ok(Status::Done)
+    }
+}
