@@ -8,6 +8,7 @@ mod mapping;
 mod missions;
 mod real_data;
 mod recordings;
+mod registration;
 mod sensors;
 mod support;
 mod traversability;

@@ -9,6 +9,7 @@ mod optimize;
 mod options;
 mod progress;
 mod recording;
+mod register;
 mod run;
 mod sweep;
 mod test;
@@ -56,6 +57,8 @@ enum Command {
     Info(recording::Info),
     /// Write the scans of a recording as PLY files
     Export(recording::Export),
+    /// Align two point clouds
+    Register(register::Register),
     /// Compare a trajectory with the truth
     Eval(eval::Eval),
     /// Optimise a pose graph
@@ -91,6 +94,7 @@ pub fn main(extension: Extension) -> ExitCode {
         Command::Sweep(command) => command.execute(extension),
         Command::Info(command) => command.execute(),
         Command::Export(command) => command.execute(),
+        Command::Register(command) => command.execute(extension),
         Command::Eval(command) => command.execute(),
         Command::Optimize(command) => command.execute(),
         Command::World(command) => command.execute(extension),

@@ -1,4 +1,4 @@
-//! Registration: one alignment loop with swappable parts, and the odometry built on it.
+//! Registration: one alignment loop with swappable parts, and the pairwise methods and odometry built on it.
 //!
 //! ```
 //! use fossor_core::{Point, geometry::planar_pose};
@@ -19,8 +19,11 @@
 
 pub mod align;
 pub mod odometry;
+pub mod pairwise;
 mod plane_map;
 mod plugin;
+mod projective;
+mod surface;
 
 pub use plane_map::{PlaneLookup, PlaneMap};
 pub use plugin::{RegistrationPlugin, Trail};

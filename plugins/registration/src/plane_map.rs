@@ -7,7 +7,7 @@
 //! be biased, because a curved surface bulges from its plane in the middle: under a vault, that
 //! tilted a map by 0.3° within its first scans.
 
-use crate::align::{Association, Plane};
+use crate::align::{Association, Moved, Plane};
 use fossor_core::Point;
 use fossor_core::geometry::{Moments, Voxel};
 use rayon::prelude::*;
@@ -38,6 +38,8 @@ struct Block {
     fitted: [f32; WINDOWS],
     /// One bit for each window that the scan being added has changed.
     changed: u64,
+    /// How far the sensor had travelled when a scan last fell here.
+    seen_m: f64,
 }
 
 struct Level {
@@ -54,6 +56,7 @@ fn locate(Voxel([x, y, z]): Voxel) -> (Voxel, usize) {
 /// Planes at a cell size, and at twice and four times that.
 pub struct PlaneMap {
     levels: Vec<Level>,
+    travelled_m: f64,
 }
 
 impl Level {
@@ -62,13 +65,14 @@ impl Level {
     }
 
     /// Adds cells of this level's size, each with moments about its lowest corner.
-    fn insert(&mut self, cells: &Cells) {
+    fn insert(&mut self, cells: &Cells, travelled_m: f64) {
         let empty = || {
             Box::new(Block {
                 planes: [None; WINDOWS],
                 moments: [Moments::default(); WINDOWS],
                 fitted: [0.0; WINDOWS],
                 changed: 0,
+                seen_m: 0.0,
             })
         };
         let mut changed_blocks = Vec::new();
@@ -76,7 +80,9 @@ impl Level {
             for corner in 0..8 {
                 let (key, window) = locate(cell.in_block(corner));
                 let block = self.blocks.entry(key).or_insert_with(empty);
-                if block.fitted[window] < SETTLED_POINTS {
+                block.seen_m = travelled_m;
+                // A window that one ring has filled, while the sensor stood, must stay open for others.
+                if block.fitted[window] < SETTLED_POINTS * if block.planes[window].is_some() { 1.0 } else { 4.0 } {
                     block.moments[window] += moments.shifted(&-Voxel([0; 3]).in_block(corner).corner(self.cell_m));
                     changed_blocks.extend((block.changed == 0).then_some(key));
                     block.changed |= 1 << window;
@@ -148,7 +154,7 @@ impl PlaneMap {
 
     /// An empty map whose finest cells have this edge.
     pub fn new(cell_m: f32) -> Self {
-        Self { levels: (0..LEVELS).map(|level| Level::new(cell_m * (1 << level) as f32)).collect() }
+        Self { levels: (0..LEVELS).map(|level| Level::new(cell_m * (1 << level) as f32)).collect(), travelled_m: 0.0 }
     }
 
     /// The edge of the finest cells.
@@ -179,13 +185,21 @@ impl PlaneMap {
         for finer in 0..LEVELS - 1 {
             cells.push(cells[finer].coarser(self.levels[finer].cell_m));
         }
-        self.levels.par_iter_mut().zip(&cells).for_each(|(level, cells)| level.insert(cells));
+        self.levels.par_iter_mut().zip(&cells).for_each(|(level, cells)| level.insert(cells, self.travelled_m));
     }
 
-    /// Forgets what is farther than `radius_m` from `centre`.
-    pub fn keep_near(&mut self, centre: &Point, radius_m: f32) {
+    /// Counts the way that the sensor has come since the last points were added.
+    pub fn travel(&mut self, metres: f32) {
+        self.travelled_m += f64::from(metres);
+    }
+
+    /// Forgets what is farther than `radius_m` from `centre`, or has not been seen for `memory_m` of travel.
+    pub fn keep_near(&mut self, centre: &Point, radius_m: f32, memory_m: f32) {
+        let since_m = self.travelled_m - f64::from(memory_m);
         for Level { cell_m, blocks } in &mut self.levels {
-            blocks.retain(|key, _| (key.corner(4.0 * *cell_m) - centre).norm_squared() < radius_m * radius_m);
+            blocks.retain(|key, block| {
+                block.seen_m >= since_m && (key.corner(4.0 * *cell_m) - centre).norm_squared() < radius_m * radius_m
+            });
         }
     }
 
@@ -202,9 +216,9 @@ impl Association for PlaneLookup<'_> {
     type Partner = Plane;
 
     #[inline]
-    fn partner(&self, index: usize, moved: &Point) -> Option<Plane> {
+    fn partner(&self, moved: &Moved) -> Option<Plane> {
         // Steps of the golden ratio go round the corners evenly, and in step with no scan pattern.
-        let corner = (index as u32).wrapping_mul(0x9e37_79b9) >> 29;
-        self.0.iter().find_map(|level| level.plane_at(moved, corner as usize))
+        let corner = (moved.index as u32).wrapping_mul(0x9e37_79b9) >> 29;
+        self.0.iter().find_map(|level| level.plane_at(&moved.point, corner as usize))
     }
 }

@@ -1,6 +1,7 @@
 //! Wires odometry into the pipeline: measurements in; poses and posed scans out.
 
-use crate::odometry::{self, DeadReckoning, Frame, Odometry, Tracking, deskew};
+use crate::odometry::{self, Companion, DeadReckoning, Frame, Odometry, Tracking, deskew};
+use crate::pairwise;
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use fossor_core::pipeline::Lead;
@@ -8,12 +9,16 @@ use fossor_core::prelude::*;
 use fossor_core::sensing::MainSensor;
 use std::sync::Arc;
 
-/// Adds the `odometry` stage.
+/// Another sensor's scan joins a frame if their stamps are no farther apart.
+const COMPANY_S: f64 = 0.12;
+
+/// Adds the `odometry` stage, and the methods of `fossor register`.
 pub struct RegistrationPlugin;
 
 impl Plugin for RegistrationPlugin {
     fn build(&self, app: &mut App) {
         odometry::register(app);
+        pairwise::register(app);
         app.register_required_components::<Instance<dyn Odometry>, Trail>()
             .add_systems(Tick, estimate.in_set(Step::Estimate))
             .add_systems(Finish, report);
@@ -25,7 +30,10 @@ impl Plugin for RegistrationPlugin {
 pub struct Trail {
     poses: Vec<StampedPose>,
     reckoning: DeadReckoning,
+    /// The latest scan of each other range sensor, until a frame has used it.
+    waiting: Vec<(Entity, SensorKind, Companion)>,
     tracking: Option<Tracking>,
+    choice: Option<&'static str>,
     weak: usize,
     lost: usize,
 }
@@ -36,10 +44,24 @@ impl Trail {
         &self.poses
     }
 
+    /// The method that `auto` has chosen.
+    pub fn choice(&self) -> Option<&'static str> {
+        self.choice
+    }
+
     /// The last estimate, carried on to `stamp` by the wheels and the gyro.
     fn carried_to(&self, stamp: Stamp, start: StampedPose) -> Pose {
         let last = self.poses.last().unwrap_or(&start);
         last.pose * self.reckoning.between(last.stamp, stamp, &Twist::default()).pose
+    }
+
+    /// Takes the waiting scans that belong to a frame of a sensor of this kind.
+    fn companions(&mut self, kind: SensorKind, stamp: Stamp) -> Vec<Companion> {
+        let is_due = |(.., other): &mut (_, _, Companion)| other.stamp.seconds_since(stamp) <= COMPANY_S / 2.0;
+        let due = self.waiting.extract_if(.., is_due);
+        due.filter(|(_, its, other)| *its == kind && stamp.seconds_since(other.stamp) <= COMPANY_S)
+            .map(|it| it.2)
+            .collect()
     }
 
     fn count(&mut self, tracking: Tracking, journal: &Journal) {
@@ -66,12 +88,23 @@ fn estimate(
         let _watch = timings.measure(<dyn Odometry>::NAME);
         let Ok((Robot { start, .. }, mut localization)) = robots.get_mut(robot) else { continue };
         let start = StampedPose::new(clock.start, *start);
-        for &measurement in &measurements {
-            let Some((sensor, _, is_main)) =
-                sensors.get(measurement.sensor).ok().filter(|(_, of, _)| of.parent() == robot)
-            else {
-                continue;
-            };
+        let own = measurements.iter().filter_map(|&measurement| {
+            let (sensor, of, is_main) = sensors.get(measurement.sensor).ok()?;
+            (of.parent() == robot).then_some((measurement, sensor, is_main))
+        });
+        // A rig's other scans may come after the main one within a tick.
+        for (measurement, sensor, _) in own.clone().filter(|(.., is_main)| !is_main) {
+            if let Reading::Scan(scan) = &measurement.reading {
+                let (stamp, base_from_sensor) = (measurement.stamp, sensor.base_from_sensor);
+                trail.waiting.retain(|(of, ..)| *of != measurement.sensor);
+                trail.waiting.push((
+                    measurement.sensor,
+                    sensor.kind,
+                    Companion { scan: scan.clone(), stamp, base_from_sensor },
+                ));
+            }
+        }
+        for (measurement, sensor, is_main) in own {
             let (stamp, base_from_sensor) = (measurement.stamp, sensor.base_from_sensor);
             let scan = if let Reading::Scan(scan) = &measurement.reading { Some(scan) } else { None };
             trail.reckoning.observe(sensor, measurement);
@@ -80,15 +113,14 @@ fn estimate(
             let mut points = None;
             if is_main {
                 let previous = trail.poses.last().copied().unwrap_or(start);
-                let estimate = method.estimate(&Frame::new(
-                    stamp,
-                    scan.map(Arc::as_ref),
-                    base_from_sensor,
-                    previous,
-                    &trail.reckoning,
-                ));
+                let companions = &trail.companions(sensor.kind, stamp);
+                let frame = Frame::new(stamp, scan.map(Arc::as_ref), base_from_sensor, previous, &trail.reckoning);
+                let estimate = method.estimate(&Frame { companions, ..frame });
                 trail.poses.push(StampedPose::new(stamp, estimate.odom_from_base));
                 trail.count(estimate.tracking, &journal);
+                if let Some(name) = method.choice().filter(|&name| trail.choice.replace(name) != Some(name)) {
+                    journal.event(format!("odometry uses `{name}`"));
+                }
                 points = estimate.points;
                 if leads && estimate.tracking != Tracking::Lost {
                     localization.tracked = Some(stamp);

@@ -4,39 +4,26 @@
 //! Motions are six numbers in the target's axes: a translation, then a rotation about the source's
 //! origin. Directions that the data does not constrain keep the value of the guess.
 
+mod alignment;
+mod equations;
 mod parts;
+mod scatter;
 mod weak;
 
-pub use parts::{Association, Cauchy, Cost, Plane, PointToPlane, Row, Weighting};
+pub use alignment::Alignment;
+pub use parts::{Association, Capped, Cauchy, Cost, Moved, Plane, PointToPlane, Row, SourcePoint, Weighting};
 
-use fossor_core::{Point, Pose};
+use fossor_core::Pose;
 use nalgebra::{Matrix6, UnitQuaternion, Vector6};
-use rayon::prelude::*;
+use weak::Freedom;
 
-/// Points are summed in chunks of this size, and the chunks in order, whatever the thread count.
-const CHUNK: usize = 1024;
-/// A row counts as an inlier up to this many standard deviations.
-const INLIER_SIGMAS: f32 = 3.0;
-
-/// A source point, and how many measurements it is the mean of.
-pub type SourcePoint = (Point, f32);
-
-/// What a registration found.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Alignment {
-    /// The transform.
+/// What is known of the transform beforehand, as from an IMU.
+#[derive(Clone, Copy, Debug)]
+pub struct Prior {
+    /// Its mean.
     pub target_from_source: Pose,
-    /// Its inverse covariance, if the cost's variances are right. Zero along weak directions.
+    /// Its inverse covariance.
     pub information: Matrix6<f64>,
-    /// Whether the steps became small before the iterations ran out.
-    pub converged: bool,
-    /// The share of source points that found a partner.
-    pub matched: f32,
-    /// The share of source points that found one and agree with it.
-    pub inliers: f32,
-    /// Unit motions that the data does not constrain, and that were held to the guess.
-    pub weak: Vec<Vector6<f64>>,
 }
 
 /// The loop, with its parts and limits.
@@ -52,101 +39,76 @@ pub struct Aligner<A, C, W> {
     pub iterations: usize,
     /// It has converged when a step moves typical points by less.
     pub tolerance_m: f64,
+    /// A direction is weak unless so many points face it.
+    pub least_facing: usize,
+    /// Whether to take the information from how the errors scatter, and not from the cost's variances.
+    pub calibrate: bool,
+    /// Joins the data in every step, and alone decides the weak directions.
+    pub prior: Option<Prior>,
 }
 
-/// The normal equations at one pose.
-#[derive(Default)]
-struct Equations {
-    hessian: Matrix6<f64>,
-    gradient: Vector6<f64>,
-    matched: usize,
-    inliers: usize,
-    /// For each chunk, every row with its source point in the target's axes.
-    rows: Vec<Vec<(Point, Row)>>,
+/// The motion that carries one pose to another.
+pub fn motion_between(from: &Pose, to: &Pose) -> Vector6<f64> {
+    let (shift, turn) =
+        (to.translation.vector - from.translation.vector, (to.rotation * from.rotation.inverse()).scaled_axis());
+    Vector6::new(shift.x, shift.y, shift.z, turn.x, turn.y, turn.z)
 }
 
 impl<A: Association, C: Cost<A::Partner>, W: Weighting> Aligner<A, C, W> {
     /// A loop of at most 30 steps, to a tolerance of 0.5 mm.
     pub fn new(association: A, cost: C, weighting: W) -> Self {
-        Self { association, cost, weighting, iterations: 30, tolerance_m: 5e-4 }
+        let (iterations, tolerance_m) = (30, 5e-4);
+        Self { association, cost, weighting, iterations, tolerance_m, least_facing: 10, calibrate: false, prior: None }
+    }
+
+    /// The same loop with other limits.
+    pub fn until(self, iterations: usize, tolerance_m: f32) -> Self {
+        Self { iterations, tolerance_m: tolerance_m.into(), ..self }
     }
 
     /// Aligns `source` to the association's target, starting from `guess`.
-    pub fn align(&self, source: &[SourcePoint], guess: &Pose) -> Alignment {
+    pub fn align(&mut self, source: &[SourcePoint], guess: &Pose) -> Alignment {
         let count = source.len().max(1) as f32;
         let reach = f64::from(source.iter().map(|(point, _)| point.norm()).sum::<f32>() / count).max(1e-3);
-        let mut found = Alignment {
-            target_from_source: *guess,
-            information: Matrix6::zeros(),
-            converged: false,
-            matched: 0.0,
-            inliers: 0.0,
-            weak: Vec::new(),
-        };
+        let (mut found, mut freedom) = (Alignment::failed(guess), Freedom::new(reach));
+        let (mut pace, mut last_step) = (1.0, Vector6::zeros());
         for iteration in 0..self.iterations {
-            let equations = self.linearise(source, &found.target_from_source);
-            (found.matched, found.inliers) = (equations.matched as f32 / count, equations.inliers as f32 / count);
             // Surfaces that face a weak direction may come into reach as the others converge.
-            if iteration == 0 || !found.weak.is_empty() {
-                found.weak = weak::directions(&equations.hessian, equations.rows.iter().flatten(), reach);
+            let is_in_doubt = iteration == 0 || !freedom.weak.is_empty();
+            self.association.prepare(source, &found.target_from_source);
+            let equations = self.linearise(source, &found.target_from_source, is_in_doubt);
+            (found.matched, found.inliers) = (equations.matched as f32 / count, equations.inliers as f32 / count);
+            if is_in_doubt {
+                freedom.examine(&equations.evidence, self.least_facing);
             }
-            let Some((step, information)) = weak::solve(&equations.hessian, &equations.gradient, &found.weak, reach)
-            else {
+            found.information = freedom.without_weak(&equations.hessian);
+            let pose = &mut found.target_from_source;
+            let Some(step) = freedom.step(&equations.hessian, &equations.gradient, self.prior.as_ref(), pose) else {
                 break;
             };
-            let (shift, turn) = (step.fixed_rows::<3>(0), step.fixed_rows::<3>(3));
-            let pose = &mut found.target_from_source;
+            // Partners that change with every step would keep the pose swinging between two places.
+            let in_metres = freedom.in_metres(&step);
+            if in_metres.dot(&last_step) < -0.7 * in_metres.norm() * last_step.norm() {
+                pace /= 2.0;
+            }
+            last_step = in_metres;
+            let (shift, turn) = (step.fixed_rows::<3>(0) * pace, step.fixed_rows::<3>(3) * pace);
             pose.translation.vector += shift;
             pose.rotation = UnitQuaternion::new(turn) * pose.rotation;
-            found.information = information;
             if shift.norm() + turn.norm() * reach < self.tolerance_m {
                 found.converged = true;
                 break;
             }
         }
         found.target_from_source.rotation.renormalize();
+        if self.calibrate {
+            self.association.prepare(source, &found.target_from_source);
+            let evidence = self.linearise(source, &found.target_from_source, true).evidence;
+            freedom.examine(&evidence, self.least_facing);
+            found.information = freedom.without_weak(&scatter::information(&evidence, reach));
+        }
+        found.weak = freedom.weak;
         found
-    }
-
-    fn linearise(&self, source: &[SourcePoint], pose: &Pose) -> Equations {
-        let rotation = pose.rotation.to_rotation_matrix().cast::<f32>();
-        let translation = pose.translation.vector.cast::<f32>();
-        let sum_chunk = |(chunk, points): (usize, &[SourcePoint])| {
-            let mut sums = Equations::default();
-            let mut rows = Vec::with_capacity(points.len());
-            // Padded to eight columns, the last two being the error and nothing, so that it vectorises.
-            let mut products = [[0.0f32; 8]; 6];
-            for (index, &(point, count)) in (chunk * CHUNK..).zip(points) {
-                let arm = rotation * point;
-                let moved = arm + translation;
-                let Some(partner) = self.association.partner(index, &moved) else { continue };
-                let first = rows.len();
-                self.cost.rows(&partner, &moved, &arm, count, &mut |row| rows.push((arm, row)));
-                let squared = rows[first..].iter().map(|(_, row)| row.error * row.error).sum();
-                let weight = self.weighting.weight(squared);
-                for (_, Row { jacobian: j, error }) in &rows[first..] {
-                    let padded = [j[0], j[1], j[2], j[3], j[4], j[5], *error, 0.0];
-                    for (sums, entry) in products.iter_mut().zip(j) {
-                        sums.iter_mut().zip(padded).for_each(|(sum, other)| *sum += weight * entry * other);
-                    }
-                }
-                sums.matched += 1;
-                sums.inliers += usize::from(squared < INLIER_SIGMAS * INLIER_SIGMAS);
-            }
-            sums.hessian = Matrix6::from_fn(|row, column| products[row][column].into());
-            sums.gradient = Vector6::from_fn(|row, _| products[row][6].into());
-            sums.rows.push(rows);
-            sums
-        };
-        let chunks: Vec<Equations> = source.par_chunks(CHUNK).enumerate().map(sum_chunk).collect();
-        chunks.into_iter().fold(Equations::default(), |mut total, chunk| {
-            total.hessian += chunk.hessian;
-            total.gradient += chunk.gradient;
-            total.matched += chunk.matched;
-            total.inliers += chunk.inliers;
-            total.rows.extend(chunk.rows);
-            total
-        })
     }
 }
 
@@ -154,8 +116,8 @@ impl<A: Association, C: Cost<A::Partner>, W: Weighting> Aligner<A, C, W> {
 mod tests {
     use super::*;
     use crate::PlaneMap;
-    use fossor_core::Random;
     use fossor_core::geometry::{planar_pose, pose_from_xyz_rpy};
+    use fossor_core::{Point, Random};
     use proptest::prelude::*;
 
     /// Noisy points on the faces of a 6 × 2 × 2.4 m box; without those across x, it is a corridor.

@@ -1,16 +1,42 @@
 //! The `odometry` stage: a continuous pose for every frame of the main sensor.
 
+mod auto;
+mod chained;
 mod deskew;
+mod inertial;
+mod local_map;
+mod methods;
 mod motion;
+mod planar;
+mod recovery;
+mod scale;
 mod scan_to_map;
 mod simple;
+mod sweeps;
+mod to_model;
+mod window;
 
+pub use auto::{Auto, AutoSettings};
 pub use deskew::deskew;
+pub use inertial::{Inertial, InertialSettings};
+pub(crate) use methods::register;
 pub use motion::{DeadReckoning, Motion};
 pub use scan_to_map::{ScanToMap, ScanToMapSettings};
 
-use bevy_app::App;
+use crate::align::Alignment;
 use fossor_core::prelude::*;
+use std::sync::Arc;
+
+/// A scan of another sensor of the main one's kind, taken at about the time of a frame.
+#[derive(Clone, Debug)]
+pub struct Companion {
+    /// The scan.
+    pub scan: Arc<Scan>,
+    /// When it was measured.
+    pub stamp: Stamp,
+    /// Its sensor's mount.
+    pub base_from_sensor: Pose,
+}
 
 /// One frame of the main sensor, with what else is known about the motion.
 #[derive(Clone, Copy)]
@@ -26,6 +52,8 @@ pub struct Frame<'a> {
     pub previous: StampedPose,
     /// What the wheels and the gyro say.
     pub reckoning: &'a DeadReckoning,
+    /// What a rig's other sensors saw.
+    pub companions: &'a [Companion],
 }
 
 impl<'a> Frame<'a> {
@@ -37,7 +65,13 @@ impl<'a> Frame<'a> {
         previous: StampedPose,
         reckoning: &'a DeadReckoning,
     ) -> Self {
-        Self { stamp, scan, base_from_sensor, previous, reckoning }
+        Self { stamp, scan, base_from_sensor, previous, reckoning, companions: &[] }
+    }
+
+    /// The main scan and then its companions, each with its stamp and mount.
+    pub fn scans(&self) -> impl Iterator<Item = (&'a Scan, Stamp, Pose)> + use<'a> {
+        let others = self.companions.iter().map(|other| (&*other.scan, other.stamp, other.base_from_sensor));
+        self.scan.map(|scan| (scan, self.stamp, self.base_from_sensor)).into_iter().chain(others)
     }
 }
 
@@ -51,6 +85,12 @@ pub enum Tracking {
     Weak,
     /// The frame was of no use, and the pose is only a prediction.
     Lost,
+}
+
+impl Tracking {
+    fn of(found: &Alignment) -> Self {
+        if found.weak.is_empty() { Self::Good } else { Self::Weak }
+    }
 }
 
 /// What a method makes of a frame.
@@ -79,27 +119,18 @@ pub trait Odometry: Send + Sync + 'static {
 
     /// Estimates the pose at a frame of the main sensor.
     fn estimate(&mut self, frame: &Frame) -> Estimate;
+
+    /// The method that this one has handed its work to, if any. The report names it.
+    fn choice(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// Whether the scans keep contradicting the IMU, as when its mount or its clock is wrong.
+    fn is_misled(&self) -> bool {
+        false
+    }
 }
 
 impl Stage for dyn Odometry {
     const NAME: &'static str = "odometry";
-}
-
-pub(crate) fn register(app: &mut App) {
-    app.register_stage::<dyn Odometry>(&[], &[Capability::POSES])
-        .register_method::<dyn Odometry, _>(
-            Method::new("scan-to-map", "Registers each deskewed scan to a voxel map of planes.")
-                .needs(&[Capability::SCANS_3D]),
-            |settings, setup| Ok(Box::new(ScanToMap::new(settings, setup.journal.clone()))),
-        )
-        .register_method::<dyn Odometry, _>(
-            Method::new("wheel", "Dead reckoning from the wheels, and the gyro if there is one.")
-                .needs(&[Capability::WHEELS]),
-            |NoSettings { .. }, _| Ok(Box::<simple::Wheel>::default()),
-        )
-        .register_method::<dyn Odometry, _>(
-            Method::new("given", "The source's true or reference poses, for studying later stages alone.")
-                .needs(&[Capability::GIVEN_POSES]),
-            |NoSettings { .. }, _| Ok(Box::<simple::Given>::default()),
-        );
 }

@@ -1,5 +1,6 @@
 //! The motion between two instants, from the wheels and the gyro.
 
+use super::inertial::Samples;
 use fossor_core::geometry::pose_at;
 use fossor_core::prelude::*;
 use nalgebra::{UnitQuaternion, Vector3};
@@ -21,6 +22,7 @@ pub struct DeadReckoning {
     /// The sensors that are used, where a robot has several: the first of each kind to speak.
     sources: [Option<bevy_ecs::entity::Entity>; 2],
     last_rate: Vector3<f64>,
+    pub(super) samples: Samples,
 }
 
 /// A motion of the base, and how much of it was measured rather than assumed.
@@ -56,6 +58,7 @@ impl DeadReckoning {
             Reading::Imu(imu)
                 if is_source(1) && (imu.angular_velocity.norm() + imu.acceleration.norm()).is_finite() =>
             {
+                self.samples.push(sensor, measurement.stamp, *imu);
                 let mount = sensor.base_from_sensor.rotation;
                 self.integrate(measurement.stamp, mount * imu.angular_velocity, mount * imu.acceleration);
             }

@@ -2,24 +2,19 @@
 //!
 //! Wheels and gyro give the guess and the deskewing; without them the last velocity does, and the
 //! search runs coarse to fine. Directions that a scan leaves open keep the guess. The cell size
-//! follows the scans' range and breadth, so the same defaults serve a gallery and a street.
+//! follows the scans' range and breadth, so the same defaults serve a gallery and a street. Several
+//! sensors of one kind are registered as one.
 
-mod local_map;
 mod plumb;
-mod scale;
 
-use super::{DeadReckoning, Estimate, Frame, Motion, Odometry, Tracking, deskew};
+use super::local_map::{Extent, LEAST_INLIERS, LEAST_POINTS, LocalMap};
+use super::scale::Scale;
+use super::sweeps::{Coasting, Sparse, Sweeps, velocity};
+use super::{DeadReckoning, Estimate, Frame, Motion, Odometry, Tracking};
 use crate::align::Alignment;
 use fossor_core::prelude::*;
-use local_map::LocalMap;
 use plumb::Plumb;
-use scale::Scale;
 
-/// A scan is lost if it has fewer points, or if a smaller share of them agrees with the map.
-const LEAST_POINTS: usize = 30;
-const LEAST_INLIERS: f32 = 0.15;
-/// After so many lost scans in a row the map is begun anew.
-const PATIENCE: usize = 20;
 /// A scan is deskewed again if its new velocity would move the ends of its sweep by so many cells.
 const SKEW_CELLS: f64 = 0.25;
 
@@ -29,7 +24,9 @@ settings! {
         /// The finest cell of the map. Without it, the size follows the scans.
         cell_m: Option<f32> = None, 0.01..=20.0;
         /// How far around the sensor the map is kept, in cells.
-        map_radius_cells: f32 = 400.0, 20.0..=1e5;
+        map_radius_cells: f32 = Extent::USUAL.radius, 20.0..=1e5;
+        /// After how much travel, in cells, a place is forgotten. Closing longer loops is left to mapping.
+        map_memory_cells: f32 = Extent::USUAL.memory, 20.0..=1e9;
         /// Whether to undo the motion within a sweep.
         deskew: bool = true;
         /// Whether to use the wheels and the gyro, where there are any.
@@ -44,156 +41,105 @@ pub struct ScanToMap {
     settings: ScanToMapSettings,
     journal: Journal,
     map: Option<LocalMap>,
-    /// The map's only scan and its pose, until a second scan has shown how fast the sensor moved.
-    founder: Option<(Scan, StampedPose)>,
-    /// The base in the middle of the last sweep. That pose hardly depends on the deskewing, so a
-    /// velocity taken from it cannot feed on its own error, as one from the sweep's start would.
-    middle: Option<StampedPose>,
-    velocity: Twist,
+    /// The map's only frame and its pose, until a second has shown how fast the sensor moved.
+    founder: Option<(Sparse, Pose)>,
+    coasting: Coasting,
     plumb: Plumb,
-    lost_in_a_row: usize,
 }
 
-/// How the base is thought to move during sweeps.
-#[derive(Clone, Copy)]
-struct Sweeps<'a> {
-    reckoning: &'a DeadReckoning,
-    velocity: Twist,
-    base_from_sensor: Pose,
-    deskew: bool,
+fn straight(scans: &Sparse, sweeps: &Sweeps) -> Vec<Point> {
+    scans.points(|seconds| sweeps.motion(scans.stamp, seconds))
 }
 
-impl Sweeps<'_> {
-    fn motion(&self, stamp: Stamp, seconds: f64) -> Pose {
-        if self.deskew {
-            self.reckoning.between(stamp, stamp.plus_seconds(seconds), &self.velocity).pose
-        } else {
-            Pose::identity()
-        }
-    }
-
-    fn points(&self, scan: &Scan, stamp: Stamp) -> Vec<Point> {
-        deskew(scan, &self.base_from_sensor, |seconds| self.motion(stamp, seconds))
-    }
-
-    fn middle(&self, scan: &Scan, stamp: Stamp, odom_from_base: &Pose) -> StampedPose {
-        let seconds = if self.deskew { f64::from(scan.span_s().iter().sum::<f32>()) / 2.0 } else { 0.0 };
-        StampedPose::new(stamp.plus_seconds(seconds), odom_from_base * self.motion(stamp, seconds))
-    }
-}
-
-fn velocity(from: &StampedPose, to: &StampedPose) -> Option<Twist> {
-    (to.stamp > from.stamp).then(|| Twist::of(&from.pose.inv_mul(&to.pose), to.stamp.seconds_since(from.stamp)))
+fn middle(scans: &Sparse, sweeps: &Sweeps, odom_from_base: &Pose) -> StampedPose {
+    let seconds = if sweeps.deskew { scans.sweep_s()[0] } else { 0.0 };
+    StampedPose::new(scans.stamp.plus_seconds(seconds), odom_from_base * sweeps.motion(scans.stamp, seconds))
 }
 
 impl ScanToMap {
     /// An odometry that has seen nothing yet.
     pub fn new(settings: ScanToMapSettings, journal: Journal) -> Self {
-        Self {
-            settings,
-            journal,
-            map: None,
-            founder: None,
-            middle: None,
-            velocity: Twist::default(),
-            plumb: Plumb::default(),
-            lost_in_a_row: 0,
-        }
+        Self { settings, journal, map: None, founder: None, coasting: Coasting::default(), plumb: Plumb::default() }
     }
 
-    fn scale(&self, scan: &Scan) -> Scale {
-        let scale = Scale::of(scan);
-        Scale { cell_m: self.settings.cell_m.unwrap_or(scale.cell_m), ..scale }
+    fn found_map(&mut self, scale: &Scale, points: &[Point], odom_from_base: &Pose) {
+        let extent = Extent { radius: self.settings.map_radius_cells, memory: self.settings.map_memory_cells };
+        self.map = Some(LocalMap::new(scale, extent, points, odom_from_base));
     }
 
-    fn found_map(&mut self, scan: &Scan, points: &[Point], odom_from_base: &Pose) {
-        let cell_m = self.settings.cell_m.unwrap_or(self.scale(scan).cell_m.log2().round().exp2());
-        self.map = Some(LocalMap::new(cell_m, self.settings.map_radius_cells, points, odom_from_base));
-    }
-
-    /// Deskews and registers a scan again, if its motion was only assumed and has turned out otherwise.
+    /// Deskews and registers a frame again, if its motion was only assumed and has turned out otherwise.
     fn straighten(
         &mut self,
-        scan: &Scan,
-        stamp: Stamp,
+        scans: &Sparse,
+        scale: &Scale,
         sweeps: &mut Sweeps,
         found: &Alignment,
     ) -> Option<(Vec<Point>, Alignment)> {
-        let middle = sweeps.middle(scan, stamp, &found.target_from_source);
-        let revised = Sweeps { velocity: velocity(&self.middle?, &middle)?, ..*sweeps };
-        let span_s = f64::from(scan.span_s()[1] - scan.span_s()[0]);
-        let change = sweeps.motion(stamp, -span_s).inv_mul(&revised.motion(stamp, -span_s));
-        let skew_m = change.translation.vector.norm() + change.rotation.angle() * f64::from(scan.median_range_m());
+        let halfway = middle(scans, sweeps, &found.target_from_source);
+        let revised = Sweeps { velocity: velocity(&self.coasting.middle?, &halfway)?, ..*sweeps };
+        let [before, after] = [&*sweeps, &revised].map(|sweeps| sweeps.motion(scans.stamp, -scans.sweep_s()[1]));
+        let change = before.inv_mul(&after);
+        let skew_m = change.translation.vector.norm() + change.rotation.angle() * f64::from(scale.range_m);
         if skew_m < SKEW_CELLS * f64::from(self.map.as_ref()?.cell_m()) {
             return None;
         }
         *sweeps = revised;
-        let mut guess = middle.pose * sweeps.middle(scan, stamp, &Pose::identity()).pose.inverse();
+        let mut guess = halfway.pose * middle(scans, sweeps, &Pose::identity()).pose.inverse();
         if let Some((founder, at)) = self.founder.take() {
-            self.found_map(&founder, &sweeps.points(&founder, at.stamp), &at.pose);
-            self.middle = Some(sweeps.middle(&founder, at.stamp, &at.pose));
+            self.found_map(scale, &straight(&founder, sweeps), &at);
+            self.coasting.middle = Some(middle(&founder, sweeps, &at));
             guess = found.target_from_source;
         }
-        let points = sweeps.points(scan, stamp);
+        let points = straight(scans, sweeps);
         let found = self.map.as_ref()?.register(&points, &guess, true);
         Some((points, found))
     }
 
-    fn track(&mut self, scan: &Scan, stamp: Stamp, sweeps: &mut Sweeps, guess: &Motion) -> Estimate {
-        let mut points = sweeps.points(scan, stamp);
-        let predicted = |points, tracking| Estimate { odom_from_base: guess.pose, tracking, points: Some(points) };
+    fn track(&mut self, scans: &Sparse, sweeps: &mut Sweeps, guess: &Motion) -> (Pose, Tracking) {
+        let (mut points, scale) = (straight(scans, sweeps), Scale::of(&scans.rays(), self.settings.cell_m));
         if points.len() < LEAST_POINTS {
-            return predicted(points, Tracking::Lost);
+            return (guess.pose, Tracking::Lost);
         }
-        let Some(map) = &self.map else {
-            self.found_map(scan, &points, &guess.pose);
-            self.founder = Some((Scan::new(scan.cloud().clone()), StampedPose::new(stamp, guess.pose)));
-            return predicted(points, Tracking::Good);
+        let Some(map) = &mut self.map else {
+            self.found_map(&scale, &points, &guess.pose);
+            return (guess.pose, Tracking::Good);
         };
-
         let mut found = map.register(&points, &guess.pose, guess.has_translation);
         if found.inliers < LEAST_INLIERS {
-            self.lost_in_a_row += 1;
-            if self.lost_in_a_row >= PATIENCE {
-                self.journal.warn("odometry lost its map and began a new one; poses on either side may not fit");
-                (self.map, self.lost_in_a_row) = (None, 0);
+            if map.recovery.gives_up(&self.journal) {
+                (self.map, self.founder) = (None, None);
             }
-            return predicted(points, Tracking::Lost);
+            return (guess.pose, Tracking::Lost);
         }
         if !guess.has_translation
-            && let Some(straight) = self.straighten(scan, stamp, sweeps, &found)
+            && let Some(straightened) = self.straighten(scans, &scale, sweeps, &found)
         {
-            (points, found) = straight;
+            (points, found) = straightened;
         }
-        (self.lost_in_a_row, self.founder) = (0, None);
-        let scale = self.scale(scan);
+        self.founder = None;
         self.map.iter_mut().for_each(|map| map.accept(&points, &found, &scale, &self.plumb.lean()));
-        let tracking = if found.weak.is_empty() { Tracking::Good } else { Tracking::Weak };
-        Estimate { odom_from_base: found.target_from_source, tracking, points: Some(points) }
+        (found.target_from_source, Tracking::of(&found))
     }
 }
 
 impl Odometry for ScanToMap {
     fn estimate(&mut self, frame: &Frame) -> Estimate {
         let unaided = DeadReckoning::default();
-        let reckoning = if self.settings.prior { frame.reckoning } else { &unaided };
-        let last = self.middle.unwrap_or(frame.previous);
-        let mut guess = reckoning.between(last.stamp, frame.stamp, &self.velocity);
-        guess.pose = last.pose * guess.pose;
+        let frame = &Frame { reckoning: if self.settings.prior { frame.reckoning } else { &unaided }, ..*frame };
+        let (guess, mut sweeps) = self.coasting.expect(frame);
+        sweeps.deskew = self.settings.deskew;
         let Some(scan) = frame.scan else { return Estimate::new(guess.pose, Tracking::Lost) };
 
-        let mut sweeps = Sweeps {
-            reckoning,
-            velocity: self.velocity,
-            base_from_sensor: frame.base_from_sensor,
-            deskew: self.settings.deskew,
-        };
-        let estimate = self.track(scan, frame.stamp, &mut sweeps, &guess);
-        let middle = sweeps.middle(scan, frame.stamp, &estimate.odom_from_base);
-        if let Some(last) = self.middle.filter(|_| self.settings.level && guess.has_translation) {
-            self.plumb.update(reckoning, &last, &middle);
+        let (scans, had_map) = (Sparse::of(frame), self.map.is_some());
+        let (odom_from_base, tracking) = self.track(&scans, &mut sweeps, &guess);
+        let halfway = middle(&scans, &sweeps, &odom_from_base);
+        if let Some(last) = self.coasting.middle.filter(|_| self.settings.level && guess.has_translation) {
+            self.plumb.update(frame.reckoning, &last, &halfway);
         }
-        self.velocity = self.middle.replace(middle).and_then(|last| velocity(&last, &middle)).unwrap_or(self.velocity);
-        estimate
+        self.coasting.advance(halfway);
+        if !had_map && self.map.is_some() {
+            self.founder = Some((scans, odom_from_base));
+        }
+        Estimate { odom_from_base, tracking, points: Some(sweeps.points(scan, frame.stamp, &frame.base_from_sensor)) }
     }
 }

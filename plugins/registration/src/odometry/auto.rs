@@ -1,0 +1,114 @@
+//! The default odometry, which hands each run to the method that suits its sensors.
+
+use super::inertial::{Inertial, InertialSettings};
+use super::planar::{Planar, PlanarSettings, is_level};
+use super::simple::Wheel;
+use super::to_model::{FrameToModel, ToModel};
+use super::{DeadReckoning, Estimate, Frame, Odometry, ScanToMap, ScanToMapSettings};
+use fossor_core::prelude::*;
+
+/// A slower IMU misses too much of the motion to be integrated. Its gyro still helps to guess.
+const LEAST_IMU_HZ: f64 = 45.0;
+/// The choice stays open for so many frames, as a sensor may start a little late.
+const OPEN_FRAMES: usize = 4;
+
+settings! {
+    /// Settings of [`Auto`]. For more, name the method.
+    pub struct AutoSettings {
+        /// The finest cell of a map. Without it, the size follows the scans.
+        cell_m: Option<f32> = None, 0.01..=20.0;
+        /// Whether to undo the motion within a 3D lidar's sweep.
+        deskew: bool = true;
+        /// Whether to use the wheels and the IMU, where there are any.
+        prior: bool = true;
+        /// Whether to keep the map level by gravity, where there is an IMU.
+        level: bool = true;
+        /// Whether to use a depth camera's colour.
+        color: bool = true;
+    }
+}
+
+/// The `auto` odometry.
+pub struct Auto {
+    settings: AutoSettings,
+    journal: Journal,
+    chosen: Option<(&'static str, Box<dyn Odometry>)>,
+    /// The kind of the last scan, which at a frame is the main sensor's.
+    kind: Option<SensorKind>,
+    has_wheels: bool,
+    frames: usize,
+}
+
+impl Auto {
+    /// An odometry that has seen nothing yet.
+    pub fn new(settings: AutoSettings, journal: Journal) -> Self {
+        Self { settings, journal, chosen: None, kind: None, has_wheels: false, frames: 0 }
+    }
+
+    fn suited(&self, frame: &Frame) -> &'static str {
+        let (samples, has_wheels) = (&frame.reckoning.samples, self.has_wheels && self.settings.prior);
+        let has_imu = samples.rate_hz().is_some_and(|rate| rate >= LEAST_IMU_HZ) && samples.feels_gravity();
+        match self.kind {
+            Some(SensorKind::PlanarLidar) if is_level(&frame.base_from_sensor) || !has_wheels => "correlative",
+            Some(SensorKind::PlanarLidar) | None => "wheel",
+            Some(SensorKind::Depth) if !has_wheels => "frame-to-model",
+            Some(_) if has_imu && !has_wheels && self.settings.deskew => "inertial",
+            Some(_) => "scan-to-map",
+        }
+    }
+
+    fn choose(&mut self, name: &'static str) {
+        let (AutoSettings { cell_m, deskew, level, color, .. }, journal) =
+            (self.settings.clone(), self.journal.clone());
+        let method: Box<dyn Odometry> = match name {
+            "correlative" => {
+                let usual = PlanarSettings::default();
+                Box::new(Planar::new(PlanarSettings { cell_m: cell_m.unwrap_or(usual.cell_m), ..usual }, journal))
+            }
+            "frame-to-model" => {
+                let usual = FrameToModel::default();
+                let contrast_sigma = usual.contrast_sigma.filter(|_| color);
+                Box::new(ToModel::new(FrameToModel { contrast_sigma, ..usual }, true, journal))
+            }
+            "inertial" => Box::new(Inertial::new(InertialSettings { cell_m, level, ..Default::default() }, journal)),
+            "wheel" => Box::<Wheel>::default(),
+            _ => Box::new(ScanToMap::new(ScanToMapSettings { cell_m, deskew, level, ..Default::default() }, journal)),
+        };
+        self.chosen = Some((name, method));
+    }
+}
+
+impl Odometry for Auto {
+    fn observe(&mut self, sensor: &Sensor, measurement: &Measurement) {
+        match measurement.reading {
+            Reading::Scan(_) => self.kind = Some(sensor.kind),
+            Reading::Wheels(_) => self.has_wheels = true,
+            _ => {}
+        }
+    }
+
+    fn estimate(&mut self, frame: &Frame) -> Estimate {
+        if self.is_misled() {
+            self.journal
+                .warn("the scans keep contradicting the IMU, so it is no longer used; check its mount and its clock");
+            self.settings.prior = false;
+            self.choose("scan-to-map");
+        }
+        let unaided = DeadReckoning::default();
+        let frame = &Frame { reckoning: if self.settings.prior { frame.reckoning } else { &unaided }, ..*frame };
+        self.frames += 1;
+        if self.frames <= OPEN_FRAMES && self.choice() != Some(self.suited(frame)) {
+            self.choose(self.suited(frame));
+        }
+        let lost = || Estimate::new(frame.previous.pose, super::Tracking::Lost);
+        self.chosen.as_mut().map_or_else(lost, |(_, method)| method.estimate(frame))
+    }
+
+    fn choice(&self) -> Option<&'static str> {
+        self.chosen.as_ref().map(|(name, _)| *name)
+    }
+
+    fn is_misled(&self) -> bool {
+        self.chosen.as_ref().is_some_and(|(_, method)| method.is_misled())
+    }
+}

@@ -1,0 +1,108 @@
+//! Aligning one cloud to another. A method's settings are the method.
+//!
+//! ```
+//! use fossor_core::{Cloud, Point, Pose, sensing::Scan};
+//! use fossor_registration::pairwise::{Gicp, Registration};
+//!
+//! let hills = |shift: f32| {
+//!     let grid = (0..10_000).map(|i| ((i / 100) as f32 * 0.1 - 5.0, (i % 100) as f32 * 0.1 - 5.0));
+//!     Scan::new(Cloud::from_points(grid.map(|(x, y)| Point::new(x - shift, y, x.sin() + y.cos())).collect()))
+//! };
+//! let found = Gicp::default().register(&hills(0.0), &hills(0.3), &Pose::identity());
+//! assert!(found.converged && (found.target_from_source.translation.x - 0.3).abs() < 0.01);
+//! ```
+
+mod auto;
+pub(crate) mod correlative;
+pub(crate) mod global;
+mod hybrid;
+pub(crate) mod icp;
+mod mesh_gicp;
+mod nicp;
+pub(crate) mod photometric;
+mod verdict;
+
+pub use auto::Auto;
+pub use correlative::Correlative;
+pub use global::Global;
+pub use hybrid::HybridIcp;
+pub use icp::{Gicp, PointToPlane, PointToPoint};
+pub use mesh_gicp::MeshGicp;
+pub use nicp::{Nicp, Snicp};
+pub use photometric::Photometric;
+
+use crate::align::Alignment;
+use crate::surface::spread_m;
+use bevy_app::App;
+use fossor_core::prelude::*;
+use nalgebra::{Translation3, Vector3};
+
+/// A cloud whose middle is so many times its own size from the origin was not measured from there.
+const FAR: f32 = 8.0;
+/// Fewer points cannot fix a pose.
+const LEAST_POINTS: usize = 10;
+
+/// A method of `fossor register`.
+pub trait Registration: Send + Sync + 'static {
+    /// The method itself. It is given clouds that have some points, and lie around their origins.
+    fn align(&self, target: &Scan, source: &Scan, guess: &Pose) -> Alignment;
+
+    /// Finds `target_from_source`, starting from `guess`, for any two clouds. A result that has not
+    /// converged carries no information.
+    fn register(&self, target: &Scan, source: &Scan, guess: &Pose) -> Alignment {
+        if target.cloud().len().min(source.cloud().len()) < LEAST_POINTS {
+            return Alignment::failed(guess);
+        }
+        let [(near_target, target_shift), (near_source, pivot)] = [target, source].map(centred);
+        let [there, here] = [target_shift, pivot].map(Translation3::from);
+        let (target, source) = (near_target.as_ref().unwrap_or(target), near_source.as_ref().unwrap_or(source));
+        let mut found = self.align(target, source, &(there.inverse() * guess * here));
+        (found.target_from_source, found.pivot) = (there * found.target_from_source * here.inverse(), pivot);
+        if !found.converged {
+            found.information.fill(0.0);
+        }
+        found
+    }
+}
+
+impl Stage for dyn Registration {
+    const NAME: &'static str = "registration";
+}
+
+/// A cloud that lies far from its origin, moved there, and what was taken from its coordinates.
+fn centred(scan: &Scan) -> (Option<Scan>, Vector3<f64>) {
+    let (cloud, (middle, spread_m)) = (scan.cloud(), spread_m(&scan.cloud().points));
+    let shift = cloud.origin + middle.cast::<f64>();
+    if cloud.origin == Vector3::zeros() && middle.norm() < FAR * spread_m {
+        return (None, Vector3::zeros());
+    }
+    (Some(scan.moved(cloud.points.iter().map(|point| point - middle).collect())), shift)
+}
+
+pub(crate) const POINT_TO_POINT: &str = "ICP on the distances between nearest points.";
+pub(crate) const POINT_TO_PLANE: &str = "ICP on the distances to the nearest points' planes.";
+pub(crate) const GICP: &str = "Generalised ICP: both clouds as thin discs.";
+pub(crate) const MESH_GICP: &str = "Generalised ICP with normals from a mesh, for scans whose lines are far apart.";
+pub(crate) const HYBRID_ICP: &str = "ICP to planes where the target is flat, and to points where it is not.";
+pub(crate) const NICP: &str = "Pairs points by pixel, and aligns their normals too.";
+pub(crate) const SNICP: &str = "A faster NICP, coarse to fine.";
+pub(crate) const PHOTOMETRIC: &str = "Aligns images of intensity, range and normals, with no search for partners.";
+pub(crate) const CORRELATIVE: &str = "Tries every pose of a window, for planar scans.";
+
+pub(crate) fn register(app: &mut App) {
+    fn add<T: Settings + Registration>(app: &mut App, name: &'static str, about: &'static str) {
+        app.register_method::<dyn Registration, T>(Method::new(name, about), |method, _| Ok(Box::new(method)));
+    }
+    app.register_kind::<dyn Registration>();
+    add::<Auto>(app, "auto", "`gicp`, and `global` if that fails; `correlative` for planar scans.");
+    add::<PointToPoint>(app, "point-to-point", POINT_TO_POINT);
+    add::<PointToPlane>(app, "point-to-plane", POINT_TO_PLANE);
+    add::<Gicp>(app, "gicp", GICP);
+    add::<MeshGicp>(app, "mesh-gicp", MESH_GICP);
+    add::<HybridIcp>(app, "hybrid-icp", HYBRID_ICP);
+    add::<Nicp>(app, "nicp", NICP);
+    add::<Snicp>(app, "snicp", SNICP);
+    add::<Photometric>(app, "photometric", PHOTOMETRIC);
+    add::<Correlative>(app, "correlative", CORRELATIVE);
+    add::<Global>(app, "global", "Needs no guess: matches features, finds those that agree, and refines.");
+}

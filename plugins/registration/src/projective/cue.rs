@@ -1,0 +1,41 @@
+//! One channel of an image, with its slopes.
+
+use fossor_core::geometry::{PointGrid, floor_to_int};
+
+/// Values by pixel. NaN marks what is unknown, and spreads to all that is computed from it.
+pub(crate) struct Cue {
+    size: [usize; 2],
+    wraps: bool,
+    /// The value, and its central differences across and down.
+    texels: Vec<[f32; 3]>,
+}
+
+impl Cue {
+    /// The image of these values, one for each pixel of `grid`.
+    pub fn new(grid: &PointGrid, values: &[f32]) -> Self {
+        let value = |at| grid.at(at).map_or(f32::NAN, |pixel| values[pixel]);
+        let texel = |[x, y]: [i32; 2]| {
+            let slope = |from, to| (value(to) - value(from)) / 2.0;
+            [value([x, y]), slope([x - 1, y], [x + 1, y]), slope([x, y - 1], [x, y + 1])]
+        };
+        let [width, height] = grid.size.map(|extent| extent as i32);
+        let mut texels = Vec::with_capacity(values.len());
+        (0..height).for_each(|y| texels.extend((0..width).map(|x| texel([x, y]))));
+        Self { size: grid.size, wraps: grid.wraps, texels }
+    }
+
+    /// The value and its slopes between four pixels; NaN outside the image.
+    #[inline]
+    pub fn at(&self, [column, row]: [f32; 2]) -> [f32; 3] {
+        let ([x, y], [width, height]) = ([column, row].map(floor_to_int), self.size);
+        let left = if self.wraps && x < 0 { width - 1 } else { x as usize };
+        let right = if self.wraps && left + 1 == width { 0 } else { left.wrapping_add(1) };
+        if left >= width || right >= width || y as usize >= height - 1 {
+            return [f32::NAN; 3];
+        }
+        let (top, across, down) = (y as usize * width, column - x as f32, row - y as f32);
+        let [a, b, c, d] = [top + left, top + right, top + width + left, top + width + right].map(|at| self.texels[at]);
+        let blend = |from: f32, to: f32, share: f32| from + (to - from) * share;
+        std::array::from_fn(|part| blend(blend(a[part], b[part], across), blend(c[part], d[part], across), down))
+    }
+}

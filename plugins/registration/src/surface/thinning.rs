@@ -1,0 +1,48 @@
+//! How large a cloud is, and making it smaller.
+
+use fossor_core::Point;
+use fossor_core::geometry::{VoxelMeans, voxel_sample};
+
+/// At most so many of some items, evenly spread. The steps are irregular, so that they cannot fall
+/// in with the rows of a scan.
+pub(crate) fn evenly<T: Copy>(items: &[T], most: usize) -> Vec<T> {
+    if items.len() <= most {
+        return items.to_vec();
+    }
+    let jitter = |pick: usize| (pick as u32).wrapping_mul(0x9e37_79b9) as usize * items.len() >> 32;
+    (0..most).map(|pick| items[(pick * items.len() + jitter(pick)) / most]).collect()
+}
+
+pub(crate) fn voxel_means(points: &[Point], voxel_m: f32) -> Vec<Point> {
+    let mut means = VoxelMeans::new(voxel_m);
+    points.iter().for_each(|&point| means.add(point));
+    means.points()
+}
+
+/// Whether all points are at one height, as a planar scanner's are.
+pub(crate) fn is_flat(points: &[Point]) -> bool {
+    points.iter().all(|point| (point.z - points[0].z).abs() < 1e-4)
+}
+
+/// The middle of a cloud, and the distance from there that holds most of it. Stray points move neither.
+pub(crate) fn spread_m(points: &[Point]) -> (Point, f32) {
+    let sample = evenly(points, 500);
+    let quantile = |share: f32, value: &dyn Fn(&Point) -> f32| {
+        let mut values: Vec<f32> = sample.iter().map(value).collect();
+        values.sort_unstable_by(f32::total_cmp);
+        values.get((values.len() as f32 * share) as usize).copied().unwrap_or(0.0)
+    };
+    let centre = Point::from_fn(|axis, _| quantile(0.5, &|point| point[axis]));
+    (centre, quantile(0.75, &|point| (point - centre).norm()).max(1e-4))
+}
+
+/// The voxel size that leaves about so many points, or half of a cloud that has fewer.
+pub(crate) fn voxel_for(points: &[Point], voxels: usize) -> f32 {
+    // Counting a quarter as many voxels of twice the size needs only a sample of the points.
+    let sample = evenly(points, 2 * voxels);
+    let wanted = (voxels.min(points.len() / 2) as f32 / 4.0).max(4.0);
+    let spread_m = spread_m(points).1;
+    let improve = |size_m: f32, _| size_m * (voxel_sample(&sample, size_m).len().max(1) as f32 / wanted).powf(0.6);
+    let size_m = (0..3).fold(4.0 * spread_m / wanted.sqrt(), improve) / 2.0;
+    size_m.clamp(spread_m / 1000.0, spread_m / 3.0)
+}

@@ -1,0 +1,1 @@
+//! Registration from the command line.
