@@ -2,7 +2,6 @@
 
 mod folder;
 mod live;
-mod mesh;
 mod model;
 mod recording;
 

@@ -1,12 +1,11 @@
 //! A cloud or a mesh in a file.
 
-use super::{mesh, warning};
-use fossor_core::Place;
+use super::warning;
 use fossor_core::drawing::Anchor;
 use fossor_core::geometry::Pinhole;
 use fossor_core::prelude::*;
 use fossor_formats::clouds::{self, Decoded, TimeRule};
-use fossor_formats::files;
+use fossor_formats::{files, meshes};
 use fossor_viewer::{Link, Mark, Rig, Snapshot};
 use std::path::Path;
 
@@ -19,7 +18,8 @@ pub(super) struct Model {
 }
 
 pub(super) fn is_model(path: &Path) -> bool {
-    path.is_file() && (clouds::format_of(path).is_some() || mesh::EXTENSIONS.contains(&files::extension(path).as_str()))
+    path.is_file()
+        && (clouds::format_of(path).is_some() || meshes::EXTENSIONS.contains(&files::extension(path).as_str()))
 }
 
 pub(super) fn publish(path: &Path, link: &Link) -> Result<()> {
@@ -33,23 +33,23 @@ pub(super) fn publish(path: &Path, link: &Link) -> Result<()> {
 
 impl Model {
     pub fn read(path: &Path) -> Result<Self> {
-        if clouds::format_of(path).is_none() {
-            let (cloud, triangles) = mesh::read(path).map_err(|error| error.at(Place::file(path)))?;
-            return Ok(Self { cloud, triangles, labels: Vec::new(), warnings: Vec::new() });
-        }
+        let fault = match meshes::EXTENSIONS.contains(&files::extension(path).as_str()).then(|| meshes::read(path)) {
+            Some(Ok(model)) => {
+                let (mesh, origin) = model.upright();
+                let mut cloud = Cloud::from_points(mesh.vertices);
+                (cloud.origin, cloud.colors) = (origin, model.colors);
+                return Ok(Self { cloud, triangles: mesh.triangles, labels: Vec::new(), warnings: model.warnings });
+            }
+            Some(Err(error)) if clouds::format_of(path).is_none() => return Err(error),
+            other => other.and_then(Result::err).map(|error| error.to_string()),
+        };
         // Point times are of no use here, so a doubt about their unit is no news.
         let Decoded { cloud, labels, mut warnings, .. } = clouds::read(path, TimeRule::new(Some(0.0), false))?;
-        let triangles =
-            if files::extension(path) == "ply" { mesh::ply_triangles(path, &cloud) } else { Ok(Vec::new()) };
-        warnings.extend(
-            triangles
-                .as_ref()
-                .err()
-                .map(|cause| format!("only vertices are shown, for no faces could be read: {cause}")),
-        );
+        let fault = fault.filter(|cause| !cause.ends_with(meshes::NO_FACES));
+        warnings.extend(fault.map(|cause| format!("only vertices are shown, for no faces could be read: {cause}")));
         warnings.extend(cloud.is_empty().then(|| format!("`{}` has no valid point", files::name(path))));
         let labels = (0..cloud.len()).map_while(|point| labels.get(cloud.input_index(point)).copied()).collect();
-        Ok(Self { cloud, labels, triangles: triangles.unwrap_or_default(), warnings })
+        Ok(Self { cloud, labels, triangles: Vec::new(), warnings })
     }
 
     /// Returns what was wrong with the file.

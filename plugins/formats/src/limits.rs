@@ -20,6 +20,10 @@ pub const CHUNK: Limit = Limit { most: 512 << 20, unit: "bytes" };
 pub const FILE: Limit = Limit { most: 4 << 30, unit: "bytes" };
 /// One cloud.
 pub const POINTS: Limit = Limit { most: 200_000_000, unit: "points" };
+/// One mesh, with each instance counted.
+pub const TRIANGLES: Limit = Limit { most: 30_000_000, unit: "triangles" };
+/// Its vertices.
+pub const VERTICES: Limit = Limit { most: 90_000_000, unit: "vertices" };
 /// One image.
 pub const PIXELS: Limit = Limit { most: 1 << 26, unit: "pixels" };
 /// One trajectory.

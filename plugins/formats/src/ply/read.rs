@@ -9,17 +9,17 @@ use crate::text::{Table, excerpt};
 use fossor_core::{Error, Result};
 use std::path::Path;
 
-struct Element {
-    name: String,
-    count: u32,
-    properties: Vec<Property>,
+pub(super) struct Element {
+    pub name: String,
+    pub count: u32,
+    pub properties: Vec<Property>,
 }
 
-struct Property {
-    name: String,
-    scalar: Scalar,
+pub(super) struct Property {
+    pub name: String,
+    pub scalar: Scalar,
     /// The type of its length, if it is a list.
-    length: Option<Scalar>,
+    pub length: Option<Scalar>,
 }
 
 /// Decodes the vertices in the content of a file, which errors call `file`.
@@ -59,7 +59,7 @@ pub fn decode(bytes: &[u8], file: &Path, rule: TimeRule) -> Result<Decoded> {
     fields::decode(&fields.collect::<Vec<_>>(), shape, rule)
 }
 
-fn read_header(header: &mut Header) -> Result<(String, Vec<Element>)> {
+pub(super) fn read_header(header: &mut Header) -> Result<(String, Vec<Element>)> {
     let (mut format, mut elements) = (None, Vec::<Element>::new());
     loop {
         let words = header.words("end_header")?;

@@ -2,6 +2,7 @@
 
 mod bags;
 mod clouds;
+mod meshes;
 mod messages;
 mod texts;
 

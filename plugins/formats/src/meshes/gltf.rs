@@ -1,0 +1,198 @@
+//! glTF 2.0, as JSON or GLB: the triangles of its scene, with their vertex and base colours.
+
+use super::{Axis, Model, Visits};
+use crate::bytes::Bytes;
+use crate::clouds::fields::{Field, Scalar};
+use crate::text::{self, excerpt};
+use crate::{files, limits};
+use base64::Engine;
+use fossor_core::{Error, Result};
+use nalgebra::{Matrix4, Quaternion, UnitQuaternion, Vector3};
+use serde::Deserialize;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+/// Declares the parts of the format that are read. All else is skipped.
+macro_rules! objects {
+    ($($name:ident { $($field:ident: $ty:ty),* })*) => {$(
+        #[derive(Default, Deserialize)]
+        #[serde(default, rename_all = "camelCase")]
+        struct $name { $($field: $ty),* }
+    )*};
+}
+
+objects! {
+    Document {
+        extensions_required: Vec<String>, scene: usize, scenes: Vec<Scene>, nodes: Vec<Node>, meshes: Vec<Mesh>,
+        materials: Vec<Material>, accessors: Vec<Accessor>, buffer_views: Vec<View>, buffers: Vec<Buffer>
+    }
+    Scene { nodes: Vec<usize> }
+    Node {
+        children: Vec<usize>, mesh: Option<usize>, matrix: Option<[f64; 16]>, translation: [f64; 3],
+        rotation: Option<[f64; 4]>, scale: Option<[f64; 3]>
+    }
+    Mesh { primitives: Vec<Primitive> }
+    Primitive { attributes: BTreeMap<String, usize>, indices: Option<usize>, material: Option<usize>, mode: Option<u32> }
+    Material { pbr_metallic_roughness: Shading }
+    Shading { base_color_factor: Option<[f64; 4]> }
+    Accessor {
+        buffer_view: Option<usize>, byte_offset: usize, component_type: u32, normalized: bool, count: u32, r#type: String,
+        sparse: Option<serde::de::IgnoredAny>
+    }
+    View { buffer: usize, byte_offset: usize, byte_length: usize, byte_stride: Option<u8> }
+    Buffer { uri: Option<String> }
+}
+
+fn item<'a, T>(items: &'a [T], index: usize, what: &str) -> Result<&'a T> {
+    items.get(index).ok_or_else(|| Error::input(format!("it names {what} {index}, but has {}", items.len())))
+}
+
+pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
+    let (json, embedded) = if bytes.starts_with(b"glTF") {
+        chunks(bytes).map_err(|it| it.within("it is cut off"))?
+    } else {
+        (bytes, &[][..])
+    };
+    let document: Document = serde_json::from_str(&text::decode(json)?)
+        .map_err(|cause| Error::input(format!("it is no glTF 2.0: {cause}")))?;
+    let is_harmless =
+        |name: &&String| ["material", "texture", "light", "quantization"].iter().any(|word| name.contains(word));
+    if let Some(name) = document.extensions_required.iter().find(|name| !is_harmless(name)) {
+        return Err(Error::input(format!("it needs the extension `{}`; export it without compression", excerpt(name))));
+    }
+    let mut size = 0;
+    let load = |buffer: &Buffer| {
+        let data = buffer.uri.as_ref().map_or_else(|| Ok(embedded.to_vec()), |uri| load(uri, file))?;
+        size += data.len() as u64;
+        limits::FILE.check("the sum of its buffers", size).map(|_| data)
+    };
+    let buffers = document.buffers.iter().map(load).collect::<Result<Vec<_>>>()?;
+
+    let mut reader = Reader { document: &document, buffers, visits: Visits::default(), model: Model::default() };
+    let children: std::collections::BTreeSet<_> = document.nodes.iter().flat_map(|node| &node.children).collect();
+    let roots = match document.scenes.is_empty() {
+        true => (0..document.nodes.len()).filter(|node| !children.contains(node)).collect(),
+        false => item(&document.scenes, document.scene, "scene")?.nodes.clone(),
+    };
+    roots.into_iter().try_for_each(|node| reader.visit(node, &Matrix4::identity(), 0))?;
+    Ok(Model { unit_m: Some(1.0), up: Some(Axis::Y), ..reader.model })
+}
+
+/// The JSON and the binary chunk of a GLB.
+fn chunks(bytes: &[u8]) -> Result<(&[u8], &[u8])> {
+    let mut bytes = Bytes(bytes);
+    bytes.take(12)?;
+    let mut chunk = || {
+        let (length, _kind) = if bytes.0.is_empty() { (0, 0) } else { (bytes.u32()?, bytes.u32()?) };
+        bytes.take(length.into())
+    };
+    Ok((chunk()?, chunk()?))
+}
+
+fn load(uri: &str, file: &Path) -> Result<Vec<u8>> {
+    if let Some((_, data)) = uri.strip_prefix("data:").and_then(|rest| rest.split_once(',')) {
+        let decoded = base64::engine::general_purpose::STANDARD.decode(data);
+        return decoded.map_err(|cause| Error::input(format!("a buffer is not in base64: {cause}")));
+    }
+    let mut parts = uri.split('%');
+    let mut name = parts.next().unwrap_or_default().as_bytes().to_vec();
+    for part in parts {
+        let escaped = part.split_at_checked(2).and_then(|(hex, rest)| Some((u8::from_str_radix(hex, 16).ok()?, rest)));
+        let (byte, rest) = escaped.unwrap_or((b'%', part));
+        name.extend([byte].iter().chain(rest.as_bytes()));
+    }
+    let path = file.with_file_name(&*String::from_utf8_lossy(&name));
+    let missing = || Error::input(format!("its buffer `{}` is no file beside it", excerpt(uri)));
+    files::read(path.is_file().then_some(&path).ok_or_else(missing)?, limits::FILE)
+}
+
+struct Reader<'a> {
+    document: &'a Document,
+    buffers: Vec<Vec<u8>>,
+    visits: Visits,
+    model: Model,
+}
+
+impl Reader<'_> {
+    fn visit(&mut self, index: usize, outer: &Matrix4<f64>, depth: usize) -> Result<()> {
+        self.visits.enter(depth)?;
+        let node = item(&self.document.nodes, index, "node")?;
+        let rotation = node
+            .rotation
+            .map_or_else(UnitQuaternion::identity, |it| UnitQuaternion::new_normalize(Quaternion::from(it)));
+        let parts = Matrix4::new_translation(&node.translation.into())
+            * rotation.to_homogeneous()
+            * Matrix4::new_nonuniform_scaling(&Vector3::from(node.scale.unwrap_or([1.0; 3])));
+        let matrix = outer * node.matrix.map_or(parts, |columns| Matrix4::from_column_slice(&columns));
+        if let Some(mesh) = node.mesh {
+            for primitive in &item(&self.document.meshes, mesh, "mesh")?.primitives {
+                self.visits.enter(depth)?;
+                let part = self.primitive(primitive).map_err(|error| error.within(format_args!("mesh {mesh}")))?;
+                self.model.add_instance(&part, &matrix)?;
+            }
+        }
+        node.children.iter().try_for_each(|&child| self.visit(child, &matrix, depth + 1))
+    }
+
+    fn primitive(&self, primitive: &Primitive) -> Result<Model> {
+        let attribute = |name| primitive.attributes.get(name).map(|&accessor| self.values::<3>(accessor)).transpose();
+        let mode = primitive.mode.unwrap_or(4);
+        let Some(positions) = attribute("POSITION")?.filter(|_| mode >= 4) else { return Ok(Model::default()) };
+        let mut part = Model { vertices: positions.into_iter().map(Vector3::from).collect(), ..Model::default() };
+        let corners: Vec<i64> = match primitive.indices {
+            Some(accessor) => self.values(accessor)?.into_iter().map(|[index]| index as i64).collect(),
+            None => (0..part.vertices.len() as i64).collect(),
+        };
+        match mode {
+            4 => corners.chunks(3).try_for_each(|triangle| part.add_polygon(triangle))?,
+            5 => part.add_strip(&corners)?,
+            _ => part.add_fan(&corners)?,
+        }
+        let material = primitive.material.and_then(|index| self.document.materials.get(index));
+        let (base, own) = (material.and_then(|it| it.pbr_metallic_roughness.base_color_factor), attribute("COLOR_0")?);
+        if base.is_some() || own.is_some() {
+            let (base, own) = (base.unwrap_or([1.0; 4]), own.into_iter().flatten().chain(std::iter::repeat([1.0; 3])));
+            let srgb = |own: [f64; 3]| [0, 1, 2].map(|it| (255.0 * (base[it] * own[it]).powf(1.0 / 2.2)).round() as u8);
+            part.colors = own.take(part.vertices.len()).map(srgb).collect();
+        }
+        Ok(part)
+    }
+
+    /// The first `N` components of each of an accessor's elements.
+    fn values<const N: usize>(&self, index: usize) -> Result<Vec<[f64; N]>> {
+        let accessor = item(&self.document.accessors, index, "accessor")?;
+        let refuse = |why: &str| Error::input(format!("accessor {index} {why}"));
+        let (scalar, greatest) = match accessor.component_type {
+            5120 => (Scalar::I8, 127.0),
+            5121 => (Scalar::U8, 255.0),
+            5122 => (Scalar::I16, 32767.0),
+            5123 => (Scalar::U16, 65535.0),
+            5125 => (Scalar::U32, 1.0),
+            5126 => (Scalar::F32, 1.0),
+            _ => return Err(refuse("has an unknown `componentType`")),
+        };
+        let components =
+            ["SCALAR", "VEC2", "VEC3", "VEC4"].iter().position(|it| *it == accessor.r#type).map(|it| it + 1);
+        let size = components.filter(|&it| it >= N).ok_or_else(|| refuse("has the wrong `type`"))? * scalar.size();
+        let view = accessor
+            .buffer_view
+            .filter(|_| accessor.sparse.is_none())
+            .ok_or_else(|| refuse("is sparse, which is not read"))?;
+        let view = item(&self.document.buffer_views, view, "buffer view")?;
+        let (count, stride) = (accessor.count as usize, view.byte_stride.map_or(size, usize::from).max(size));
+        let data = item(&self.buffers, view.buffer, "buffer")?.get(view.byte_offset..);
+        let data = data.and_then(|it| it.get(..view.byte_length)?.get(accessor.byte_offset..));
+        let data = data
+            .filter(|it| it.len() + stride >= count * stride + size)
+            .ok_or_else(|| refuse("runs past its buffer"))?;
+        let field = |component: usize| Field {
+            name: "",
+            scalar,
+            data: &data[component * scalar.size()..],
+            stride,
+            big_endian: false,
+        };
+        let scale = if accessor.normalized { greatest } else { 1.0 };
+        Ok((0..count).map(|element| std::array::from_fn(|component| field(component).get(element) / scale)).collect())
+    }
+}

@@ -1,0 +1,61 @@
+//! STL, binary or as text.
+
+use super::{Model, obj};
+use crate::limits;
+use crate::text::{self, Lines};
+use fossor_core::{Error, Result};
+use std::path::Path;
+
+const HEADER: usize = 84;
+const FACET: usize = 50;
+
+pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
+    let declared =
+        bytes.get(HEADER - 4..).and_then(|rest| rest.first_chunk()).map(|count| u64::from(u32::from_le_bytes(*count)));
+    let held = (bytes.len().saturating_sub(HEADER) / FACET) as u64;
+    // A binary file's header may begin with `solid` too, so its length and its zeros must tell.
+    let is_text = declared != Some(held) && (text::is_utf16(bytes) || !bytes.iter().take(1024).any(|&byte| byte == 0));
+    if is_text {
+        return parse(Lines::new(bytes, file)?);
+    }
+    let Some(count) = declared.filter(|&count| count <= held) else {
+        return Err(Error::input(format!(
+            "it is cut off: it declares {} triangles, but holds {held}",
+            declared.unwrap_or(0)
+        )));
+    };
+    let mut model = Model::default();
+    for facet in bytes[HEADER..]
+        .chunks_exact(FACET)
+        .take(limits::TRIANGLES.check("the mesh", if count == 0 { held } else { count })?)
+    {
+        let corners = facet[12..48].as_chunks().0.as_chunks::<3>().0;
+        model.triangles.push([0, 1, 2].map(|corner| model.vertices.len() as u32 + corner));
+        model
+            .vertices
+            .extend(corners.iter().map(|corner| nalgebra::Vector3::from(corner.map(f32::from_le_bytes)).cast()));
+    }
+    Ok(model)
+}
+
+fn parse(mut lines: Lines) -> Result<Model> {
+    let (mut model, mut corners, mut is_closed) = (Model::default(), Vec::new(), false);
+    while lines.advance()? {
+        let mut words = lines.line().split_whitespace();
+        let Some(word) = words.next().map(str::to_lowercase) else { continue };
+        is_closed = word == "endsolid" || is_closed && word != "facet";
+        let added = match word.as_str() {
+            "vertex" => obj::numbers(words).and_then(|numbers| {
+                let position: [f64; 3] =
+                    numbers.try_into().map_err(|_| Error::input("a vertex needs three numbers"))?;
+                corners.push(model.vertices.len() as i64);
+                model.vertices.push(position.into());
+                Ok(())
+            }),
+            "endloop" => model.add_polygon(&std::mem::take(&mut corners)),
+            _ => Ok(()),
+        };
+        added.map_err(|error| error.at(lines.place()))?;
+    }
+    if is_closed || model.vertices.is_empty() { Ok(model) } else { Err(lines.error("it is cut off before `endsolid`")) }
+}
