@@ -2,28 +2,12 @@
 #![no_main]
 
 use fossor_core::sensing::Scan;
-use fossor_formats::ros::{self, Encoding, Message, Type::*};
+use fossor_formats::ros::{self, Encoding, Message, Type};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Some((&choice, bytes)) = bytes.split_first() else { return };
-    let kinds = [
-        PointCloud2,
-        LivoxCustomMsg,
-        VelodyneScan,
-        LaserScan,
-        Image,
-        CompressedImage,
-        CameraInfo,
-        Imu,
-        Odometry,
-        PoseStamped,
-        TransformStamped,
-        NavSatFix,
-        TfMessage,
-        String,
-    ];
     let encoding = if choice < 128 { Encoding::Ros1 } else { Encoding::Cdr };
-    match ros::decode(kinds[usize::from(choice % 128) % kinds.len()], encoding, bytes, Default::default()) {
+    match ros::decode(Type::ALL[usize::from(choice % 128) % Type::ALL.len()], encoding, bytes, Default::default()) {
         Ok((_, Message::Cloud(decoded))) => fossor_fuzz::check(Ok(decoded.cloud)),
         Ok((_, Message::Fan(fan))) => fossor_fuzz::check(Ok(Scan::from_fan(fan).cloud().clone())),
         _ => {}

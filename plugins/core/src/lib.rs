@@ -28,7 +28,7 @@ mod time;
 pub use error::{Error, Place, Result};
 pub use geometry::{Cloud, Mesh, Point, Pose, StampedPose, Twist};
 pub use random::Random;
-pub use robot::{Body, Drive, Keyframe, Localization, Robot};
+pub use robot::{Body, Drive, Keyframe, Localization, Locomotion, Robot};
 pub use time::{Clock, Stamp, TICK};
 
 /// The usual imports of a plugin.

@@ -2,6 +2,7 @@
 
 use crate::{Pose, Stamp, Twist};
 use bevy_ecs::prelude::*;
+use serde::{Deserialize, Serialize};
 
 /// A robot, or the rig of a recording. Its sensors, method instances and keyframes are its children.
 #[derive(Component, Clone, Debug)]
@@ -36,12 +37,38 @@ pub struct Body {
     pub max_speed_m_s: f64,
     /// Top yaw rate.
     pub max_turn_rad_s: f64,
+    /// How it gets about.
+    pub locomotion: Locomotion,
+}
+
+/// What a body can do with a [`Drive`] command.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Locomotion {
+    /// It drives forwards and backwards, and turns on the spot.
+    #[default]
+    Differential,
+    /// It turns only as it drives.
+    Steered {
+        /// The radius of the tightest circle that its base can follow.
+        min_radius_m: f64,
+    },
+    /// It moves along all three axes, and yaws.
+    Flying {
+        /// The top speed up or down.
+        max_climb_m_s: f64,
+    },
 }
 
 impl Body {
-    /// A body of this length, width and height.
+    /// A body of this length, width and height, which can turn on the spot.
     pub fn new([length_m, width_m, height_m]: [f64; 3], max_speed_m_s: f64, max_turn_rad_s: f64) -> Self {
-        Self { length_m, width_m, height_m, max_speed_m_s, max_turn_rad_s }
+        Self { length_m, width_m, height_m, max_speed_m_s, max_turn_rad_s, locomotion: Locomotion::Differential }
+    }
+
+    /// The same body, getting about in another way.
+    pub fn with_locomotion(self, locomotion: Locomotion) -> Self {
+        Self { locomotion, ..self }
     }
 
     /// The radius that its corners sweep when it turns on the spot.

@@ -6,9 +6,9 @@ use fossor_core::config::unknown_name;
 use fossor_core::prelude::*;
 
 /// The kinds that settings choose streams for, in the order in which sensors are spawned.
-pub(crate) const KINDS: [SensorKind; 7] = {
+pub(crate) const KINDS: [SensorKind; 9] = {
     use SensorKind::*;
-    [Lidar, Depth, PlanarLidar, Wheels, Imu, Camera, Gps]
+    [Lidar, Depth, PlanarLidar, Wheels, Imu, Camera, Gps, Tags, Battery]
 };
 
 /// The streams to read as sensors of `kind`. Left to detection, it is the one of highest `rank`,

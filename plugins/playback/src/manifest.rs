@@ -3,6 +3,7 @@
 
 use crate::StreamKind;
 use crate::choice::KINDS;
+use fossor_core::Locomotion;
 use fossor_core::prelude::*;
 use fossor_formats::bag::Bag;
 use fossor_formats::poses;
@@ -19,6 +20,7 @@ pub(crate) const ESTIMATE_TOPIC: &str = "/estimate";
 /// Added to a sensor's topic.
 pub(crate) const INFO_TOPIC: &str = "/camera_info";
 pub(crate) const COLOR_TOPIC: &str = "/color";
+pub(crate) const LABELS_TOPIC: &str = "/labels";
 
 /// The run that wrote a recording.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -34,6 +36,8 @@ pub(crate) struct Manifest {
     pub start: Placement,
     /// Length, width, height, top speed and top yaw rate.
     pub body: Option<[f64; 5]>,
+    #[serde(default)]
+    pub locomotion: Locomotion,
     pub reordering_ns: u64,
     /// In the order in which they were spawned.
     pub sensors: Vec<Listed>,
@@ -92,10 +96,10 @@ impl Manifest {
     }
 
     pub fn robot(&self) -> Result<(Pose, Option<Body>)> {
-        Ok((
-            self.start.pose()?,
-            self.body.map(|[length, width, height, speed, turn]| Body::new([length, width, height], speed, turn)),
-        ))
+        let body = |[length, width, height, speed, turn]: [f64; 5]| {
+            Body::new([length, width, height], speed, turn).with_locomotion(self.locomotion)
+        };
+        Ok((self.start.pose()?, self.body.map(body)))
     }
 
     pub fn sensor_on(&self, topic: &str) -> Option<&Listed> {

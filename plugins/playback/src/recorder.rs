@@ -5,7 +5,7 @@
 
 use crate::StreamKind;
 use crate::manifest::{
-    self, BASE_FRAME, COLOR_TOPIC, ESTIMATE_TOPIC, INFO_TOPIC, Listed, Manifest, Placement, TRUTH_TOPIC,
+    self, BASE_FRAME, COLOR_TOPIC, ESTIMATE_TOPIC, INFO_TOPIC, LABELS_TOPIC, Listed, Manifest, Placement, TRUTH_TOPIC,
 };
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
@@ -21,6 +21,8 @@ use std::thread::JoinHandle;
 
 /// The ticks that may wait for the encoder.
 const WAITING: usize = 8;
+/// How long labels wait for their scan.
+const LABELS_KEPT_S: f64 = 25.0;
 
 #[derive(Resource)]
 pub(crate) struct Recorder {
@@ -29,6 +31,8 @@ pub(crate) struct Recorder {
     sensors: Vec<Entity>,
     /// The earliest log time that the next message may have.
     floor: Stamp,
+    /// Labels whose scan has not been delivered yet, because a fault holds it back.
+    labels: Vec<TrueLabels>,
     encoder: Option<(SyncSender<Job>, JoinHandle<Result<()>>)>,
 }
 
@@ -65,6 +69,7 @@ pub fn record(world: &mut World, robot: Entity, path: &Path, scene: &str) -> Res
         start_ns: start.0,
         start: Placement::of(&described.start),
         body: described.body.map(|it| [it.length_m, it.width_m, it.height_m, it.max_speed_m_s, it.max_turn_rad_s]),
+        locomotion: described.body.map(|it| it.locomotion).unwrap_or_default(),
         reordering_ns: world.resource::<Reordering>().0.as_nanos() as u64,
         sensors,
     };
@@ -92,7 +97,7 @@ pub fn record(world: &mut World, robot: Entity, path: &Path, scene: &str) -> Res
         Ok(())
     });
     let encoder = Some((sender, encoder.map_err(|cause| Error::io(path, cause))?));
-    world.insert_resource(Recorder { robot, sensors: entities, floor: start, encoder });
+    world.insert_resource(Recorder { robot, sensors: entities, floor: start, labels: Vec::new(), encoder });
     Ok(())
 }
 
@@ -105,7 +110,7 @@ fn topic_for(name: &str, others: &[Listed]) -> String {
     let mut topic: String = name.split('/').filter(|part| !part.is_empty()).map(word).collect();
     let reserved = ["", "/tf", "/tf_static", "/map", "/base_link", TRUTH_TOPIC, ESTIMATE_TOPIC];
     let clashes = |topic: &str, other: &Listed| {
-        topic.strip_prefix(&other.topic).is_some_and(|rest| ["", INFO_TOPIC, COLOR_TOPIC].contains(&rest))
+        topic.strip_prefix(&other.topic).is_some_and(|rest| ["", INFO_TOPIC, COLOR_TOPIC, LABELS_TOPIC].contains(&rest))
     };
     while reserved.contains(&topic.as_str()) || others.iter().any(|other| clashes(&topic, other)) {
         topic += "/data";
@@ -141,6 +146,16 @@ fn write(writer: &mut Writer, sensors: &[Listed], time: Stamp, entry: Entry) -> 
         }
     };
     let mut put = |ending: &str, message| writer.write(&format!("{}{ending}", sensor.topic), time, &message);
+    let pixels = match &reading {
+        Reading::Scan(scan) => {
+            scan.depth().map(|frame| frame.camera.size).or(scan.fan().map(|it| [it.ranges.len(), 1]))
+        }
+        Reading::Image(image) => Some(image.size),
+        _ => None,
+    };
+    if let Some(size) = pixels.filter(|[width, height]| !labels.is_empty() && width * height == labels.len()) {
+        put(LABELS_TOPIC, encode::label_image(&header, size, &labels))?;
+    }
     let message = match &reading {
         Reading::Scan(scan) => match (scan.depth(), scan.fan()) {
             (Some(frame), _) => {
@@ -158,6 +173,8 @@ fn write(writer: &mut Writer, sensors: &[Listed], time: Stamp, entry: Entry) -> 
         Reading::Imu(sample) => encode::imu(&header, sample),
         Reading::Wheels(wheels) => encode::odometry(&in_frame(header.stamp, "wheel_odom"), BASE_FRAME, wheels),
         Reading::Gps(fix) => encode::gps(&header, fix),
+        Reading::Tags(tags) => encode::tags(&header, tags),
+        Reading::Battery(state) => encode::battery(&header, state),
         _ => {
             return Err(Error::input(format!(
                 "the readings of `{}` have no ROS message, and cannot be recorded",
@@ -181,11 +198,14 @@ pub(crate) fn capture(
     main: Query<(), With<MainSensor>>,
 ) {
     let _waiting = timings.measure("recording");
-    let (labels, robot, mut tick) = (labels.read().collect::<Vec<_>>(), recorder.robot, Vec::new());
+    let (robot, mut tick) = (recorder.robot, Vec::new());
+    recorder.labels.retain(|it| clock.now.seconds_since(it.stamp) < LABELS_KEPT_S);
+    recorder.labels.extend(labels.read().cloned());
     for Delivery { delivered, measurement: Measurement { sensor: entity, stamp, reading, .. }, .. } in deliveries.read()
     {
         let Some(sensor) = recorder.sensors.iter().position(|recorded| recorded == entity) else { continue };
-        let labels = labels.iter().find(|it| (it.sensor, it.stamp) == (*entity, *stamp)).map(|it| it.labels.clone());
+        let waiting = recorder.labels.iter().position(|it| (it.sensor, it.stamp) == (*entity, *stamp));
+        let labels = waiting.map(|slot| recorder.labels.remove(slot).labels);
         recorder.floor = recorder.floor.max(*delivered).min(clock.now);
         tick.push((
             recorder.floor,

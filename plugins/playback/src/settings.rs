@@ -30,6 +30,10 @@ settings! {
         wheels: String = AUTO.into();
         /// The stream of satellite fixes.
         gps: String = AUTO.into();
+        /// The stream of survey tags.
+        tags: String = AUTO.into();
+        /// The stream of the battery's state.
+        battery: String = AUTO.into();
         /// The reference poses: a stream, a TF pair, or a trajectory file.
         truth: String = AUTO.into();
         /// The TF frame whose pose is estimated.
@@ -73,6 +77,12 @@ pub struct Mount {
 impl Settings for Mount {}
 
 impl Mount {
+    /// The mount at a pose.
+    pub fn of(base_from_sensor: &Pose) -> Self {
+        let (roll, pitch, yaw) = base_from_sensor.rotation.euler_angles();
+        Self { xyz_m: base_from_sensor.translation.vector.into(), rpy_deg: [roll, pitch, yaw].map(f64::to_degrees) }
+    }
+
     /// The sensor in the base frame.
     pub fn pose(&self) -> Result<Pose> {
         if !self.xyz_m.iter().chain(&self.rpy_deg).all(|number| number.abs() < 1e6) {
@@ -101,6 +111,8 @@ impl PlaybackSettings {
             SensorKind::Imu => ("imu", &self.imu),
             SensorKind::Wheels => ("wheels", &self.wheels),
             SensorKind::Gps => ("gps", &self.gps),
+            SensorKind::Tags => ("tags", &self.tags),
+            SensorKind::Battery => ("battery", &self.battery),
             _ => ("truth", &self.truth),
         }
     }

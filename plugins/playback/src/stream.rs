@@ -92,6 +92,8 @@ impl fmt::Display for StreamKind {
             Self::Sensor(SensorKind::Imu) => "imu",
             Self::Sensor(SensorKind::Camera) => "camera",
             Self::Sensor(SensorKind::Gps) => "gps",
+            Self::Sensor(SensorKind::Tags) => "tags",
+            Self::Sensor(SensorKind::Battery) => "battery",
             Self::Sensor(_) | Self::Poses => "poses",
             Self::Labels => "labels",
             Self::Transforms => "tf",

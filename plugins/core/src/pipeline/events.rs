@@ -14,6 +14,12 @@ pub trait SceneEvent: Send + Sync + 'static {
 
     /// Makes it happen.
     fn fire(&self, world: &mut World) -> Result<()>;
+
+    /// Whether it acts on what the source delivers. A recording holds its effect then, and the
+    /// replay does not fire it again.
+    fn changes_the_source(&self) -> bool {
+        false
+    }
 }
 
 impl Stage for dyn SceneEvent {

@@ -70,7 +70,7 @@ impl Plugin for CorePlugin {
             .add_systems(Tick, events::fire_due.run_if(running).before(Sense))
             .add_systems(Tick, (date_journal, sensing::prepare).chain().in_set(Prepare))
             .add_systems(Finish, sensing::count_drops);
-        sensing::register_blackout(app);
+        sensing::register_faults(app);
     }
 }
 

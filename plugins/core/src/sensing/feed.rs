@@ -1,10 +1,8 @@
-//! The door through which every source delivers its readings, and the blackout that shuts it.
+//! The door through which every source delivers its readings.
 
-use super::{Measurement, Sensor};
-use crate::config::{Method, RegisterMethod, unknown_name};
-use crate::pipeline::SceneEvent;
-use crate::{Clock, Result, Stamp, settings};
-use bevy_app::App;
+use super::Measurement;
+use super::faults::Faults;
+use crate::Stamp;
 use bevy_ecs::prelude::*;
 use bevy_ecs::system::SystemParam;
 
@@ -22,60 +20,24 @@ pub struct Delivery {
 #[derive(SystemParam)]
 pub struct Feed<'w, 's> {
     deliveries: MessageWriter<'w, Delivery>,
-    silenced: Query<'w, 's, &'static Silenced>,
+    faults: Query<'w, 's, &'static mut Faults>,
 }
 
 impl Feed<'_, '_> {
-    /// Delivers a measurement, unless its sensor is blacked out.
-    pub fn deliver(&mut self, delivered: Stamp, measurement: Measurement) {
-        if !self.silenced.get(measurement.sensor).is_ok_and(|silenced| delivered <= silenced.until) {
-            self.deliveries.write(Delivery { delivered, measurement });
+    /// Delivers a measurement, unless a fault loses it or holds it back. Returns the stamp that it
+    /// arrives with, if it does.
+    pub fn deliver(&mut self, delivered: Stamp, measurement: Measurement) -> Option<Stamp> {
+        let mut delivery = Delivery { delivered, measurement };
+        if let Ok(mut faults) = self.faults.get_mut(delivery.measurement.sensor) {
+            delivery = faults.befall(delivery)?;
+            if delivery.delivered > delivered {
+                let stamp = delivery.measurement.stamp;
+                faults.hold(delivery);
+                return Some(stamp);
+            }
         }
+        let stamp = delivery.measurement.stamp;
+        self.deliveries.write(delivery);
+        Some(stamp)
     }
-}
-
-#[derive(Component)]
-struct Silenced {
-    until: Stamp,
-}
-
-settings! {
-    /// A sensor that delivers nothing for a while.
-    struct Blackout {
-        /// The sensor's name.
-        sensor: String = "lidar".into();
-        /// How long it stays silent.
-        seconds: f64 = 1.0, 0.001..=1e6;
-    }
-}
-
-impl Blackout {
-    fn find_sensor(&self, world: &mut World) -> Result<Entity> {
-        let mut sensors = world.query::<(Entity, &Sensor)>();
-        let found = sensors.iter(world).find(|(_, sensor)| sensor.name == self.sensor);
-        found
-            .map(|(entity, _)| entity)
-            .ok_or_else(|| unknown_name("sensor", &self.sensor, sensors.iter(world).map(|(_, sensor)| &sensor.name)))
-    }
-}
-
-impl SceneEvent for Blackout {
-    fn check(&self, world: &mut World) -> Result<()> {
-        self.find_sensor(world).map(drop)
-    }
-
-    fn fire(&self, world: &mut World) -> Result<()> {
-        let sensor = self.find_sensor(world)?;
-        let ends = world.resource::<Clock>().now.plus_seconds(self.seconds);
-        let until = world.get::<Silenced>(sensor).map_or(ends, |earlier| earlier.until.max(ends));
-        world.entity_mut(sensor).insert(Silenced { until });
-        Ok(())
-    }
-}
-
-pub(crate) fn register_blackout(app: &mut App) {
-    app.register_method::<dyn SceneEvent, Blackout>(
-        Method::new("blackout", "A sensor delivers nothing for a while."),
-        |blackout, _| Ok(Box::new(blackout)),
-    );
 }

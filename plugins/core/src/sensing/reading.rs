@@ -39,6 +39,10 @@ pub enum Reading {
     Wheels(Wheels),
     /// One satellite fix.
     Gps(Gps),
+    /// The survey tags in one image. Never empty.
+    Tags(Arc<[Tag]>),
+    /// The state of the battery.
+    Battery(Battery),
     /// A given pose of the base.
     Pose(Pose),
 }
@@ -70,4 +74,24 @@ pub struct Gps {
     pub longitude_deg: f64,
     /// Above the ellipsoid.
     pub altitude_m: f64,
+}
+
+/// A sighting of a survey tag.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tag {
+    /// The number printed on it.
+    pub id: u32,
+    /// Where it is. Its z axis points out of its face.
+    pub sensor_from_tag: Pose,
+}
+
+/// What a battery's gauge shows.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Battery {
+    /// The share of the full charge that is left.
+    pub charge: f32,
+    /// At its terminals.
+    pub voltage_v: f32,
+    /// Negative while it is being drained.
+    pub current_a: f32,
 }

@@ -1,8 +1,8 @@
 //! Sensors as entities.
 
 use super::Inbox;
-use crate::Pose;
-use crate::config::Capability;
+use crate::config::{Capability, unknown_name};
+use crate::{Pose, Result};
 use bevy_ecs::prelude::*;
 
 /// One stream of readings. Its entity is a child of a [`Robot`](crate::Robot).
@@ -22,6 +22,13 @@ impl Sensor {
     /// A mounted sensor.
     pub fn new(name: impl Into<String>, kind: SensorKind, base_from_sensor: Pose) -> Self {
         Self { name: name.into(), kind, base_from_sensor }
+    }
+
+    /// The entity of the sensor called `name`, or an error that gives the nearest name.
+    pub fn find(world: &mut World, name: &str) -> Result<Entity> {
+        let mut sensors = world.query::<(Entity, &Self)>();
+        let found = sensors.iter(world).find(|(_, sensor)| sensor.name == name).map(|(entity, _)| entity);
+        found.ok_or_else(|| unknown_name("sensor", name, sensors.iter(world).map(|(_, sensor)| &sensor.name)))
     }
 }
 
@@ -49,6 +56,10 @@ pub enum SensorKind {
     Camera,
     /// Satellite fixes.
     Gps,
+    /// Sightings of survey tags.
+    Tags,
+    /// The battery's charge.
+    Battery,
 }
 
 impl SensorKind {
@@ -61,7 +72,7 @@ impl SensorKind {
             Self::Wheels => &[Capability::WHEELS],
             Self::GivenPoses => &[Capability::GIVEN_POSES],
             Self::Imu => &[Capability::IMU],
-            Self::Camera | Self::Gps => &[],
+            Self::Camera | Self::Gps | Self::Tags | Self::Battery => &[],
         }
     }
 }

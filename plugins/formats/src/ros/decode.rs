@@ -5,7 +5,7 @@ use super::{Encoding, Header, Message, Transform, Type, points, velodyne};
 use crate::clouds::TimeRule;
 use crate::images::{self, Picture, Pixels};
 use fossor_core::geometry::Pinhole;
-use fossor_core::sensing::{Fan, Gps, Imu, Wheels};
+use fossor_core::sensing::{Battery, Fan, Gps, Imu, Tag, Wheels};
 use fossor_core::{Error, Result, Twist};
 use nalgebra::Vector3;
 
@@ -28,11 +28,7 @@ pub fn decode(kind: Type, encoding: Encoding, bytes: &[u8], rule: TimeRule) -> R
         Type::LivoxCustomMsg => Message::Cloud(points::livox(reader, rule)?.into()),
         Type::VelodyneScan => Message::Cloud(velodyne::scan(reader, header.stamp, rule)?.into()),
         Type::LaserScan => Message::Fan(laser_scan(reader)?),
-        Type::Image => {
-            let (height, width, encoding) = (reader.u32()?, reader.u32()?, reader.text()?);
-            let (big_endian, step) = (reader.u8()? != 0, reader.u32()?);
-            Message::Picture(images::decode_raw(&encoding, [width, height], step, big_endian, reader.blob()?)?)
-        }
+        Type::Image => image(reader)?,
         Type::CompressedImage => Message::Picture(compressed_image(&reader.text()?, reader.blob()?)?),
         Type::CameraInfo => camera_info(reader)?,
         Type::Imu => {
@@ -56,6 +52,12 @@ pub fn decode(kind: Type, encoding: Encoding, bytes: &[u8], rule: TimeRule) -> R
             let has_fix = status >= 0 && latitude_deg.abs() <= 90.0 && longitude_deg.abs() <= 360.0;
             Message::Gps(has_fix.then_some(Gps { latitude_deg, longitude_deg, altitude_m }))
         }
+        Type::BatteryState => Message::Battery(battery(reader)?),
+        Type::Tags => {
+            let count = reader.count(60)?;
+            let tag = |_| Ok(Tag { id: reader.u32()?, sensor_from_tag: reader.pose()? });
+            Message::Tags((0..count).map(tag).collect::<Result<_>>()?)
+        }
         Type::TfMessage => {
             let count = reader.count(72)?;
             Message::Transforms((0..count).map(|_| transform(reader)).collect::<Result<_>>()?)
@@ -63,6 +65,29 @@ pub fn decode(kind: Type, encoding: Encoding, bytes: &[u8], rule: TimeRule) -> R
         Type::String => Message::Text(reader.text()?),
     };
     Ok((header, message))
+}
+
+fn image(reader: &mut Reader) -> Result<Message> {
+    let (height, width, encoding) = (reader.u32()?, reader.u32()?, reader.text()?);
+    let (big_endian, step, data) = (reader.u8()? != 0, reader.u32()?, reader.blob()?);
+    if encoding == "32SC1" && !big_endian && data.len() as u128 == 4 * u128::from(width) * u128::from(height) {
+        return Ok(Message::Labels(data.as_chunks().0.iter().map(|&label| u32::from_le_bytes(label)).collect()));
+    }
+    Ok(Message::Picture(images::decode_raw(&encoding, [width, height], step, big_endian, data)?))
+}
+
+/// ROS 1 had no temperature in this message before Noetic. Only the bytes that are left tell.
+fn battery(reader: &mut Reader) -> Result<Option<Battery>> {
+    let read = |mut reader: Reader, has_temperature: bool| -> Result<_> {
+        let count = 6 + usize::from(has_temperature);
+        let numbers = (0..count).map(|_| reader.f32()).collect::<Result<Vec<_>>>()?;
+        reader.take(4)?;
+        (5..count).try_for_each(|_| reader.floats().map(drop))?;
+        let _place_and_serial = (reader.text()?, reader.text()?);
+        Ok(Battery { voltage_v: numbers[0], current_a: numbers[count - 5], charge: numbers[count - 1] })
+    };
+    let state = read(reader.clone(), true).or_else(|error| read(reader.clone(), false).or(Err(error)))?;
+    Ok((0.0..=1.0).contains(&state.charge).then_some(state))
 }
 
 fn vector(reader: &mut Reader) -> Result<Vector3<f64>> {

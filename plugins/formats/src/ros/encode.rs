@@ -5,7 +5,7 @@ use super::wire::Writer;
 use super::{Header, Transform, Type};
 use crate::clouds::fields::Scalar;
 use fossor_core::geometry::Pinhole;
-use fossor_core::sensing::{DepthFrame, Fan, Gps, Image, Imu, Wheels};
+use fossor_core::sensing::{Battery, DepthFrame, Fan, Gps, Image, Imu, Tag, Wheels};
 use fossor_core::{Cloud, Pose};
 
 /// A serialised message.
@@ -120,6 +120,11 @@ pub fn depth_image(header: &Header, frame: &DepthFrame) -> Encoded {
     image(header, frame.camera.size, "32FC1", bytes.collect::<Vec<_>>().as_flattened())
 }
 
+/// An Image in `32SC1`, with one label for each pixel.
+pub fn label_image(header: &Header, size: [usize; 2], labels: &[u32]) -> Encoded {
+    image(header, size, "32SC1", labels.iter().map(|label| label.to_le_bytes()).collect::<Vec<_>>().as_flattened())
+}
+
 /// A CameraInfo without distortion.
 pub fn camera_info(header: &Header, camera: &Pinhole) -> Encoded {
     let ([fx, fy], [cx, cy]) = (camera.focal, camera.centre);
@@ -160,6 +165,23 @@ pub fn gps(header: &Header, fix: &Gps) -> Encoded {
     message(Type::NavSatFix, header, |writer| {
         writer.put([0]).put(1u16.to_le_bytes()).doubles(&[fix.latitude_deg, fix.longitude_deg, fix.altitude_m]);
         writer.doubles(&[0.0; 9]).put([0])
+    })
+}
+
+/// A BatteryState.
+pub fn battery(header: &Header, state: &Battery) -> Encoded {
+    const DISCHARGING: u8 = 2;
+    message(Type::BatteryState, header, |writer| {
+        writer.floats(&[state.voltage_v, f32::NAN, state.current_a, f32::NAN, f32::NAN, f32::NAN, state.charge]);
+        writer.put([DISCHARGING]).put([0]).put([0]).put([1]).count(0).count(0).text("").text("")
+    })
+}
+
+/// Fossor's own Tags. ROS has no standard message for them.
+pub fn tags(header: &Header, tags: &[Tag]) -> Encoded {
+    message(Type::Tags, header, |writer| {
+        tags.iter()
+            .fold(writer.count(tags.len()), |writer, tag| writer.put(tag.id.to_le_bytes()).pose(&tag.sensor_from_tag))
     })
 }
 

@@ -12,7 +12,7 @@ pub use decode::{decode, decode_header};
 use crate::clouds::Decoded;
 use crate::images::Picture;
 use fossor_core::geometry::Pinhole;
-use fossor_core::sensing::{Fan, Gps, Imu, Wheels};
+use fossor_core::sensing::{Battery, Fan, Gps, Imu, Tag, Wheels};
 use fossor_core::{Pose, Stamp};
 
 /// How a message is serialised.
@@ -43,11 +43,37 @@ pub enum Type {
     PoseWithCovarianceStamped,
     TransformStamped,
     NavSatFix,
+    BatteryState,
+    Tags,
     TfMessage,
     String,
 }
 
 impl Type {
+    /// Every type.
+    pub const ALL: &[Self] = {
+        use Type::*;
+        &[
+            PointCloud2,
+            LivoxCustomMsg,
+            VelodyneScan,
+            LaserScan,
+            Image,
+            CompressedImage,
+            CameraInfo,
+            Imu,
+            Odometry,
+            PoseStamped,
+            PoseWithCovarianceStamped,
+            TransformStamped,
+            NavSatFix,
+            BatteryState,
+            Tags,
+            TfMessage,
+            String,
+        ]
+    };
+
     /// The type with this name, as in `sensor_msgs/Imu` or `sensor_msgs/msg/Imu`.
     pub fn named(name: &str) -> Option<Self> {
         let (package, name) = (name.split('/').next()?, name.rsplit('/').next()?);
@@ -59,6 +85,8 @@ impl Type {
             ("sensor_msgs", "CameraInfo") => Self::CameraInfo,
             ("sensor_msgs", "Imu") => Self::Imu,
             ("sensor_msgs", "NavSatFix") => Self::NavSatFix,
+            ("sensor_msgs", "BatteryState") => Self::BatteryState,
+            ("fossor_msgs", "Tags") => Self::Tags,
             ("nav_msgs", "Odometry") => Self::Odometry,
             ("geometry_msgs", "PoseStamped") => Self::PoseStamped,
             ("geometry_msgs", "PoseWithCovarianceStamped") => Self::PoseWithCovarianceStamped,
@@ -122,6 +150,12 @@ pub enum Message {
     },
     /// A NavSatFix; `None` if there was no fix.
     Gps(Option<Gps>),
+    /// A BatteryState; `None` if it states no charge.
+    Battery(Option<Battery>),
+    /// Fossor's own Tags.
+    Tags(Vec<Tag>),
+    /// An Image in `32SC1`: a label for each pixel.
+    Labels(Vec<u32>),
     /// A TF message.
     Transforms(Vec<Transform>),
     /// A String.

@@ -71,6 +71,15 @@ const DEFINITIONS: &[(&str, &str)] = &[
          uint8 COVARIANCE_TYPE_APPROXIMATED=1; uint8 COVARIANCE_TYPE_DIAGONAL_KNOWN=2; \
          uint8 COVARIANCE_TYPE_KNOWN=3; uint8 position_covariance_type",
     ),
+    (
+        "sensor_msgs/BatteryState",
+        "std_msgs/Header header; float32 voltage; float32 temperature; float32 current; float32 charge; \
+         float32 capacity; float32 design_capacity; float32 percentage; uint8 power_supply_status; \
+         uint8 power_supply_health; uint8 power_supply_technology; bool present; float32[] cell_voltage; \
+         float32[] cell_temperature; string location; string serial_number",
+    ),
+    ("fossor_msgs/Tag", "uint32 id; geometry_msgs/Pose pose"),
+    ("fossor_msgs/Tags", "std_msgs/Header header; fossor_msgs/Tag[] tags"),
 ];
 
 impl Type {

@@ -6,6 +6,7 @@ use crate::bytes::Bytes;
 use crate::poses;
 use fossor_core::{Error, Pose, Result, Stamp};
 
+#[derive(Clone)]
 pub(super) struct Reader<'a> {
     bytes: Bytes<'a>,
     length: usize,

@@ -164,12 +164,17 @@ impl Reader {
                 (how, Reading::Wheels(Wheels { pose: of_base(pose, &how.child_from_base), twist }))
             }
             (Role::Sensor(how), Message::Gps(Some(fix))) => (how, Reading::Gps(fix)),
+            (Role::Sensor(how), Message::Battery(Some(state))) => (how, Reading::Battery(state)),
+            (Role::Sensor(how), Message::Tags(tags)) if !tags.is_empty() => (how, Reading::Tags(tags.into())),
             (role, message) => {
                 match (role, message) {
                     (Role::Color { sensor }, Message::Picture(picture)) => {
                         let colors = &mut self.cameras.entry(*sensor).or_default().colors;
                         colors.drain(..colors.len().saturating_sub(3));
                         colors.push_back((stamp, Arc::new(picture.into_image())));
+                    }
+                    (&Role::Labels { sensor }, Message::Labels(labels)) => {
+                        self.give(Content::Labels { sensor, stamp, labels: Arc::new(labels) });
                     }
                     (Role::Truth { child_from_base }, Message::Pose { motion, .. }) => {
                         self.give(Content::Truth(StampedPose::new(stamp, of_base(motion.pose, child_from_base))));

@@ -36,6 +36,10 @@ pub(super) enum Role {
     Color {
         sensor: usize,
     },
+    /// The true labels of a camera's pixels.
+    Labels {
+        sensor: usize,
+    },
     Truth {
         child_from_base: Option<Pose>,
     },

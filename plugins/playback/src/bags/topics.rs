@@ -65,6 +65,7 @@ pub(super) fn stream(topic: &Topic, sample: &Sample, settings: &PlaybackSettings
         (Some(Type::PointCloud2 | Type::LivoxCustomMsg | Type::VelodyneScan), _) => {
             StreamKind::Sensor(either(Lidar, Depth))
         }
+        (_, Some(Message::Labels(_))) => StreamKind::Labels,
         (Some(Type::LaserScan), _) => StreamKind::Sensor(PlanarLidar),
         (_, Some(Message::Picture(picture))) if !matches!(picture.pixels, Pixels::Color(_)) => {
             let is_depth = name.to_lowercase().contains("depth") || !has_word(name, NO_CAMERA) && !has_word(name, GREY);
@@ -77,6 +78,8 @@ pub(super) fn stream(topic: &Topic, sample: &Sample, settings: &PlaybackSettings
         (Some(Type::CameraInfo), _) => StreamKind::CameraInfo,
         (Some(Type::Imu), _) => StreamKind::Sensor(Imu),
         (Some(Type::NavSatFix), _) => StreamKind::Sensor(Gps),
+        (Some(Type::Tags), _) => StreamKind::Sensor(Tags),
+        (Some(Type::BatteryState), _) => StreamKind::Sensor(Battery),
         (Some(Type::TfMessage), _) => StreamKind::Transforms,
         _ if has_poses(topic) && named(Wheels) => StreamKind::Sensor(Wheels),
         (Some(Type::Odometry), _) if !is_truth(name) && !named(GivenPoses) => StreamKind::Sensor(Wheels),

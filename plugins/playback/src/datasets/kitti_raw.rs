@@ -54,7 +54,7 @@ pub(crate) fn open(drive: &Path, settings: &PlaybackSettings) -> Result<Recordin
 /// Raw scans are not corrected for motion, and hold no times. But the lidar turns clockwise, and a
 /// scan is stamped as it faces forwards, so a point's bearing gives its time.
 fn time_in_sweep(point: &Point) -> f32 {
-    -point.y.atan2(point.x) / std::f32::consts::TAU * SWEEP_S
+    -fossor_core::geometry::fast_atan2(point.y, point.x) / std::f32::consts::TAU * SWEEP_S
 }
 
 /// The time of each of a sensor's files.

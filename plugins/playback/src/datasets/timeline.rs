@@ -27,6 +27,8 @@ struct Track {
     stream: usize,
     mount: Pose,
     by_default: bool,
+    /// Whether its frames are scans or images, and take long to decode.
+    is_heavy: bool,
     stamps: Vec<Stamp>,
     load: Box<dyn Fn(usize) -> Result<Frame> + Send + Sync>,
     /// The first frame is loaded on opening, to describe it. It may be the only one, and huge.
@@ -60,7 +62,8 @@ impl Timeline {
     ) {
         let (stream, mount, load) = (self.streams.len(), sensor.base_from_sensor, Box::new(load));
         self.streams.push(Stream::new(sensor.name, StreamKind::Sensor(sensor.kind), stamps.len(), encoding));
-        self.tracks.push(Track { stream, mount, by_default: true, stamps, load, first: Mutex::new(None) });
+        let is_heavy = matches!(sensor.kind, SensorKind::Lidar | SensorKind::Depth | SensorKind::Camera);
+        self.tracks.push(Track { stream, mount, by_default: true, is_heavy, stamps, load, first: Mutex::new(None) });
     }
 
     /// Has the sensor that was added last be read only if the settings ask for it.
@@ -140,6 +143,14 @@ struct Cues {
 }
 
 impl Cues {
+    fn items(&self, cues: &[Cue]) -> Vec<Result<Item>> {
+        let items = |&cue: &Cue| match self.load(cue) {
+            Ok(loaded) => loaded.into_iter().map(|content| Ok(Item { delivered: cue.stamp, content })).collect(),
+            Err(error) => vec![Err(error)],
+        };
+        cues.iter().flat_map(items).collect()
+    }
+
     fn load(&self, Cue { stamp, sensor, frame }: Cue) -> Result<Vec<Content>> {
         let track = &self.tracks[sensor];
         let Frame { reading, labels, warnings } = match track.frame(frame) {
@@ -158,12 +169,23 @@ impl Cues {
 impl Source for Cues {
     fn read(self: Arc<Self>, window: Window) -> Result<Items> {
         let [first, end] = [window.from, window.to].map(|edge| self.cues.partition_point(|cue| cue.stamp < edge));
-        Ok(Box::new((first..end).flat_map(move |index| {
-            let cue = self.cues[index];
-            match self.load(cue) {
-                Ok(loaded) => loaded.into_iter().map(|content| Ok(Item { delivered: cue.stamp, content })).collect(),
-                Err(error) => vec![Err(error)],
-            }
-        })))
+        let mut next = first;
+        // Frames are files of their own, so two can be decoded at once.
+        let pairs = std::iter::from_fn(move || {
+            let [own, other] = [(); 2].map(|()| {
+                let rest = &self.cues[next..end.max(next)];
+                let count =
+                    rest.iter().position(|cue| self.tracks[cue.sensor].is_heavy).map_or(rest.len(), |at| at + 1);
+                next += count;
+                &rest[..count]
+            });
+            (!own.is_empty()).then(|| {
+                std::thread::scope(|scope| {
+                    let helper = scope.spawn(|| self.items(other));
+                    [self.items(own), helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))]
+                })
+            })
+        });
+        Ok(Box::new(pairs.flatten().flatten()))
     }
 }

@@ -9,7 +9,7 @@ use super::routes::{Plan, Role, Route};
 use super::survey::{Survey, is_static};
 use super::topics;
 use crate::choice::{KINDS, choose, stated_offset_s};
-use crate::manifest::{ESTIMATE_TOPIC, Manifest};
+use crate::manifest::{ESTIMATE_TOPIC, LABELS_TOPIC, Manifest};
 use crate::reference::{Wish, frame_pair};
 use crate::settings::AUTO;
 use crate::{PlaybackSettings, Stream, StreamKind};
@@ -90,6 +90,9 @@ impl<'a> Planner<'a> {
             let role = self.role(topic, sensors.len(), mount, color.is_some())?;
             self.route(topic, role);
             color.into_iter().for_each(|color| self.route(color, Role::Color { sensor: sensors.len() }));
+            if let Some(labels) = self.manifest.and_then(|_| self.beside(topic, LABELS_TOPIC)) {
+                self.route(labels, Role::Labels { sensor: sensors.len() });
+            }
             let listed = self.manifest.and_then(|manifest| manifest.sensor_on(&self.streams[topic].name));
             let name = listed.map_or(&self.streams[topic].name, |listed| &listed.name);
             sensors.push(Sensor::new(
