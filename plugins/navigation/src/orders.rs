@@ -61,6 +61,10 @@ settings! {
         speed_m_s: f64 = 0.0, -100.0..=100.0;
         /// To the left.
         turn_deg_s: f64 = 0.0, -1000.0..=1000.0;
+        /// Upwards, for a robot that flies.
+        climb_m_s: f64 = 0.0, -100.0..=100.0;
+        /// Sideways to the left, for a robot that flies.
+        left_m_s: f64 = 0.0, -100.0..=100.0;
     }
 }
 
@@ -83,8 +87,9 @@ impl SceneEvent for Order {
                     navigation.go_to(Goal::new(keyframes.anchor(&order.at_m.into()), 0.1));
                 }
                 Self::Steer(order) => {
-                    mission.takeover =
-                        Some(Takeover::Steering(Twist::planar(order.speed_m_s, order.turn_deg_s.to_radians())));
+                    let linear = [order.speed_m_s, order.left_m_s, order.climb_m_s].into();
+                    let twist = Twist { linear, ..Twist::planar(0.0, order.turn_deg_s.to_radians()) };
+                    mission.takeover = Some(Takeover::Steering(twist));
                 }
                 Self::Resume => mission.takeover = None,
                 Self::GoHome => mission.turn_home(&mut navigation),

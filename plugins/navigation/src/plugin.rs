@@ -9,6 +9,7 @@ use crate::traversability::{Geometric, Traversability};
 use crate::{Mission, Navigation, Terrain};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
+use fossor_core::Locomotion;
 use fossor_core::prelude::*;
 use fossor_mapping::{KeyframeSystems, Keyframes};
 
@@ -57,7 +58,12 @@ impl Plugin for NavigationPlugin {
             )
             .register_method::<dyn Follower, _>(
                 Method::new("pursuit", "Pure pursuit, forwards or in reverse, checked against the live scan."),
-                |settings, setup| Ok(Box::new(Pursuit::new(settings, &setup.body()?))),
+                |settings, setup| match setup.body()? {
+                    Body { locomotion: Locomotion::Flying { .. }, .. } => {
+                        Err(Error::input("it steers no robot that flies"))
+                    }
+                    body => Ok(Box::new(Pursuit::new(settings, &body))),
+                },
             )
             .configure_sets(Tick, (Decide::Explore, Decide::Return, Decide::Route).chain().in_set(Step::Plan))
             .add_systems(Tick, update_terrain.in_set(Step::Map).after(KeyframeSystems))

@@ -8,6 +8,8 @@ use nalgebra::{Isometry2, Vector2};
 const CHECK_SPACING_M: f32 = 0.04;
 /// Something that is already too near may come this much nearer, so that the robot can slide past.
 const SLACK_M: f32 = 0.003;
+/// An edge is the centre of a cell, and what blocks that may lie anywhere in it.
+const EDGE_MARGIN_M: f32 = 0.025;
 
 /// A forward speed and a turn rate.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -39,12 +41,15 @@ pub(super) struct Footprint {
 }
 
 impl Footprint {
-    /// Scanned obstacles are owed `margin_m`. The map's edges are owed none: noise has thickened them.
+    /// Scanned obstacles are owed `margin_m`. The map's edges, which noise has thickened, are owed only their cells.
     pub fn new(body: &Body, situation: &Situation, margin_m: f32) -> Self {
         let mut footprint =
             Self { half_size: Vector2::new(body.length_m, body.width_m).cast::<f32>() / 2.0, things: Vec::new() };
-        let owed =
-            situation.obstacles.iter().map(|at| (at, margin_m)).chain(situation.edges.iter().map(|at| (at, 0.0)));
+        let owed = situation
+            .obstacles
+            .iter()
+            .map(|at| (at, margin_m))
+            .chain(situation.edges.iter().map(|at| (at, EDGE_MARGIN_M)));
         footprint.things = owed.map(|(&at, margin_m)| (at, footprint.gap(at), margin_m)).collect();
         footprint
     }

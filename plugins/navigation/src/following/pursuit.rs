@@ -1,11 +1,12 @@
-//! Pure pursuit (Coulter, 1992) for a robot that can reverse and turn on the spot.
+//! Pure pursuit (Coulter, 1992) for a ground robot that can reverse.
 //!
 //! Every command is first swept against the live scan and the map's edges; if it is unsafe, the
 //! best safe one near it is taken. When the path leads backwards and there is no room to turn, the
-//! robot follows it in reverse until there is.
+//! robot follows it in reverse until there is. A car never turns on the spot, and keeps to its tightest circle.
 
 use super::footprint::{Arc, Footprint};
 use super::{Follower, Situation};
+use fossor_core::Locomotion;
 use fossor_core::prelude::*;
 use nalgebra::Vector2;
 use std::f32::consts::{FRAC_PI_2, PI};
@@ -42,12 +43,20 @@ impl Pursuit {
         Self { settings, body: *body, is_spinning: false }
     }
 
+    /// The nearest arc that the robot can drive.
+    fn feasible(&self, Arc { speed, turn }: Arc) -> Arc {
+        let Locomotion::Steered { min_radius_m } = self.body.locomotion else { return Arc { speed, turn } };
+        let tightest = speed.abs() / min_radius_m as f32;
+        Arc { speed, turn: turn.clamp(-tightest, tightest) }
+    }
+
     /// The turn on the spot through `angle`, if there is room for all of it.
     fn spin(&self, angle: f32, footprint: &Footprint) -> Option<Arc> {
         let extra_m = if self.is_spinning { 0.0 } else { SPIN_ROOM_M };
         let top = self.body.max_turn_rad_s as f32;
         let has_room = footprint.is_clear(Arc { speed: 0.0, turn: angle }, 1.0, extra_m);
-        has_room.then(|| Arc { speed: 0.0, turn: (2.5 * angle).clamp(-top, top) })
+        let can_spin = self.body.locomotion == Locomotion::Differential;
+        (has_room && can_spin).then(|| Arc { speed: 0.0, turn: (2.5 * angle).clamp(-top, top) })
     }
 
     /// The arc to `aim`, which lies `bearing` off the way that the robot moves: ahead or, if `gear` is -1, astern.
@@ -57,7 +66,7 @@ impl Pursuit {
             .min(1.2 * remaining_m)
             .max(CRAWL_M_S)
             .min(self.body.max_turn_rad_s as f32 / curvature.abs());
-        Arc { speed: gear * speed, turn: speed * curvature }
+        self.feasible(Arc { speed: gear * speed, turn: speed * curvature })
     }
 
     /// Of the safe arcs near `wanted`, the one that ends nearest to `aim` and best turned to it.
@@ -74,6 +83,7 @@ impl Pursuit {
             .flat_map(|speed| {
                 turns.into_iter().flat_map(move |turn| [turn, wanted.turn + turn]).map(move |turn| Arc { speed, turn })
             })
+            .map(|arc| self.feasible(arc))
             .filter(|&arc| cost(arc) < cost(Arc::default()) - 0.005)
             .collect();
         arcs.sort_by(|&a, &b| cost(a).total_cmp(&cost(b)));
@@ -113,7 +123,7 @@ impl Follower for Pursuit {
         let arcs =
             [-1.5, 1.5].into_iter().flat_map(|gear| [0.0, 0.3, -0.3].map(|turn| Arc { speed: gear * CRAWL_M_S, turn }));
         let room = |arc: &Arc| footprint.room_at(&arc.after(2.0 * HORIZON_S));
-        let safe = arcs.filter(|&arc| footprint.is_clear(arc, HORIZON_S, 0.0));
+        let safe = arcs.map(|arc| self.feasible(arc)).filter(|&arc| footprint.is_clear(arc, HORIZON_S, 0.0));
         safe.max_by(|a, b| room(a).total_cmp(&room(b))).unwrap_or_default().into()
     }
 }
