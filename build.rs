@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::path::Path;
 
-const FOLDERS: [&str; 3] = ["scenes", "assets/pipelines", "assets/robots"];
+const FOLDERS: [&str; 5] = ["scenes", "assets/pipelines", "assets/robots", "assets/sensors", "assets/worlds"];
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     for folder in FOLDERS {

@@ -18,6 +18,8 @@ macro_rules! shelf {
 pub(crate) const SCENES: Shelf = shelf!("scene" in "scenes");
 pub(crate) const PIPELINES: Shelf = shelf!("pipeline" in "assets/pipelines");
 pub(crate) const ROBOTS: Shelf = shelf!("robot" in "assets/robots");
+pub(crate) const SENSORS: Shelf = shelf!("sensor" in "assets/sensors");
+pub(crate) const WORLDS: Shelf = shelf!("world" in "assets/worlds");
 
 impl Shelf {
     pub fn get(&self, name: &str) -> Option<&'static str> {

@@ -9,7 +9,7 @@ mod missions;
 mod real_data;
 mod recordings;
 mod registration;
-mod sensors;
+mod simulation;
 mod support;
 mod traversability;
 #[cfg(feature = "viewer")]

@@ -1,4 +1,4 @@
-//! Finding and reading our RON files: scenes, pipelines and robots.
+//! Finding and reading our RON files: scenes, pipelines, robots and presets.
 
 use crate::builtin::Shelf;
 use fossor_core::config::{Fragment, parse_ron, unknown_name};
@@ -61,8 +61,8 @@ impl Document {
     }
 }
 
-/// Whether a file holds a pipeline or a robot, which may well lie beside the scenes that use them.
+/// Whether a file holds a pipeline, a robot or a preset, which may well lie beside the scenes that use them.
 pub(crate) fn is_preset(path: &Path) -> bool {
     let whole = fossor_formats::text::read(path).and_then(|text| parse_ron::<Fragment>(&text, None));
-    whole.is_ok_and(|whole| ["Pipeline", "Robot"].contains(&whole.split().0.as_str()))
+    whole.is_ok_and(|whole| ["Pipeline", "Robot", "Preset"].contains(&whole.split().0.as_str()))
 }

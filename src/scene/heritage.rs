@@ -37,6 +37,9 @@ impl Heritage {
         let pipeline = Pipeline::resolve(field, Path::new(""), &scene.methods, registry)?.for_replay(&scene.methods);
         let events = file.events.iter().filter(|at| at.seconds >= from_s);
         let events = events.map(|at| Ok((at.seconds - from_s, registry.choose(<dyn SceneEvent>::NAME, &at.event)?)));
-        Ok(Some(Self { seed: file.seed, pipeline, events: events.collect::<Result<_>>()? }))
+        let (mut events, setup) =
+            (events.collect::<Result<Vec<_>>>()?, Setup::new(Random::new(0), Journal::default(), None));
+        events.retain(|(_, event)| !event.build::<dyn SceneEvent>(&setup).is_ok_and(|it| it.changes_the_source()));
+        Ok(Some(Self { seed: file.seed, pipeline, events }))
     }
 }

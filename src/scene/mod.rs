@@ -5,8 +5,10 @@ mod heritage;
 mod overrides;
 mod pipeline;
 mod plan;
+mod simulated;
 mod source;
 mod syntax;
+mod urdf;
 
 pub(crate) use document::is_preset;
 pub(crate) use plan::Plan;
@@ -115,11 +117,15 @@ impl Scene {
         self
     }
 
-    /// Fills a stage, or `world`, with a method, as `--use` does. `none` empties a stage.
+    /// Fills a stage, or `world`, `robot` or `motion`, with a method, as `--use` does. `none` empties a stage.
     pub fn with_method(mut self, stage: &str, method: &str) -> Self {
         let method = if method.ends_with(')') { Fragment::new(method) } else { Fragment::named(method) };
         match &mut self.file.source {
             Source::Simulated { world, .. } if stage == "world" => *world = method,
+            Source::Simulated { robot, .. } if stage == "robot" => *robot = method,
+            Source::Simulated { motion, .. } if stage == "motion" => {
+                *motion = Some(method).filter(|it| it.as_string().as_deref() != Some("none"));
+            }
             _ => self.methods.push((stage.to_owned(), method)),
         }
         self

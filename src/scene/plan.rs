@@ -44,7 +44,7 @@ pub(crate) struct Plan {
 /// Resolves the limits and the source. Returns the settings that belong to neither.
 fn resolve_source<'a>(scene: &'a Scene, registry: &Registry) -> Result<(Limits, Source, Vec<&'a Override>)> {
     let mut source = Source::resolve(&scene.file.source, &scene.folder, registry)?;
-    let default_time = matches!(source, Source::Simulated { .. }).then_some(SIMULATED_MAX_TIME_S);
+    let default_time = matches!(source, Source::Simulated(_)).then_some(SIMULATED_MAX_TIME_S);
     let mut limits = Limits { seed: scene.file.seed.unwrap_or(1), max_time_s: scene.file.max_time_s.or(default_time) };
     limits.check().map_err(|error| error.at(scene.place.clone()))?;
 
@@ -71,7 +71,7 @@ fn resolve_source<'a>(scene: &'a Scene, registry: &Registry) -> Result<(Limits, 
 pub(super) fn world_mesh(scene: &Scene, registry: &Registry) -> Result<Mesh> {
     let (limits, source, _) = resolve_source(scene, registry)?;
     let site = source.site(&Setup::new(Random::new(limits.seed), Journal::default(), None));
-    Ok(site.map_err(|error| error.at(scene.place.clone()))?.mesh)
+    Ok(site.map_err(|error| error.at(scene.place.clone()))?.into_still_mesh())
 }
 
 /// The pipelines that the scene allows, best first, each with its name if it is only a default.
@@ -80,8 +80,8 @@ fn pipelines(scene: &Scene, source: &Source, registry: &Registry) -> Result<Vec<
     let defaults: &[_] = match (&scene.pipeline, &scene.file.pipeline, source) {
         (Some(field), ..) => return Ok(vec![(None, resolve(field, Path::new(""))?)]),
         (_, Some(field), _) => return Ok(vec![(None, resolve(field, &scene.folder)?)]),
-        (.., Source::Simulated { .. }) => &["explore"],
-        (.., Source::Recording { .. }) => &FOR_REPLAYS,
+        _ if source.is_driven() => &["explore"],
+        _ => &FOR_REPLAYS,
     };
     defaults.iter().map(|&name| Ok((Some(name), resolve(&Fragment::named(name), Path::new(""))?))).collect()
 }
@@ -92,7 +92,7 @@ fn capabilities(world: &mut World, robot: Entity, source: &Source) -> Vec<Capabi
         world.query::<&Sensor>().iter(world).flat_map(|sensor| sensor.kind.gives()).copied().collect();
     given.extend(world.get::<Robot>(robot).and_then(|robot| robot.body).map(|_| Capability::BODY));
     given.extend(world.get::<TruePath>(robot).map(|_| Capability::GIVEN_POSES));
-    given.extend(matches!(source, Source::Simulated { .. }).then_some(Capability::DRIVE));
+    given.extend(source.is_driven().then_some(Capability::DRIVE));
     given
 }
 

@@ -29,7 +29,7 @@ pub(super) struct SceneFile {
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) enum Source {
-    Simulated { world: Fragment, robot: Fragment },
+    Simulated { world: Fragment, robot: Fragment, motion: Option<Fragment> },
     Recording { path: PathBuf, settings: Option<Fragment> },
 }
 
@@ -54,6 +54,7 @@ pub(super) struct RobotFile {
     #[serde(rename = "version")]
     pub _version: u32,
     pub body: Fragment,
+    pub urdf: Option<PathBuf>,
     pub sensors: Vec<SensorEntry>,
 }
 
@@ -61,8 +62,19 @@ pub(super) struct RobotFile {
 #[serde(rename = "Sensor", deny_unknown_fields)]
 pub(super) struct SensorEntry {
     pub name: String,
+    /// The URDF's link that the mount is relative to, rather than the base.
+    pub link: Option<String>,
     #[serde(default)]
     pub mount: Mount,
+    pub model: Fragment,
+}
+
+/// A sensor model or a world with its settings, in a file of its own.
+#[derive(Deserialize)]
+#[serde(rename = "Preset", deny_unknown_fields)]
+pub(super) struct PresetFile {
+    #[serde(rename = "version")]
+    pub _version: u32,
     pub model: Fragment,
 }
 

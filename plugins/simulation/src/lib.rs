@@ -1,6 +1,6 @@
 //! The simulator: a generated site, a rigid body in rapier, and sensors ray-cast on the CPU.
 //!
-//! Sites, bodies and sensor models are looked up by name in the registry, like methods.
+//! Sites, bodies, motions and sensor models are looked up by name in the registry, like methods.
 //!
 //! ```
 //! use fossor_simulation::sites::{Room, SiteBuilder};
@@ -14,13 +14,20 @@
 //! ```
 
 pub mod bodies;
+mod events;
+mod look;
+pub mod motion;
 mod physics;
 mod plugin;
 mod rays;
 mod reachable;
+mod scenery;
 pub mod sensors;
 pub mod sites;
+mod vehicle;
 
+pub use events::{move_thing, remove_thing};
 pub use fossor_core::Point;
 pub use plugin::{MountedSensor, SimulationPlugin, start};
 pub use rays::{Hit, Ray, RayCaster};
+pub use scenery::Scenery;

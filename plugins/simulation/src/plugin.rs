@@ -1,27 +1,33 @@
 //! Wires the simulator in as the pipeline's source.
 
 use crate::bodies::{self, Chassis};
-use crate::physics::{Physics, STEP, STEPS_A_TICK, Vehicle};
+use crate::motion::{self, Motion, Script, Tour};
+use crate::physics::{Physics, STEP, STEPS_A_TICK};
 use crate::reachable::reachable_floor;
-use crate::sensors::{self, SensorModel, Surroundings};
+use crate::sensors::{self, Sensed, SensorModel, Surroundings};
 use crate::sites::{self, Site};
+use crate::vehicle::Vehicle;
+use crate::{Scenery, events};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
-use fossor_core::Result;
+use fossor_core::geometry::position;
 use fossor_core::prelude::*;
 use fossor_core::sensing::Feed;
-use fossor_truth::{SourceSystems, TruePath, TruePose, TrueSite};
+use fossor_core::{Result, TICK};
+use fossor_truth::{SourceSystems, TrueLabels, TruePath, TruePose, TrueSite, TrueThings};
 use std::sync::Arc;
 
-/// Registers sites, bodies and sensors. It is idle until [`start`] is called.
+/// Registers sites, bodies, motions, sensors and events. It is idle until [`start`] is called.
 pub struct SimulationPlugin;
 
 impl Plugin for SimulationPlugin {
     fn build(&self, app: &mut App) {
         sites::register(app);
         bodies::register(app);
+        motion::register(app);
         sensors::register(app);
-        app.add_systems(Tick, (advance, sense).chain().in_set(SourceSystems).run_if(resource_exists::<Physics>));
+        events::register(app);
+        app.add_systems(Tick, (advance, sense).chain().in_set(SourceSystems).run_if(resource_exists::<Scenery>));
     }
 }
 
@@ -29,72 +35,118 @@ impl Plugin for SimulationPlugin {
 pub struct MountedSensor {
     /// Its name on the robot.
     pub name: String,
-    /// Its mount.
-    pub base_from_sensor: Pose,
+    /// Its mount, whose x axis is where it looks.
+    pub base_from_mount: Pose,
     /// What it does.
     pub model: Box<dyn SensorModel>,
 }
 
-/// Makes the simulator the source: puts a robot down in `site`, and returns its entity.
-pub fn start(world: &mut World, site: Site, chassis: Box<dyn Chassis>, sensors: Vec<MountedSensor>) -> Result<Entity> {
-    let body = chassis.body();
-    let mut physics = Physics::new(&site.mesh)?;
-    let vehicle = physics.put_down(chassis, &site.start)?;
-    let start = vehicle.state().world_from_base;
-    world.insert_resource(TrueSite::new(Arc::new(site.mesh), reachable_floor(&physics.site, &start, &body)));
-    world.insert_resource(physics);
+/// Where a sensor really is, which after a knock is not where its robot believes.
+#[derive(Component)]
+pub(crate) struct TrueMount(pub Pose);
 
-    let robot = world.spawn((Robot::bundle(start, Some(body)), vehicle, TruePath::default())).id();
+/// Makes the simulator the source: puts a robot down in `site`, and returns its entity.
+pub fn start(
+    world: &mut World,
+    site: Site,
+    chassis: Box<dyn Chassis>,
+    motion: Option<&dyn Motion>,
+    sensors: Vec<MountedSensor>,
+) -> Result<Entity> {
+    site.warnings.iter().for_each(|warning| world.resource::<Journal>().warn(warning));
+    let (body, tour) = (chassis.body(), Tour::default());
+    let motion = motion.or((chassis.tours() && !site.tour.is_empty()).then_some(&tour as &dyn Motion));
+    let is_driven = motion.is_none() && body.is_some();
+    let (scenery, physics) = rayon::join(|| Scenery::new(&site), || is_driven.then(|| Physics::new(&site.mesh)));
+    let vehicle = match (physics.transpose()?, motion) {
+        (Some(mut physics), _) => {
+            physics.admit(&scenery);
+            let vehicle = Vehicle::driven(chassis, &site.start, &mut physics, &scenery)?;
+            world.insert_resource(physics);
+            vehicle
+        }
+        (None, Some(motion)) => Vehicle::scripted(chassis, motion.script(&site, &scenery.fixed.caster)?, &scenery)?,
+        (None, None) => Vehicle::scripted(chassis, Script::still(site.start), &scenery)?,
+    };
+    let start = vehicle.state().world_from_base;
+    let floor = body.map_or(Vec::new(), |body| reachable_floor(&site.mesh, &scenery.fixed.caster, &start, &body));
+    let mut truth = TrueSite::new(Arc::new(site.into_still_mesh()), floor);
+    truth.tags = scenery.tags.clone();
+    world.insert_resource(truth);
+    world.insert_resource(things_in(&scenery));
+    world.insert_resource(scenery);
+    world.resource_mut::<Clock>().end = vehicle.end();
+
+    let robot = world.spawn((Robot::bundle(start, body), vehicle, TruePath::default())).id();
     world.write_message(TruePose { robot, stamp: Stamp(0), world_from_base: start });
-    for MountedSensor { name, base_from_sensor, model } in sensors {
-        world.spawn((Sensor::new(name, model.kind(), base_from_sensor), Instance(model), ChildOf(robot)));
+    for MountedSensor { name, base_from_mount, model } in sensors {
+        let mount = base_from_mount * model.mount_from_sensor();
+        world.spawn((Sensor::new(name, model.kind(), mount), TrueMount(mount), Instance(model), ChildOf(robot)));
     }
     Ok(robot)
 }
 
+pub(crate) fn things_in(scenery: &Scenery) -> TrueThings {
+    TrueThings(scenery.loose.iter().map(|thing| thing.truth()).collect())
+}
+
 fn advance(
     mut clock: ResMut<Clock>,
-    mut physics: ResMut<Physics>,
+    (mut scenery, mut physics, mut things): (ResMut<Scenery>, Option<ResMut<Physics>>, ResMut<TrueThings>),
     mut vehicles: Query<(Entity, &mut Vehicle, &Drive)>,
     mut truth: MessageWriter<TruePose>,
     (ending, journal, metrics, timings): (Res<Ending>, Res<Journal>, Res<Metrics>, Res<Timings>),
 ) {
     let _watch = timings.measure("physics");
+    let place = |vehicle: &Vehicle| {
+        (position(&vehicle.state().world_from_base), vehicle.body().map_or(0.25, |body| body.turning_radius_m() as f32))
+    };
+    scenery.advance(clock.now + TICK, &vehicles.iter().map(|(_, vehicle, _)| place(vehicle)).collect::<Vec<_>>());
+    if scenery.loose.iter().any(|thing| thing.has_way()) {
+        *things = things_in(&scenery);
+    }
     for _ in 0..STEPS_A_TICK {
-        vehicles.iter_mut().for_each(|(_, mut vehicle, drive)| physics.drive(&mut vehicle, &drive.0));
-        physics.step();
         clock.now = clock.now + STEP;
-        vehicles.iter_mut().for_each(|(_, mut vehicle, _)| physics.observe(&mut vehicle, clock.now));
+        if let Some(physics) = &mut physics {
+            vehicles.iter_mut().for_each(|(_, mut vehicle, drive)| vehicle.drive(physics, &scenery, &drive.0));
+            physics.step(&scenery, clock.now);
+        }
+        vehicles.iter_mut().for_each(|(_, mut vehicle, _)| vehicle.observe(physics.as_deref(), clock.now));
     }
     let mut collisions = 0.0;
     for (robot, vehicle, _) in &vehicles {
         truth.write(TruePose { robot, stamp: clock.now, world_from_base: vehicle.state().world_from_base });
         collisions += vehicle.collisions as f64;
-        if let Some(reason) = vehicle.crash() {
-            ending.end(Outcome::Crashed, reason);
+        vehicle.crash().inspect(|reason| ending.end(Outcome::Crashed, *reason));
+        if vehicle.end().is_some_and(|end| end <= clock.now) {
+            ending.end(Outcome::Finished, "the motion ended");
         }
     }
     if collisions > metrics.get("collisions").unwrap_or(0.0) {
         journal.event("collision");
     }
-    metrics.set("collisions", collisions);
+    physics.inspect(|_| metrics.set("collisions", collisions));
 }
 
 fn sense(
-    clock: Res<Clock>,
-    physics: Res<Physics>,
+    (clock, scenery): (Res<Clock>, Res<Scenery>),
     vehicles: Query<&Vehicle>,
-    mut sensors: Query<(Entity, &Sensor, &ChildOf, &mut Instance<dyn SensorModel>)>,
+    mut sensors: Query<(Entity, &TrueMount, &ChildOf, &mut Instance<dyn SensorModel>)>,
     mut feed: Feed,
-    (metrics, timings): (Res<Metrics>, Res<Timings>),
+    mut true_labels: MessageWriter<TrueLabels>,
+    (ending, metrics, timings): (Res<Ending>, Res<Metrics>, Res<Timings>),
 ) {
     let _watch = timings.measure("sensors");
-    for (entity, sensor, robot, mut model) in &mut sensors {
-        let Ok(Vehicle { history, .. }) = vehicles.get(robot.parent()) else { continue };
+    for (entity, &TrueMount(base_from_sensor), robot, mut model) in &mut sensors {
+        let Ok(vehicle) = vehicles.get(robot.parent()) else { continue };
+        let (history, body) = (&vehicle.history, vehicle.body());
         let surroundings =
-            Surroundings { site: &physics.site, history, base_from_sensor: sensor.base_from_sensor, metrics: &metrics };
-        for (stamp, reading) in model.sense(&surroundings) {
-            feed.deliver(clock.now, Measurement::new(entity, stamp, reading));
+            Surroundings { scenery: &scenery, history, body, base_from_sensor, metrics: &metrics, ending: &ending };
+        for Sensed { stamp, reading, labels } in model.sense(&surroundings) {
+            let arrival = feed.deliver(clock.now, Measurement::new(entity, stamp, reading));
+            if let Some(stamp) = arrival.filter(|_| !labels.is_empty()) {
+                true_labels.write(TrueLabels::new(entity, stamp, Arc::new(labels)));
+            }
         }
     }
 }

@@ -7,15 +7,19 @@ use crate::{Ray, RayCaster};
 use fossor_core::geometry::{Cell, SurfaceGrid, SurfaceId, flood};
 use fossor_core::prelude::*;
 
+/// Cells are this wide, unless the floor is so large that there would be more than the limit.
 const CELL_M: f32 = 0.05;
+const CELLS_LIMIT: f32 = 8e5;
 const HIGHEST_STEP_M: f32 = 0.1;
 const STEEPEST_DEG: f32 = 25.0;
 /// Surfaces of neighbouring columns belong to one floor if their heights differ by less.
 const SAME_FLOOR_M: f32 = 0.3;
 
 /// The centres of the reachable cells.
-pub(crate) fn reachable_floor(site: &RayCaster, start: &Pose, body: &Body) -> Vec<Point> {
-    let floor = open_floor(site, start.translation.vector.cast(), body.height_m as f32);
+pub(crate) fn reachable_floor(mesh: &Mesh, site: &RayCaster, start: &Pose, body: &Body) -> Vec<Point> {
+    let area_m2: f32 = mesh.corners().map(|[a, b, c]| (b - a).xy().perp(&(c - a).xy()).max(0.0) / 2.0).sum();
+    let cell_m = CELL_M.max((area_m2 / CELLS_LIMIT).sqrt());
+    let floor = open_floor(site, start.translation.vector.cast(), body.height_m as f32, cell_m);
     let footprint = |id| floor.disc(floor.position(id), body.width_m as f32 / 2.0, SAME_FLOOR_M);
     let sides = |id: SurfaceId| {
         let (floor, here) = (&floor, &floor[id]);
@@ -31,27 +35,30 @@ pub(crate) fn reachable_floor(site: &RayCaster, start: &Pose, body: &Body) -> Ve
 }
 
 /// Gentle floor with headroom that is connected to `start`, which is its first surface.
-fn open_floor(site: &RayCaster, start: Point, headroom: f32) -> SurfaceGrid<()> {
-    let mut floor = SurfaceGrid::new(CELL_M);
-    let mut wave = vec![floor.insert(Cell::of(&start, CELL_M), start.z, ())];
+fn open_floor(site: &RayCaster, start: Point, headroom: f32, cell_m: f32) -> SurfaceGrid<()> {
+    let rise_m = HIGHEST_STEP_M.max(cell_m * STEEPEST_DEG.to_radians().tan());
+    let mut floor = SurfaceGrid::new(cell_m);
+    let mut wave = vec![floor.insert(Cell::of(&start, cell_m), start.z, ())];
     while !wave.is_empty() {
         let mut probes = Vec::new();
         for (id, &(dx, dy)) in wave.drain(..).flat_map(|id| Cell::NEIGHBOURS[..4].iter().map(move |step| (id, step))) {
             if floor.find(floor[id].cell().step((dx, dy)), floor[id].z, SAME_FLOOR_M).is_none() {
                 let (from, direction) =
-                    (floor.position(id) + Point::z() * HIGHEST_STEP_M, Point::new(dx as f32, dy as f32, 0.0));
-                let there = from + direction * CELL_M;
+                    (floor.position(id) + Point::z() * rise_m, Point::new(dx as f32, dy as f32, 0.0));
+                let there = from + direction * cell_m;
                 probes.extend([
-                    Ray { origin: from, direction, reach: CELL_M },
-                    Ray { origin: there, direction: -Point::z(), reach: 2.0 * HIGHEST_STEP_M },
-                    Ray { origin: there, direction: Point::z(), reach: headroom - HIGHEST_STEP_M },
+                    Ray { origin: from, direction, reach: cell_m },
+                    Ray { origin: there, direction: -Point::z(), reach: 2.0 * rise_m },
+                    Ray { origin: there, direction: Point::z(), reach: (headroom - rise_m).max(0.0) },
                 ]);
             }
         }
         for (rays, hits) in probes.chunks(3).zip(site.cast(&probes).chunks(3)) {
             if let [None, Some(ground), None] = hits {
-                let (cell, z) = (Cell::of(&rays[1].origin, CELL_M), rays[1].origin.z - ground.distance);
-                if ground.normal.z > STEEPEST_DEG.to_radians().cos() && floor.find(cell, z, SAME_FLOOR_M).is_none() {
+                let (cell, z) = (Cell::of(&rays[1].origin, cell_m), rays[1].origin.z - ground.distance);
+                if ground.normal.z.abs() > STEEPEST_DEG.to_radians().cos()
+                    && floor.find(cell, z, SAME_FLOOR_M).is_none()
+                {
                     wave.push(floor.insert(cell, z, ()));
                 }
             }
@@ -71,7 +78,7 @@ mod tests {
         let layout = Excavation { hollows: vec![room(0.0), room(4.0), door], ..Excavation::default() };
         let site = layout.build(&Random::new(1)).unwrap();
         let body = Body::new([0.6, 0.45, 0.6], 0.5, 1.0);
-        reachable_floor(&RayCaster::new(&site.mesh), &site.start, &body).len() as f32 * CELL_M * CELL_M
+        reachable_floor(&site.mesh, &RayCaster::new(&site.mesh), &site.start, &body).len() as f32 * CELL_M * CELL_M
     }
 
     #[test]

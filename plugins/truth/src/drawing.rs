@@ -1,6 +1,6 @@
 //! The true path and the true site, for the viewer.
 
-use crate::{TruePath, TrueSite};
+use crate::{TruePath, TrueSite, TrueThings};
 use bevy_ecs::prelude::*;
 use fossor_core::drawing::Trail;
 use fossor_core::prelude::*;
@@ -21,6 +21,17 @@ pub(crate) fn draw(
             trail.extend(&canvas, "path/true", newest.pose.translation.vector, |part| {
                 part.color(Color::GREEN).width(4.0)
             });
+        }
+    }
+}
+
+pub(crate) fn draw_things(canvas: Res<Canvas>, things: Option<Res<TrueThings>>) {
+    if let Some(things) = things.filter(|things| things.is_changed()) {
+        canvas.clear("true things");
+        let pieces = things.0.iter().flat_map(|thing| thing.pieces.iter().map(|piece| (piece, thing.world_from_thing)));
+        for (key, (piece, pose)) in (0..).zip(pieces) {
+            let drawing = || Drawing::mesh(piece.clone()).at(pose).color(Color([226, 150, 90])).hidden();
+            canvas.draw_part("true things", key, drawing);
         }
     }
 }

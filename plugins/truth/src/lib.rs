@@ -5,6 +5,7 @@
 
 mod drawing;
 mod given;
+pub mod labels;
 
 pub use given::give_poses;
 
@@ -28,7 +29,7 @@ pub struct TruePose {
 #[derive(Component, Clone, Debug, Default)]
 pub struct TruePath(pub Vec<StampedPose>);
 
-/// The reference labels that a data set gives for a scan.
+/// The reference labels of a scan or an image, from a data set or from the simulator.
 #[derive(Message, Clone, Debug)]
 #[non_exhaustive]
 pub struct TrueLabels {
@@ -36,7 +37,8 @@ pub struct TrueLabels {
     pub sensor: Entity,
     /// The scan's stamp.
     pub stamp: Stamp,
-    /// One for each input point, valid or not, as the data set numbers them. See [`Cloud::input_index`].
+    /// One for each input point, valid or not, as the data set numbers them, or else as [`labels`] does.
+    /// See [`Cloud::input_index`].
     pub labels: Arc<Vec<u32>>,
 }
 
@@ -55,12 +57,41 @@ pub struct TrueSite {
     pub mesh: Arc<Mesh>,
     /// Evenly spread samples of the floor that the robot could drive over, from its start.
     pub reachable_floor: Arc<Vec<Point>>,
+    /// The pose of each survey tag, by its id.
+    pub tags: Vec<Pose>,
 }
 
 impl TrueSite {
-    /// A site and its reachable floor.
+    /// A site without tags, and its reachable floor.
     pub fn new(mesh: Arc<Mesh>, reachable_floor: Vec<Point>) -> Self {
-        Self { mesh, reachable_floor: Arc::new(reachable_floor) }
+        Self { mesh, reachable_floor: Arc::new(reachable_floor), tags: Vec::new() }
+    }
+}
+
+/// The things in a simulated site that can move or vanish, as they are now.
+#[derive(Resource, Clone, Debug, Default)]
+pub struct TrueThings(pub Vec<TrueThing>);
+
+/// One of the [`TrueThings`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TrueThing {
+    /// What events call it.
+    pub name: String,
+    /// Its number in [`TrueLabels`].
+    pub instance: u16,
+    /// Its closed parts at rest, in its own frame.
+    pub pieces: Arc<Vec<Mesh>>,
+    /// Where it is.
+    pub world_from_thing: Pose,
+    /// Whether it moved during the last tick.
+    pub is_moving: bool,
+}
+
+impl TrueThing {
+    /// A thing at a pose.
+    pub fn new(name: String, instance: u16, pieces: Arc<Vec<Mesh>>, world_from_thing: Pose, is_moving: bool) -> Self {
+        Self { name, instance, pieces, world_from_thing, is_moving }
     }
 }
 
@@ -78,7 +109,10 @@ impl Plugin for TruthPlugin {
             .add_message::<TrueLabels>()
             .configure_sets(Tick, SourceSystems.in_set(Step::Sense))
             .add_systems(Tick, after_source.in_set(Step::Sense))
-            .add_systems(Tick, drawing::draw.run_if(fossor_core::drawing::watched).in_set(Step::Record));
+            .add_systems(
+                Tick,
+                (drawing::draw, drawing::draw_things).run_if(fossor_core::drawing::watched).in_set(Step::Record),
+            );
     }
 }
 

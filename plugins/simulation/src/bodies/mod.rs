@@ -1,10 +1,16 @@
-//! Robot bodies: rigid boxes in rapier, moved only by the forces that their drive makes.
+//! Robot bodies: rigid boxes in rapier, moved only by the forces that their drive makes, or else by a script.
 
-mod tracked;
+mod carried;
+mod multirotor;
+mod rolling;
+mod suspension;
 
-pub use tracked::TrackedSettings;
+pub use carried::{HandheldSettings, RigSettings};
+pub use multirotor::MultirotorSettings;
+pub use rolling::{CarSettings, TrackedSettings, WheeledSettings};
 
-use crate::RayCaster;
+use crate::Scenery;
+use crate::motion::Script;
 use bevy_app::App;
 use fossor_core::prelude::*;
 use nalgebra::Vector3;
@@ -21,6 +27,8 @@ pub struct BodyState {
     pub twist: Twist,
     /// How it would move if its wheels or tracks never slipped.
     pub wheel_twist: Twist,
+    /// What its motors draw.
+    pub power_w: f64,
 }
 
 impl BodyState {
@@ -41,6 +49,22 @@ pub struct Part {
     pub mass_kg: f64,
 }
 
+impl Part {
+    /// A box of some length and width above the base, between two heights.
+    pub fn upright([length, width]: [f64; 2], [bottom, top]: [f64; 2], mass_kg: f64) -> Self {
+        Self { centre: Vector3::z() * (bottom + top) / 2.0, size: Vector3::new(length, width, top - bottom), mass_kg }
+    }
+}
+
+/// What a body stands on.
+#[non_exhaustive]
+pub struct Footing<'a> {
+    /// The site and the things in it.
+    pub scenery: &'a Scenery,
+    /// The share of the left and of the right wheels' motion that a fault wastes.
+    pub slip: [f64; 2],
+}
+
 /// A force on a body. Both vectors are in the base frame.
 #[derive(Clone, Copy, Debug)]
 pub struct Push {
@@ -52,17 +76,41 @@ pub struct Push {
 
 /// A kind of body that robots can name.
 pub trait Chassis: Send + Sync + 'static {
-    /// What the robot's own software knows about it.
-    fn body(&self) -> Body;
+    /// What the robot's own software knows about it. `None` if it has no drive, and is only carried.
+    fn body(&self) -> Option<Body>;
 
     /// The parts that collide. A contact of any of them counts as a collision.
     fn parts(&self) -> Vec<Part>;
 
     /// The forces of its drive during the next `seconds`.
-    fn drive(&mut self, state: &BodyState, command: &Twist, site: &RayCaster, seconds: f64) -> Vec<Push>;
+    fn drive(&mut self, _state: &BodyState, _command: &Twist, _footing: &Footing, _seconds: f64) -> Vec<Push> {
+        Vec::new()
+    }
 
     /// The motion that its wheels' own turning suggests.
-    fn wheel_twist(&self) -> Twist;
+    fn wheel_twist(&self) -> Twist {
+        Twist::default()
+    }
+
+    /// What its motors draw.
+    fn power_w(&self) -> f64 {
+        0.0
+    }
+
+    /// Where its base is, so many seconds into a script.
+    fn follow(&self, script: &Script, seconds: f64) -> Pose {
+        script.at(seconds)
+    }
+
+    /// Whether it takes the site's tour when the scene gives it no motion.
+    fn tours(&self) -> bool {
+        false
+    }
+}
+
+/// A part of a command, or zero if that is no number.
+fn finite(value: f64) -> f64 {
+    if value.is_finite() { value } else { 0.0 }
 }
 
 impl Stage for dyn Chassis {
@@ -70,8 +118,29 @@ impl Stage for dyn Chassis {
 }
 
 pub(crate) fn register(app: &mut App) {
-    app.register_kind::<dyn Chassis>().register_method::<dyn Chassis, TrackedSettings>(
-        Method::new("tracked", "A skid-steered vehicle on two sprung tracks."),
-        |settings, _| Ok(Box::new(tracked::Tracked::new(settings))),
-    );
+    app.register_kind::<dyn Chassis>()
+        .register_method::<dyn Chassis, TrackedSettings>(
+            Method::new("tracked", "A skid-steered vehicle on two sprung tracks."),
+            |settings, _| Ok(Box::new(settings.chassis())),
+        )
+        .register_method::<dyn Chassis, WheeledSettings>(
+            Method::new("wheeled", "A vehicle on two driven wheels and two casters."),
+            |settings, _| Ok(Box::new(settings.chassis())),
+        )
+        .register_method::<dyn Chassis, CarSettings>(
+            Method::new("car", "A vehicle with steered front wheels, which cannot turn on the spot."),
+            |settings, _| Ok(Box::new(settings.chassis()?)),
+        )
+        .register_method::<dyn Chassis, _>(
+            Method::new("multirotor", "A quadrotor that holds a velocity, within limits of thrust and tilt."),
+            |settings, _| Ok(Box::new(multirotor::Multirotor::new(settings))),
+        )
+        .register_method::<dyn Chassis, _>(
+            Method::new("handheld", "A rig that a walker carries, swaying with each step."),
+            |settings, setup| Ok(Box::new(carried::Carried::by_hand(&settings, setup.random.clone()))),
+        )
+        .register_method::<dyn Chassis, _>(
+            Method::new("rig", "A bare mount, which stands still or follows a script."),
+            |settings, _| Ok(Box::new(carried::Carried::on_a_stand(&settings))),
+        );
 }

@@ -4,8 +4,10 @@
 //! SIMD lane, with the instruction set chosen at run time.
 
 mod packet;
+mod raster;
 
-pub(crate) use packet::{LANES, Packet};
+pub(crate) use packet::{Hits, LANES, Packet};
+pub(crate) use raster::{Band, NOTHING};
 
 use fossor_core::{Mesh, Point};
 use obvhs::BvhBuildParams;
@@ -58,12 +60,13 @@ struct Triangle {
     edges: [[f32; 3]; 2],
     /// The cross product of the edges.
     area_normal: [f32; 3],
+    tag: u32,
 }
 
 impl Triangle {
-    fn new([a, b, c]: [Point; 3]) -> Self {
+    fn new([a, b, c]: [Point; 3], tag: u32) -> Self {
         let edges = [b - a, c - a];
-        Self { corner: a.into(), edges: edges.map(Into::into), area_normal: edges[0].cross(&edges[1]).into() }
+        Self { corner: a.into(), edges: edges.map(Into::into), area_normal: edges[0].cross(&edges[1]).into(), tag }
     }
 }
 
@@ -79,33 +82,43 @@ pub struct RayCaster {
 impl RayCaster {
     /// Indexes a mesh.
     pub fn new(mesh: &Mesh) -> Self {
-        let corners: Vec<[Point; 3]> = mesh.corners().collect();
-        let bounds = |[a, b, c]: &[Point; 3]| {
-            let (min, max) = (a.inf(b).inf(c).add_scalar(-BOX_PADDING_M), a.sup(b).sup(c).add_scalar(BOX_PADDING_M));
+        Self::tagged(mesh, &[])
+    }
+
+    /// Indexes a mesh, and keeps a number for each triangle. It is 0 for those beyond the end of `tags`.
+    pub(crate) fn tagged(mesh: &Mesh, tags: &[u32]) -> Self {
+        let bounds = |[a, b, c]: [Point; 3]| {
+            let (min, max) =
+                (a.inf(&b).inf(&c).add_scalar(-BOX_PADDING_M), a.sup(&b).sup(&c).add_scalar(BOX_PADDING_M));
             Aabb::new(<[f32; 3]>::from(min).into(), <[f32; 3]>::from(max).into())
         };
-        let boxes: Vec<Aabb> = corners.iter().map(bounds).collect();
         let params =
             BvhBuildParams { max_prims_per_leaf: 8, collapse_traversal_cost: 3.0, ..BvhBuildParams::fast_build() };
-        let tree = build_bvh2(&boxes, params, &mut Duration::default());
+        let tree = build_bvh2(&mesh.corners().map(bounds).collect::<Vec<Aabb>>(), params, &mut Duration::default());
 
-        let mut caster = Self { pairs: Vec::new(), triangles: Vec::new(), level: fearless_simd::Level::new() };
+        let (pairs, triangles) =
+            (Vec::with_capacity(tree.nodes.len() / 2 + 1), Vec::with_capacity(mesh.triangles.len()));
+        let triangle = |index: u32| {
+            let corners = mesh.triangles[index as usize].map(|corner| mesh.vertices[corner as usize]);
+            Triangle::new(corners, tags.get(index as usize).copied().unwrap_or(0))
+        };
+        let mut caster = Self { pairs, triangles, level: fearless_simd::Level::new() };
         if !tree.nodes.is_empty() {
             caster.pairs.push(Pair::default());
-            caster.pairs[0] = Pair([caster.copy_subtree(&tree, 0, &corners); 2]);
+            caster.pairs[0] = Pair([caster.copy_subtree(&tree, 0, &triangle); 2]);
         }
         caster
     }
 
-    fn copy_subtree(&mut self, tree: &Bvh2, index: u32, corners: &[[Point; 3]]) -> Node {
+    fn copy_subtree(&mut self, tree: &Bvh2, index: u32, triangle: &impl Fn(u32) -> Triangle) -> Node {
         let node = &tree.nodes[index as usize];
         let first = if node.is_leaf() { self.triangles.len() } else { self.pairs.len() };
         if node.is_leaf() {
             let held = &tree.primitive_indices[node.first_index as usize..][..node.prim_count as usize];
-            self.triangles.extend(held.iter().map(|&triangle| Triangle::new(corners[triangle as usize])));
+            self.triangles.extend(held.iter().map(|&index| triangle(index)));
         } else {
             self.pairs.push(Pair::default());
-            self.pairs[first] = Pair([0, 1].map(|child| self.copy_subtree(tree, node.first_index + child, corners)));
+            self.pairs[first] = Pair([0, 1].map(|child| self.copy_subtree(tree, node.first_index + child, triangle)));
         }
         Node {
             min: node.aabb().min.to_array(),
@@ -119,12 +132,22 @@ impl RayCaster {
     pub fn cast(&self, rays: &[Ray]) -> Vec<Option<Hit>> {
         let mut hits = Vec::with_capacity(rays.len());
         for rays in rays.chunks(LANES) {
-            let mut packet = Packet::default();
-            (0..LANES).for_each(|lane| packet.set(lane, &rays[lane % rays.len()]));
-            let found = self.cast_packet(&packet);
-            hits.extend((0..rays.len()).map(|lane| found.hit(lane, self)));
+            let Hits { distance, id } = self.cast_packet(&Packet::of(rays));
+            let hit = |lane: usize| Hit { distance: distance[lane], normal: self.facet(id[lane]).0 };
+            hits.extend((0..rays.len()).map(|lane| (id[lane] != NOTHING).then(|| hit(lane))));
         }
         hits
+    }
+
+    pub(crate) fn triangle_count(&self) -> u32 {
+        self.triangles.len() as u32
+    }
+
+    /// The unit normal and the tag of the triangle with this id.
+    #[inline]
+    pub(crate) fn facet(&self, id: u32) -> (Point, u32) {
+        let Triangle { area_normal, tag, .. } = self.triangles[id as usize];
+        (Point::from(area_normal) * Point::from(area_normal).norm().recip(), tag)
     }
 }
 

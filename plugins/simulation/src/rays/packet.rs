@@ -1,6 +1,6 @@
 //! Sixteen rays through the tree at once.
 
-use super::{Hit, Node, Ray, RayCaster, Triangle};
+use super::{NOTHING, Node, Ray, RayCaster, Triangle};
 use fearless_simd::{Simd, dispatch, f32x16, prelude::*, u32x16};
 use fossor_core::Point;
 
@@ -11,7 +11,6 @@ pub(crate) const LANES: usize = 16;
 const EDGE_OVERLAP: f32 = 1e-4;
 /// obvhs limits its trees to a depth of 96.
 const STACK_DEPTH: usize = 128;
-const MISS: u32 = u32::MAX;
 
 /// Rays, one array a coordinate.
 #[derive(Default)]
@@ -22,6 +21,19 @@ pub(crate) struct Packet {
 }
 
 impl Packet {
+    /// One to sixteen rays, repeated to fill it.
+    pub fn of(rays: &[Ray]) -> Self {
+        let mut packet = Self::default();
+        (0..LANES).for_each(|lane| packet.set(lane, &rays[lane % rays.len()]));
+        packet
+    }
+
+    #[inline]
+    pub fn ray(&self, lane: usize) -> Ray {
+        let vector = |[x, y, z]: &[[f32; LANES]; 3]| Point::new(x[lane], y[lane], z[lane]);
+        Ray { origin: vector(&self.origin), direction: vector(&self.direction), reach: self.reach[lane] }
+    }
+
     #[inline]
     pub fn set(&mut self, lane: usize, ray: &Ray) {
         for axis in 0..3 {
@@ -34,20 +46,10 @@ impl Packet {
 
 /// What a packet found.
 pub(crate) struct Hits {
-    distance: [f32; LANES],
-    triangle: [u32; LANES],
-}
-
-impl Hits {
-    #[inline]
-    pub fn distance(&self, lane: usize) -> Option<f32> {
-        (self.triangle[lane] != MISS).then_some(self.distance[lane])
-    }
-
-    pub fn hit(&self, lane: usize, caster: &RayCaster) -> Option<Hit> {
-        let normal = Point::from(caster.triangles.get(self.triangle[lane] as usize)?.area_normal).normalize();
-        Some(Hit { distance: self.distance[lane], normal })
-    }
+    /// A ray's reach, if it met nothing.
+    pub distance: [f32; LANES],
+    /// The triangle, or [`NOTHING`].
+    pub id: [u32; LANES],
 }
 
 impl RayCaster {
@@ -127,7 +129,7 @@ fn traverse<S: Simd>(simd: S, caster: &RayCaster, packet: &Packet) -> Hits {
         inverse,
         scaled_origin: [origin[0] * inverse[0], origin[1] * inverse[1], origin[2] * inverse[2]],
         distance: f32x16::from_slice(simd, &packet.reach),
-        triangle: u32x16::splat(simd, MISS),
+        triangle: u32x16::splat(simd, NOTHING),
     };
 
     // Nodes that wait their turn, each as its place among the pairs' nodes.
@@ -160,5 +162,5 @@ fn traverse<S: Simd>(simd: S, caster: &RayCaster, packet: &Packet) -> Hits {
             walk.intersect(simd, &caster.triangles[index as usize], index);
         }
     }
-    Hits { distance: walk.distance.to_array(), triangle: walk.triangle.to_array() }
+    Hits { distance: walk.distance.to_array(), id: walk.triangle.to_array() }
 }

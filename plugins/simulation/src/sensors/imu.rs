@@ -1,6 +1,6 @@
 //! A MEMS inertial unit.
 
-use super::{SensorModel, Surroundings};
+use super::{Datasheet, Sensed, SensorModel, Surroundings};
 use crate::physics::{GRAVITY, STEP};
 use fossor_core::prelude::*;
 use fossor_core::sensing::Imu;
@@ -20,20 +20,21 @@ settings! {
     }
 }
 
-pub(super) struct SimulatedImu {
+struct SimulatedImu {
     settings: ImuSettings,
     bias: Imu,
     random: Random,
 }
 
-impl SimulatedImu {
-    pub fn new(settings: ImuSettings, mut random: Random) -> Self {
+impl Datasheet for ImuSettings {
+    fn model(self, random: &Random) -> Result<Box<dyn SensorModel>> {
+        let mut random = random.clone();
         let mut signed = |size: f64| Vector3::from_fn(|_, _| random.sign() * size);
         let bias = Imu {
-            angular_velocity: signed(settings.gyro_bias_deg_s.to_radians()),
-            acceleration: signed(settings.accelerometer_bias_m_s2),
+            angular_velocity: signed(self.gyro_bias_deg_s.to_radians()),
+            acceleration: signed(self.accelerometer_bias_m_s2),
         };
-        Self { settings, bias, random }
+        Ok(Box::new(SimulatedImu { settings: self, bias, random }))
     }
 }
 
@@ -42,7 +43,7 @@ impl SensorModel for SimulatedImu {
         SensorKind::Imu
     }
 
-    fn sense(&mut self, surroundings: &Surroundings) -> Vec<(Stamp, Reading)> {
+    fn sense(&mut self, surroundings: &Surroundings) -> Vec<Sensed> {
         let (lever, mount) = (surroundings.base_from_sensor.translation.vector, surroundings.base_from_sensor.rotation);
         let mut noise = |sigma: f64| Vector3::from_fn(|_, _| self.random.normal(sigma));
         let samples = surroundings.steps().map(|(before, after)| {
@@ -54,7 +55,7 @@ impl SensorModel for SimulatedImu {
                     + noise(self.settings.gyro_noise_deg_s.to_radians()),
                 acceleration: force + self.bias.acceleration + noise(self.settings.accelerometer_noise_m_s2),
             };
-            (after.stamp, Reading::Imu(imu))
+            Sensed::new(after.stamp, Reading::Imu(imu))
         });
         samples.collect()
     }

@@ -1,37 +1,84 @@
 //! Sensor models: from the true motion and the site to noisy readings.
 
+mod battery;
+mod camera;
+mod gps;
 mod imu;
 mod lidar;
+mod tags;
 mod wheels;
 
+pub use crate::look::Labels;
+pub use battery::BatterySettings;
+pub use camera::{CameraSettings, DepthCameraSettings, TimeOfFlightSettings};
+pub use gps::GpsSettings;
 pub use imu::ImuSettings;
-pub use lidar::SpinningLidarSettings;
+pub use lidar::{LivoxLidarSettings, PlanarLidarSettings, SpinningLidarSettings, Sweep, SweptLidarSettings};
+pub use tags::TagSettings;
 pub use wheels::WheelSettings;
 
-use crate::RayCaster;
+use crate::Scenery;
 use crate::bodies::BodyState;
 use crate::physics::STEPS_A_TICK;
 use bevy_app::App;
+use fossor_core::geometry::{interpolate, pose_from_xyz_rpy};
 use fossor_core::prelude::*;
+use std::f64::consts::FRAC_PI_2;
 
 /// The truth that a sensor model may read during one tick.
 #[non_exhaustive]
 pub struct Surroundings<'a> {
-    /// The site.
-    pub site: &'a RayCaster,
+    /// The site and the things in it.
+    pub scenery: &'a Scenery,
     /// The body's state at every physics step of at least the last 1.5 s. The last is now.
     pub history: &'a [BodyState],
-    /// The sensor's mount.
+    /// The body, unless the sensor is carried.
+    pub body: Option<Body>,
+    /// Where the sensor really is.
     pub base_from_sensor: Pose,
     /// The run's figures. A model that casts rays adds them to `rays`.
     pub metrics: &'a Metrics,
+    /// For a model that can end the run.
+    pub ending: &'a Ending,
 }
 
 impl Surroundings<'_> {
+    /// The end of this tick.
+    pub fn now(&self) -> Stamp {
+        self.history[self.history.len() - 1].stamp
+    }
+
     /// The physics steps of this tick, each as the states before and after it.
     pub fn steps(&self) -> impl Iterator<Item = (&BodyState, &BodyState)> {
         let recent = &self.history[self.history.len().saturating_sub(STEPS_A_TICK as usize + 1)..];
         recent.windows(2).map(|pair| (&pair[0], &pair[1]))
+    }
+
+    /// Where the sensor was at an instant within the history.
+    pub fn world_from_sensor(&self, stamp: Stamp) -> Pose {
+        let next = self.history.partition_point(|state| state.stamp < stamp).clamp(1, self.history.len() - 1);
+        let [before, after] = [&self.history[next - 1], &self.history[next]];
+        let share = stamp.seconds_since(before.stamp) / after.stamp.seconds_since(before.stamp);
+        interpolate(&before.world_from_base, &after.world_from_base, share) * self.base_from_sensor
+    }
+}
+
+/// A reading that a model has completed.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Sensed {
+    /// When it was measured.
+    pub stamp: Stamp,
+    /// What was measured.
+    pub reading: Reading,
+    /// The true label of each ray or pixel, or nothing.
+    pub labels: Vec<u32>,
+}
+
+impl Sensed {
+    /// A reading without labels.
+    pub fn new(stamp: Stamp, reading: Reading) -> Self {
+        Self { stamp, reading, labels: Vec::new() }
     }
 }
 
@@ -40,26 +87,76 @@ pub trait SensorModel: Send + Sync + 'static {
     /// What it measures.
     fn kind(&self) -> SensorKind;
 
-    /// The readings that were completed during this tick, each with its stamp.
-    fn sense(&mut self, surroundings: &Surroundings) -> Vec<(Stamp, Reading)>;
+    /// The frame of its readings in that of its mount, along whose x axis it looks.
+    fn mount_from_sensor(&self) -> Pose {
+        Pose::identity()
+    }
+
+    /// The readings that were completed during this tick.
+    fn sense(&mut self, surroundings: &Surroundings) -> Vec<Sensed>;
 }
 
 impl Stage for dyn SensorModel {
     const NAME: &'static str = "sensor";
 }
 
+/// A camera's optical frame, with z ahead and y down, in a frame with x ahead and z up.
+pub fn optical_frame() -> Pose {
+    pose_from_xyz_rpy([0.0; 3], [-FRAC_PI_2, 0.0, -FRAC_PI_2])
+}
+
+/// The instants at which a sensor of a steady rate measures.
+struct Beat {
+    rate_hz: f64,
+    count: u64,
+}
+
+impl Beat {
+    fn new(rate_hz: f64) -> Self {
+        Self { rate_hz, count: 0 }
+    }
+
+    /// The number and the stamp of each that has come by `now`, and was not given before.
+    fn due(&mut self, now: Stamp) -> Vec<(u64, Stamp)> {
+        let all = (self.count..).map(|number| (number, Stamp::from_seconds(number as f64 / self.rate_hz)));
+        let due: Vec<_> = all.take_while(|(_, stamp)| *stamp <= now).collect();
+        self.count += due.len() as u64;
+        due
+    }
+}
+
+/// A sensor model that is built from settings alone.
+trait Datasheet: Settings {
+    fn model(self, random: &Random) -> Result<Box<dyn SensorModel>>;
+}
+
 pub(crate) fn register(app: &mut App) {
-    app.register_kind::<dyn SensorModel>()
-        .register_method::<dyn SensorModel, _>(
-            Method::new("spinning-lidar", "A multi-beam lidar whose columns are each cast at their own time."),
-            |settings, setup| Ok(Box::new(lidar::SpinningLidar::new(settings, &setup.random))),
-        )
-        .register_method::<dyn SensorModel, _>(
-            Method::new("imu", "Gyroscopes and accelerometers at 200 Hz, with noise and bias."),
-            |settings, setup| Ok(Box::new(imu::SimulatedImu::new(settings, setup.random.clone()))),
-        )
-        .register_method::<dyn SensorModel, _>(
-            Method::new("wheels", "Encoder odometry, which misses all slip and has a scale error."),
-            |settings, setup| Ok(Box::new(wheels::Encoders::new(settings, setup.random.clone()))),
-        );
+    fn add<T: Datasheet>(app: &mut App, name: &'static str, about: &'static str) {
+        app.register_method::<dyn SensorModel, T>(Method::new(name, about), |it, setup| it.model(&setup.random));
+    }
+    app.register_kind::<dyn SensorModel>();
+    add::<SpinningLidarSettings>(
+        app,
+        "spinning-lidar",
+        "A multi-beam lidar whose columns are each cast at their own time.",
+    );
+    add::<LivoxLidarSettings>(app, "livox-lidar", "A lidar whose pattern never repeats, and has no rings.");
+    add::<PlanarLidarSettings>(app, "planar-lidar", "A laser scanner that sweeps one plane.");
+    add::<SweptLidarSettings>(app, "swept-lidar", "A planar scanner that a motor tilts or turns, to give 3D scans.");
+    add::<DepthCameraSettings>(
+        app,
+        "depth-camera",
+        "A structured-light RGB-D camera, with its steps, shadows and dropouts.",
+    );
+    add::<TimeOfFlightSettings>(app, "time-of-flight", "A phase-measuring camera, whose ranges wrap and mix at edges.");
+    add::<CameraSettings>(app, "camera", "A colour camera, under ambient light or a headlamp.");
+    add::<ImuSettings>(app, "imu", "Gyroscopes and accelerometers at 200 Hz, with noise and bias.");
+    add::<WheelSettings>(app, "wheels", "Encoder odometry, which misses all slip and has a scale error.");
+    add::<GpsSettings>(app, "gps", "Satellite fixes with a wandering error, wherever enough sky is seen.");
+    add::<TagSettings>(app, "tags", "A camera that reports the survey tags that it sees.");
+    add::<BatterySettings>(
+        app,
+        "battery",
+        "A gauge on what the motors and computers use. The run ends when it is empty.",
+    );
 }

@@ -1,7 +1,7 @@
 //! Encoder odometry. Slip needs no model here: the encoders count the tracks' own motion, and the
 //! physics moves the body by less.
 
-use super::{SensorModel, Surroundings};
+use super::{Datasheet, Sensed, SensorModel, Surroundings};
 use crate::physics::STEP;
 use fossor_core::prelude::*;
 use fossor_core::sensing::Wheels;
@@ -19,21 +19,18 @@ settings! {
     }
 }
 
-pub(super) struct Encoders {
+struct Encoders {
     scale: f64,
     noise: f64,
     random: Random,
     pose: Pose,
 }
 
-impl Encoders {
-    pub fn new(settings: WheelSettings, mut random: Random) -> Self {
-        Self {
-            scale: 1.0 + random.sign() * settings.scale_error,
-            noise: settings.noise,
-            random,
-            pose: Pose::identity(),
-        }
+impl Datasheet for WheelSettings {
+    fn model(self, random: &Random) -> Result<Box<dyn SensorModel>> {
+        let mut random = random.clone();
+        let scale = 1.0 + random.sign() * self.scale_error;
+        Ok(Box::new(Encoders { scale, noise: self.noise, random, pose: Pose::identity() }))
     }
 }
 
@@ -42,15 +39,16 @@ impl SensorModel for Encoders {
         SensorKind::Wheels
     }
 
-    fn sense(&mut self, surroundings: &Surroundings) -> Vec<(Stamp, Reading)> {
+    fn sense(&mut self, surroundings: &Surroundings) -> Vec<Sensed> {
         let mut readings = Vec::new();
         for (_, state) in surroundings.steps() {
             let mut count = |rate: f64| rate * self.scale * (1.0 + self.random.normal(self.noise));
-            let twist = Twist::planar(count(state.wheel_twist.linear.x), count(state.wheel_twist.angular.z));
+            let mut twist = Twist::planar(count(state.wheel_twist.linear.x), count(state.wheel_twist.angular.z));
+            twist.linear.y = state.wheel_twist.linear.y * self.scale;
             self.pose *= twist.over(STEP.as_secs_f64());
             self.pose.rotation.renormalize_fast();
             if state.stamp.0 % PERIOD_NS == 0 {
-                readings.push((state.stamp, Reading::Wheels(Wheels { pose: self.pose, twist })));
+                readings.push(Sensed::new(state.stamp, Reading::Wheels(Wheels { pose: self.pose, twist })));
             }
         }
         readings

@@ -1,18 +1,22 @@
 //! A site laid out as hollows in solid rock.
 
+use super::cuts::{Cuboid, Cut, Stretch};
 use super::mesher::{CHUNK_M, SAMPLES, Samples, VOXEL_M, mesh_chunks, sample_position};
 use super::noise::Noise;
-use super::shapes::{Cuboid, Shape, Stretch};
-use super::{Site, SiteBuilder};
+use super::{Material, Site, SiteBuilder, Thing};
+use crate::look::{Paint, Patch};
 use fossor_core::geometry::{Voxel, pose_from_xyz_rpy};
 use fossor_core::prelude::*;
 use nalgebra::Rotation3;
+use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
 /// Distances are cut off here, so that a chunk needs to know only the shapes near it.
 const BAND_M: f32 = 2.0 * VOXEL_M;
 /// Longer stretches are split, which keeps their bounding boxes tight.
 const LONGEST_STRETCH_M: f32 = 3.0;
+/// Frescoes begin this far above the floor.
+const DADO_M: f32 = 0.35;
 /// The most pairs of a chunk and a shape that are meshed: over ten kilometres of galleries.
 const WORK_LIMIT: usize = 2_000_000;
 
@@ -25,6 +29,8 @@ settings! {
         width_m: f32 = 1.2, 0.3..=20.0;
         /// From the floor to the crown of the vault.
         height_m: f32 = 2.2, 0.3..=20.0;
+        /// How far that crown rises above the sides, as a share of the height.
+        vault: f32 = 0.1, 0.0..=0.9;
     }
 }
 
@@ -37,6 +43,10 @@ settings! {
         size_m: [f32; 3] = [1.0; 3], 0.1..=100.0;
         /// Roll, pitch and yaw.
         rpy_deg: [f32; 3] = [0.0; 3], -360.0..=360.0;
+        /// Above zero it is a cone, whose top is this share narrower than its base.
+        taper: f32 = 0.0, 0.0..=1.0;
+        /// Whether the walls and the roof of this hollow are painted.
+        fresco: bool = false;
     }
 }
 
@@ -50,27 +60,44 @@ settings! {
         /// Boxes of rock: rubble, pillars and steps.
         blocks: Vec<Block> = Vec::new();
         /// The deepest that tool marks cut into walls and roofs.
-        roughness_m: f32 = 0.0, 0.0..=0.3;
+        roughness_m: f32 = 0.0, 0.0..=1.0;
+        /// The distance between the largest of those marks.
+        bulge_spacing_m: f32 = 0.7, 0.3..=10.0;
         /// The most that the floor rises or sinks.
         unevenness_m: f32 = 0.0, 0.0..=1.0;
         /// Where the robot starts, on the floor.
         start_m: [f64; 3] = [0.0; 3], -5e3..=5e3;
         /// Its heading there.
         start_yaw_deg: f64 = 0.0, -360.0..=360.0;
+        /// The rock.
+        material: Material = Material::Tuff;
+        /// What else stands and moves in it.
+        things: Vec<Thing> = Vec::new();
+        /// The points, after the start, of the walk that the motion `Tour` takes.
+        tour_m: Vec<[f32; 3]> = Vec::new(), -5e3..=5e3;
+        /// Survey tags on the walls along that walk.
+        tags: usize = 0, 0.0..=1e3;
+        /// The ambient light, of which 1 exposes a camera well.
+        light: f32 = 0.0, 0.0..=4.0;
     }
 }
 
 impl Block {
-    fn shape(&self) -> Result<Shape> {
+    fn shape(&self) -> Result<Cut> {
         self.check()?;
         let [roll, pitch, yaw] = self.rpy_deg.map(f32::to_radians);
         let local_from_world = Rotation3::from_euler_angles(roll, pitch, yaw).inverse();
-        Ok(Shape::Cuboid(Cuboid { base: self.at_m.into(), size: self.size_m.into(), local_from_world }))
+        Ok(Cut::Cuboid(Cuboid {
+            base: self.at_m.into(),
+            size: self.size_m.into(),
+            local_from_world,
+            taper: self.taper,
+        }))
     }
 }
 
 impl Gallery {
-    fn shapes(&self) -> Result<Vec<Shape>> {
+    fn shapes(&self) -> Result<Vec<Cut>> {
         self.check()?;
         let legs: Vec<[Point; 2]> = self.path_m.windows(2).map(|pair| [pair[0].into(), pair[1].into()]).collect();
         let run = |[from, to]: &[Point; 2]| (to - from).xy().norm();
@@ -85,11 +112,12 @@ impl Gallery {
         let gradient = |index: usize| parts.get(index).map_or(0.0, |part| (part[1].z - part[0].z) / run(part));
         let stretch = |(index, &[from, to]): (usize, &[Point; 2])| {
             let gradients_beyond = [gradient(index.wrapping_sub(1)), gradient(index + 1)];
-            Shape::Stretch(Stretch {
+            Cut::Stretch(Stretch {
                 from,
                 to,
                 half_width: self.width_m / 2.0,
                 height: self.height_m,
+                vault: self.vault,
                 gradients_beyond,
             })
         };
@@ -100,22 +128,25 @@ impl Gallery {
 /// The shapes that reach into a chunk.
 #[derive(Default)]
 struct Near<'a> {
-    air: Vec<&'a Shape>,
-    rock: Vec<&'a Shape>,
+    air: Vec<&'a Cut>,
+    rock: Vec<&'a Cut>,
 }
 
 /// The noise that makes rock look hewn.
-struct Texture {
+struct Hewing {
     marks: [(Noise, f32); 2],
     swell: [(Noise, f32); 4],
 }
 
-impl Texture {
+impl Hewing {
     fn new(site: &Excavation, random: &Random) -> Self {
         let octave = |name, spacing_m, size_m: f32| (Noise::new(random, name, spacing_m), size_m);
-        let (rough, uneven) = (site.roughness_m, site.unevenness_m);
+        let (rough, uneven, bulges_m) = (site.roughness_m, site.unevenness_m, site.bulge_spacing_m);
         Self {
-            marks: [octave("bulges", 0.7, 0.65 * rough), octave("pick marks", 0.23, 0.35 * rough)],
+            marks: [
+                octave("bulges", bulges_m, 0.65 * rough),
+                octave("pick marks", bulges_m * 0.23 / 0.7, 0.35 * rough),
+            ],
             swell: [
                 octave("dips", 9.0, 0.75 * uneven),
                 octave("hollows", 2.3, 0.17 * uneven),
@@ -137,31 +168,49 @@ impl Texture {
 }
 
 impl Excavation {
-    fn distance(&self, point: &Point, near: &Near, texture: &Texture) -> f32 {
+    fn distance(&self, point: &Point, near: &Near, hewing: &Hewing) -> f32 {
         let to_air =
             |recess| near.air.iter().map(|shape| shape.distances(point).with_recess(recess)).fold(1e3, f32::min);
         let mut distance = to_air(0.0);
         if self.roughness_m > 0.0 && distance > -BAND_M && distance < BAND_M + self.roughness_m {
-            distance = to_air(texture.recess(point));
+            distance = to_air(hewing.recess(point));
         }
         let in_rock = near.rock.iter().map(|shape| -shape.distances(point).with_recess(0.0));
         in_rock.fold(distance, f32::max).clamp(-BAND_M, BAND_M)
     }
 
-    fn sample(&self, chunk: Voxel, near: &Near, texture: &Texture) -> Samples {
+    fn sample(&self, chunk: Voxel, near: &Near, hewing: &Hewing) -> Samples {
         let column = |x, y| -> [f32; SAMPLES] {
-            let lift = Point::z() * texture.lift(&sample_position(chunk, [x, y, 0]));
-            std::array::from_fn(|z| self.distance(&(sample_position(chunk, [x, y, z]) - lift), near, texture))
+            let lift = Point::z() * hewing.lift(&sample_position(chunk, [x, y, 0]));
+            std::array::from_fn(|z| self.distance(&(sample_position(chunk, [x, y, z]) - lift), near, hewing))
         };
         std::array::from_fn(|x| std::array::from_fn(|y| column(x, y)))
     }
 
-    fn chunks_of(&self, shape: &Shape) -> impl Iterator<Item = Voxel> + use<> {
+    fn chunks_of(&self, shape: &Cut) -> impl Iterator<Item = Voxel> + use<> {
         let [low, high] = shape.bounds(BAND_M + VOXEL_M + self.roughness_m);
         let lift = Point::z() * self.unevenness_m;
         let [low, high] = [low - lift, high + lift].map(|corner| Voxel::of(&corner, CHUNK_M.recip()).0);
         let range = move |axis: usize| low[axis]..=high[axis];
         range(0).flat_map(move |x| range(1).flat_map(move |y| range(2).map(move |z| Voxel([x, y, z]))))
+    }
+
+    fn paint(&self, mesh: &Mesh, hollows: &[Cut], hewing: &Hewing) -> Paint {
+        let mut paint = Paint::plain(Patch::of(self.material, None));
+        let (fresco, mut painted) = (paint.add(Patch::of(Material::Fresco, None)), FxHashMap::<_, Vec<_>>::default());
+        for (cut, _) in hollows.iter().zip(&self.hollows).filter(|(_, block)| block.fresco) {
+            self.chunks_of(cut).for_each(|chunk| painted.entry(chunk).or_default().push(cut));
+        }
+        let patch = |[corner, ..]: [Point; 3]| {
+            let is_on = |cut: &&Cut| {
+                let distances = cut.distances(&(corner - Point::z() * hewing.lift(&corner)));
+                distances.floor < -DADO_M - 2.0 * hewing.recess(&corner) && distances.walls < self.roughness_m + 0.02
+            };
+            let cuts = painted.get(&Voxel::of(&corner, CHUNK_M.recip()));
+            if cuts.is_some_and(|cuts| cuts.iter().any(is_on)) { fresco } else { 0 }
+        };
+        paint.patch_of = if painted.is_empty() { Vec::new() } else { mesh.corners().map(patch).collect() };
+        paint
     }
 }
 
@@ -189,11 +238,16 @@ impl SiteBuilder for Excavation {
                 chunks.entry(chunk).and_modify(|near| near.rock.push(shape));
             }
         }
-        let texture = Texture::new(self, random);
-        let mesh = mesh_chunks(&Vec::from_iter(chunks), |chunk, near| self.sample(chunk, near, &texture));
+        let hewing = Hewing::new(self, random);
+        let mesh = mesh_chunks(&Vec::from_iter(chunks), |chunk, near| self.sample(chunk, near, &hewing));
 
-        let [x, y, z] = self.start_m;
-        let lift = f64::from(texture.lift(&Point::new(x as f32, y as f32, 0.0)));
-        Ok(Site::new(mesh, pose_from_xyz_rpy([x, y, z + lift], [0.0, 0.0, self.start_yaw_deg.to_radians()])))
+        let lifted = |spot: Point| spot + Point::z() * hewing.lift(&spot);
+        let start = lifted(self.start_m.map(|metres| metres as f32).into()).cast().into();
+        let start = pose_from_xyz_rpy(start, [0.0, 0.0, self.start_yaw_deg.to_radians()]);
+        let paint = self.paint(&mesh, &air, &hewing);
+        let mut site = Site { paint, light: self.light, ..Site::new(mesh, start) };
+        site.add_all(&self.things, random, &|spot| hewing.lift(spot))?;
+        site.lay_out_tour(self.tour_m.iter().map(|&spot| lifted(spot.into())), self.tags)?;
+        Ok(site)
     }
 }

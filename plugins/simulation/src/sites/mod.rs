@@ -1,38 +1,93 @@
-//! Sites: the rock around the robot, as one closed mesh.
+//! Sites: all that stands around the robot, as one mesh, and the loose things in it.
 //!
-//! Every built-in site is an [`Excavation`]: galleries, chambers and pits cut from solid rock,
-//! turned into a signed distance field and meshed by marching cubes.
+//! Underground sites are an [`Excavation`]: hollows cut from solid rock, turned into a signed
+//! distance field and meshed by marching cubes. Others are [`Composed`] of [`Thing`]s, or
+//! [`Imported`] from a file.
 
 mod catacomb;
+mod cave;
+mod composed;
 mod cubes;
+mod cuts;
 mod excavation;
+mod imported;
 mod mesher;
+mod network;
 mod noise;
-mod shapes;
 mod simple;
+mod start;
+mod tags;
+mod things;
 
+pub use crate::look::Material;
 pub use catacomb::Catacomb;
+pub use cave::Cave;
+pub use composed::{Composed, Ground};
 pub use excavation::{Block, Excavation, Gallery};
+pub use imported::Imported;
 pub use simple::{Corridor, Room};
+pub(crate) use start::{is_in_rock, roomiest};
+pub(crate) use things::Numbering;
+pub use things::{Shape, Thing};
 
+use crate::look::{Paint, Patch};
+use crate::scenery::Loose;
 use bevy_app::App;
+use fossor_core::geometry::transformed;
 use fossor_core::prelude::*;
 
 /// A site, ready to be driven in.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Site {
-    /// All that stands still.
+    /// All that is fixed.
     pub mesh: Mesh,
     /// Where the robot is put down. It settles onto the floor that is within half a metre of this.
     pub start: Pose,
+    /// Points on the floor of a walk from the start that shows the site. Empty if it has none.
+    pub tour: Vec<Point>,
+    /// The pose of each survey tag, by its id.
+    pub tags: Vec<Pose>,
+    /// The ambient light, of which 1 exposes a camera well.
+    pub light: f32,
+    /// What was guessed in building it.
+    pub warnings: Vec<String>,
+    pub(crate) paint: Paint,
+    pub(crate) loose: Vec<Loose>,
+    pub(crate) numbering: Numbering,
 }
 
 impl Site {
-    /// A mesh with a start pose.
+    /// A well lit mesh of concrete, with a start pose.
     pub fn new(mesh: Mesh, start: Pose) -> Self {
-        Self { mesh, start }
+        Self {
+            mesh,
+            start,
+            tour: Vec::new(),
+            tags: Vec::new(),
+            light: 1.0,
+            warnings: Vec::new(),
+            paint: Paint::plain(Patch::of(Material::Concrete, None)),
+            loose: Vec::new(),
+            numbering: Numbering::default(),
+        }
     }
+
+    /// All that stands still: the mesh, and the loose things that have no path.
+    pub fn into_still_mesh(self) -> Mesh {
+        let mut mesh = self.mesh;
+        for thing in self.loose.iter().filter(|thing| thing.way.is_none()) {
+            thing.pieces.iter().for_each(|piece| append(&mut mesh, piece, &thing.world_from_thing));
+        }
+        mesh
+    }
+}
+
+/// Adds one mesh to another, at a pose.
+pub(crate) fn append(mesh: &mut Mesh, piece: &Mesh, pose: &Pose) {
+    let first = mesh.vertices.len() as u32;
+    mesh.vertices.extend(transformed(pose, &piece.vertices));
+    mesh.triangles.extend(piece.triangles.iter().map(|triangle| triangle.map(|corner| first + corner)));
 }
 
 /// A kind of world that scenes can name.
@@ -50,8 +105,15 @@ pub(crate) fn register(app: &mut App) {
         app.register_method::<dyn SiteBuilder, T>(Method::new(name, about), |site, _| Ok(Box::new(site)));
     }
     app.register_kind::<dyn SiteBuilder>();
-    add::<Catacomb>(app, "catacomb", "Seeded hewn galleries with niches, chambers, loops, rubble, a pit and a crawl.");
+    add::<Catacomb>(
+        app,
+        "catacomb",
+        "Seeded hewn galleries with niches, chambers and hazards, on one level or several.",
+    );
+    add::<Cave>(app, "cave", "Seeded winding passages and halls, with boulders and dripstones.");
     add::<Corridor>(app, "corridor", "One straight, flat and smooth gallery.");
     add::<Room>(app, "room", "One smooth room with a pillar and a few crates.");
     add::<Excavation>(app, "excavation", "Galleries, chambers, pits and blocks, laid out by hand.");
+    add::<Composed>(app, "composed", "Rooms, furniture, buildings, trees, cars and people, on flat or hilly ground.");
+    add::<Imported>(app, "mesh", "A mesh from a glTF, COLLADA, OBJ, PLY or STL file.");
 }

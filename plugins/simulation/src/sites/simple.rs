@@ -1,6 +1,6 @@
 //! Small smooth sites, for quick tests.
 
-use super::{Block, Excavation, Gallery, Site, SiteBuilder};
+use super::{Block, Excavation, Gallery, Material, Site, SiteBuilder};
 use fossor_core::prelude::*;
 
 settings! {
@@ -18,8 +18,9 @@ settings! {
 impl SiteBuilder for Corridor {
     fn build(&self, random: &Random) -> Result<Site> {
         let path_m = vec![[0.0; 3], [(self.length_m - self.width_m).max(1.0), 0.0, 0.0]];
-        let galleries = vec![Gallery { path_m, width_m: self.width_m, height_m: self.height_m }];
-        Excavation { galleries, start_m: [0.5, 0.0, 0.0], ..Excavation::default() }.build(random)
+        let tour_m = vec![path_m[1], [0.5, 0.0, 0.0]];
+        let galleries = vec![Gallery { path_m, width_m: self.width_m, height_m: self.height_m, ..Gallery::default() }];
+        Excavation { galleries, tour_m, start_m: [0.5, 0.0, 0.0], ..Excavation::default() }.build(random)
     }
 }
 
@@ -45,10 +46,15 @@ impl SiteBuilder for Room {
             if blocks.len() < self.blocks && taken.all(|other| (other - at).norm() > SPACING_M) {
                 let height = if blocks.is_empty() { self.size_m[2] + 0.2 } else { between(0.5..1.1) };
                 let size_m = [between(0.4..0.8), between(0.4..0.8), height];
-                blocks.push(Block { at_m: at.into(), size_m, rpy_deg: [0.0, 0.0, between(0.0..90.0)] });
+                blocks.push(Block {
+                    at_m: at.into(),
+                    size_m,
+                    rpy_deg: [0.0, 0.0, between(0.0..90.0)],
+                    ..Block::default()
+                });
             }
         }
         let hollows = vec![Block { size_m: self.size_m, ..Block::default() }];
-        Excavation { hollows, blocks, ..Excavation::default() }.build(&random)
+        Excavation { hollows, blocks, material: Material::Concrete, light: 1.0, ..Excavation::default() }.build(&random)
     }
 }

@@ -1,8 +1,8 @@
 //! Turns a network into galleries, and adds chambers, niches, pits and rubble.
 
-use super::Catacomb;
-use super::network::{Edge, Network, Purpose, Spot};
-use crate::sites::shapes::along_and_off;
+use super::{Catacomb, descent};
+use crate::sites::cuts::along_and_off;
+use crate::sites::network::{Edge, Network, Node, Purpose, Spot};
 use crate::sites::{Block, Excavation, Gallery};
 use fossor_core::Random;
 use std::ops::Range;
@@ -36,27 +36,31 @@ impl Leg {
     }
 }
 
-fn upright(spot: Spot, z: f32, size_m: [f32; 3], yaw_deg: f32) -> Block {
-    Block { at_m: [spot.x, spot.y, z], size_m, rpy_deg: [0.0, 0.0, yaw_deg] }
-}
-
 struct Fossor<'a> {
     settings: &'a Catacomb,
     network: &'a Network,
     random: &'a mut Random,
     site: Excavation,
     /// The centre and the enclosing radius of each chamber.
-    chambers: Vec<(Spot, f32)>,
+    chambers: Vec<(Node, f32)>,
+    /// The depth at which it is working, in half levels.
+    depth: usize,
 }
 
 pub(super) fn furnish(settings: &Catacomb, network: &Network, random: &mut Random) -> Excavation {
-    let site =
-        Excavation { roughness_m: settings.roughness_m, unevenness_m: settings.unevenness_m, ..Excavation::default() };
-    let mut fossor = Fossor { settings, network, random, site, chambers: Vec::new() };
+    let &Catacomb { roughness_m, unevenness_m, tags, .. } = settings;
+    let site = Excavation { roughness_m, unevenness_m, tags, ..Excavation::default() };
+    let mut fossor = Fossor { settings, network, random, site, chambers: Vec::new(), depth: 0 };
     (0..network.nodes.len()).for_each(|node| fossor.chamber(node));
     network.edges.iter().for_each(|edge| fossor.gallery(edge));
     (0..fossor.chambers.len()).for_each(|chamber| fossor.chamber_rubble(chamber));
-    fossor.site
+    let mut site = fossor.site;
+    for (edge, is_forwards) in network.tour() {
+        let mut spots = site.galleries[edge].path_m.clone();
+        (!is_forwards).then(|| spots.reverse());
+        site.tour_m.extend(&spots[1..]);
+    }
+    site
 }
 
 impl Fossor<'_> {
@@ -64,31 +68,47 @@ impl Fossor<'_> {
         self.random.between(range.start.into()..range.end.into()) as f32
     }
 
+    fn floor_z(&self, depth: usize) -> f32 {
+        0.0 - self.settings.storey_m() * depth as f32 / 2.0
+    }
+
+    /// A box whose base is `z` above the floor.
+    fn upright(&self, spot: Spot, z: f32, size_m: [f32; 3], yaw_deg: f32) -> Block {
+        let at_m = [spot.x, spot.y, self.floor_z(self.depth) + z];
+        Block { at_m, size_m, rpy_deg: [0.0, 0.0, yaw_deg], ..Block::default() }
+    }
+
     fn is_clear_of_chambers(&self, spot: Spot, margin: f32) -> bool {
-        self.chambers.iter().all(|(centre, radius)| (spot - centre).norm() > radius + margin)
+        self.chambers
+            .iter()
+            .all(|(centre, radius)| centre.depth != self.depth || (spot - centre.spot).norm() > radius + margin)
     }
 
     fn chamber(&mut self, node: usize) {
         let exits: Vec<_> = self.network.exits(node).collect();
         let (edge, other) = exits[0];
         let likelihood = match (exits.len(), edge.purpose) {
+            _ if exits.iter().any(|(edge, _)| matches!(edge.purpose, Purpose::Ramp | Purpose::Stairs)) => 0.0,
             (1, Purpose::Pit) => 0.0,
             (1, Purpose::Crawl) => 1.0,
             _ if node == 0 || self.chambers.len() == 1 && node > 2 => 1.0,
             (1, _) => 0.45,
             _ => 0.12,
         };
-        let centre = self.network.nodes[node];
-        let free = self.network.distance_to_edges(centre, |edge| !edge.ends.contains(&node));
+        let Node { spot: centre, depth } = self.network.nodes[node];
+        self.depth = depth;
+        let free = self.network.distance_to_edges(centre, [depth; 2], |edge| !edge.ends.contains(&node));
         let size = Spot::new(self.between(2.6..4.2), self.between(2.6..3.6));
         let radius = size.norm() / 2.0;
         let fits =
             radius + self.settings.width_m[1] / 2.0 + WALL_M < free && self.is_clear_of_chambers(centre, radius + 0.8);
         if self.random.chance(likelihood) && (fits || node == 0) {
-            let yaw_deg = Leg { from: self.network.nodes[other], to: centre }.yaw_deg() + self.between(-12.0..12.0);
+            let yaw_deg =
+                Leg { from: self.network.nodes[other].spot, to: centre }.yaw_deg() + self.between(-12.0..12.0);
             let height = self.settings.height_m[1] * self.between(0.9..1.1);
-            self.site.hollows.push(upright(centre, 0.0, [size.x, size.y, height], yaw_deg));
-            self.chambers.push((centre, radius));
+            let hollow = self.upright(centre, 0.0, [size.x, size.y, height], yaw_deg);
+            self.site.hollows.push(Block { fresco: self.settings.frescoes, ..hollow });
+            self.chambers.push((self.network.nodes[node], radius));
         }
     }
 
@@ -97,15 +117,24 @@ impl Fossor<'_> {
         // Tool marks only ever widen a gallery, so the widest leaves room for them.
         let width_m = self.between(narrowest..(widest - self.settings.roughness_m).max(narrowest));
         let height_m = if edge.purpose == Purpose::Crawl { CRAWL_HEIGHT_M } else { self.between(lowest..highest) };
-        let [from, to] = self.network.line(edge);
+        let ([from, to], depths) = (self.network.line(edge), self.network.depths(edge));
+        self.depth = depths[0];
+        let [top, foot] = depths.map(|depth| self.floor_z(depth));
+        let gallery = Gallery { width_m, height_m, ..Gallery::default() };
+        if top > foot {
+            let run_m = (edge.purpose == Purpose::Stairs).then(|| descent::stairs_run_m(top - foot));
+            let course = descent::course([from.push(top), to.push(foot)], run_m);
+            self.site.blocks.extend(run_m.into_iter().flat_map(|_| descent::steps([course[1], course[2]], width_m)));
+            return self.site.galleries.push(Gallery { path_m: course.map(Into::into).into(), ..gallery });
+        }
         let whole = Leg { from, to };
         let bend = whole.spot(whole.length() * self.between(0.4..0.6), self.between(-0.3..0.3));
-        let gallery = Gallery { path_m: [from, bend, to].map(|spot| [spot.x, spot.y, 0.0]).into(), width_m, height_m };
+        let gallery = Gallery { path_m: [from, bend, to].map(|spot| [spot.x, spot.y, top]).into(), ..gallery };
 
         let legs = [Leg { from, to: bend }, Leg { from: to, to: bend }];
         if edge.purpose == Purpose::Pit {
             let size_m = [self.between(1.0..1.4), width_m + 0.1, PIT_DEPTH_M + 0.5];
-            self.site.hollows.push(upright(legs[1].spot(1.3, 0.0), -PIT_DEPTH_M, size_m, legs[1].yaw_deg()));
+            self.site.hollows.push(self.upright(legs[1].spot(1.3, 0.0), -PIT_DEPTH_M, size_m, legs[1].yaw_deg()));
         }
         if edge.purpose != Purpose::Crawl {
             for (leg, side) in legs.iter().flat_map(|leg| [(leg, -1.0), (leg, 1.0)]) {
@@ -127,7 +156,7 @@ impl Fossor<'_> {
             let (middle, wall) = (end - length / 2.0, gallery.width_m / 2.0);
             let has_room = [end - length, end].into_iter().all(|along| {
                 let back = leg.spot(along, side * (wall + depth));
-                let free = self.network.distance_to_edges(back, |other| other.ends != edge.ends);
+                let free = self.network.distance_to_edges(back, [self.depth; 2], |other| other.ends != edge.ends);
                 free > self.settings.width_m[1] / 2.0 + WALL_M && self.is_clear_of_chambers(back, 0.0)
             });
             let mut sill = self.between(0.3..0.45);
@@ -135,7 +164,7 @@ impl Fossor<'_> {
                 let height = self.between(0.24..0.32);
                 if self.random.chance(0.8) {
                     let size_m = [length * self.between(0.85..1.0), 2.0 * depth, height];
-                    self.site.hollows.push(upright(leg.spot(middle, side * wall), sill, size_m, leg.yaw_deg()));
+                    self.site.hollows.push(self.upright(leg.spot(middle, side * wall), sill, size_m, leg.yaw_deg()));
                 }
                 sill += height + self.between(0.22..0.3);
             }
@@ -154,7 +183,8 @@ impl Fossor<'_> {
 
     /// Blocks that lie clear of the ways through a chamber.
     fn chamber_rubble(&mut self, chamber: usize) {
-        let (centre, radius) = self.chambers[chamber];
+        let (Node { spot: centre, depth }, radius) = self.chambers[chamber];
+        self.depth = depth;
         let (mut placed, wanted) = (0, 2 + self.random.below(3));
         for _ in 0..30 {
             let (sin, cos) = self.between(0.0..std::f32::consts::TAU).sin_cos();
@@ -175,6 +205,6 @@ impl Fossor<'_> {
     fn stone(&mut self, spot: Spot, radius: f32) {
         let size_m = [radius * self.between(1.2..1.5), radius * self.between(1.0..1.3), self.between(0.45..0.7)];
         let rpy_deg = [self.between(-8.0..8.0), self.between(-8.0..8.0), self.between(0.0..180.0)];
-        self.site.blocks.push(Block { at_m: [spot.x, spot.y, -0.15], size_m, rpy_deg });
+        self.site.blocks.push(Block { rpy_deg, ..self.upright(spot, -0.15, size_m, 0.0) });
     }
 }

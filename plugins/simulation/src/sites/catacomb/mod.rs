@@ -1,19 +1,19 @@
 //! Seeded catacombs, after those of Rome: narrow hewn galleries lined with burial niches.
 
+mod descent;
 mod furnish;
-mod network;
 
+use super::network::{Brief, Network};
 use super::{Excavation, Site, SiteBuilder};
 use fossor_core::prelude::*;
-use network::Network;
 
-/// How many layouts are tried before the settings are called impossible.
-const ATTEMPTS: u64 = 300;
+/// The rock between the highest chamber of a level and the floor above it.
+const COVER_M: f32 = 0.9;
 
 settings! {
-    /// A network of galleries on one level. The robot starts in the entrance chamber.
+    /// A network of galleries. The robot starts in the entrance chamber.
     pub struct Catacomb {
-        /// The least total length of galleries that can be walked.
+        /// The least total length of the level galleries that can be walked.
         length_m: f32 = 150.0, 10.0..=3000.0;
         /// How many loops they form.
         loops: usize = 2, 0.0..=100.0;
@@ -29,6 +29,16 @@ settings! {
         pits: usize = 1, 0.0..=50.0;
         /// Passages too low to enter, each to a hidden chamber.
         crawls: usize = 1, 0.0..=50.0;
+        /// Levels, one beneath the other. A ramp with one turn leads from each to the next.
+        levels: usize = 1, 1.0..=8.0;
+        /// The slope of the ramps, to which the uneven floor adds a little.
+        ramp_deg: f32 = 8.0, 4.0..=12.0;
+        /// Whether stairs join the levels too, which makes one more loop for each.
+        stairs: bool = true;
+        /// Whether the chambers are painted.
+        frescoes: bool = true;
+        /// Survey tags on the walls.
+        tags: usize = 0, 0.0..=1e3;
     }
 }
 
@@ -39,18 +49,24 @@ impl Catacomb {
             return Err(Error::input("`width_m` and `height_m` take the smaller number first"));
         }
         let network = self.network(random).ok_or_else(|| {
+            let Self { loops, pits, crawls, levels, .. } = self;
             Error::input(format!(
-                "found no place for {} `loops`, {} `pits` and {} `crawls`",
-                self.loops, self.pits, self.crawls
+                "found no place for {loops} `loops`, {pits} `pits` and {crawls} `crawls` on {levels} `levels`"
             ))
         })?;
         Ok(furnish::furnish(self, &network, &mut random.named("furnishing")))
     }
 
-    /// Later attempts may dig more than `length_m`, to make room for the loops.
+    /// From the floor of one level to that of the next.
+    fn storey_m(&self) -> f32 {
+        1.1 * self.height_m[1] + COVER_M
+    }
+
     fn network(&self, random: &Random) -> Option<Network> {
-        let streams = random.named("network");
-        (0..ATTEMPTS).find_map(|attempt| Network::dig(self, attempt / 20, &mut streams.indexed(attempt)))
+        let &Self { length_m, loops, pits, crawls, .. } = self;
+        let ramp_m = self.storey_m() / self.ramp_deg.to_radians().tan();
+        let stairs_m = self.stairs.then(|| descent::stairs_run_m(self.storey_m()));
+        Network::of(&Brief { length_m, loops, pits, crawls, lower_levels: self.levels - 1, ramp_m, stairs_m }, random)
     }
 }
 
@@ -62,10 +78,11 @@ impl SiteBuilder for Catacomb {
 
 #[cfg(test)]
 mod tests {
-    use super::network::Purpose;
     use super::*;
+    use crate::sites::network::Purpose;
     use crate::{Ray, RayCaster};
     use proptest::prelude::*;
+    use rayon::prelude::*;
 
     proptest! {
         #![proptest_config(fossor_core::seeded_cases!(64))]
@@ -85,16 +102,40 @@ mod tests {
     }
 
     #[test]
-    fn the_mesh_is_watertight_and_no_ray_leaks_out() {
-        let mut random = Random::new(7);
-        let site = Catacomb { length_m: 40.0, loops: 1, ..Catacomb::default() }.build(&random).unwrap();
+    fn levels_are_joined_by_ramps_and_stairs_and_the_tour_takes_every_gallery() {
+        for (seed, levels) in (0..24).zip([2, 3, 4].into_iter().cycle()) {
+            let network = Catacomb { levels, ..Catacomb::default() }.network(&Random::new(seed)).unwrap();
+            let count = |purpose| network.edges.iter().filter(|edge| edge.purpose == purpose).count();
+            assert_eq!([count(Purpose::Ramp), count(Purpose::Stairs)], [2 * (levels - 1), levels - 1]);
+            let (mut here, mut walked) = (0, std::collections::BTreeSet::new());
+            for (edge, is_forwards) in network.tour() {
+                assert_eq!(network.edges[edge].ends[usize::from(!is_forwards)], here);
+                here = network.edges[edge].ends[usize::from(is_forwards)];
+                walked.insert(edge);
+            }
+            assert_eq!((here, walked.len()), (0, network.edges.len() - 2));
+        }
+    }
+
+    #[test]
+    fn the_mesh_is_watertight_and_none_of_ten_million_rays_leaks_out() {
+        let random = Random::new(7);
+        let site = Catacomb { length_m: 40.0, loops: 1, levels: 2, ..Catacomb::default() }.build(&random).unwrap();
         assert!(site.mesh.is_watertight());
-        let origin = site.start.translation.vector.cast() + Point::z();
-        let at_random = |_| Point::from_fn(|_, _| random.normal(1.0) as f32);
-        let at_vertices = site.mesh.vertices.iter().map(|vertex| vertex - origin);
-        let aims = (0..200_000).map(at_random).chain(at_vertices);
-        let rays: Vec<Ray> = aims.map(|aim| Ray { origin, direction: aim.normalize(), reach: 1e3 }).collect();
-        assert_eq!(RayCaster::new(&site.mesh).cast(&rays).iter().filter(|hit| hit.is_none()).count(), 0);
+        let (caster, vertices) = (RayCaster::new(&site.mesh), &site.mesh.vertices);
+        // Sheaves of neighbouring rays, the first of each aimed exactly at a vertex, where triangles meet.
+        let leaks = (0..10_000_000 / 16).into_par_iter().map(|sheaf: usize| {
+            let mut random = random.indexed(sheaf as u64);
+            let origin = site.tour[sheaf * site.tour.len() / 625_000] + Point::z() * random.between(0.8..1.6) as f32;
+            let aim = (vertices[random.below(vertices.len())] - origin).normalize();
+            let rays: [Ray; 16] = std::array::from_fn(|lane| {
+                let spread = Point::from_fn(|_, _| random.between(-0.002..0.002) as f32) * lane as f32;
+                Ray { origin, direction: (aim + spread).normalize(), reach: 1e3 }
+            });
+            let hits = caster.cast(&rays).into_iter().zip(rays);
+            hits.filter(|(hit, _)| hit.is_none()).count()
+        });
+        assert_eq!(leaks.sum::<usize>(), 0);
     }
 
     #[test]

@@ -3,15 +3,14 @@
 use fossor_core::Point;
 use nalgebra::{Rotation3, Vector2};
 
-/// How far the crown of a vault rises above its sides, as a share of the gallery's height.
-const VAULT_SHARE: f32 = 0.1;
-
 /// A straight stretch of gallery, with rounded ends and a vaulted roof.
 pub(super) struct Stretch {
     pub from: Point,
     pub to: Point,
     pub half_width: f32,
     pub height: f32,
+    /// How far the crown rises above the sides, as a share of the height.
+    pub vault: f32,
     /// The floor's gradient beyond each end. Following the next stretch leaves no ledge at a ramp.
     pub gradients_beyond: [f32; 2],
 }
@@ -21,9 +20,11 @@ pub(super) struct Cuboid {
     pub base: Point,
     pub size: Point,
     pub local_from_world: Rotation3<f32>,
+    /// Above zero it is round, and its top is this share narrower than its base.
+    pub taper: f32,
 }
 
-pub(super) enum Shape {
+pub(super) enum Cut {
     Stretch(Stretch),
     Cuboid(Cuboid),
 }
@@ -49,7 +50,7 @@ pub(super) fn along_and_off(point: Vector2<f32>, from: Vector2<f32>, to: Vector2
     (along, (point - from - heading * along.clamp(0.0, length)).norm())
 }
 
-impl Shape {
+impl Cut {
     pub fn distances(&self, point: &Point) -> Distances {
         match self {
             Self::Stretch(it) => {
@@ -59,12 +60,17 @@ impl Shape {
                     + (it.to.z - it.from.z) * (along / length).clamp(0.0, 1.0)
                     + it.gradients_beyond[0] * along.min(0.0)
                     + it.gradients_beyond[1] * (along - length).max(0.0);
-                let roof = floor + it.height * (1.0 - VAULT_SHARE * (off / it.half_width).min(1.0).powi(2));
+                let roof = floor + it.height * (1.0 - it.vault * (off / it.half_width).min(1.0).powi(2));
                 Distances { floor: floor - point.z, walls: (off - it.half_width).max(point.z - roof) }
             }
             Self::Cuboid(it) => {
                 let local = it.local_from_world * (point - it.base);
-                let beside = (local.xy().abs() - it.size.xy() / 2.0).max();
+                let beside = match it.taper {
+                    0.0 => (local.xy().abs() - it.size.xy() / 2.0).max(),
+                    taper => {
+                        local.xy().norm() - it.size.xy().min() / 2.0 * (1.0 - taper * local.z.max(0.0) / it.size.z)
+                    }
+                };
                 Distances { floor: -local.z, walls: beside.max(local.z - it.size.z) }
             }
         }

@@ -1,0 +1,126 @@
+//! A quadrotor with its flight controller, which holds a commanded velocity within the limits of
+//! thrust and tilt. It stands on sprung legs, so a gentle landing is no collision.
+
+use super::suspension::Suspension;
+use super::{BodyState, Chassis, Footing, Part, Push, finite};
+use crate::physics::GRAVITY;
+use fossor_core::Locomotion;
+use fossor_core::geometry::yaw;
+use fossor_core::prelude::*;
+use nalgebra::{UnitQuaternion, Vector2, Vector3};
+
+const CORNERS: [[f64; 2]; 4] = [[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]];
+/// The gains, a second, of the loops on velocity, on attitude and on angular rate.
+const VELOCITY_GAIN: f64 = 2.2;
+const ATTITUDE_GAIN: f64 = 7.0;
+const RATE_GAIN: f64 = 22.0;
+const MOTOR_LAG_S: f64 = 0.02;
+/// Air resistance, as a deceleration for each metre a second.
+const DRAG: f64 = 0.25;
+/// A rotor's drag, as a force at its arm's end for each newton of thrust.
+const ROTOR_DRAG: f64 = 0.12;
+const AIR_KG_M3: f64 = 1.2;
+/// The share of the electric power that momentum theory accounts for.
+const EFFICIENCY: f64 = 0.5;
+
+settings! {
+    /// A quadrotor. It starts on the ground, and takes off when it is told to climb.
+    pub struct MultirotorSettings {
+        /// Along x, rotors included.
+        length_m: f64 = 0.5, 0.1..=3.0;
+        /// Along y.
+        width_m: f64 = 0.5, 0.1..=3.0;
+        /// Legs included.
+        height_m: f64 = 0.25, 0.03..=1.5;
+        /// All of it.
+        mass_kg: f64 = 1.8, 0.03..=100.0;
+        /// The greatest thrust, as a multiple of its weight.
+        max_thrust: f64 = 2.0, 0.1..=10.0;
+        /// The farthest that it leans.
+        max_tilt_deg: f64 = 25.0, 1.0..=40.0;
+        /// The top level speed.
+        max_speed_m_s: f64 = 2.0, 0.05..=20.0;
+        /// The top speed up or down.
+        max_climb_m_s: f64 = 1.0, 0.05..=2.0;
+        /// The fastest turn.
+        max_turn_deg_s: f64 = 90.0, 5.0..=180.0;
+    }
+}
+
+pub(super) struct Multirotor {
+    settings: MultirotorSettings,
+    legs: Suspension,
+    thrusts: [f64; 4],
+}
+
+impl Multirotor {
+    pub fn new(settings: MultirotorSettings) -> Self {
+        let it = &settings;
+        let legs = CORNERS.map(|[x, y]| ([0.3 * x * it.length_m, 0.3 * y * it.width_m], it.mass_kg / 4.0));
+        Self { legs: Suspension::new(legs, 0.8, 0.4 * it.height_m), thrusts: [0.0; 4], settings }
+    }
+
+    fn hull(&self) -> Part {
+        let it = &self.settings;
+        Part::upright([it.length_m, it.width_m], [0.4 * it.height_m, it.height_m], it.mass_kg)
+    }
+
+    /// The thrust that each rotor should give.
+    fn control(&self, state: &BodyState, command: &Twist, hull: &Part) -> [f64; 4] {
+        let (it, rotation) = (&self.settings, state.world_from_base.rotation);
+        let climb = finite(command.linear.z).clamp(-it.max_climb_m_s, it.max_climb_m_s);
+        let level = command.linear.xy().map(finite).cap_magnitude(it.max_speed_m_s);
+        let wanted = UnitQuaternion::new(Vector3::z() * yaw(&state.world_from_base)) * level.push(climb);
+        let velocity = state.velocity_at(&hull.centre);
+        let push = (wanted - velocity) * VELOCITY_GAIN + velocity * DRAG + Vector3::z() * GRAVITY;
+        let lift = push.z.max(0.2 * GRAVITY);
+        let push = push.xy().cap_magnitude(lift * it.max_tilt_deg.to_radians().tan()).push(lift);
+
+        let top_turn = it.max_turn_deg_s.to_radians();
+        let turn = rotation.inverse() * Vector3::z() * finite(command.angular.z).clamp(-top_turn, top_turn);
+        let rate = Vector3::z().cross(&(rotation.inverse() * push.normalize())) * ATTITUDE_GAIN + turn;
+        let squares = hull.size.component_mul(&hull.size);
+        let inertia = squares.map(|own| (squares.sum() - own) * it.mass_kg / 12.0);
+        let torque = inertia.component_mul(&(rate - state.twist.angular)) * RATE_GAIN;
+
+        let (arms, most) = (hull.size.xy() / 4.0, it.max_thrust * it.mass_kg * GRAVITY / 4.0);
+        let each = (it.mass_kg * lift / (rotation * Vector3::z()).z.max(0.5) / 4.0).min(0.9 * most);
+        // Staying upright comes before turning.
+        let yawing = (torque.z / (4.0 * ROTOR_DRAG * arms.norm())).clamp(-0.3 * each, 0.3 * each);
+        CORNERS.map(|[x, y]| {
+            (each + (torque.x * y / arms.y - torque.y * x / arms.x) / 4.0 + yawing * x * y).clamp(0.0, most)
+        })
+    }
+}
+
+impl Chassis for Multirotor {
+    fn body(&self) -> Option<Body> {
+        let it = &self.settings;
+        let body = Body::new([it.length_m, it.width_m, it.height_m], it.max_speed_m_s, it.max_turn_deg_s.to_radians());
+        Some(body.with_locomotion(Locomotion::Flying { max_climb_m_s: it.max_climb_m_s }))
+    }
+
+    fn parts(&self) -> Vec<Part> {
+        vec![self.hull()]
+    }
+
+    fn drive(&mut self, state: &BodyState, command: &Twist, footing: &Footing, seconds: f64) -> Vec<Push> {
+        let (hull, mut pushes) = (self.hull(), self.legs.pushes(state, footing, seconds, |_| Some(Vector2::zeros())));
+        let has_landed = pushes.len() > 2 && finite(command.linear.z) <= 0.0;
+        let wanted = if has_landed { [0.0; 4] } else { self.control(state, command, &hull) };
+        for ((thrust, wanted), [x, y]) in self.thrusts.iter_mut().zip(wanted).zip(CORNERS) {
+            *thrust += (wanted - *thrust) * (seconds / MOTOR_LAG_S).min(1.0);
+            let arm = Vector3::new(x * hull.size.x, y * hull.size.y, 0.0) / 4.0;
+            let twist = Vector3::z().cross(&arm).normalize() * (ROTOR_DRAG * x * y);
+            pushes.push(Push { at: hull.centre + arm, force: (Vector3::z() + twist) * *thrust });
+        }
+        let airspeed = state.twist.linear + state.twist.angular.cross(&hull.centre);
+        pushes.push(Push { at: hull.centre, force: airspeed * (-DRAG * hull.mass_kg) });
+        pushes
+    }
+
+    fn power_w(&self) -> f64 {
+        let disc_m2 = std::f64::consts::PI * self.settings.length_m * self.settings.width_m / 16.0;
+        self.thrusts.iter().map(|thrust| thrust.powf(1.5) / (2.0 * AIR_KG_M3 * disc_m2).sqrt() / EFFICIENCY).sum()
+    }
+}

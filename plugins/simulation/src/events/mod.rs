@@ -1,0 +1,63 @@
+//! Scene events that only a simulation has: faults of the robot, and changes of the site.
+
+mod faults;
+mod things;
+
+pub use things::{move_thing, remove_thing};
+
+use crate::Scenery;
+use crate::vehicle::Vehicle;
+use bevy_app::App;
+use bevy_ecs::prelude::*;
+use fossor_core::Result;
+use fossor_core::prelude::*;
+
+/// Settings that do something to the simulation.
+trait Happening: Settings {
+    /// Refuses what could never happen.
+    fn foresee(&self, _world: &mut World) -> Result<()> {
+        Ok(())
+    }
+
+    fn happen(&self, world: &mut World, random: &Random) -> Result<()>;
+}
+
+struct Simulated<T>(T, Random);
+
+impl<T: Happening> SceneEvent for Simulated<T> {
+    fn check(&self, world: &mut World) -> Result<()> {
+        scenery(world)?;
+        self.0.foresee(world)
+    }
+
+    fn fire(&self, world: &mut World) -> Result<()> {
+        self.0.happen(world, &self.1)
+    }
+
+    fn changes_the_source(&self) -> bool {
+        true
+    }
+}
+
+fn scenery(world: &mut World) -> Result<Mut<'_, Scenery>> {
+    world.get_resource_mut().ok_or_else(|| Error::input("it needs a simulated source"))
+}
+
+fn robot(world: &mut World) -> Result<Entity> {
+    world.query_filtered::<Entity, With<Vehicle>>().iter(world).next().ok_or_else(|| Error::input("there is no robot"))
+}
+
+pub(crate) fn register(app: &mut App) {
+    fn add<T: Happening>(app: &mut App, name: &'static str, about: &'static str) {
+        app.register_method::<dyn SceneEvent, T>(Method::new(name, about), |settings, setup| {
+            Ok(Box::new(Simulated(settings, setup.random.clone())))
+        });
+    }
+    add::<faults::Dust>(app, "dust", "Dust shortens the sight of lidars and cameras, and gives false returns.");
+    add::<faults::Knock>(app, "knock", "A sensor is knocked off its mount, and the robot is not told.");
+    add::<faults::Slip>(app, "slip", "Tracks or wheels spin.");
+    add::<faults::Kidnap>(app, "kidnap", "The robot is put somewhere else, and no sensor feels it.");
+    add::<crate::sites::Thing>(app, "appear", "A thing appears in the site, and may move.");
+    add::<things::Vanish>(app, "vanish", "A thing is taken away.");
+    add::<things::RoofFall>(app, "roof-fall", "Rubble blocks a gallery.");
+}

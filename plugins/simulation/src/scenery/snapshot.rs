@@ -1,0 +1,198 @@
+//! The scenery at one instant, for rays and for cameras.
+
+use super::{Scenery, Solid};
+use crate::look::{Labels, Patch, Texture};
+use crate::rays::{Band, Hits, LANES, NOTHING, Packet};
+use crate::{Hit, Ray};
+use fossor_core::geometry::{Pinhole, position};
+use fossor_core::prelude::*;
+use nalgebra::{Isometry3, Matrix3};
+use std::array::from_fn;
+use std::ops::Range;
+
+/// A solid at its place. The ids of its triangles count from `first_id`.
+struct Placed<'a> {
+    solid: &'a Solid,
+    world_from_solid: Isometry3<f32>,
+    rotation: Matrix3<f32>,
+    velocity: Point,
+    first_id: u32,
+}
+
+/// A sphere around the solids of one loose thing.
+struct Bounds {
+    centre: Point,
+    radius_m: f32,
+    solids: Range<usize>,
+}
+
+pub(crate) struct Snapshot<'a> {
+    /// The site first.
+    solids: Vec<Placed<'a>>,
+    things: Vec<Bounds>,
+}
+
+/// The triangle that a ray or a pixel met.
+pub(crate) struct Surface<'a> {
+    pub patch: &'a Patch,
+    /// In the world.
+    pub normal: Point,
+    axes: [usize; 2],
+    /// `None` on the site itself.
+    placed: Option<&'a Placed<'a>>,
+}
+
+impl Surface<'_> {
+    /// Where in its texture a point of the world lies, in metres.
+    #[inline]
+    pub fn texture_place(&self, point: &Point) -> [f32; 2] {
+        let own =
+            self.placed.map_or(*point, |it| it.rotation.tr_mul(&(point - it.world_from_solid.translation.vector)));
+        [own[self.axes[0]], own[self.axes[1]]]
+    }
+
+    pub fn label(&self, wanted: Labels) -> u32 {
+        self.patch.label(wanted, self.normal.z, self.placed.is_some_and(|it| it.velocity != Point::zeros()))
+    }
+}
+
+impl<'a> Snapshot<'a> {
+    pub(super) fn new(scenery: &'a Scenery, stamp: Stamp) -> Self {
+        let mut snapshot = Self { solids: Vec::new(), things: Vec::new() };
+        snapshot.place(&scenery.fixed, Isometry3::identity(), Point::zeros());
+        for thing in &scenery.loose {
+            let (first, velocity) = (snapshot.solids.len(), thing.velocity_at(stamp));
+            thing.limbs_at(stamp).for_each(|(solid, pose)| snapshot.place(solid, pose, velocity));
+            // Rays may be cast up to a tick before or after the instant.
+            let radius_m = thing.radius_m() + velocity.norm() * fossor_core::TICK.as_secs_f32();
+            let (centre, solids) = (position(&thing.pose_at(stamp)), first..snapshot.solids.len());
+            snapshot.things.push(Bounds { centre, radius_m, solids });
+        }
+        snapshot
+    }
+
+    fn place(&mut self, solid: &'a Solid, world_from_solid: Isometry3<f32>, velocity: Point) {
+        let first_id = self.solids.last().map_or(0, |last| last.first_id + last.solid.caster.triangle_count());
+        let rotation = world_from_solid.rotation.to_rotation_matrix().into_inner();
+        self.solids.push(Placed { solid, world_from_solid, rotation, velocity, first_id });
+    }
+
+    /// What has this id; `None` for [`NOTHING`].
+    #[inline]
+    pub fn surface(&self, id: u32) -> Option<Surface<'_>> {
+        let slot = if id == NOTHING { return None } else { self.solids[1..].partition_point(|it| it.first_id <= id) };
+        let placed = &self.solids[slot];
+        let (normal, patch) = placed.solid.caster.facet(id - placed.first_id);
+        Some(Surface {
+            patch: &placed.solid.patches[patch as usize],
+            normal: if slot == 0 { normal } else { placed.rotation * normal },
+            axes: Texture::axes(&normal),
+            placed: (slot > 0).then_some(placed),
+        })
+    }
+
+    /// Casts rays that are each fired so many seconds after the instant.
+    pub fn cast_packet(&self, packet: &Packet, later_s: &[f32; LANES]) -> Hits {
+        let mut hits = self.solids[0].solid.caster.cast_packet(packet);
+        for thing in &self.things {
+            if !thing.may_meet(packet, &hits.distance) {
+                continue;
+            }
+            for Placed { solid, world_from_solid, rotation, velocity, first_id } in &self.solids[thing.solids.clone()] {
+                let mut own = Packet::default();
+                for (lane, later_s) in later_s.iter().enumerate() {
+                    let ray = packet.ray(lane);
+                    let origin =
+                        rotation.tr_mul(&(ray.origin - world_from_solid.translation.vector - velocity * *later_s));
+                    own.set(
+                        lane,
+                        &Ray { origin, direction: rotation.tr_mul(&ray.direction), reach: hits.distance[lane] },
+                    );
+                }
+                let found = solid.caster.cast_packet(&own);
+                for lane in (0..LANES).filter(|&lane| found.id[lane] != NOTHING) {
+                    (hits.distance[lane], hits.id[lane]) = (found.distance[lane], first_id + found.id[lane]);
+                }
+            }
+        }
+        hits
+    }
+
+    pub fn cast(&self, rays: &[Ray]) -> Vec<Option<Hit>> {
+        let cast = |rays: &[Ray]| {
+            let Hits { distance, id } = self.cast_packet(&Packet::of(rays), &[0.0; LANES]);
+            (0..rays.len())
+                .map(move |lane| self.surface(id[lane]).map(|it| Hit { distance: distance[lane], normal: it.normal }))
+        };
+        rays.chunks(LANES).flat_map(cast).collect()
+    }
+
+    /// Some rows of what a camera sees, up to a depth of `reach_m`.
+    pub fn render(
+        &self,
+        camera: &Pinhole,
+        world_from_camera: &Isometry3<f32>,
+        rows: Range<usize>,
+        reach_m: f32,
+    ) -> Band {
+        let mut band = Band::new(camera, rows, reach_m);
+        for Placed { solid, world_from_solid, first_id, .. } in &self.solids {
+            band.draw(&solid.caster, &world_from_solid.inv_mul(world_from_camera), *first_id);
+        }
+        band
+    }
+}
+
+impl Bounds {
+    fn may_meet(&self, Packet { origin, direction, .. }: &Packet, reach: &[f32; LANES]) -> bool {
+        let meets: [bool; LANES] = from_fn(|lane| {
+            let off = [0, 1, 2].map(|axis| self.centre[axis] - origin[axis][lane]);
+            let along = (off[0] * direction[0][lane] + off[1] * direction[1][lane] + off[2] * direction[2][lane])
+                .min(reach[lane])
+                .max(0.0);
+            let gap = [0, 1, 2].map(|axis| off[axis] - direction[axis][lane] * along);
+            gap[0] * gap[0] + gap[1] * gap[1] + gap[2] * gap[2] <= self.radius_m * self.radius_m
+        });
+        meets.contains(&true)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sites::{Catacomb, Shape, SiteBuilder, Thing};
+    use fossor_core::geometry::{Projection, pose_from_xyz_rpy};
+
+    #[test]
+    fn rasterising_sees_what_rays_do_and_leaks_no_pixel() {
+        let mut random = Random::new(3);
+        let mut site = Catacomb { length_m: 25.0, loops: 0, ..Catacomb::default() }.build(&random).unwrap();
+        let walker =
+            Thing { shape: Shape::Person, at_m: [1.0, 0.0, 0.0], path_m: vec![[3.0, 0.0, 0.0]], ..Thing::default() };
+        site.add(&walker, &random).unwrap();
+        let mut scenery = Scenery::new(&site);
+        (1..6).for_each(|tick| scenery.advance(Stamp::from_seconds(0.05 * f64::from(tick)), &[]));
+        let (snapshot, camera) = (scenery.at(scenery.now), Pinhole::new([203, 150], [140.0, 150.0, 99.3, 77.0]));
+
+        let (mut differing, mut on_the_walker) = (0, 0);
+        for view in 0..40 {
+            let spot = site.tour[view % site.tour.len()].cast::<f64>();
+            let turn = [(); 3].map(|()| random.between(-3.2..3.2));
+            let pose = pose_from_xyz_rpy([spot.x, spot.y, random.between(0.7..1.5)], turn).cast::<f32>();
+            let bands = [0..37, 37..38, 38..150].map(|rows| snapshot.render(&camera, &pose, rows, 100.0));
+            for (band, row) in bands.iter().flat_map(|band| band.rows.clone().map(move |row| (band, row))) {
+                let aims: Vec<Point> = (0..203).map(|column| camera.ray([column as f32, row as f32])).collect();
+                let ray =
+                    |aim: &Point| Ray { origin: pose.translation.vector, direction: pose.rotation * aim, reach: 100.0 };
+                let (hits, (nearness, ids)) = (snapshot.cast(&aims.iter().map(ray).collect::<Vec<_>>()), band.row(row));
+                for column in 0..203 {
+                    on_the_walker += usize::from(snapshot.surface(ids[column]).expect("no leak").placed.is_some());
+                    let depth = hits[column].unwrap().distance * aims[column].z;
+                    differing += usize::from((depth - nearness[column].recip()).abs() > 1e-3);
+                }
+            }
+        }
+        // A ray that grazes a silhouette may fall on either side of it.
+        assert!(differing < 40 && on_the_walker > 1000, "{differing} {on_the_walker}");
+    }
+}

@@ -1,0 +1,163 @@
+//! A structured-light camera of the Kinect's kind, which measures the disparity of a projected pattern.
+//!
+//! Its noise grows with the square of the depth; the default is the fit in D. Holz's PhD thesis
+//! (University of Bonn, 2016). That figure is the whole error, so the part that the steps of
+//! disparity make is taken out of the Gaussian part.
+
+use super::color::{SIGHT_M, Shader};
+use super::grain::Grain;
+use super::{BAND_ROWS, Camera, Exposure, Imager, pinhole};
+use crate::rays::Band;
+use crate::sensors::{Datasheet, Labels, SensorModel};
+use fossor_core::geometry::Pinhole;
+use fossor_core::prelude::*;
+use fossor_core::sensing::{DepthFrame, Image};
+use std::sync::Arc;
+
+/// Adding and subtracting this rounds an `f32`, in a way that can be vectorised.
+const ROUNDER: f32 = 12_582_912.0;
+/// The depth at which `warp` is stated.
+const WARP_AT_M: f32 = 4.0;
+
+settings! {
+    /// An RGB-D camera whose colour is registered to its depth.
+    pub struct DepthCameraSettings {
+        /// Width and height.
+        size: [usize; 2] = [640, 480], 8.0..=4096.0;
+        /// The angles across and down its view.
+        fov_deg: [f64; 2] = [58.0, 45.0], 1.0..=150.0;
+        /// Frames a second.
+        rate_hz: f64 = 30.0, 0.01..=200.0;
+        /// Nearer depths are lost.
+        min_range_m: f32 = 0.4, 0.01..=10.0;
+        /// Farther depths are lost.
+        max_range_m: f32 = 6.0, 0.2..=1000.0;
+        /// The standard deviation at depth z is the first, plus the second times z, plus the third times z².
+        noise_m: [f32; 3] = [0.00755, -0.00519, 0.00263], -1.0..=1.0;
+        /// The pixels over which that noise is alike; 1 makes it white.
+        noise_blur: usize = 3, 1.0..=16.0;
+        /// The step between two depths that it can tell apart at 1 m. It grows with z².
+        depth_step_m: f32 = 0.00287, 0.0..=1.0;
+        /// How far its projector lies to the right. What that cannot light is lost.
+        baseline_m: f32 = 0.075, 0.0..=1.0;
+        /// Surfaces that are seen more obliquely are lost.
+        grazing_deg: f32 = 82.0, 10.0..=90.0;
+        /// Dark surfaces are lost where their albedo, times the cosine of incidence, over the depth, is less.
+        min_signal: f32 = 0.008, 0.0..=1.0;
+        /// The share by which depths are too long at 4 m in the corners. It is less nearer by, and none in the middle.
+        warp: f32 = 0.0, -0.2..=0.2;
+        /// Whether it gives colour too.
+        color: bool = true;
+        /// The strength of its lamp, of which 1 lights a gallery. Without it, 1 in a dark site and else 0.
+        headlamp: Option<f32> = None, 0.0..=100.0;
+        /// The standard deviation of a colour, of 255.
+        color_noise: f32 = 2.0, 0.0..=100.0;
+        /// The true labels that it reveals: `Off`, `Objects` or `Faces`.
+        labels: Labels = Labels::Off;
+    }
+}
+
+struct DepthImager {
+    settings: DepthCameraSettings,
+    camera: Pinhole,
+    /// The square of each column's slope.
+    across: Vec<f32>,
+    grain: Grain,
+    shader: Option<Shader>,
+}
+
+impl Datasheet for DepthCameraSettings {
+    fn model(self, random: &Random) -> Result<Box<dyn SensorModel>> {
+        if self.min_range_m >= self.max_range_m {
+            return Err(Error::input("`min_range_m` must be less than `max_range_m`"));
+        }
+        let (camera, rate_hz) = (pinhole(self.size, self.fov_deg), self.rate_hz);
+        let imager = DepthImager {
+            camera,
+            across: (0..self.size[0]).map(|column| camera.slope(0, column as f32).powi(2)).collect(),
+            grain: Grain::new(self.size[0], self.noise_blur, random),
+            shader: self.color.then(|| Shader::new(camera, self.headlamp, self.color_noise, random)),
+            settings: self,
+        };
+        Camera::boxed(imager, rate_hz, random)
+    }
+}
+
+impl DepthImager {
+    fn measure(&self, exposure: &Exposure, band: &Band) -> Vec<f32> {
+        let (it, width) = (&self.settings, self.camera.size[0]);
+        let ([constant, linear, square], across) = (it.noise_m, &self.across[..width]);
+        let least_facing = it.grazing_deg.to_radians().cos().max(0.0);
+        let warp = it.warp / WARP_AT_M / (across[0] + self.camera.slope(1, 0.0).powi(2));
+        // A step of disparity that is too fine for an `f32` rounds nothing.
+        let step = it.depth_step_m.max(1e-5);
+        let mut depths = vec![0.0; band.rows.len() * width];
+        // For each pixel, how far its triangle's plane is from the camera, and its albedo.
+        let (mut offsets, mut albedos) = (vec![0.0; width], vec![0.0; width]);
+        for (row, depths) in band.rows.clone().zip(depths.chunks_exact_mut(width)) {
+            let ((nearness, ids), down) = (band.row(row), self.camera.slope(1, row as f32));
+            offsets.fill(-1.0);
+            exposure.runs(ids, |run, surface| {
+                let aim = exposure.rotation * Point::new(self.camera.slope(0, run.start as f32), down, 1.0);
+                offsets[run.clone()].fill(surface.normal.dot(&aim).abs() / nearness[run.start]);
+                albedos[run].fill(surface.patch.albedo);
+            });
+            let [errors, rags] = [0, 1].map(|cut| &self.grain.row(&exposure.random.indexed(cut), row)[..width]);
+            let (nearness, offsets, albedos) = (&nearness[..width], &offsets[..width], &albedos[..width]);
+            for column in 0..width {
+                let (near, off_axis) = (nearness[column], across[column] + down * down);
+                let (z, facing) = (near.recip(), offsets[column] * near / (1.0 + off_axis).sqrt());
+                let (sigma, coarseness) = (constant + z * (linear + z * square), it.depth_step_m * z * z);
+                let variance = sigma * sigma - coarseness * coarseness / 12.0;
+                let noisy = z * (1.0 + warp * off_axis * z)
+                    + errors[column] * if variance > 0.0 { variance } else { 0.0 }.sqrt();
+                let stepped = (step * ((step * noisy).recip() + ROUNDER - ROUNDER)).recip();
+                let depth = if it.depth_step_m > 0.0 { stepped } else { noisy };
+                // Where a surface is nearly lost, its outline is ragged.
+                let rag = 1.0 + 0.12 * rags[column];
+                let fade = 1.0
+                    + exposure.dust_per_m * z * (2.0 + exposure.dust_per_m * z * (2.0 + 8.0 * exposure.dust_per_m * z));
+                let is_seen = (facing >= least_facing * rag)
+                    & (facing >= 0.0)
+                    & (albedos[column] * facing * near >= it.min_signal * rag * fade)
+                    & (depth >= it.min_range_m)
+                    & (depth <= it.max_range_m);
+                depths[column] = if is_seen { depth } else { 0.0 };
+            }
+            self.cast_shadows(nearness, rags, depths);
+        }
+        depths
+    }
+
+    /// A pixel lies in the projector's shadow if one to its right takes its place in the projector's image.
+    fn cast_shadows(&self, nearness: &[f32], rags: &[f32], depths: &mut [f32]) {
+        let (parallax, mut leftmost) = (self.settings.baseline_m * self.camera.focal[0] as f32, f32::MAX);
+        for (column, ((near, rag), depth)) in nearness.iter().zip(rags).zip(depths).enumerate().rev() {
+            let projected = column as f32 - parallax * near;
+            *depth = if projected > leftmost + rag.abs() { 0.0 } else { *depth };
+            leftmost = if projected < leftmost { projected } else { leftmost };
+        }
+    }
+}
+
+impl Imager for DepthImager {
+    const KIND: SensorKind = SensorKind::Depth;
+
+    fn capture(&self, exposure: &Exposure) -> (Reading, Vec<u32>) {
+        let reach_m = if self.shader.is_some() { SIGHT_M } else { 1.2 * self.settings.max_range_m };
+        let bands = exposure.bands(&self.camera, BAND_ROWS, reach_m, |band| {
+            let mut labels = Vec::new();
+            band.rows.clone().for_each(|row| exposure.labels(band.row(row).1, self.settings.labels, &mut labels));
+            let colors = self.shader.as_ref().map_or(Vec::new(), |shader| shader.shade(exposure, band));
+            (self.measure(exposure, band), colors, labels)
+        });
+        let (depths, colors, labels): (Vec<_>, Vec<_>, Vec<_>) = bands.into_iter().collect();
+        let color = self.shader.as_ref().map(|_| Arc::new(Image::new(self.camera.size, colors.concat(), None)));
+        let frame = DepthFrame::new(self.camera, depths.concat(), color);
+        (Reading::Scan(Arc::new(Scan::from_depth(frame))), labels.concat())
+    }
+
+    fn pixels(&self) -> usize {
+        self.camera.size.iter().product()
+    }
+}

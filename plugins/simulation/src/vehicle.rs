@@ -1,0 +1,168 @@
+//! The simulated side of a robot: its body, moved by physics or by a script, and its recent past.
+
+use crate::bodies::{BodyState, Chassis, Footing};
+use crate::motion::Script;
+use crate::physics::{Handle, MEMORY_S, Physics, STEP};
+use crate::sites::is_in_rock;
+use crate::{Ray, Scenery};
+use bevy_ecs::prelude::*;
+use fossor_core::Result;
+use fossor_core::geometry::position;
+use fossor_core::prelude::*;
+use nalgebra::Vector3;
+
+const SETTLING_STEPS: u32 = 300;
+/// Contacts closer together than this are one collision.
+const COLLISION_GAP_S: f64 = 0.5;
+/// A body that leans further, or drops faster, has crashed.
+const TIPPED_DEG: f64 = 50.0;
+const FALLING_M_S: f64 = 2.5;
+
+enum Mover {
+    Physics(Handle),
+    /// The script, and what a kidnapping has done to it.
+    Script(Script, Pose),
+}
+
+#[derive(Component)]
+pub(crate) struct Vehicle {
+    chassis: Box<dyn Chassis>,
+    mover: Mover,
+    last_contact: Option<Stamp>,
+    /// The share of each side's motion that a fault wastes, and until when.
+    pub slip: ([f64; 2], Stamp),
+    /// Its state at every step of at least the last second and a half, oldest first. Never empty.
+    pub history: Vec<BodyState>,
+    pub collisions: usize,
+}
+
+fn no_room(at: &Pose, why: &str) -> Error {
+    Error::input(format!("the robot cannot be put at {:.2?}: {why}", at.translation.vector.as_slice()))
+}
+
+/// The pose on the floor that is within half a metre below `near`, or a little above.
+pub(crate) fn on_the_floor(scenery: &Scenery, near: &Pose) -> Result<Pose> {
+    let above = position(near) + Point::z() * 0.3;
+    if is_in_rock(&scenery.fixed.caster, &above) {
+        return Err(no_room(near, "it is inside rock, or outside the site"));
+    }
+    let floor = scenery.cast(&[Ray { origin: above, direction: -Point::z(), reach: 0.8 }])[0];
+    let drop_m = floor.ok_or_else(|| no_room(near, "there is no floor within half a metre below"))?.distance;
+    Ok(nalgebra::Translation3::new(0.0, 0.0, 0.3 - f64::from(drop_m)) * near)
+}
+
+impl Vehicle {
+    fn new(chassis: Box<dyn Chassis>, mover: Mover) -> Self {
+        Self { chassis, mover, last_contact: None, slip: ([0.0; 2], Stamp(0)), history: Vec::new(), collisions: 0 }
+    }
+
+    /// Puts a body on the floor near `start` and lets it come to rest, which it does at time zero.
+    pub fn driven(chassis: Box<dyn Chassis>, start: &Pose, physics: &mut Physics, scenery: &Scenery) -> Result<Self> {
+        let handle = physics.add_body(&chassis.parts(), &on_the_floor(scenery, start)?);
+        let mut vehicle = Self::new(chassis, Mover::Physics(handle));
+        vehicle.observe(Some(physics), Stamp(0) - STEP * SETTLING_STEPS);
+        for step in (0..SETTLING_STEPS).rev() {
+            vehicle.drive(physics, scenery, &Twist::default());
+            physics.step(scenery, Stamp(0));
+            vehicle.observe(Some(physics), Stamp(0) - STEP * step);
+        }
+        if vehicle.collisions > 0 || vehicle.crash().is_some() {
+            return Err(no_room(start, "its body does not fit there"));
+        }
+        Ok(vehicle)
+    }
+
+    /// A body at the start of its script.
+    pub fn scripted(chassis: Box<dyn Chassis>, script: Script, scenery: &Scenery) -> Result<Self> {
+        let mut vehicle = Self::new(chassis, Mover::Script(script, Pose::identity()));
+        (0..=SETTLING_STEPS).rev().for_each(|step| vehicle.observe(None, Stamp(0) - STEP * step));
+        let start = vehicle.state().world_from_base;
+        if is_in_rock(&scenery.fixed.caster, &(position(&start) + Point::z() * 0.05)) {
+            return Err(no_room(&start, "it is inside rock, or outside the site"));
+        }
+        Ok(vehicle)
+    }
+
+    pub fn state(&self) -> &BodyState {
+        &self.history[self.history.len() - 1]
+    }
+
+    pub fn body(&self) -> Option<Body> {
+        self.chassis.body()
+    }
+
+    /// When its script ends, if it has one that does.
+    pub fn end(&self) -> Option<Stamp> {
+        if let Mover::Script(script, _) = &self.mover { script.duration_s().map(Stamp::from_seconds) } else { None }
+    }
+
+    /// Applies its drive for the coming step.
+    pub fn drive(&mut self, physics: &mut Physics, scenery: &Scenery, command: &Twist) {
+        let (Mover::Physics(handle), state) = (&self.mover, *self.state()) else { return };
+        let pushes = self.chassis.drive(
+            &state,
+            command,
+            &Footing { scenery, slip: self.slip_now(state.stamp) },
+            STEP.as_secs_f64(),
+        );
+        physics.apply(*handle, &state.world_from_base, &pushes);
+    }
+
+    fn slip_now(&self, now: Stamp) -> [f64; 2] {
+        if now < self.slip.1 { self.slip.0 } else { [0.0; 2] }
+    }
+
+    /// Notes where it is at the end of a step, and whether it hit anything.
+    pub fn observe(&mut self, physics: Option<&Physics>, stamp: Stamp) {
+        let (world_from_base, twist, wheel_twist) = match (&self.mover, physics) {
+            (&Mover::Physics(handle), Some(physics)) => {
+                if physics.is_touched(handle) {
+                    let previous = self.last_contact.replace(stamp);
+                    self.collisions +=
+                        usize::from(previous.is_none_or(|last| stamp.seconds_since(last) > COLLISION_GAP_S));
+                }
+                let (pose, twist) = physics.motion_of(handle);
+                (pose, twist, self.chassis.wheel_twist())
+            }
+            (Mover::Script(script, shift), _) => {
+                const MOMENT_S: f64 = 1e-3;
+                let [before, pose, after] =
+                    [-MOMENT_S, 0.0, MOMENT_S].map(|it| self.chassis.follow(script, stamp.seconds() + it));
+                let twist = Twist::of(&before.inv_mul(&after), 2.0 * MOMENT_S);
+                let spun = (1.0 - self.slip_now(stamp).iter().sum::<f64>() / 2.0).max(0.01).recip();
+                (
+                    shift * pose,
+                    twist,
+                    Twist { linear: twist.linear.xy().push(0.0) * spun, angular: Vector3::z() * twist.angular.z },
+                )
+            }
+            (Mover::Physics(_), None) => return,
+        };
+        if self.history.first().is_some_and(|oldest| stamp.seconds_since(oldest.stamp) > 2.0 * MEMORY_S) {
+            self.history.retain(|state| stamp.seconds_since(state.stamp) <= MEMORY_S);
+        }
+        self.history.push(BodyState { stamp, world_from_base, twist, wheel_twist, power_w: self.chassis.power_w() });
+    }
+
+    /// Moves it at once, and its past with it, so that no sensor feels the jump.
+    pub fn shift(&mut self, physics: Option<&mut Physics>, by: &Pose) {
+        self.history.iter_mut().for_each(|state| state.world_from_base = by * state.world_from_base);
+        let pose = self.state().world_from_base;
+        match (&mut self.mover, physics) {
+            (Mover::Physics(handle), Some(physics)) => physics.put(*handle, &pose),
+            (Mover::Script(_, shift), _) => *shift = by * *shift,
+            (Mover::Physics(_), None) => {}
+        }
+    }
+
+    /// What has gone wrong beyond repair, if anything.
+    pub fn crash(&self) -> Option<&'static str> {
+        let (Mover::Physics(_), state) = (&self.mover, self.state()) else { return None };
+        // Fast down a slope is not down in its own frame, and a multirotor that leans is not down in the world's.
+        if state.velocity_at(&Vector3::zeros()).z.max(state.twist.linear.z) < -FALLING_M_S {
+            return Some("the robot fell");
+        }
+        let upright = (state.world_from_base.rotation * Vector3::z()).z;
+        (upright < TIPPED_DEG.to_radians().cos()).then_some("the robot tipped over")
+    }
+}

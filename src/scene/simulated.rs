@@ -1,0 +1,169 @@
+//! A simulated source, with every setting resolved: its world, its robot and what moves that.
+
+use super::document::{Document, VERSION};
+use super::overrides::Override;
+use super::syntax::{PresetFile, RobotFile, SensorEntry};
+use super::urdf::Described;
+use crate::builtin::{ROBOTS, SENSORS, Shelf, WORLDS};
+use bevy_ecs::prelude::{Entity, World};
+use fossor_core::config::{Choice, Fragment, Registry, patch, to_ron, unknown_name};
+use fossor_core::prelude::*;
+use fossor_playback::Mount;
+use fossor_simulation::MountedSensor;
+use fossor_simulation::bodies::Chassis;
+use fossor_simulation::motion::Motion;
+use fossor_simulation::sensors::SensorModel;
+use fossor_simulation::sites::{Site, SiteBuilder};
+use std::path::Path;
+
+/// A setting of this name is a path, relative to the file in which it stands.
+const FILE: &str = "file";
+
+pub(super) struct Simulated {
+    world: Choice,
+    body: Choice,
+    motion: Option<Choice>,
+    sensors: Vec<SensorPlan>,
+}
+
+struct SensorPlan {
+    name: String,
+    mount: Mount,
+    model: Choice,
+}
+
+/// Makes a method's file absolute, because the resolved scene is written to another folder.
+fn locate_file(choice: &mut Choice, folder: &Path) -> Result<()> {
+    let Some(file) = choice.settings()?.get(FILE).and_then(|file| file.as_str()).map(|file| folder.join(file)) else {
+        return Ok(());
+    };
+    let file = std::path::absolute(&file).map_err(|cause| Error::io(&file, cause))?;
+    choice.set(FILE, &serde_json::Value::from(file.to_string_lossy()).to_string())
+}
+
+fn choose<S: Stage + ?Sized>(field: &Fragment, folder: &Path, registry: &Registry) -> Result<Choice> {
+    let mut choice = registry.choose(S::NAME, field)?;
+    locate_file(&mut choice, folder).map(|()| choice)
+}
+
+/// Looks up a method, or else a preset: a built-in one, or a file.
+fn choose_or_load<S: Stage + ?Sized>(
+    shelf: &Shelf,
+    field: &Fragment,
+    folder: &Path,
+    registry: &Registry,
+) -> Result<Choice> {
+    let Some(name) = field.as_string().filter(|_| registry.choose(S::NAME, field).is_err()) else {
+        return choose::<S>(field, folder, registry);
+    };
+    if shelf.get(&name).is_none() && !name.contains(['.', '/', '\\']) {
+        let methods = registry.methods().filter(|it| it.stage() == S::NAME).map(|it| it.method().name);
+        return Err(unknown_name(S::NAME, &name, methods.chain(shelf.names())).at(field.place()));
+    }
+    let document = Document::of(shelf, field, folder)?;
+    choose::<S>(&document.parse::<PresetFile>()?.model, &document.folder, registry)
+}
+
+impl Simulated {
+    pub fn resolve(
+        [world, robot]: [&Fragment; 2],
+        motion: Option<&Fragment>,
+        folder: &Path,
+        registry: &Registry,
+    ) -> Result<Self> {
+        // What the command line gives has no place, and is relative to the current folder.
+        let folder_of = |field: &Fragment| field.place().map_or(Path::new(""), |_| folder);
+        let document = Document::of(&ROBOTS, robot, folder_of(robot))?;
+        let robot: RobotFile = document.parse()?;
+        let mut body = choose::<dyn Chassis>(&robot.body, &document.folder, registry)?;
+        let urdf =
+            robot.urdf.map(|file| Described::read(&document.folder.join(file), &robot.body, &mut body)).transpose()?;
+
+        let mut sensors: Vec<SensorPlan> = Vec::new();
+        for SensorEntry { name, link, mount, model } in robot.sensors {
+            let is_taken =
+                sensors.iter().any(|other| other.name == name) || registry.methods().any(|it| it.stage() == name);
+            if is_taken || name.is_empty() || name.contains('.') {
+                let cause = format!("a sensor cannot be called `{name}`: the name must be its own, and have no dot");
+                return Err(Error::input(cause).at(model.place()));
+            }
+            let mount = match (link, &urdf) {
+                (None, _) => Ok(mount),
+                (Some(link), Some(urdf)) => urdf.mount(&link, &mount),
+                (Some(_), None) => Err(Error::input("a `link` needs the robot's `urdf`")),
+            };
+            let mount = mount.map_err(|error| error.within(format_args!("sensor `{name}`")).at(model.place()))?;
+            let model = choose_or_load::<dyn SensorModel>(&SENSORS, &model, &document.folder, registry)?;
+            sensors.push(SensorPlan { name, mount, model });
+        }
+        let motion = motion.map(|motion| choose::<dyn Motion>(motion, folder_of(motion), registry)).transpose()?;
+        Ok(Self {
+            world: choose_or_load::<dyn SiteBuilder>(&WORLDS, world, folder_of(world), registry)?,
+            body,
+            motion,
+            sensors,
+        })
+    }
+
+    /// The first words of the `--set` paths that lead into it.
+    pub fn parts(&self) -> Vec<&str> {
+        let methods = [&self.world, &self.body].into_iter().chain(&self.motion).map(|it| -> &str { it.stage() });
+        methods.chain(self.sensors.iter().map(|it| it.name.as_str())).collect()
+    }
+
+    pub fn set(&mut self, setting: &Override) -> Result<()> {
+        let (part, path) = setting.split();
+        let method =
+            [&mut self.world, &mut self.body].into_iter().chain(&mut self.motion).find(|it| it.stage() == part);
+        let choice =
+            match (method, self.sensors.iter_mut().find(|sensor| sensor.name == part), path.strip_prefix("mount.")) {
+                (Some(method), ..) => method,
+                (_, Some(sensor), Some(path)) => {
+                    return patch(&sensor.mount, path, &setting.value).map(|it| sensor.mount = it);
+                }
+                (_, Some(sensor), None) => &mut sensor.model,
+                (None, None, _) => return Err(unknown_name("sensor", part, [""; 0])),
+            };
+        choice.set(path, &setting.value)?;
+        locate_file(choice, setting.place.as_ref().and_then(|place| place.file.parent()).unwrap_or(Path::new("")))
+    }
+
+    pub fn site(&self, setup: &Setup) -> Result<Site> {
+        let site = self.world.build::<dyn SiteBuilder>(setup)?.build(&setup.random.named("world"));
+        site.map_err(|error| self.world.blame(error))
+    }
+
+    /// Whether the pipeline has to drive the robot, rather than only to follow it.
+    pub fn is_driven(&self) -> bool {
+        let chassis = self.body.build::<dyn Chassis>(&Setup::new(Random::new(0), Journal::default(), None));
+        self.motion.is_none() && chassis.is_ok_and(|chassis| chassis.body().is_some())
+    }
+
+    /// Makes it the source of `world`'s pipeline, and returns the robot.
+    pub fn open(&self, world: &mut World, setup: &Setup) -> Result<Entity> {
+        let mount = |it: &SensorPlan| {
+            let model = it.model.build(&setup.named(&it.name))?;
+            Ok(MountedSensor { name: it.name.clone(), base_from_mount: it.mount.pose()?, model })
+        };
+        let sensors = self.sensors.iter().map(mount).collect::<Result<_>>()?;
+        let chassis = self.body.build(&setup.named("body"))?;
+        let motion = self.motion.as_ref().map(|it| it.build::<dyn Motion>(&setup.named("motion"))).transpose()?;
+        let robot = fossor_simulation::start(world, self.site(setup)?, chassis, motion.as_deref(), sensors);
+        robot.map_err(|error| self.motion.as_ref().unwrap_or(&self.world).blame(error))
+    }
+
+    /// The source as a scene writes it, at the indentation of its `source` field.
+    pub fn to_ron(&self) -> Result<String> {
+        let mut text = format!("Simulated(\n        world: {},\n", self.world.to_fragment()?.text());
+        if let Some(motion) = &self.motion {
+            text += &format!("        motion: {},\n", motion.to_fragment()?.text());
+        }
+        text += &format!("        robot: Robot(\n            version: {VERSION},\n");
+        text += &format!("            body: {},\n            sensors: [\n", self.body.to_fragment()?.text());
+        for SensorPlan { name, mount, model } in &self.sensors {
+            let (name, mount, model) = (to_ron(name, 0)?, to_ron(mount, 0)?, model.to_fragment()?);
+            text += &format!("                Sensor(name: {name}, mount: {mount}, model: {}),\n", model.text());
+        }
+        Ok(text + "            ],\n        ),\n    )")
+    }
+}

@@ -1,0 +1,132 @@
+//! The simulated sensors, bodies, sites and faults do what their settings say.
+
+mod bodies;
+mod cameras;
+mod events;
+mod lidars;
+mod sites;
+mod small_sensors;
+
+use fossor::core::geometry::{pose_at, position};
+use fossor::core::sensing::Delivery;
+use fossor::prelude::*;
+use fossor::simulation::{Ray, RayCaster};
+use fossor::truth::{TrueLabels, TruePath, TrueSite, TrueThings};
+use std::sync::Arc;
+
+/// A flat floor with nothing on it.
+const FIELD: &str = "Composed(ground: (size_m: (200, 200), material: Concrete))";
+
+#[derive(Resource, Clone, Default)]
+struct Heard {
+    deliveries: Vec<Delivery>,
+    labels: Vec<TrueLabels>,
+    things: Vec<TrueThings>,
+}
+
+/// What a run delivered, and the truth.
+struct Seen {
+    heard: Heard,
+    path: Vec<StampedPose>,
+    site: TrueSite,
+    /// That of the first sensor, as the robot believes it.
+    mount: Pose,
+    report: Report,
+}
+
+/// A scene without a pipeline, whose sensors are `eye` and any `more`.
+fn scene(world: &str, body: &str, eye: &str, more: &str) -> String {
+    let robot = format!("Robot(version: 1, body: {body}, sensors: [Sensor(name: \"eye\", {eye}), {more}])");
+    format!("Scene(version: 1, pipeline: \"none\", source: Simulated(world: {world}, robot: {robot}))")
+}
+
+/// The same scene with a motion.
+fn moving(scene: String, motion: &str) -> String {
+    scene.replace("Simulated(", &format!("Simulated(motion: {motion}, "))
+}
+
+/// The same scene with events, each at so many seconds.
+fn with_events(scene: String, events: &[(f64, &str)]) -> String {
+    let events: String =
+        events.iter().map(|(seconds, event)| format!("At(seconds: {seconds:?}, event: {event}), ")).collect();
+    scene.replacen("Scene(", &format!("Scene(events: [{events}], "), 1)
+}
+
+fn watch(scene: &str, seconds: f64, settings: &[(&str, &str)]) -> Seen {
+    fn listen(
+        mut deliveries: MessageReader<Delivery>,
+        mut labels: MessageReader<TrueLabels>,
+        things: Res<TrueThings>,
+        mut heard: ResMut<Heard>,
+    ) {
+        heard.deliveries.extend(deliveries.read().cloned());
+        heard.labels.extend(labels.read().cloned());
+        heard.things.push(things.clone());
+    }
+    let plugin = |app: &mut App| _ = app.init_resource::<Heard>().add_systems(Tick, listen.in_set(Step::Record));
+    let scene = Scene::parse(scene).unwrap().with_plugin(plugin).with_setting("max_time_s", seconds);
+    let scene = settings.iter().fold(scene, |scene, (path, value)| scene.with_setting(path, value));
+    let mut kept = None;
+    let keep = |run: &mut Run| {
+        let world = run.world();
+        if world.resource::<Ending>().is_over() {
+            let eye = world.get::<Children>(run.robot()).unwrap()[0];
+            let (path, mount) =
+                (world.get::<TruePath>(run.robot()).unwrap(), world.get::<Sensor>(eye).unwrap().base_from_sensor);
+            kept =
+                Some((world.resource::<Heard>().clone(), path.0.clone(), world.resource::<TrueSite>().clone(), mount));
+        }
+    };
+    let report = scene.run_watched(keep).unwrap();
+    let (heard, path, site, mount) = kept.unwrap();
+    Seen { heard, path, site, mount, report }
+}
+
+impl Seen {
+    fn readings(&self) -> impl DoubleEndedIterator<Item = (Stamp, &Reading)> {
+        self.heard.deliveries.iter().map(|it| (it.measurement.stamp, &it.measurement.reading))
+    }
+
+    fn scans(&self) -> Vec<(Stamp, Arc<Scan>)> {
+        self.readings()
+            .filter_map(|(stamp, it)| if let Reading::Scan(scan) = it { Some((stamp, scan.clone())) } else { None })
+            .collect()
+    }
+
+    fn at(&self, seconds: f64) -> Pose {
+        pose_at(&self.path, Stamp::from_seconds(seconds)).unwrap()
+    }
+
+    /// For each point of a scan, its range, the true one along its ray, and the cosine of incidence.
+    /// Each point's time counts `time_counts` times.
+    fn ranges(&self, (stamp, scan): &(Stamp, Arc<Scan>), time_counts: f64) -> Vec<[f32; 3]> {
+        let cloud = scan.cloud();
+        let ray = |point: usize| {
+            let later_s = f64::from(cloud.times.get(point).copied().unwrap_or(0.0)) * time_counts;
+            let pose = pose_at(&self.path, stamp.plus_seconds(later_s)).unwrap() * self.mount;
+            Ray {
+                origin: position(&pose),
+                direction: pose.rotation.cast() * cloud.points[point].normalize(),
+                reach: 1e3,
+            }
+        };
+        let rays: Vec<Ray> = (0..cloud.len()).map(ray).collect();
+        let hits = RayCaster::new(&self.site.mesh).cast(&rays).into_iter().zip(rays).zip(&cloud.points);
+        hits.filter_map(|((hit, ray), point)| {
+            Some([point.norm(), hit?.distance, hit?.normal.dot(&ray.direction).abs()])
+        })
+        .collect()
+    }
+}
+
+fn root_mean_square(values: impl IntoIterator<Item = f32>) -> f32 {
+    let squares: Vec<f64> = values.into_iter().map(|value| f64::from(value).powi(2)).collect();
+    assert!(!squares.is_empty());
+    (squares.iter().sum::<f64>() / squares.len() as f64).sqrt() as f32
+}
+
+#[track_caller]
+fn assert_near(found: impl Into<f64>, wanted: f64, share: f64) {
+    let found = found.into();
+    assert!((found - wanted).abs() <= share * wanted.abs(), "{found} is not within {share} of {wanted}");
+}
