@@ -7,6 +7,7 @@ mod lidars;
 mod sites;
 mod small_sensors;
 
+use bevy_ecs::prelude::Children;
 use fossor::core::geometry::{pose_at, position};
 use fossor::core::sensing::Delivery;
 use fossor::prelude::*;
