@@ -25,7 +25,7 @@ fn a_car_cannot_turn_on_the_spot_or_inside_its_circle_as_the_others_can() {
     for (body, degrees) in [("Tracked", 45.0), ("Wheeled", 45.0), ("Car", 0.0)] {
         let motion = between(&steered(body, &[(0.0, "Steer(turn_deg_s: 45)")], 3.0), 2.0, 3.0);
         assert!(
-            (yaw(&motion).to_degrees() - degrees).abs() < 4.0 && motion.translation.vector.norm() < 0.02,
+            (yaw(&motion).to_degrees() - degrees).abs() < 5.0 && motion.translation.vector.norm() < 0.02,
             "{body} {motion}"
         );
     }

@@ -96,7 +96,11 @@ fn every_kind_of_reading_and_its_labels_survive_a_recording() {
         "Camera(size: (32, 24))",
     ];
     let labelled = models.map(|model| {
-        if model.ends_with(')') { model.replace(')', ", labels: Objects)") } else { format!("{model}(labels: Faces)") }
+        if model.ends_with(')') {
+            model.replacen('(', "(labels: Objects, ", 1)
+        } else {
+            format!("{model}(labels: Faces)")
+        }
     });
     let all = labelled.iter().map(String::as_str).chain(["Gps", "Tags(max_range_m: 30)", "Battery"]);
     let sensors: String =

@@ -4,7 +4,6 @@ use crate::Scenery;
 use crate::bodies::{Part, Push};
 use crate::sites::append;
 use bevy_ecs::prelude::*;
-use fossor_core::Result;
 use fossor_core::TICK;
 use fossor_core::prelude::*;
 use nalgebra::{Quaternion, UnitQuaternion, Vector3};
@@ -19,6 +18,10 @@ pub(crate) const STEPS_A_TICK: u128 = TICK.as_nanos() / STEP.as_nanos();
 /// How much of the past is kept, for sensors whose readings take time.
 pub(crate) const MEMORY_S: f64 = 2.0;
 
+/// How far a body moves before its vicinity is gathered anew, and how much more than that is taken.
+const ROAMING_M: f32 = 0.25;
+const SPARE_M: f32 = 0.15;
+
 pub(crate) type Handle = rapier::RigidBodyHandle;
 
 /// The site and every body in it. It is missing where scripts move all robots.
@@ -27,6 +30,18 @@ pub(crate) struct Physics {
     world: rapier::PhysicsWorld,
     /// The body of each loose thing, with the thing's number.
     things: Vec<(u16, Handle)>,
+    vicinities: Vec<Vicinity>,
+}
+
+/// The part of the site that a body could touch. Rapier gets no more of it, since a copy of a
+/// large site would double the memory that it takes.
+struct Vicinity {
+    body: Handle,
+    /// How far the body reaches from its centre of mass.
+    radius_m: f32,
+    /// Where that was when the triangles were gathered, and their collider.
+    centre: Point,
+    collider: Option<rapier::ColliderHandle>,
 }
 
 fn to_rapier(vector: &Vector3<f64>) -> rapier::Vector {
@@ -42,20 +57,19 @@ fn pose_to_rapier(pose: &Pose) -> rapier::Pose {
     rapier::Pose::from_parts(to_rapier(&pose.translation.vector), rotation)
 }
 
-fn collider_of(mesh: &Mesh) -> Result<rapier::ColliderBuilder> {
+/// `None` for a mesh without triangles.
+fn collider_of(mesh: Mesh) -> Option<rapier::ColliderBuilder> {
     let vertices = mesh.vertices.iter().map(|vertex| rapier::Vector::from_array((*vertex).into())).collect();
-    let collider = rapier::ColliderBuilder::trimesh(vertices, mesh.triangles.clone());
-    collider.map_err(|cause| Error::input(format!("the site's mesh is unusable: {cause}")))
+    rapier::ColliderBuilder::trimesh(vertices, mesh.triangles).ok()
 }
 
 impl Physics {
-    pub fn new(mesh: &Mesh) -> Result<Self> {
+    pub fn new() -> Self {
         let mut world = rapier::PhysicsWorld::new();
         world.gravity = to_rapier(&(Vector3::z() * -GRAVITY));
         world.integration_parameters.dt = STEP.as_secs_f32();
         world.integration_parameters.num_solver_iterations = 1;
-        world.insert_collider(collider_of(mesh)?, None);
-        Ok(Self { world, things: Vec::new() })
+        Self { world, things: Vec::new(), vicinities: Vec::new() }
     }
 
     pub fn add_body(&mut self, parts: &[Part], pose: &Pose) -> Handle {
@@ -66,6 +80,10 @@ impl Physics {
             self.world.insert_collider(collider.mass(part.mass_kg as f32), Some(handle));
         }
         self.put(handle, pose);
+        let centre = from_rapier(self.world.bodies[handle].local_center_of_mass());
+        let radius_m =
+            parts.iter().map(|it| ((it.centre - centre).abs() + it.size / 2.0).norm() as f32).fold(0.0, f32::max);
+        self.vicinities.push(Vicinity { body: handle, radius_m, centre: Point::repeat(f32::MAX), collider: None });
         handle
     }
 
@@ -89,7 +107,7 @@ impl Physics {
                 let (handle, mut mesh) =
                     (self.world.insert_body(rapier::RigidBodyBuilder::kinematic_position_based()), Mesh::default());
                 thing.pieces.iter().for_each(|piece| append(&mut mesh, piece, &Pose::identity()));
-                collider_of(&mesh)
+                collider_of(mesh)
                     .into_iter()
                     .for_each(|collider| _ = self.world.insert_collider(collider, Some(handle)));
                 self.things.push((thing.instance, handle));
@@ -119,6 +137,15 @@ impl Physics {
         // Things keep their order, here and in the scenery.
         for (thing, (_, handle)) in scenery.loose.iter().zip(&self.things).filter(|(thing, _)| thing.has_way()) {
             self.world.bodies[*handle].set_next_kinematic_position(pose_to_rapier(&thing.pose_at(stamp)));
+        }
+        for Vicinity { body, radius_m, centre, collider } in &mut self.vicinities {
+            let here: Point = from_rapier(self.world.bodies[*body].center_of_mass()).cast();
+            if (here - *centre).amax() > ROAMING_M {
+                let reach = Point::repeat(*radius_m + ROAMING_M + SPARE_M);
+                let triangles = collider_of(scenery.fixed.caster.triangles_in(&(here - reach), &(here + reach)));
+                collider.iter().for_each(|&old| _ = self.world.remove_collider(old));
+                (*centre, *collider) = (here, triangles.map(|it| self.world.insert_collider(it, None)));
+            }
         }
         self.world.step();
     }

@@ -56,21 +56,23 @@ pub fn start(
     site.warnings.iter().for_each(|warning| world.resource::<Journal>().warn(warning));
     let (body, tour) = (chassis.body(), Tour::default());
     let motion = motion.or((chassis.tours() && !site.tour.is_empty()).then_some(&tour as &dyn Motion));
-    let is_driven = motion.is_none() && body.is_some();
-    let (scenery, physics) = rayon::join(|| Scenery::new(&site), || is_driven.then(|| Physics::new(&site.mesh)));
-    let vehicle = match (physics.transpose()?, motion) {
-        (Some(mut physics), _) => {
+    let scenery = Scenery::new(&site);
+    let vehicle = match (motion, body) {
+        (Some(motion), _) => Vehicle::scripted(chassis, motion.script(&site, &scenery.fixed.caster)?, &scenery)?,
+        (None, None) => Vehicle::scripted(chassis, Script::still(site.start), &scenery)?,
+        (None, Some(_)) => {
+            let mut physics = Physics::new();
             physics.admit(&scenery);
             let vehicle = Vehicle::driven(chassis, &site.start, &mut physics, &scenery)?;
             world.insert_resource(physics);
             vehicle
         }
-        (None, Some(motion)) => Vehicle::scripted(chassis, motion.script(&site, &scenery.fixed.caster)?, &scenery)?,
-        (None, None) => Vehicle::scripted(chassis, Script::still(site.start), &scenery)?,
     };
     let start = vehicle.state().world_from_base;
-    let floor = body.map_or(Vec::new(), |body| reachable_floor(&site.mesh, &scenery.fixed.caster, &start, &body));
-    let mut truth = TrueSite::new(Arc::new(site.into_still_mesh()), floor);
+    let (mesh, fixed) = (Arc::new(site.into_still_mesh()), scenery.fixed.clone());
+    let mut truth = TrueSite::new(mesh.clone(), move || {
+        body.map_or(Vec::new(), |body| reachable_floor(&mesh, &fixed.caster, &start, &body))
+    });
     truth.tags = scenery.tags.clone();
     world.insert_resource(truth);
     world.insert_resource(things_in(&scenery));

@@ -12,7 +12,7 @@ pub use given::give_poses;
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 /// A true or reference pose of a robot's base. A source writes these in stamp order.
 #[derive(Message, Clone, Copy, Debug)]
@@ -55,16 +55,17 @@ impl TrueLabels {
 pub struct TrueSite {
     /// All that stands still.
     pub mesh: Arc<Mesh>,
-    /// Evenly spread samples of the floor that the robot could drive over, from its start.
-    pub reachable_floor: Arc<Vec<Point>>,
+    /// Evenly spread samples of the floor that the robot could drive over, from its start. They are
+    /// found when they are first asked for.
+    pub reachable_floor: Arc<LazyLock<Vec<Point>, Box<dyn FnOnce() -> Vec<Point> + Send>>>,
     /// The pose of each survey tag, by its id.
     pub tags: Vec<Pose>,
 }
 
 impl TrueSite {
-    /// A site without tags, and its reachable floor.
-    pub fn new(mesh: Arc<Mesh>, reachable_floor: Vec<Point>) -> Self {
-        Self { mesh, reachable_floor: Arc::new(reachable_floor), tags: Vec::new() }
+    /// A site without tags, and what finds its reachable floor.
+    pub fn new(mesh: Arc<Mesh>, reachable_floor: impl FnOnce() -> Vec<Point> + Send + 'static) -> Self {
+        Self { mesh, reachable_floor: Arc::new(LazyLock::new(Box::new(reachable_floor))), tags: Vec::new() }
     }
 }
 

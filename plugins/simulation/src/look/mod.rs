@@ -132,6 +132,8 @@ pub(crate) fn linear(srgb: u8) -> f32 {
 }
 
 pub(crate) const GAMMA: f32 = 2.2;
+/// Added to this, a small number stands rounded in the lowest bits. That is faster than a cast, and vectorises.
+pub(crate) const ROUNDER: f32 = 12_582_912.0;
 
 /// The patch of each triangle of a mesh.
 #[derive(Clone, Debug)]

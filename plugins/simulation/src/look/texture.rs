@@ -1,12 +1,13 @@
 //! Materials as tiling bitmaps, each drawn when it is first seen, with coarser copies for far away.
 
-use super::Material;
 use super::patterns::{self, Pattern};
+use super::{Material, ROUNDER};
 use fossor_core::Point;
 use fossor_core::geometry::floor_to_int;
 use std::sync::OnceLock;
 
 const SIDE: usize = 256;
+const GREY_SIDE: usize = 32;
 /// The texel that leaves a colour as it is.
 const NEUTRAL: f32 = 100.0;
 /// Stains hide that a texture repeats, and repeat themselves only after this far.
@@ -16,6 +17,8 @@ const STAIN_TILE_M: f32 = 13.7;
 pub(crate) struct Texture {
     /// Each half as wide as the one before, down to one texel.
     levels: Vec<Vec<[u8; 3]>>,
+    /// The mean of the channels, at about the size of a laser's spot.
+    greys: Box<[f32; GREY_SIDE * GREY_SIDE]>,
     tiles_per_m: f32,
     stained: f32,
 }
@@ -40,7 +43,9 @@ impl Texture {
             };
             levels.push((0..side * side).map(mean).collect());
         }
-        Self { levels, tiles_per_m: tile_m.recip(), stained }
+        let coarse = &levels[(SIDE / GREY_SIDE).ilog2() as usize];
+        let greys = Box::new(std::array::from_fn(|texel| Point::from(coarse[texel].map(f32::from)).mean() / NEUTRAL));
+        Self { levels, greys, tiles_per_m: tile_m.recip(), stained }
     }
 
     /// The two axes along which a texture lies on a face with this normal. On a wall, the second is up.
@@ -80,8 +85,8 @@ impl Texture {
     /// The factor that a laser's spot sees.
     #[inline]
     pub fn grey(&self, at_m: [f32; 2]) -> f32 {
-        const LEVEL: usize = 2;
-        let texel = at_m.map(|metres| floor_to_int(metres * self.tiles_per_m * (SIDE >> LEVEL) as f32));
-        self.texel(LEVEL, texel).sum() * (3.0 * NEUTRAL).recip()
+        let scale = self.tiles_per_m * GREY_SIDE as f32;
+        let [x, y] = at_m.map(|metres| (metres * scale - 0.5 + ROUNDER).to_bits() as usize % GREY_SIDE);
+        self.greys[y * GREY_SIDE + x]
     }
 }

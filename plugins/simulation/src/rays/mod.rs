@@ -1,22 +1,16 @@
 //! Ray casting against a mesh that stands still.
 //!
-//! obvhs builds the tree. Traversal is ours: sixteen neighbouring rays walk it together, one to a
+//! obvhs builds the tree. Traversal is ours: neighbouring rays walk it together, one to a
 //! SIMD lane, with the instruction set chosen at run time.
 
 mod packet;
 mod raster;
+mod tree;
 
 pub(crate) use packet::{Hits, LANES, Packet};
 pub(crate) use raster::{Band, NOTHING};
 
 use fossor_core::{Mesh, Point};
-use obvhs::BvhBuildParams;
-use obvhs::aabb::Aabb;
-use obvhs::bvh2::{Bvh2, builder::build_bvh2};
-use std::time::Duration;
-
-/// Boxes are this much larger than their triangles, so that rounding lets no ray slip past one.
-const BOX_PADDING_M: f32 = 1e-4;
 
 /// A half line.
 #[derive(Clone, Copy, Debug)]
@@ -54,7 +48,7 @@ struct Node {
 #[repr(align(64))]
 struct Pair([Node; 2]);
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Triangle {
     corner: [f32; 3],
     edges: [[f32; 3]; 2],
@@ -87,45 +81,8 @@ impl RayCaster {
 
     /// Indexes a mesh, and keeps a number for each triangle. It is 0 for those beyond the end of `tags`.
     pub(crate) fn tagged(mesh: &Mesh, tags: &[u32]) -> Self {
-        let bounds = |[a, b, c]: [Point; 3]| {
-            let (min, max) =
-                (a.inf(&b).inf(&c).add_scalar(-BOX_PADDING_M), a.sup(&b).sup(&c).add_scalar(BOX_PADDING_M));
-            Aabb::new(<[f32; 3]>::from(min).into(), <[f32; 3]>::from(max).into())
-        };
-        let params =
-            BvhBuildParams { max_prims_per_leaf: 8, collapse_traversal_cost: 3.0, ..BvhBuildParams::fast_build() };
-        let tree = build_bvh2(&mesh.corners().map(bounds).collect::<Vec<Aabb>>(), params, &mut Duration::default());
-
-        let (pairs, triangles) =
-            (Vec::with_capacity(tree.nodes.len() / 2 + 1), Vec::with_capacity(mesh.triangles.len()));
-        let triangle = |index: u32| {
-            let corners = mesh.triangles[index as usize].map(|corner| mesh.vertices[corner as usize]);
-            Triangle::new(corners, tags.get(index as usize).copied().unwrap_or(0))
-        };
-        let mut caster = Self { pairs, triangles, level: fearless_simd::Level::new() };
-        if !tree.nodes.is_empty() {
-            caster.pairs.push(Pair::default());
-            caster.pairs[0] = Pair([caster.copy_subtree(&tree, 0, &triangle); 2]);
-        }
-        caster
-    }
-
-    fn copy_subtree(&mut self, tree: &Bvh2, index: u32, triangle: &impl Fn(u32) -> Triangle) -> Node {
-        let node = &tree.nodes[index as usize];
-        let first = if node.is_leaf() { self.triangles.len() } else { self.pairs.len() };
-        if node.is_leaf() {
-            let held = &tree.primitive_indices[node.first_index as usize..][..node.prim_count as usize];
-            self.triangles.extend(held.iter().map(|&index| triangle(index)));
-        } else {
-            self.pairs.push(Pair::default());
-            self.pairs[first] = Pair([0, 1].map(|child| self.copy_subtree(tree, node.first_index + child, triangle)));
-        }
-        Node {
-            min: node.aabb().min.to_array(),
-            max: node.aabb().max.to_array(),
-            first: first as u32,
-            triangles: node.prim_count,
-        }
+        let (pairs, triangles) = tree::build(mesh, tags);
+        Self { pairs, triangles, level: fearless_simd::Level::new() }
     }
 
     /// The first hit of each ray. It is fastest when neighbours in `rays` are close in space.
@@ -133,21 +90,40 @@ impl RayCaster {
         let mut hits = Vec::with_capacity(rays.len());
         for rays in rays.chunks(LANES) {
             let Hits { distance, id } = self.cast_packet(&Packet::of(rays));
-            let hit = |lane: usize| Hit { distance: distance[lane], normal: self.facet(id[lane]).0 };
+            let hit = |lane: usize| Hit { distance: distance[lane], normal: self.facet(id[lane]).0.normalize() };
             hits.extend((0..rays.len()).map(|lane| (id[lane] != NOTHING).then(|| hit(lane))));
         }
         hits
+    }
+
+    /// The triangles of the leaves that reach into a box, and so all triangles that do.
+    pub(crate) fn triangles_in(&self, low: &Point, high: &Point) -> Mesh {
+        let (mut mesh, mut waiting) = (Mesh::default(), Vec::from_iter(self.pairs.first().map(|root| &root.0[0])));
+        while let Some(node) = waiting.pop() {
+            if (0..3).any(|axis| node.min[axis] > high[axis] || node.max[axis] < low[axis]) {
+                continue;
+            }
+            waiting.extend(
+                self.pairs.get(node.first as usize).filter(|_| node.triangles == 0).iter().flat_map(|it| &it.0),
+            );
+            for index in node.first..node.first + node.triangles {
+                let Triangle { corner, edges: [first, second], .. } = self.triangles[index as usize];
+                mesh.triangles.push([0, 1, 2].map(|corner| mesh.vertices.len() as u32 + corner));
+                mesh.vertices.extend([[0.0; 3], first, second].map(|edge| Point::from(corner) + Point::from(edge)));
+            }
+        }
+        mesh
     }
 
     pub(crate) fn triangle_count(&self) -> u32 {
         self.triangles.len() as u32
     }
 
-    /// The unit normal and the tag of the triangle with this id.
+    /// The normal, of any length, and the tag of the triangle with this id.
     #[inline]
     pub(crate) fn facet(&self, id: u32) -> (Point, u32) {
-        let Triangle { area_normal, tag, .. } = self.triangles[id as usize];
-        (Point::from(area_normal) * Point::from(area_normal).norm().recip(), tag)
+        let triangle = &self.triangles[id as usize];
+        (triangle.area_normal.into(), triangle.tag)
     }
 }
 

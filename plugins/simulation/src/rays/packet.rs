@@ -1,15 +1,17 @@
-//! Sixteen rays through the tree at once.
+//! Rays through the tree together, as many at once as the processor has lanes. Wider packets than
+//! that are slower: their rays part ways, and they spill from the registers.
 
 use super::{NOTHING, Node, Ray, RayCaster, Triangle};
-use fearless_simd::{Simd, dispatch, f32x16, prelude::*, u32x16};
+use fearless_simd::{Simd, dispatch, prelude::*};
 use fossor_core::Point;
+use std::ops::Range;
 
 /// The rays in a packet.
 pub(crate) const LANES: usize = 16;
 
 /// Triangles count as this much larger, in barycentric units, so that no ray leaks between two.
 const EDGE_OVERLAP: f32 = 1e-4;
-/// obvhs limits its trees to a depth of 96.
+/// obvhs limits its trees to a depth of 96, and the chunks add at most 16.
 const STACK_DEPTH: usize = 128;
 
 /// Rays, one array a coordinate.
@@ -21,10 +23,11 @@ pub(crate) struct Packet {
 }
 
 impl Packet {
-    /// One to sixteen rays, repeated to fill it.
+    /// One to sixteen rays. The lanes that they leave hold copies that reach nowhere.
     pub fn of(rays: &[Ray]) -> Self {
         let mut packet = Self::default();
         (0..LANES).for_each(|lane| packet.set(lane, &rays[lane % rays.len()]));
+        packet.reach[rays.len()..].fill(0.0);
         packet
     }
 
@@ -54,27 +57,28 @@ pub(crate) struct Hits {
 
 impl RayCaster {
     pub(crate) fn cast_packet(&self, packet: &Packet) -> Hits {
-        dispatch!(self.level, simd => traverse(simd, self, packet))
+        dispatch!(self.level, simd => cast(simd, self, packet))
     }
 }
 
 // Closures would not be compiled for the chosen instruction set, so this file spells its axes out.
-type Vectors<S> = [f32x16<S>; 3];
+type Vectors<S> = [<S as Simd>::f32s; 3];
 
 #[inline(always)]
-fn load<S: Simd>(simd: S, [x, y, z]: &[[f32; LANES]; 3]) -> Vectors<S> {
-    [f32x16::from_slice(simd, x), f32x16::from_slice(simd, y), f32x16::from_slice(simd, z)]
+fn load<S: Simd>(simd: S, [x, y, z]: &[[f32; LANES]; 3], lanes: &Range<usize>) -> Vectors<S> {
+    let [x, y, z] = [&x[lanes.clone()], &y[lanes.clone()], &z[lanes.clone()]];
+    [S::f32s::from_slice(simd, x), S::f32s::from_slice(simd, y), S::f32s::from_slice(simd, z)]
 }
 
 #[inline(always)]
-fn dot<S: Simd>([x, y, z]: Vectors<S>, other: [f32; 3]) -> f32x16<S> {
+fn dot<S: Simd>([x, y, z]: Vectors<S>, other: [f32; 3]) -> S::f32s {
     x.mul_add(other[0], y.mul_add(other[1], z * other[2]))
 }
 
 /// The reciprocal, kept finite for a ray that runs along an axis.
 #[inline(always)]
-fn reciprocal<S: Simd>(simd: S, value: f32x16<S>) -> f32x16<S> {
-    f32x16::splat(simd, 1.0) / value.abs().max(1e-12).copysign(value)
+fn reciprocal<S: Simd>(simd: S, value: S::f32s) -> S::f32s {
+    S::f32s::splat(simd, 1.0) / value.abs().max(1e-12).copysign(value)
 }
 
 struct Walk<S: Simd> {
@@ -82,13 +86,13 @@ struct Walk<S: Simd> {
     direction: Vectors<S>,
     inverse: Vectors<S>,
     scaled_origin: Vectors<S>,
-    distance: f32x16<S>,
-    triangle: u32x16<S>,
+    distance: S::f32s,
+    triangle: S::u32s,
 }
 
 impl<S: Simd> Walk<S> {
     #[inline(always)]
-    fn slab(&self, node: &Node, axis: usize) -> (f32x16<S>, f32x16<S>) {
+    fn slab(&self, node: &Node, axis: usize) -> (S::f32s, S::f32s) {
         let low = self.inverse[axis].mul_sub(node.min[axis], self.scaled_origin[axis]);
         let high = self.inverse[axis].mul_sub(node.max[axis], self.scaled_origin[axis]);
         (low.min(high), low.max(high))
@@ -96,10 +100,10 @@ impl<S: Simd> Walk<S> {
 
     /// Where each ray enters a box; infinite if it does not, before what it has hit so far.
     #[inline(always)]
-    fn entry(&self, simd: S, node: &Node) -> f32x16<S> {
+    fn entry(&self, simd: S, node: &Node) -> S::f32s {
         let (x, y, z) = (self.slab(node, 0), self.slab(node, 1), self.slab(node, 2));
         let entry = x.0.max(y.0).max(z.0.max(0.0));
-        entry.simd_le(x.1.min(y.1).min(z.1.min(self.distance))).select(entry, f32x16::splat(simd, f32::INFINITY))
+        entry.simd_le(x.1.min(y.1).min(z.1.min(self.distance))).select(entry, S::f32s::splat(simd, f32::INFINITY))
     }
 
     /// Möller and Trumbore's test, rearranged to need one cross product.
@@ -108,32 +112,52 @@ impl<S: Simd> Walk<S> {
         let ([ox, oy, oz], [dx, dy, dz]) = (self.origin, self.direction);
         let [x, y, z] = [ox - triangle.corner[0], oy - triangle.corner[1], oz - triangle.corner[2]];
         let cross = [y.mul_sub(dz, z * dy), z.mul_sub(dx, x * dz), x.mul_sub(dy, y * dx)];
-        let scale = f32x16::splat(simd, -1.0) / dot(self.direction, triangle.area_normal);
-        let u = dot(cross, triangle.edges[1]) * scale;
-        let v = -dot(cross, triangle.edges[0]) * scale;
-        let distance = dot([x, y, z], triangle.area_normal) * scale;
+        let scale = S::f32s::splat(simd, -1.0) / dot::<S>(self.direction, triangle.area_normal);
+        let u = dot::<S>(cross, triangle.edges[1]) * scale;
+        let v = -dot::<S>(cross, triangle.edges[0]) * scale;
+        let distance = dot::<S>([x, y, z], triangle.area_normal) * scale;
         let inside = u.simd_ge(-EDGE_OVERLAP) & v.simd_ge(-EDGE_OVERLAP) & (u + v).simd_le(1.0 + EDGE_OVERLAP);
         let nearer = inside & distance.simd_ge(0.0) & distance.simd_lt(self.distance);
         self.distance = nearer.select(distance, self.distance);
-        self.triangle = nearer.select(u32x16::splat(simd, index), self.triangle);
+        self.triangle = nearer.select(S::u32s::splat(simd, index), self.triangle);
     }
 }
 
 #[inline(always)]
-fn traverse<S: Simd>(simd: S, caster: &RayCaster, packet: &Packet) -> Hits {
-    let (origin, direction) = (load(simd, &packet.origin), load(simd, &packet.direction));
+fn cast<S: Simd>(simd: S, caster: &RayCaster, packet: &Packet) -> Hits {
+    let (mut hits, mut stack) = (Hits { distance: packet.reach, id: [NOTHING; LANES] }, [0; STACK_DEPTH]);
+    for first in (0..LANES).step_by(S::f32s::LEN) {
+        let lanes = first..first + S::f32s::LEN;
+        if packet.reach[lanes.clone()].iter().any(|&reach| reach > 0.0) {
+            let walk = traverse(simd, caster, packet, &lanes, &mut stack);
+            walk.distance.store_slice(&mut hits.distance[lanes.clone()]);
+            walk.triangle.store_slice(&mut hits.id[lanes]);
+        }
+    }
+    hits
+}
+
+/// `stack` is for the nodes that wait their turn, each as its place among the pairs' nodes.
+#[inline(always)]
+fn traverse<S: Simd>(
+    simd: S,
+    caster: &RayCaster,
+    packet: &Packet,
+    lanes: &Range<usize>,
+    stack: &mut [u32; STACK_DEPTH],
+) -> Walk<S> {
+    let (origin, direction) = (load(simd, &packet.origin, lanes), load(simd, &packet.direction, lanes));
     let inverse = [reciprocal(simd, direction[0]), reciprocal(simd, direction[1]), reciprocal(simd, direction[2])];
-    let mut walk = Walk {
+    let mut walk = Walk::<S> {
         origin,
         direction,
         inverse,
         scaled_origin: [origin[0] * inverse[0], origin[1] * inverse[1], origin[2] * inverse[2]],
-        distance: f32x16::from_slice(simd, &packet.reach),
-        triangle: u32x16::splat(simd, NOTHING),
+        distance: S::f32s::from_slice(simd, &packet.reach[lanes.clone()]),
+        triangle: S::u32s::splat(simd, NOTHING),
     };
 
-    // Nodes that wait their turn, each as its place among the pairs' nodes.
-    let mut stack = [0u32; STACK_DEPTH];
+    stack[0] = 0;
     let mut depth = usize::from(!caster.pairs.is_empty());
     while depth > 0 {
         depth -= 1;
@@ -162,5 +186,5 @@ fn traverse<S: Simd>(simd: S, caster: &RayCaster, packet: &Packet) -> Hits {
             walk.intersect(simd, &caster.triangles[index as usize], index);
         }
     }
-    Hits { distance: walk.distance.to_array(), id: walk.triangle.to_array() }
+    walk
 }

@@ -11,6 +11,7 @@ use crate::sites::{Numbering, Site};
 use crate::{Hit, Ray, RayCaster};
 use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
+use std::sync::Arc;
 
 /// A mesh that is indexed for rays, whose triangles are tagged with their patches.
 pub(crate) struct Solid {
@@ -27,7 +28,7 @@ impl Solid {
 /// A site as it is now.
 #[derive(Resource)]
 pub struct Scenery {
-    pub(crate) fixed: Solid,
+    pub(crate) fixed: Arc<Solid>,
     pub(crate) loose: Vec<Presence>,
     pub(crate) numbering: Numbering,
     pub(crate) tags: Vec<Pose>,
@@ -41,7 +42,7 @@ pub struct Scenery {
 impl Scenery {
     /// A site at time zero.
     pub fn new(site: &Site) -> Self {
-        let fixed = Solid::new(&site.mesh, &site.paint);
+        let fixed = Arc::new(Solid::new(&site.mesh, &site.paint));
         let loose = site.loose.iter().map(|thing| Presence::new(thing, &fixed.caster, Stamp(0))).collect();
         let (numbering, tags, light) = (site.numbering, site.tags.clone(), site.light);
         Self { fixed, loose, numbering, tags, light, dust: Vec::new(), now: Stamp(0) }

@@ -77,17 +77,63 @@ impl<'a> Snapshot<'a> {
         self.solids.push(Placed { solid, world_from_solid, rotation, velocity, first_id });
     }
 
+    #[inline]
+    fn slot_of(&self, id: u32) -> usize {
+        if self.solids.get(1).is_none_or(|next| id < next.first_id) {
+            0
+        } else {
+            self.solids[1..].partition_point(|it| it.first_id <= id)
+        }
+    }
+
     /// What has this id; `None` for [`NOTHING`].
     #[inline]
     pub fn surface(&self, id: u32) -> Option<Surface<'_>> {
-        let slot = if id == NOTHING { return None } else { self.solids[1..].partition_point(|it| it.first_id <= id) };
+        let slot = if id == NOTHING { return None } else { self.slot_of(id) };
         let placed = &self.solids[slot];
         let (normal, patch) = placed.solid.caster.facet(id - placed.first_id);
         Some(Surface {
             patch: &placed.solid.patches[patch as usize],
-            normal: if slot == 0 { normal } else { placed.rotation * normal },
+            normal: if slot == 0 { normal } else { placed.rotation * normal } * normal.norm().recip(),
             axes: Texture::axes(&normal),
             placed: (slot > 0).then_some(placed),
+        })
+    }
+
+    /// The albedo that each ray met, times its cosine of incidence.
+    ///
+    /// It gives what [`Self::surface`] would, several times faster, by doing the sums for all lanes at once.
+    pub fn reflectances(&self, packet: &Packet, hits: &Hits) -> [f32; LANES] {
+        let mut points: [[f32; LANES]; 3] = from_fn(|axis| {
+            from_fn(|lane| packet.origin[axis][lane] + packet.direction[axis][lane] * hits.distance[lane])
+        });
+        let (mut directions, mut normals) = (packet.direction, [[1.0; LANES]; 3]);
+        let mut patches = [&self.solids[0].solid.patches[0]; LANES];
+        for (lane, &id) in hits.id.iter().enumerate().filter(|(_, id)| **id != NOTHING) {
+            let slot = self.slot_of(id);
+            let placed = &self.solids[slot];
+            let (normal, patch) = placed.solid.caster.facet(id - placed.first_id);
+            (0..3).for_each(|axis| normals[axis][lane] = normal[axis]);
+            patches[lane] = &placed.solid.patches[patch as usize];
+            if slot > 0 {
+                let point = Point::from_fn(|axis, _| points[axis][lane]) - placed.world_from_solid.translation.vector;
+                let [point, direction] = [point, packet.ray(lane).direction].map(|it| placed.rotation.tr_mul(&it));
+                (0..3).for_each(|axis| (points[axis][lane], directions[axis][lane]) = (point[axis], direction[axis]));
+            }
+        }
+        let (mut cosines, mut places) = ([0.0; LANES], [[0.0; LANES]; 2]);
+        for lane in 0..LANES {
+            let [x, y, z] = [normals[0][lane], normals[1][lane], normals[2][lane]];
+            let along = x * directions[0][lane] + y * directions[1][lane] + z * directions[2][lane];
+            cosines[lane] = along.abs() / (x * x + y * y + z * z).sqrt();
+            let is_level = (z.abs() >= x.abs()) & (z.abs() >= y.abs());
+            places[0][lane] = if is_level | (x.abs() <= y.abs()) { points[0][lane] } else { points[1][lane] };
+            places[1][lane] = if is_level { points[1][lane] } else { points[2][lane] };
+        }
+        from_fn(|lane| {
+            cosines[lane]
+                * patches[lane].albedo
+                * Texture::of(patches[lane].material).grey([places[0][lane], places[1][lane]])
         })
     }
 

@@ -59,7 +59,8 @@ impl SensorModel for Detector {
                     direction: (world_from_sensor.rotation * bearing).cast(),
                     reach: range_m as f32,
                 };
-                let is_seen = range_m <= it.max_range_m.min(scenery.dust_per_m().recip().into())
+                let is_seen = range_m <= it.max_range_m
+                    && range_m * f64::from(scenery.dust_per_m()) < 1.0
                     && bearing.angle(&Vector3::x()) <= it.fov_deg.to_radians() / 2.0
                     && bearing.angle(&(truth.rotation * -Vector3::z())) <= OBLIQUE_DEG.to_radians()
                     && scenery.cast(&[sight])[0].is_none();

@@ -32,28 +32,37 @@ pub(super) fn sample_position(chunk: Voxel, sample: [usize; 3]) -> Point {
 pub(super) fn mesh_chunks<C: Sync>(chunks: &[(Voxel, C)], sample: impl Fn(Voxel, &C) -> Samples + Sync) -> Mesh {
     let pieces: Vec<_> = chunks.par_iter().map(|(chunk, content)| march(*chunk, &sample(*chunk, content))).collect();
     let mut mesh = Mesh::default();
+    mesh.triangles.reserve_exact(pieces.iter().map(|piece| piece.triangles.len()).sum());
     let mut vertex_on = FxHashMap::default();
-    for triangle in pieces.into_iter().flatten() {
-        let indices = triangle.map(|Crossing { from, axis, position }| {
-            *vertex_on.entry((from, axis)).or_insert_with(|| {
-                mesh.vertices.push(position);
-                mesh.vertices.len() as u32 - 1
-            })
-        });
-        mesh.triangles.push(indices);
+    for Piece { crossings, triangles } in pieces {
+        let number = |Crossing { shared, position }| {
+            let next = mesh.vertices.len() as u32;
+            let number = shared.map_or(next, |edge| *vertex_on.entry(edge).or_insert(next));
+            mesh.vertices.extend((number == next).then_some(position));
+            number
+        };
+        let numbers: Vec<u32> = crossings.into_iter().map(number).collect();
+        mesh.triangles.extend(triangles.iter().map(|triangle| triangle.map(|corner| numbers[usize::from(corner)])));
     }
     mesh
 }
 
+/// The surface within one chunk.
+#[derive(Default)]
+struct Piece {
+    crossings: Vec<Crossing>,
+    triangles: Vec<[u16; 3]>,
+}
+
 /// Where the surface cuts an edge of the lattice.
 struct Crossing {
-    from: Voxel,
-    axis: u8,
+    /// The edge's lower end and its axis, if it lies on the chunk's border.
+    shared: Option<(Voxel, u8)>,
     position: Point,
 }
 
-fn march(chunk: Voxel, samples: &Samples) -> Vec<[Crossing; 3]> {
-    let mut triangles = Vec::new();
+fn march(chunk: Voxel, samples: &Samples) -> Piece {
+    let (mut piece, mut crossing_on) = (Piece::default(), [[[[None; 3]; SAMPLES]; SAMPLES]; SAMPLES]);
     let cells = SAMPLES - 1;
     for cell in (0..cells.pow(3)).map(|index| [index / (cells * cells), index / cells % cells, index % cells]) {
         let sample = |corner: usize| -> [usize; 3] { std::array::from_fn(|axis| cell[axis] + (corner >> axis & 1)) };
@@ -62,17 +71,23 @@ fn march(chunk: Voxel, samples: &Samples) -> Vec<[Crossing; 3]> {
             samples[x][y][z]
         });
         let air: usize = (0..8).map(|corner| usize::from(values[corner] < 0.0) << corner).sum();
-        triangles.extend(TRIANGLES[air].iter().map(|edges| {
-            edges.map(|(corner, axis)| {
+        let mut crossing = |(corner, axis): (usize, usize)| {
+            let from @ [x, y, z] = sample(corner);
+            *crossing_on[x][y][z][axis].get_or_insert_with(|| {
                 let (low, high) = (values[corner], values[corner | 1 << axis]);
-                let mut position = sample_position(chunk, sample(corner));
+                let mut position = sample_position(chunk, from);
                 // Kept off the lattice points, where triangles would shrink to nothing.
                 position[axis] += VOXEL_M * (low / (low - high)).clamp(0.02, 0.98);
-                Crossing { from: lattice_point(chunk, sample(corner)), axis: axis as u8, position }
+                let is_shared = (0..3).any(|other| other != axis && from[other] % cells == 0);
+                piece
+                    .crossings
+                    .push(Crossing { shared: is_shared.then(|| (lattice_point(chunk, from), axis as u8)), position });
+                piece.crossings.len() as u16 - 1
             })
-        }));
+        };
+        piece.triangles.extend(TRIANGLES[air].iter().map(|edges| edges.map(&mut crossing)));
     }
-    triangles
+    piece
 }
 
 #[cfg(test)]

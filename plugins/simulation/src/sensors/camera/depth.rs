@@ -7,6 +7,7 @@
 use super::color::{SIGHT_M, Shader};
 use super::grain::Grain;
 use super::{BAND_ROWS, Camera, Exposure, Imager, pinhole};
+use crate::look::ROUNDER;
 use crate::rays::Band;
 use crate::sensors::{Datasheet, Labels, SensorModel};
 use fossor_core::geometry::Pinhole;
@@ -14,8 +15,6 @@ use fossor_core::prelude::*;
 use fossor_core::sensing::{DepthFrame, Image};
 use std::sync::Arc;
 
-/// Adding and subtracting this rounds an `f32`, in a way that can be vectorised.
-const ROUNDER: f32 = 12_582_912.0;
 /// The depth at which `warp` is stated.
 const WARP_AT_M: f32 = 4.0;
 

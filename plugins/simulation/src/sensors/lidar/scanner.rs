@@ -2,9 +2,9 @@
 //! a distorted scan, as a real one does.
 
 use super::pattern::{Bundle, Pattern};
-use crate::look::{Labels, Texture};
+use crate::look::Labels;
 use crate::physics::STEP;
-use crate::rays::{LANES, Packet};
+use crate::rays::{Hits, LANES, NOTHING, Packet};
 use crate::scenery::Snapshot;
 use crate::sensors::{Sensed, SensorModel, Surroundings};
 use fossor_core::prelude::*;
@@ -54,6 +54,19 @@ struct Echoes {
     labels: [u32; LANES],
 }
 
+impl Echoes {
+    /// Lets dust stop rays, and return some of those.
+    fn dim(&mut self, hits: &Hits, dust_per_m: f32, random: &mut Random) {
+        for lane in 0..LANES {
+            let free_m = -(1.0 - random.unit() as f32).ln() / dust_per_m;
+            if free_m < hits.distance[lane] {
+                self.ranges[lane] = if random.chance(DUST_ECHOES) { free_m } else { f32::INFINITY };
+                (self.intensities[lane], self.labels[lane]) = (DUST_INTENSITY, labels::OUTLIER.into());
+            }
+        }
+    }
+}
+
 /// The pattern of a scan, by its number.
 pub(super) type Patterns = Box<dyn Fn(u64) -> Arc<Pattern> + Send + Sync>;
 
@@ -64,7 +77,7 @@ pub(super) struct Scanner {
     rate_hz: f64,
     duty: f64,
     patterns: Patterns,
-    errors: Vec<f32>,
+    errors: Box<[f32; NOISE_SAMPLES]>,
     random: Random,
     /// The scan under way: its number, its pattern, and the echoes so far.
     scan: u64,
@@ -111,7 +124,7 @@ impl Scanner {
         let mut stream = random.named("range errors");
         let errors: Vec<f32> = (0..NOISE_SAMPLES / 2).map(|_| stream.normal(1.0) as f32).collect();
         let spread = (errors.iter().map(|error| error * error).sum::<f32>() / errors.len() as f32).sqrt();
-        let errors = errors.into_iter().flat_map(|error| [error / spread, -error / spread]).collect();
+        let errors = Box::new(from_fn(|at| errors[at / 2] / if at % 2 == 0 { spread } else { -spread }));
         let (pattern, random) = (patterns(0), random.clone());
         Self { ranging, form, rate_hz, duty, patterns, errors, random, scan: 0, pattern, echoes: Vec::new() }
     }
@@ -146,32 +159,29 @@ impl Scanner {
     }
 
     fn listen(&self, bundle: &Bundle, moment: &Moment, mut random: Random) -> Echoes {
-        let (it, [first_s, last_s]) = (&self.ranging, bundle.span_s);
+        let (it, [first_s, last_s], snapshot) = (&self.ranging, bundle.span_s, &moment.snapshot);
         let packet = moment.packet(bundle, it.limits_m[1]);
-        let hits = moment
-            .snapshot
+        let hits = snapshot
             .cast_packet(&packet, &bundle.share.map(|share| first_s + share * (last_s - first_s) - moment.snapshot_s));
-        let (lost_below, [far_m, far_noise_m]) =
-            ((it.dropout * (1u64 << 32) as f64) as u64, it.far_noise_m.unwrap_or([f32::MAX; 2]));
-        let mut echoes = Echoes { ranges: [f32::INFINITY; LANES], ..Echoes::default() };
-        for lane in 0..LANES {
-            let (bits, ray, mut range) = (random.bits(), packet.ray(lane), hits.distance[lane]);
-            let free_m =
-                if moment.dust_per_m > 0.0 { -(1.0 - random.unit() as f32).ln() / moment.dust_per_m } else { f32::MAX };
-            if free_m < range {
-                range = if random.chance(DUST_ECHOES) { free_m } else { continue };
-                (echoes.intensities[lane], echoes.labels[lane]) = (DUST_INTENSITY, labels::OUTLIER.into());
-            } else {
-                let Some(surface) = moment.snapshot.surface(hits.id[lane]) else { continue };
-                let texture = Texture::of(surface.patch.material)
-                    .grey(surface.texture_place(&(ray.origin + ray.direction * range)));
-                echoes.intensities[lane] = surface.patch.albedo * texture * surface.normal.dot(&ray.direction).abs();
-                echoes.labels[lane] = if it.labels == Labels::Off { 0 } else { surface.label(it.labels) };
-            }
-            range += self.errors[bits as usize % NOISE_SAMPLES] * if range < far_m { it.noise_m } else { far_noise_m };
-            if bits >> 32 >= lost_below && range > it.limits_m[0] && range <= it.limits_m[1] {
-                echoes.ranges[lane] = range;
-            }
+        let mut echoes = Echoes {
+            ranges: from_fn(|lane| if hits.id[lane] == NOTHING { f32::INFINITY } else { hits.distance[lane] }),
+            intensities: snapshot.reflectances(&packet, &hits),
+            labels: [0; LANES],
+        };
+        if it.labels != Labels::Off {
+            echoes.labels = hits.id.map(|id| snapshot.surface(id).map_or(0, |surface| surface.label(it.labels)));
+        }
+        if moment.dust_per_m > 0.0 {
+            echoes.dim(&hits, moment.dust_per_m, &mut random);
+        }
+        let lost_below = (it.dropout * (1u64 << 32) as f64) as u64;
+        let [far_m, far_noise_m] = it.far_noise_m.unwrap_or([f32::MAX, 0.0]);
+        for range in &mut echoes.ranges {
+            let bits = random.bits();
+            let noisy = *range
+                + self.errors[bits as usize % NOISE_SAMPLES] * if *range < far_m { it.noise_m } else { far_noise_m };
+            let is_heard = (bits >> 32 >= lost_below) & (noisy > it.limits_m[0]) & (noisy <= it.limits_m[1]);
+            *range = if is_heard { noisy } else { f32::INFINITY };
         }
         echoes
     }
@@ -190,21 +200,22 @@ impl Scanner {
             return Scan::from_fan(fan);
         }
         cloud.shape = if let Form::List = self.form { [rays.len(), 1] } else { [*columns, *rows] }.map(|it| it as u32);
-        cloud.points.reserve(rays.len());
-        cloud.times.reserve(rays.len());
-        cloud.intensities.reserve(rays.len());
-        cloud.indices.reserve(rays.len());
-        for (((range, intensity), (direction, time)), index) in ranges.zip(intensities).zip(rays).zip(0..) {
-            if range < f32::INFINITY {
-                cloud.points.push(direction * range);
-                cloud.times.push(*time);
-                cloud.intensities.push(intensity);
-                cloud.indices.push(index);
+        let (ranges, intensities): (Vec<f32>, Vec<f32>) = ranges.zip(intensities).unzip();
+        let (mut kept, mut count) = (vec![0; rays.len()], 0);
+        for (row, ranges) in ranges.chunks(*columns).enumerate() {
+            for (range, index) in ranges.iter().zip((row * columns) as u32..) {
+                kept[count] = index;
+                count += usize::from(*range < f32::INFINITY);
+            }
+            if let Form::Rings = self.form {
+                cloud.rings.resize(count, row as u16);
             }
         }
-        if let Form::Rings = self.form {
-            cloud.rings = cloud.indices.iter().map(|index| (index / *columns as u32) as u16).collect();
-        }
+        kept.truncate(count);
+        cloud.points = kept.iter().map(|&ray| rays[ray as usize].0 * ranges[ray as usize]).collect();
+        cloud.times = kept.iter().map(|&ray| rays[ray as usize].1).collect();
+        cloud.intensities = kept.iter().map(|&ray| intensities[ray as usize]).collect();
+        cloud.indices = kept;
         Scan::new(cloud)
     }
 }
