@@ -1,18 +1,27 @@
 //! `fossor eval`.
 
-use super::{Status, note, say};
+use super::{Status, note, say, say_figures};
 use anyhow::{Context, ensure};
 use clap::Args;
+use fossor_core::{Pose, sensing::Scan};
+use fossor_evaluation::maps::{self, Sharpness};
+use fossor_evaluation::relations::RelationErrors;
 use fossor_evaluation::trajectory::{Errors, Pair, pair_by_time};
+use fossor_formats::{clouds, files, relations, text::Lines};
 use fossor_playback::read_poses;
+use fossor_registration::pairwise::{Auto, Registration};
+use serde_json::{Value, json};
 use std::path::PathBuf;
 
 #[derive(Args)]
 pub(super) struct Eval {
-    /// The estimated trajectory: a TUM, KITTI or EuRoC file, or a bag
+    /// The estimated trajectory: a TUM, KITTI or EuRoC file, or a bag. Or a point map
     estimate: PathBuf,
-    /// The true one
+    /// The true trajectory, a .relations file, or a reference cloud
     truth: PathBuf,
+    /// Read the truth as relations, whatever it is called
+    #[arg(long)]
+    relations: bool,
     /// The estimate's topic in its bag, or its TF pair as PARENT:CHILD
     #[arg(long, value_name = "TOPIC")]
     estimate_topic: Option<String>,
@@ -65,19 +74,46 @@ impl Eval {
         Ok(pairs)
     }
 
+    fn against_relations(&self) -> anyhow::Result<Value> {
+        let mut estimate = read_poses(&self.estimate, self.estimate_topic.as_deref(), "estimate")?;
+        let relations = relations::parse(Lines::open(&self.truth)?, &mut estimate.warnings)?;
+        let [path, truth] = [&self.estimate, &self.truth].map(|path| path.display());
+        let errors = RelationErrors::of(&estimate.poses, &relations, self.max_gap).filter(|_| estimate.timed);
+        let errors = errors.with_context(|| format!("no relation of {truth} lies within the times of {path}"))?;
+        let left_out = Some(relations.len() - errors.relations).filter(|&count| count > 0);
+        estimate.warnings.extend(left_out.map(|count| format!("{count} relations lie outside the times of {path}")));
+        estimate.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        Ok(serde_json::to_value(errors)?)
+    }
+
+    fn against_cloud(&self) -> anyhow::Result<Value> {
+        let read = |path| {
+            let decoded = clouds::read(path, Default::default())?;
+            decoded.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+            anyhow::Ok(Scan::new(decoded.cloud))
+        };
+        let (map, reference) = (read(&self.estimate)?, read(&self.truth)?);
+        let found = Auto::default().register(&reference, &map, &Pose::identity());
+        ensure!(found.converged, "{} cannot be laid on {}", self.estimate.display(), self.truth.display());
+        let mut figures = json!(Sharpness::of(&map.cloud().points, 0.0, false));
+        figures["map_error_m"] = json!(maps::cloud_error_m(map.cloud(), reference.cloud(), &found.target_from_source));
+        Ok(figures)
+    }
+
     pub fn execute(self) -> anyhow::Result<Status> {
-        let errors = Errors::of(&self.pairs()?, self.rpe_frames as usize);
-        let errors =
-            errors.with_context(|| format!("{}: its positions are too large to compare", self.estimate.display()))?;
-        let figures = serde_json::to_value(errors)?;
-        if self.json {
-            say(format_args!("{figures:#}"))?;
-        } else {
-            for (name, value) in figures.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null()) {
-                let decimals = if value.is_f64() { 6 } else { 0 };
-                say(format_args!("{name:<12}{:.decimals$}", value.as_f64().unwrap_or_default()))?;
-            }
-        }
+        let figures =
+            match files::extension(&self.truth).as_str() {
+                extension if self.relations || extension == "relations" => self.against_relations()?,
+                "ply" | "pcd" | "las" | "laz" | "e57" => self.against_cloud()?,
+                _ => {
+                    let errors = Errors::of(&self.pairs()?, self.rpe_frames as usize);
+                    json!(errors.with_context(|| format!(
+                        "{}: its positions are too large to compare",
+                        self.estimate.display()
+                    ))?)
+                }
+            };
+        if self.json { say(format_args!("{figures:#}")) } else { say_figures(&figures) }?;
         Ok(Status::Done)
     }
 }

@@ -1,6 +1,7 @@
 //! The command line. It is in the library so that a user's own binary can offer it with more methods.
 
 mod batch;
+mod calibrate;
 mod eval;
 mod init;
 mod junit;
@@ -9,6 +10,7 @@ mod optimize;
 mod options;
 mod progress;
 mod recording;
+mod refine;
 mod register;
 mod run;
 mod sweep;
@@ -59,10 +61,14 @@ enum Command {
     Export(recording::Export),
     /// Align two point clouds
     Register(register::Register),
-    /// Compare a trajectory with the truth
+    /// Compare a trajectory or a map with the truth
     Eval(eval::Eval),
     /// Optimise a pose graph
     Optimize(optimize::Optimize),
+    /// List the loops of a stored map, or apply edits to it
+    Refine(refine::Refine),
+    /// Find sensor mounts or depth undistortion in a recording
+    Calibrate(calibrate::Calibrate),
     /// Export the true mesh of a simulated scene
     World(world::World),
     /// List stages, methods, settings and defaults
@@ -97,6 +103,8 @@ pub fn main(extension: Extension) -> ExitCode {
         Command::Register(command) => command.execute(extension),
         Command::Eval(command) => command.execute(),
         Command::Optimize(command) => command.execute(),
+        Command::Refine(command) => command.execute(),
+        Command::Calibrate(command) => command.execute(),
         Command::World(command) => command.execute(extension),
         Command::Methods(command) => command.execute(extension),
         Command::Init(command) => command.execute(),
@@ -128,7 +136,7 @@ fn say(text: impl std::fmt::Display) -> io::Result<()> {
 /// Prints the numbers of a JSON object, one a line.
 fn say_figures(figures: &serde_json::Value) -> io::Result<()> {
     let numbers = figures.as_object().into_iter().flatten().filter(|(_, value)| value.is_number());
-    let width = numbers.clone().map(|(name, _)| name.len() + 2).max().unwrap_or_default();
+    let width = numbers.clone().map(|(name, _)| name.len() + 2).fold(12, usize::max);
     numbers.into_iter().try_for_each(|(name, value)| {
         let decimals = if value.is_f64() { 6 } else { 0 };
         say(format_args!("{name:<width$}{:.decimals$}", value.as_f64().unwrap_or_default()))

@@ -38,6 +38,15 @@ struct Shared {
     /// Write the sensors, the truth and the estimate as ROS 2 messages
     #[arg(long, value_name = "FILE.mcap")]
     record: Option<PathBuf>,
+    /// Also write map.fossor, for --map and `refine`
+    #[arg(long)]
+    save_map: bool,
+    /// Localise in a stored map, or the one in an output folder, and extend it
+    #[arg(long, value_name = "MAP")]
+    map: Option<PathBuf>,
+    /// Apply what `fossor calibrate` wrote
+    #[arg(long, value_name = "FILE.ron")]
+    calibration: Option<PathBuf>,
     #[command(flatten)]
     changes: Changes,
     #[command(flatten)]
@@ -65,6 +74,9 @@ impl Replay {
 impl Shared {
     fn execute(self, scene: Scene, extension: Extension) -> anyhow::Result<Status> {
         let folder = self.out.unwrap_or_else(|| folder_for(Path::new("out"), scene.name()));
+        let scene = self.map.iter().fold(scene, |scene, map| scene.with_map(map));
+        let scene = self.calibration.iter().fold(scene, |scene, file| scene.with_calibration(file));
+        let scene = if self.save_map { scene.with_setting("export.store", true) } else { scene };
         let scene = self.changes.apply(scene, extension).with_threads(self.threads.count()).with_output(&folder);
         let scene = self.record.into_iter().fold(scene, Scene::with_recording);
         catch_interrupts();
@@ -79,7 +91,15 @@ impl Shared {
 
 fn summary(report: &Report) -> String {
     let mut lines = vec![format!("{}: {} ({})", report.name, report.outcome, report.reason)];
-    let figures = [("coverage", 3), ("path_m", 1), ("ate_m", 3), ("home_error_m", 3), ("collisions", 0), ("frames", 0)];
+    let figures = [
+        ("coverage", 3),
+        ("path_m", 1),
+        ("ate_m", 3),
+        ("home_error_m", 3),
+        ("collisions", 0),
+        ("frames", 0),
+        ("loop_closures", 0),
+    ];
     lines.extend(
         figures
             .iter()

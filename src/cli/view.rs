@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 #[derive(Args)]
 pub(super) struct View {
-    /// A recording, cloud, mesh or output folder
+    /// A recording, cloud, mesh or output folder, or a map.fossor to refine
     path: PathBuf,
     /// Change how a recording is read, as in `source.lidar=/points`
     #[arg(long = "set", value_name = "PATH=VALUE", value_parser = super::options::assignment)]

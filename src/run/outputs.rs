@@ -7,8 +7,9 @@ use fossor_core::pipeline::Output;
 use fossor_core::prelude::*;
 use fossor_evaluation::page::{Page, Raster};
 use fossor_evaluation::{Paths, Series};
-use fossor_formats::{atomic, occupancy, ply, trajectory};
-use fossor_mapping::{Keyframes, LocalMap};
+use fossor_formats::{atomic, occupancy, trajectory};
+use fossor_mapping::Atlas;
+use fossor_mapping::export::PointMap;
 use fossor_navigation::Terrain;
 use std::path::Path;
 
@@ -23,14 +24,10 @@ fn raster(grid: &OccupancyGrid) -> Raster {
 
 pub(super) fn write(path: &Path, run: &Run, report: &Report) -> Result<()> {
     let (world, robot) = (run.world(), run.world().entity(run.robot()));
-    let keyframes = robot.get::<Keyframes>().map_or(&[][..], Keyframes::entities);
-    let maps: Vec<(&Keyframe, &LocalMap)> =
-        keyframes.iter().filter_map(|&it| world.get(it).zip(world.get(it))).collect();
-    let terrain = robot.get::<Terrain>();
-    let (points, grid) = rayon::join(
-        || fossor_mapping::point_map(&maps),
-        || terrain.map_or_else(|| fossor_mapping::occupancy(&maps), |terrain| terrain.map().occupancy()),
-    );
+    let grid = match (robot.get::<Terrain>(), robot.get::<Atlas>()) {
+        (Some(terrain), _) => terrain.map().occupancy(),
+        (_, atlas) => atlas.map_or(Ok(None), Atlas::floor_plan)?,
+    };
     let (paths, series) =
         (robot.get::<Paths>().cloned().unwrap_or_default(), robot.get::<Series>().cloned().unwrap_or_default());
     let scene = run.scene_text()?;
@@ -42,9 +39,6 @@ pub(super) fn write(path: &Path, run: &Run, report: &Report) -> Result<()> {
         if !poses.is_empty() {
             folder.write(name, |out| trajectory::write_tum(out, poses))?;
         }
-    }
-    if !maps.is_empty() {
-        folder.write("map.ply", |out| ply::write_cloud(out, &points))?;
     }
     if let Some(grid) = &grid {
         folder.write("map.pgm", |out| occupancy::write_pgm(out, grid))?;
@@ -61,7 +55,7 @@ pub(super) fn write(path: &Path, run: &Run, report: &Report) -> Result<()> {
         sensor_s: report.timing.sensor_s,
         stages_s: report.timing.stages.clone(),
         occupancy: grid.as_ref().map(raster),
-        points,
+        points: robot.get::<PointMap>().map(|map| map.0.clone()).unwrap_or_default(),
         start: world.resource::<Clock>().start,
         truth: paths.truth_in_map(),
         estimate: paths.estimate,

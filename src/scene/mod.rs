@@ -137,6 +137,21 @@ impl Scene {
         self
     }
 
+    /// Begins with the stored map of an earlier run, as `--map` does.
+    pub fn with_map(self, map: &Path) -> Self {
+        self.with_method("localisation", "stored-map").with_file("localisation.file", map)
+    }
+
+    /// Applies what `fossor calibrate` wrote, as `--calibration` does.
+    pub fn with_calibration(self, file: &Path) -> Self {
+        self.with_method("calibration", "file").with_file("calibration.path", file)
+    }
+
+    /// The path is made absolute, so that `scene.ron` repeats the run from any folder.
+    fn with_file(self, setting: &str, file: &Path) -> Self {
+        self.with_setting(setting, std::path::absolute(file).unwrap_or_else(|_| file.to_owned()).display())
+    }
+
     /// Adds plugins, which may register methods and add systems to the public sets.
     pub fn with_plugin<M>(mut self, plugins: impl Plugins<M> + Send + 'static) -> Self {
         self.extensions.push(Box::new(move |app| _ = app.add_plugins(plugins)));

@@ -4,6 +4,7 @@ mod folder;
 mod live;
 mod model;
 mod recording;
+mod refine;
 
 pub(crate) use live::run;
 
@@ -26,6 +27,8 @@ pub(crate) fn open(path: &Path, settings: &[(String, String)], screenshot: Optio
     path.metadata().map_err(|cause| Error::io(path, cause))?;
     let still: Option<fn(&Path, &Link) -> Result<()>> = if path.join("report.json").is_file() {
         Some(folder::publish)
+    } else if fossor_formats::files::extension(path) == "fossor" {
+        Some(refine::run)
     } else {
         model::is_model(path).then_some(model::publish)
     };

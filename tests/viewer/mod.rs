@@ -157,3 +157,14 @@ fn what_keeps_the_window_from_opening_is_named() {
     }
     assert!(!desktop.bench.path("out").exists());
 }
+
+#[test]
+fn the_refiner_shows_a_stored_map_and_saves_an_undo() {
+    let desktop = desktop_with_scene();
+    desktop.succeed("run scene.ron --save-map --out mapped");
+    desktop.bench.write("mapped/edits.ron", "Edits(version: 1, edits: [Delete(0, 1)])");
+    let _fossor = desktop.open("view mapped/map.fossor");
+    wait_for("the map", || desktop.view().shows_a_map().then_some(()));
+    desktop.xdotool("key ctrl+z");
+    wait_for("the saved edits", || (!desktop.bench.text("mapped/edits.ron").contains("Delete")).then_some(()));
+}

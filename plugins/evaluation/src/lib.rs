@@ -10,13 +10,18 @@
 //! assert!(Errors::of(&pairs, 1).unwrap().ate_m < 1e-9);
 //! ```
 
+mod atlas;
 mod coverage;
 mod expectations;
+pub mod maps;
 pub mod page;
 mod paths;
 mod plugin;
+pub mod relations;
 mod report;
 mod series;
+pub mod survey;
+mod tags;
 pub mod trajectory;
 mod volume;
 

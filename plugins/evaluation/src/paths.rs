@@ -53,6 +53,9 @@ impl Paths {
     }
 
     pub(crate) fn measure(&self, metrics: &Metrics) {
+        if let [first, .., last] = self.estimate[..] {
+            metrics.set("start_to_end_m", (last.pose.translation.vector - first.pose.translation.vector).norm());
+        }
         let Some(errors) = Errors::of(&self.pairs, RPE_FRAMES).filter(|errors| errors.pairs >= 2) else { return };
         let reach = |side: usize| {
             let from_start =
@@ -64,6 +67,8 @@ impl Paths {
             ("ate_m", Some(errors.ate_m)),
             ("rpe_m", errors.rpe_m),
             ("rpe_deg", errors.rpe_deg),
+            ("drift_percent", errors.drift_percent),
+            ("drift_deg_100m", errors.drift_deg_100m),
             ("extent_error", extent_error),
         ];
         for (name, value) in figures {

@@ -23,8 +23,12 @@ impl Plugin for EvaluationPlugin {
         expectations::register(app);
         app.register_required_components::<Robot, Series>()
             .register_required_components::<Robot, Tally>()
-            .add_systems(Tick, sample.in_set(Step::Record))
-            .add_systems(Finish, conclude.after(KeyframeSystems));
+            .register_required_components::<Robot, crate::tags::Sightings>()
+            .add_systems(Tick, (sample, crate::tags::collect).in_set(Step::Record))
+            .add_systems(
+                Finish,
+                (conclude, crate::atlas::measure, crate::tags::measure).chain().after(KeyframeSystems),
+            );
     }
 }
 

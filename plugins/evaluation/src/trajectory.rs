@@ -61,6 +61,10 @@ pub struct Errors {
     pub rpe_deg: Option<f64>,
     /// How many pairs a relative error spans.
     pub rpe_frames: usize,
+    /// KITTI's drift: the mean translation error over stretches of 100 to 800 m.
+    pub drift_percent: Option<f64>,
+    /// The same of the rotation errors.
+    pub drift_deg_100m: Option<f64>,
 }
 
 fn root_mean_square(values: impl ExactSizeIterator<Item = f64>) -> Option<f64> {
@@ -80,6 +84,7 @@ impl Errors {
         let spans = pairs.iter().zip(pairs.iter().skip(rpe_frames));
         let relative: Vec<Pose> =
             spans.map(|(from, to)| from[1].inv_mul(&to[1]).inv_mul(&from[0].inv_mul(&to[0]))).collect();
+        let drift = crate::relations::kitti_drift(pairs);
         Some(Self {
             ate_m: root_mean_square(absolute()).filter(|error| error.is_finite())?,
             pairs: pairs.len(),
@@ -88,6 +93,8 @@ impl Errors {
             rpe_m: root_mean_square(relative.iter().map(|error| error.translation.vector.norm())),
             rpe_deg: root_mean_square(relative.iter().map(|error| error.rotation.angle().to_degrees())),
             rpe_frames,
+            drift_percent: drift.map(|[percent, _]| percent),
+            drift_deg_100m: drift.map(|[_, degrees]| degrees),
         })
     }
 }

@@ -1,8 +1,11 @@
 //! A robot's keyframes in order, and points that hang on them.
 
 use bevy_ecs::prelude::*;
-use fossor_core::geometry::{position, transform};
+use fossor_core::geometry::{interpolate, position, transform};
 use fossor_core::prelude::*;
+
+/// Corrections that differ by this many metres and radians together are a jump, as after a kidnapping.
+const JUMP: f64 = 0.5;
 
 /// A copy of a robot's [`Keyframe`] components, oldest first, that is kept up to date.
 #[derive(Component, Clone, Debug, Default)]
@@ -57,9 +60,22 @@ impl Keyframes {
         self.poses.get(keyframe).map_or_else(Pose::identity, Keyframe::map_from_odom)
     }
 
-    /// Odometry poses after all corrections so far.
+    /// Odometry poses after all corrections so far. Between two keyframes the one correction fades into
+    /// the other, unless they differ by a jump.
     pub fn corrected(&self, odometry: &[StampedPose]) -> Vec<StampedPose> {
-        odometry.iter().map(|it| StampedPose::new(it.stamp, self.map_from_odom_at(it.stamp) * it.pose)).collect()
+        let correct = |it: &StampedPose| {
+            let (pose, next) =
+                (self.map_from_odom_at(it.stamp) * it.pose, self.poses.partition_point(|k| k.stamp <= it.stamp));
+            let Some([before, after]) = next.checked_sub(1).and_then(|last| self.poses.get(last..=next)) else {
+                return pose;
+            };
+            let other = after.map_from_odom() * it.pose;
+            let gap = pose.inv_mul(&other);
+            let size = gap.translation.vector.norm() + gap.rotation.angle();
+            let share = it.stamp.seconds_since(before.stamp) / after.stamp.seconds_since(before.stamp);
+            if (1e-9..JUMP).contains(&size) { interpolate(&pose, &other, share) } else { pose }
+        };
+        odometry.iter().map(|it| StampedPose::new(it.stamp, correct(it))).collect()
     }
 }
 

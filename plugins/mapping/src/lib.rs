@@ -1,4 +1,5 @@
-//! Mapping: keyframes, the local maps that hang on them, and the global views made from those.
+//! Mapping: keyframes and their local maps, the pose graph that ties them, loop closing, and the global
+//! views made from all that.
 //!
 //! Whatever moves a [`Keyframe`](fossor_core::Keyframe) moves all that is anchored to it:
 //!
@@ -12,17 +13,30 @@
 //! assert_eq!(Keyframes::from_iter([after]).locate(&goal), Point::new(2.0, 0.5, 0.0));
 //! ```
 
+mod atlas;
+pub mod calibration;
+mod continuity;
 mod correction;
 mod drawing;
+pub mod export;
 pub mod graph;
 mod keyframes;
-mod local_maps;
-mod occupancy;
+mod local_map;
+mod localisation;
+pub mod loops;
+mod mapper;
+pub mod methods;
+mod patch;
 mod plugin;
 mod stage;
+mod systems;
+#[cfg(test)]
+mod testing;
 
+pub use atlas::{Atlas, Drift, Link, LinkKind, edits};
 pub use keyframes::{Anchored, Keyframes};
-pub use local_maps::{LocalMaps, LocalMapsSettings};
-pub use occupancy::occupancy;
+pub use local_map::LocalMap;
+pub use mapper::Mapper;
+pub use patch::Patch;
 pub use plugin::{KeyframeSystems, MappingPlugin};
-pub use stage::{LocalMap, MapUpdate, Mapping, point_map};
+pub use stage::{MapInput, MapUpdate, Mapping};

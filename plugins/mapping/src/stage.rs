@@ -1,45 +1,71 @@
 //! The `mapping` stage.
 
-use bevy_ecs::prelude::*;
-use fossor_core::geometry::{VoxelMeans, transformed};
+use crate::{Link, LocalMap};
 use fossor_core::prelude::*;
-use std::sync::Arc;
+use nalgebra::Matrix6;
+use std::ops::Deref;
 
-/// What the sensors saw around a keyframe. A keyframe gets it when the next one begins.
-#[derive(Component, Clone, Debug)]
+/// A posed scan, and which of its points belong in a map.
+#[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-pub struct LocalMap {
-    /// Points in the keyframe's frame.
-    pub cloud: Arc<Cloud>,
-    /// Their spacing.
-    pub voxel_m: f32,
-    /// Where the sensor was, in the keyframe's frame.
-    pub viewpoint: Point,
+pub struct MapInput<'a> {
+    /// The scan.
+    pub posed: &'a PosedScan,
+    /// What measured it.
+    pub kind: SensorKind,
+    /// For each point, whether it lies on something that moves. Empty if none does.
+    pub moving: &'a [bool],
+    /// The least and greatest corner of the robot's own body, in the base frame.
+    pub body: Option<[Point; 2]>,
 }
 
-impl LocalMap {
-    /// A local map of thinned points.
-    pub fn new(cloud: Cloud, voxel_m: f32, viewpoint: Point) -> Self {
-        Self { cloud: Arc::new(cloud), voxel_m, viewpoint }
+impl<'a> MapInput<'a> {
+    /// A scan of which every point counts.
+    pub fn new(posed: &'a PosedScan, kind: SensorKind) -> Self {
+        Self { posed, kind, moving: &[], body: None }
+    }
+
+    /// Whether a point lies neither on the robot nor on anything that moves.
+    #[inline]
+    pub fn keeps(&self, point: usize) -> bool {
+        let at = &self.posed.points[point];
+        !self.moving.get(point).is_some_and(|&moves| moves)
+            && !self.body.is_some_and(|[low, high]| low < *at && *at < high)
     }
 }
 
-/// What one scan changed.
+impl Deref for MapInput<'_> {
+    type Target = PosedScan;
+    fn deref(&self) -> &PosedScan {
+        self.posed
+    }
+}
+
+/// What one scan changed. Keyframes are numbered from 0.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct MapUpdate {
     /// The finished local map of the newest keyframe so far.
     pub finished: Option<LocalMap>,
-    /// Whether the scan's pose becomes a new keyframe.
-    pub begins_keyframe: bool,
-    /// New values of `map_from_keyframe`, by keyframe number.
+    /// The stamp and odometry pose of a new keyframe: those of this scan, or of an earlier one.
+    pub begun: Option<StampedPose>,
+    /// The motion from the last keyframe to the new one, and its information, if the method knows better than odometry.
+    pub motion: Option<(Pose, Matrix6<f64>)>,
+    /// New values of `map_from_keyframe`.
     pub moved: Vec<(usize, Pose)>,
+    /// The whole graph of a method that keeps its own. It replaces the chain of odometry links.
+    pub links: Option<Vec<Link>>,
+    /// Figures for the report.
+    pub metrics: Vec<(&'static str, f64)>,
 }
 
 /// A method of the `mapping` stage.
 pub trait Mapping: Send + Sync + 'static {
     /// Takes in a scan. The first must begin a keyframe.
-    fn integrate(&mut self, scan: &PosedScan) -> MapUpdate;
+    fn integrate(&mut self, scan: &MapInput) -> MapUpdate;
+
+    /// Learns that odometry was lost for a while, so that the next scan may be from anywhere.
+    fn interrupt(&mut self) {}
 
     /// Hands over what is still open when the run ends.
     fn finish(&mut self) -> MapUpdate;
@@ -47,13 +73,4 @@ pub trait Mapping: Send + Sync + 'static {
 
 impl Stage for dyn Mapping {
     const NAME: &'static str = "mapping";
-}
-
-/// All local maps in the map frame, thinned to the spacing of the finest.
-pub fn point_map(maps: &[(&Keyframe, &LocalMap)]) -> Cloud {
-    let mut means = VoxelMeans::new(maps.iter().map(|(_, map)| map.voxel_m).fold(f32::INFINITY, f32::min));
-    for (keyframe, map) in maps {
-        transformed(&keyframe.map_from_keyframe, &map.cloud.points).for_each(|point| means.add(point));
-    }
-    Cloud::from_points(means.points())
 }

@@ -29,8 +29,8 @@ mod screenshot;
 mod ui;
 mod window;
 
-pub use link::{Command, Link, Order};
-pub use messages::{About, Check, Mark, Rig, Snapshot};
+pub use link::{Command, Link, Order, Refinement};
+pub use messages::{About, Check, GraphEdge, Mark, Refiner, Rig, Snapshot};
 pub use observe::Observer;
 pub use window::{Options, show};
 

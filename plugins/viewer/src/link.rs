@@ -37,12 +37,28 @@ pub enum Command {
     Resume,
 }
 
+/// What the user does in the map refiner. Numbers are keyframes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refinement {
+    /// Shows the two.
+    Inspect([usize; 2]),
+    /// Joins them by an edge.
+    Add([usize; 2]),
+    /// Registers them again.
+    Register([usize; 2]),
+    /// Removes their edge.
+    Delete([usize; 2]),
+    /// Takes back the last edit.
+    Undo,
+}
+
 #[derive(Default)]
 pub(crate) struct Desk {
     /// The source runs until it has published this time.
     pub until_s: f64,
     pub seek_s: Option<f64>,
     pub commands: Vec<Command>,
+    pub refinements: Vec<Refinement>,
     pub window_closed: bool,
     /// Whether the source has asked for an order, and so has something to show.
     pub source_ready: bool,
@@ -98,6 +114,11 @@ impl Link {
         } else {
             Order::Wait
         }
+    }
+
+    /// What the user has asked of the map refiner since the last call.
+    pub fn refinements(&self) -> Vec<Refinement> {
+        self.0.with_desk(|desk| std::mem::take(&mut desk.refinements))
     }
 
     /// Adds a snapshot to the timeline.

@@ -90,4 +90,32 @@ pub struct About {
     pub drive_limits: Option<[f64; 2]>,
     /// Whether to start with the roof cut away.
     pub roofed: bool,
+    /// The graph of a source that obeys [`Refinement`](crate::Refinement)s.
+    pub refiner: Option<Refiner>,
+}
+
+/// A graph that the user may edit.
+#[derive(Clone, Debug)]
+pub struct Refiner {
+    /// Where each keyframe is in the map.
+    pub keyframes: Vec<[f64; 3]>,
+    /// The edges, in the order in which they are listed.
+    pub edges: Vec<GraphEdge>,
+    /// How many edits can be undone.
+    pub edits: usize,
+    /// What came of the last wish, or why it failed.
+    pub status: Result<String, String>,
+}
+
+/// An edge of a [`Refiner`].
+#[derive(Clone, Debug)]
+pub struct GraphEdge {
+    /// What it joins.
+    pub keyframes: [usize; 2],
+    /// Where it comes from, in a word.
+    pub kind: String,
+    /// How far the keyframes are from what it says.
+    pub error_m: f64,
+    /// The same as an angle.
+    pub error_deg: f64,
 }

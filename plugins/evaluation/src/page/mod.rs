@@ -34,7 +34,7 @@ pub struct Page {
     /// The occupancy map.
     pub occupancy: Option<Raster>,
     /// The point map, which is shown from above.
-    pub points: Cloud,
+    pub points: std::sync::Arc<Cloud>,
     /// The stamp from which the journal and the series count their seconds.
     pub start: Stamp,
     /// The estimated path.
@@ -118,7 +118,7 @@ mod tests {
     #[test]
     fn the_page_holds_its_map_and_names_no_server() {
         let points = Cloud::from_points((0..100).map(|i| Point::new(i as f32, (i % 7) as f32, 0.0)).collect());
-        let written = text_of(&Page { points, ..Page::default() });
+        let written = text_of(&Page { points: points.into(), ..Page::default() });
         assert!(written.contains("data:image/png;base64,"));
         assert!(!written.contains("http:") && !written.contains("https:"));
     }

@@ -130,6 +130,13 @@ pub fn information_of(sigma_m: f64, sigma_rad: f64) -> Matrix6<f64> {
     diagonal(&(Matrix3::identity() / sigma_m.powi(2)), &(Matrix3::identity() / sigma_rad.powi(2)))
 }
 
+/// The information after these standard deviations have been added to its covariance. It may be singular.
+pub fn floored(information: &Matrix6<f64>, sigma_m: f64, sigma_rad: f64) -> Matrix6<f64> {
+    let widening = Matrix6::identity() + information * information_of(sigma_m.recip(), sigma_rad.recip());
+    let softened = widening.try_inverse().unwrap_or_default() * information;
+    (softened + softened.transpose()) / 2.0
+}
+
 fn diagonal(upper: &Matrix3<f64>, lower: &Matrix3<f64>) -> Matrix6<f64> {
     let mut matrix = Matrix6::zeros();
     matrix.fixed_view_mut::<3, 3>(0, 0).copy_from(upper);

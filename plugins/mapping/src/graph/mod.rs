@@ -27,11 +27,12 @@ mod start;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub use edge::{Constraint, Edge, Kernel, Pair, adjoint, difference, information_of};
+pub use edge::{Constraint, Edge, Kernel, Pair, adjoint, difference, floored, information_of};
 pub use marginals::Marginals;
 pub use solve::Solution;
 
 use fossor_core::Pose;
+use nalgebra::Matrix6;
 
 /// The axes along which a node may move.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -109,6 +110,19 @@ impl Graph {
     /// Half the sum of the edges' squared errors, each through its kernel.
     pub fn cost(&self) -> f64 {
         self.edges.iter().map(|edge| edge.constraint.cost(&self.relative(edge.nodes), edge.kernel)).sum::<f64>() / 2.0
+    }
+
+    /// The relative pose and information that say the same as an edge, near where its nodes stand.
+    pub fn summary(&self, edge: &Edge) -> Option<(Pose, Matrix6<f64>)> {
+        if let Some((a_from_b, information)) = edge.pose() {
+            return Some((*a_from_b, *information));
+        }
+        let relative = self.relative(edge.nodes);
+        let near = edge.constraint.linearise(&relative, edge.kernel);
+        // Along a direction that the edge hardly constrains, the nodes are right as they stand.
+        let held = near.hessian + Matrix6::identity() * 1e-3 * near.hessian.trace();
+        let step = -held.cholesky()?.solve(&near.gradient);
+        Some((relative * Pose::new(step.xyz(), step.fixed_rows::<3>(3).into()), near.hessian))
     }
 
     /// Each node's free axes, after one node of every part that `links` connect has been held.

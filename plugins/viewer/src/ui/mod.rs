@@ -8,6 +8,7 @@ mod layers;
 mod notes;
 mod plots;
 mod pointer;
+mod refiner;
 mod theme;
 mod timeline;
 mod transport;
@@ -45,6 +46,8 @@ pub(crate) struct Viewer {
     selected: Option<String>,
     gallery: images::Gallery,
     tab: Tab,
+    /// The two keyframes that the refiner works on.
+    chosen: [usize; 2],
     /// The speed and turn that the keys last asked for.
     steering: [f64; 2],
     /// Whether the user, and not the mission, drives the robot.
@@ -115,7 +118,11 @@ fn draw(
     let (frame, size, goal) = viewer.viewport.show(&mut ui, texture, &sheets, robot, wall_s);
     easel.show(frame, size.into(), &mut images);
     if let Some(goal) = goal {
-        viewer.command(Command::GoTo(goal), &lock(&shared.history));
+        let history = lock(&shared.history);
+        match &history.about.refiner {
+            Some(graph) => refiner::pick(&mut viewer, graph, goal),
+            None => viewer.command(Command::GoTo(goal), &history),
+        }
     }
     Ok(())
 }
@@ -130,6 +137,7 @@ impl Viewer {
             selected: None,
             gallery: images::Gallery::default(),
             tab: Tab::Plots,
+            chosen: [0; 2],
             steering: [0.0; 2],
             in_command: false,
             frames: 0,
@@ -186,6 +194,15 @@ impl Viewer {
             });
         });
         let about = &history.about;
+        if let Some(graph) = &about.refiner {
+            Panel::right("refiner").frame(theme::panel()).default_size(330.0).size_range(220.0..=900.0).show(
+                ui,
+                |ui| {
+                    ui.take_available_space();
+                    refiner::show(self, ui, graph);
+                },
+            );
+        }
         if !(history.images.is_empty()
             && history.curves.is_empty()
             && about.metrics.is_empty()

@@ -14,6 +14,7 @@ pub(super) enum Tool {
     Inspect,
     Measure,
     Goal,
+    Keyframe,
 }
 
 #[derive(Default)]
@@ -29,7 +30,7 @@ impl Pointer {
         *self = Self { tool: if self.tool == tool { Tool::Inspect } else { tool }, ends: Vec::new() };
     }
 
-    /// Returns a goal in the map, if one was clicked.
+    /// Returns a spot in the map, if one was clicked as a goal or for its keyframe.
     pub fn show(
         &mut self,
         ui: &Ui,
@@ -56,6 +57,7 @@ impl Pointer {
                 self.ends = self.ends.iter().copied().filter(|_| self.ends.len() == 1).chain([spot]).collect();
             }
             (Tool::Goal, _, Some(spot)) if response.clicked() => (goal, self.tool) = (Some(spot.into()), Tool::Inspect),
+            (Tool::Keyframe, _, Some(spot)) if response.clicked() => goal = Some(spot.into()),
             _ => {}
         }
 
@@ -80,6 +82,7 @@ impl Pointer {
             Tool::Inspect => return goal,
             Tool::Measure => "Click two points to measure. Esc ends.",
             Tool::Goal => "Click the floor to send the robot there. Esc cancels.",
+            Tool::Keyframe => "Click near two keyframes to choose them. Esc ends.",
         };
         theme::tag(ui, rect.center_top() + vec2(0.0, 8.0), Align2::CENTER_TOP, hint.into());
         response.clone().on_hover_cursor(CursorIcon::Crosshair);

@@ -4,7 +4,7 @@
 //! some height to them are obstacles; space is free from the sensor out to the first obstacle on
 //! each bearing, or else to the last ground seen. Local maps vote in log-odds.
 
-use crate::LocalMap;
+use crate::{Atlas, LocalMap};
 use fossor_core::geometry::{Cell, Occupancy, OccupancyGrid, SparseGrid, transform, transformed};
 use fossor_core::prelude::*;
 use std::collections::BTreeMap;
@@ -14,25 +14,55 @@ const BEARINGS: usize = 1440;
 /// The log-odds of a hit (0.7) and of a miss (0.4).
 const HIT: f32 = 0.85;
 const MISS: f32 = -0.4;
+/// A cell beside one with so many times its evidence is not part of the wall.
+const STRAY: f32 = 3.5;
 /// The band reaches this far above the sensor.
 const ABOVE_SENSOR_M: f32 = 0.3;
 /// Points farther than so many cells are too sparse to judge.
 const REACH_CELLS: f32 = 300.0;
 
-/// The occupancy of all that the local maps saw. `None` if they are empty.
-pub fn occupancy(maps: &[(&Keyframe, &LocalMap)]) -> Option<OccupancyGrid> {
-    let cell_m = maps.iter().map(|(_, map)| map.voxel_m).reduce(f32::min)?;
-    let mut log_odds = SparseGrid::<f32>::default();
-    for (keyframe, map) in maps {
-        vote(&keyframe.map_from_keyframe, map, cell_m, &mut log_odds);
+impl Atlas {
+    /// The occupancy of all that the local maps saw, from above. `None` if they are empty.
+    pub fn floor_plan(&self) -> Result<Option<OccupancyGrid>> {
+        let Some(voxel_m) = self.voxel_m() else { return Ok(None) };
+        let cell_m = if self.is_planar() { 2.0 * voxel_m } else { voxel_m.max(0.05) };
+        let mut log_odds = SparseGrid::<f32>::default();
+        for read in self.local_maps() {
+            let (pose, map) = read?;
+            let votes = if map.is_planar { planar_votes(pose, &map, cell_m) } else { votes(pose, &map, cell_m) };
+            votes.iter().filter(|&(_, vote)| vote != 0.0).for_each(|(cell, vote)| *log_odds.get_mut(cell) += vote);
+        }
+        // No ray ever clears the far side of a wall, so the few returns that noise puts there would thicken it.
+        let is_stray = |cell: Cell, odds: f32| {
+            Cell::NEIGHBOURS[..4].iter().any(|&step| log_odds.get(cell.step(step)) > STRAY * odds)
+        };
+        let judged = log_odds
+            .iter()
+            .filter(|&(cell, odds)| odds < 0.0 || (odds > 0.0 && !(self.is_planar() && is_stray(cell, odds))));
+        let cells = judged.map(|(cell, odds)| (cell, if odds > 0.0 { Occupancy::Occupied } else { Occupancy::Free }));
+        Ok(OccupancyGrid::from_cells(cell_m, &cells.collect::<Vec<_>>()))
     }
-    let judged = log_odds.iter().filter(|&(_, odds)| odds != 0.0);
-    let cells = judged.map(|(cell, odds)| (cell, if odds > 0.0 { Occupancy::Occupied } else { Occupancy::Free }));
-    OccupancyGrid::from_cells(cell_m, &cells.collect::<Vec<_>>())
 }
 
-fn vote(map_from_keyframe: &Pose, map: &LocalMap, cell_m: f32, log_odds: &mut SparseGrid<f32>) {
-    let sensor = transform(map_from_keyframe, &map.viewpoint);
+/// A scanner that sees one plane has no ground in view: all that it hits is an obstacle.
+fn planar_votes(map_from_keyframe: &Pose, map: &LocalMap, cell_m: f32) -> SparseGrid<f32> {
+    let mut votes = SparseGrid::<f32>::default();
+    for (index, point) in transformed(map_from_keyframe, &map.cloud.points).enumerate() {
+        let sensor = transform(map_from_keyframe, &map.viewpoint_of(index));
+        let cells = (point - sensor).xy().norm() / cell_m;
+        if cells < 2.0 * REACH_CELLS {
+            for step in 0..cells as usize {
+                let vote = votes.get_mut(Cell::of(&sensor.lerp(&point, step as f32 / cells), cell_m));
+                *vote = if *vote == HIT { HIT } else { MISS };
+            }
+            *votes.get_mut(Cell::of(&point, cell_m)) = HIT;
+        }
+    }
+    votes
+}
+
+fn votes(map_from_keyframe: &Pose, map: &LocalMap, cell_m: f32) -> SparseGrid<f32> {
+    let sensor = transform(map_from_keyframe, &map.viewpoints[0]);
     let mut spans = BTreeMap::<Cell, [f32; 2]>::new();
     for point in transformed(map_from_keyframe, &map.cloud.points) {
         if point.z < sensor.z + ABOVE_SENSOR_M && (point - sensor).xy().norm() < REACH_CELLS * cell_m {
@@ -40,9 +70,7 @@ fn vote(map_from_keyframe: &Pose, map: &LocalMap, cell_m: f32, log_odds: &mut Sp
             (*low, *high) = (low.min(point.z), high.max(point.z));
         }
     }
-    // A scanner that sees one plane has no ground in view: all that it hits is an obstacle.
-    let is_planar = map.cloud.points.iter().all(|point| (point.z - map.viewpoint.z).abs() < 2.0 * cell_m);
-    let obstacle_m = if is_planar { 0.0 } else { 0.15 + cell_m };
+    let obstacle_m = 0.15 + cell_m;
 
     let mut first_obstacle = [f32::INFINITY; BEARINGS];
     let mut last_seen = [0.0f32; BEARINGS];
@@ -67,7 +95,7 @@ fn vote(map_from_keyframe: &Pose, map: &LocalMap, cell_m: f32, log_odds: &mut Sp
             *vote = if *vote == HIT { HIT } else { MISS };
         }
     }
-    votes.iter().filter(|&(_, vote)| vote != 0.0).for_each(|(cell, vote)| *log_odds.get_mut(cell) += vote);
+    votes
 }
 
 #[cfg(test)]
@@ -83,7 +111,10 @@ mod tests {
             .chain(grid_of(|a, b| Point::new(a, b - 1.0, 2.0)))
             .chain(grid_of(|a, b| Point::new(2.02, b - 1.0, a)));
         let map = LocalMap::new(Cloud::from_points(points.collect()), 0.05, Point::z() * 0.5);
-        let grid = occupancy(&[(&Keyframe::new(Stamp(0), Pose::identity(), &Pose::identity()), &map)]).unwrap();
+        let mut atlas = Atlas::new(Default::default());
+        atlas.extend(StampedPose::new(Stamp(0), Pose::identity()), None);
+        atlas.set_local_map(0, &map).unwrap();
+        let grid = atlas.floor_plan().unwrap().unwrap();
         let along_x = [1.0, 2.02, 2.5].map(|x| grid.at(Cell::of(&Point::new(x, 0.1, 0.0), 0.05)));
         assert_eq!(along_x, [Occupancy::Free, Occupancy::Occupied, Occupancy::Unknown]);
     }

@@ -1,0 +1,213 @@
+//! A robot's whole map: keyframe poses, the links between them, and their local maps, which lie on disk.
+
+mod archive;
+mod drift;
+pub mod edits;
+mod record;
+mod stored;
+
+pub(crate) use archive::Archive;
+pub use drift::Drift;
+
+use crate::LocalMap;
+use crate::graph::{Edge, Freedom, Graph, Kernel, information_of};
+use bevy_ecs::prelude::*;
+use fossor_core::Result;
+use fossor_core::geometry::transformed;
+use fossor_core::pipeline::Output;
+use fossor_core::prelude::*;
+use nalgebra::Matrix6;
+
+/// A loop's weight halves at this squared error, and it is dropped beyond the next.
+const DOUBTED: f64 = 25.0;
+const REFUTED: f64 = 400.0;
+
+/// Where a link comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LinkKind {
+    /// The motion from one keyframe to the next.
+    Odometry,
+    /// The same across a loss of track. It only keeps the graph in one piece.
+    Break,
+    /// A registration between two visits of a place, which the optimiser may yet reject.
+    Loop,
+    /// A user's edit, which it may not.
+    Edited,
+}
+
+/// A measured pose between two keyframes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Link {
+    /// The keyframes `a` and `b`.
+    pub keyframes: [usize; 2],
+    /// The measurement.
+    pub a_from_b: Pose,
+    /// Its inverse covariance, in `b`'s axes.
+    pub information: Matrix6<f64>,
+    /// Where it comes from.
+    pub kind: LinkKind,
+}
+
+impl Link {
+    /// A link.
+    pub fn new(keyframes: [usize; 2], a_from_b: Pose, information: Matrix6<f64>, kind: LinkKind) -> Self {
+        Self { keyframes, a_from_b, information, kind }
+    }
+
+    /// The link as an edge of a graph whose nodes are the keyframes.
+    pub fn edge(&self) -> Edge {
+        Edge::between(self.keyframes, self.a_from_b, self.information)
+    }
+}
+
+/// The map. Keyframes of a stored map come first, and this run's follow them.
+#[derive(Component)]
+pub struct Atlas {
+    pub(crate) keyframes: Vec<Keyframe>,
+    pub(crate) links: Vec<Link>,
+    /// How many keyframes come from an earlier run. They do not move.
+    pub(crate) stored: usize,
+    /// For each keyframe, the points that turned out to move after its local map was made.
+    vacated: Vec<Vec<Point>>,
+    maps: Archive,
+    /// The finest spacing of any local map, and whether all are planar.
+    grain: Option<(f32, bool)>,
+}
+
+impl Atlas {
+    /// An empty map, which keeps its clouds in a scratch file of `output`.
+    pub fn new(output: Output) -> Self {
+        let (keyframes, links, vacated) = Default::default();
+        Self { keyframes, links, stored: 0, vacated, maps: Archive::new(output), grain: None }
+    }
+
+    /// The keyframes, oldest first.
+    pub fn keyframes(&self) -> &[Keyframe] {
+        &self.keyframes
+    }
+
+    /// How many of them come from a stored map.
+    pub fn stored(&self) -> usize {
+        self.stored
+    }
+
+    /// The links.
+    pub fn links(&self) -> &[Link] {
+        &self.links
+    }
+
+    /// A keyframe's pose in the map.
+    pub fn pose(&self, keyframe: usize) -> &Pose {
+        &self.keyframes[keyframe].map_from_keyframe
+    }
+
+    /// The second keyframe's pose in the first's frame.
+    pub fn relative(&self, [a, b]: [usize; 2]) -> Pose {
+        self.pose(a).inv_mul(self.pose(b))
+    }
+
+    /// The finest spacing of points. `None` until there is a local map.
+    pub fn voxel_m(&self) -> Option<f32> {
+        self.grain.map(|(voxel_m, _)| voxel_m)
+    }
+
+    /// Whether planar scanners made all of it.
+    pub fn is_planar(&self) -> bool {
+        self.grain.is_some_and(|(_, is_planar)| is_planar)
+    }
+
+    /// Reads a keyframe's local map, if it has one.
+    pub fn local_map(&self, keyframe: usize) -> Result<Option<LocalMap>> {
+        let gone = self.vacated.get(keyframe).map_or(&[][..], Vec::as_slice);
+        Ok(self.maps.get(keyframe)?.map(|map| if gone.is_empty() { map } else { map.without(gone) }))
+    }
+
+    /// Reads the local maps one after the other, each with its pose in the map.
+    pub fn local_maps(&self) -> impl Iterator<Item = Result<(&Pose, LocalMap)>> {
+        let read = |keyframe| Some(self.local_map(keyframe).transpose()?.map(|map| (self.pose(keyframe), map)));
+        (0..self.keyframes.len()).filter_map(read)
+    }
+
+    /// Gives a keyframe its local map.
+    pub fn set_local_map(&mut self, keyframe: usize, map: &LocalMap) -> Result<()> {
+        let (voxel_m, is_planar) = self.grain.unwrap_or((f32::INFINITY, true));
+        self.grain = Some((voxel_m.min(map.voxel_m), is_planar && map.is_planar));
+        self.maps.set(keyframe, map)
+    }
+
+    /// Adds a keyframe at an odometry pose, linked to the one before. Without a `drift`, the track was lost between them.
+    pub fn extend(&mut self, at: StampedPose, drift: Option<&Drift>) {
+        let previous = self.keyframes[self.stored..].last().copied();
+        if let Some(previous) = previous {
+            let (motion, count) = (previous.odom_from_keyframe.inv_mul(&at.pose), self.keyframes.len());
+            let (information, kind) = match drift {
+                Some(drift) => (drift.information(&motion), LinkKind::Odometry),
+                None => (information_of(1e3, 30.0), LinkKind::Break),
+            };
+            self.links.push(Link::new([count - 1, count], motion, information, kind));
+        }
+        let mut keyframe = Keyframe::new(at.stamp, at.pose, &Pose::identity());
+        // Until something has been corrected, a keyframe has the very bits of its odometry pose.
+        if let Some(previous) = previous.filter(|it| it.map_from_keyframe != it.odom_from_keyframe) {
+            keyframe.map_from_keyframe = previous.map_from_odom() * at.pose;
+            keyframe.map_from_keyframe.rotation.renormalize();
+        }
+        self.keyframes.push(keyframe);
+    }
+
+    /// The keyframe of this run that holds the scan made at `stamp`.
+    pub fn keyframe_at(&self, stamp: Stamp) -> Option<usize> {
+        Some(self.stored + self.keyframes[self.stored..].partition_point(|it| it.stamp <= stamp).checked_sub(1)?)
+    }
+
+    /// Takes points, in `odom`, of the scan at `stamp` out of the map.
+    pub fn vacate(&mut self, stamp: Stamp, points: &[Point]) {
+        if let Some(keyframe) = self.keyframe_at(stamp) {
+            self.vacated.resize(self.keyframes.len(), Vec::new());
+            self.vacated[keyframe].extend(transformed(&self.keyframes[keyframe].odom_from_keyframe.inverse(), points));
+        }
+    }
+
+    pub(crate) fn vacated(&self, keyframe: usize) -> &[Point] {
+        self.vacated.get(keyframe).map_or(&[], Vec::as_slice)
+    }
+
+    /// The keyframes and links as a graph.
+    pub fn graph(&self) -> Graph {
+        let mut graph = Graph { nodes: Vec::new(), edges: self.links.iter().map(Link::edge).collect() };
+        let freedom = if self.is_planar() { Freedom::Planar } else { Freedom::Spatial };
+        for (index, keyframe) in self.keyframes.iter().enumerate() {
+            graph.add_node(keyframe.map_from_keyframe, if index < self.stored { Freedom::Fixed } else { freedom });
+        }
+        graph
+    }
+
+    /// Moves the keyframes to the optimum, and drops the loops that the rest of the graph refutes.
+    /// The last `fresh` links have their full say at first, however far off they are. Returns how many were dropped.
+    pub fn optimise(&mut self, fresh: usize) -> usize {
+        let (mut graph, count) = (self.graph(), self.links.len());
+        let doubt = |graph: &mut Graph, links: &[Link]| {
+            let loops = graph.edges.iter_mut().zip(links).filter(|(_, link)| link.kind == LinkKind::Loop);
+            loops.for_each(|(edge, _)| edge.kernel = Kernel::Cauchy(DOUBTED));
+        };
+        doubt(&mut graph, &self.links[..count - fresh]);
+        let is_far = |link: &Link| {
+            let off = link.a_from_b.inv_mul(&self.relative(link.keyframes));
+            off.rotation.angle() > 0.3 || off.translation.vector.norm() > 5.0
+        };
+        if self.links[count - fresh..].iter().any(is_far) {
+            graph.initialise();
+        }
+        if fresh > 0 {
+            graph.optimise(10);
+            doubt(&mut graph, &self.links);
+        }
+        graph.optimise(20);
+        self.links.retain(|link| link.kind != LinkKind::Loop || graph.squared_error(&link.edge()) <= REFUTED);
+        self.keyframes.iter_mut().zip(&graph.nodes).for_each(|(keyframe, node)| keyframe.map_from_keyframe = node.pose);
+        let dropped = count - self.links.len();
+        if dropped > 0 { dropped + self.optimise(0) } else { 0 }
+    }
+}

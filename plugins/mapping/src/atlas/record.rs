@@ -1,0 +1,108 @@
+//! Local maps and graphs as bytes. Numbers are little-endian, and a list follows its length.
+
+use super::{Link, LinkKind};
+use crate::LocalMap;
+use fossor_core::prelude::*;
+use fossor_formats::bytes::Bytes;
+use fossor_formats::poses::from_quaternion;
+use nalgebra::Matrix6;
+use std::sync::Arc;
+
+const KINDS: [LinkKind; 4] = [LinkKind::Odometry, LinkKind::Break, LinkKind::Loop, LinkKind::Edited];
+
+fn put<T, const N: usize>(out: &mut Vec<u8>, values: &[T], encode: impl Fn(&T) -> [u8; N]) {
+    out.reserve(4 + N * values.len());
+    out.extend((values.len() as u32).to_le_bytes());
+    values.iter().for_each(|value| out.extend_from_slice(&encode(value)));
+}
+
+fn take<T, const N: usize>(bytes: &mut Bytes, decode: impl Fn([u8; N]) -> T) -> Result<Vec<T>> {
+    let count = bytes.u32()?;
+    Ok(bytes.take(u64::from(count) * N as u64)?.as_chunks().0.iter().map(|&chunk| decode(chunk)).collect())
+}
+
+fn point_bytes(point: &Point) -> [u8; 12] {
+    let parts = [point.x, point.y, point.z].map(f32::to_le_bytes);
+    std::array::from_fn(|at| parts[at / 4][at % 4])
+}
+
+fn point_of(bytes: [u8; 12]) -> Point {
+    Point::from_fn(|axis, _| f32::from_le_bytes(bytes.as_chunks().0[axis]))
+}
+
+pub(super) fn encode_map(map: &LocalMap) -> Vec<u8> {
+    let mut out = vec![map.is_planar.into()];
+    out.extend(map.voxel_m.to_le_bytes());
+    put(&mut out, &map.viewpoints, point_bytes);
+    put(&mut out, &map.cloud.points, point_bytes);
+    put(&mut out, &map.seen_from, |view| view.to_le_bytes());
+    put(&mut out, &map.cloud.intensities, |intensity| intensity.to_le_bytes());
+    put(&mut out, &map.cloud.colors, |color| *color);
+    out
+}
+
+pub(super) fn decode_map(bytes: &[u8]) -> Result<LocalMap> {
+    let bytes = &mut Bytes(bytes);
+    let (is_planar, voxel_m) = (bytes.array()? != [0], f32::from_le_bytes(bytes.array()?));
+    let (viewpoints, mut cloud) = (take(bytes, point_of)?, Cloud::from_points(take(bytes, point_of)?));
+    let seen_from = Arc::new(take(bytes, u16::from_le_bytes)?);
+    (cloud.intensities, cloud.colors) = (take(bytes, f32::from_le_bytes)?, take(bytes, |color| color)?);
+    Ok(LocalMap { cloud: Arc::new(cloud), voxel_m, viewpoints, seen_from, is_planar })
+}
+
+/// Refuses a local map from a file that could not have come from a run.
+pub(super) fn check_map(map: &LocalMap) -> Result<()> {
+    let lengths = [map.seen_from.len(), map.cloud.intensities.len(), map.cloud.colors.len()];
+    let is_sound = (1e-4..=100.0).contains(&map.voxel_m)
+        && lengths.iter().all(|&length| length == 0 || length == map.cloud.len())
+        && map.seen_from.iter().chain(&[0]).all(|&view| usize::from(view) < map.viewpoints.len())
+        && map.cloud.points.iter().chain(&map.viewpoints).flatten().all(|metres| metres.abs() < 1e7);
+    is_sound.then_some(()).ok_or_else(|| Error::input("a local map's numbers make no sense"))
+}
+
+fn put_pose(out: &mut Vec<u8>, pose: &Pose) {
+    out.extend(pose.translation.vector.iter().chain(&pose.rotation.coords).flat_map(|number| number.to_le_bytes()));
+}
+
+fn numbers<const N: usize>(bytes: &mut Bytes) -> Result<[f64; N]> {
+    let chunks = bytes.take(8 * N as u64)?.as_chunks().0;
+    Ok(std::array::from_fn(|at| f64::from_le_bytes(chunks[at])))
+}
+
+fn take_pose(bytes: &mut Bytes) -> Result<Pose> {
+    from_quaternion(numbers(bytes)?, numbers(bytes)?)
+}
+
+pub(super) fn encode_graph(keyframes: &[Keyframe], links: &[Link]) -> Vec<u8> {
+    let mut out = Vec::from((keyframes.len() as u32).to_le_bytes());
+    for keyframe in keyframes {
+        out.extend(keyframe.stamp.0.to_le_bytes());
+        [keyframe.odom_from_keyframe, keyframe.map_from_keyframe].iter().for_each(|pose| put_pose(&mut out, pose));
+    }
+    out.extend((links.len() as u32).to_le_bytes());
+    for link in links {
+        out.extend(link.keyframes.iter().flat_map(|&keyframe| (keyframe as u32).to_le_bytes()));
+        out.extend(KINDS.iter().position(|&kind| kind == link.kind).map(|kind| kind as u8));
+        put_pose(&mut out, &link.a_from_b);
+        out.extend(link.information.iter().flat_map(|number| number.to_le_bytes()));
+    }
+    out
+}
+
+pub(super) fn decode_graph(bytes: &[u8]) -> Result<(Vec<Keyframe>, Vec<Link>)> {
+    let (bytes, mut keyframes, mut links) = (&mut Bytes(bytes), Vec::new(), Vec::new());
+    for _ in 0..bytes.u32()? {
+        let mut keyframe = Keyframe::new(Stamp(bytes.u64()? as i64), take_pose(bytes)?, &Pose::identity());
+        keyframe.map_from_keyframe = take_pose(bytes)?;
+        keyframes.push(keyframe);
+    }
+    for number in 0..bytes.u32()? {
+        let ([a, b], [kind]) = ([bytes.u32()?, bytes.u32()?].map(|it| it as usize), bytes.array()?);
+        let (a_from_b, information) = (take_pose(bytes)?, Matrix6::from_column_slice(&numbers::<36>(bytes)?));
+        let is_sound = a != b && a.max(b) < keyframes.len() && information.iter().all(|it| it.is_finite());
+        let kind = KINDS.get(usize::from(kind)).filter(|_| is_sound);
+        let kind = kind.ok_or_else(|| Error::input(format!("link {number} makes no sense")))?;
+        links.push(Link::new([a, b], a_from_b, information, *kind));
+    }
+    Ok((keyframes, links))
+}

@@ -1,0 +1,115 @@
+//! The `export` stage: what is made of the map when the run ends.
+
+mod floor_plan;
+mod points;
+mod volume;
+
+pub use volume::Volume;
+
+use crate::{Atlas, MapInput};
+use bevy_app::App;
+use bevy_ecs::prelude::*;
+use fossor_core::Result;
+use fossor_core::pipeline::Output;
+use fossor_core::prelude::*;
+use fossor_formats::{clouds, g2o, octomap, ply};
+use points::Spool;
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+/// The file format of the point map.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Format {
+    /// `map.ply`.
+    #[serde(alias = "ply")]
+    Ply,
+    /// `map.pcd`.
+    #[serde(alias = "pcd")]
+    Pcd,
+    /// `map.las`.
+    #[serde(alias = "las")]
+    Las,
+}
+
+settings! {
+    /// Settings of [`Export`].
+    pub struct ExportSettings {
+        /// The spacing of the point map, for which every scan is kept on disk. Without it, the point map is made
+        /// of the local maps.
+        voxel_m: Option<f32> = None, 0.001..=10.0;
+        /// `Pcd` or `Las` writes the point map in that format too, beside map.ply.
+        format: Format = Format::Ply;
+        /// The cell size of map.bt. Without it, none is written.
+        octomap_m: Option<f32> = None, 0.01..=10.0;
+        /// Whether to write map.fossor, which a later run can load.
+        store: bool = false;
+        /// The least x, y and z and the greatest, in the base frame, of a box whose points are left out of all
+        /// maps. Without it: the robot's body, where its size is known.
+        body_m: Option<[f32; 6]> = None, -100.0..=100.0;
+    }
+}
+
+/// The final point map. It is put on the robot when the run ends.
+#[derive(Component, Clone, Debug, Default)]
+pub struct PointMap(pub Arc<Cloud>);
+
+/// The `files` method.
+#[derive(Default)]
+pub struct Export {
+    settings: ExportSettings,
+    spool: Option<Spool>,
+}
+
+impl Stage for Export {
+    const NAME: &'static str = "export";
+}
+
+impl Export {
+    /// An export that has kept no scan yet.
+    pub fn new(settings: ExportSettings) -> Self {
+        Self { settings, spool: None }
+    }
+
+    pub(crate) fn body(&self) -> Option<[Point; 2]> {
+        self.settings.body_m.map(|it| [Point::from_row_slice(&it[..3]), Point::from_row_slice(&it[3..])])
+    }
+
+    /// Keeps a scan on disk, if the point map is to be made of all scans.
+    pub fn keep(&mut self, scan: &MapInput, output: &Output) -> Result<()> {
+        let Some(voxel_m) = self.settings.voxel_m else { return Ok(()) };
+        self.spool.get_or_insert_with(|| Spool::new(output.clone())).add(scan, voxel_m)
+    }
+
+    /// Writes the graph and the maps, and returns the point map.
+    pub fn write(&self, atlas: &Atlas, output: &Output) -> Result<Cloud> {
+        if atlas.keyframes().is_empty() {
+            return Ok(Cloud::default());
+        }
+        output.write("graph.g2o", |out| g2o::write(out, &atlas.graph().to_g2o()))?;
+        if self.settings.store {
+            output.write(Atlas::FILE, |out| atlas.store(out))?;
+        }
+        let points = atlas.point_map(self.settings.voxel_m, self.spool.as_ref())?;
+        if atlas.voxel_m().is_some() {
+            output.write("map.ply", |out| ply::write_cloud(out, &points))?;
+            match self.settings.format {
+                Format::Ply => {}
+                Format::Pcd => output.write("map.pcd", |out| clouds::write::pcd(out, &points))?,
+                Format::Las => output.write("map.las", |out| clouds::write::las(out, &points))?,
+            }
+        }
+        if let Some(cell_m) = self.settings.octomap_m.filter(|_| output.is_wanted()) {
+            let volume = atlas.volume(cell_m)?;
+            output.write("map.bt", |out| octomap::write(out, cell_m, volume.known()))?;
+        }
+        Ok(points)
+    }
+}
+
+pub(crate) fn register(app: &mut App) {
+    app.register_stage::<Export>(&[Capability::KEYFRAMES], &[]).register_method::<Export, _>(
+        Method::new("files", "The point map at any spacing, an OctoMap, and a map for later runs."),
+        |settings, _| Ok(Box::new(Export::new(settings))),
+    );
+}

@@ -1,0 +1,157 @@
+//! What the sensors saw around a keyframe, and how scans are thinned into it.
+
+use crate::MapInput;
+use bevy_ecs::prelude::*;
+use fossor_core::geometry::{Voxel, position, transformed};
+use fossor_core::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
+
+/// Points in a keyframe's frame. The newest keyframes carry theirs; the [`Atlas`](crate::Atlas) has all.
+#[derive(Component, Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LocalMap {
+    /// The points, with intensity and colour where the sensors give them.
+    pub cloud: Arc<Cloud>,
+    /// Their spacing.
+    pub voxel_m: f32,
+    /// Where the sensors were. There is at least one.
+    pub viewpoints: Vec<Point>,
+    /// For each point, the viewpoint that first saw it. Empty if that is always the first.
+    pub seen_from: Arc<Vec<u16>>,
+    /// Whether all points come from planar scanners.
+    pub is_planar: bool,
+}
+
+impl LocalMap {
+    /// A local map of thinned points that were seen from one place.
+    pub fn new(cloud: Cloud, voxel_m: f32, viewpoint: Point) -> Self {
+        Self {
+            cloud: Arc::new(cloud),
+            voxel_m,
+            viewpoints: vec![viewpoint],
+            seen_from: Arc::default(),
+            is_planar: false,
+        }
+    }
+
+    /// The local map of one scan, in its base frame.
+    pub fn of_scan(scan: &MapInput, voxel_m: f32) -> Self {
+        let mut gathering = Gathering::new(voxel_m);
+        gathering.add_scan(scan, &Pose::identity());
+        gathering.finish()
+    }
+
+    /// Where the sensor was when it saw a point.
+    pub fn viewpoint_of(&self, point: usize) -> Point {
+        self.viewpoints[self.seen_from.get(point).map_or(0, |&view| view.into())]
+    }
+
+    /// The same without the points in the voxels of `gone`.
+    pub(crate) fn without(self, gone: &[Point]) -> Self {
+        let per_metre = self.voxel_m.recip();
+        let voxels: FxHashSet<Voxel> = gone.iter().map(|point| Voxel::of(point, per_metre)).collect();
+        let stays: Vec<bool> = self.cloud.points.iter().map(|it| !voxels.contains(&Voxel::of(it, per_metre))).collect();
+        fn kept<T: Copy>(values: &[T], stays: &[bool]) -> Vec<T> {
+            values.iter().zip(stays).filter(|(_, stays)| **stays).map(|(value, _)| *value).collect()
+        }
+        let mut cloud = Cloud::from_points(kept(&self.cloud.points, &stays));
+        (cloud.intensities, cloud.colors) = (kept(&self.cloud.intensities, &stays), kept(&self.cloud.colors, &stays));
+        Self { cloud: Arc::new(cloud), seen_from: Arc::new(kept(&self.seen_from, &stays)), ..self }
+    }
+}
+
+/// The spacing of points that suits a sensor in its surroundings.
+pub(crate) fn voxel_for(scan: &MapInput) -> f32 {
+    let root = scan.scan.median_range_m().max(0.1).sqrt();
+    match scan.kind {
+        SensorKind::PlanarLidar => 0.025,
+        SensorKind::Depth => 0.025 * root,
+        _ => 0.06 * root,
+    }
+}
+
+/// The mean position, intensity and colour in each voxel, in the order in which the voxels were first hit.
+pub(crate) struct Gathering {
+    voxel_m: f32,
+    slots: FxHashMap<Voxel, u32>,
+    means: Vec<(Point, f32)>,
+    /// Sums, each followed by its count. They stay empty until a point has the attribute.
+    intensities: Vec<[f32; 2]>,
+    colors: Vec<[f32; 4]>,
+    seen_from: Vec<u16>,
+    viewpoints: Vec<Point>,
+    is_planar: bool,
+}
+
+fn add_at<const N: usize>(sums: &mut Vec<[f32; N]>, slot: usize, values: [f32; N]) {
+    sums.resize(sums.len().max(slot + 1), [0.0; N]);
+    sums[slot].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+}
+
+impl Gathering {
+    pub fn new(voxel_m: f32) -> Self {
+        let (slots, means, intensities, colors, seen_from, viewpoints) = Default::default();
+        Self { voxel_m, slots, means, intensities, colors, seen_from, viewpoints, is_planar: true }
+    }
+
+    pub fn len(&self) -> usize {
+        self.means.len()
+    }
+
+    /// Adds points, each with its index in the cloud that holds its attributes.
+    pub fn add(&mut self, points: impl Iterator<Item = (usize, Point)>, attributes: &Cloud) {
+        let (per_metre, mut last) = (self.voxel_m.recip(), None);
+        for (index, point) in points {
+            let (voxel, next) = (Voxel::of(&point, per_metre), self.means.len());
+            let slot = match last {
+                Some((same, slot)) if same == voxel => slot,
+                _ => *self.slots.entry(voxel).or_insert(next as u32) as usize,
+            };
+            last = Some((voxel, slot));
+            match self.means.get_mut(slot) {
+                Some((mean, count)) => {
+                    *count += 1.0;
+                    *mean += (point - *mean) / *count;
+                }
+                None => self.means.push((point, 1.0)),
+            }
+            if let Some(&intensity) = attributes.intensities.get(index).filter(|it| it.is_finite()) {
+                add_at(&mut self.intensities, slot, [intensity, 1.0]);
+            }
+            if let Some([red, green, blue]) = attributes.colors.get(index).map(|color| color.map(f32::from)) {
+                add_at(&mut self.colors, slot, [red, green, blue, 1.0]);
+            }
+        }
+    }
+
+    pub fn add_scan(&mut self, scan: &MapInput, keyframe_from_base: &Pose) {
+        let points = transformed(keyframe_from_base, &scan.points).enumerate();
+        self.add(points.filter(|&(index, _)| scan.keeps(index)), scan.scan.cloud());
+        if self.viewpoints.len() < usize::from(u16::MAX) {
+            self.viewpoints.push(position(&(keyframe_from_base * scan.base_from_sensor)));
+        }
+        self.seen_from.resize(self.means.len(), self.viewpoints.len() as u16 - 1);
+        self.is_planar &= scan.kind == SensorKind::PlanarLidar;
+    }
+
+    pub fn cloud(mut self) -> Cloud {
+        let count = self.means.len();
+        let mut cloud = Cloud::from_points(self.means.into_iter().map(|(mean, _)| mean).collect());
+        self.intensities.resize(if self.intensities.is_empty() { 0 } else { count }, [0.0; 2]);
+        self.colors.resize(if self.colors.is_empty() { 0 } else { count }, [0.0; 4]);
+        cloud.intensities = self.intensities.iter().map(|[sum, count]| sum / count.max(1.0)).collect();
+        let color = |&[red, green, blue, count]: &[f32; 4]| {
+            if count > 0.0 { [red, green, blue].map(|sum| (sum / count + 0.5) as u8) } else { [128; 3] }
+        };
+        cloud.colors = self.colors.iter().map(color).collect();
+        cloud
+    }
+
+    /// The local map of the scans that were added, of which there must be one.
+    pub fn finish(mut self) -> LocalMap {
+        let (viewpoints, seen_from) =
+            (std::mem::take(&mut self.viewpoints), std::mem::take(&mut self.seen_from).into());
+        LocalMap { voxel_m: self.voxel_m, viewpoints, seen_from, is_planar: self.is_planar, cloud: self.cloud().into() }
+    }
+}

@@ -1,0 +1,177 @@
+//! SLAM with poles and walls as landmarks.
+//!
+//! After J. Serafin, *Using Extended Measurements and Geometric Features for Robust Long-Term Localization
+//! and Mapping*, PhD thesis, Sapienza University of Rome, 2017. A landmark here is a frame that may only move
+//! in the ways that change its line or plane. That has none of the singularities of the thesis's Plücker
+//! coordinates and polar angles. Upright features say nothing about height, which stays that of odometry.
+
+mod features;
+
+pub use features::{Feature, Shape, adaptive_normals, extract, upright};
+
+use super::Spacing;
+use super::views::Views;
+use crate::graph::{Edge, Freedom, Kernel, Pair};
+use crate::{Drift, MapInput, MapUpdate, Mapping};
+use fossor_core::geometry::{PointGrid, position, yaw};
+use fossor_core::prelude::*;
+use nalgebra::{Matrix3, UnitQuaternion, Vector3};
+use serde::{Deserialize, Serialize};
+
+/// The standard deviations of a sighting's place and direction.
+const SIGMA_M: f64 = 0.05;
+const SIGMA_RAD: f64 = 0.04;
+
+/// Which features become landmarks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Kinds {
+    /// Both.
+    LinesAndPlanes,
+    /// Only poles.
+    Lines,
+    /// The centres of both, as points. It is the baseline.
+    Points,
+}
+
+settings! {
+    /// Settings of [`Landmarks`].
+    pub struct LandmarksSettings {
+        /// The travel that begins a keyframe.
+        spacing_m: f64 = 1.5, 0.05..=1000.0;
+        /// The turn that does.
+        spacing_deg: f64 = 20.0, 0.1..=360.0;
+        /// `LinesAndPlanes`, `Lines` or `Points`.
+        kinds: Kinds = Kinds::LinesAndPlanes;
+        /// A feature is a landmark that lies within this distance.
+        gate_m: f64 = 1.0, 0.01..=100.0;
+        /// And within this angle.
+        gate_deg: f64 = 10.0, 0.1..=90.0;
+    }
+}
+
+/// The `landmarks` method.
+pub struct Landmarks {
+    settings: LandmarksSettings,
+    views: Views,
+    /// Each one's node, and how far from its origin it has been seen to reach.
+    landmarks: Vec<(usize, f64)>,
+}
+
+/// The features of a scan, in the base frame.
+fn features(scan: &MapInput) -> Vec<Feature> {
+    let tilt =
+        (UnitQuaternion::new(Vector3::z() * -yaw(&scan.odom_from_base)) * scan.odom_from_base.rotation).cast::<f32>();
+    let (image, sensor) = (scan.scan.range_image(), position(&scan.base_from_sensor));
+    let level =
+        |index: usize| (index < scan.points.len() && scan.keeps(index)).then(|| tilt * (scan.points[index] - sensor));
+    let points = image.points.iter().map(|&index| level(index as usize).unwrap_or_default()).collect();
+    let in_base =
+        |it: Feature| Feature { centre: tilt.inverse() * it.centre + sensor, axis: tilt.inverse() * it.axis, ..it };
+    extract(&PointGrid::new(image.size(), true, points)).into_iter().map(in_base).collect()
+}
+
+impl Landmarks {
+    /// A mapper that has seen nothing yet.
+    pub fn new(settings: LandmarksSettings) -> Self {
+        Self { settings, views: Views::default(), landmarks: Vec::new() }
+    }
+
+    /// Ties a keyframe's node to the landmark that a feature is, or to a new one.
+    fn sight(&mut self, node: usize, feature: &Feature) {
+        // Which of the landmark's axes a sighting measures.
+        let (freedom, measured) = match (self.settings.kinds, feature.shape) {
+            (Kinds::Points, _) => (Freedom::Point, Vector3::repeat(1.0)),
+            (_, Shape::Line) => (Freedom::Line, Vector3::new(1.0, 1.0, 0.0)),
+            (Kinds::Lines, Shape::Plane) => return,
+            (_, Shape::Plane) => (Freedom::Plane, Vector3::z()),
+        };
+        let (graph, extent_m) = (&mut self.views.graph, 2.0 * f64::from(feature.extent_m));
+        let (centre, axis) = (feature.centre.cast::<f64>(), feature.axis.cast::<f64>());
+        let (place, way) = (graph.nodes[node].pose * nalgebra::Point3::from(centre), graph.nodes[node].pose * axis);
+        let distances = |(index, &(landmark, reach_m)): (usize, &(usize, f64))| {
+            let frame = Some(&graph.nodes[landmark]).filter(|it| it.freedom == freedom)?.pose;
+            let offset = frame.inverse_transform_point(&place).coords;
+            let is_aligned =
+                freedom == Freedom::Point || way.angle(&(frame * Vector3::z())).to_degrees() < self.settings.gate_deg;
+            let (off_m, along_m) = (offset.component_mul(&measured).norm(), offset.norm());
+            (is_aligned && off_m < self.settings.gate_m && along_m < reach_m + extent_m + 2.0)
+                .then_some((off_m, along_m, index))
+        };
+        let landmark = match self.landmarks.iter().enumerate().filter_map(distances).min_by(|a, b| a.0.total_cmp(&b.0))
+        {
+            Some((_, along_m, index)) => {
+                self.landmarks[index].1 = self.landmarks[index].1.max(along_m);
+                self.landmarks[index].0
+            }
+            None => {
+                let Some(turn) = UnitQuaternion::rotation_between(&Vector3::z(), &way) else { return };
+                self.landmarks.push((graph.add_node(Pose::from_parts(place.coords.into(), turn), freedom), extent_m));
+                graph.nodes.len() - 1
+            }
+        };
+        let mut pairs =
+            vec![Pair::of_points(Vector3::zeros(), centre, Matrix3::from_diagonal(&measured) / SIGMA_M.powi(2))];
+        let across = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, 0.0)) / SIGMA_RAD.powi(2);
+        pairs.extend(
+            (freedom != Freedom::Point)
+                .then(|| Pair { is_direction: true, ..Pair::of_points(Vector3::z(), axis, across) }),
+        );
+        graph.edges.push(Edge::of_pairs([landmark, node], pairs).with_kernel(Kernel::Huber(4.0)));
+    }
+}
+
+impl Mapping for Landmarks {
+    fn integrate(&mut self, scan: &MapInput) -> MapUpdate {
+        if !self.views.is_due(scan, Spacing(self.settings.spacing_m, self.settings.spacing_deg)) {
+            return MapUpdate::default();
+        }
+        let (previous, node) = (self.views.since_newest(&scan.odom_from_base), self.views.graph.nodes.len());
+        let update = self.views.begin(scan, self.views.predict(&scan.odom_from_base));
+        let step = |(last, motion)| Edge::between([last, node], motion, Drift::RECKONED.information(&motion));
+        self.views.graph.edges.extend(previous.map(step));
+        features(scan).iter().for_each(|feature| self.sight(node, feature));
+        self.views.graph.optimise(2);
+        self.views.placed(update)
+    }
+
+    fn finish(&mut self) -> MapUpdate {
+        self.views.graph.optimise(20);
+        MapUpdate { metrics: vec![("landmarks", self.landmarks.len() as f64)], ..self.views.finish() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::methods::{LocalMaps, LocalMapsSettings};
+    use crate::testing::{Site, Trial, rectangle, street_lidar};
+
+    #[test]
+    fn poles_and_walls_hold_a_street_loop_together_better_than_their_centres() {
+        let mut random = Random::new(3);
+        let kerb = [rectangle([-4.0, -4.0, 94.0, 64.0], 12.0), rectangle([4.0, 4.0, 86.0, 56.0], 12.0)].concat();
+        let poles: Vec<_> = kerb
+            .iter()
+            .map(|it| [it.translation.x, it.translation.y].map(|at| (at + random.normal(0.4)) as f32))
+            .collect();
+        let houses =
+            [[8.0, 8.0, 40.0, 25.0], [50.0, 7.0, 83.0, 30.0], [7.0, 35.0, 35.0, 53.0], [45.0, 38.0, 82.0, 52.0]];
+        let trial = Trial::new(
+            &Site::open(&houses, &poles),
+            &rectangle([0.0, 0.0, 90.0, 60.0], 3.0),
+            street_lidar,
+            (0.02, 0.0005),
+        );
+        let odometry = trial.ate_m(
+            &trial.map(&mut LocalMaps::new(LocalMapsSettings { voxel_m: Some(5.0), ..Default::default() }), None),
+        );
+        let [both, lines, points] = [Kinds::LinesAndPlanes, Kinds::Lines, Kinds::Points].map(|kinds| {
+            let mut atlas = trial.map(&mut Landmarks::new(LandmarksSettings { kinds, ..Default::default() }), None);
+            // Upright features say nothing about height.
+            atlas.keyframes.iter_mut().for_each(|keyframe| keyframe.map_from_keyframe.translation.z = 0.0);
+            trial.ate_m(&atlas)
+        });
+        assert!(both.max(lines) < 0.3f64.min(0.25 * odometry) && points > both, "{both} {lines} {points} {odometry}");
+    }
+}

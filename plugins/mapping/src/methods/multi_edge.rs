@@ -1,0 +1,182 @@
+//! Graph SLAM in which every pair of points is an edge, so that all scans are aligned at once.
+//!
+//! After D. Holz, *Efficient 3D Segmentation, Registration and Mapping for Mobile Robots*, PhD thesis,
+//! University of Bonn, 2016. Points are paired again after each optimisation, within a shrinking gate. The
+//! thesis opens with twice the distance between two poses, which is zero where nothing is known about
+//! them; here the gate is a setting. Cauchy weights, which narrow with it, are ours.
+
+use super::Spacing;
+use super::views::{Views, meshed, nearby_pairs};
+use crate::graph::{Edge, Graph, Kernel, Pair, information_of};
+use crate::patch::Target;
+use crate::{MapInput, MapUpdate, Mapping};
+use fossor_core::geometry::transform;
+use fossor_core::prelude::*;
+use nalgebra::Matrix3;
+use rayon::prelude::*;
+
+/// The variance across a surface, and that along it, in square metres.
+const ACROSS: f64 = 1e-4;
+const ALONG: f64 = 1.0;
+/// Two scans with fewer pairs are not tied.
+const LEAST_PAIRS: usize = 15;
+
+settings! {
+    /// Settings of [`MultiEdge`].
+    pub struct MultiEdgeSettings {
+        /// The travel after which a scan is kept.
+        spacing_m: f64 = 0.5, 0.0..=1000.0;
+        /// The turn after which one is.
+        spacing_deg: f64 = 20.0, 0.1..=360.0;
+        /// Scans within this distance are tied.
+        radius_m: f32 = 3.0, 0.0..=1000.0;
+        /// The most earlier scans that one is tied to.
+        neighbours: usize = 8, 1.0..=100.0;
+        /// How many points of a scan are paired with each other scan.
+        points: usize = 200, 20.0..=1e5;
+        /// How far apart partners may be at first, and at last.
+        gate_m: [f32; 2] = [2.0, 0.2], 0.001..=100.0;
+        /// How often points are paired.
+        rounds: usize = 15, 1.0..=200.0;
+        /// Whether a pair may slide along its surfaces. If not, it is a distance between points.
+        surfaces: bool = true;
+    }
+}
+
+/// How two scans are tied.
+#[derive(Clone, Copy)]
+pub(super) struct Tie {
+    pub points: usize,
+    pub gate_m: f32,
+    pub surfaces: bool,
+    /// Whether a point must lie over its partner, and not beyond the rim of what that scan saw.
+    pub is_bounded: bool,
+}
+
+impl Tie {
+    /// The pairs of points of two nodes, where they stand now.
+    pub fn edge(&self, graph: &Graph, scans: &[Target], [a, b]: [usize; 2]) -> Option<Edge> {
+        let (target, source, a_from_b) = (&scans[a], &scans[b].patch, graph.relative([a, b]));
+        let turn = a_from_b.rotation.cast::<f32>();
+        let pair = |index: usize| {
+            let (point, normal) = (&source.points[index], turn * source.normals[index]);
+            let found = target.partner(&transform(&a_from_b, point), &normal, self.gate_m)?;
+            let offset = transform(&a_from_b, point) - target.patch.points[found];
+            if self.is_bounded && offset.cross(&target.patch.normals[found]).norm() > target.patch.spacing_m {
+                return None;
+            }
+            // Both discs have about the mean normal. Taking it spares inverting their sum.
+            let normal = (normal + target.patch.normals[found]).normalize().cast::<f64>();
+            let across = if self.surfaces { normal * normal.transpose() } else { Matrix3::identity() };
+            let information = (across / ACROSS + (Matrix3::identity() - across) / ALONG) / 2.0;
+            Some(Pair::of_points(target.patch.points[found].cast(), point.cast(), information))
+        };
+        // Each edge takes other points, so that between them they use all.
+        let stride = (source.points.len() / self.points).max(1);
+        let pairs: Vec<Pair> = (a % stride..source.points.len()).step_by(stride).filter_map(pair).collect();
+        let half_weight = (f64::from(self.gate_m) / 8.0).powi(2) / (2.0 * ACROSS);
+        (pairs.len() >= LEAST_PAIRS).then(|| Edge::of_pairs([a, b], pairs).with_kernel(Kernel::Cauchy(half_weight)))
+    }
+}
+
+/// Pairs points and optimises, so many `rounds`, with the gate shrinking to that of `last`. `choose` names the
+/// pairs of nodes, and `odometry` may give each node its edge from the one before.
+pub(super) fn align_all(
+    graph: &mut Graph,
+    scans: &[Target],
+    (first_gate_m, last, rounds): (f32, Tie, usize),
+    odometry: &[Edge],
+    choose: impl Fn(&Graph) -> Vec<[usize; 2]>,
+) {
+    for round in 0..rounds {
+        let share = round as f32 / (rounds - 1).max(1) as f32;
+        let tie = Tie { gate_m: first_gate_m + (last.gate_m - first_gate_m) * share, ..last };
+        // Scans that share nothing keep their motion, so that the graph stays in one piece.
+        let held = |[a, b]: [usize; 2]| Edge::between([a, b], graph.relative([a, b]), information_of(0.1, 0.05));
+        let edge = |&pair: &[usize; 2]| {
+            tie.edge(graph, scans, pair).or_else(|| (odometry.is_empty() && pair[0] + 1 == pair[1]).then(|| held(pair)))
+        };
+        graph.edges = choose(graph).par_iter().filter_map(edge).collect();
+        graph.edges.extend_from_slice(odometry);
+        graph.optimise(3);
+    }
+}
+
+/// The `multi-edge` method.
+pub struct MultiEdge {
+    settings: MultiEdgeSettings,
+    views: Views,
+    scans: Vec<Target>,
+}
+
+impl MultiEdge {
+    /// A mapper that has seen nothing yet.
+    pub fn new(settings: MultiEdgeSettings) -> Self {
+        Self { settings, views: Views::default(), scans: Vec::new() }
+    }
+}
+
+impl Mapping for MultiEdge {
+    fn integrate(&mut self, scan: &MapInput) -> MapUpdate {
+        let MultiEdgeSettings { spacing_m, spacing_deg, .. } = self.settings;
+        let is_due = if spacing_m == 0.0 {
+            self.views.follows(scan)
+        } else {
+            self.views.is_due(scan, Spacing(spacing_m, spacing_deg))
+        };
+        if !is_due {
+            return MapUpdate::default();
+        }
+        self.scans.push(meshed(scan));
+        self.views.begin(scan, scan.odom_from_base)
+    }
+
+    fn finish(&mut self) -> MapUpdate {
+        let MultiEdgeSettings { radius_m, neighbours, points, gate_m: [first_m, gate_m], rounds, surfaces, .. } =
+            self.settings;
+        let schedule = (first_m, Tie { points, gate_m, surfaces, is_bounded: false }, rounds);
+        align_all(&mut self.views.graph, &self.scans, schedule, &[], |graph| nearby_pairs(graph, radius_m, neighbours));
+        self.views.finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{Site, Trial, circle, swept};
+    use fossor_core::geometry::planar_pose;
+
+    #[test]
+    fn a_room_comes_together_from_odometry_from_nothing_and_from_most_wild_starts() {
+        // The scanner keeps about its heading, as that of a flying robot does.
+        let facing = |pose: &Pose| planar_pose(pose.translation.x, pose.translation.y, 0.3 * pose.translation.y);
+        let path: Vec<Pose> = circle(1.0, 12, 1.0).iter().map(facing).collect();
+        let mut trial = Trial::new(&Site::room(), &path, swept, (0.05, 0.02));
+        let usual = MultiEdgeSettings { spacing_m: 0.0, ..Default::default() };
+        let ate_m = |trial: &Trial, settings: &MultiEdgeSettings| {
+            trial.ate_m(&trial.map(&mut MultiEdge::new(settings.clone()), None))
+        };
+        let from_odometry = ate_m(&trial, &usual);
+
+        trial.scans.iter_mut().for_each(|scan| scan.odom_from_base = path[0]);
+        let from_nothing = ate_m(&trial, &usual);
+        assert!(from_odometry.max(from_nothing) < 0.03, "{from_odometry} {from_nothing}");
+        assert!((from_odometry - from_nothing).abs() < 0.005);
+        for crippled in
+            [MultiEdgeSettings { rounds: 1, ..usual.clone() }, MultiEdgeSettings { surfaces: false, ..usual.clone() }]
+        {
+            assert!(ate_m(&trial, &crippled) > 2.0 * from_nothing);
+        }
+
+        let mut random = Random::new(1);
+        let mut from_wild_start = || {
+            for (scan, pose) in trial.scans.iter_mut().zip(&path).skip(1) {
+                let [x, y, yaw] = [2.0, 2.0, 45f64.to_radians()].map(|most| random.between(-most..most));
+                scan.odom_from_base = pose * planar_pose(x, y, yaw);
+            }
+            ate_m(&trial, &MultiEdgeSettings { gate_m: [4.0, 0.2], radius_m: 6.0, ..usual.clone() })
+        };
+        let errors: Vec<f64> = (0..10).map(|_| from_wild_start()).collect();
+        assert!(errors.iter().filter(|&&error| error < 0.03).count() >= 7, "{errors:?}");
+    }
+}

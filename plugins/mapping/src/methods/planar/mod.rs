@@ -1,0 +1,173 @@
+//! Mapping and localising in the plane, on a planar laser's scans or on the upright structure in a lidar's.
+//!
+//! After FLAT2D in J. Serafin, *Using Extended Measurements and Geometric Features for Robust Long-Term
+//! Localization and Mapping*, PhD thesis, Sapienza University of Rome, 2017. Viewpoints keep points, which are
+//! as small as its compressed grids. Loops are left to the `loops` stage, and GPS is not used.
+
+mod structure;
+mod tracker;
+
+pub use structure::{Class, by_popcount, by_slope, slope_classes};
+
+use super::{LocalMaps, LocalMapsSettings};
+use crate::graph::difference;
+use crate::loops::{Reach, Rules, match_patches};
+use crate::patch::Target;
+use crate::{Atlas, Drift, LocalMap, MapInput, MapUpdate, Mapping, Patch};
+use fossor_core::geometry::{PointGrid, planar_pose, yaw};
+use fossor_core::prelude::*;
+use nalgebra::Matrix6;
+use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
+use std::sync::Arc;
+use tracker::{MIXTURE, Tracker};
+
+/// A new viewpoint is matched to so many before it.
+const RECENT: usize = 5;
+
+/// How upright structure is found in a lidar's sweep.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Structure {
+    /// By the slope between returns.
+    Slopes,
+    /// By counting the filled bands of height in polar cells.
+    Popcount,
+}
+
+settings! {
+    /// Settings of [`Planar`].
+    pub struct PlanarSettings {
+        /// The travel between viewpoints.
+        spacing_m: f64 = 1.0, 0.05..=1000.0;
+        /// `Slopes` or `Popcount`. A planar laser needs neither.
+        structure: Structure = Structure::Slopes;
+        /// Whether slopes that are too steep to drive on are mapped, or only walls.
+        hazards: bool = false;
+        /// Whether neighbouring returns of one beam are joined.
+        fill: bool = true;
+        /// A planar map.fossor to localise in, from within 2 m and 15° of where its run began.
+        map: Option<String> = None;
+    }
+}
+
+/// The `planar` method.
+pub struct Planar {
+    settings: PlanarSettings,
+    maps: LocalMaps,
+    /// The newest keyframe in `odom` and in the map, and how many there are.
+    newest: Option<(Pose, Pose, usize)>,
+    /// Viewpoints with their poses in the map: the last few, or those of a stored map.
+    viewpoints: VecDeque<(Pose, Patch)>,
+    tracker: Option<Tracker>,
+    matches: usize,
+}
+
+fn level(pose: &Pose) -> Pose {
+    planar_pose(pose.translation.x, pose.translation.y, yaw(pose))
+}
+
+impl Planar {
+    /// A mapper that has seen nothing yet, but for the stored map that the settings may name.
+    pub fn new(settings: PlanarSettings) -> Result<Self> {
+        let mut viewpoints = VecDeque::new();
+        if let Some(file) = &settings.map {
+            let atlas = Atlas::load(file.as_ref(), Default::default())?;
+            if !atlas.is_planar() {
+                return Err(Error::input(format!("{file} is no planar map; make one with `--use mapping=planar`")));
+            }
+            viewpoints =
+                atlas.local_maps().map(|it| it.map(|(pose, map)| (*pose, Patch::of(&map)))).collect::<Result<_>>()?;
+        }
+        let maps = LocalMaps::new(LocalMapsSettings { spacing_m: Some(settings.spacing_m), ..Default::default() });
+        Ok(Self { settings, maps, newest: None, viewpoints, tracker: None, matches: 0 })
+    }
+
+    /// What a planar laser on a level base would have seen.
+    fn flatten(&self, scan: &MapInput) -> PosedScan {
+        let odom_from_base = level(&scan.odom_from_base);
+        let tilt = odom_from_base.rotation.inverse() * scan.odom_from_base.rotation;
+        let (turn, image) =
+            (tilt.cast::<f32>(), (scan.kind != SensorKind::PlanarLidar).then(|| scan.scan.range_image()));
+        let kept = |index: usize| (index < scan.points.len() && scan.keeps(index)).then(|| turn * scan.points[index]);
+        let all = || (0..scan.points.len()).filter_map(kept).collect::<Vec<_>>();
+        let points = match (image, self.settings.structure) {
+            (None, _) => all(),
+            (Some(_), Structure::Popcount) => by_popcount(&all(), 2),
+            (Some(image), Structure::Slopes) => {
+                let points = image.points.iter().map(|&index| kept(index as usize).unwrap_or_default()).collect();
+                let least = if self.settings.hazards { Class::Hazard } else { Class::Matchable };
+                by_slope(
+                    &PointGrid::new(image.size(), scan.kind == SensorKind::Lidar, points),
+                    least,
+                    self.settings.fill,
+                )
+            }
+        };
+        let flat = Arc::new(Scan::new(Cloud::from_points(points.clone())));
+        PosedScan { odom_from_base, points: Arc::new(points), scan: flat, ..scan.posed.clone() }
+    }
+
+    /// The scan's pose in the map by the viewpoints nearest to `guess`, and its information.
+    fn locate(&self, scan: &MapInput, guess: &Pose) -> Option<(Pose, Matrix6<f64>)> {
+        let distance_m = |it: &(Pose, Patch)| (it.0.translation.vector - guess.translation.vector).norm();
+        let mut nearest: Vec<_> = self.viewpoints.iter().collect();
+        nearest.sort_by(|a, b| distance_m(a).total_cmp(&distance_m(b)));
+        let mut around = Patch::default();
+        nearest.iter().take(RECENT).for_each(|(pose, patch)| around.extend(patch, &guess.inv_mul(pose)));
+        let (target, source) = (Target::new(around), Patch::of(&LocalMap::of_scan(scan, structure::CELL_M / 2.0)));
+        let rules = Rules { most_conflict: 0.25, ..Rules::default() };
+        [Reach::Near, Reach::Far].into_iter().find_map(|reach| {
+            let (found, fit) = match_patches(&target, &source, &Pose::identity(), reach, &rules).ok()?;
+            Some((guess * found, fit.partial_information(&source)))
+        })
+    }
+}
+
+impl Mapping for Planar {
+    fn integrate(&mut self, scan: &MapInput) -> MapUpdate {
+        let flat = self.flatten(scan);
+        let input = MapInput::new(&flat, SensorKind::PlanarLidar);
+        let mut update = self.maps.integrate(&input);
+        if update.begun.is_none() {
+            return update;
+        }
+        update.begun = Some(StampedPose::new(scan.stamp, scan.odom_from_base));
+        let (odom_from_last, last, count) = self.newest.unwrap_or((flat.odom_from_base, flat.odom_from_base, 0));
+        let reckoned = odom_from_last.inv_mul(&flat.odom_from_base);
+        let is_mapping = self.settings.map.is_none();
+        if is_mapping {
+            self.viewpoints.extend(update.finished.as_ref().map(|map| (last, Patch::of(map))));
+            self.viewpoints.drain(..self.viewpoints.len().saturating_sub(RECENT));
+        }
+        let found = self.locate(&input, &(last * reckoned));
+        self.matches += usize::from(found.is_some());
+        let pose = if is_mapping {
+            // Along a corridor the match has no information, and odometry decides.
+            let prior = Drift::RECKONED.information(&reckoned) / 4.0;
+            let (found, information) = found.unwrap_or((last * reckoned, Matrix6::zeros()));
+            let pull = information * difference(&(last * reckoned), &found);
+            let step = (prior + information).cholesky().map_or_else(Default::default, |it| it.solve(&pull));
+            let motion = reckoned * planar_pose(step.x, step.y, step[5]);
+            update.motion = Some((motion, prior + information));
+            last * motion
+        } else {
+            let tracker = self.tracker.get_or_insert_with(|| Tracker::new(last, MIXTURE));
+            tracker.advance(&reckoned);
+            found.into_iter().for_each(|(pose, information)| tracker.observe(pose, information));
+            update.moved = vec![(count, tracker.pose() * flat.odom_from_base.inv_mul(&scan.odom_from_base))];
+            update.motion = Some((last.inv_mul(&tracker.pose()), Drift::RECKONED.information(&reckoned)));
+            tracker.pose()
+        };
+        self.newest = Some((flat.odom_from_base, pose, count + 1));
+        update
+    }
+
+    fn interrupt(&mut self) {
+        self.maps.interrupt();
+    }
+
+    fn finish(&mut self) -> MapUpdate {
+        MapUpdate { metrics: vec![("matched_viewpoints", self.matches as f64)], ..self.maps.finish() }
+    }
+}
