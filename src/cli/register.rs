@@ -68,6 +68,7 @@ impl Register {
                 "matched": found.matched,
                 "inliers": found.inliers,
                 "overlap": found.overlap,
+                "conflicts": found.conflicts,
                 "rmse_m": found.rmse_m,
                 "weak": weak,
                 "pivot": <[f64; 3]>::from(found.pivot),

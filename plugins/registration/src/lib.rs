@@ -23,7 +23,10 @@ pub mod pairwise;
 mod plane_map;
 mod plugin;
 mod projective;
+mod rigid;
 mod surface;
+#[cfg(test)]
+mod tests;
 
 pub use plane_map::{PlaneLookup, PlaneMap};
 pub use plugin::{RegistrationPlugin, Trail};

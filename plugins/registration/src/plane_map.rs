@@ -26,6 +26,8 @@ const THICKEST: f32 = 0.2;
 const THINNEST: f32 = 0.08;
 /// A plane is fitted again when its points have grown by this factor.
 const REFIT_GROWTH: f32 = 1.3;
+/// How far from a sensor a level takes its points, in its own cells.
+const FARTHEST_CELLS: f32 = 128.0;
 /// The windows of a block, which is four to a side.
 const WINDOWS: usize = 64;
 
@@ -38,6 +40,8 @@ struct Block {
     fitted: [f32; WINDOWS],
     /// One bit for each window that the scan being added has changed.
     changed: u64,
+    /// One for each that no longer changes.
+    settled: u64,
     /// How far the sensor had travelled when a scan last fell here.
     seen_m: f64,
 }
@@ -65,27 +69,36 @@ impl Level {
     }
 
     /// Adds cells of this level's size, each with moments about its lowest corner.
-    fn insert(&mut self, cells: &Cells, travelled_m: f64) {
+    fn insert(&mut self, cells: &Cells, viewpoint: Option<Point>, travelled_m: f64) {
         let empty = || {
             Box::new(Block {
                 planes: [None; WINDOWS],
                 moments: [Moments::default(); WINDOWS],
                 fitted: [0.0; WINDOWS],
                 changed: 0,
+                settled: 0,
                 seen_m: 0.0,
             })
         };
+        let shifts: [Point; 8] = std::array::from_fn(|corner| -Voxel([0; 3]).in_block(corner).corner(self.cell_m));
         let mut changed_blocks = Vec::new();
-        for (cell, moments) in &cells.moments {
-            for corner in 0..8 {
-                let (key, window) = locate(cell.in_block(corner));
+        let far_m = viewpoint.map_or(f32::INFINITY, |_| FARTHEST_CELLS * self.cell_m);
+        let is_near =
+            |cell: &Voxel| (cell.corner(self.cell_m) - viewpoint.unwrap_or_default()).norm_squared() < far_m * far_m;
+        for (cell, moments) in cells.moments.iter().filter(|(cell, _)| is_near(cell)) {
+            // A cell's windows reach into the next block only along the axes on which it is a block's last.
+            let spills = (0..3).fold(0, |bits, axis| bits | usize::from(cell.0[axis] & 3 == 3) << axis);
+            for part in (0..8).filter(|part| part & !spills == 0) {
+                let key = locate(cell.in_block(part)).0;
                 let block = self.blocks.entry(key).or_insert_with(empty);
                 block.seen_m = travelled_m;
-                // A window that one ring has filled, while the sensor stood, must stay open for others.
-                if block.fitted[window] < SETTLED_POINTS * if block.planes[window].is_some() { 1.0 } else { 4.0 } {
-                    block.moments[window] += moments.shifted(&-Voxel([0; 3]).in_block(corner).corner(self.cell_m));
-                    changed_blocks.extend((block.changed == 0).then_some(key));
-                    block.changed |= 1 << window;
+                for corner in (0..8).filter(|corner| corner & spills == part) {
+                    let window = locate(cell.in_block(corner)).1;
+                    if block.settled >> window & 1 == 0 {
+                        block.moments[window] += moments.shifted(&shifts[corner]);
+                        changed_blocks.extend((block.changed == 0).then_some(key));
+                        block.changed |= 1 << window;
+                    }
                 }
             }
         }
@@ -98,6 +111,9 @@ impl Level {
                     let lattice = Voxel([0, 1, 2].map(|axis| key.0[axis] << 2 | (window >> (2 * axis) & 3) as i32));
                     block.planes[window] = fit(&block.moments[window], lattice.corner(self.cell_m), self.cell_m);
                     block.fitted[window] = count;
+                    // A window that one ring has filled, while the sensor stood, must stay open for others.
+                    let enough = SETTLED_POINTS * if block.planes[window].is_some() { 1.0 } else { 4.0 };
+                    block.settled |= u64::from(count >= enough) << window;
                 }
             }
         }
@@ -122,13 +138,19 @@ fn fit(moments: &Moments, origin: Point, cell_m: f32) -> Option<Plane> {
 }
 
 /// Moments by cell, in the order in which the cells were first hit.
-#[derive(Default)]
 struct Cells {
     slots: FxHashMap<Voxel, u32>,
     moments: Vec<(Voxel, Moments)>,
 }
 
 impl Cells {
+    fn with_capacity(cells: usize) -> Self {
+        Self {
+            slots: FxHashMap::with_capacity_and_hasher(cells, Default::default()),
+            moments: Vec::with_capacity(cells),
+        }
+    }
+
     #[inline]
     fn at(&mut self, cell: Voxel) -> &mut Moments {
         let slot = *self.slots.entry(cell).or_insert_with(|| {
@@ -139,7 +161,7 @@ impl Cells {
     }
 
     fn coarser(&self, cell_m: f32) -> Self {
-        let mut coarser = Self::default();
+        let mut coarser = Self::with_capacity(self.moments.len() / 2);
         for (cell, moments) in &self.moments {
             let within = Voxel(cell.0.map(|axis| axis & 1)).corner(cell_m);
             *coarser.at(Voxel(cell.0.map(|axis| axis >> 1))) += moments.shifted(&within);
@@ -176,8 +198,13 @@ impl PlaneMap {
 
     /// Adds points in the map's frame.
     pub fn insert(&mut self, points: &[Point]) {
+        self.insert_seen_from(points, None);
+    }
+
+    /// Adds a scan's points. Those far from its `viewpoint` are too sparse for fine cells, and are left to coarser ones.
+    pub(crate) fn insert_seen_from(&mut self, points: &[Point], viewpoint: Option<Point>) {
         let cell_m = self.cell_m();
-        let mut cells = vec![Cells::default()];
+        let mut cells = vec![Cells::with_capacity(points.len() / 3)];
         for point in points {
             let cell = Voxel::of(point, cell_m.recip());
             cells[0].at(cell).add(&(point - cell.corner(cell_m)));
@@ -185,7 +212,12 @@ impl PlaneMap {
         for finer in 0..LEVELS - 1 {
             cells.push(cells[finer].coarser(self.levels[finer].cell_m));
         }
-        self.levels.par_iter_mut().zip(&cells).for_each(|(level, cells)| level.insert(cells, self.travelled_m));
+        let add = |(level, cells): (&mut Level, &Cells)| {
+            // Whatever is too far for the others goes into the coarsest.
+            let viewpoint = viewpoint.filter(|_| level.cell_m < 3.0 * cell_m);
+            level.insert(cells, viewpoint, self.travelled_m);
+        };
+        self.levels.par_iter_mut().zip(&cells).for_each(add);
     }
 
     /// Counts the way that the sensor has come since the last points were added.

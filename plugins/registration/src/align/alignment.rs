@@ -29,6 +29,8 @@ pub struct Alignment {
     pub rmse_m: f32,
     /// The share of surface that agrees, among that which faces the worst direction. Only pairwise methods give it.
     pub overlap: f32,
+    /// The share of either cloud that lies where the other saw empty space. Only pairwise methods give it.
+    pub conflicts: f32,
     /// What `auto` chose. Other methods leave it empty.
     pub method: &'static str,
 }
@@ -54,6 +56,7 @@ impl Alignment {
             pivot: Vector3::zeros(),
             rmse_m: 0.0,
             overlap: 0.0,
+            conflicts: 0.0,
             method: "",
         }
     }

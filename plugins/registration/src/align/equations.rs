@@ -1,6 +1,7 @@
 //! The normal equations at one pose.
 
 use super::{Aligner, Association, Cost, Moved, Row, SourcePoint, Weighting};
+use crate::rigid::Rigid;
 use fearless_simd::{Level, Simd, dispatch, f32x8, prelude::*};
 use fossor_core::{Point, Pose};
 use nalgebra::{Matrix6, Vector6};
@@ -91,14 +92,13 @@ impl Sums {
 
 impl<A: Association, C: Cost<A::Partner>, W: Weighting> Aligner<A, C, W> {
     pub(super) fn linearise(&self, source: &[SourcePoint], pose: &Pose, with_evidence: bool) -> Equations {
-        let rotation = &pose.rotation.to_rotation_matrix().into_inner().cast::<f32>();
-        let translation = pose.translation.vector.cast::<f32>();
+        let pose = Rigid::of(pose);
         let sum_chunk = |(chunk, points): (usize, &[SourcePoint])| {
             let (mut sums, mut matched, mut inliers) = (Sums::new(), 0, 0);
             let mut evidence = Vec::with_capacity(if with_evidence { points.len() } else { 0 });
             for (index, &(point, count)) in (chunk * CHUNK..).zip(points) {
-                let arm = rotation * point;
-                let moved = Moved { index, point: arm + translation, arm, count, rotation };
+                let arm = pose.turn(&point);
+                let moved = Moved { index, point: arm + pose.translation, arm, count, rotation: &pose.rotation };
                 let Some(partner) = self.association.partner(&moved) else { continue };
                 sums.reserve();
                 let (first, mut squared) = (sums.count, 0.0);

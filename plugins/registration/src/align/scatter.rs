@@ -16,6 +16,8 @@ use rustc_hash::FxHashMap;
 const PATCH: f64 = 0.4;
 /// The part of `B` that comes from single pairs, which keeps it of full rank where patches are few.
 const SINGLE_SHARE: f64 = 0.25;
+/// Noise also biases all pairs alike, which no residual shows. So more pairs than these add less and less.
+const INDEPENDENT: f64 = 6000.0;
 /// Errors count as no smaller than this share of the variance that the cost expects.
 const FLOOR: f64 = 1e-4;
 
@@ -30,8 +32,12 @@ pub(super) fn information(evidence: &[Vec<Witness>], reach: f64) -> Matrix6<f64>
     // The fit has taken six degrees of freedom out of the patches' pulls.
     let unbias = patches.len() as f64 / (patches.len() as f64 - 6.0).max(1.0);
     let together: Matrix6<f64> = patches.values().map(|pull| pull * pull.transpose()).sum();
+    let count = evidence.iter().map(Vec::len).sum::<usize>() as f64;
     let hessian = hessian_of(evidence);
-    let scatter = together * (unbias * (1.0 - SINGLE_SHARE)) + singles * SINGLE_SHARE + hessian * FLOOR;
+    // What the evidence still pulls for, the rest of the cost has held the pose back from: a bias.
+    let bias: Vector6<f64> = patches.values().sum();
+    let scatter = together * (unbias * (1.0 - SINGLE_SHARE)) + singles * (SINGLE_SHARE + count / INDEPENDENT);
+    let scatter = scatter + bias * bias.transpose() + hessian * FLOOR;
     let (hessian, scatter) = (from_metres * hessian * from_metres, from_metres * scatter * from_metres);
     let solved = (scatter + Matrix6::identity() * (1e-9 * scatter.trace())).cholesky().map(|it| it.solve(&hessian));
     let information = solved.map_or(Matrix6::zeros(), |solved| scaling(reach) * hessian * solved * scaling(reach));

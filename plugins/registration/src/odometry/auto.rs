@@ -3,8 +3,9 @@
 use super::inertial::{Inertial, InertialSettings};
 use super::planar::{Planar, PlanarSettings, is_level};
 use super::simple::Wheel;
-use super::to_model::{FrameToModel, ToModel};
+use super::to_model::ToModel;
 use super::{DeadReckoning, Estimate, Frame, Odometry, ScanToMap, ScanToMapSettings};
+use crate::pairwise::FrameToModel;
 use fossor_core::prelude::*;
 
 /// A slower IMU misses too much of the motion to be integrated. Its gyro still helps to guess.

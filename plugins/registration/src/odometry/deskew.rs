@@ -1,34 +1,36 @@
 //! Undoes the distortion of a scan that was measured while the sensor moved.
 
+use crate::rigid::Rigid;
 use fossor_core::prelude::*;
-use nalgebra::Matrix3x4;
+use rayon::prelude::*;
 
 /// The motion is asked for at the ends of so many equal intervals, and blended in between.
 const INTERVALS: usize = 16;
+/// Fewer points are not worth another thread.
+const PIECE: usize = 12_000;
 
 /// A scan's points in the base frame at its stamp.
 ///
 /// `motion` gives the base so many seconds after the stamp, in that frame. A scan whose points have
 /// no times is only moved through its mount.
 pub fn deskew(scan: &Scan, base_from_sensor: &Pose, motion: impl Fn(f64) -> Pose) -> Vec<Point> {
-    let matrix = |pose: Pose| -> Matrix3x4<f32> { pose.cast::<f32>().to_matrix().fixed_rows::<3>(0).into() };
     let (cloud, [first, last]) = (scan.cloud(), scan.span_s());
     let base_from_cloud = base_from_sensor * nalgebra::Translation3::from(cloud.origin);
     if first == last {
-        let mount = matrix(base_from_cloud);
-        return cloud.points.iter().map(|point| mount * point.push(1.0)).collect();
+        let mount = Rigid::of(&base_from_cloud);
+        return cloud.points.iter().map(|point| mount.carry(point)).collect();
     }
 
     let interval = (last - first) / INTERVALS as f32;
-    let knots: Vec<_> =
-        (0..=INTERVALS).map(|knot| matrix(motion((first + interval * knot as f32).into()) * base_from_cloud)).collect();
+    let knot = |knot: usize| Rigid::of(&(motion((first + interval * knot as f32).into()) * base_from_cloud));
+    let knots: Vec<Rigid> = (0..=INTERVALS).map(knot).collect();
     let undistort = |(point, time): (&Point, &f32)| {
         let position = (time - first) / interval;
-        let knot = (position as usize).min(INTERVALS - 1);
-        let (before, after) = (knots[knot] * point.push(1.0), knots[knot + 1] * point.push(1.0));
+        let knot = (position as i32 as usize).min(INTERVALS - 1);
+        let (before, after) = (knots[knot].carry(point), knots[knot + 1].carry(point));
         before + (after - before) * (position - knot as f32)
     };
-    cloud.points.iter().zip(&cloud.times).map(undistort).collect()
+    cloud.points.par_iter().zip(&cloud.times).with_min_len(PIECE).map(undistort).collect()
 }
 
 #[cfg(test)]

@@ -2,10 +2,12 @@
 
 use super::chained::Chained;
 use super::planar::Planar;
-use super::to_model::{FrameToModel, ToModel};
+use super::to_model::ToModel;
 use super::window::Window;
 use super::{Auto, Inertial, Odometry, ScanToMap, simple};
-use crate::pairwise::{self, Gicp, HybridIcp, MeshGicp, Nicp, Photometric, PointToPlane, PointToPoint, Snicp};
+use crate::pairwise::{
+    self, FrameToModel, Gicp, HybridIcp, MeshGicp, Nicp, Photometric, PointToPlane, PointToPoint, Snicp,
+};
 use bevy_app::App;
 use fossor_core::prelude::*;
 

@@ -7,7 +7,7 @@ use fossor_core::geometry::Lens;
 use fossor_core::prelude::*;
 
 /// A map is fed at most so many points of a scan, and a depth image at about this width.
-const MOST_POINTS: usize = 32_000;
+const MOST_POINTS: usize = 64_000;
 const DEPTH_WIDTH_PX: usize = 80;
 
 /// What carries over from frame to frame.
@@ -61,6 +61,11 @@ impl Sweeps<'_> {
         deskew(scan, base_from_sensor, |seconds| self.motion(stamp, seconds))
     }
 
+    /// A frame's points in the base frame at its stamp.
+    pub fn all_points(&self, scans: &Sparse) -> Vec<Point> {
+        scans.points(|seconds| self.motion(scans.stamp, seconds))
+    }
+
     /// A scan's points in the sensor's frame at its stamp, unless they all are so already.
     pub fn straightened(&self, scan: &Scan, stamp: Stamp, mount: &Pose) -> Option<Vec<Point>> {
         let motion = |seconds| mount.inverse() * self.motion(stamp, seconds) * mount;
@@ -105,6 +110,15 @@ impl Sparse {
     pub fn of(frame: &Frame) -> Self {
         let thin = |(scan, stamp, mount): (&Scan, Stamp, Pose)| (sparse(scan), mount, stamp.seconds_since(frame.stamp));
         Self { stamp: frame.stamp, scans: frame.scans().map(thin).collect() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.scans.iter().map(|(scan, ..)| scan.cloud().len()).sum()
+    }
+
+    /// The times of the main scan's points.
+    pub fn times(&self) -> &[f32] {
+        self.scans.first().map_or(&[], |(scan, ..)| &scan.cloud().times)
     }
 
     /// The middle of the main scan's sweep, and its length, in seconds.

@@ -1,14 +1,17 @@
 //! The method that suits two clouds.
 
-use super::{Correlative, Gicp, Global, Registration};
+use super::{Correlative, FrameToModel, Gicp, Global, Registration};
 use crate::align::Alignment;
-use crate::surface::{is_flat, spread_m};
+use crate::projective::Picture;
+use crate::surface::{is_planar_scan, spread_m};
 use fossor_core::prelude::*;
 
 /// With less overlap, a result may be a false minimum, and is compared with a search.
-const CONVINCING: f32 = 0.6;
+const CONVINCING: f32 = 0.85;
 /// The search must then do so much better: in a symmetric place, the answer near the guess stands.
 const CLEARLY: f32 = 1.15;
+/// The median ranges for which `frame-to-model`'s noise and gates are made.
+const KINECT_M: std::ops::Range<f32> = 0.3..8.0;
 
 settings! {
     /// Refines the guess, and searches without it if that is not convincing.
@@ -20,9 +23,9 @@ settings! {
     }
 }
 
-impl Registration for Auto {
-    fn align(&self, target: &Scan, source: &Scan, guess: &Pose) -> Alignment {
-        let is_planar = is_flat(&target.cloud().points) && is_flat(&source.cloud().points);
+impl Auto {
+    fn roughly(&self, target: &Scan, source: &Scan, guess: &Pose) -> Alignment {
+        let is_planar = is_planar_scan(&target.cloud().points) && is_planar_scan(&source.cloud().points);
         let run = |method: &dyn Registration, name| Alignment { method: name, ..method.align(target, source, guess) };
         let gicp = || run(&Gicp { voxel_m: self.voxel_m, ..Gicp::default() }, "gicp");
         let near = if is_planar { run(&Correlative::default(), "correlative") } else { gicp() };
@@ -36,5 +39,20 @@ impl Registration for Auto {
             run(&Global { voxel_m: self.voxel_m, ..Global::default() }, "global")
         };
         if far.converged && (!near.converged || far.overlap > CLEARLY * near.overlap) { far } else { near }
+    }
+}
+
+impl Registration for Auto {
+    fn align(&self, target: &Scan, source: &Scan, guess: &Pose) -> Alignment {
+        let rough = self.roughly(target, source, guess);
+        let is_camera = |scan: &Scan| Picture::camera_of(scan).is_some() && KINECT_M.contains(&scan.median_range_m());
+        if !(rough.converged && is_camera(target) && is_camera(source)) {
+            return rough;
+        }
+        // A camera's noise lies along its rays, and biases the means of voxels.
+        let fine =
+            FrameToModel { density: 1.0, ..FrameToModel::default() }.align(target, source, &rough.target_from_source);
+        let is_sound = fine.converged && fine.weak.len() <= rough.weak.len() && fine.inliers > 0.95 * rough.inliers;
+        if is_sound { Alignment { method: "frame-to-model", ..fine } } else { rough }
     }
 }

@@ -8,7 +8,7 @@ use super::Registration;
 use super::icp::Icp;
 use super::verdict::judged;
 use crate::align::Alignment;
-use crate::surface::{Surface, evenly, spread_m, voxel_means};
+use crate::surface::{Surface, evenly, is_flat, spread_m, voxel_means};
 use fossor_core::geometry::{floor_to_int, planar_pose, transformed, yaw};
 use fossor_core::prelude::*;
 use rayon::prelude::*;
@@ -25,7 +25,7 @@ const PEAKS: usize = 8;
 const RIM_LOSS: f32 = 0.05;
 
 settings! {
-    /// Correlative matching. It looks at x and y alone.
+    /// Correlative matching. Of a 3D cloud, it takes the slice at the sensor's height.
     pub struct Correlative {
         /// How far from the guess to search, along each axis.
         window_m: f32 = 1.0, 0.0..=1000.0;
@@ -138,6 +138,12 @@ impl Correlative {
     }
 }
 
+/// The points of a 3D cloud that a planar scanner at this height would see, flattened.
+pub(crate) fn slice(points: &[Point], height_m: f32) -> Vec<Point> {
+    let is_level = |point: &&Point| (point.z - height_m).abs() < 0.1 + 0.02 * point.xy().norm();
+    points.iter().filter(is_level).map(|point| Point::new(point.x, point.y, 0.0)).collect()
+}
+
 pub(crate) fn flattened(points: &[Point]) -> Vec<Point> {
     points.iter().map(|point| Point::new(point.x, point.y, 0.0)).collect()
 }
@@ -150,8 +156,9 @@ pub(crate) fn level(pose: &Pose) -> Pose {
 impl Registration for Correlative {
     fn align(&self, target: &Scan, source: &Scan, guess: &Pose) -> Alignment {
         let rise_m = f64::from(target.cloud().points[0].z - source.cloud().points[0].z);
-        let is_planar = [target, source].iter().all(|scan| crate::surface::is_flat(&scan.cloud().points));
-        let [target, source] = [target, source].map(|scan| flattened(&scan.cloud().points));
+        let is_planar = [target, source].iter().all(|scan| is_flat(&scan.cloud().points));
+        let [target, source] = [target, source]
+            .map(|scan| if is_planar { flattened(&scan.cloud().points) } else { slice(&scan.cloud().points, 0.0) });
         let start = self.search(&voxel_means(&target, self.cell_m / 2.0), &source, &level(guess));
         let [mut target, mut source] = [target, source].map(|points| Surface::outline(&points, self.cell_m / 2.0));
         // A laser's noise and the gaps between its rays are large beside such a voxel.

@@ -10,7 +10,7 @@ use crate::surface::{Nearest, Pair, PlaneToPlane, Surface, Surfel, ToPlane, ToPo
 use fossor_core::prelude::*;
 
 /// About so many points are left of a cloud, unless a voxel size is set.
-pub(super) const VOXELS: usize = 6000;
+pub(crate) const VOXELS: usize = 6000;
 const COARSE_POINTS: usize = 800;
 const MOST_POINTS: usize = 50_000;
 /// How far surfaces deviate, in spacings.

@@ -14,16 +14,19 @@
 
 mod auto;
 pub(crate) mod correlative;
+mod frame_to_model;
+mod free_space;
 pub(crate) mod global;
 mod hybrid;
 pub(crate) mod icp;
 mod mesh_gicp;
 mod nicp;
-pub(crate) mod photometric;
+mod photometric;
 mod verdict;
 
 pub use auto::Auto;
 pub use correlative::Correlative;
+pub use frame_to_model::FrameToModel;
 pub use global::Global;
 pub use hybrid::HybridIcp;
 pub use icp::{Gicp, PointToPlane, PointToPoint};
@@ -94,7 +97,7 @@ pub(crate) fn register(app: &mut App) {
         app.register_method::<dyn Registration, T>(Method::new(name, about), |method, _| Ok(Box::new(method)));
     }
     app.register_kind::<dyn Registration>();
-    add::<Auto>(app, "auto", "`gicp`, and `global` if that fails; `correlative` for planar scans.");
+    add::<Auto>(app, "auto", "`gicp` or `global`, then `frame-to-model` for a camera; `correlative` for planar scans.");
     add::<PointToPoint>(app, "point-to-point", POINT_TO_POINT);
     add::<PointToPlane>(app, "point-to-plane", POINT_TO_PLANE);
     add::<Gicp>(app, "gicp", GICP);
@@ -103,6 +106,7 @@ pub(crate) fn register(app: &mut App) {
     add::<Nicp>(app, "nicp", NICP);
     add::<Snicp>(app, "snicp", SNICP);
     add::<Photometric>(app, "photometric", PHOTOMETRIC);
+    add::<FrameToModel>(app, "frame-to-model", "Aligns depth and contrast by projection.");
     add::<Correlative>(app, "correlative", CORRELATIVE);
     add::<Global>(app, "global", "Needs no guess: matches features, finds those that agree, and refines.");
 }

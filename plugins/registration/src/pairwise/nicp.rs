@@ -73,13 +73,13 @@ impl Matcher for Nicp {
         vec![View::new(&picture, normals::of_windows(&picture.grid, radius_m, [1, 15]), base_from_sensor)]
     }
 
-    fn matched(&self, rig: &[Pyramid], model: &[Speck], guess: &Pose) -> Alignment {
+    fn matched(&self, rig: &[Pyramid], model: &[Speck], guess: &Pose, calibrate: bool) -> Alignment {
         let (specks, source) = Sight::sample(rig, 0, model, 1.0);
         let mut sight = sight(rig, 0, &specks);
         (sight.curvature_gate, sight.renderings) = (1.3, usize::MAX);
         let cost = Augmented { normal_weight: self.normal_weight, firm_normals: self.firm_normals };
         let mut aligner = Aligner::new(sight, cost, Capped(CAP)).until(self.iterations, 5e-4);
-        aligner.calibrate = true;
+        aligner.calibrate = calibrate;
         aligner.align(&source, guess)
     }
 }
@@ -97,14 +97,14 @@ impl Matcher for Snicp {
         View::pyramid(picture, self.levels.min(LEVELS), view)
     }
 
-    fn matched(&self, rig: &[Pyramid], model: &[Speck], guess: &Pose) -> Alignment {
+    fn matched(&self, rig: &[Pyramid], model: &[Speck], guess: &Pose, calibrate: bool) -> Alignment {
         (0..rig[0].len()).rev().fold(Alignment::failed(guess), |before, level| {
             let (specks, source) = Sight::sample(rig, level, model, 1.0);
             let mut sight = sight(rig, level, &specks);
             sight.renderings = 1;
             let cost = Augmented { normal_weight: 1.0, firm_normals: false };
             let mut aligner = Aligner::new(sight, cost, Capped(CAP)).until(self.iterations, 1e-3 * (1 << level) as f32);
-            aligner.calibrate = level == 0;
+            aligner.calibrate = calibrate && level == 0;
             aligner.align(&source, &before.target_from_source)
         })
     }

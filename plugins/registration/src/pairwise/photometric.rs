@@ -35,11 +35,11 @@ settings! {
     }
 }
 
-/// The row of the brightness at one level, unless it is unknown or, where that `must_vary`, plain.
-#[inline]
-pub(crate) fn shade_row(seen: &Sighting, moved: &Moved, level: usize, sigma: f32, must_vary: bool) -> Option<Row> {
-    let varies = |[_, across, down]: [f32; 3]| across * across + down * down > TEXTURE * TEXTURE;
-    let shade = seen.view.shade.as_ref().filter(|shade| !must_vary || varies(shade.at(seen.at)))?;
+/// The row of the brightness at one level, unless it is unknown or changes by less from pixel to pixel.
+#[inline(always)]
+pub(super) fn shade_row(seen: &Sighting, moved: &Moved, level: usize, sigma: f32, least_slope: f32) -> Option<Row> {
+    let varies = |[_, across, down]: [f32; 3]| across * across + down * down > least_slope * least_slope;
+    let shade = seen.view.shade.as_ref().filter(|shade| least_slope == 0.0 || varies(shade.at(seen.at)))?;
     seen.compare(shade, seen.speck.shades[level], [Point::zeros(); 2], &seen.gradients(moved), moved, sigma)
 }
 
@@ -80,7 +80,7 @@ impl Cost<Sighting<'_>> for Cues<'_> {
         if let Some(sigma_m) = self.range_sigma_m(seen).or(self.settings.normal_sigma) {
             ToPlane(sigma_m).rows(&seen.pair, moved, emit);
         }
-        let shade = self.settings.intensity_sigma.and_then(|sigma| shade_row(seen, moved, self.level, sigma, true));
+        let shade = self.settings.intensity_sigma.and_then(|sigma| shade_row(seen, moved, self.level, sigma, TEXTURE));
         shade.into_iter().for_each(emit);
     }
 }
@@ -121,14 +121,14 @@ impl Matcher for Photometric {
         View::pyramid(picture, self.levels.min(LEVELS), view)
     }
 
-    fn matched(&self, rig: &[Pyramid], model: &[Speck], guess: &Pose) -> Alignment {
+    fn matched(&self, rig: &[Pyramid], model: &[Speck], guess: &Pose, calibrate: bool) -> Alignment {
         let gate_m = if rig[0][0].is_camera() { 1.0 } else { 3.0 };
         (0..rig[0].len()).rev().fold(Alignment::failed(guess), |before, level| {
             let (specks, source) = Sight::sample(rig, level, model, 1.0);
             let mut sight = Sight::new(rig, level, &specks, gate_m, 0.0);
             sight.renderings = 2;
             let mut aligner = Aligner::new(sight, Cues { settings: self, level }, Cauchy(3.0));
-            aligner.calibrate = level == 0;
+            aligner.calibrate = calibrate && level == 0;
             aligner.until(self.iterations, 5e-4 * (1 << level) as f32).align(&source, &before.target_from_source)
         })
     }

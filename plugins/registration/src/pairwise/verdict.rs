@@ -4,7 +4,9 @@
 //! their walls. So the share is taken for each direction, among the surfaces that face it, and the
 //! worst direction decides.
 
+use super::free_space::seen_through;
 use crate::align::Alignment;
+use crate::rigid::Rigid;
 use crate::surface::{Surface, evenly};
 use fossor_core::prelude::*;
 use nalgebra::Matrix3;
@@ -22,6 +24,8 @@ const UNSEEN: f32 = 0.5;
 const DOUBT: f32 = 0.005;
 const LEAST_OVERLAP: f32 = 0.4;
 const LEAST_INLIERS: f32 = 0.1;
+/// The most points in the other cloud's free space, for each inlier. Things move, so some always are.
+const MOST_CONFLICTS: f32 = 0.15;
 
 #[derive(Default)]
 pub(super) struct Agreement {
@@ -29,11 +33,13 @@ pub(super) struct Agreement {
     inliers: f32,
     rmse_m: f32,
     overlap: f32,
+    /// The larger share of either cloud that the other saw through.
+    conflicts: f32,
 }
 
 impl Agreement {
     pub fn of(target: &Surface, source: &Surface, target_from_source: &Pose) -> Self {
-        let (pose, spacing_m) = (target_from_source.cast(), target.spacing_m.max(source.spacing_m));
+        let (pose, spacing_m) = (Rigid::of(target_from_source), target.spacing_m.max(source.spacing_m));
         let mut sample = evenly(&source.surfels, SAMPLE);
         sample.retain(|surfel| surfel.has_normal());
         sample.iter_mut().for_each(|surfel| *surfel = surfel.moved(&pose));
@@ -58,6 +64,11 @@ impl Agreement {
         Self {
             matched: sums.matched / count,
             inliers: sums.inliers / count,
+            conflicts: seen_through(target, source, target_from_source).max(seen_through(
+                source,
+                target,
+                &target_from_source.inverse(),
+            )),
             rmse_m: (sums.rmse_m / sums.inliers.max(1.0)).sqrt(),
             overlap: if sums.inliers > 0.0 { shares.min().clamp(0.0, 1.0) } else { 0.0 },
         }
@@ -65,11 +76,13 @@ impl Agreement {
 
     /// Ranks poses of the same two clouds.
     pub fn score(&self) -> f32 {
-        self.overlap * self.inliers
+        self.overlap * (self.inliers - self.conflicts)
     }
 
     fn is_enough(&self) -> bool {
-        self.overlap >= LEAST_OVERLAP && self.inliers >= LEAST_INLIERS
+        self.overlap >= LEAST_OVERLAP
+            && self.inliers >= LEAST_INLIERS
+            && self.conflicts <= MOST_CONFLICTS * self.inliers
     }
 }
 
@@ -79,13 +92,14 @@ pub(super) fn judged(found: Alignment, target: &Surface, source: &Surface) -> Al
     // The source may be far larger than the target.
     let backward = (!forward.is_enough()).then(|| Agreement::of(source, target, &found.target_from_source.inverse()));
     let best = backward.as_ref().filter(|it| it.is_enough()).unwrap_or(&forward);
-    let Agreement { matched, inliers, rmse_m, .. } = forward;
+    let Agreement { matched, inliers, rmse_m, conflicts, .. } = forward;
     Alignment {
         converged: found.converged && best.is_enough(),
         matched,
         inliers,
         rmse_m,
         overlap: best.overlap,
+        conflicts,
         ..found
     }
 }

@@ -25,17 +25,21 @@ impl Cue {
     }
 
     /// The value and its slopes between four pixels; NaN outside the image.
-    #[inline]
+    #[inline(always)]
     pub fn at(&self, [column, row]: [f32; 2]) -> [f32; 3] {
-        let ([x, y], [width, height]) = ([column, row].map(floor_to_int), self.size);
+        let ([x, y], [width, height]) = ([floor_to_int(column), floor_to_int(row)], self.size);
         let left = if self.wraps && x < 0 { width - 1 } else { x as usize };
         let right = if self.wraps && left + 1 == width { 0 } else { left.wrapping_add(1) };
         if left >= width || right >= width || y as usize >= height - 1 {
             return [f32::NAN; 3];
         }
         let (top, across, down) = (y as usize * width, column - x as f32, row - y as f32);
-        let [a, b, c, d] = [top + left, top + right, top + width + left, top + width + right].map(|at| self.texels[at]);
-        let blend = |from: f32, to: f32, share: f32| from + (to - from) * share;
-        std::array::from_fn(|part| blend(blend(a[part], b[part], across), blend(c[part], d[part], across), down))
+        let (a, b) = (&self.texels[top + left], &self.texels[top + right]);
+        let (c, d) = (&self.texels[top + width + left], &self.texels[top + width + right]);
+        let blend = |part: usize| {
+            let (upper, lower) = (a[part] + (b[part] - a[part]) * across, c[part] + (d[part] - c[part]) * across);
+            upper + (lower - upper) * down
+        };
+        [blend(0), blend(1), blend(2)]
     }
 }

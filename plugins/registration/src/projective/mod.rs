@@ -1,7 +1,9 @@
 //! Registration by projection: a model's points are projected into a frame's image, and meet their
 //! partners there with no search. Cameras and lidars differ only in their lens.
 
+mod contrast;
 mod cue;
+mod lens;
 mod model;
 mod picture;
 mod sight;
@@ -12,6 +14,7 @@ pub(crate) use picture::Picture;
 pub(crate) use sight::{Sight, Sighting};
 
 use crate::align::Alignment;
+use crate::rigid::{Rigid, turn};
 use crate::surface::Surfel;
 use fossor_core::geometry::{Lens, Normal};
 use fossor_core::prelude::*;
@@ -24,13 +27,16 @@ pub(crate) const LEVELS: usize = 3;
 pub(crate) struct View {
     pub lens: Lens,
     pub size: [usize; 2],
-    /// Where the sensor is, and what turns directions into its frame.
+    /// Where the sensor is, and what turns directions into its frame and back.
     pub origin: Point,
     pub to_sensor: Matrix3<f32>,
+    pub to_base: Matrix3<f32>,
     /// Each pixel's; without a normal where there is nothing to align to.
     pub surfels: Vec<Surfel>,
     /// Brightness, if the sensor gives any.
     pub shade: Option<Cue>,
+    /// How many times more than usual the brightness deviates.
+    pub distrust: f32,
     /// The images that a method has added.
     pub cues: Vec<Cue>,
 }
@@ -40,19 +46,17 @@ pub(crate) type Pyramid = Vec<View>;
 
 impl View {
     pub fn new(picture: &Picture, normals: Vec<Option<Normal>>, base_from_sensor: &Pose) -> Self {
-        let (grid, mount) = (&picture.grid, base_from_sensor.cast::<f32>());
-        let (to_base, origin) = (mount.rotation.to_rotation_matrix().into_inner(), mount.translation.vector);
-        let surfel = |(&point, normal)| {
-            let surfel = Surfel::new(point, normal);
-            Surfel { point: to_base * point + origin, normal: to_base * surfel.normal, ..surfel }
-        };
+        let (grid, mount) = (&picture.grid, Rigid::of(base_from_sensor));
+        let surfel = |(&point, normal)| Surfel::new(point, normal).moved(&mount);
         Self {
             lens: picture.lens.clone(),
             size: grid.size,
-            origin,
-            to_sensor: to_base.transpose(),
+            origin: mount.translation,
+            to_sensor: mount.rotation.transpose(),
+            to_base: mount.rotation,
             surfels: grid.points.iter().zip(normals).map(surfel).collect(),
             shade: (!picture.shades.is_empty()).then(|| Cue::new(grid, &picture.shades)),
+            distrust: 1.0,
             cues: Vec::new(),
         }
     }
@@ -72,9 +76,9 @@ impl View {
     }
 
     /// Where in the image a point of the base frame appears, and the nearest pixel.
-    #[inline]
+    #[inline(always)]
     pub fn locate(&self, point: &Point) -> Option<([f32; 2], usize)> {
-        picture::locate(&self.lens, self.size, &(self.to_sensor * (point - self.origin)))
+        picture::locate(&self.lens, self.size, &turn(&self.to_sensor, &(point - self.origin)))
     }
 }
 
@@ -83,14 +87,19 @@ pub(crate) trait Matcher: Send + Sync + 'static {
     /// The width at which a camera's image is used.
     fn width_px(&self) -> usize;
 
+    /// How many model points are used for each pixel.
+    fn density(&self) -> f32 {
+        1.0
+    }
+
     fn uses_shades(&self) -> bool {
         false
     }
 
     fn views(&self, picture: Picture, base_from_sensor: &Pose) -> Pyramid;
 
-    /// Finds `base_from_model` for all sensors of a `rig` in one solve.
-    fn matched(&self, rig: &[Pyramid], model: &[Speck], guess: &Pose) -> Alignment;
+    /// Finds `base_from_model` for all sensors of a `rig` in one solve, and its covariance if asked to `calibrate`.
+    fn matched(&self, rig: &[Pyramid], model: &[Speck], guess: &Pose, calibrate: bool) -> Alignment;
 
     /// Finds `target_from_source`.
     fn pair(&self, target: &Scan, source: &Scan, guess: &Pose) -> Alignment {
@@ -101,6 +110,6 @@ pub(crate) trait Matcher: Send + Sync + 'static {
         let (target, source) = rayon::join(|| views(target), || views(source));
         let mut model = Model::default();
         model.merge(&source, &Pose::identity());
-        self.matched(&[target], model.specks(), guess)
+        self.matched(&[target], model.specks(), guess, true)
     }
 }

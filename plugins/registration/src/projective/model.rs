@@ -5,9 +5,11 @@
 //! brightness stays in place. The thesis clears only the front layer a frame; all are cleared here.
 
 use super::{LEVELS, Pyramid, View};
-use crate::surface::Surfel;
+use crate::rigid::Rigid;
+use crate::surface::{Surfel, picks};
 use fossor_core::geometry::DepthNoise;
 use fossor_core::prelude::*;
+use rayon::prelude::*;
 
 /// Depths agree within this, or within three deviations if that is more.
 const AGREEING_M: f32 = 0.05;
@@ -18,6 +20,16 @@ const SHADE_WEIGHT: f32 = 10.0;
 const CROWD: u8 = 2;
 /// The model holds so many points for each pixel of a frame. Those that were seen longest ago go first.
 const ROOM: usize = 6;
+/// So many points tell which share of the model is in view.
+const PROBES: usize = 500;
+
+/// What a frame says about a point of the model.
+enum Fate {
+    Unseen,
+    SeenThrough,
+    /// By this pixel.
+    Confirmed(u32),
+}
 
 /// A point of a model.
 #[derive(Clone, Copy)]
@@ -38,6 +50,7 @@ pub(crate) struct Model {
 }
 
 /// The brightness of each level at a place in the finest.
+#[inline]
 fn shades(views: &Pyramid, at: [f32; 2]) -> [f32; LEVELS] {
     let shade = |view: &View| {
         let scaled = |axis: usize| (at[axis] + 0.5) * (view.size[axis] as f32 / views[0].size[axis] as f32) - 0.5;
@@ -51,57 +64,62 @@ impl Model {
         &self.specks
     }
 
-    /// The points that some sensor of a rig could see from about `model_from_base`, in that base frame.
-    pub fn near_view(&self, rig: &[Pyramid], model_from_base: &Pose) -> Vec<Speck> {
-        let base_from_model = model_from_base.inverse().cast();
+    /// About `wanted` of the points that a rig could see from near `model_from_base`, in that base frame.
+    pub fn near_view(&self, rig: &[Pyramid], model_from_base: &Pose, wanted: usize) -> Vec<Speck> {
+        let base_from_model = Rigid::of(&model_from_base.inverse());
         let in_view = |speck: &Speck| {
             let surfel = speck.surfel.moved(&base_from_model);
             let sees = |views: &Pyramid| {
                 let (view, ray) = (&views[0], surfel.point - views[0].origin);
                 // Pulled towards the camera's axis, which widens the view.
-                let widened = surfel.point + view.to_sensor.row(2).transpose() * (0.15 * ray.norm());
-                surfel.normal.dot(&ray) < 0.0 && (!view.is_camera() || view.locate(&widened).is_some())
+                let widened = || surfel.point + view.to_base.column(2) * (0.15 * ray.norm());
+                surfel.normal.dot(&ray) < 0.0 && (!view.is_camera() || view.locate(&widened()).is_some())
             };
             rig.iter().any(sees).then_some(Speck { surfel, ..*speck })
         };
-        self.specks.iter().filter_map(in_view).collect()
+        let some = |count: usize| picks(self.specks.len(), count).filter_map(|pick| in_view(&self.specks[pick]));
+        some(wanted * self.specks.len().min(PROBES) / some(PROBES).count().max(1)).collect()
     }
 
     /// Takes in one sensor's frame.
     pub fn merge(&mut self, views: &Pyramid, model_from_base: &Pose) {
-        let (view, there, here) = (&views[0], model_from_base.cast::<f32>(), model_from_base.inverse().cast::<f32>());
+        let (view, there, here) = (&views[0], Rigid::of(model_from_base), Rigid::of(&model_from_base.inverse()));
         // A lidar's pixels are large, so a surface changes its range much within one.
         let noise = if view.is_camera() { DepthNoise::Holzer } else { DepthNoise::Constant(0.05) };
-        let mut crowds = vec![0u8; view.surfels.len()];
         self.merges += 1;
-        self.specks.retain_mut(|speck| {
-            let ours = speck.surfel.moved(&here);
-            let Some((at, pixel)) = view.locate(&ours.point) else { return true };
-            let (theirs, ray) = (&view.surfels[pixel], ours.point - view.origin);
-            if !theirs.has_normal() || ours.normal.dot(&ray) > 0.0 {
-                return true;
+        let compare = |speck: &mut Speck| {
+            let point = here.carry(&speck.surfel.point);
+            let Some((at, pixel)) = view.locate(&point) else { return Fate::Unseen };
+            let (theirs, ray) = (&view.surfels[pixel], point - view.origin);
+            if !theirs.has_normal() || here.turn(&speck.surfel.normal).dot(&ray) > 0.0 {
+                return Fate::Unseen;
             }
-            let (range, gap) = (ray.norm(), theirs.normal.dot(&(theirs.point - ours.point)));
+            let (range, gap) = (ray.norm(), theirs.normal.dot(&(theirs.point - point)));
             let (beyond, tolerance) =
                 ((theirs.point - view.origin).norm() - range, AGREEING_M.max(3.0 * noise.sigma_m(range)));
             if gap.abs() > tolerance || beyond.abs() > 4.0 * tolerance {
-                return beyond < 0.0;
+                return if beyond < 0.0 { Fate::Unseen } else { Fate::SeenThrough };
             }
-            crowds[pixel] = crowds[pixel].saturating_add(1);
-            let share = (speck.weight + 1.0).recip();
-            let normal =
-                (ours.normal + (theirs.normal - ours.normal) * share).try_normalize(1e-6).unwrap_or(theirs.normal);
-            // Only the change is carried back, so that rounding cannot walk a point away.
-            speck.surfel.point += there.rotation * (theirs.normal * (gap * share));
-            speck.surfel.normal = there.rotation * normal;
-            speck.surfel.curvature += (theirs.curvature - ours.curvature) * share;
+            let (share, normal, ours) = ((speck.weight + 1.0).recip(), there.turn(&theirs.normal), &mut speck.surfel);
+            ours.point += normal * (gap * share);
+            ours.normal = (ours.normal + (normal - ours.normal) * share).try_normalize(1e-6).unwrap_or(normal);
+            ours.curvature += (theirs.curvature - ours.curvature) * share;
             if view.shade.is_some() {
                 for (old, new) in speck.shades.iter_mut().zip(shades(views, at)).filter(|(_, new)| !new.is_nan()) {
                     *old = if old.is_nan() { new } else { *old + (new - *old) * share.max(SHADE_WEIGHT.recip()) };
                 }
             }
             (speck.weight, speck.seen) = ((speck.weight + 1.0).min(MOST_WEIGHT), self.merges);
-            crowds[pixel] <= CROWD
+            Fate::Confirmed(pixel as u32)
+        };
+        let fates: Vec<Fate> = self.specks.par_iter_mut().with_min_len(2048).map(compare).collect();
+        let (mut crowds, mut fates) = (vec![0u8; view.surfels.len()], fates.into_iter());
+        self.specks.retain(|_| match fates.next() {
+            Some(Fate::Confirmed(pixel)) => {
+                crowds[pixel as usize] = crowds[pixel as usize].saturating_add(1);
+                crowds[pixel as usize] <= CROWD
+            }
+            fate => matches!(fate, Some(Fate::Unseen)),
         });
         for (surfel, _) in view.surfels.iter().zip(crowds).filter(|(surfel, crowd)| *crowd == 0 && surfel.has_normal())
         {

@@ -1,7 +1,7 @@
 //! Any scan as a small image of points and brightness, in its sensor's frame.
 
 use crate::surface::evenly;
-use fossor_core::geometry::{Lens, Pinhole, PointGrid, Projection};
+use fossor_core::geometry::{Lens, PointGrid, Projection};
 use fossor_core::prelude::*;
 use fossor_core::sensing::DepthFrame;
 use rayon::prelude::*;
@@ -10,8 +10,6 @@ use rayon::prelude::*;
 const LAYER: f32 = 1.1;
 /// A lidar's image has so many times the columns of a camera's, as it sees so much more.
 const LIDAR_WIDTHS: usize = 4;
-/// An unorganised cloud is a camera's if all of it lies within this slope of the z axis.
-const WIDEST_SLOPE: f32 = 2.0;
 
 pub(crate) struct Picture {
     pub lens: Lens,
@@ -21,11 +19,11 @@ pub(crate) struct Picture {
 }
 
 /// Where in an image a point of its sensor's frame appears, and the nearest pixel.
-#[inline]
+#[inline(always)]
 pub(super) fn locate(lens: &Lens, [width, height]: [usize; 2], point: &Point) -> Option<([f32; 2], usize)> {
     // Spelt out, so that a camera's projection is inlined.
     let at = if let Lens::Pinhole(camera) = lens { camera.project(point) } else { lens.project(point) }?;
-    let [column, row] = at.map(|it| it + 0.5);
+    let (column, row) = (at[0] + 0.5, at[1] + 0.5);
     (column >= 0.0 && row >= 0.0 && column < width as f32 && row < height as f32)
         .then(|| (at, row as i32 as usize * width + column as i32 as usize))
 }
@@ -36,27 +34,7 @@ fn brightness([red, green, blue]: [u8; 3]) -> u32 {
 
 const WHITE: f32 = 4.0 * 255.0;
 
-/// A camera that sees an unorganised cloud with about one point a pixel, if the cloud looks like a camera's.
-fn virtual_camera(cloud: &Cloud) -> Option<Pinhole> {
-    let (mut low, mut high) = (Point::repeat(f32::MAX), Point::repeat(f32::MIN));
-    for point in cloud.sample(5000) {
-        let slopes = Some(point / point.z).filter(|it| point.z > 0.0 && it.xy().amax() < WIDEST_SLOPE)?;
-        (low, high) = (low.inf(&slopes), high.sup(&slopes));
-    }
-    let (low, span) = (low.cast::<f64>(), (high - low).map(|it| it.max(0.01)).cast::<f64>());
-    let focal = (cloud.len() as f64 / (span.x * span.y)).sqrt() / 1.5;
-    let size = [span.x, span.y].map(|span| (span * focal) as usize + 2);
-    Some(Pinhole::new(size, [focal, focal, -low.x * focal, -low.y * focal]))
-}
-
 impl Picture {
-    /// The lens of the sensor that took a scan.
-    pub fn lens_of(scan: &Scan) -> Lens {
-        let found = || Pinhole::fit(scan.cloud()).or_else(|| virtual_camera(scan.cloud()));
-        let camera = scan.depth().map(|frame| frame.camera).or_else(found);
-        camera.map_or_else(|| scan.range_image().lens.clone(), Lens::Pinhole)
-    }
-
     /// The picture of a scan, about `width_px` wide for a camera. `points` stand in for the scan's own.
     pub fn of(scan: &Scan, points: Option<&[Point]>, lens: &Lens, width_px: usize, with_shades: bool) -> Self {
         let factor = (lens.size()[0] / width_px).clamp(1, lens.size()[1].max(1));

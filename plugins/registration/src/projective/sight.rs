@@ -2,7 +2,9 @@
 
 use super::{Cue, Pyramid, Speck, View};
 use crate::align::{Association, Moved, Row, SourcePoint};
-use crate::surface::{Pair, evenly};
+use crate::rigid::{Rigid, turn};
+use crate::surface::{FLAT, Pair, evenly};
+use fossor_core::geometry::{Lens, Projection};
 use fossor_core::prelude::*;
 
 /// A model point and the pixel that it falls in.
@@ -18,8 +20,11 @@ impl Sighting<'_> {
     /// How the column and the row change as the point moves in the base frame.
     #[inline]
     pub fn gradients(&self, moved: &Moved) -> [Point; 2] {
-        let gradients = self.view.lens.gradients(&(self.view.to_sensor * (moved.point - self.view.origin)));
-        gradients.map(|gradient| self.view.to_sensor.tr_mul(&gradient))
+        let View { lens, origin, to_sensor, to_base, .. } = self.view;
+        let point = turn(to_sensor, &(moved.point - origin));
+        let [across, down] =
+            if let Lens::Pinhole(camera) = lens { camera.gradients(&point) } else { lens.gradients(&point) };
+        [turn(to_base, &across), turn(to_base, &down)]
     }
 
     /// The row that compares an image with the value `expected` there, unless the image has a hole.
@@ -45,7 +50,7 @@ impl Sighting<'_> {
 pub(crate) struct Sight<'a> {
     views: Vec<&'a View>,
     specks: &'a [Speck],
-    /// How far apart partners may be, and the least cosine between their normals.
+    /// How far apart partners may be, and the least cosine between their normals, which is not negative.
     pub gate_m: f32,
     pub least_cosine: f32,
     /// The most by which the logarithms of their curvatures may differ.
@@ -92,9 +97,9 @@ impl<'a> Association for Sight<'a> {
         let Some(left) = self.renderings.checked_sub(1) else { return };
         self.renderings = left;
         self.hidden.fill(true);
-        let pose = base_from_model.cast::<f32>();
+        let pose = Rigid::of(base_from_model);
         for view in &self.views {
-            let moved = source.iter().map(|(point, _)| pose.rotation * point + pose.translation.vector);
+            let moved = source.iter().map(|(point, _)| pose.carry(point));
             self.places.clear();
             self.places.extend(moved.map(|point| Some((view.locate(&point)?.1, (point - view.origin).norm()))));
             self.nearest.clear();
@@ -109,19 +114,21 @@ impl<'a> Association for Sight<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn partner(&self, moved: &Moved) -> Option<Sighting<'a>> {
         let speck = self.specks.get(moved.index).filter(|_| !self.hidden[moved.index])?;
-        self.views.iter().find_map(|&view| {
-            let (at, pixel) = view.locate(&moved.point)?;
+        for &view in &self.views {
+            let Some((at, pixel)) = view.locate(&moved.point) else { continue };
             let pair = Pair::new(view.surfels[pixel], &speck.surfel, moved);
             // Curvatures are floored, or those of perfect planes would have any ratio.
-            let unlike = || (pair.target.curvature.max(0.02) / speck.surfel.curvature.max(0.02)).ln().abs();
-            let is_like = pair.target.has_normal()
-                && pair.normal.dot(&pair.target.normal) > self.least_cosine
+            let unlike = || (pair.target.curvature.max(FLAT) / speck.surfel.curvature.max(FLAT)).ln().abs();
+            if pair.normal.dot(&pair.target.normal) > self.least_cosine
                 && (moved.point - pair.target.point).norm_squared() < self.gate_m * self.gate_m
-                && (self.curvature_gate.is_infinite() || unlike() < self.curvature_gate);
-            is_like.then_some(Sighting { pair, speck, view, at })
-        })
+                && (self.curvature_gate.is_infinite() || unlike() < self.curvature_gate)
+            {
+                return Some(Sighting { pair, speck, view, at });
+            }
+        }
+        None
     }
 }

@@ -2,6 +2,7 @@
 
 use super::Surfel;
 use crate::align::{Cost, Moved, Row};
+use crate::rigid::turn;
 use fossor_core::Point;
 
 /// A flat surface's variance across itself, as a share of that along it.
@@ -21,7 +22,7 @@ pub struct Pair {
 impl Pair {
     #[inline]
     pub(crate) fn new(target: Surfel, source: &Surfel, moved: &Moved) -> Self {
-        Self { target, normal: moved.rotation * source.normal }
+        Self { target, normal: turn(moved.rotation, &source.normal) }
     }
 
     /// The distance from the partner along `direction`, which is scaled by one over its deviation.

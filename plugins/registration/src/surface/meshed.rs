@@ -2,6 +2,7 @@
 //! however far apart those are, where a point's nearest neighbours all lie on its own line.
 
 use super::{Surface, Surfel, voxel_for};
+use crate::pairwise::icp::VOXELS;
 use crate::projective::Picture;
 use fossor_core::geometry::{DepthNoise, EdgeLimits, GridMesh, Lens, PointGrid};
 use fossor_core::prelude::*;
@@ -19,7 +20,10 @@ pub(crate) struct Meshing {
     pub rings: usize,
 }
 
-fn scanner_grid(scan: &Scan) -> PointGrid {
+fn scanner_grid(scan: &Scan, lens: &Lens) -> PointGrid {
+    if scan.cloud().shape[1] < 2 && *lens != scan.range_image().lens {
+        return Picture::of(scan, None, lens, CAMERA_COLUMNS, false).grid;
+    }
     let grid = |step| {
         // A scanner's lines are meshed as stored, unless they are a spinning lidar's, which close.
         let is_swept = |stored: &PointGrid| !stored.size.contains(&scan.range_image().size()[1]);
@@ -47,14 +51,18 @@ impl Meshing {
         } else {
             let mut limits = EdgeLimits::scanner();
             limits.stretch = self.stretch;
-            GridMesh::new(scanner_grid(scan), &limits)
+            GridMesh::new(scanner_grid(scan, &lens), &limits)
         };
         let surfel = |(pixel, normal): (usize, &Option<_>)| {
             let surfel = Surfel::new(mesh.grid.points[pixel], Some((*normal)?));
             Some(Surfel { is_boundary: mesh.is_boundary(pixel), ..surfel })
         };
         let surfels: Vec<Surfel> = mesh.normals.iter().enumerate().filter_map(surfel).collect();
-        let spacing_m = voxel_for(&surfels.iter().map(|surfel| surfel.point).collect::<Vec<_>>(), 6000);
+        // A cloud that was not measured from its origin has no image to speak of.
+        if surfels.iter().filter(|surfel| !surfel.is_boundary).count() < scan.cloud().len().min(VOXELS) / 10 {
+            return Surface::thinned(&scan.cloud().points, voxel_for(&scan.cloud().points, VOXELS), 10);
+        }
+        let spacing_m = voxel_for(&surfels.iter().map(|surfel| surfel.point).collect::<Vec<_>>(), VOXELS);
         Surface::new(surfels, spacing_m)
     }
 }

@@ -5,15 +5,15 @@ mod meshed;
 mod nearest;
 mod thinning;
 
-pub(crate) use costs::{Augmented, Pair, PlaneToPlane, RotationAware, ToPlane, ToPoint};
+pub(crate) use costs::{Augmented, FLAT, Pair, PlaneToPlane, RotationAware, ToPlane, ToPoint};
 pub(crate) use meshed::Meshing;
 pub(crate) use nearest::{Nearest, Screen, Screened};
-pub(crate) use thinning::{evenly, is_flat, spread_m, voxel_for, voxel_means};
+pub(crate) use thinning::{evenly, is_flat, picks, spread_m, voxel_for, voxel_means};
 
 use crate::align::SourcePoint;
+use crate::rigid::Rigid;
 use fossor_core::geometry::{KdTree, Neighbour, Normal, normals};
 use fossor_core::{Point, Pose};
-use nalgebra::Isometry3;
 
 /// A point with the surface around it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -39,13 +39,12 @@ impl Surfel {
 
     #[inline]
     pub(crate) fn has_normal(&self) -> bool {
-        self.normal != Point::zeros()
+        (self.normal.x != 0.0) | (self.normal.y != 0.0) | (self.normal.z != 0.0)
     }
 
     #[inline]
-    pub(crate) fn moved(&self, target_from_source: &Isometry3<f32>) -> Self {
-        let Isometry3 { rotation, translation } = target_from_source;
-        Self { point: rotation * self.point + translation.vector, normal: rotation * self.normal, ..*self }
+    pub(crate) fn moved(&self, pose: &Rigid) -> Self {
+        Self { point: pose.carry(&self.point), normal: pose.turn(&self.normal), ..*self }
     }
 }
 
@@ -71,10 +70,8 @@ impl Surface {
     /// One surfel for each voxel, with the plane of so many `neighbours`. The walls of a planar scan
     /// count as upright.
     pub fn thinned(points: &[Point], voxel_m: f32, neighbours: usize) -> Self {
-        let is_outline = |it: &Self| it.surfels.iter().filter(|it| it.has_normal()).count() * 5 > it.surfels.len();
         let planes = |points: &[Point], tree: &KdTree| normals::of_neighbours(points, tree, neighbours, f32::INFINITY);
-        let outline = is_flat(points).then(|| Self::outline(points, voxel_m)).filter(is_outline);
-        outline.unwrap_or_else(|| Self::oriented(points, voxel_m, planes))
+        if is_planar_scan(points) { Self::outline(points, voxel_m) } else { Self::oriented(points, voxel_m, planes) }
     }
 
     /// The walls of a flat cloud.
@@ -101,8 +98,16 @@ impl Surface {
     }
 
     pub fn moved(&self, target_from_source: &Pose) -> Self {
-        let pose = target_from_source.cast();
+        let pose = Rigid::of(target_from_source);
         Self::new(self.surfels.iter().map(|surfel| surfel.moved(&pose)).collect(), self.spacing_m)
+    }
+}
+
+/// Whether a cloud is flat and made of lines, and is no filled plane.
+pub(crate) fn is_planar_scan(points: &[Point]) -> bool {
+    is_flat(points) && {
+        let surfels = Surface::outline(points, spread_m(points).1 / 30.0).surfels;
+        surfels.iter().filter(|surfel| surfel.has_normal()).count() * 4 > surfels.len()
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::{Pair, Surface, Surfel};
 use crate::align::{Association, Moved, SourcePoint};
+use crate::rigid::Rigid;
 use fossor_core::geometry::Neighbour;
 use fossor_core::{Point, Pose};
 use rayon::prelude::*;
@@ -55,7 +56,7 @@ impl Association for Screened<'_> {
     type Partner = Pair;
 
     fn prepare(&mut self, source: &[SourcePoint], target_from_source: &Pose) {
-        let (pose, count) = (target_from_source.cast::<f32>(), self.source.len().max(1));
+        let (pose, count) = (Rigid::of(target_from_source), self.source.len().max(1));
         let nearest = |index: usize| {
             let (target, moved) = (self.targets[index / count], self.source[index % count].moved(&pose));
             target.tree.nearest(&moved.point, self.screen.gate_m).filter(|found| {

@@ -3,14 +3,18 @@
 use fossor_core::Point;
 use fossor_core::geometry::{VoxelMeans, voxel_sample};
 
-/// At most so many of some items, evenly spread. The steps are irregular, so that they cannot fall
-/// in with the rows of a scan.
+/// At most so many indices below `count`, evenly spread. The steps are irregular, so that they cannot
+/// fall in with the rows of a scan.
+pub(crate) fn picks(count: usize, most: usize) -> impl Iterator<Item = usize> {
+    // In 32.32 fixed point.
+    let step = ((count as u64) << 32) / count.min(most).max(1) as u64;
+    let jitter = move |pick: u64| (u64::from((pick as u32).wrapping_mul(0x9e37_79b9)) * (step >> 32)) >> 32;
+    (0..count.min(most) as u64).map(move |pick| (((pick * step) >> 32) + jitter(pick)) as usize)
+}
+
+/// The items of [`picks`].
 pub(crate) fn evenly<T: Copy>(items: &[T], most: usize) -> Vec<T> {
-    if items.len() <= most {
-        return items.to_vec();
-    }
-    let jitter = |pick: usize| (pick as u32).wrapping_mul(0x9e37_79b9) as usize * items.len() >> 32;
-    (0..most).map(|pick| items[(pick * items.len() + jitter(pick)) / most]).collect()
+    picks(items.len(), most).map(|pick| items[pick]).collect()
 }
 
 pub(crate) fn voxel_means(points: &[Point], voxel_m: f32) -> Vec<Point> {

@@ -23,8 +23,8 @@ use nalgebra::{UnitQuaternion, Vector3};
 /// velocity becomes known, and takes in all of so many after those.
 const RESTARTS: usize = 2;
 const FILLING: usize = 5;
-/// A start that was given as tilted is kept until gravity is known this well.
-const CERTAIN_DEG: f64 = 0.7;
+/// A start that was given as tilted is kept until gravity is known this well, or clearly contradicts it.
+const CERTAIN_DEG: f64 = 0.12;
 
 settings! {
     /// Settings of [`Inertial`].
@@ -49,8 +49,10 @@ pub struct Inertial {
     filter: Option<Filter>,
     map: Option<LocalMap>,
     odom_from_map: Pose,
-    /// Whether the start pose said which way is up.
-    was_tilted: bool,
+    /// The base at the first frame.
+    start: Option<StampedPose>,
+    /// Whether the start pose still has the say on which way is up.
+    trusts_start: bool,
     frames: usize,
     /// A fading count of the frames that contradicted the IMU.
     contradictions: f32,
@@ -79,14 +81,24 @@ fn path(state: &State, samples: &Samples, stamp: Stamp, [first_s, last_s]: [f64;
 impl Inertial {
     /// An odometry that has seen nothing yet.
     pub fn new(settings: InertialSettings, journal: Journal) -> Self {
-        let (filter, map, odom_from_map) = Default::default();
-        Self { settings, journal, filter, map, odom_from_map, was_tilted: false, frames: 0, contradictions: 0.0 }
+        let (filter, map, odom_from_map, start) = Default::default();
+        Self {
+            settings,
+            journal,
+            filter,
+            map,
+            odom_from_map,
+            start,
+            trusts_start: false,
+            frames: 0,
+            contradictions: 0.0,
+        }
     }
 
     fn begin(&mut self, frame: &Frame, samples: &Samples) -> Filter {
         let map_from_imu = frame.previous.pose * samples.base_from_imu;
         let felt = samples.mean_force(frame.stamp).filter(|force| force.norm() > 0.1 * GRAVITY);
-        self.was_tilted = (frame.previous.pose.rotation * Vector3::z()).xy().norm() > 1e-3;
+        self.trusts_start = (frame.previous.pose.rotation * Vector3::z()).xy().norm() > 1e-3;
         Filter::new(frame.stamp, map_from_imu, felt.map_or(-Vector3::z(), |force| map_from_imu.rotation * -force))
     }
 
@@ -125,7 +137,7 @@ impl Inertial {
         let found = self.register(filter, &map, &points);
         if found.inliers < LEAST_INLIERS {
             self.contradictions += 0.2;
-            self.map = (!map.recovery.gives_up(&self.journal)).then_some(map);
+            self.map = (!map.gives_up(false, &self.journal)).then_some(map);
             return Tracking::Lost;
         }
         let before = filter.state.velocity;
@@ -148,8 +160,9 @@ impl Inertial {
 
     /// Turns `odom_from_map` about the base until gravity points down.
     fn level(&mut self, filter: &Filter, map_from_base: &Pose) {
-        if self.settings.level && (!self.was_tilted || filter.tilt_sigma() < CERTAIN_DEG.to_radians()) {
-            let down = self.odom_from_map.rotation * filter.state.gravity;
+        let (down, sigma) = (self.odom_from_map.rotation * filter.state.gravity, filter.tilt_sigma());
+        self.trusts_start &= sigma > CERTAIN_DEG.to_radians() && down.angle(&-Vector3::z()) < 4.0 * sigma;
+        if self.settings.level && !self.trusts_start {
             let upside_down = UnitQuaternion::from_axis_angle(&Vector3::x_axis(), std::f64::consts::PI);
             let turn = UnitQuaternion::rotation_between(&down, &-Vector3::z()).unwrap_or(upside_down);
             let pivot = (self.odom_from_map * map_from_base).translation.vector;
@@ -188,6 +201,14 @@ impl Odometry for Inertial {
         let map_from_base = base_at(0.0);
         let points =
             frame.scan.map(|scan| deskew(scan, &frame.base_from_sensor, |it| map_from_base.inv_mul(&base_at(it))));
+        // The first scan fixed the map at its middle. Only now is it known where it began.
+        let start = self.start.get_or_insert(StampedPose::new(frame.stamp, frame.previous.pose));
+        if self.frames == 1 && tracking != Tracking::Lost {
+            let map_from_start =
+                path(&filter.state, samples, start.stamp, [0.0; 2])(0.0) * samples.base_from_imu.inverse();
+            self.odom_from_map.translation.vector +=
+                start.pose.translation.vector - (self.odom_from_map * map_from_start).translation.vector;
+        }
         self.level(&filter, &map_from_base);
         self.filter = Some(filter);
         Estimate { odom_from_base: self.odom_from_map * map_from_base, tracking, points }

@@ -6,17 +6,22 @@
 //! sensors of one kind are registered as one.
 
 mod plumb;
+mod unskew;
 
-use super::local_map::{Extent, LEAST_INLIERS, LEAST_POINTS, LocalMap};
+use super::local_map::{Extent, LEAST_INLIERS, LEAST_POINTS, LocalMap, beats};
 use super::scale::Scale;
 use super::sweeps::{Coasting, Sparse, Sweeps, velocity};
 use super::{DeadReckoning, Estimate, Frame, Motion, Odometry, Tracking};
-use crate::align::Alignment;
 use fossor_core::prelude::*;
 use plumb::Plumb;
+use unskew::{Attempt, later};
 
 /// A scan is deskewed again if its new velocity would move the ends of its sweep by so many cells.
 const SKEW_CELLS: f64 = 0.25;
+/// How often a sweep's velocity is improved from its halves.
+const HALVINGS: usize = 3;
+/// A slower turn, in radians a second, is not worth a second guess.
+const SLOW_TURN: f64 = 0.2;
 
 settings! {
     /// Settings of [`ScanToMap`].
@@ -47,13 +52,8 @@ pub struct ScanToMap {
     plumb: Plumb,
 }
 
-fn straight(scans: &Sparse, sweeps: &Sweeps) -> Vec<Point> {
-    scans.points(|seconds| sweeps.motion(scans.stamp, seconds))
-}
-
 fn middle(scans: &Sparse, sweeps: &Sweeps, odom_from_base: &Pose) -> StampedPose {
-    let seconds = if sweeps.deskew { scans.sweep_s()[0] } else { 0.0 };
-    StampedPose::new(scans.stamp.plus_seconds(seconds), odom_from_base * sweeps.motion(scans.stamp, seconds))
+    later(scans, sweeps, odom_from_base, scans.sweep_s()[0])
 }
 
 impl ScanToMap {
@@ -67,56 +67,73 @@ impl ScanToMap {
         self.map = Some(LocalMap::new(scale, extent, points, odom_from_base));
     }
 
-    /// Deskews and registers a frame again, if its motion was only assumed and has turned out otherwise.
-    fn straighten(
-        &mut self,
-        scans: &Sparse,
-        scale: &Scale,
-        sweeps: &mut Sweeps,
-        found: &Alignment,
-    ) -> Option<(Vec<Point>, Alignment)> {
-        let halfway = middle(scans, sweeps, &found.target_from_source);
-        let revised = Sweeps { velocity: velocity(&self.coasting.middle?, &halfway)?, ..*sweeps };
-        let [before, after] = [&*sweeps, &revised].map(|sweeps| sweeps.motion(scans.stamp, -scans.sweep_s()[1]));
+    /// Deskews and registers a frame again, if the way from the last one shows another velocity than was assumed.
+    fn straighten<'a>(&mut self, scans: &Sparse, scale: &Scale, first: &Attempt<'a>) -> Option<Attempt<'a>> {
+        let (last, length_s) = (self.coasting.middle?, scans.sweep_s()[1]);
+        let halfway = middle(scans, &first.sweeps, &first.found.target_from_source);
+        let revised = Sweeps { velocity: velocity(&last, &halfway)?, ..first.sweeps };
+        let [before, after] = [&first.sweeps, &revised].map(|sweeps| sweeps.motion(scans.stamp, -length_s));
         let change = before.inv_mul(&after);
         let skew_m = change.translation.vector.norm() + change.rotation.angle() * f64::from(scale.range_m);
         if skew_m < SKEW_CELLS * f64::from(self.map.as_ref()?.cell_m()) {
             return None;
         }
-        *sweeps = revised;
-        let mut guess = halfway.pose * middle(scans, sweeps, &Pose::identity()).pose.inverse();
         if let Some((founder, at)) = self.founder.take() {
-            self.found_map(scale, &straight(&founder, sweeps), &at);
-            self.coasting.middle = Some(middle(&founder, sweeps, &at));
-            guess = found.target_from_source;
+            self.found_map(scale, &revised.all_points(&founder), &at);
+            self.coasting.middle = Some(middle(&founder, &revised, &at));
+            return Some(Attempt::new(self.map.as_ref()?, scans, revised, &first.found.target_from_source, true));
         }
-        let points = straight(scans, sweeps);
-        let found = self.map.as_ref()?.register(&points, &guess, true);
-        Some((points, found))
+        // After a gap, the mean velocity may say little about the sweep's.
+        let is_next = halfway.stamp.seconds_since(last.stamp) < 1.5 * length_s;
+        let second = first.through(self.map.as_ref()?, scans, revised.velocity, &halfway);
+        (is_next || second.found.quality() > first.found.quality()).then_some(second)
+    }
+
+    /// Tries other motions for a frame that no wheels have measured.
+    fn reconsider<'a>(&mut self, scans: &Sparse, scale: &Scale, mut best: Attempt<'a>) -> Option<Attempt<'a>> {
+        let (map, velocity) = (self.map.as_ref()?, best.sweeps.velocity);
+        if let Some(last) =
+            self.coasting.middle.filter(|_| map.is_suspect(&best.found) && velocity.angular.norm() > SLOW_TURN)
+        {
+            // The turn may have ended.
+            let sweeps = Sweeps { velocity: Twist { linear: velocity.linear, ..Twist::default() }, ..best.sweeps };
+            let guess = last.pose * sweeps.reckoning.between(last.stamp, scans.stamp, &sweeps.velocity).pose;
+            best = Some(Attempt::new(map, scans, sweeps, &guess, false))
+                .filter(|it| beats(&it.found, &best.found))
+                .unwrap_or(best);
+        }
+        if best.found.inliers >= LEAST_INLIERS {
+            best = self.straighten(scans, scale, &best).unwrap_or(best);
+        }
+        let map = self.map.as_ref()?;
+        for _ in 0..HALVINGS {
+            let may_be_skewed = best.sweeps.deskew && scans.sweep_s()[1] > 0.0 && map.is_doubtful(&best.found);
+            let Some(better) = may_be_skewed.then(|| best.by_halves(map, scans)).flatten() else { break };
+            best = better;
+        }
+        Some(best)
     }
 
     fn track(&mut self, scans: &Sparse, sweeps: &mut Sweeps, guess: &Motion) -> (Pose, Tracking) {
-        let (mut points, scale) = (straight(scans, sweeps), Scale::of(&scans.rays(), self.settings.cell_m));
-        if points.len() < LEAST_POINTS {
+        let scale = Scale::of(&scans.rays(), self.settings.cell_m);
+        if scans.len() < LEAST_POINTS {
             return (guess.pose, Tracking::Lost);
         }
-        let Some(map) = &mut self.map else {
-            self.found_map(&scale, &points, &guess.pose);
+        let Some(map) = &self.map else {
+            self.found_map(&scale, &sweeps.all_points(scans), &guess.pose);
             return (guess.pose, Tracking::Good);
         };
-        let mut found = map.register(&points, &guess.pose, guess.has_translation);
-        if found.inliers < LEAST_INLIERS {
-            if map.recovery.gives_up(&self.journal) {
+        let first = Attempt::new(map, scans, *sweeps, &guess.pose, guess.has_translation);
+        let best = if guess.has_translation { Some(first) } else { self.reconsider(scans, &scale, first) };
+        let Some(Attempt { sweeps: revised, points, found }) =
+            best.filter(|it| self.map.as_ref().is_some_and(|map| map.bears_out(&it.found)))
+        else {
+            if self.map.as_mut().is_some_and(|map| map.gives_up(guess.has_translation, &self.journal)) {
                 (self.map, self.founder) = (None, None);
             }
             return (guess.pose, Tracking::Lost);
-        }
-        if !guess.has_translation
-            && let Some(straightened) = self.straighten(scans, &scale, sweeps, &found)
-        {
-            (points, found) = straightened;
-        }
-        self.founder = None;
+        };
+        (*sweeps, self.founder) = (revised, None);
         self.map.iter_mut().for_each(|map| map.accept(&points, &found, &scale, &self.plumb.lean()));
         (found.target_from_source, Tracking::of(&found))
     }

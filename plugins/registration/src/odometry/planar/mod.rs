@@ -1,16 +1,20 @@
 //! Odometry for a scanner that sees one level plane: each scan is registered to the walls of the last
 //! few metres. Correlative matching stands by for when the guess was too far off.
 
+mod ray_order;
+
 use super::recovery::Recovery;
 use super::sweeps::Coasting;
-use super::{Estimate, Frame, Motion, Odometry, Tracking};
+use super::{Estimate, Frame, Motion, Odometry, Tracking, deskew};
 use crate::align::{Aligner, Alignment, Cauchy, Prior};
 use crate::pairwise::Correlative;
-use crate::pairwise::correlative::{flattened, level};
-use crate::surface::{Nearest, Surface, Surfel, ToPlane, bare};
+use crate::pairwise::correlative::{flattened, level, slice};
+use crate::rigid::Rigid;
+use crate::surface::{Nearest, Surface, Surfel, ToPlane, bare, is_flat};
 use fossor_core::geometry::Voxel;
 use fossor_core::prelude::*;
 use nalgebra::{Matrix6, Vector3, Vector6};
+use ray_order::RayOrder;
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
 
@@ -51,6 +55,7 @@ pub(super) struct Planar {
     coasting: Coasting,
     recovery: Recovery,
     inliers: f32,
+    order: RayOrder,
 }
 
 /// Whether a scanner on this mount looks along the floor.
@@ -60,8 +65,8 @@ pub(super) fn is_level(base_from_sensor: &Pose) -> bool {
 
 impl Planar {
     pub fn new(settings: PlanarSettings, journal: Journal) -> Self {
-        let (scans, coasting, recovery) = Default::default();
-        Self { settings, journal, scans, map: None, coasting, recovery, inliers: 1.0 }
+        let (scans, coasting, recovery, order) = Default::default();
+        Self { settings, journal, scans, map: None, coasting, recovery, inliers: 1.0, order }
     }
 
     fn refine(&self, map: &Surface, source: &[Surfel], from: &Pose, prior: Option<Prior>) -> Alignment {
@@ -91,8 +96,8 @@ impl Planar {
 
     /// Adds a scan, and averages all into voxels. The two faces of a thin wall stay apart.
     fn add(&mut self, source: &[Surfel], odom_from_base: &Pose) {
-        self.scans
-            .push_back((source.iter().map(|surfel| surfel.moved(&odom_from_base.cast())).collect(), *odom_from_base));
+        let pose = Rigid::of(odom_from_base);
+        self.scans.push_back((source.iter().map(|surfel| surfel.moved(&pose)).collect(), *odom_from_base));
         self.scans.drain(..self.scans.len().saturating_sub(self.settings.scans));
         let (mut slots, mut means) = (FxHashMap::<Voxel, usize>::default(), Vec::<(Surfel, f32)>::new());
         for surfel in self.scans.iter().flat_map(|(surfels, _)| surfels) {
@@ -110,24 +115,30 @@ impl Planar {
         self.map = Some(Surface::new(means.into_iter().map(|(mean, _)| mean).collect(), self.settings.cell_m / 2.0));
     }
 
-    fn track(&mut self, points: &[Point], guess: &Motion, travel_m: f64) -> Estimate {
-        let mut source = Surface::outline(&flattened(points), self.settings.cell_m / 2.0).surfels;
-        source.retain(Surfel::has_normal);
+    /// The walls among a scan's points in the base frame.
+    fn walls(&self, points: &[Point], scan: &Scan, base_from_sensor: &Pose) -> Vec<Surfel> {
+        // A scanner that leans sees its far points too high or too low, but on the same walls.
+        let height_m = base_from_sensor.translation.z as f32;
+        let flat = if is_flat(&scan.cloud().points) { flattened(points) } else { slice(points, height_m) };
+        Surface::outline(&flat, self.settings.cell_m / 2.0).surfels.into_iter().filter(Surfel::has_normal).collect()
+    }
+
+    fn track(&mut self, source: &[Surfel], guess: &Motion, travel_m: f64) -> Estimate {
         if source.len() < LEAST_POINTS {
             return Estimate::new(guess.pose, Tracking::Lost);
         }
         let Some(map) = &self.map else {
-            self.add(&source, &guess.pose);
+            self.add(source, &guess.pose);
             return Estimate::new(guess.pose, Tracking::Good);
         };
-        let found = self.register(map, &source, guess, travel_m);
+        let found = self.register(map, source, guess, travel_m);
         if found.inliers < LEAST_INLIERS {
             if self.recovery.gives_up(&self.journal) {
                 self.scans.clear();
             }
             // The wheels are good enough to map a room that has only just come into view.
             if guess.has_translation || self.scans.is_empty() {
-                self.add(&source, &guess.pose);
+                self.add(source, &guess.pose);
             }
             return Estimate::new(guess.pose, Tracking::Lost);
         }
@@ -136,7 +147,7 @@ impl Planar {
         let since = self.scans.back().map(|(_, at)| at.inv_mul(&pose)).unwrap_or_default();
         let has_moved = since.translation.vector.norm() > KEY_M || since.rotation.angle() > KEY_DEG.to_radians();
         if has_moved || found.matched < MAPPED_SHARE {
-            self.add(&source, &pose);
+            self.add(source, &pose);
         }
         // Height, roll and pitch are never seen.
         Estimate::new(pose, if found.weak.len() > 3 { Tracking::Weak } else { Tracking::Good })
@@ -147,11 +158,19 @@ impl Odometry for Planar {
     fn estimate(&mut self, frame: &Frame) -> Estimate {
         let (mut guess, sweeps) = self.coasting.expect(frame);
         let Some(scan) = frame.scan else { return Estimate::new(guess.pose, Tracking::Lost) };
-        let points = sweeps.points(scan, frame.stamp, &frame.base_from_sensor);
-        let rise = Pose::translation(0.0, 0.0, frame.previous.pose.translation.z);
+        let (mount, rise) = (&frame.base_from_sensor, Pose::translation(0.0, 0.0, frame.previous.pose.translation.z));
+        let points = |factor: f64| deskew(scan, mount, |seconds| sweeps.motion(frame.stamp, factor * seconds));
         guess.pose = level(&guess.pose);
+        let mut order = std::mem::take(&mut self.order);
+        if let Some(map) = self.map.as_ref().filter(|_| guess.has_translation) {
+            let turn = sweeps.motion(frame.stamp, f64::from(scan.span_s()[1] - scan.span_s()[0])).rotation.angle();
+            let fit = |factor| self.refine(map, &self.walls(&points(factor), scan, mount), &guess.pose, None).inliers;
+            order.examine(turn, fit, &self.journal);
+        }
+        let points = points(order.factor());
+        self.order = order;
         let travel_m = (guess.pose.translation.vector - frame.previous.pose.translation.vector).xy().norm();
-        let Estimate { odom_from_base, tracking, .. } = self.track(&points, &guess, travel_m);
+        let Estimate { odom_from_base, tracking, .. } = self.track(&self.walls(&points, scan, mount), &guess, travel_m);
         self.coasting.advance(sweeps.middle(scan, frame.stamp, &odom_from_base));
         Estimate { odom_from_base: rise * odom_from_base, tracking, points: Some(points) }
     }

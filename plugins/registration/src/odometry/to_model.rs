@@ -1,10 +1,6 @@
 //! A method that works by projection, as odometry: each frame is matched to a model of those before
 //! it, and merged in. All sensors of a kind share one solve (Serafin, 2017).
 
-mod blend;
-
-pub(super) use blend::FrameToModel;
-
 use super::recovery::Recovery;
 use super::sweeps::{Coasting, Sweeps};
 use super::{Estimate, Frame, Motion, Odometry, Tracking};
@@ -20,12 +16,23 @@ const LEAST_INLIERS: f32 = 0.1;
 /// Other guesses are tried when the quality falls below this share of the usual, and a search below the second.
 const SUSPECT_SHARE: f32 = 0.6;
 const DESPERATE_SHARE: f32 = 0.35;
+/// A frame is merged after this travel, this turn or so many frames. It takes longer than matching.
+const MERGE_M: f64 = 0.06;
+const MERGE_DEG: f64 = 4.0;
+const MERGE_FRAMES: usize = 4;
+
+fn pixels(rig: &[Pyramid]) -> usize {
+    rig.iter().map(|views| views[0].surfels.len()).sum()
+}
 
 pub(super) struct ToModel<M> {
     matcher: M,
     merges: bool,
     journal: Journal,
     model: Model,
+    merged_at: Pose,
+    /// The frames since then.
+    unmerged: usize,
     coasting: Coasting,
     recovery: Recovery,
     /// The quality of the last frames.
@@ -36,8 +43,8 @@ pub(super) struct ToModel<M> {
 
 impl<M: Matcher> ToModel<M> {
     pub fn new(matcher: M, merges: bool, journal: Journal) -> Self {
-        let (model, coasting, recovery) = Default::default();
-        Self { matcher, merges, journal, model, coasting, recovery, usual: 0.0, lens: None }
+        let (model, merged_at, coasting, recovery) = Default::default();
+        Self { matcher, merges, journal, model, merged_at, unmerged: 0, coasting, recovery, usual: 0.0, lens: None }
     }
 
     fn rig(&mut self, frame: &Frame, sweeps: &Sweeps) -> Vec<Pyramid> {
@@ -55,7 +62,8 @@ impl<M: Matcher> ToModel<M> {
 
     /// Matches from a guess of `odom_from_base`. The result holds that pose too.
     fn matched(&self, rig: &[Pyramid], guess: &Pose) -> Alignment {
-        let found = self.matcher.matched(rig, &self.model.near_view(rig, guess), &Pose::identity());
+        let near = self.model.near_view(rig, guess, (pixels(rig) as f32 * self.matcher.density()) as usize);
+        let found = self.matcher.matched(rig, &near, &Pose::identity(), false);
         Alignment { target_from_source: guess * found.target_from_source.inverse(), ..found }
     }
 
@@ -71,8 +79,22 @@ impl<M: Matcher> ToModel<M> {
         best
     }
 
+    fn merge(&mut self, rig: &[Pyramid], odom_from_base: &Pose) {
+        let since = self.merged_at.inv_mul(odom_from_base);
+        let has_moved = since.translation.vector.norm() > MERGE_M || since.rotation.angle() > MERGE_DEG.to_radians();
+        self.unmerged += 1;
+        if !self.merges {
+            self.model = Model::default();
+        }
+        if has_moved || self.unmerged >= MERGE_FRAMES || self.model.specks().is_empty() {
+            rig.iter().for_each(|views| self.model.merge(views, odom_from_base));
+            self.model.trim(pixels(rig));
+            (self.merged_at, self.unmerged) = (*odom_from_base, 0);
+        }
+    }
+
     fn step(&mut self, rig: &[Pyramid], guess: &Motion, previous: &Pose) -> Estimate {
-        let surfels = rig.iter().flat_map(|views| evenly(&views[0].surfels, 8000));
+        let surfels = rig.iter().flat_map(|views| evenly(&views[0].surfels, 6000));
         let points: Vec<Point> = surfels.filter(|surfel| surfel.has_normal()).map(|surfel| surfel.point).collect();
         let mut estimate = Estimate::new(guess.pose, Tracking::Lost);
         if points.len() < LEAST_PIXELS {
@@ -94,11 +116,7 @@ impl<M: Matcher> ToModel<M> {
                 (self.model, self.usual) = (Model::default(), 0.0);
             }
         }
-        if !self.merges {
-            self.model = Model::default();
-        }
-        rig.iter().for_each(|views| self.model.merge(views, &estimate.odom_from_base));
-        self.model.trim(rig.iter().map(|views| views[0].surfels.len()).sum());
+        self.merge(rig, &estimate.odom_from_base);
         self.recovery.remember(&points, &estimate.odom_from_base);
         estimate
     }
