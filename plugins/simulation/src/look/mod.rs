@@ -3,7 +3,7 @@
 mod patterns;
 mod texture;
 
-pub(crate) use texture::Texture;
+pub(crate) use texture::{NEUTRAL, Texture};
 
 use fossor_core::Point;
 use fossor_truth::labels;
@@ -86,7 +86,7 @@ pub enum Labels {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Patch {
     pub material: Material,
-    /// Its mean reflectance in linear red, green and blue, and the mean of those.
+    /// Its mean colour in sRGB, from 0 to 1, and the share of all light that it reflects.
     pub color: Point,
     pub albedo: f32,
     /// One of [`labels`]. What faces upwards of [`labels::STRUCTURE`] is ground.
@@ -100,16 +100,13 @@ pub(crate) struct Patch {
 impl Patch {
     /// A rough structure that belongs to no thing.
     pub fn of(material: Material, color: Option<[u8; 3]>) -> Self {
-        let color = Point::from(color.unwrap_or(material.usual_color()).map(linear));
-        Self {
-            material,
-            color,
-            albedo: color.mean(),
-            class: labels::STRUCTURE,
-            instance: 0,
-            form: labels::ROUGH,
-            face: 0,
-        }
+        let (class, form) = (labels::STRUCTURE, labels::ROUGH);
+        let plain = Self { material, color: Point::zeros(), albedo: 0.0, class, instance: 0, form, face: 0 };
+        plain.colored(Point::from(color.unwrap_or(material.usual_color()).map(f32::from)) / 255.0)
+    }
+
+    pub fn colored(self, color: Point) -> Self {
+        Self { color, albedo: color.map(|channel| channel.powf(GAMMA)).mean(), ..self }
     }
 
     /// The label of a point whose normal rises by `upright`.
@@ -126,12 +123,8 @@ impl Patch {
     }
 }
 
-/// The share of full light that an sRGB value stands for.
-pub(crate) fn linear(srgb: u8) -> f32 {
-    (f32::from(srgb) / 255.0).powf(GAMMA)
-}
-
-pub(crate) const GAMMA: f32 = 2.2;
+/// The power that turns sRGB into light.
+const GAMMA: f32 = 2.2;
 /// Added to this, a small number stands rounded in the lowest bits. That is faster than a cast, and vectorises.
 pub(crate) const ROUNDER: f32 = 12_582_912.0;
 

@@ -1,26 +1,36 @@
 //! Materials as tiling bitmaps, each drawn when it is first seen, with coarser copies for far away.
 
 use super::patterns::{self, Pattern};
-use super::{Material, ROUNDER};
+use super::{GAMMA, Material, ROUNDER};
 use fossor_core::Point;
-use fossor_core::geometry::floor_to_int;
 use std::sync::OnceLock;
 
 const SIDE: usize = 256;
 const GREY_SIDE: usize = 32;
-/// The texel that leaves a colour as it is.
-const NEUTRAL: f32 = 100.0;
+/// The channel of a texel that leaves a colour as it is.
+pub(crate) const NEUTRAL: f32 = 160.0;
 /// Stains hide that a texture repeats, and repeat themselves only after this far.
 const STAIN_TILE_M: f32 = 13.7;
+/// Every second byte, so that four channels can be weighted in one multiplication.
+const LANES: u64 = 0x00ff_00ff_00ff_00ff;
+const HALVES: u64 = 0x0080_0080_0080_0080;
 
 /// Factors on a patch's colour.
 pub(crate) struct Texture {
-    /// Each half as wide as the one before, down to one texel.
-    levels: Vec<Vec<[u8; 3]>>,
-    /// The mean of the channels, at about the size of a laser's spot.
+    /// Red, green and blue from the lowest byte on, as factors on sRGB. Each level is half as wide as the one before.
+    levels: Vec<Vec<u32>>,
+    /// Factors on the albedo, at about the size of a laser's spot.
     greys: Box<[f32; GREY_SIDE * GREY_SIDE]>,
     tiles_per_m: f32,
     stained: f32,
+}
+
+/// One level of a [`Texture`].
+pub(crate) struct Level<'a> {
+    texels: &'a [u32],
+    side: usize,
+    /// 256ths of a texel in a metre.
+    scale: f32,
 }
 
 impl Texture {
@@ -32,19 +42,21 @@ impl Texture {
 
     fn draw(Pattern { tile_m, stained, at }: Pattern) -> Self {
         let place = |texel: usize| [texel % SIDE, texel / SIDE].map(|along| (along as f32 + 0.5) / SIDE as f32);
-        let mut levels: Vec<Vec<[u8; 3]>> =
-            vec![(0..SIDE * SIDE).map(|texel| at(place(texel)).map(|it| (it * NEUTRAL) as u8).into()).collect()];
+        let mut levels: Vec<Vec<Point>> =
+            vec![(0..SIDE * SIDE).map(|texel| at(place(texel)).sup(&Point::zeros())).collect()];
         for side in (0..SIDE.ilog2()).rev().map(|power| 1usize << power) {
             let finer = &levels[levels.len() - 1];
-            let mean = |texel: usize| {
-                let first = texel / side * 4 * side + texel % side * 2;
-                let four = [0, 1, 2 * side, 2 * side + 1].map(|offset| finer[first + offset]);
-                [0, 1, 2].map(|channel| ((four.iter().map(|it| u32::from(it[channel])).sum::<u32>() + 2) / 4) as u8)
+            let four = |texel: usize| {
+                [0, 1, 2 * side, 2 * side + 1].map(|it| finer[texel / side * 4 * side + texel % side * 2 + it])
             };
-            levels.push((0..side * side).map(mean).collect());
+            levels.push((0..side * side).map(|texel| four(texel).iter().sum::<Point>() / 4.0).collect());
         }
-        let coarse = &levels[(SIDE / GREY_SIDE).ilog2() as usize];
-        let greys = Box::new(std::array::from_fn(|texel| Point::from(coarse[texel].map(f32::from)).mean() / NEUTRAL));
+        let greys = Box::new(std::array::from_fn(|texel| levels[(SIDE / GREY_SIDE).ilog2() as usize][texel].mean()));
+        let pack = |factors: &Point| {
+            let [red, green, blue] = factors.data.0[0].map(|factor| (NEUTRAL * factor.powf(GAMMA.recip()) + 0.5) as u8);
+            u32::from_le_bytes([red, green, blue, 0])
+        };
+        let levels = levels.iter().map(|level| level.iter().map(pack).collect()).collect();
         Self { levels, greys, tiles_per_m: tile_m.recip(), stained }
     }
 
@@ -55,31 +67,22 @@ impl Texture {
         if size.z >= size.x.max(size.y) { [0, 1] } else { [usize::from(size.x > size.y), 2] }
     }
 
+    /// The level for pixels that each cover `footprint_m`.
     #[inline]
-    fn texel(&self, level: usize, [x, y]: [i32; 2]) -> Point {
-        let side = SIDE >> level;
-        Point::from(self.levels[level][(y as usize & (side - 1)) * side + (x as usize & (side - 1))].map(f32::from))
-    }
-
-    #[inline]
-    fn blended(&self, level: usize, tiles: [f32; 2]) -> Point {
-        let [u, v] = tiles.map(|along| along * (SIDE >> level) as f32 - 0.5);
-        let (x, y) = (floor_to_int(u), floor_to_int(v));
-        let row = |y| self.texel(level, [x, y]).lerp(&self.texel(level, [x.wrapping_add(1), y]), u - x as f32);
-        row(y).lerp(&row(y.wrapping_add(1)), v - y as f32) * NEUTRAL.recip()
-    }
-
-    /// The factors that a pixel sees at `at_m`, if it covers `footprint_m` there.
-    #[inline]
-    pub fn color(&self, at_m: [f32; 2], footprint_m: f32) -> Point {
+    pub fn level(&self, footprint_m: f32) -> Level<'_> {
         let texels = footprint_m * self.tiles_per_m * SIDE as f32;
         let level = (texels as u32 | 1).ilog2().min(SIDE.ilog2()) as usize;
-        let fine = self.blended(level, at_m.map(|metres| metres * self.tiles_per_m));
-        if self.stained == 0.0 {
-            return fine;
-        }
-        let stain = Self::of(Material::Concrete).blended(2, at_m.map(|metres| metres * STAIN_TILE_M.recip())).x;
-        fine * (1.0 + self.stained * (stain - 1.0))
+        let side = SIDE >> level;
+        Level { texels: &self.levels[level], side, scale: 256.0 * side as f32 * self.tiles_per_m }
+    }
+
+    /// The factor of the broad stains on all three channels.
+    #[inline]
+    pub fn stain(&self, at_m: [f32; 2]) -> f32 {
+        const LEVEL: usize = 3;
+        let (texels, side) = (&Self::of(Material::Concrete).levels[LEVEL], SIDE >> LEVEL);
+        let stains = Level { texels, side, scale: 256.0 * side as f32 / STAIN_TILE_M };
+        1.0 + self.stained * (f32::from(stains.texel(at_m) as u8) / NEUTRAL - 1.0)
     }
 
     /// The factor that a laser's spot sees.
@@ -88,5 +91,25 @@ impl Texture {
         let scale = self.tiles_per_m * GREY_SIDE as f32;
         let [x, y] = at_m.map(|metres| (metres * scale - 0.5 + ROUNDER).to_bits() as usize % GREY_SIDE);
         self.greys[y * GREY_SIDE + x]
+    }
+}
+
+impl Level<'_> {
+    /// The blend of the four texels around a place.
+    #[inline(always)]
+    pub fn texel(&self, at_m: [f32; 2]) -> u32 {
+        let (u, v) = ((at_m[0] * self.scale - 128.0) as i64 as usize, (at_m[1] * self.scale - 128.0) as i64 as usize);
+        let (mask, x, y) = (self.side - 1, u >> 8, v >> 8);
+        let spread = |x: usize, y: usize| {
+            let texel = u64::from(self.texels[(y & mask) * self.side + (x & mask)]);
+            (texel | texel << 24) & LANES
+        };
+        let blend = |from: u64, to: u64, along: usize| {
+            let share = (along & 255) as u64;
+            (from * (256 - share) + to * share + HALVES) >> 8 & LANES
+        };
+        let blended =
+            blend(blend(spread(x, y), spread(x + 1, y), u), blend(spread(x, y + 1), spread(x + 1, y + 1), u), v);
+        (blended | blended >> 24) as u32
     }
 }

@@ -46,8 +46,13 @@ impl Surface<'_> {
     /// Where in its texture a point of the world lies, in metres.
     #[inline]
     pub fn texture_place(&self, point: &Point) -> [f32; 2] {
-        let own =
-            self.placed.map_or(*point, |it| it.rotation.tr_mul(&(point - it.world_from_solid.translation.vector)));
+        self.texture_step(&self.placed.map_or(*point, |it| point - it.world_from_solid.translation.vector))
+    }
+
+    /// How a step in the world moves that place.
+    #[inline]
+    pub fn texture_step(&self, step: &Point) -> [f32; 2] {
+        let own = self.placed.map_or(*step, |it| it.rotation.tr_mul(step));
         [own[self.axes[0]], own[self.axes[1]]]
     }
 

@@ -198,10 +198,12 @@ impl Site {
             let angles = [roll, pitch, yaw + within(thing.jitter_deg)].map(|degrees| f64::from(degrees).to_radians());
             let pose = pose_from_xyz_rpy(placed(&thing.at_m).cast().into(), angles);
 
-            let mut look = Patch::of(thing.material.unwrap_or(material), thing.color);
-            look.color = look.color.map(|share| (share * (1.0 + within(thing.jitter_color)).powi(2)).min(0.9));
-            (look.albedo, look.instance) = (look.color.mean(), next(&mut self.numbering.things));
-            look.class = if thing.built_in { labels::STRUCTURE } else { class };
+            let look = Patch::of(thing.material.unwrap_or(material), thing.color);
+            let look = Patch {
+                class: if thing.built_in { labels::STRUCTURE } else { class },
+                instance: next(&mut self.numbering.things),
+                ..look.colored(look.color.map(|share| (share * (1.0 + within(thing.jitter_color))).min(0.95)))
+            };
             let size = Point::from(thing.size_m.unwrap_or(size)) * (1.0 + within(thing.jitter_size));
             let pieces = compounds::pieces(thing.shape, size, &mut random);
             if !is_loose {
