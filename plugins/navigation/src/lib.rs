@@ -23,9 +23,11 @@ mod orders;
 pub mod planning;
 mod plugin;
 mod terrain;
+mod traffic;
 pub mod traversability;
 
 pub use navigator::{Goal, Navigation, Progress};
 pub use orders::{Mission, Phase};
 pub use plugin::{Decide, NavigationPlugin, PATHS, STEERING, TERRAIN};
 pub use terrain::{Evidence, Ground, Spot, Terrain, TerrainMap};
+pub use traffic::Mover;

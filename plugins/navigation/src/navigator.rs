@@ -1,15 +1,15 @@
 //! Takes a robot to its goal: plans, follows, backs off when it gets nowhere, and at last gives up.
 
-use crate::TerrainMap;
 use crate::following::{Follower, Situation};
 use crate::planning::Planner;
+use crate::{Mover, TerrainMap};
 use bevy_ecs::prelude::*;
 use fossor_core::geometry::{position, transform, transformed};
 use fossor_core::prelude::*;
 use fossor_mapping::{Anchored, Keyframes};
 use nalgebra::Vector2;
 
-/// A path is planned anew this often, and a failed plan tried again this often.
+/// A path is planned anew this often, and this often after a failure or while something moves.
 const REPLAN_S: f64 = 3.0;
 const RETRY_S: f64 = 0.5;
 /// The robot is getting nowhere if it has not moved so far for so long. A half turn takes 4 s.
@@ -124,16 +124,18 @@ impl Navigation {
         &mut self,
         planner: &mut dyn Planner,
         terrain: &TerrainMap,
+        movers: &[Mover],
         keyframes: &Keyframes,
         robot: &Localization,
         now: Stamp,
     ) {
         let is_due = self.plan_at.is_none_or(|due| due <= now) || self.keyframe_revision != keyframes.revision();
         let Some(goal) = self.goal.filter(|_| is_due && self.progress == Progress::Underway) else { return };
-        let path = planner.plan(terrain, &robot.map_from_base(), &keyframes.locate(&goal.at)).unwrap_or_default();
+        let path =
+            planner.plan(terrain, movers, &robot.map_from_base(), &keyframes.locate(&goal.at)).unwrap_or_default();
         self.route = transformed(&robot.map_from_odom.inverse(), &path).collect();
         self.keyframe_revision = keyframes.revision();
-        self.plan_at = Some(now.plus_seconds(if path.is_empty() { RETRY_S } else { REPLAN_S }));
+        self.plan_at = Some(now.plus_seconds(if path.is_empty() || !movers.is_empty() { RETRY_S } else { REPLAN_S }));
         if path.is_empty() {
             self.suffer_setback(position(&robot.odom_from_base));
         }

@@ -6,10 +6,11 @@ use crate::orders::{self, Takeover};
 use crate::planning::{AStar, Planner};
 use crate::terrain::update_terrain;
 use crate::traversability::{Geometric, Traversability};
-use crate::{Mission, Navigation, Terrain};
+use crate::{Mission, Mover, Navigation, Terrain};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use fossor_core::Locomotion;
+use fossor_core::objects::{MovingPoints, Track};
 use fossor_core::prelude::*;
 use fossor_mapping::{KeyframeSystems, Keyframes};
 
@@ -42,7 +43,8 @@ pub struct NavigationPlugin;
 impl Plugin for NavigationPlugin {
     fn build(&self, app: &mut App) {
         crate::drawing::register(app);
-        app.register_required_components::<Robot, Mission>()
+        app.add_message::<MovingPoints>()
+            .register_required_components::<Robot, Mission>()
             .register_required_components::<Robot, Navigation>()
             .register_required_components::<Instance<dyn Follower>, LiveObstacles>()
             .register_stage::<dyn Traversability>(&[Capability::KEYFRAMES, Capability::BODY], &[TERRAIN])
@@ -77,7 +79,19 @@ impl Plugin for NavigationPlugin {
 #[derive(Component, Default)]
 struct LiveObstacles(Vec<(Entity, Vec<Point>)>);
 
+type Tracks<'w, 's> = Query<'w, 's, (&'static Track, &'static ChildOf)>;
+
+/// What a robot sees moving, in the frame that `from_odom` leads to.
+fn movers(tracks: &Tracks, robot: Entity, now: Stamp, from_odom: &Pose) -> Vec<Mover> {
+    tracks
+        .iter()
+        .filter(|(_, of)| of.parent() == robot)
+        .filter_map(|(track, _)| Mover::of(track, now, from_odom))
+        .collect()
+}
+
 fn plan(
+    tracks: Tracks,
     mut planners: Query<(&mut Instance<dyn Planner>, &ChildOf)>,
     mut robots: Query<(&mut Navigation, &Terrain, &Keyframes, &Localization)>,
     (clock, timings): (Res<Clock>, Res<Timings>),
@@ -85,12 +99,14 @@ fn plan(
     for (mut planner, robot) in &mut planners {
         let _watch = timings.measure(<dyn Planner>::NAME);
         if let Ok((mut navigation, terrain, keyframes, localization)) = robots.get_mut(robot.parent()) {
-            navigation.plan(&mut **planner, terrain.map(), keyframes, localization, clock.now);
+            let movers = movers(&tracks, robot.parent(), clock.now, &localization.map_from_odom);
+            navigation.plan(&mut **planner, terrain.map(), &movers, keyframes, localization, clock.now);
         }
     }
 }
 
 fn follow(
+    tracks: Tracks,
     mut scans: MessageReader<PosedScan>,
     mut followers: Query<(&mut Instance<dyn Follower>, &mut LiveObstacles, &ChildOf)>,
     mut robots: Query<(&mut Navigation, &mut Drive, &Robot, &Terrain, &Localization)>,
@@ -115,7 +131,9 @@ fn follow(
             navigation.wait();
             Twist::default()
         } else {
-            let obstacles: Vec<Point> = live.0.iter().flat_map(|(_, points)| points).copied().collect();
+            let coming =
+                movers(&tracks, entity, clock.now, &Pose::identity()).into_iter().flat_map(Mover::coming_outline);
+            let obstacles: Vec<Point> = live.0.iter().flat_map(|(_, points)| points).copied().chain(coming).collect();
             navigation.drive(
                 &mut **follower,
                 &Around { body, robot, terrain: terrain.map(), obstacles: &obstacles },

@@ -1,11 +1,12 @@
-//! A* on the 8-connected terrain grid, with a toll near edges that keeps paths in the middle.
+//! A* on the 8-connected terrain grid, with a toll near edges that keeps paths in the middle, and
+//! out of the way of what moves.
 //!
 //! After I. Bogoslavskyi, *Robot Mapping and Navigation in Real-World Environments*, PhD thesis,
 //! University of Bonn, 2018, chapter 2. The robot is planned as a disc of its own width: one that
 //! covered its corners would not fit a 90 cm gallery. The follower minds the corners.
 
 use super::{Drivable, Planner, Search};
-use crate::TerrainMap;
+use crate::{Mover, TerrainMap};
 use fossor_core::geometry::{Cell, position};
 use fossor_core::prelude::*;
 
@@ -36,13 +37,21 @@ impl AStar {
 }
 
 impl Planner for AStar {
-    fn plan(&mut self, terrain: &TerrainMap, map_from_base: &Pose, goal: &Point) -> Option<Vec<Point>> {
+    fn plan(
+        &mut self,
+        terrain: &TerrainMap,
+        movers: &[Mover],
+        map_from_base: &Pose,
+        goal: &Point,
+    ) -> Option<Vec<Point>> {
         let (grid, drivable) = (terrain.grid(), Drivable::new(terrain, &self.body, &position(map_from_base))?);
         let target = drivable.snap(goal)?;
         let least_m = Drivable::least_clearance_m(&self.body);
         let ample_m = least_m.max(self.body.turning_radius_m() as f32) + self.settings.comfort_m;
         let toll = |id| {
-            1.0 + self.settings.toll * ((ample_m - grid[id].data.clearance_m()).max(0.0) / (ample_m - least_m)).powi(2)
+            let to_movers = movers.iter().map(|mover| mover.distance_m(&grid.position(id)).max(0.0));
+            let room_m = to_movers.fold(grid[id].data.clearance_m(), f32::min);
+            1.0 + self.settings.toll * ((ample_m - room_m).max(0.0) / (ample_m - least_m)).powi(2)
         };
         let end = grid.position(target);
 
@@ -86,7 +95,20 @@ mod tests {
         };
         let terrain = TerrainMap::sketch(0.05, &(0..50).rev().map(row).collect::<Vec<_>>());
         let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
-        planner.plan(&terrain, &planar_pose(0.7, 1.8, 0.0), &Point::new(2.5, 1.8, 0.0))
+        planner.plan(&terrain, &[], &planar_pose(0.7, 1.8, 0.0), &Point::new(2.5, 1.8, 0.0))
+    }
+
+    #[test]
+    fn a_path_passes_behind_someone_who_is_about_to_cross_it() {
+        let terrain = TerrainMap::sketch(0.1, &vec![".".repeat(80); 80]);
+        let farthest_aside = |movers: &[Mover]| {
+            let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
+            let path =
+                planner.plan(&terrain, movers, &planar_pose(1.0, 4.05, 0.0), &Point::new(7.0, 4.05, 0.0)).unwrap();
+            path.iter().map(|point| point.y - 4.05).fold(0.0, f32::min)
+        };
+        let walker = Mover::new(Point::new(4.0, 3.5, 0.0), Point::y(), 0.3);
+        assert!(farthest_aside(&[]) > -0.05 && farthest_aside(&[walker]) < -1.1);
     }
 
     #[test]

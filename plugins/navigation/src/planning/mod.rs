@@ -6,14 +6,20 @@ mod search;
 pub use astar::{AStar, AStarSettings};
 pub use search::{Drivable, Search};
 
-use crate::TerrainMap;
+use crate::{Mover, TerrainMap};
 use fossor_core::prelude::*;
 
 /// A method of the `planner` stage.
 pub trait Planner: Send + Sync + 'static {
     /// Closely spaced points from the robot to `goal`, or to drivable ground next to it, all in the
-    /// map frame. `None` if there is no way.
-    fn plan(&mut self, terrain: &TerrainMap, map_from_base: &Pose, goal: &Point) -> Option<Vec<Point>>;
+    /// map frame. `None` if there is no way. `movers` will have gone in time, so they bar none.
+    fn plan(
+        &mut self,
+        terrain: &TerrainMap,
+        movers: &[Mover],
+        map_from_base: &Pose,
+        goal: &Point,
+    ) -> Option<Vec<Point>>;
 }
 
 impl Stage for dyn Planner {

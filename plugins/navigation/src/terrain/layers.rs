@@ -4,11 +4,15 @@ use super::{Evidence, TerrainMap};
 use crate::traversability::{Traversability, View};
 use bevy_ecs::prelude::*;
 use fossor_core::geometry::{transform, transformed};
+use fossor_core::objects::MovingPoints;
 use fossor_core::prelude::*;
 use fossor_mapping::Keyframes;
+use std::sync::Arc;
 
 /// Scans are judged together over this long: one alone has wide gaps between its rings.
 const BATCH_S: f64 = 0.35;
+/// A depth camera has far more pixels than the map has cells, so its frames are thinned to about this many.
+const DEPTH_POINTS: usize = 25_000;
 
 /// A robot's terrain map.
 #[derive(Component, Debug)]
@@ -71,18 +75,31 @@ fn moved<'a>(pose: &Pose, evidence: &'a [Evidence]) -> impl Iterator<Item = Evid
     evidence.iter().map(move |it| Evidence { position: transform(&pose, &it.position), ..*it })
 }
 
+/// A scan with only the points that the ground is judged by.
+fn still_part(scan: &PosedScan, moving: &[&MovingPoints]) -> PosedScan {
+    let mask = moving.iter().find(|it| (it.sensor, it.stamp) == (scan.sensor, scan.stamp)).map(|it| &it.mask);
+    let stride = scan.scan.depth().map_or(1, |_| (scan.points.len() / DEPTH_POINTS) | 1);
+    if mask.is_none() && stride == 1 {
+        return scan.clone();
+    }
+    let kept =
+        (0..scan.points.len()).step_by(stride).filter(|&point| mask.is_none_or(|mask| mask.get(point) != Some(&true)));
+    PosedScan { points: Arc::new(kept.map(|point| scan.points[point]).collect()), ..scan.clone() }
+}
+
 pub(crate) fn update_terrain(
     mut scans: MessageReader<PosedScan>,
+    mut moving: MessageReader<MovingPoints>,
     mut methods: Query<(&mut Instance<dyn Traversability>, &ChildOf)>,
     mut robots: Query<(&Keyframes, &Localization, Option<&mut Terrain>)>,
     mut commands: Commands,
     timings: Res<Timings>,
 ) {
-    let scans: Vec<&PosedScan> = scans.read().collect();
+    let (scans, moving): (Vec<_>, Vec<_>) = (scans.read().collect(), moving.read().collect());
     for (mut method, &ChildOf(robot)) in &mut methods {
         let _watch = timings.measure(<dyn Traversability>::NAME);
         let Ok((keyframes, localization, terrain)) = robots.get_mut(robot) else { continue };
-        let new_scans = scans.iter().filter(|scan| scan.robot == robot).map(|&scan| scan.clone());
+        let new_scans = scans.iter().filter(|scan| scan.robot == robot).map(|scan| still_part(scan, &moving));
         let Some(mut terrain) = terrain else {
             let (map, batch) = (TerrainMap::new(method.cell_m()), new_scans.collect());
             commands.entity(robot).insert(Terrain {
