@@ -1,5 +1,6 @@
 """The peers of `registration.py`, with their default settings. Each reads its own files."""
 
+import importlib
 import os
 import re
 import time
@@ -7,11 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import open3d
 import small_gicp
 from kiss_icp.config import load_config
 from kiss_icp.kiss_icp import KissICP
 from numpy.typing import NDArray
+
+# Its type stubs refuse calls that its own examples make.
+open3d = importlib.import_module("open3d")
 
 Array = NDArray[np.float64]
 # 4x4 matrices, one a frame.
@@ -51,7 +54,7 @@ def read_points(path: Path) -> Array:
     header, body = data.split(b"DATA binary\n", 1)
     fields, count = (re.findall(key + rb" (.*)", header)[0].split() for key in (b"FIELDS", b"POINTS"))
     points = np.frombuffer(body, np.float32, len(fields) * int(count[0])).reshape(-1, len(fields))[:, :3]
-    return points[points[:, 0] != 0].astype(np.float64)
+    return np.asarray(points[points[:, 0] != 0], np.float64)
 
 
 def kiss_icp(scans: list[Path]) -> Poses:

@@ -16,8 +16,10 @@ use rustc_hash::FxHashMap;
 const PATCH: f64 = 0.4;
 /// The part of `B` that comes from single pairs, which keeps it of full rank where patches are few.
 const SINGLE_SHARE: f64 = 0.25;
-/// Noise also biases all pairs alike, which no residual shows. So more pairs than these add less and less.
-const INDEPENDENT: f64 = 6000.0;
+/// Noise also biases all pairs alike, which no residual shows. So the single pairs' part counts once
+/// more for every so many of them, up to a limit. Both figures are fitted to simulated lidars and cameras.
+const INDEPENDENT: f64 = 3000.0;
+const MOST_SHARED: f64 = 2.5;
 /// Errors count as no smaller than this share of the variance that the cost expects.
 const FLOOR: f64 = 1e-4;
 
@@ -36,7 +38,8 @@ pub(super) fn information(evidence: &[Vec<Witness>], reach: f64) -> Matrix6<f64>
     let hessian = hessian_of(evidence);
     // What the evidence still pulls for, the rest of the cost has held the pose back from: a bias.
     let bias: Vector6<f64> = patches.values().sum();
-    let scatter = together * (unbias * (1.0 - SINGLE_SHARE)) + singles * (SINGLE_SHARE + count / INDEPENDENT);
+    let scatter =
+        together * (unbias * (1.0 - SINGLE_SHARE)) + singles * (SINGLE_SHARE + (count / INDEPENDENT).min(MOST_SHARED));
     let scatter = scatter + bias * bias.transpose() + hessian * FLOOR;
     let (hessian, scatter) = (from_metres * hessian * from_metres, from_metres * scatter * from_metres);
     let solved = (scatter + Matrix6::identity() * (1e-9 * scatter.trace())).cholesky().map(|it| it.solve(&hessian));

@@ -1,5 +1,6 @@
 //! The method that suits two clouds.
 
+use super::verdict::CAMERA_RANGES_M;
 use super::{Correlative, FrameToModel, Gicp, Global, Registration};
 use crate::align::Alignment;
 use crate::projective::Picture;
@@ -10,8 +11,8 @@ use fossor_core::prelude::*;
 const CONVINCING: f32 = 0.85;
 /// The search must then do so much better: in a symmetric place, the answer near the guess stands.
 const CLEARLY: f32 = 1.15;
-/// The median ranges for which `frame-to-model`'s noise and gates are made.
-const KINECT_M: std::ops::Range<f32> = 0.3..8.0;
+/// With fewer inliers, a rough result is not worth refining.
+const HOPELESS: f32 = 0.2;
 
 settings! {
     /// Refines the guess, and searches without it if that is not convincing.
@@ -45,14 +46,15 @@ impl Auto {
 impl Registration for Auto {
     fn align(&self, target: &Scan, source: &Scan, guess: &Pose) -> Alignment {
         let rough = self.roughly(target, source, guess);
-        let is_camera = |scan: &Scan| Picture::camera_of(scan).is_some() && KINECT_M.contains(&scan.median_range_m());
-        if !(rough.converged && is_camera(target) && is_camera(source)) {
+        let is_camera =
+            |scan: &Scan| Picture::camera_of(scan).is_some() && CAMERA_RANGES_M.contains(&scan.median_range_m());
+        if !(rough.inliers > HOPELESS && is_camera(target) && is_camera(source)) {
             return rough;
         }
         // A camera's noise lies along its rays, and biases the means of voxels.
         let fine =
             FrameToModel { density: 1.0, ..FrameToModel::default() }.align(target, source, &rough.target_from_source);
-        let is_sound = fine.converged && fine.weak.len() <= rough.weak.len() && fine.inliers > 0.95 * rough.inliers;
+        let is_sound = fine.converged && (!rough.converged || fine.overlap > 0.75 * rough.overlap);
         if is_sound { Alignment { method: "frame-to-model", ..fine } } else { rough }
     }
 }

@@ -37,6 +37,7 @@ pub use photometric::Photometric;
 use crate::align::Alignment;
 use crate::surface::spread_m;
 use bevy_app::App;
+use fossor_core::geometry::Pinhole;
 use fossor_core::prelude::*;
 use nalgebra::{Translation3, Vector3};
 
@@ -76,7 +77,7 @@ impl Stage for dyn Registration {
 fn centred(scan: &Scan) -> (Option<Scan>, Vector3<f64>) {
     let (cloud, (middle, spread_m)) = (scan.cloud(), spread_m(&scan.cloud().points));
     let shift = cloud.origin + middle.cast::<f64>();
-    if cloud.origin == Vector3::zeros() && middle.norm() < FAR * spread_m {
+    if cloud.origin == Vector3::zeros() && (middle.norm() < FAR * spread_m || Pinhole::fit(cloud).is_some()) {
         return (None, Vector3::zeros());
     }
     (Some(scan.moved(cloud.points.iter().map(|point| point - middle).collect())), shift)

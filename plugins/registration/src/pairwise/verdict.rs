@@ -26,6 +26,20 @@ const LEAST_OVERLAP: f32 = 0.4;
 const LEAST_INLIERS: f32 = 0.1;
 /// The most points in the other cloud's free space, for each inlier. Things move, so some always are.
 const MOST_CONFLICTS: f32 = 0.15;
+/// The typical ranges that a depth camera measures.
+pub(super) const CAMERA_RANGES_M: std::ops::Range<f32> = 0.3..8.0;
+/// Beyond this depth, the steps of a camera's disparity look like surfaces that face it.
+const TERRACES_M: f32 = 3.2;
+
+/// How far along z a cloud can be judged: without limit, unless it looks like a depth camera's.
+fn trusted_depth_m(surface: &Surface) -> f32 {
+    let points: Vec<Point> = evenly(&surface.surfels, 200).iter().map(|surfel| surfel.point).collect();
+    let mut depths: Vec<f32> = points.iter().map(|point| point.z).collect();
+    depths.sort_unstable_by(f32::total_cmp);
+    let is_ahead = points.iter().all(|point| point.xy().amax() < 2.0 * point.z);
+    let near_m = depths.get(depths.len() / 3).filter(|&depth_m| is_ahead && CAMERA_RANGES_M.contains(depth_m));
+    near_m.map_or(f32::INFINITY, |near_m| near_m.max(TERRACES_M))
+}
 
 #[derive(Default)]
 pub(super) struct Agreement {
@@ -41,8 +55,10 @@ impl Agreement {
     pub fn of(target: &Surface, source: &Surface, target_from_source: &Pose) -> Self {
         let (pose, spacing_m) = (Rigid::of(target_from_source), target.spacing_m.max(source.spacing_m));
         let mut sample = evenly(&source.surfels, SAMPLE);
-        sample.retain(|surfel| surfel.has_normal());
+        let [their_depth_m, our_depth_m] = [target, source].map(trusted_depth_m);
+        sample.retain(|surfel| surfel.has_normal() && surfel.point.z < our_depth_m);
         sample.iter_mut().for_each(|surfel| *surfel = surfel.moved(&pose));
+        sample.retain(|surfel| surfel.point.z < their_depth_m);
         let nearest = sample.par_iter().with_min_len(256).map(|it| target.tree.nearest(&it.point, REACH * spacing_m));
         let (mut sums, mut all, mut agreeing) = (Self::default(), Matrix3::zeros(), Matrix3::zeros());
         for (surfel, found) in sample.iter().zip(nearest.collect::<Vec<_>>()) {
