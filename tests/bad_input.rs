@@ -47,7 +47,7 @@ fn a_pipeline_with_a_missing_input_is_refused_naming_it() {
     bench.refuse(&["run", "room", "--use", "mapping=none"], &["traversability `geometric`", "needs a `mapping` stage"]);
     let blind = r#"Robot(version: 1, body: Tracked, sensors: [Sensor(name: "wheels", model: Wheels)])"#;
     bench.write("blind.ron", &short_scene("").replace("\"tracked-lidar\"", blind));
-    bench.refuse(&["run", "blind.ron"], &["odometry `scan-to-map`", "needs a 3D lidar"]);
+    bench.refuse(&["run", "blind.ron"], &["odometry `auto`", "needs a lidar or a depth camera"]);
 }
 
 #[test]

@@ -69,6 +69,10 @@ fn every_listed_method_of_a_stage_can_be_used_and_every_number_refuses_absurd_va
                 .with_method(&stage, &name)
                 .with_setting("world.size_m", "(2, 2, 2)")
         };
+        if ["calibration", "localisation"].contains(&stage.as_str()) {
+            assert!(scene().run().unwrap_err().to_string().contains("it needs a `"), "it reads a file");
+            continue;
+        }
         assert_eq!(scene().run().unwrap().methods[&stage], name);
         for (setting, _) in
             method["settings"].as_object().unwrap().iter().filter(|(_, value)| value.is_number() || value.is_null())
@@ -90,7 +94,10 @@ fn initialised_files_work_together_and_are_never_overwritten() {
     let edited = bench.text("mine/room.ron").replace("\"explore\"", "\"slam.ron\"").replace("lidar\"", "lidar.ron\"");
     bench.write("mine/room.ron", &edited);
     bench.succeed(&["run", "mine/room.ron", "--set", "max_time_s=1"]);
-    assert_eq!(bench.json("out/room/report.json")["methods"].as_object().unwrap().len(), 2);
+    let methods = &bench.json("out/room/report.json")["methods"];
+    assert!(
+        methods["odometry.chosen"] == "scan-to-map" && methods["loops"] == "combined" && methods["planner"].is_null()
+    );
     bench.refuse(&["init", "room", "--out", "mine/room.ron"], &["exists already"]);
     assert_eq!(bench.text("mine/room.ron"), edited);
 }

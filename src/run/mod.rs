@@ -6,10 +6,11 @@ mod stale;
 use crate::scene::Plan;
 use crate::{Report, Scene};
 use bevy_app::App;
-use bevy_ecs::prelude::{Entity, World};
+use bevy_ecs::prelude::{Children, Entity, World};
 use fossor_core::config::{Fragment, Registry};
 use fossor_core::pipeline::{Agenda, Output};
 use fossor_core::prelude::*;
+use fossor_registration::Trail;
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -74,6 +75,9 @@ impl Run {
         (report.name, report.seed) = (self.plan.name.clone(), self.plan.limits.seed);
         report.methods =
             self.plan.methods.iter().map(|it| (it.stage().to_owned(), it.method().name.to_owned())).collect();
+        let children = self.world().get::<Children>(self.robot()).into_iter().flatten();
+        let chosen = children.filter_map(|&child| self.world().get::<Trail>(child)?.choice()).next();
+        report.methods.extend(chosen.map(|name| ("odometry.chosen".to_owned(), name.to_owned())));
         report.timing.wall_s = self.started.elapsed().as_secs_f64();
         report.expectations =
             self.plan.expectations.iter().map(|(_, expectation)| expectation.judge(&report)).collect();

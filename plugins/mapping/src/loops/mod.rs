@@ -118,7 +118,8 @@ impl Stage for dyn Loops {
 
 /// Refuses a file of edits before the run, and not after it.
 fn checked(rules: Rules) -> Result<Rules> {
-    rules.edits.iter().try_for_each(|file| crate::edits::read(file.as_ref()).map(drop)).map(|()| rules)
+    let read = rules.edits.iter().try_for_each(|file| crate::edits::read(file.as_ref()).map(drop));
+    read.map(|()| rules).map_err(|error| Error::input(format!("`edits`: {error}")))
 }
 
 pub(crate) fn register(app: &mut App) {

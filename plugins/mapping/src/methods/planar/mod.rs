@@ -72,7 +72,8 @@ impl Planar {
     pub fn new(settings: PlanarSettings) -> Result<Self> {
         let mut viewpoints = VecDeque::new();
         if let Some(file) = &settings.map {
-            let atlas = Atlas::load(file.as_ref(), Default::default())?;
+            let atlas = Atlas::load(file.as_ref(), Default::default())
+                .map_err(|error| Error::input(format!("`map`: {error}")))?;
             if !atlas.is_planar() {
                 return Err(Error::input(format!("{file} is no planar map; make one with `--use mapping=planar`")));
             }
