@@ -11,12 +11,16 @@ impl PluginGroup for FossorPlugins {
             .add(fossor_core::pipeline::CorePlugin)
             .add(fossor_truth::TruthPlugin)
             .add(fossor_simulation::SimulationPlugin)
+            .add(fossor_simulation::GripperPlugin)
             .add(fossor_playback::PlaybackPlugin)
             .add(fossor_registration::RegistrationPlugin)
+            .add(fossor_segmentation::SegmentationPlugin)
             .add(fossor_mapping::MappingPlugin)
             .add(fossor_navigation::NavigationPlugin)
             .add(fossor_exploration::ExplorationPlugin)
             .add(fossor_homing::HomingPlugin)
+            .add(fossor_manipulation::ManipulationPlugin)
             .add(fossor_evaluation::EvaluationPlugin)
+            .add(fossor_evaluation::segments::SegmentScoresPlugin)
     }
 }

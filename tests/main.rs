@@ -6,6 +6,7 @@ mod commands;
 mod extension;
 mod mapping;
 mod missions;
+mod objects;
 mod real_data;
 mod recordings;
 mod registration;

@@ -19,6 +19,7 @@ mod paths;
 mod plugin;
 pub mod relations;
 mod report;
+pub mod segments;
 mod series;
 pub mod survey;
 mod tags;

@@ -15,6 +15,7 @@
 
 pub mod bodies;
 mod events;
+mod gripper;
 mod look;
 pub mod motion;
 mod physics;
@@ -28,6 +29,7 @@ mod vehicle;
 
 pub use events::{move_thing, remove_thing};
 pub use fossor_core::Point;
+pub use gripper::GripperPlugin;
 pub use plugin::{MountedSensor, SimulationPlugin, start};
 pub use rays::{Hit, Ray, RayCaster};
 pub use scenery::Scenery;

@@ -1,0 +1,120 @@
+//! Wires grasping into the pipeline: segments in; grips, records and the end of the job out.
+
+use crate::{Grasp, Grasping, Picks};
+use bevy_app::{App, Plugin};
+use bevy_ecs::prelude::*;
+use fossor_core::Result;
+use fossor_core::drawing::Cuboid;
+use fossor_core::geometry::position;
+use fossor_core::objects::Grip;
+use fossor_core::pipeline::Output;
+use fossor_core::prelude::*;
+use fossor_segmentation::Segmented;
+use fossor_segmentation::records::{append, number, rotation, vector};
+use serde_json::json;
+
+/// So many scans in a row must show nothing to grasp before the job is over.
+const IDLE_SCANS: usize = 3;
+
+/// Adds the `grasping` stage.
+pub struct ManipulationPlugin;
+
+impl Plugin for ManipulationPlugin {
+    fn build(&self, app: &mut App) {
+        crate::stage::register(app);
+        app.add_message::<Grip>()
+            .register_required_components::<Instance<dyn Grasping>, Job>()
+            .add_systems(Tick, plan.in_set(Step::Plan));
+    }
+}
+
+/// How far clearing has got.
+#[derive(Component, Default)]
+struct Job {
+    tried: Vec<Pose>,
+    last_grip: Option<Stamp>,
+    idle: usize,
+}
+
+impl Job {
+    fn is_new(&self, grasp: &Grasp) -> bool {
+        let gaps = self.tried.iter().map(|tried| tried.inv_mul(&grasp.sensor_from_gripper));
+        // A parallel gripper is the same upside down.
+        let is_alike =
+            |gap: Pose| [0, 1].iter().all(|&axis| gap.rotation.to_rotation_matrix()[(axis, axis)].abs() > 0.98);
+        gaps.filter(|gap| gap.translation.vector.norm() < 0.01 && is_alike(*gap)).count() == 0
+    }
+}
+
+fn record(output: &Output, found: &Segmented, picks: &Picks) -> Result<()> {
+    let instances = found.segments.instances();
+    let parts = picks.verdicts.iter().map(|it| {
+        json!({
+            "kind": "part", "instance": instances[it.object], "origin_m": vector(&position(&it.sensor_from_part)),
+            "rotation": rotation(&it.sensor_from_part), "score": number(it.score), "accepted": it.accepted,
+        })
+    });
+    let grasps = picks.grasps.iter().enumerate().map(|(rank, it)| {
+        json!({
+            "kind": "grasp", "instance": instances[it.object], "rank": rank, "tip_m": vector(&position(&it.sensor_from_gripper)),
+            "rotation": rotation(&it.sensor_from_gripper), "opening_m": number(it.opening_m), "standoff_m": number(it.standoff_m),
+        })
+    });
+    append(output, json!({"frame": found.frame, "stamp_s": found.stamp.seconds()}), parts.chain(grasps))
+}
+
+/// Why there is nothing to grasp.
+fn reason(objects: Option<usize>, wrong: usize) -> (Outcome, String) {
+    match objects {
+        None => (Outcome::Stuck, "no support is in view".into()),
+        Some(0) => (Outcome::Finished, "the support is empty".into()),
+        Some(left) if left == wrong => (Outcome::Finished, format!("only wrong parts are left: {wrong}")),
+        Some(left) => (Outcome::Stuck, format!("no grasp is left for {} of the objects", left - wrong)),
+    }
+}
+
+fn plan(
+    mut results: MessageReader<Segmented>,
+    mut methods: Query<(&mut Instance<dyn Grasping>, &mut Job, &ChildOf)>,
+    sensors: Query<&Sensor>,
+    mut grips: MessageWriter<Grip>,
+    (clock, output, canvas): (Res<Clock>, Res<Output>, Res<Canvas>),
+    (ending, metrics, timings): (Res<Ending>, Res<Metrics>, Res<Timings>),
+) {
+    for found in results.read() {
+        let method = methods.iter_mut().find(|(.., of)| of.parent() == found.robot);
+        let (Some((mut method, mut job, _)), Ok(sensor)) = (method, sensors.get(found.sensor)) else { continue };
+        // A scan from before the last grip shows what is no longer there.
+        if method.clears() && job.last_grip.is_some_and(|then| found.stamp <= then) {
+            continue;
+        }
+        let _watch = timings.measure(<dyn Grasping>::NAME);
+        let picks = method.plan(&found.scan, &found.segments);
+        record(&output, found, &picks).unwrap_or_else(|error| ending.fail(error));
+        let wrong = picks.verdicts.iter().filter(|verdict| !verdict.accepted).count();
+        metrics.set("wrong_parts", wrong as f64);
+        picks.objects.inspect(|&left| metrics.set("objects_left", left as f64));
+
+        let chosen = picks.grasps.iter().find(|grasp| job.is_new(grasp));
+        canvas.draw("grasp", || {
+            let parts = |it: &Grasp| {
+                let at = |centre: Point| it.sensor_from_gripper * nalgebra::Translation3::from(centre.cast());
+                Grip::boxes(it.opening_m).map(|(centre, size)| Cuboid { pose: at(centre), size })
+            };
+            Drawing::boxes(chosen.into_iter().flat_map(parts).collect()).color(Color::CYAN).on(found.sensor)
+        });
+        if !method.clears() {
+            continue;
+        }
+        job.idle = if chosen.is_some() { 0 } else { job.idle + 1 };
+        if let Some(&Grasp { sensor_from_gripper, opening_m, standoff_m, .. }) = chosen {
+            let base_from_gripper = sensor.base_from_sensor * sensor_from_gripper;
+            grips.write(Grip { robot: found.robot, base_from_gripper, opening_m, standoff_m });
+            job.tried.push(sensor_from_gripper);
+            job.last_grip = Some(clock.now);
+        } else if job.idle >= IDLE_SCANS {
+            let (outcome, reason) = reason(picks.objects, wrong);
+            ending.end(outcome, reason);
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! One grip in rapier: come in, close, lift and hold.
+//!
+//! The palm goes where it is told. Each finger slides on it and is pulled shut by a spring, so the
+//! grip's force is limited, and only friction holds what it takes.
+
+use fossor_core::geometry::{position, transformed};
+use fossor_core::objects::Grip;
+use fossor_core::prelude::*;
+use fossor_truth::TrueThing;
+use nalgebra::{Quaternion, UnitQuaternion};
+use rapier3d::prelude as rapier;
+
+fn ev(n:&str,d:f32)->f32{std::env::var(n).map_or(d,|s|s.parse().unwrap())}
+const STEP_S: f32 = 0.004;
+/// When closing, lifting and holding end.
+const PHASES_S: [f32; 3] = [0.3, 0.8, 1.0];
+const LIFT_M: f32 = 0.15;
+/// Each finger presses with so many newtons, and a little more on what is wide.
+const FORCE_N: f32 = 30.0;
+const STIFFNESS_N_M: f32 = 400.0;
+const FRICTION: f32 = 0.7;
+const DENSITY_KG_M3: f32 = 900.0;
+/// Only what is this near takes part.
+const REACH_M: f32 = 0.6;
+
+/// What a grip did to the things, by their indices.
+pub(super) struct Effects {
+    pub lifted: Vec<usize>,
+    pub pushed: Vec<(usize, Pose)>,
+}
+
+fn vector(point: Point) -> rapier::Vector {
+    rapier::Vector::from_array(point.into())
+}
+
+fn to_rapier(pose: &Pose) -> rapier::Pose {
+    rapier::Pose::new(vector(position(pose)), vector(pose.rotation.scaled_axis().cast()))
+}
+
+fn from_rapier(body: &rapier::RigidBody) -> Pose {
+    let rotation = UnitQuaternion::new_normalize(Quaternion::from(body.rotation().to_array().map(f64::from)));
+    Pose::from_parts(Point::from(body.translation().to_array()).cast::<f64>().into(), rotation)
+}
+
+/// The site and the things near `centre`, with each thing's index and body.
+fn stage(
+    site: &Mesh,
+    things: &[TrueThing],
+    centre: Point,
+) -> (rapier::PhysicsWorld, Vec<(usize, rapier::RigidBodyHandle)>) {
+    let mut world = rapier::PhysicsWorld::new();
+    world.gravity = vector(Point::z() * -9.80665);
+    world.integration_parameters.dt = STEP_S;
+    // Tolerances are made for things of a metre.
+    world.integration_parameters.length_unit = ev("U",0.2);
+world.integration_parameters.contact_recycling = ev("RC",0.0)>0.5;
+world.integration_parameters.warmstart_joints = ev("WJ",0.0)>0.5;
+world.integration_parameters.friction_in_bias_pass = ev("FB",1.0)>0.5;
+world.integration_parameters.num_internal_pgs_iterations = ev("PG",1.0) as usize;
+    let is_near = |corners: &[Point], reach: f32| {
+        let [low, high] = corners
+            .iter()
+            .fold([Point::repeat(f32::MAX), Point::repeat(f32::MIN)], |[a, b], it| [a.inf(it), b.sup(it)]);
+        low.add_scalar(-reach) <= centre && centre <= high.add_scalar(reach)
+    };
+    let vertices: Vec<_> = site.corners().filter(|it| is_near(it, 2.0 * REACH_M)).flatten().map(vector).collect();
+    let triangles = (0..vertices.len() as u32 / 3).map(|it| [3 * it, 3 * it + 1, 3 * it + 2]).collect();
+    if let Ok(collider) = rapier::ColliderBuilder::trimesh(vertices, triangles) {
+        world.insert_collider(collider.friction(FRICTION), None);
+    }
+    let mut bodies = Vec::new();
+    for (index, TrueThing { pieces, world_from_thing, .. }) in things.iter().enumerate() {
+        let corners: Vec<Point> =
+            pieces.iter().flat_map(|piece| transformed(world_from_thing, &piece.vertices)).collect();
+        if !is_near(&corners, REACH_M) {
+            continue;
+        }
+        // What is far from the fingers only stands in the way.
+        let body = if is_near(&corners, REACH_M / 4.0) {
+            rapier::RigidBodyBuilder::dynamic()
+        } else {
+            rapier::RigidBodyBuilder::fixed()
+        };
+        let body = world.insert_body(body.pose(to_rapier(world_from_thing)));
+        let hull = |piece: &Mesh| {
+            rapier::ColliderBuilder::convex_hull(&piece.vertices.iter().copied().map(vector).collect::<Vec<_>>())
+        };
+        for collider in pieces.iter().filter_map(hull) {
+            world.insert_collider(collider.density(DENSITY_KG_M3).friction(FRICTION), Some(body));
+        }
+        bodies.push((index, body));
+    }
+    (world, bodies)
+}
+
+/// Plays a grip at this pose. `None` if the gripper would touch something before it closes.
+pub(super) fn play(site: &Mesh, things: &[TrueThing], world_from_gripper: &Pose, grip: &Grip) -> Option<Effects> {
+    let (mut world, bodies) = stage(site, things, position(world_from_gripper));
+    let at = |offset: Point| to_rapier(&(world_from_gripper * nalgebra::Translation3::from(offset.cast())));
+    let block = |size: Point| rapier::ColliderBuilder::cuboid(size.x / 2.0, size.y / 2.0, size.z / 2.0);
+    let (parts, way) = (Grip::boxes(grip.opening_m), Point::x() * grip.standoff_m);
+    world.step();
+    for (centre, size) in parts {
+        let swept = block(size + way).build();
+        if world.intersect_shape(at(centre - way / 2.0), swept.shape(), rapier::QueryFilter::default()).next().is_some()
+        {
+            return None;
+        }
+    }
+
+    let palm = world.insert_body(rapier::RigidBodyBuilder::kinematic_position_based().pose(at(Point::zeros())));
+    world.insert_collider(block(parts[2].1).translation(vector(parts[2].0)), Some(palm));
+    let mut fingers=Vec::new(); let free=ev("FREE",0.0)>0.5;
+for (centre, size) in &parts[..2] {
+        let finger = world.insert_body(
+            rapier::RigidBodyBuilder::dynamic().pose(at(*centre)).can_sleep(false).additional_solver_iterations(ev("AI",0.0) as usize),
+        );
+        world.insert_collider(block(*size).mass(ev("M",1.0)).friction(FRICTION), Some(finger));
+        let travel = grip.opening_m / 2.0;
+        let slide = rapier::PrismaticJointBuilder::new(vector(Point::y() * -centre.y.signum()))
+            .local_anchor1(vector(*centre))
+            .contacts_enabled(false)
+            .limits([0.0, travel])
+            .motor_model(rapier::MotorModel::ForceBased)
+            .motor_position(travel + FORCE_N / STIFFNESS_N_M, STIFFNESS_N_M, 150.0);
+        if free { world.bodies[finger].lock_rotations(true,true); world.bodies[finger].set_gravity_scale(0.0,true); fingers.push((finger,*centre)); } else {world.insert_impulse_joint(palm, finger, slide);}
+    }
+    let [closed_s, lifted_s, held_s] = PHASES_S;
+    for step in 0..(held_s / STEP_S) as usize {
+        let share = ((step as f32 * STEP_S - closed_s) / (lifted_s - closed_s)).clamp(0.0, 1.0);
+        let rise = Point::z() * LIFT_M * share * share * (3.0 - 2.0 * share);
+        for (finger,centre) in &fingers { let b=&mut world.bodies[*finger]; let inward=vector(world_from_gripper.rotation.cast::<f32>()*Point::y()*-centre.y.signum());
+ let off=at(*centre).translation+vector(rise)-b.translation(); let speed=b.linvel().dot(inward);
+ b.set_linvel((off-inward*off.dot(inward))/STEP_S+inward*speed,true); b.reset_forces(true); b.add_force(inward*(FORCE_N+STIFFNESS_N_M*(grip.opening_m/2.0+off.dot(inward))-150.0*speed),true); }
+ if step==60 && ev("T",0.0)>0.5 { println!("C {:?} {:?}", world.contact_pairs().map(|p|p.total_impulse_magnitude()/STEP_S).collect::<Vec<_>>(), world.rigid_bodies().map(|b|b.1.mass()).collect::<Vec<_>>()); }
+ world.bodies[palm].set_next_kinematic_translation(vector(position(world_from_gripper) + rise)); world.step(); if step%25==0 && ev("T",0.0)>0.5 { println!("{step} {:.3?}", world.rigid_bodies().map(|b|(b.1.translation().to_array(),b.1.is_sleeping())).collect::<Vec<_>>()); }
+    }
+
+    let mut effects = Effects { lifted: Vec::new(), pushed: Vec::new() };
+    for (thing, body) in bodies {
+        let (before, after) = (things[thing].world_from_thing, from_rapier(&world.bodies[body]));
+        let motion = before.inv_mul(&after);
+        if after.translation.z - before.translation.z > f64::from(LIFT_M) * 0.7 {
+            effects.lifted.push(thing);
+        } else if motion.translation.vector.norm() > 0.002 || motion.rotation.angle() > 0.02 {
+            effects.pushed.push((thing, after));
+        }
+    }
+    Some(effects)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sites::Shape;
+    use fossor_core::geometry::pose_from_xyz_rpy;
+
+    /// Grips a block of this size from above, with the fingertips at `tip`.
+    fn grip(size: [f32; 3], tip: [f64; 3], opening_m: f32) -> Option<Effects> {
+        let mut table = Shape::Box.pieces(Point::new(2.0, 2.0, 0.1)).remove(0);
+        table.vertices.iter_mut().for_each(|vertex| vertex.z -= 0.1);
+        let block = TrueThing::new("part".into(), 1, Shape::Box.pieces(size.into()).into(), Pose::identity(), false);
+        let pose = Pose::translation(0.0,0.0,ev("DZ",0.0).into())*pose_from_xyz_rpy(tip, [0.0, std::f64::consts::FRAC_PI_2+f64::from(ev("P",0.0)), f64::from(ev("Y",0.0))]);
+        play(
+            &table,
+            &[block],
+            &pose,
+            &Grip { robot: bevy_ecs::entity::Entity::PLACEHOLDER, base_from_gripper: pose, opening_m, standoff_m: 0.1 },
+        )
+    }
+
+    #[test]
+    fn only_what_lies_between_the_fingers_and_is_light_enough_is_lifted() {
+        let lifted = |size, tip, opening_m| grip(size, tip, opening_m).map(|effects| effects.lifted.len());
+        assert_eq!(lifted([0.1, 0.05, 0.06], [0.0, 0.005, 0.02], 0.08), Some(1));
+        assert_eq!(lifted([0.1, 0.05, 0.06], [0.0, 0.0, 0.07], 0.08), Some(0));
+        assert_eq!(lifted([0.1, 0.05, 0.06], [0.0, 0.03, 0.02], 0.08), None);
+        assert_eq!(lifted([0.1, 0.05, 0.06], [0.0, 0.0, -0.01], 0.08), None);
+        assert_eq!(lifted([0.6, 0.07, 0.4], [0.0, 0.0, 0.35], 0.1), Some(0));
+    }
+}
