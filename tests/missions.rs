@@ -38,8 +38,17 @@ fn the_bytes_depend_on_the_seed_but_not_on_threads_and_the_resolved_scene_repeat
     bench.succeed(&["run", "one/scene.ron", "--threads", "3", "--out", "again"]);
 
     let one = outputs(&bench, "one");
-    let expected =
-        ["map.pgm", "map.ply", "map.yaml", "report.json", "scene.ron", "series.csv", "trajectory.tum", "truth.tum"];
+    let expected = [
+        "graph.g2o",
+        "map.pgm",
+        "map.ply",
+        "map.yaml",
+        "report.json",
+        "scene.ron",
+        "series.csv",
+        "trajectory.tum",
+        "truth.tum",
+    ];
     assert!(one.keys().eq(expected.iter()));
     assert!(one == outputs(&bench, "two") && one == outputs(&bench, "again"));
     assert!(one["truth.tum"] != outputs(&bench, "other")["truth.tum"]);

@@ -89,7 +89,7 @@ fn passes(site: &RayCaster, change: impl Fn(&mut GeometricSettings)) -> bool {
     let map = survey(site, settings, 7, 5);
     assert!(share(&cells(&map, 0.0, AT_M - 0.12), Ground::Traversable) >= 0.98, "the floor before it is misjudged");
     let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
-    let path = planner.plan(&map, &planar_pose(1.0, 0.0, 0.0), &Point::new(AT_M + 0.7, 0.0, 0.1));
+    let path = planner.plan(&map, &[], &planar_pose(1.0, 0.0, 0.0), &Point::new(AT_M + 0.7, 0.0, 0.1));
     path.is_some_and(|path| path.iter().any(|point| point.x > AT_M + 0.4))
 }
 

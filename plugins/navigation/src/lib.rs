@@ -12,7 +12,7 @@
 //! let terrain = TerrainMap::sketch(0.5, &["....#....", "....#....", "........."]);
 //! let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.3, 0.2, 0.5], 0.5, 1.0));
 //! let start = fossor_core::geometry::planar_pose(0.75, 1.25, 0.0);
-//! let path = planner.plan(&terrain, &start, &Point::new(3.75, 1.25, 0.0)).expect("there is a way round");
+//! let path = planner.plan(&terrain, &[], &start, &Point::new(3.75, 1.25, 0.0)).expect("there is a way round");
 //! assert!(path.iter().any(|point| point.y < 0.5));
 //! ```
 

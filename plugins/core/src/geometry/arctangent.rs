@@ -7,7 +7,7 @@ use std::f32::consts::{FRAC_PI_2, PI};
 pub fn fast_atan2(y: f32, x: f32) -> f32 {
     /// A minimax fit of odd powers on `0..=1`, highest first.
     const SERIES: [f32; 8] =
-        [-0.004054058, 0.021861229, -0.05590989, 0.09642004, -0.13908534, 0.19946536, -0.33329856, 0.99999934];
+        [-0.004054058, 0.02186123, -0.05590989, 0.09642004, -0.13908534, 0.19946536, -0.33329856, 0.99999934];
     let is_steep = y.abs() > x.abs();
     let (small, large) = if is_steep { (x.abs(), y.abs()) } else { (y.abs(), x.abs()) };
     let ratio = small / (large + f32::MIN_POSITIVE);

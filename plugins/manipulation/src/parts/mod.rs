@@ -74,7 +74,9 @@ impl Parts {
     fn reunited(&self, scan: &Scan, found: &Segments) -> (Segments, Vec<usize>) {
         let (mut segments, mut originals) = (Segments::default(), Vec::new());
         let (up, room) = (found.supports[0].flat.normal, self.model.size.add_scalar(2.0 * self.settings.tolerance_m));
-        for (index, object) in found.objects.iter().enumerate().filter(|(index, _)| found.standing_on[*index] == Some(0)) {
+        for (index, object) in
+            found.objects.iter().enumerate().filter(|(index, _)| found.standing_on[*index] == Some(0))
+        {
             let with = |other: &Object| {
                 let gap = (position(&other.bounds.pose) - position(&object.bounds.pose)).norm();
                 let both = (gap < room.x).then(|| [&other.members[..], &object.members].concat())?;

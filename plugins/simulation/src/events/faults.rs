@@ -118,7 +118,7 @@ impl Happening for Kidnap {
             let down = crate::Ray { origin: position(&from) + Point::z() * 0.05, direction: -Point::z(), reach: 100.0 };
             let height_m =
                 world.resource::<Scenery>().cast(&[down])[0].map_or(0.0, |hit| f64::from(hit.distance) - 0.05);
-            let heading = self.yaw_deg.map_or_else(|| random.between(-180.0..180.0), |it| it).to_radians();
+            let heading = self.yaw_deg.unwrap_or_else(|| random.between(-180.0..180.0)).to_radians();
             let turn = UnitQuaternion::new(Vector3::z() * (heading - yaw(&from)));
             Pose::from_parts((to.translation.vector + Vector3::z() * height_m).into(), turn * from.rotation)
                 * from.inverse()

@@ -172,7 +172,7 @@ mod tests {
                 "{:.2?}",
                 (0..100)
                     .step_by(4)
-                    .map(|k| (atlas.pose(k).translation.vector - trial.true_pose(&atlas, k).translation.vector))
+                    .map(|k| atlas.pose(k).translation.vector - trial.true_pose(&atlas, k).translation.vector)
                     .collect::<Vec<_>>()
             );
             // Upright features say nothing about height.
