@@ -91,7 +91,6 @@ fn verdicts(more: &[(&str, &str)]) -> Vec<(String, bool, f64, f64)> {
 #[test]
 fn parts_are_localised_and_impostors_refused() {
     let found = verdicts(&[]);
-    println!("{found:.4?}\n{:.4?}", verdicts(&[("grasping.align", "false")]));
     assert_eq!(found.len(), 12);
     for (name, accepted, metres, degrees) in &found {
         assert!(

@@ -83,13 +83,13 @@ fn share(cells: &[Ground], ground: Ground) -> f32 {
 
 /// Whether a robot that came to within 0.7 m of the obstacle can plan across it.
 fn passes(site: &RayCaster, change: impl Fn(&mut GeometricSettings)) -> bool {
-    use fossor::navigation::planning::{AStar, AStarSettings};
+    use fossor::navigation::planning::{AStar, AStarSettings, Request};
     let mut settings = GeometricSettings::default();
     change(&mut settings);
     let map = survey(site, settings, 7, 5);
     assert!(share(&cells(&map, 0.0, AT_M - 0.12), Ground::Traversable) >= 0.98, "the floor before it is misjudged");
     let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
-    let path = planner.plan(&map, &[], &planar_pose(1.0, 0.0, 0.0), &Point::new(AT_M + 0.7, 0.0, 0.1));
+    let path = planner.plan(&Request::new(&map, planar_pose(1.0, 0.0, 0.0), Point::new(AT_M + 0.7, 0.0, 0.1)));
     path.is_some_and(|path| path.iter().any(|point| point.x > AT_M + 0.4))
 }
 

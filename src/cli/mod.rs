@@ -8,6 +8,7 @@ mod junit;
 mod methods;
 mod optimize;
 mod options;
+mod plan;
 mod progress;
 mod recording;
 mod refine;
@@ -15,6 +16,7 @@ mod register;
 mod run;
 mod sweep;
 mod test;
+mod train;
 mod view;
 mod watch;
 mod world;
@@ -69,6 +71,10 @@ enum Command {
     Refine(refine::Refine),
     /// Find sensor mounts or depth undistortion in a recording
     Calibrate(calibrate::Calibrate),
+    /// Find a path on a stored map
+    Plan(plan::Plan),
+    /// Fit what a method learns, from runs or recordings
+    Train(train::Train),
     /// Export the true mesh of a simulated scene
     World(world::World),
     /// List stages, methods, settings and defaults
@@ -105,6 +111,8 @@ pub fn main(extension: Extension) -> ExitCode {
         Command::Optimize(command) => command.execute(),
         Command::Refine(command) => command.execute(),
         Command::Calibrate(command) => command.execute(),
+        Command::Plan(command) => command.execute(extension),
+        Command::Train(command) => command.execute(extension),
         Command::World(command) => command.execute(extension),
         Command::Methods(command) => command.execute(extension),
         Command::Init(command) => command.execute(),

@@ -3,7 +3,10 @@
 use super::Extension;
 use crate::Scene;
 use clap::Args;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
+
+const MOST_SEEDS: u64 = 1_000_000;
 
 /// Changes to a scene.
 #[derive(Args, Clone, Default)]
@@ -22,6 +25,20 @@ pub(super) struct Changes {
 pub(super) fn assignment(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) = text.split_once('=').ok_or("it needs an `=`")?;
     Ok((name.trim().to_owned(), value.trim().to_owned()))
+}
+
+pub(super) fn seeds(text: &str) -> Result<Range<u64>, String> {
+    let (from, to) = text.split_once("..").ok_or("write it as A..B, such as 1..21")?;
+    let number = |text: &str| text.trim().parse::<u64>().map_err(|cause| format!("`{text}`: {cause}"));
+    let range = match to.strip_prefix('=') {
+        Some(last) => number(from)?..number(last)?.saturating_add(1),
+        None => number(from)?..number(to)?,
+    };
+    match range.end.saturating_sub(range.start) {
+        0 => Err("it holds no seed: A..B leaves out B".into()),
+        1..=MOST_SEEDS => Ok(range),
+        _ => Err(format!("it holds more than {MOST_SEEDS} seeds")),
+    }
 }
 
 impl Changes {

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 #[derive(Args)]
 pub(super) struct Run {
-    /// A built-in scene (catacomb, corridor, room), or a scene file
+    /// A built-in scene, such as catacomb, room or survey, or a scene file
     scene: PathBuf,
     /// What the world and all noise derive from [default: the scene's, or 1]
     #[arg(long, value_name = "N")]

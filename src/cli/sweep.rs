@@ -1,7 +1,7 @@
 //! `fossor sweep`.
 
 use super::batch::{failures, run_all};
-use super::options::{Changes, Threads};
+use super::options::{Changes, Threads, seeds};
 use super::{Extension, Status, note, say};
 use crate::{Report, Scene};
 use clap::Args;
@@ -9,8 +9,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::ops::Range;
 use std::path::PathBuf;
-
-const MOST_SEEDS: u64 = 1_000_000;
 
 #[derive(Args)]
 pub(super) struct Sweep {
@@ -26,20 +24,6 @@ pub(super) struct Sweep {
     changes: Changes,
     #[command(flatten)]
     threads: Threads,
-}
-
-fn seeds(text: &str) -> Result<Range<u64>, String> {
-    let (from, to) = text.split_once("..").ok_or("write it as A..B, such as 1..21")?;
-    let number = |text: &str| text.trim().parse::<u64>().map_err(|cause| format!("`{text}`: {cause}"));
-    let range = match to.strip_prefix('=') {
-        Some(last) => number(from)?..number(last)?.saturating_add(1),
-        None => number(from)?..number(to)?,
-    };
-    match range.end.saturating_sub(range.start) {
-        0 => Err("it holds no seed: A..B leaves out B".into()),
-        1..=MOST_SEEDS => Ok(range),
-        _ => Err(format!("it holds more than {MOST_SEEDS} seeds")),
-    }
 }
 
 impl Sweep {

@@ -1,6 +1,7 @@
 //! Scenes: a source, a pipeline, timed events and expectations.
 
 mod document;
+mod files;
 mod heritage;
 mod overrides;
 mod pipeline;
@@ -12,6 +13,7 @@ mod urdf;
 
 pub(crate) use document::is_preset;
 pub(crate) use plan::Plan;
+pub(crate) use simulated::body_of;
 
 use crate::builtin::SCENES;
 use crate::{FossorPlugins, Report, Run};
@@ -139,17 +141,12 @@ impl Scene {
 
     /// Begins with the stored map of an earlier run, as `--map` does.
     pub fn with_map(self, map: &Path) -> Self {
-        self.with_method("localisation", "stored-map").with_file("localisation.file", map)
+        self.with_method("localisation", "stored-map").with_setting("localisation.file", map.display())
     }
 
     /// Applies what `fossor calibrate` wrote, as `--calibration` does.
     pub fn with_calibration(self, file: &Path) -> Self {
-        self.with_method("calibration", "file").with_file("calibration.path", file)
-    }
-
-    /// The path is made absolute, so that `scene.ron` repeats the run from any folder.
-    fn with_file(self, setting: &str, file: &Path) -> Self {
-        self.with_setting(setting, std::path::absolute(file).unwrap_or_else(|_| file.to_owned()).display())
+        self.with_method("calibration", "file").with_setting("calibration.file", file.display())
     }
 
     /// Adds plugins, which may register methods and add systems to the public sets.

@@ -1,5 +1,6 @@
 //! Single settings that overrule a scene: its own `set`, then `--set`.
 
+use super::files;
 use fossor_core::config::{Choice, Fragment};
 use fossor_core::{Error, Place, Result};
 
@@ -26,7 +27,9 @@ impl Override {
     pub fn apply_to_stage(&self, methods: &mut [Choice]) -> Result<()> {
         let (stage, path) = self.split();
         let applied = match methods.iter_mut().find(|method| method.stage() == stage) {
-            Some(method) => method.set(path, &self.value),
+            Some(method) => method
+                .set(path, &self.value)
+                .and_then(|()| files::locate(method, files::folder_of(self.place.as_ref()))),
             None => Err(Error::input(format!("the pipeline has no `{stage}` stage"))),
         };
         applied.map_err(|error| self.blame(error))

@@ -1,6 +1,7 @@
 //! Chooses a method for each stage, and refuses a pipeline that lacks an input.
 
 use super::document::{Document, VERSION};
+use super::files;
 use super::syntax::PipelineFile;
 use crate::builtin::PIPELINES;
 use fossor_core::config::{Choice, Fragment, Registry, unknown_name};
@@ -39,7 +40,11 @@ impl Pipeline {
             optional.retain(|other| other != stage);
             optional.extend(alternatives.iter().any(is_none).then_some(*stage));
             let named = alternatives.iter().filter(|method| !is_none(method));
-            *choices = named.map(|method| registry.choose(stage, method)).collect::<Result<_>>()?;
+            let choose = |method: &Fragment| {
+                let mut choice = registry.choose(stage, method)?;
+                files::locate(&mut choice, files::folder_of(method.place().as_ref())).map(|()| choice)
+            };
+            *choices = named.map(choose).collect::<Result<_>>()?;
         }
         Ok(Self { stages, optional })
     }

@@ -80,7 +80,7 @@ fn pipelines(scene: &Scene, source: &Source, registry: &Registry) -> Result<Vec<
     let defaults: &[_] = match (&scene.pipeline, &scene.file.pipeline, source) {
         (Some(field), ..) => return Ok(vec![(None, resolve(field, Path::new(""))?)]),
         (_, Some(field), _) => return Ok(vec![(None, resolve(field, &scene.folder)?)]),
-        _ if source.is_driven() => &["explore"],
+        _ if source.is_driven() => &["explore", "fly"],
         _ => &FOR_REPLAYS,
     };
     defaults.iter().map(|&name| Ok((Some(name), resolve(&Fragment::named(name), Path::new(""))?))).collect()
@@ -90,7 +90,7 @@ fn pipelines(scene: &Scene, source: &Source, registry: &Registry) -> Result<Vec<
 fn capabilities(world: &mut World, robot: Entity, source: &Source) -> Vec<Capability> {
     let mut given: Vec<Capability> =
         world.query::<&Sensor>().iter(world).flat_map(|sensor| sensor.kind.gives()).copied().collect();
-    given.extend(world.get::<Robot>(robot).and_then(|robot| robot.body).map(|_| Capability::BODY));
+    given.extend(world.get::<Robot>(robot).and_then(|robot| robot.body).iter().flat_map(Body::gives));
     given.extend(world.get::<TruePath>(robot).map(|_| Capability::GIVEN_POSES));
     given.extend(source.is_driven().then_some(Capability::DRIVE));
     given

@@ -1,6 +1,7 @@
 //! A simulated source, with every setting resolved: its world, its robot and what moves that.
 
 use super::document::{Document, VERSION};
+use super::files;
 use super::overrides::Override;
 use super::syntax::{PresetFile, RobotFile, SensorEntry};
 use super::urdf::Described;
@@ -16,9 +17,6 @@ use fossor_simulation::sensors::SensorModel;
 use fossor_simulation::sites::{Site, SiteBuilder};
 use std::path::Path;
 
-/// A setting of this name is a path, relative to the file in which it stands.
-const FILE: &str = "file";
-
 pub(super) struct Simulated {
     world: Choice,
     body: Choice,
@@ -32,18 +30,9 @@ struct SensorPlan {
     model: Choice,
 }
 
-/// Makes a method's file absolute, because the resolved scene is written to another folder.
-fn locate_file(choice: &mut Choice, folder: &Path) -> Result<()> {
-    let Some(file) = choice.settings()?.get(FILE).and_then(|file| file.as_str()).map(|file| folder.join(file)) else {
-        return Ok(());
-    };
-    let file = std::path::absolute(&file).map_err(|cause| Error::io(&file, cause))?;
-    choice.set(FILE, &serde_json::Value::from(file.to_string_lossy()).to_string())
-}
-
 fn choose<S: Stage + ?Sized>(field: &Fragment, folder: &Path, registry: &Registry) -> Result<Choice> {
     let mut choice = registry.choose(S::NAME, field)?;
-    locate_file(&mut choice, folder).map(|()| choice)
+    files::locate(&mut choice, folder).map(|()| choice)
 }
 
 /// Looks up a method, or else a preset: a built-in one, or a file.
@@ -62,6 +51,11 @@ fn choose_or_load<S: Stage + ?Sized>(
     }
     let document = Document::of(shelf, field, folder)?;
     choose::<S>(&document.parse::<PresetFile>()?.model, &document.folder, registry)
+}
+
+/// The size and limits of a built-in robot, or of one in a file. `None` if it is only carried.
+pub(crate) fn body_of(robot: &str, registry: &Registry) -> Result<Option<Body>> {
+    Simulated::resolve([&Fragment::named("room"), &Fragment::named(robot)], None, Path::new(""), registry)?.body()
 }
 
 impl Simulated {
@@ -125,7 +119,7 @@ impl Simulated {
                 (None, None, _) => return Err(unknown_name("sensor", part, [""; 0])),
             };
         choice.set(path, &setting.value)?;
-        locate_file(choice, setting.place.as_ref().and_then(|place| place.file.parent()).unwrap_or(Path::new("")))
+        files::locate(choice, files::folder_of(setting.place.as_ref()))
     }
 
     pub fn site(&self, setup: &Setup) -> Result<Site> {
@@ -135,8 +129,11 @@ impl Simulated {
 
     /// Whether the pipeline has to drive the robot, rather than only to follow it.
     pub fn is_driven(&self) -> bool {
-        let chassis = self.body.build::<dyn Chassis>(&Setup::new(Random::new(0), Journal::default(), None));
-        self.motion.is_none() && chassis.is_ok_and(|chassis| chassis.body().is_some())
+        self.motion.is_none() && self.body().is_ok_and(|body| body.is_some())
+    }
+
+    fn body(&self) -> Result<Option<Body>> {
+        Ok(self.body.build::<dyn Chassis>(&Setup::new(Random::new(0), Journal::default(), None))?.body())
     }
 
     /// Makes it the source of `world`'s pipeline, and returns the robot.

@@ -1,5 +1,6 @@
 //! The robot as its own software knows it: size, estimated pose, keyframes and commands.
 
+use crate::config::Capability;
 use crate::{Pose, Stamp, Twist};
 use bevy_ecs::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -69,6 +70,12 @@ impl Body {
     /// The same body, getting about in another way.
     pub fn with_locomotion(self, locomotion: Locomotion) -> Self {
         Self { locomotion, ..self }
+    }
+
+    /// What having it gives a pipeline.
+    pub fn gives(&self) -> [Capability; 2] {
+        let flies = matches!(self.locomotion, Locomotion::Flying { .. });
+        [Capability::BODY, if flies { Capability::FLIGHT } else { Capability::GROUND }]
     }
 
     /// The radius that its corners sweep when it turns on the spot.

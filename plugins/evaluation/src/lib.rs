@@ -14,6 +14,7 @@ mod atlas;
 mod coverage;
 mod expectations;
 pub mod maps;
+mod mission;
 pub mod page;
 mod paths;
 mod plugin;

@@ -131,7 +131,7 @@ mod tests {
         let point = |at: usize| {
             let mut point = Point::from_fn(|_, _| random.between(0.3..3.0) as f32);
             point[at % 3] = random.normal(0.01) as f32;
-            point + shifts[at % 10]
+            point + shifts[at / 3000]
         };
         (0..30_000).map(point).collect()
     }

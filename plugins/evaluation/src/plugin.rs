@@ -27,7 +27,9 @@ impl Plugin for EvaluationPlugin {
             .add_systems(Tick, (sample, crate::tags::collect).in_set(Step::Record))
             .add_systems(
                 Finish,
-                (conclude, crate::atlas::measure, crate::tags::measure).chain().after(KeyframeSystems),
+                (conclude, crate::atlas::measure, crate::tags::measure, crate::mission::measure)
+                    .chain()
+                    .after(KeyframeSystems),
             );
     }
 }

@@ -11,9 +11,19 @@
 
 mod drawing;
 mod frontier;
+mod next_best_view;
+mod ordering;
 mod plugin;
+mod predictive;
+mod skeleton;
 mod stage;
+#[cfg(test)]
+mod testing;
+mod tour;
 
 pub use frontier::{Frontier, FrontierSettings, frontiers};
+pub use next_best_view::{NextBestView, NextBestViewSettings};
 pub use plugin::ExplorationPlugin;
+pub use predictive::{Predictive, PredictiveSettings, Sites};
 pub use stage::{Exploration, Outlook};
+pub use tour::{Tour, TourSettings};

@@ -1,11 +1,12 @@
 //! Wires exploration into the pipeline: a changed map in; a goal out.
 
-use crate::{Exploration, Frontier, Outlook};
+use crate::{Exploration, Frontier, NextBestView, Outlook, Predictive, Tour};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
-use fossor_mapping::Keyframes;
-use fossor_navigation::{Decide, Mission, Navigation, Phase, STEERING, Terrain};
+use fossor_mapping::{Atlas, Keyframes};
+use fossor_navigation::volume::{VOLUME, Volume};
+use fossor_navigation::{Decide, Mission, Navigation, Phase, STEERING, TERRAIN, Terrain, TerrainMap};
 
 /// Exploration ends when so many maps in a row offer nothing. One may be cut by a passing error.
 const EMPTY_LOOKS: u32 = 5;
@@ -19,8 +20,20 @@ impl Plugin for ExplorationPlugin {
         app.register_required_components::<Instance<dyn Exploration>, Looks>()
             .register_stage::<dyn Exploration>(&[STEERING], &[])
             .register_method::<dyn Exploration, _>(
-                Method::new("frontier", "Goes to near, large frontiers that need little turning."),
+                Method::new("tour", "Orders all openings as a route that ends at home.").needs(&[TERRAIN]),
+                |settings, setup| Ok(Box::new(Tour::new(settings, &setup.body()?))),
+            )
+            .register_method::<dyn Exploration, _>(
+                Method::new("frontier", "Goes to near, large frontiers that need little turning.").needs(&[TERRAIN]),
                 |settings, setup| Ok(Box::new(Frontier::new(settings, &setup.body()?))),
+            )
+            .register_method::<dyn Exploration, _>(
+                Method::new("predictive", "Goes where other sites suggest that a loop will close.").needs(&[TERRAIN]),
+                |settings, setup| Ok(Box::new(Predictive::new(&settings, &setup.body()?)?)),
+            )
+            .register_method::<dyn Exploration, _>(
+                Method::new("next-best-view", "Goes where the views along the way tell most.").needs(&[VOLUME]),
+                |settings, setup| Ok(Box::new(NextBestView::new(settings, &setup.body()?, setup.random.clone()))),
             )
             .add_systems(Tick, explore.in_set(Decide::Explore));
     }
@@ -28,33 +41,50 @@ impl Plugin for ExplorationPlugin {
 
 #[derive(Component, Default)]
 struct Looks {
-    terrain_revision: u64,
+    revision: u64,
     empty_in_a_row: u32,
 }
 
 fn explore(
     mut explorers: Query<(&mut Instance<dyn Exploration>, &mut Looks, &ChildOf)>,
-    mut robots: Query<(&mut Mission, &mut Navigation, &Terrain, &Keyframes, &Localization)>,
-    (journal, timings): (Res<Journal>, Res<Timings>),
+    mut robots: Query<(
+        &mut Mission,
+        &mut Navigation,
+        &Robot,
+        &Keyframes,
+        &Localization,
+        Option<&Terrain>,
+        Option<&Atlas>,
+    )>,
+    volumes: Query<(&Instance<Volume>, &ChildOf)>,
+    (clock, journal, timings): (Res<Clock>, Res<Journal>, Res<Timings>),
 ) {
-    for (mut explorer, mut looks, robot) in &mut explorers {
+    for (mut explorer, mut looks, of) in &mut explorers {
         let _watch = timings.measure(<dyn Exploration>::NAME);
-        let Ok((mut mission, mut navigation, terrain, keyframes, localization)) = robots.get_mut(robot.parent()) else {
+        let Ok((mut mission, mut navigation, robot, keyframes, place, terrain, atlas)) = robots.get_mut(of.parent())
+        else {
             continue;
         };
-        if mission.in_charge() != Some(Phase::Exploring) || looks.terrain_revision == terrain.revision() {
+        let volume = volumes.iter().find(|(_, other)| *other == of).map(|(volume, _)| &*volume.0);
+        let revision = terrain.map(Terrain::revision).or(volume.map(Volume::revision)).unwrap_or(0);
+        if mission.in_charge() != Some(Phase::Exploring) || looks.revision == revision {
             continue;
         }
-        let goal = explorer.choose(&Outlook::new(
-            terrain.map(),
+        let no_ground = TerrainMap::new(1.0);
+        let plain = Outlook::new(
+            terrain.map_or(&no_ground, Terrain::map),
             keyframes,
-            localization.map_from_base(),
+            place.map_from_base(),
             navigation.progress(),
-        ));
-        *looks = Looks {
-            terrain_revision: terrain.revision(),
-            empty_in_a_row: goal.map_or(looks.empty_in_a_row + 1, |_| 0),
-        };
+        );
+        let goal = explorer.choose(&Outlook {
+            home: keyframes.home(robot, &clock),
+            atlas,
+            volume,
+            endurance: mission.endurance,
+            ..plain
+        });
+        *looks = Looks { revision, empty_in_a_row: goal.map_or(looks.empty_in_a_row + 1, |_| 0) };
         match goal {
             Some(goal) => navigation.go_to(goal),
             None if looks.empty_in_a_row < EMPTY_LOOKS => navigation.stop(),

@@ -1,14 +1,15 @@
 //! The `exploration` stage.
 
 use fossor_core::prelude::*;
-use fossor_mapping::Keyframes;
-use fossor_navigation::{Goal, Progress, TerrainMap};
+use fossor_mapping::{Atlas, Keyframes};
+use fossor_navigation::volume::Volume;
+use fossor_navigation::{Endurance, Goal, Progress, TerrainMap};
 
 /// What an explorer knows when the map has changed.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
 pub struct Outlook<'a> {
-    /// The ground so far.
+    /// The ground so far. It is empty for a robot that flies.
     pub terrain: &'a TerrainMap,
     /// What to hang goals and memories on, so that they follow corrections of the map.
     pub keyframes: &'a Keyframes,
@@ -16,12 +17,29 @@ pub struct Outlook<'a> {
     pub map_from_base: Pose,
     /// How things stand with the last goal that it returned.
     pub progress: Progress,
+    /// Where the mission is to end.
+    pub home: Point,
+    /// The pose graph.
+    pub atlas: Option<&'a Atlas>,
+    /// Space so far, if the pipeline has a `volume` stage.
+    pub volume: Option<&'a Volume>,
+    /// How long the battery lasts, if it has a `reserve` stage.
+    pub endurance: Option<Endurance>,
 }
 
 impl<'a> Outlook<'a> {
     /// An outlook, for calling a method outside a pipeline.
     pub fn new(terrain: &'a TerrainMap, keyframes: &'a Keyframes, map_from_base: Pose, progress: Progress) -> Self {
-        Self { terrain, keyframes, map_from_base, progress }
+        Self {
+            terrain,
+            keyframes,
+            map_from_base,
+            progress,
+            home: Point::zeros(),
+            atlas: None,
+            volume: None,
+            endurance: None,
+        }
     }
 }
 

@@ -22,6 +22,7 @@ pub mod g2o;
 pub mod images;
 pub mod limits;
 pub mod meshes;
+pub mod models;
 pub mod occupancy;
 pub mod octomap;
 pub mod ply;

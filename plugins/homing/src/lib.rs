@@ -11,10 +11,15 @@
 //! assert!(matches!(leg, Leg::GoTo(goal) if keyframes.locate(&goal.at) == Point::zeros()));
 //! ```
 
+mod checked;
 mod planned;
 mod plugin;
+mod reserve;
+mod rewind;
 mod stage;
 
+pub use checked::{Checked, CheckedSettings};
 pub use planned::{Planned, PlannedSettings};
 pub use plugin::HomingPlugin;
+pub use rewind::{Rewind, RewindSettings};
 pub use stage::{Homeward, Homing, Leg};

@@ -1,4 +1,4 @@
-//! Homing by the map: plan to the start, and trust the plan.
+//! Homing by the map: plan to the start, and trust the plan. If no way is known, look for one.
 
 use crate::{Homeward, Homing, Leg};
 use fossor_core::geometry::position;
@@ -14,7 +14,7 @@ settings! {
         /// How near to its start the robot drives.
         tolerance_m: f32 = 0.05, 0.02..=5.0;
         /// How often it sets out before it reports `stuck`.
-        attempts: u32 = 5, 1.0..=1000.0;
+        attempts: u32 = 3, 1.0..=1000.0;
     }
 }
 
@@ -43,7 +43,7 @@ impl Homing for Planned {
             }
             _ => {
                 self.attempts += 1;
-                Leg::GoTo(Goal::new(homeward.keyframes.anchor(&homeward.home), self.settings.tolerance_m))
+                Leg::GoTo(Goal::new(homeward.keyframes.anchor(&homeward.home), self.settings.tolerance_m).by_any_way())
             }
         }
     }
@@ -61,7 +61,7 @@ mod tests {
             planned.guide(&Homeward::new(&keyframes, Pose::translation(x, 0.0, 0.0), Point::zeros(), Progress::Arrived))
         };
         assert_eq!(guide(0.1), Leg::Home);
-        assert!((0..5).all(|_| matches!(guide(0.5), Leg::GoTo(_))));
+        assert!((0..3).all(|_| matches!(guide(0.5), Leg::GoTo(_))));
         assert!(matches!(guide(0.5), Leg::GiveUp(_)));
     }
 }

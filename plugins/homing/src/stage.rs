@@ -1,7 +1,7 @@
 //! The `homing` stage.
 
 use fossor_core::prelude::*;
-use fossor_mapping::Keyframes;
+use fossor_mapping::{Atlas, Keyframes};
 use fossor_navigation::{Goal, Progress};
 
 /// What a homing method knows at one tick.
@@ -14,14 +14,20 @@ pub struct Homeward<'a> {
     pub map_from_base: Pose,
     /// Its start, where the map has it now.
     pub home: Point,
-    /// How things stand with the last goal that the method gave.
+    /// How things stand with the last leg that the method gave.
     pub progress: Progress,
+    /// The robot by odometry alone.
+    pub odom_from_base: Pose,
+    /// The rest of that leg's path, in `odom`.
+    pub route: &'a [Point],
+    /// What was seen on the way.
+    pub atlas: Option<&'a Atlas>,
 }
 
 impl<'a> Homeward<'a> {
-    /// A state, for calling a method outside a pipeline.
+    /// A state in which nothing has been corrected, for calling a method outside a pipeline.
     pub fn new(keyframes: &'a Keyframes, map_from_base: Pose, home: Point, progress: Progress) -> Self {
-        Self { keyframes, map_from_base, home, progress }
+        Self { keyframes, map_from_base, home, progress, odom_from_base: map_from_base, route: &[], atlas: None }
     }
 }
 
@@ -31,6 +37,15 @@ impl<'a> Homeward<'a> {
 pub enum Leg {
     /// Make for this goal.
     GoTo(Goal),
+    /// Follow a route, and ask no map.
+    Follow {
+        /// Closely spaced points in `odom`.
+        route: Vec<Point>,
+        /// How near to its end is near enough.
+        tolerance_m: f32,
+        /// Whether to drive in reverse.
+        backwards: bool,
+    },
     /// Carry on.
     Continue,
     /// The robot believes that it is home.
@@ -41,8 +56,16 @@ pub enum Leg {
 
 /// A method of the `homing` stage.
 pub trait Homing: Send + Sync + 'static {
+    /// Sees each scan that odometry could place, from the start of the mission on.
+    fn observe(&mut self, _scan: &PosedScan) {}
+
     /// Called every tick, once the mission has turned for home.
     fn guide(&mut self, homeward: &Homeward) -> Leg;
+
+    /// Figures for the report.
+    fn figures(&self) -> Vec<(&'static str, f64)> {
+        Vec::new()
+    }
 }
 
 impl Stage for dyn Homing {

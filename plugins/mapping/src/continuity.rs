@@ -67,13 +67,6 @@ impl Continuity {
                     (Target::new(patch(&MapInput { posed: last, moving: &[], ..*scan })), patch(scan));
                 let found = target.align(&source, &last.odom_from_base.inv_mul(&scan.odom_from_base), &[2.0, 1.5]);
                 is_unlike = Fit::of(&target, &source, &found.target_from_source).conflict > UNLIKE;
-                if std::env::var_os("LOOPLOG").is_some() {
-                    eprintln!(
-                        "K {} {new} {usual} {}",
-                        scan.stamp,
-                        Fit::of(&target, &source, &found.target_from_source).conflict
-                    );
-                }
             }
             *usual += (new - *usual) / 10.0;
         }

@@ -18,10 +18,15 @@ settings! {
     }
 }
 
+/// Refuses an event that acts on keyframes, in a run that has none.
+pub(crate) fn needs_mapping(world: &mut World) -> Result<()> {
+    let maps = world.query::<&Instance<dyn crate::Mapping>>().iter(world).next().is_some();
+    maps.then_some(()).ok_or_else(|| Error::input(format!("it needs {}", Capability::KEYFRAMES)))
+}
+
 impl SceneEvent for MoveKeyframes {
     fn check(&self, world: &mut World) -> Result<()> {
-        let maps = world.query::<&Instance<dyn crate::Mapping>>().iter(world).next().is_some();
-        maps.then_some(()).ok_or_else(|| Error::input(format!("it needs {}", Capability::KEYFRAMES)))
+        needs_mapping(world)
     }
 
     fn fire(&self, world: &mut World) -> Result<()> {

@@ -60,6 +60,11 @@ impl Keyframes {
         self.poses.get(keyframe).map_or_else(Pose::identity, Keyframe::map_from_odom)
     }
 
+    /// Where the map now has the robot's start.
+    pub fn home(&self, robot: &Robot, clock: &Clock) -> Point {
+        position(&(self.map_from_odom_at(clock.start) * robot.start))
+    }
+
     /// Odometry poses after all corrections so far. Between two keyframes the one correction fades into
     /// the other, unless they differ by a jump.
     pub fn corrected(&self, odometry: &[StampedPose]) -> Vec<StampedPose> {

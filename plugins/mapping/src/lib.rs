@@ -19,6 +19,7 @@ mod continuity;
 mod correction;
 mod drawing;
 pub mod export;
+mod false_loop;
 pub mod graph;
 mod keyframes;
 mod local_map;

@@ -35,6 +35,10 @@ impl Plugin for MappingPlugin {
                 Method::new("move-keyframes", "Moves or bends the keyframe poses, as a loop closure would."),
                 |event, _| Ok(Box::new(event)),
             )
+            .register_method::<dyn SceneEvent, crate::false_loop::FalseLoop>(
+                Method::new("false-loop", "Forces a false link into the graph, which breaks the map."),
+                |event, _| Ok(Box::new(event)),
+            )
             .configure_sets(Tick, KeyframeSystems.in_set(Step::Map))
             .add_systems(Tick, (begin, follow_moves, integrate).chain().in_set(KeyframeSystems))
             .add_systems(Finish, (follow_moves, finish).chain().in_set(KeyframeSystems));

@@ -1,22 +1,23 @@
 //! Navigation: where the robot can drive, how to get somewhere, and the commands that do it.
 //!
 //! Three stages work together. `traversability` turns scans into a [`TerrainMap`], `planner` finds a
-//! path on it, and `follower` drives that path. Later stages give a [`Goal`] to the robot's
+//! path on it, and `follower` drives that path. For a robot that flies, `volume` and `flight` do. Later stages give a [`Goal`] to the robot's
 //! [`Navigation`] and read back its [`Progress`].
 //!
 //! ```
 //! use fossor_core::{Body, Point};
-//! use fossor_navigation::planning::{AStar, AStarSettings, Planner};
+//! use fossor_navigation::planning::{AStar, AStarSettings, Planner, Request};
 //! use fossor_navigation::TerrainMap;
 //!
 //! let terrain = TerrainMap::sketch(0.5, &["....#....", "....#....", "........."]);
 //! let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.3, 0.2, 0.5], 0.5, 1.0));
 //! let start = fossor_core::geometry::planar_pose(0.75, 1.25, 0.0);
-//! let path = planner.plan(&terrain, &[], &start, &Point::new(3.75, 1.25, 0.0)).expect("there is a way round");
+//! let path = planner.plan(&Request::new(&terrain, start, Point::new(3.75, 1.25, 0.0))).expect("there is a way round");
 //! assert!(path.iter().any(|point| point.y < 0.5));
 //! ```
 
 mod drawing;
+pub mod flight;
 pub mod following;
 mod navigator;
 mod orders;
@@ -25,9 +26,13 @@ mod plugin;
 mod terrain;
 mod traffic;
 pub mod traversability;
+pub mod volume;
 
+pub use following::STEERING;
 pub use navigator::{Goal, Navigation, Progress};
-pub use orders::{Mission, Phase};
-pub use plugin::{Decide, NavigationPlugin, PATHS, STEERING, TERRAIN};
+pub use orders::{Endurance, Mission, Phase};
+pub use planning::PATHS;
+pub use plugin::{Decide, NavigationPlugin};
 pub use terrain::{Evidence, Ground, Spot, Terrain, TerrainMap};
 pub use traffic::Mover;
+pub use traversability::TERRAIN;

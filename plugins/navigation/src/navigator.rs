@@ -1,9 +1,10 @@
 //! Takes a robot to its goal: plans, follows, backs off when it gets nowhere, and at last gives up.
 
 use crate::following::{Follower, Situation};
-use crate::planning::Planner;
+use crate::planning::{Planner, Reach, Request};
 use crate::{Mover, TerrainMap};
 use bevy_ecs::prelude::*;
+use fossor_core::Locomotion;
 use fossor_core::geometry::{position, transform, transformed};
 use fossor_core::prelude::*;
 use fossor_mapping::{Anchored, Keyframes};
@@ -25,20 +26,39 @@ const SAME_PLACE_M: f32 = 2.0;
 const PASSABLE_POINTS: usize = 15;
 const SHOWN_POINTS: usize = 100;
 
+/// A detour ends this near to its opening, and those this near to an earlier one are not tried.
+const DETOUR_M: [f32; 2] = [0.4, 1.0];
+/// Beyond an opening, the way is taken to be this many times as long as the straight line.
+const WINDING: f32 = 1.5;
+
 /// Where a robot should go.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Goal {
-    /// The spot on the floor.
+    /// The spot on the floor, or in the air.
     pub at: Anchored,
     /// How near is near enough.
     pub tolerance_m: f32,
+    /// Which way to face there, in the map frame. Only a robot that flies heeds it.
+    pub heading: Option<f64>,
+    /// Whether to look for a way over unknown ground, if none is known.
+    pub seeks_a_way: bool,
 }
 
 impl Goal {
     /// A goal.
     pub fn new(at: Anchored, tolerance_m: f32) -> Self {
-        Self { at, tolerance_m }
+        Self { at, tolerance_m, heading: None, seeks_a_way: false }
+    }
+
+    /// The same goal, with a way to face.
+    pub fn facing(self, heading: f64) -> Self {
+        Self { heading: Some(heading), ..self }
+    }
+
+    /// The same goal, to be reached over unknown ground if need be.
+    pub fn by_any_way(self) -> Self {
+        Self { seeks_a_way: true, ..self }
     }
 }
 
@@ -63,7 +83,12 @@ pub struct Navigation {
     goal: Option<Goal>,
     progress: Progress,
     /// The rest of the path, in `odom`: a loop closure does not jerk it.
-    route: Vec<Point>,
+    pub(crate) route: Vec<Point>,
+    /// For a route that somebody else has laid: how near to its end is near enough, and whether to reverse.
+    led: Option<(f32, bool)>,
+    /// The opening that the route leads to instead of the goal, and those that led nowhere.
+    detour: Option<Anchored>,
+    dead_ends: Vec<Anchored>,
     plan_at: Option<Stamp>,
     keyframe_revision: u64,
     /// How many setbacks there have been in a row, and where the first was.
@@ -77,12 +102,21 @@ pub struct Navigation {
 impl Navigation {
     /// Sets the goal, and begins afresh unless the robot is still on its way to the last one.
     pub fn go_to(&mut self, goal: Goal) {
-        if self.progress != Progress::Underway {
+        if self.progress != Progress::Underway || self.led.is_some() {
             *self = Self { progress: Progress::Underway, ..Self::default() };
         }
         if self.goal.replace(goal) != Some(goal) {
             self.plan_at = None;
         }
+    }
+
+    /// Follows closely spaced points in `odom`, which may replace the last ones as the robot goes. No map is
+    /// asked, so only the live scan guards it.
+    pub fn follow(&mut self, route: Vec<Point>, tolerance_m: f32, backwards: bool) {
+        if self.progress != Progress::Underway || self.led.is_none() {
+            *self = Self { progress: Progress::Underway, ..Self::default() };
+        }
+        (self.route, self.led) = (route, Some((tolerance_m, backwards)));
     }
 
     /// Drops the goal.
@@ -105,7 +139,7 @@ impl Navigation {
         &self.route
     }
 
-    fn conclude(&mut self, progress: Progress) {
+    pub(crate) fn conclude(&mut self, progress: Progress) {
         self.progress = progress;
         self.route.clear();
     }
@@ -114,31 +148,82 @@ impl Navigation {
         let (count, first) =
             self.setbacks.filter(|(_, first)| (here - first).norm() < SAME_PLACE_M).unwrap_or((0, here));
         self.setbacks = Some((count + 1, first));
-        if count + 1 >= SETBACKS {
+        if count + 1 >= SETBACKS && !self.end_detour() {
             self.conclude(Progress::Failed);
         }
     }
 
-    /// Plans, if a plan is due.
+    /// Gives up the opening that the robot is making for, if there is one.
+    fn end_detour(&mut self) -> bool {
+        let Some(opening) = self.detour.take() else { return false };
+        self.dead_ends.push(opening);
+        self.route.clear();
+        (self.plan_at, self.setbacks) = (None, None);
+        true
+    }
+
+    /// The way to the opening that promises the shortest way to the goal.
+    fn plan_detour(
+        &mut self,
+        planner: &mut dyn Planner,
+        request: &Request,
+        body: &Body,
+        keyframes: &Keyframes,
+    ) -> Option<Vec<Point>> {
+        let mut reach = Reach::default();
+        reach.spread(request.terrain, body, &position(&request.map_from_base), f32::INFINITY);
+        let dead_ends: Vec<Point> = self.dead_ends.iter().map(|it| keyframes.locate(it)).collect();
+        let is_untried = |spot: &Point| dead_ends.iter().all(|other| (other - spot).norm() > DETOUR_M[1]);
+        let mut openings = reach.openings(request.terrain, body, f32::INFINITY, is_untried);
+        let promise = |it: &crate::planning::Opening| it.distance_m + WINDING * (it.spot - request.goal).norm();
+        openings.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
+        openings.iter().take(SETBACKS as usize).find_map(|opening| {
+            let path = planner.plan(&Request { goal: reach.lookout(request.terrain, body, opening), ..*request })?;
+            self.detour = Some(keyframes.anchor(&opening.spot));
+            Some(path)
+        })
+    }
+
+    /// Plans if a plan is due, and returns whether it was.
     pub(crate) fn plan(
         &mut self,
         planner: &mut dyn Planner,
-        terrain: &TerrainMap,
+        around: &Around,
         movers: &[Mover],
         keyframes: &Keyframes,
-        robot: &Localization,
         now: Stamp,
-    ) {
+    ) -> bool {
         let is_due = self.plan_at.is_none_or(|due| due <= now) || self.keyframe_revision != keyframes.revision();
-        let Some(goal) = self.goal.filter(|_| is_due && self.progress == Progress::Underway) else { return };
-        let path =
-            planner.plan(terrain, movers, &robot.map_from_base(), &keyframes.locate(&goal.at)).unwrap_or_default();
-        self.route = transformed(&robot.map_from_odom.inverse(), &path).collect();
+        let Some(goal) = self.goal.filter(|_| is_due && self.progress == Progress::Underway) else { return false };
+        let Around { body, robot, terrain, .. } = *around;
+        let request = Request { movers, ..Request::new(terrain, robot.map_from_base(), keyframes.locate(&goal.at)) };
+        self.detour = None;
+        let path = planner
+            .plan(&request)
+            .or_else(|| goal.seeks_a_way.then(|| self.plan_detour(planner, &request, body, keyframes))?);
+        self.route = transformed(&robot.map_from_odom.inverse(), path.as_deref().unwrap_or_default()).collect();
         self.keyframe_revision = keyframes.revision();
-        self.plan_at = Some(now.plus_seconds(if path.is_empty() || !movers.is_empty() { RETRY_S } else { REPLAN_S }));
-        if path.is_empty() {
+        let is_passing = path.is_none() || !movers.is_empty();
+        self.plan_at = Some(now.plus_seconds(if is_passing {
+            RETRY_S
+        } else if self.detour.is_some() {
+            REPLAN_S / 2.0
+        } else {
+            REPLAN_S
+        }));
+        if path.is_none() {
+            // A car may have no way forwards only because it stands too near to something.
+            if matches!(body.locomotion, Locomotion::Steered { .. }) {
+                self.back_off(now);
+            }
             self.suffer_setback(position(&robot.odom_from_base));
         }
+        true
+    }
+
+    fn back_off(&mut self, now: Stamp) {
+        self.backing_until = Some(now.plus_seconds(BACK_OFF_S));
+        self.plan_at = self.backing_until;
     }
 
     /// Stands still without it counting against the goal, as while the sensors are silent.
@@ -157,16 +242,19 @@ impl Navigation {
         let here = position(&around.robot.odom_from_base);
         let distance = |point: &Point| (point - here).xy().norm();
         let passable = self.route.iter().take(PASSABLE_POINTS).enumerate();
-        let (Some(goal), Some((nearest, _))) =
-            (self.goal, passable.min_by(|a, b| distance(a.1).total_cmp(&distance(b.1))))
-        else {
+        let nearest = passable.min_by(|a, b| distance(a.1).total_cmp(&distance(b.1))).map_or(0, |(nearest, _)| nearest);
+        let is_backing = self.backing_until.is_some_and(|until| now < until) && self.progress == Progress::Underway;
+        if self.route.is_empty() && !is_backing {
             return Twist::default();
-        };
+        }
         self.route.drain(..nearest);
         let along_m: f32 = self.route.windows(2).map(|step| (step[1] - step[0]).norm()).sum();
         let remaining_m = along_m.max(self.route.last().map_or(0.0, distance));
-        if remaining_m <= goal.tolerance_m {
-            self.conclude(Progress::Arrived);
+        let (tolerance_m, backwards) = self.led.or(self.goal.map(|goal| (goal.tolerance_m, false))).unwrap_or_default();
+        if remaining_m <= self.detour.map_or(tolerance_m, |_| DETOUR_M[0]) && !is_backing {
+            if !self.end_detour() {
+                self.conclude(Progress::Arrived);
+            }
             return Twist::default();
         }
 
@@ -174,22 +262,24 @@ impl Navigation {
             points.map(|point| transform(&pose, &point).xy()).collect()
         };
         let (base_from_odom, map_from_base) = (around.robot.odom_from_base.inverse(), around.robot.map_from_base());
-        let path = from_above(base_from_odom, &mut self.route.iter().copied().take(SHOWN_POINTS));
+        let path = from_above(
+            base_from_odom,
+            &mut self.route.iter().copied().take(SHOWN_POINTS).chain(self.route.is_empty().then_some(here)),
+        );
         let obstacles = from_above(base_from_odom, &mut around.obstacles.iter().copied());
-        let reach_m = around.body.turning_radius_m() as f32 + 0.4;
+        let reach_m = if self.led.is_some() { 0.0 } else { around.body.turning_radius_m() as f32 + 0.4 };
         let edges =
             from_above(map_from_base.inverse(), &mut around.terrain.edges_near(&position(&map_from_base), reach_m));
-        let situation = Situation::new(&path, remaining_m, &obstacles, &edges);
+        let situation = Situation { backwards, ..Situation::new(&path, remaining_m, &obstacles, &edges) };
 
-        if self.backing_until.is_some_and(|until| now < until) {
+        if is_backing {
             self.wait();
             return follower.back_off(&situation);
         }
         let command = follower.steer(&situation);
         if self.is_stalled(here, command != Twist::default(), now) {
             journal.event("no headway: backing off");
-            self.backing_until = Some(now.plus_seconds(BACK_OFF_S));
-            self.plan_at = self.backing_until;
+            self.back_off(now);
             self.suffer_setback(here);
         }
         command

@@ -1,6 +1,6 @@
 //! Who decides where the robot goes: its mission, or a user through scene events.
 
-use crate::{Goal, Navigation};
+use crate::{Goal, Navigation, Progress};
 use bevy_app::App;
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
@@ -19,18 +19,39 @@ pub enum Phase {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Takeover {
-    /// The user set the goal.
-    Goal,
+enum Takeover {
+    /// The user set the goal, and said whether the run ends with it.
+    Goal { finishes: bool },
     /// The user holds the controls, and nothing guards against a collision.
     Steering(Twist),
+}
+
+/// How a mission stands with its battery.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Endurance {
+    /// How long it has lasted.
+    pub elapsed_s: f64,
+    /// How long it can last in all.
+    pub limit_s: f64,
+    /// How long the way home takes from here.
+    pub return_s: f64,
+}
+
+impl Endurance {
+    /// An estimate.
+    pub fn new(elapsed_s: f64, limit_s: f64, return_s: f64) -> Self {
+        Self { elapsed_s, limit_s, return_s }
+    }
 }
 
 /// The state of a robot's mission.
 #[derive(Component, Clone, Copy, Debug, Default)]
 pub struct Mission {
     phase: Phase,
-    pub(crate) takeover: Option<Takeover>,
+    takeover: Option<Takeover>,
+    /// How long the battery lasts, if a `reserve` stage has found out.
+    pub endurance: Option<Endurance>,
 }
 
 impl Mission {
@@ -41,7 +62,7 @@ impl Mission {
 
     /// Hands the robot to the `homing` stage.
     pub fn turn_home(&mut self, navigation: &mut Navigation) {
-        *self = Self { phase: Phase::Returning, takeover: None };
+        (self.phase, self.takeover) = (Phase::Returning, None);
         navigation.stop();
     }
 }
@@ -51,6 +72,10 @@ settings! {
     struct GoTo {
         /// The spot on the floor, in the map frame.
         at_m: [f32; 3] = [0.0; 3], -1e5..=1e5;
+        /// How near is near enough.
+        tolerance_m: f32 = 0.1, 0.02..=100.0;
+        /// Whether the run ends there as `finished`, or as `stuck` if the robot gives up.
+        finish: bool = false;
     }
 }
 
@@ -83,8 +108,8 @@ impl SceneEvent for Order {
             *drive = Drive::default();
             match self {
                 Self::GoTo(order) => {
-                    mission.takeover = Some(Takeover::Goal);
-                    navigation.go_to(Goal::new(keyframes.anchor(&order.at_m.into()), 0.1));
+                    mission.takeover = Some(Takeover::Goal { finishes: order.finish });
+                    navigation.go_to(Goal::new(keyframes.anchor(&order.at_m.into()), order.tolerance_m).by_any_way());
                 }
                 Self::Steer(order) => {
                     let linear = [order.speed_m_s, order.left_m_s, order.climb_m_s].into();
@@ -99,9 +124,25 @@ impl SceneEvent for Order {
     }
 }
 
+/// Holds the user's command, and ends the run at the user's goal.
+pub(crate) fn obey(mut robots: Query<(&Mission, &Navigation, &mut Drive)>, ending: Res<Ending>) {
+    for (mission, navigation, mut drive) in &mut robots {
+        match (mission.takeover, navigation.progress()) {
+            (Some(Takeover::Steering(twist)), _) => drive.0 = twist,
+            (Some(Takeover::Goal { finishes: true }), Progress::Arrived) => {
+                ending.end(Outcome::Finished, "the robot is at its goal")
+            }
+            (Some(Takeover::Goal { finishes: true }), Progress::Failed) => {
+                ending.end(Outcome::Stuck, "no way leads to the goal")
+            }
+            _ => {}
+        }
+    }
+}
+
 pub(crate) fn register(app: &mut App) {
     app.register_method::<dyn SceneEvent, _>(
-        Method::new("go-to", "Takes over: the robot drives to a spot on its map, and waits there."),
+        Method::new("go-to", "Takes over: the robot finds its way to a spot, and waits there."),
         |order, _| Ok(Box::new(Order::GoTo(order))),
     )
     .register_method::<dyn SceneEvent, _>(

@@ -26,6 +26,7 @@ mod scenery;
 pub mod sensors;
 pub mod sites;
 mod vehicle;
+mod visible;
 
 pub use events::{move_thing, remove_thing};
 pub use fossor_core::Point;

@@ -7,6 +7,7 @@ use crate::reachable::reachable_floor;
 use crate::sensors::{self, Sensed, SensorModel, Surroundings};
 use crate::sites::{self, Site};
 use crate::vehicle::Vehicle;
+use crate::visible::visible_surface;
 use crate::{Scenery, events};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
@@ -69,11 +70,14 @@ pub fn start(
         }
     };
     let start = vehicle.state().world_from_base;
-    let (mesh, fixed) = (Arc::new(site.into_still_mesh()), scenery.fixed.clone());
+    let (shortest_walk_m, mesh, fixed) =
+        (site.shortest_walk_m, Arc::new(site.into_still_mesh()), scenery.fixed.clone());
+    let (whole, solid) = (mesh.clone(), fixed.clone());
     let mut truth = TrueSite::new(mesh.clone(), move || {
         body.map_or(Vec::new(), |body| reachable_floor(&mesh, &fixed.caster, &start, &body))
     });
-    truth.tags = scenery.tags.clone();
+    (truth.tags, truth.shortest_walk_m) = (scenery.tags.clone(), shortest_walk_m);
+    truth.visible_surface = Arc::new(move |corners| visible_surface(&whole, &solid.caster, corners));
     world.insert_resource(truth);
     world.insert_resource(things_in(&scenery));
     world.insert_resource(scenery);

@@ -50,7 +50,7 @@ impl TrueLabels {
 }
 
 /// The simulated site.
-#[derive(Resource, Clone, Debug)]
+#[derive(Resource, Clone)]
 #[non_exhaustive]
 pub struct TrueSite {
     /// All that stands still.
@@ -60,12 +60,22 @@ pub struct TrueSite {
     pub reachable_floor: Arc<LazyLock<Vec<Point>, Box<dyn FnOnce() -> Vec<Point> + Send>>>,
     /// The pose of each survey tag, by its id.
     pub tags: Vec<Pose>,
+    /// The length of the shortest closed walk along all its galleries, where that is known.
+    pub shortest_walk_m: Option<f32>,
+    /// Gives evenly spread samples of the surface between two corners that can be seen from the open air.
+    pub visible_surface: Arc<dyn Fn([Point; 2]) -> Vec<Point> + Send + Sync>,
 }
 
 impl TrueSite {
     /// A site without tags, and what finds its reachable floor.
     pub fn new(mesh: Arc<Mesh>, reachable_floor: impl FnOnce() -> Vec<Point> + Send + 'static) -> Self {
-        Self { mesh, reachable_floor: Arc::new(LazyLock::new(Box::new(reachable_floor))), tags: Vec::new() }
+        Self {
+            mesh,
+            reachable_floor: Arc::new(LazyLock::new(Box::new(reachable_floor))),
+            tags: Vec::new(),
+            shortest_walk_m: None,
+            visible_surface: Arc::new(|_| Vec::new()),
+        }
     }
 }
 

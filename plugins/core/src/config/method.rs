@@ -34,6 +34,14 @@ impl Capability {
     pub const BODY: Self = Self("a robot of known size");
     /// A body that obeys [`Drive`](crate::Drive) commands.
     pub const DRIVE: Self = Self("a robot that can be driven");
+    /// A body that drives.
+    pub const GROUND: Self = Self("a ground robot");
+    /// A body that flies.
+    pub const FLIGHT: Self = Self("a robot that flies");
+    /// Readings of a battery's gauge.
+    pub const BATTERY: Self = Self("a battery");
+    /// Colour images, of a camera or of a depth camera.
+    pub const IMAGES: Self = Self("a camera");
     /// Estimated poses and posed scans.
     pub const POSES: Self = Self("an `odometry` stage");
     /// Keyframes.

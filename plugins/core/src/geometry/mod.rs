@@ -3,6 +3,7 @@
 mod arctangent;
 mod beams;
 mod cloud;
+pub mod cubes;
 mod depth_noise;
 mod flood;
 mod grid;
@@ -18,6 +19,7 @@ mod pose;
 mod projection;
 mod range_image;
 mod surfaces;
+mod traversal;
 mod voxel;
 
 pub use arctangent::fast_atan2;
@@ -40,6 +42,7 @@ pub use pose::{
 pub use projection::{Lens, Pinhole, Projection, Spherical};
 pub use range_image::RangeImage;
 pub use surfaces::{Surface, SurfaceGrid, SurfaceId};
+pub use traversal::voxels_along;
 pub use voxel::{Voxel, VoxelMeans, floor_to_int, voxel_sample};
 
 /// A point or direction of a cloud or mesh, in metres.

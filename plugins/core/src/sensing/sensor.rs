@@ -67,12 +67,14 @@ impl SensorKind {
     pub fn gives(self) -> &'static [Capability] {
         match self {
             Self::Lidar => &[Capability::SCANS, Capability::SCANS_3D, Capability::LIDAR],
-            Self::Depth => &[Capability::SCANS, Capability::SCANS_3D, Capability::DEPTH],
+            Self::Depth => &[Capability::SCANS, Capability::SCANS_3D, Capability::DEPTH, Capability::IMAGES],
             Self::PlanarLidar => &[Capability::SCANS],
             Self::Wheels => &[Capability::WHEELS],
             Self::GivenPoses => &[Capability::GIVEN_POSES],
             Self::Imu => &[Capability::IMU],
-            Self::Camera | Self::Gps | Self::Tags | Self::Battery => &[],
+            Self::Camera => &[Capability::IMAGES],
+            Self::Battery => &[Capability::BATTERY],
+            Self::Gps | Self::Tags => &[],
         }
     }
 }

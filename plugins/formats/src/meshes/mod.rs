@@ -1,10 +1,13 @@
 //! Triangle meshes: glTF, COLLADA, OBJ, PLY and STL. Textures, normals and animations are left out.
 
 mod collada;
+mod glb;
 mod gltf;
 mod obj;
 mod polygons;
 mod stl;
+
+pub use glb::write_glb;
 
 use crate::{files, limits, ply, text};
 use fossor_core::{Error, Mesh, Place, Result};

@@ -36,10 +36,19 @@ pub fn write_cloud(out: &mut dyn Write, cloud: &Cloud) -> io::Result<()> {
 
 /// Writes the vertices and triangles.
 pub fn write_mesh(out: &mut dyn Write, mesh: &Mesh) -> io::Result<()> {
+    write_colored_mesh(out, mesh, &[])
+}
+
+/// The same, with an sRGB colour for each vertex or for none.
+pub fn write_colored_mesh(out: &mut dyn Write, mesh: &Mesh, colors: &[[u8; 3]]) -> io::Result<()> {
     write_vertex_header(out, mesh.vertices.len(), "float")?;
+    if !colors.is_empty() {
+        writeln!(out, "property uchar red\nproperty uchar green\nproperty uchar blue")?;
+    }
     writeln!(out, "element face {}\nproperty list uchar int vertex_indices\nend_header", mesh.triangles.len())?;
-    for vertex in &mesh.vertices {
+    for (index, vertex) in mesh.vertices.iter().enumerate() {
         out.write_all([vertex.x, vertex.y, vertex.z].map(f32::to_le_bytes).as_flattened())?;
+        colors.get(index).map_or(Ok(()), |color| out.write_all(color))?;
     }
     for triangle in &mesh.triangles {
         out.write_all(&[3])?;

@@ -67,7 +67,7 @@ settings! {
     /// Settings of the `calibration` stage.
     pub(crate) struct FileSettings {
         /// What `fossor calibrate` wrote.
-        path: String = String::new();
+        file: String = String::new();
     }
 }
 
@@ -75,8 +75,8 @@ pub(crate) fn register(app: &mut App) {
     app.register_stage::<Calibration>(&[], &[])
         .register_method::<Calibration, FileSettings>(
             Method::new("file", "Applies the mounts and depth corrections that `fossor calibrate` found."),
-            |settings, _| match settings.path.as_str() {
-                "" => Err(Error::input("it needs a `path`")),
+            |settings, _| match settings.file.as_str() {
+                "" => Err(Error::input("it needs a `file`")),
                 path => Calibration::read(path.as_ref()).map(Box::new),
             },
         )

@@ -171,16 +171,6 @@ impl Closer {
             None if doubt.is_some() && method.trusts_odometry() => 0,
             None => usual + 2,
         };
-        if std::env::var_os("LOOPLOG").is_some() {
-            eprintln!(
-                "C {:?} needed {needed} sigma {:?} surprise {:?} apart {:.3} hyps {:?}",
-                link.keyframes,
-                doubt.map(|d| d.sigma_m()),
-                doubt.map(|d| d.surprise(&seeming, &link.a_from_b, spacing_m)),
-                apart_m(&seeming, &link.a_from_b, search.patch),
-                self.hypotheses.iter().map(|h| (h.last().keyframes, h.links.len())).collect::<Vec<_>>()
-            );
-        }
         let place = |link: &Link| implied(search.atlas, link, search.keyframe);
         let is_known = |it: &Hypothesis| apart_m(&place(it.last()), &place(&link), search.patch) < spacing_m;
         let has_room = self.hypotheses.len() < MOST_HYPOTHESES && !self.hypotheses.iter().any(is_known);

@@ -112,9 +112,6 @@ impl Verifier {
             let found = Global::default().register(&bare(&a.cloud.points), &bare(&b.cloud.points), &guess);
             (guess, reach) = (found.target_from_source, Reach::Near);
         }
-        if std::env::var_os("LOOPLOG").is_some() {
-            eprint!("V {keyframes:?} ");
-        }
         Ok(match_patches(&target, &source, &guess, reach, &self.rules).and_then(|(found, fit)| {
             let link = Link::new(keyframes, found, fit.information(&source).ok_or(Refusal::Open)?, LinkKind::Loop);
             Ok(Match { link, is_clear: fit.conflict <= self.rules.most_conflict / 2.0 })
@@ -155,19 +152,6 @@ pub(crate) fn match_patches(
     };
     let found = level(&target.align(source, &level(&start), gates).target_from_source);
     let fit = Fit::of(target, source, &found);
-    if std::env::var_os("LOOPLOG").is_some() {
-        let moved = guess.inv_mul(&found);
-        eprintln!(
-            "{reach:?} n {} overlap {:.2} conflict {:.3} d {:.3} open {} moved {:.3} {:.2}",
-            source.points.len(),
-            fit.overlap,
-            fit.conflict,
-            fit.distance_m,
-            fit.information(source).is_none(),
-            moved.translation.vector.norm(),
-            moved.rotation.angle().to_degrees()
-        );
-    }
     match fit {
         Fit { overlap, .. } if overlap < rules.least_overlap => Err(Refusal::Apart),
         Fit { conflict, .. } if conflict > rules.most_conflict => Err(Refusal::Unlike),

@@ -3,12 +3,16 @@
 mod footprint;
 mod pursuit;
 mod surroundings;
+mod systems;
 
 pub use pursuit::{Pursuit, PursuitSettings};
-pub(crate) use surroundings::obstacles;
+pub(crate) use systems::{Steering, is_blind, register};
 
 use fossor_core::prelude::*;
 use nalgebra::Vector2;
+
+/// What the `follower` and `flight` stages give.
+pub const STEERING: Capability = Capability("a `follower` or `flight` stage");
 
 /// What a follower knows at one tick. Everything is in the base frame, seen from above.
 #[derive(Clone, Copy)]
@@ -22,6 +26,8 @@ pub struct Situation<'a> {
     pub obstacles: &'a [Vector2<f32>],
     /// The edge of the traversable ground near the robot, which includes drops that no scan shows.
     pub edges: &'a [Vector2<f32>],
+    /// Whether the path is to be driven in reverse, even where there is room to turn.
+    pub backwards: bool,
 }
 
 impl<'a> Situation<'a> {
@@ -32,7 +38,7 @@ impl<'a> Situation<'a> {
         obstacles: &'a [Vector2<f32>],
         edges: &'a [Vector2<f32>],
     ) -> Self {
-        Self { path, remaining_m, obstacles, edges }
+        Self { path, remaining_m, obstacles, edges, backwards: false }
     }
 }
 

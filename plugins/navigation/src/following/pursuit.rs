@@ -101,10 +101,12 @@ impl Follower for Pursuit {
         };
         let ahead = aim.y.atan2(aim.x);
         let astern = ahead - PI.copysign(ahead);
-        let (gear, bearing) = if ahead.abs() > FRAC_PI_2 { (-1.0, astern) } else { (1.0, ahead) };
+        let (gear, bearing) =
+            if situation.backwards || ahead.abs() > FRAC_PI_2 { (-1.0, astern) } else { (1.0, ahead) };
 
         let limit = if self.is_spinning { SPIN_UNTIL } else { SPIN_FROM };
-        let is_worth_turning = gear > 0.0 || situation.remaining_m > 2.0 * self.body.length_m as f32;
+        let is_worth_turning =
+            gear > 0.0 || !situation.backwards && situation.remaining_m > 2.0 * self.body.length_m as f32;
         let spin = [(ahead, is_worth_turning), (astern, gear < 0.0)]
             .into_iter()
             .filter(|&(angle, applies)| applies && angle.abs() > limit)

@@ -5,8 +5,8 @@
 //! University of Bonn, 2018, chapter 2. The robot is planned as a disc of its own width: one that
 //! covered its corners would not fit a 90 cm gallery. The follower minds the corners.
 
-use super::{Drivable, Planner, Search};
-use crate::{Mover, TerrainMap};
+use super::{Drivable, Planner, Request, Search};
+use crate::TerrainMap;
 use fossor_core::geometry::{Cell, position};
 use fossor_core::prelude::*;
 
@@ -37,13 +37,7 @@ impl AStar {
 }
 
 impl Planner for AStar {
-    fn plan(
-        &mut self,
-        terrain: &TerrainMap,
-        movers: &[Mover],
-        map_from_base: &Pose,
-        goal: &Point,
-    ) -> Option<Vec<Point>> {
+    fn plan(&mut self, Request { terrain, movers, map_from_base, goal, .. }: &Request) -> Option<Vec<Point>> {
         let (grid, drivable) = (terrain.grid(), Drivable::new(terrain, &self.body, &position(map_from_base))?);
         let target = drivable.snap(goal)?;
         let least_m = Drivable::least_clearance_m(&self.body);
@@ -86,6 +80,7 @@ fn smooth(path: &mut [Point], terrain: &TerrainMap, ample_m: f32) {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Mover;
     use fossor_core::geometry::planar_pose;
 
     /// The path between two rooms whose wall has a gap of so many 5 cm cells, centred at y = 0.75.
@@ -95,7 +90,7 @@ mod tests {
         };
         let terrain = TerrainMap::sketch(0.05, &(0..50).rev().map(row).collect::<Vec<_>>());
         let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
-        planner.plan(&terrain, &[], &planar_pose(0.7, 1.8, 0.0), &Point::new(2.5, 1.8, 0.0))
+        planner.plan(&Request::new(&terrain, planar_pose(0.7, 1.8, 0.0), Point::new(2.5, 1.8, 0.0)))
     }
 
     #[test]
@@ -103,8 +98,12 @@ mod tests {
         let terrain = TerrainMap::sketch(0.1, &vec![".".repeat(80); 80]);
         let farthest_aside = |movers: &[Mover]| {
             let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
-            let path =
-                planner.plan(&terrain, movers, &planar_pose(1.0, 4.05, 0.0), &Point::new(7.0, 4.05, 0.0)).unwrap();
+            let path = planner
+                .plan(&Request {
+                    movers,
+                    ..Request::new(&terrain, planar_pose(1.0, 4.05, 0.0), Point::new(7.0, 4.05, 0.0))
+                })
+                .unwrap();
             path.iter().map(|point| point.y - 4.05).fold(0.0, f32::min)
         };
         let walker = Mover::new(Point::new(4.0, 3.5, 0.0), Point::y(), 0.3);

@@ -43,13 +43,17 @@ impl<'a> Drivable<'a> {
         let grid = self.terrain.grid();
         let clearance_m = grid[id].data.clearance_m();
         clearance_m >= self.least_clearance_m
-            || clearance_m > grid[self.start].data.clearance_m() - grid.cell_m()
+            || clearance_m > 0.0
+                && clearance_m > grid[self.start].data.clearance_m() - grid.cell_m()
                 && (grid.position(id) - grid.position(self.start)).norm_squared() < SNAP_M * SNAP_M
     }
 
-    /// The allowed cell that is nearest to `point`, if one is near.
+    /// The allowed cell that is nearest to `point`, if one is near. On hills a goal's height is seldom known,
+    /// so where no ground at all lies at that height, that within 1.4 m of it will do.
     pub fn snap(&self, point: &Point) -> Option<SurfaceId> {
-        nearest(self.terrain, point, self.terrain.traversable_near(point, SNAP_M).filter(|&id| self.allows(id)))
+        let has_ground = |point: &Point| self.terrain.grid().disc(*point, SNAP_M, 0.5).flatten().next().is_some();
+        let point = [0.0, -0.9, 0.9].map(|up| point + Point::z() * up).into_iter().find(has_ground)?;
+        nearest(self.terrain, &point, self.terrain.traversable_near(&point, SNAP_M).filter(|&id| self.allows(id)))
     }
 }
 
@@ -114,6 +118,12 @@ impl Search {
             }
         }
         Some((id, so_far))
+    }
+
+    /// The least cost of a cell, if it has been settled.
+    #[inline]
+    pub fn cost(&self, id: SurfaceId) -> Option<f32> {
+        self.nodes.get(id.index()).filter(|node| node.round == self.round && node.is_settled).map(|node| node.cost)
     }
 
     /// The cells from the robot to a settled one.

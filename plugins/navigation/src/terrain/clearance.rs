@@ -8,12 +8,21 @@ use super::{Ground, TerrainMap};
 use fossor_core::geometry::{Cell, SurfaceId, flood};
 use std::collections::VecDeque;
 
-/// Clearances are not told apart beyond this.
-const FARTHEST_M: f32 = 0.8;
-
 impl TerrainMap {
+    /// Clearances are not told apart beyond this.
+    fn farthest_m(&self) -> f32 {
+        (12.0 * self.grid.cell_m()).max(0.8)
+    }
+
+    /// The nearest cell that is blocked or unknown, from a traversable one. `None` if none is near.
+    pub fn nearest_edge(&self, id: SurfaceId) -> Option<fossor_core::Point> {
+        let (surface, (x, y)) = (&self.grid[id], self.grid[id].data.to_edge);
+        (x != i16::MAX).then(|| surface.cell().step((x.into(), y.into())).centre(self.grid.cell_m(), surface.z))
+    }
+
     pub(super) fn update_clearance(&mut self, changed: &[SurfaceId]) {
-        let reach = (FARTHEST_M / self.grid.cell_m()).ceil() as u32;
+        let farthest_m = self.farthest_m();
+        let reach = (farthest_m / self.grid.cell_m()).ceil() as u32;
         let mut in_region = vec![false; self.grid.ids().len()];
         let linked = |(id, steps): (SurfaceId, u32)| {
             self.grid[id]
@@ -34,7 +43,7 @@ impl TerrainMap {
                 spot.clearance_m = 0.0;
                 continue;
             }
-            (spot.clearance_m, spot.to_edge) = (FARTHEST_M, (i16::MAX, i16::MAX));
+            (spot.clearance_m, spot.to_edge) = (farthest_m, (i16::MAX, i16::MAX));
             let links = *spot.links();
             if let Some(side) = links.iter().position(Option::is_none) {
                 self.offer(id, Cell::NEIGHBOURS[side]);
@@ -83,7 +92,7 @@ mod tests {
             let edges: Vec<_> = cells().filter(|cell| map.ground_at(cell) != Ground::Traversable).collect();
             for id in map.grid.ids() {
                 let expected =
-                    edges.iter().map(|edge| (edge - map.grid.position(id)).norm()).fold(FARTHEST_M, f32::min);
+                    edges.iter().map(|edge| (edge - map.grid.position(id)).norm()).fold(map.farthest_m(), f32::min);
                 assert!((map.grid[id].data.clearance_m - expected).abs() < 0.01);
             }
         }

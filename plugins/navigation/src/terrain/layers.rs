@@ -1,13 +1,12 @@
 //! Evidence hangs on keyframes. The robot's terrain map is a cache of it, rebuilt when they move.
 
 use super::{Evidence, TerrainMap};
-use crate::traversability::{Traversability, View};
+use crate::traversability::{Sweep, Traversability, View};
 use bevy_ecs::prelude::*;
 use fossor_core::geometry::{transform, transformed};
 use fossor_core::objects::MovingPoints;
 use fossor_core::prelude::*;
 use fossor_mapping::Keyframes;
-use std::sync::Arc;
 
 /// Scans are judged together over this long: one alone has wide gaps between its rings.
 const BATCH_S: f64 = 0.35;
@@ -21,7 +20,7 @@ pub struct Terrain {
     /// For each keyframe, its evidence in its own frame.
     layers: Vec<Vec<Evidence>>,
     /// The scans that have not been judged yet.
-    batch: Vec<PosedScan>,
+    batch: Vec<Sweep>,
     keyframe_revision: u64,
     revision: u64,
 }
@@ -75,16 +74,21 @@ fn moved<'a>(pose: &Pose, evidence: &'a [Evidence]) -> impl Iterator<Item = Evid
     evidence.iter().map(move |it| Evidence { position: transform(&pose, &it.position), ..*it })
 }
 
-/// A scan with only the points that the ground is judged by.
-fn still_part(scan: &PosedScan, moving: &[&MovingPoints]) -> PosedScan {
-    let mask = moving.iter().find(|it| (it.sensor, it.stamp) == (scan.sensor, scan.stamp)).map(|it| &it.mask);
-    let stride = scan.scan.depth().map_or(1, |_| (scan.points.len() / DEPTH_POINTS) | 1);
-    if mask.is_none() && stride == 1 {
-        return scan.clone();
+/// The points of some scans that the ground is judged by, in the map frame.
+fn still_points(sweeps: &[Sweep], map_from_odom: &Pose) -> Vec<Point> {
+    let mut points = Vec::new();
+    for sweep @ Sweep { posed, moving } in sweeps {
+        let map_from_base = map_from_odom * posed.odom_from_base;
+        let stride = posed.scan.depth().map_or(1, |_| (posed.points.len() / DEPTH_POINTS) | 1);
+        if moving.is_empty() && stride == 1 {
+            points.extend(transformed(&map_from_base, &posed.points));
+        } else {
+            let kept: Vec<Point> =
+                (0..posed.points.len()).step_by(stride).filter_map(|it| sweep.still(it)).copied().collect();
+            points.extend(transformed(&map_from_base, &kept));
+        }
     }
-    let kept =
-        (0..scan.points.len()).step_by(stride).filter(|&point| mask.is_none_or(|mask| mask.get(point) != Some(&true)));
-    PosedScan { points: Arc::new(kept.map(|point| scan.points[point]).collect()), ..scan.clone() }
+    points
 }
 
 pub(crate) fn update_terrain(
@@ -99,7 +103,10 @@ pub(crate) fn update_terrain(
     for (mut method, &ChildOf(robot)) in &mut methods {
         let _watch = timings.measure(<dyn Traversability>::NAME);
         let Ok((keyframes, localization, terrain)) = robots.get_mut(robot) else { continue };
-        let new_scans = scans.iter().filter(|scan| scan.robot == robot).map(|scan| still_part(scan, &moving));
+        let new_scans = scans.iter().filter(|scan| scan.robot == robot).map(|&scan| {
+            let mask = moving.iter().find(|it| (it.sensor, it.stamp) == (scan.sensor, scan.stamp));
+            Sweep { posed: scan.clone(), moving: mask.map(|it| it.mask.clone()).unwrap_or_default() }
+        });
         let Some(mut terrain) = terrain else {
             let (map, batch) = (TerrainMap::new(method.cell_m()), new_scans.collect());
             commands.entity(robot).insert(Terrain {
@@ -116,11 +123,17 @@ pub(crate) fn update_terrain(
         }
         terrain.batch.extend(new_scans);
         let (Some(first), Some(last)) = (terrain.batch.first(), terrain.batch.last()) else { continue };
-        if last.stamp.seconds_since(first.stamp) >= BATCH_S {
-            let in_map = |scan: &PosedScan| localization.map_from_odom * scan.odom_from_base;
-            let mut points = Vec::with_capacity(terrain.batch.iter().map(|scan| scan.points.len()).sum());
-            terrain.batch.iter().for_each(|scan| points.extend(transformed(&in_map(scan), &scan.points)));
-            let evidence = method.assess(&View::new(&points, in_map(last), terrain.layers.is_empty()));
+        if last.posed.stamp.seconds_since(first.posed.stamp) >= BATCH_S {
+            let (map_from_odom, sweeps) = (localization.map_from_odom, &terrain.batch[..]);
+            let (points, map_from_base) =
+                (still_points(sweeps, &map_from_odom), map_from_odom * last.posed.odom_from_base);
+            let evidence = method.assess(&View {
+                points: &points,
+                map_from_base,
+                is_first: terrain.layers.is_empty(),
+                sweeps,
+                map_from_odom,
+            });
             terrain.add(evidence, keyframes.poses());
             terrain.batch.clear();
         }

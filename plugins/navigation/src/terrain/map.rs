@@ -53,7 +53,7 @@ impl Spot {
         self.ground
     }
 
-    /// The distance to the nearest cell that is blocked or unknown, up to 0.8 m. Zero unless traversable.
+    /// The distance to the nearest cell that is blocked or unknown, up to 0.8 m or 12 cells. Zero unless traversable.
     #[inline]
     pub fn clearance_m(&self) -> f32 {
         self.clearance_m

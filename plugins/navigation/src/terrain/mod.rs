@@ -3,6 +3,7 @@
 mod clearance;
 mod layers;
 mod map;
+mod stored;
 
 pub use layers::Terrain;
 pub(crate) use layers::update_terrain;

@@ -42,6 +42,5 @@ fn vans_pedestrians_and_cars_part_better_by_match_quality_than_by_distance() {
         agreement(&kinds, &spectral::grouped(&kernel, 3))
     };
     let (ours, baseline) = (agreement(&kinds, &by_quality), by_distance(0.2));
-    println!("{ours} {baseline}");
     assert!(by_quality.len() == 60 && ours >= 0.7 && ours >= baseline + 0.1, "{ours} {baseline}");
 }

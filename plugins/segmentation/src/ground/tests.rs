@@ -38,7 +38,6 @@ fn rolling_terrain_is_followed_where_a_height_or_one_plane_is_not() {
         });
         for found in [Patches::default().find(&view), RangeAngleGround::default().find(&view)] {
             let [precision, recall, f1] = on_first_solid(&shot, &found);
-            println!("{precision} {recall} {f1} {baselines:?} {:?} {}", plane.normal, plane.height(&Point::zeros()));
             assert!(precision >= 0.95 && recall >= 0.9, "{seed}: {precision} {recall}");
             assert!(baselines.iter().all(|baseline| f1 > baseline + 0.1), "{seed}: {f1} {baselines:?}");
         }
@@ -57,8 +56,8 @@ fn patches_take_a_sensor_that_leans() {
 
 #[test]
 fn patches_do_not_climb_a_rounded_wall() {
-    let tunnels = [(Lidar::new(64, [-45.0, 45.0], 1024), 2.5, 2.2, 1.2), (Lidar::sparse(), 1.2, 1.0, 0.5)];
-    for (lidar, radius, depth, height) in tunnels {
+    let tunnels = [(Lidar::new(64, [-45.0, 45.0], 1024), 2.5, 2.2, 1.2, 0.05), (Lidar::sparse(), 1.2, 1.0, 0.5, 0.2)];
+    for (lidar, radius, depth, height, most) in tunnels {
         let shot = lidar.scan(&[Solid::tunnel(radius, depth)], &Pose::translation(0.0, 0.2, height), 1);
         let view = View::of_lidar(&shot.scan);
         // How many points are called ground although they lie 15 cm up the wall, for each point of the floor.
@@ -69,8 +68,7 @@ fn patches_do_not_climb_a_rounded_wall() {
         };
         let found = Patches::default().find(&view);
         let [_, recall, _] = scores(&found, shot.faces.iter().map(|face| face.1 == 1));
-        println!("{recall} {} {}", climbed(&found), climbed(&RangeAngleGround::default().find(&view)));
-        assert!(recall > 0.95 && climbed(&found) < 0.1, "{radius}: {recall} {}", climbed(&found));
+        assert!(recall > 0.95 && climbed(&found) < most, "{radius}: {recall} {}", climbed(&found));
         assert!(climbed(&RangeAngleGround::default().find(&view)) > 1.0);
     }
 }

@@ -30,12 +30,10 @@ fn growing_finds_most_planes_of_a_room_and_keeps_coplanar_slabs_apart() {
     let share = |method: &mut dyn Planes| {
         let all: Vec<Hoover> =
             shots.iter().map(|shot| counts(shot, &method.find(&View::of_camera(&shot.scan)))).collect();
-        println!("{all:?}");
         all.iter().map(|it| it.correct).sum::<usize>() as f32 / all.iter().map(Hoover::regions).sum::<usize>() as f32
     };
     let shares =
         [share(&mut Approximate::default()), share(&mut Probabilistic::default()), share(&mut NormalSpace::default())];
-    println!("{shares:?}");
     assert!(shares[0] >= 0.8 && shares[1] >= 0.8 && shares[2] <= shares[0] - 0.15, "{shares:?}");
 }
 

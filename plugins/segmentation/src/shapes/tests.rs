@@ -33,7 +33,6 @@ fn both_methods_give_each_solid_its_kind_and_radius() {
         for method in [&mut Regions::default() as &mut dyn Shapes, &mut Ransac::default()] {
             let shapes = method.find(&View::of_camera(&shot.scan), None);
             let found = [0, 1, 2, 3, 4, 5].map(|solid| shape_of(&shot, &shapes, solid));
-            println!("{:?} of {}", found.map(Primitive::radius), shapes.len());
             assert_eq!(found.map(Primitive::class), kinds);
             for (primitive, radius) in found.iter().zip(RADII) {
                 assert!((primitive.radius().unwrap() - radius).abs() < (0.05 * radius).min(0.005), "{primitive:?}");

@@ -34,7 +34,6 @@ fn steps_are_found_from_below_and_by_deduction_from_above() {
                 if is_near && shot.points_of(index).len() > 2000 {
                     let is_it = |step: &&Stair| (shot.in_world(&step.nosing) - nosing).xz().norm() < 0.08;
                     let step = flights.iter().flat_map(|flight| &flight.steps).find(is_it);
-                    println!("{ascends} {index} {:?}", step.map(|it| it.rise_m - rise));
                     seen += 1;
                     found += usize::from(step.is_some_and(|step| (step.rise_m - rise).abs() < 0.015));
                 }

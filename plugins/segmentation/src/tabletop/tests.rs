@@ -83,7 +83,6 @@ fn a_corridor_of_twelve_metres_is_unwrapped() {
         far.clone().filter(|(point, range)| (point.norm() - **range).abs() < 2.5).count() as f32 / far.count() as f32
     };
     let cloud = unwrap::unwrapped(shot.scan.cloud(), 5.0).unwrap();
-    println!("{} {}", right(&cloud, 0.0), right(&cloud, 5.1));
     assert!(right(&cloud, 0.0) >= 0.95 && right(&cloud, 5.1) >= 0.9);
     assert!(right(shot.scan.cloud(), 5.1) < 0.01);
     assert!(unwrap::unwrapped(&cloud, 5.0).is_none());

@@ -65,7 +65,6 @@ fn distance_alone_always_hands_a_pedestrian_s_identity_to_a_trolley_that_comes_o
     let kept = identities_kept(10, ValidatedSettings { min_quality: 0.4, sigma_m: 0.1, ..Default::default() }, |at| {
         Solid::block(at, [0.4, 0.7, 0.5])
     });
-    println!("{kept:?}");
     assert!(kept[0] <= 5 && kept[1] == 10, "{kept:?}");
 }
 

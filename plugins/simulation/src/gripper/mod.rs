@@ -5,13 +5,14 @@
 
 mod trial;
 
-use crate::{move_thing, remove_thing};
+use crate::{Scenery, move_thing, remove_thing};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
+use fossor_core::geometry::position;
 use fossor_core::objects::Grip;
 use fossor_core::prelude::*;
-use fossor_truth::{TruePath, TrueSite, TrueThings};
+use fossor_truth::{TruePath, TrueThings};
 use std::collections::BTreeSet;
 
 /// Things whose names begin so are to be left where they are.
@@ -22,7 +23,7 @@ pub struct GripperPlugin;
 
 impl Plugin for GripperPlugin {
     fn build(&self, app: &mut App) {
-        let is_simulated = resource_exists::<TrueSite>.and_then(resource_exists::<TrueThings>);
+        let is_simulated = resource_exists::<Scenery>;
         app.add_message::<Grip>().add_systems(Tick, obey.run_if(is_simulated).after(Step::Act).before(Step::Record));
     }
 }
@@ -42,7 +43,10 @@ fn carry_out(world: &mut World, grip: &Grip, lifted: &mut BTreeSet<String>) -> R
     let things = world.resource::<TrueThings>().0.clone();
     let (metrics, journal) = (world.resource::<Metrics>(), world.resource::<Journal>());
     let watch = world.resource::<Timings>().measure("physics");
-    let result = trial::play(&world.resource::<TrueSite>().mesh, &things, &(base.pose * grip.base_from_gripper), grip);
+    let world_from_gripper = base.pose * grip.base_from_gripper;
+    let [low, high] = [-1.0, 1.0].map(|side| position(&world_from_gripper).add_scalar(side * trial::REACH_M));
+    let fixed = world.resource::<Scenery>().fixed.caster.triangles_in(&low, &high);
+    let result = trial::play(&fixed, &things, &world_from_gripper, grip);
     drop(watch);
 
     let taken: Vec<&String> = result.iter().flat_map(|it| &it.lifted).map(|&thing| &things[thing].name).collect();

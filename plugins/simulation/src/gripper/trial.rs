@@ -10,9 +10,6 @@ use fossor_truth::TrueThing;
 use nalgebra::{Quaternion, UnitQuaternion};
 use rapier3d::prelude as rapier;
 
-fn ev(n: &str, d: f32) -> f32 {
-    std::env::var(n).map_or(d, |s| s.parse().unwrap())
-}
 const STEP_S: f32 = 0.004;
 /// When closing, lifting and holding end.
 const PHASES_S: [f32; 3] = [0.3, 0.8, 1.0];
@@ -23,7 +20,7 @@ const STIFFNESS_N_M: f32 = 400.0;
 const FRICTION: f32 = 0.7;
 const DENSITY_KG_M3: f32 = 900.0;
 /// Only what is this near takes part.
-const REACH_M: f32 = 0.6;
+pub(super) const REACH_M: f32 = 0.6;
 
 /// What a grip did to the things, by their indices.
 pub(super) struct Effects {
@@ -54,18 +51,15 @@ fn stage(
     world.gravity = vector(Point::z() * -9.80665);
     world.integration_parameters.dt = STEP_S;
     // Tolerances are made for things of a metre.
-    world.integration_parameters.length_unit = ev("U", 0.2);
-    world.integration_parameters.contact_recycling = ev("RC", 0.0) > 0.5;
-    world.integration_parameters.warmstart_joints = ev("WJ", 0.0) > 0.5;
-    world.integration_parameters.friction_in_bias_pass = ev("FB", 1.0) > 0.5;
-    world.integration_parameters.num_internal_pgs_iterations = ev("PG", 1.0) as usize;
+    world.integration_parameters.length_unit = 0.2;
+    world.integration_parameters.contact_recycling = false;
     let is_near = |corners: &[Point], reach: f32| {
         let [low, high] = corners
             .iter()
             .fold([Point::repeat(f32::MAX), Point::repeat(f32::MIN)], |[a, b], it| [a.inf(it), b.sup(it)]);
         low.add_scalar(-reach) <= centre && centre <= high.add_scalar(reach)
     };
-    let vertices: Vec<_> = site.corners().filter(|it| is_near(it, 2.0 * REACH_M)).flatten().map(vector).collect();
+    let vertices: Vec<_> = site.corners().flatten().map(vector).collect();
     let triangles = (0..vertices.len() as u32 / 3).map(|it| [3 * it, 3 * it + 1, 3 * it + 2]).collect();
     if let Ok(collider) = rapier::ColliderBuilder::trimesh(vertices, triangles) {
         world.insert_collider(collider.friction(FRICTION), None);
@@ -95,7 +89,7 @@ fn stage(
     (world, bodies)
 }
 
-/// Plays a grip at this pose. `None` if the gripper would touch something before it closes.
+/// Plays a grip at this pose, on the fixed triangles around it. `None` if the gripper would touch something before it closes.
 pub(super) fn play(site: &Mesh, things: &[TrueThing], world_from_gripper: &Pose, grip: &Grip) -> Option<Effects> {
     let (mut world, bodies) = stage(site, things, position(world_from_gripper));
     let at = |offset: Point| to_rapier(&(world_from_gripper * nalgebra::Translation3::from(offset.cast())));
@@ -112,16 +106,9 @@ pub(super) fn play(site: &Mesh, things: &[TrueThing], world_from_gripper: &Pose,
 
     let palm = world.insert_body(rapier::RigidBodyBuilder::kinematic_position_based().pose(at(Point::zeros())));
     world.insert_collider(block(parts[2].1).translation(vector(parts[2].0)), Some(palm));
-    let mut fingers = Vec::new();
-    let free = ev("FREE", 0.0) > 0.5;
     for (centre, size) in &parts[..2] {
-        let finger = world.insert_body(
-            rapier::RigidBodyBuilder::dynamic()
-                .pose(at(*centre))
-                .can_sleep(false)
-                .additional_solver_iterations(ev("AI", 0.0) as usize),
-        );
-        world.insert_collider(block(*size).mass(ev("M", 1.0)).friction(FRICTION), Some(finger));
+        let finger = world.insert_body(rapier::RigidBodyBuilder::dynamic().pose(at(*centre)).can_sleep(false));
+        world.insert_collider(block(*size).mass(1.0).friction(FRICTION), Some(finger));
         let travel = grip.opening_m / 2.0;
         let slide = rapier::PrismaticJointBuilder::new(vector(Point::y() * -centre.y.signum()))
             .local_anchor1(vector(*centre))
@@ -129,45 +116,14 @@ pub(super) fn play(site: &Mesh, things: &[TrueThing], world_from_gripper: &Pose,
             .limits([0.0, travel])
             .motor_model(rapier::MotorModel::ForceBased)
             .motor_position(travel + FORCE_N / STIFFNESS_N_M, STIFFNESS_N_M, 150.0);
-        if free {
-            world.bodies[finger].lock_rotations(true, true);
-            world.bodies[finger].set_gravity_scale(0.0, true);
-            fingers.push((finger, *centre));
-        } else {
-            world.insert_impulse_joint(palm, finger, slide);
-        }
+        world.insert_impulse_joint(palm, finger, slide);
     }
     let [closed_s, lifted_s, held_s] = PHASES_S;
     for step in 0..(held_s / STEP_S) as usize {
         let share = ((step as f32 * STEP_S - closed_s) / (lifted_s - closed_s)).clamp(0.0, 1.0);
         let rise = Point::z() * LIFT_M * share * share * (3.0 - 2.0 * share);
-        for (finger, centre) in &fingers {
-            let b = &mut world.bodies[*finger];
-            let inward = vector(world_from_gripper.rotation.cast::<f32>() * Point::y() * -centre.y.signum());
-            let off = at(*centre).translation + vector(rise) - b.translation();
-            let speed = b.linvel().dot(inward);
-            b.set_linvel((off - inward * off.dot(inward)) / STEP_S + inward * speed, true);
-            b.reset_forces(true);
-            b.add_force(
-                inward * (FORCE_N + STIFFNESS_N_M * (grip.opening_m / 2.0 + off.dot(inward)) - 150.0 * speed),
-                true,
-            );
-        }
-        if step == 60 && ev("T", 0.0) > 0.5 {
-            println!(
-                "C {:?} {:?}",
-                world.contact_pairs().map(|p| p.total_impulse_magnitude() / STEP_S).collect::<Vec<_>>(),
-                world.rigid_bodies().map(|b| b.1.mass()).collect::<Vec<_>>()
-            );
-        }
         world.bodies[palm].set_next_kinematic_translation(vector(position(world_from_gripper) + rise));
         world.step();
-        if step % 25 == 0 && ev("T", 0.0) > 0.5 {
-            println!(
-                "{step} {:.3?}",
-                world.rigid_bodies().map(|b| (b.1.translation().to_array(), b.1.is_sleeping())).collect::<Vec<_>>()
-            );
-        }
     }
 
     let mut effects = Effects { lifted: Vec::new(), pushed: Vec::new() };
@@ -194,11 +150,7 @@ mod tests {
         let mut table = Shape::Box.pieces(Point::new(2.0, 2.0, 0.1)).remove(0);
         table.vertices.iter_mut().for_each(|vertex| vertex.z -= 0.1);
         let block = TrueThing::new("part".into(), 1, Shape::Box.pieces(size.into()).into(), Pose::identity(), false);
-        let pose = Pose::translation(0.0, 0.0, ev("DZ", 0.0).into())
-            * pose_from_xyz_rpy(
-                tip,
-                [0.0, std::f64::consts::FRAC_PI_2 + f64::from(ev("P", 0.0)), f64::from(ev("Y", 0.0))],
-            );
+        let pose = pose_from_xyz_rpy(tip, [0.0, std::f64::consts::FRAC_PI_2, 0.0]);
         play(
             &table,
             &[block],

@@ -54,13 +54,18 @@ struct Triangle {
     edges: [[f32; 3]; 2],
     /// The cross product of the edges.
     area_normal: [f32; 3],
+    /// It counts as this much larger, in barycentric units, so that no ray leaks between two.
+    overlap: f32,
     tag: u32,
 }
 
 impl Triangle {
     fn new([a, b, c]: [Point; 3], tag: u32) -> Self {
         let edges = [b - a, c - a];
-        Self { corner: a.into(), edges: edges.map(Into::into), area_normal: edges[0].cross(&edges[1]).into(), tag }
+        let (area_normal, longest_m) = (edges[0].cross(&edges[1]), edges[0].norm().max(edges[1].norm()));
+        // Rounding moves a ray by micrometres, which is a large share of a sliver's width.
+        let overlap = (2e-5 * longest_m / area_normal.norm().max(f32::MIN_POSITIVE)).clamp(1e-4, 1e-2);
+        Self { corner: a.into(), edges: edges.map(Into::into), area_normal: area_normal.into(), overlap, tag }
     }
 }
 

@@ -9,8 +9,6 @@ use std::ops::Range;
 /// The rays in a packet.
 pub(crate) const LANES: usize = 16;
 
-/// Triangles count as this much larger, in barycentric units, so that no ray leaks between two.
-const EDGE_OVERLAP: f32 = 1e-4;
 /// obvhs limits its trees to a depth of 96, and the chunks add at most 16.
 const STACK_DEPTH: usize = 128;
 
@@ -116,7 +114,8 @@ impl<S: Simd> Walk<S> {
         let u = dot::<S>(cross, triangle.edges[1]) * scale;
         let v = -dot::<S>(cross, triangle.edges[0]) * scale;
         let distance = dot::<S>([x, y, z], triangle.area_normal) * scale;
-        let inside = u.simd_ge(-EDGE_OVERLAP) & v.simd_ge(-EDGE_OVERLAP) & (u + v).simd_le(1.0 + EDGE_OVERLAP);
+        let inside =
+            u.simd_ge(-triangle.overlap) & v.simd_ge(-triangle.overlap) & (u + v).simd_le(1.0 + triangle.overlap);
         let nearer = inside & distance.simd_ge(0.0) & distance.simd_lt(self.distance);
         self.distance = nearer.select(distance, self.distance);
         self.triangle = nearer.select(S::u32s::splat(simd, index), self.triangle);

@@ -1,7 +1,6 @@
 //! Meshes a signed distance field, chunk by chunk.
 
-use super::cubes::TRIANGLES;
-use fossor_core::geometry::Voxel;
+use fossor_core::geometry::{Voxel, cubes::TRIANGLES};
 use fossor_core::{Mesh, Point};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;

@@ -7,13 +7,13 @@
 mod catacomb;
 mod cave;
 mod composed;
-mod cubes;
 mod cuts;
 mod excavation;
 mod imported;
 mod mesher;
 mod network;
 mod noise;
+mod postman;
 mod simple;
 mod start;
 mod tags;
@@ -46,6 +46,8 @@ pub struct Site {
     pub start: Pose,
     /// Points on the floor of a walk from the start that shows the site. Empty if it has none.
     pub tour: Vec<Point>,
+    /// The length of the shortest closed walk along all its galleries, if it has a plan of them.
+    pub shortest_walk_m: Option<f32>,
     /// The pose of each survey tag, by its id.
     pub tags: Vec<Pose>,
     /// The ambient light, of which 1 exposes a camera well.
@@ -64,6 +66,7 @@ impl Site {
             mesh,
             start,
             tour: Vec::new(),
+            shortest_walk_m: None,
             tags: Vec::new(),
             light: 1.0,
             warnings: Vec::new(),

@@ -168,18 +168,10 @@ mod tests {
         );
         let [both, lines, points] = [Kinds::LinesAndPlanes, Kinds::Lines, Kinds::Points].map(|kinds| {
             let mut atlas = trial.map(&mut Landmarks::new(LandmarksSettings { kinds, ..Default::default() }), None);
-            println!(
-                "{:.2?}",
-                (0..100)
-                    .step_by(4)
-                    .map(|k| atlas.pose(k).translation.vector - trial.true_pose(&atlas, k).translation.vector)
-                    .collect::<Vec<_>>()
-            );
             // Upright features say nothing about height.
             atlas.keyframes.iter_mut().for_each(|keyframe| keyframe.map_from_keyframe.translation.z = 0.0);
             trial.ate_m(&atlas)
         });
-        println!("landmarks {both} {lines} {points} {odometry}");
         assert!(both.max(lines) < 0.3f64.min(0.25 * odometry) && points > both, "{both} {lines} {points} {odometry}");
     }
 }

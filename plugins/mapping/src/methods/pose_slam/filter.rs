@@ -123,7 +123,6 @@ mod tests {
             (median(&|run| run.1), median(&|run| (run.0.edges.len() - 99) as f64))
         };
         let [open, gated, all] = [f64::INFINITY, 3.0, 0.0].map(medians);
-        println!("poseslam {open:?} {gated:?} {all:?}");
         assert!(
             gated.0 <= open.0 / 3.0 && gated.0 <= 1.7 * all.0 && gated.1 <= 0.5 * all.1,
             "{open:?} {gated:?} {all:?}"

@@ -45,6 +45,10 @@ settings! {
 impl Catacomb {
     /// The layout that this stream of random numbers gives.
     pub fn layout(&self, random: &Random) -> Result<Excavation> {
+        self.planned(random).map(|(_, layout)| layout)
+    }
+
+    fn planned(&self, random: &Random) -> Result<(Network, Excavation)> {
         if self.width_m[0] > self.width_m[1] || self.height_m[0] > self.height_m[1] {
             return Err(Error::input("`width_m` and `height_m` take the smaller number first"));
         }
@@ -54,7 +58,8 @@ impl Catacomb {
                 "found no place for {loops} `loops`, {pits} `pits` and {crawls} `crawls` on {levels} `levels`"
             ))
         })?;
-        Ok(furnish::furnish(self, &network, &mut random.named("furnishing")))
+        let layout = furnish::furnish(self, &network, &mut random.named("furnishing"));
+        Ok((network, layout))
     }
 
     /// From the floor of one level to that of the next.
@@ -72,7 +77,8 @@ impl Catacomb {
 
 impl SiteBuilder for Catacomb {
     fn build(&self, random: &Random) -> Result<Site> {
-        self.layout(random)?.build(random)
+        let (network, layout) = self.planned(random)?;
+        Ok(Site { shortest_walk_m: network.shortest_walk_m(), ..layout.build(random)? })
     }
 }
 

@@ -7,10 +7,10 @@
 use std::sync::LazyLock;
 
 /// An edge of the cube: its lower corner (bits 0, 1, 2 for x, y, z), and the axis it runs along.
-pub(super) type Edge = (usize, usize);
+pub type Edge = (usize, usize);
 
 /// For each set of corners that lie in air, the triangles, wound to face the air.
-pub(super) static TRIANGLES: LazyLock<Vec<Vec<[Edge; 3]>>> = LazyLock::new(|| (0..256).map(triangulate).collect());
+pub static TRIANGLES: LazyLock<Vec<Vec<[Edge; 3]>>> = LazyLock::new(|| (0..256).map(triangulate).collect());
 
 /// The corners of each face, anticlockwise from outside.
 const FACES: [[usize; 4]; 6] = [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]];

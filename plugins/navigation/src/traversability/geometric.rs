@@ -8,17 +8,11 @@
 //! - Slope comes from a plane through neighbouring columns, as a lidar's rings give poor normals.
 //! - Short gaps between rings are bridged, at half weight.
 
-mod columns;
-mod window;
-
+use super::window::{Kind, Window};
 use super::{Traversability, View};
 use crate::Evidence;
 use fossor_core::geometry::Moments;
 use fossor_core::prelude::*;
-use window::{Kind, Window};
-
-/// Nearer observations are no more certain than those at this distance.
-const NEAREST_M: f32 = 0.7;
 
 settings! {
     /// Settings of [`Geometric`].
@@ -52,7 +46,7 @@ pub struct Geometric {
 impl Geometric {
     /// The method for a robot of this size.
     pub fn new(settings: GeometricSettings, body: &Body) -> Self {
-        Self { window: Window::new(&settings), settings, body: *body }
+        Self { window: Window::new(settings.cell_m, settings.range_m), settings, body: *body }
     }
 
     fn cells(&self, metres: f32) -> i32 {
@@ -110,25 +104,13 @@ impl Traversability for Geometric {
         let headroom_m = self.settings.headroom_m.unwrap_or(self.body.height_m as f32 + 0.05);
         self.window.fill(view, &self.settings, headroom_m);
         self.window.add_footprint(view, &self.body);
-        self.window.bridge_gaps(self.cells(self.settings.bridge_m), &self.settings);
+        self.window.bridge_gaps(self.settings.bridge_m, self.settings.max_slope_deg.min(45.0).to_radians().tan());
 
         let floor: Vec<usize> = self.window.seen().filter(|&cell| self.window.columns[cell].is_floor()).collect();
         for cell in self.step_tops(&floor).into_iter().chain(self.slopes(&floor)) {
             self.window.columns[cell].kind = Kind::Blocked;
         }
 
-        let base = fossor_core::geometry::position(&view.map_from_base);
-        let evidence = self.window.seen().filter_map(|cell| {
-            let sign = match self.window.columns[cell].kind {
-                Kind::Unknown => return None,
-                Kind::Blocked => 1.0,
-                Kind::Floor => -1.0,
-                Kind::Bridged => -0.5,
-            };
-            let position = self.window.position(cell);
-            let lean = (2.0 + (position - base).xy().norm().max(NEAREST_M).powi(2)).recip();
-            Some(Evidence { position, log_odds: sign * ((0.5 + lean) / (0.5 - lean)).ln() })
-        });
-        evidence.collect()
+        self.window.evidence(view)
     }
 }

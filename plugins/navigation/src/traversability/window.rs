@@ -1,7 +1,7 @@
 //! A dense grid of columns around the robot, which is reused for every view.
 
-use super::GeometricSettings;
-use crate::traversability::View;
+use super::View;
+use crate::Evidence;
 use fossor_core::geometry::{Cell, position, transform};
 use fossor_core::prelude::*;
 use std::f32::consts::TAU;
@@ -12,6 +12,8 @@ pub(super) const BEARINGS: usize = 120;
 const BLIND_M: f32 = 1.2;
 /// Empty cells around the range, so that neighbours can be read without bounds checks of our own.
 const BORDER_M: f32 = 0.6;
+/// Nearer observations are no more certain than those at this distance.
+const NEAREST_M: f32 = 0.7;
 /// The height difference that range noise alone can give two cells.
 const NOISE_M: f32 = 0.03;
 
@@ -60,24 +62,30 @@ pub(super) struct Window {
     /// Nearest first.
     pub sights: Vec<Sight>,
     pub cell_m: f32,
+    pub range_m: f32,
     side: i32,
     corner: Cell,
 }
 
 impl Window {
-    pub fn new(settings: &GeometricSettings) -> Self {
-        let cell_m = settings.cell_m;
-        let half = ((settings.range_m + BORDER_M) / cell_m).ceil() as i32 + 4;
+    pub fn new(cell_m: f32, range_m: f32) -> Self {
+        let half = ((range_m + BORDER_M) / cell_m).ceil() as i32 + 4;
         let side = 2 * half + 1;
         let sight = |cell: i32| {
             let (x, y) = ((cell % side - half) as f32, (cell / side - half) as f32);
             let bearing = (y.atan2(x).rem_euclid(TAU) / TAU * BEARINGS as f32) as usize % BEARINGS;
             Sight { cell: cell as usize, range_m: x.hypot(y) * cell_m, bearing }
         };
-        let mut sights: Vec<Sight> =
-            (0..side * side).map(sight).filter(|sight| sight.range_m <= settings.range_m).collect();
+        let mut sights: Vec<Sight> = (0..side * side).map(sight).filter(|sight| sight.range_m <= range_m).collect();
         sights.sort_by(|a, b| a.range_m.total_cmp(&b.range_m));
-        Self { columns: vec![Column::EMPTY; (side * side) as usize], sights, cell_m, side, corner: Cell { x: 0, y: 0 } }
+        Self {
+            columns: vec![Column::EMPTY; (side * side) as usize],
+            sights,
+            cell_m,
+            range_m,
+            side,
+            corner: Cell { x: 0, y: 0 },
+        }
     }
 
     /// Empties the window and centres it on `base`.
@@ -137,9 +145,26 @@ impl Window {
         }
     }
 
-    /// Fills runs of up to `longest` empty cells between floor of about one height, along x and then y.
-    pub fn bridge_gaps(&mut self, longest: i32, settings: &GeometricSettings) {
-        let rise_per_cell = self.cell_m * settings.max_slope_deg.min(45.0).to_radians().tan();
+    /// What the columns say. It weakens with distance, as the thesis has it for a range of 4 m.
+    pub fn evidence(&self, view: &View) -> Vec<Evidence> {
+        let (base, scale) = (position(&view.map_from_base), (4.0 / self.range_m).min(1.0));
+        let evidence = self.seen().filter_map(|cell| {
+            let sign = match self.columns[cell].kind {
+                Kind::Unknown => return None,
+                Kind::Blocked => 1.0,
+                Kind::Floor => -1.0,
+                Kind::Bridged => -0.5,
+            };
+            let position = self.position(cell);
+            let lean = (2.0 + (scale * (position - base).xy().norm()).max(NEAREST_M).powi(2)).recip();
+            Some(Evidence { position, log_odds: sign * ((0.5 + lean) / (0.5 - lean)).ln() })
+        });
+        evidence.collect()
+    }
+
+    /// Fills runs of up to `longest_m` of empty cells between floor of about one height, along x and then y.
+    pub fn bridge_gaps(&mut self, longest_m: f32, gradient: f32) {
+        let (longest, rise_per_cell) = ((longest_m / self.cell_m).round(), self.cell_m * gradient);
         for stride in [1, self.side as usize] {
             let floor: Vec<usize> = self.seen().filter(|&cell| self.columns[cell].is_floor()).collect();
             for from in floor {

@@ -1,8 +1,8 @@
-//! Sorts points into voxel columns, and tells floor from obstacle from roof.
+//! The voxel columns of `geometric`. It sorts points into them, and tells floor from obstacle from roof.
 
 use super::GeometricSettings;
+use super::View;
 use super::window::{BEARINGS, Kind, Window};
-use crate::traversability::View;
 use fossor_core::geometry::{floor_to_int, position};
 
 /// A column is 64 voxels high, and the robot stands on this one. Lower points count as the lowest.

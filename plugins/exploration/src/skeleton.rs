@@ -1,0 +1,91 @@
+//! The ground that a robot can reach, as a sparse graph along the middle of its galleries.
+//!
+//! It is the Reeb graph of the driving distance: each node is a connected part of one band of that.
+
+use fossor_core::geometry::{SurfaceId, flood};
+use fossor_core::prelude::*;
+use fossor_navigation::TerrainMap;
+use fossor_navigation::planning::Reach;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+const BAND_M: f32 = 0.5;
+const NO_NODE: u32 = u32::MAX;
+
+/// Places, and for each those next to it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Skeleton {
+    pub spots: Vec<Point>,
+    pub neighbours: Vec<Vec<usize>>,
+    /// The node of each cell of the terrain.
+    owners: Vec<u32>,
+}
+
+impl Skeleton {
+    /// Node 0 holds the robot.
+    pub fn of(terrain: &TerrainMap, reach: &Reach) -> Self {
+        let grid = terrain.grid();
+        let band = |id| reach.distance_m(id).map(|metres| (metres / BAND_M) as u32);
+        let linked = |id: SurfaceId| grid[id].data.links().iter().flatten().copied();
+        let mut skeleton = Self { owners: vec![NO_NODE; grid.ids().len()], ..Self::default() };
+        for &seed in reach.cells() {
+            if skeleton.owners[seed.index()] != NO_NODE {
+                continue;
+            }
+            let (node, own, mut touched) = (skeleton.spots.len(), band(seed), Vec::new());
+            let cells = flood([seed], linked, |id| match &mut skeleton.owners[id.index()] {
+                owner @ &mut NO_NODE if band(id) == own => std::mem::replace(owner, node as u32) == NO_NODE,
+                &mut owner => {
+                    touched.extend((owner < node as u32).then_some(owner as usize));
+                    false
+                }
+            });
+            skeleton.spots.push(cells.iter().map(|&id| grid.position(id)).sum::<Point>() / cells.len() as f32);
+            touched.sort_unstable();
+            touched.dedup();
+            touched.iter().for_each(|&other| skeleton.neighbours[other].push(node));
+            skeleton.neighbours.push(touched);
+        }
+        skeleton
+    }
+
+    /// A skeleton that belongs to no terrain.
+    pub fn new(spots: Vec<Point>, edges: impl IntoIterator<Item = [usize; 2]>) -> Self {
+        let mut neighbours = vec![Vec::new(); spots.len()];
+        edges.into_iter().flat_map(|[a, b]| [[a, b], [b, a]]).for_each(|[a, b]| neighbours[a].push(b));
+        Self { spots, neighbours, owners: Vec::new() }
+    }
+
+    /// The node of a cell that was reached.
+    pub fn node_of(&self, id: SurfaceId) -> usize {
+        self.owners[id.index()] as usize
+    }
+
+    /// The distance from a node to each, through the nodes that are `open`. Infinite beyond `limit_m`.
+    pub fn distances_m(&self, from: usize, limit_m: f32, open: impl Fn(usize) -> bool) -> Vec<f32> {
+        let edges = |node: usize| {
+            let others = self.neighbours[node].iter().filter(|&&other| open(other));
+            others.map(move |&other| (other, (self.spots[other] - self.spots[node]).norm()))
+        };
+        shortest_ways(self.spots.len(), from, limit_m, edges)
+    }
+}
+
+/// Dijkstra's algorithm on `count` nodes, each of which has `edges` with their lengths.
+pub(crate) fn shortest_ways<I: Iterator<Item = (usize, f32)>>(
+    count: usize,
+    from: usize,
+    limit_m: f32,
+    edges: impl Fn(usize) -> I,
+) -> Vec<f32> {
+    // The bits of positive numbers sort as the numbers do.
+    let (mut distances, mut open) = (vec![f32::INFINITY; count], BinaryHeap::from([Reverse((0, from))]));
+    while let Some(Reverse((bits, node))) = open.pop() {
+        let so_far = f32::from_bits(bits);
+        if distances[node].is_infinite() && so_far <= limit_m {
+            distances[node] = so_far;
+            open.extend(edges(node).map(|(next, length_m)| Reverse(((so_far + length_m).to_bits(), next))));
+        }
+    }
+    distances
+}

@@ -1,0 +1,239 @@
+//! Exploration by a route through all openings that ends at home, as TARE (Cao et al., 2021) and FUEL
+//! (Zhou et al., 2021) order their frontiers.
+//!
+//! Among routes that are equally long, it takes the one that sees to near openings and pockets first, so
+//! that side branches are finished on the way. While a gallery just goes on, only its end is searched for.
+
+use crate::ordering::shortest_order;
+use crate::skeleton::{Skeleton, shortest_ways};
+use crate::{Exploration, Outlook};
+use fossor_core::geometry::position;
+use fossor_core::prelude::*;
+use fossor_mapping::{Anchored, Atlas};
+use fossor_navigation::planning::{Opening, Reach};
+use fossor_navigation::{Goal, Progress};
+
+const TOLERANCE_M: f32 = 0.35;
+/// An opening this near to the last one is the same, moved on.
+const SAME_M: f32 = 1.5;
+/// The search for it goes this far beyond the last, if that is within the second distance.
+const NEARBY_M: [f32; 2] = [2.5, 7.0];
+/// The whole route is made anew after so many changes of the map.
+const PERSISTENCE: u32 = 8;
+/// An opening is retired when it is still there at so many arrivals, with all that are this near.
+const ARRIVALS: u32 = 3;
+const RETIRED_M: f32 = 0.8;
+/// Only the nearest so many openings are ordered.
+const MOST_STOPS: usize = 24;
+/// Changing its mind costs so many metres, and leaving a pocket for later so many.
+const FICKLENESS_M: f32 = 1.0;
+const POCKET_M: f32 = 1.5;
+/// A loop is closed by driving to a keyframe within this distance.
+const LOOP_DETOUR_M: f32 = 6.0;
+
+settings! {
+    /// Settings of [`Tour`].
+    pub struct TourSettings {
+        /// The first leg of a route counts so many times, which favours what is near.
+        urgency: f32 = 1.3, 1.0..=100.0;
+        /// It drives to a near keyframe if the links between that and the robot are longer than this, so that the loop
+        /// closes. Without it, it never does.
+        loop_m: Option<f32> = Some(40.0), 10.0..=1e6;
+    }
+}
+
+/// What the robot is making for.
+#[derive(Clone, Copy)]
+struct Aim {
+    goal: Goal,
+    /// `None` for a keyframe, at which a loop is to close.
+    opening: Option<Anchored>,
+    distance_m: f32,
+    /// How often the map has changed since the route was made, and how often the robot has arrived.
+    age: u32,
+    arrivals: u32,
+}
+
+/// The `tour` explorer.
+pub struct Tour {
+    settings: TourSettings,
+    body: Body,
+    reach: Reach,
+    aim: Option<Aim>,
+    retired: Vec<Anchored>,
+    /// Where loops were sought.
+    revisited: Vec<Anchored>,
+}
+
+impl Tour {
+    /// The explorer for a robot of this size.
+    pub fn new(settings: TourSettings, body: &Body) -> Self {
+        Self { settings, body: *body, reach: Reach::default(), aim: None, retired: Vec::new(), revisited: Vec::new() }
+    }
+
+    fn openings(&mut self, outlook: &Outlook, limit_m: f32) -> Vec<Opening> {
+        let retired: Vec<Point> = self.retired.iter().map(|spot| outlook.keyframes.locate(spot)).collect();
+        // Ground just beyond the limit would pass for unexplored.
+        self.reach.spread(outlook.terrain, &self.body, &position(&outlook.map_from_base), limit_m + 1.0);
+        self.reach.openings(outlook.terrain, &self.body, limit_m, |spot| {
+            retired.iter().all(|it| (it - spot).norm() > RETIRED_M)
+        })
+    }
+
+    /// The opening with which the shortest route begins.
+    fn first_stop(&self, outlook: &Outlook, openings: &[Opening], last: Option<Point>) -> Option<Opening> {
+        let (stops, skeleton) =
+            (&openings[..openings.len().min(MOST_STOPS)], Skeleton::of(outlook.terrain, &self.reach));
+        let home =
+            self.reach.nearest(outlook.terrain, &outlook.home, 1.0).map(|id| (skeleton.node_of(id), outlook.home));
+        let places: Vec<(usize, Point)> =
+            stops.iter().map(|it| (skeleton.node_of(it.cell), it.spot)).chain(home).collect();
+        let row = |&(node, spot): &(usize, Point)| -> Vec<f32> {
+            let ways = skeleton.distances_m(node, f32::INFINITY, |_| true);
+            // In a wide space a node is a long arc, and says little about where on it a stop is.
+            places.iter().map(|&(other, there)| ways[other].max((there - spot).norm())).collect()
+        };
+        let between: Vec<Vec<f32>> = places[..stops.len()].iter().map(row).collect();
+        let first_leg = |stop: &Opening| {
+            let is_new = last.is_none_or(|last| (last - stop.spot).norm() > SAME_M);
+            self.settings.urgency * stop.distance_m
+                + FICKLENESS_M * f32::from(is_new)
+                + POCKET_M * f32::from(!stop.is_pocket)
+        };
+        let cost = |from: usize, to: usize| match from {
+            0 => stops.get(to - 1).map_or(0.0, first_leg),
+            _ => between[from - 1].get(to - 1).copied().unwrap_or(0.0),
+        };
+        shortest_order(stops.len(), cost).first().map(|&stop| stops[stop - 1])
+    }
+
+    /// A near place that the graph ties to the robot only by a long way round.
+    fn loose_end(&self, outlook: &Outlook, atlas: &Atlas) -> Option<Point> {
+        let (loop_m, count) = (self.settings.loop_m?, atlas.keyframes().len());
+        let mut edges = vec![Vec::new(); count];
+        for (link, [a, b]) in atlas.links().iter().map(|link| (link, link.keyframes)) {
+            [[a, b], [b, a]]
+                .iter()
+                .for_each(|&[from, to]| edges[from].push((to, link.a_from_b.translation.vector.norm() as f32)));
+        }
+        let ways = shortest_ways(count, count.checked_sub(1)?, loop_m, |keyframe| edges[keyframe].iter().copied());
+        let is_new = |spot: &Point| {
+            self.revisited.iter().all(|it| (outlook.keyframes.locate(it) - spot).norm() > 2.0 * LOOP_DETOUR_M)
+        };
+        let loose =
+            (atlas.stored()..count).filter(|&keyframe| ways[keyframe].is_infinite()).map(|it| position(atlas.pose(it)));
+        let near =
+            loose.filter(|spot| (spot - position(&outlook.map_from_base)).norm() < LOOP_DETOUR_M && is_new(spot));
+        let reached = near
+            .filter_map(|spot| Some((self.reach.distance_m(self.reach.nearest(outlook.terrain, &spot, 0.2)?)?, spot)));
+        reached.filter(|it| it.0 < LOOP_DETOUR_M).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, spot)| spot)
+    }
+
+    fn aim_at(&self, outlook: &Outlook, opening: &Opening, last: Option<Aim>, age: u32) -> Aim {
+        let locate = |spot: Anchored| outlook.keyframes.locate(&spot);
+        match last.filter(|last| last.opening.is_some_and(|spot| (locate(spot) - opening.spot).norm() < TOLERANCE_M)) {
+            Some(same) => Aim { distance_m: opening.distance_m, age, ..same },
+            None => {
+                let goal = Goal::new(
+                    outlook.keyframes.anchor(&self.reach.lookout(outlook.terrain, &self.body, opening)),
+                    TOLERANCE_M,
+                );
+                Aim {
+                    goal,
+                    opening: Some(outlook.keyframes.anchor(&opening.spot)),
+                    distance_m: opening.distance_m,
+                    age,
+                    arrivals: 0,
+                }
+            }
+        }
+    }
+
+    fn next_aim(&mut self, outlook: &Outlook, last: Option<Aim>) -> Option<Aim> {
+        let spot = last.and_then(|aim| aim.opening).map(|it| outlook.keyframes.locate(&it));
+        match last
+            .filter(|aim| aim.age < PERSISTENCE || aim.opening.is_none())
+            .zip(Some(outlook.progress == Progress::Underway))
+        {
+            Some((aim, true)) if aim.opening.is_none() || aim.distance_m > NEARBY_M[1] => {
+                return Some(Aim { age: aim.age + 1, ..aim });
+            }
+            Some((aim, _)) if aim.distance_m <= NEARBY_M[1] => {
+                // With a second opening near, there is a choice to make.
+                if let ([only], Some(spot)) = (&self.openings(outlook, aim.distance_m + NEARBY_M[0])[..], spot)
+                    && (only.spot - spot).norm() < SAME_M
+                {
+                    return Some(self.aim_at(outlook, only, last, aim.age + 1));
+                }
+            }
+            _ => {}
+        }
+        let openings = self.openings(outlook, f32::INFINITY);
+        // While there is unknown ground ahead, the robot may yet come upon the loop by itself.
+        let has_met_known_ground = spot.is_some_and(|spot| openings.iter().all(|it| (it.spot - spot).norm() > SAME_M));
+        if let Some(place) =
+            outlook.atlas.filter(|_| has_met_known_ground).and_then(|atlas| self.loose_end(outlook, atlas))
+        {
+            let goal = Goal::new(outlook.keyframes.anchor(&place), TOLERANCE_M);
+            self.revisited.push(goal.at);
+            return Some(Aim { goal, opening: None, distance_m: f32::INFINITY, age: 0, arrivals: 0 });
+        }
+        self.first_stop(outlook, &openings, spot).map(|opening| self.aim_at(outlook, &opening, last, 0))
+    }
+}
+
+impl Exploration for Tour {
+    fn choose(&mut self, outlook: &Outlook) -> Option<Goal> {
+        let mut last = self
+            .aim
+            .map(|aim| Aim { arrivals: aim.arrivals + u32::from(outlook.progress == Progress::Arrived), ..aim });
+        self.retired.extend(
+            last.take_if(|aim| aim.arrivals >= ARRIVALS || outlook.progress == Progress::Failed)
+                .and_then(|aim| aim.opening),
+        );
+        self.aim = self.next_aim(outlook, last);
+        self.aim.map(|aim| aim.goal)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::galleries;
+    use fossor_core::geometry::planar_pose;
+    use fossor_mapping::{Drift, Keyframes};
+
+    #[test]
+    fn the_opening_away_from_home_comes_before_a_nearer_one_on_the_way_there() {
+        let terrain = galleries(&[[[0.0, 0.0], [26.0, 0.0]], [[17.0, 0.0], [17.0, 2.0]]], &[[26.0, 0.0], [17.0, 2.0]]);
+        let (keyframes, body) = (Keyframes::default(), Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
+        let goal_x = |home_x: f32| {
+            let mut outlook = Outlook::new(&terrain, &keyframes, planar_pose(20.0, 0.0, 0.0), Progress::Idle);
+            outlook.home = Point::x() * home_x;
+            keyframes.locate(&Tour::new(TourSettings::default(), &body).choose(&outlook).unwrap().at).x
+        };
+        assert!(goal_x(0.0) > 25.0 && goal_x(24.0) < 18.0);
+    }
+
+    #[test]
+    fn known_ground_that_was_last_seen_long_ago_is_driven_to() {
+        let corners = [[0.0, 0.0], [20.0, 0.0], [20.0, 10.0], [0.0, 10.0], [0.0, 0.0]];
+        let terrain = galleries(&corners.windows(2).map(|it| [it[0], it[1]]).collect::<Vec<_>>(), &[]);
+        let mut atlas = Atlas::new(Default::default());
+        for [x, y] in corners[..4].iter().copied().chain([[0.0, 3.0]]) {
+            atlas.extend(StampedPose::new(Stamp(0), planar_pose(x.into(), y.into(), 0.0)), Some(&Drift::RECKONED));
+        }
+        let (keyframes, body) = (Keyframes::default(), Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
+        let mut outlook = Outlook::new(&terrain, &keyframes, planar_pose(0.0, 3.0, 0.0), Progress::Underway);
+        outlook.atlas = Some(&atlas);
+        let goals = [Some(40.0), Some(100.0)].map(|loop_m| {
+            let (mut tour, goal) = (
+                Tour::new(TourSettings { loop_m, ..Default::default() }, &body),
+                Goal::new(keyframes.anchor(&Point::y()), 0.1),
+            );
+            tour.aim = Some(Aim { goal, opening: Some(goal.at), distance_m: 2.0, age: 0, arrivals: 0 });
+            tour.choose(&outlook).map(|goal| keyframes.locate(&goal.at))
+        });
+        assert_eq!(goals, [Some(Point::zeros()), None]);
+    }
+}

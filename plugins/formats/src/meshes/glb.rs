@@ -1,0 +1,72 @@
+//! Writing binary glTF.
+
+use fossor_core::{Mesh, Point};
+use serde_json::json;
+use std::io::{self, Write};
+
+/// glTF's numbers for unsigned shorts, unsigned integers and floats.
+const COMPONENTS: [u32; 3] = [5123, 5125, 5126];
+
+/// glTF states the colours of vertices in linear light.
+fn linear(srgb: u8) -> u16 {
+    let value = f32::from(srgb) / 255.0;
+    (65535.0 * if value <= 0.04045 { value / 12.92 } else { ((value + 0.055) / 1.055).powf(2.4) }).round() as u16
+}
+
+/// Writes a mesh with an sRGB colour for each vertex, or for none. It is turned so that y is up, as glTF demands.
+pub fn write_glb(out: &mut dyn Write, mesh: &Mesh, colors: &[[u8; 3]]) -> io::Result<()> {
+    let turned = || mesh.vertices.iter().map(|it| Point::new(it.x, it.z, -it.y));
+    let [low, high] = [Point::inf, Point::sup].map(|pick| turned().reduce(|a, b| pick(&a, &b)).unwrap_or_default());
+    let lengths = [12 * mesh.vertices.len(), 12 * mesh.triangles.len(), 8 * colors.len()];
+    let (parts, [short, integer, float]) = (2 + usize::from(!colors.is_empty()), COMPONENTS);
+    let accessors = [
+        json!({"bufferView": 0, "componentType": float, "type": "VEC3", "count": mesh.vertices.len(), "min": low.as_slice(), "max": high.as_slice()}),
+        json!({"bufferView": 1, "componentType": integer, "type": "SCALAR", "count": 3 * mesh.triangles.len()}),
+        json!({"bufferView": 2, "componentType": short, "type": "VEC4", "count": colors.len(), "normalized": true}),
+    ];
+    let view = |part: usize| json!({"buffer": 0, "byteOffset": lengths[..part].iter().sum::<usize>(), "byteLength": lengths[part]});
+    let attributes = if colors.is_empty() { json!({"POSITION": 0}) } else { json!({"POSITION": 0, "COLOR_0": 2}) };
+    let bytes: usize = lengths.iter().sum();
+    let mut text = json!({
+        "asset": {"version": "2.0", "generator": "Fossor"}, "scene": 0, "scenes": [{"nodes": [0]}], "nodes": [{"mesh": 0}],
+        "meshes": [{"primitives": [{"attributes": attributes, "indices": 1, "material": 0}]}],
+        "materials": [{"pbrMetallicRoughness": {"metallicFactor": 0}}],
+        "accessors": accessors[..parts], "bufferViews": (0..parts).map(view).collect::<Vec<_>>(), "buffers": [{"byteLength": bytes}],
+    })
+    .to_string()
+    .into_bytes();
+    text.resize(text.len().next_multiple_of(4), b' ');
+
+    let length = |bytes: usize| {
+        u32::try_from(bytes).map(u32::to_le_bytes).map_err(|_| io::Error::other("glTF holds at most 4 GiB"))
+    };
+    out.write_all(
+        [*b"glTF", length(2)?, length(28 + text.len() + bytes)?, length(text.len())?, *b"JSON"].as_flattened(),
+    )?;
+    out.write_all(&text)?;
+    out.write_all([length(bytes)?, *b"BIN\0"].as_flattened())?;
+    turned().try_for_each(|it| out.write_all([it.x, it.y, it.z].map(f32::to_le_bytes).as_flattened()))?;
+    mesh.triangles.iter().try_for_each(|it| out.write_all(it.map(u32::to_le_bytes).as_flattened()))?;
+    let shades: [u16; 256] = std::array::from_fn(|srgb| linear(srgb as u8));
+    colors.iter().try_for_each(|color| {
+        let [red, green, blue] = color.map(|it| shades[usize::from(it)]);
+        out.write_all([red, green, blue, u16::MAX].map(u16::to_le_bytes).as_flattened())
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_written_mesh_reads_back_upright_with_its_colours() {
+        let mesh = Mesh::new(vec![Point::new(1.0, 2.0, 3.0), Point::x(), Point::y()], vec![[0, 1, 2]]);
+        let (colors, mut glb, mut ply) = ([[200, 3, 0], [17, 128, 255], [1, 2, 90]], Vec::new(), Vec::new());
+        write_glb(&mut glb, &mesh, &colors).unwrap();
+        crate::ply::write_colored_mesh(&mut ply, &mesh, &colors).unwrap();
+        for (bytes, name) in [(glb, "a.glb"), (ply, "a.ply")] {
+            let model = crate::meshes::decode(&bytes, name.as_ref()).unwrap();
+            assert!(model.upright().0.vertices == mesh.vertices && model.colors == colors, "{name}");
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! The space that one scan saw to be free, as a polygon around its sensor.
+
+use fossor_core::geometry::{fast_atan2, position, transformed};
+use fossor_core::prelude::*;
+use nalgebra::{Isometry2, Point2, Vector2};
+use std::f32::consts::TAU;
+use std::sync::LazyLock;
+
+const BEARINGS: usize = 360;
+/// Nothing farther counts.
+pub(super) const RANGE_M: f32 = 3.0;
+/// The heights above the base of which the nearest point counts. A thin slice, as the thesis takes, would
+/// see into a niche from one place and not from the next.
+const BAND_M: std::ops::Range<f32> = 0.45..1.3;
+
+static DIRECTIONS: LazyLock<[Vector2<f32>; BEARINGS]> = LazyLock::new(|| {
+    std::array::from_fn(|bearing| (TAU * (bearing as f32 + 0.5) / BEARINGS as f32).sin_cos())
+        .map(|(sin, cos)| Vector2::new(cos, sin))
+});
+
+fn bearing_of(spot: &Vector2<f32>) -> usize {
+    (fast_atan2(spot.y, spot.x) / TAU * BEARINGS as f32 + BEARINGS as f32) as usize % BEARINGS
+}
+
+/// The range on each bearing, in the axes of `odom`. Zero where nothing was seen.
+pub(super) struct Outline {
+    pub stamp: Stamp,
+    pub centre: Point,
+    ranges: Box<[f32; BEARINGS]>,
+}
+
+impl Outline {
+    pub fn of(scan: &PosedScan) -> Self {
+        let (centre, mut ranges) =
+            (position(&(scan.odom_from_base * scan.base_from_sensor)), Box::new([f32::INFINITY; BEARINGS]));
+        for (point, _) in transformed(&scan.odom_from_base, &scan.points)
+            .zip(scan.points.iter())
+            .filter(|it| BAND_M.contains(&it.1.z))
+        {
+            let spot = (point - centre).xy();
+            ranges[bearing_of(&spot)] = ranges[bearing_of(&spot)].min(spot.norm());
+        }
+        ranges.iter_mut().for_each(|range| *range = if range.is_finite() { range.min(RANGE_M) } else { 0.0 });
+        Self { stamp: scan.stamp, centre, ranges }
+    }
+
+    fn corner(&self, bearing: usize) -> Vector2<f32> {
+        DIRECTIONS[bearing % BEARINGS] * self.ranges[bearing % BEARINGS]
+    }
+
+    /// How far inside the polygon a spot lies, if it does.
+    fn depth_m(&self, spot: &Vector2<f32>) -> Option<f32> {
+        let (bearing, range_m) = (bearing_of(spot), spot.norm());
+        let gap_m = Some(self.ranges[bearing] - range_m).filter(|&gap| gap > 0.0)?;
+        // No edge that is nearer than the gap lies outside this angle.
+        let spread = (((gap_m / range_m).min(1.0) * BEARINGS as f32 / 4.0) as usize + 1).min(BEARINGS / 2);
+        let to_edge = |first: usize| {
+            let (from, along) = (self.corner(first), self.corner(first + 1) - self.corner(first));
+            (from + along * ((spot - from).dot(&along) / along.norm_squared().max(1e-9)).clamp(0.0, 1.0) - spot)
+                .norm_squared()
+        };
+        Some(
+            (bearing + BEARINGS - spread..bearing + BEARINGS + spread)
+                .map(to_edge)
+                .fold(gap_m * gap_m, f32::min)
+                .sqrt(),
+        )
+    }
+
+    /// The depth of each of `other`'s end points that lies inside this polygon.
+    pub fn intrusions(&self, other: &Self, own_from_other: Isometry2<f32>) -> impl Iterator<Item = f32> {
+        let ends = (0..BEARINGS).filter(|&bearing| other.ranges[bearing] > 0.0 && other.ranges[bearing] < RANGE_M);
+        ends.filter_map(move |bearing| self.depth_m(&(own_from_other * Point2::from(other.corner(bearing))).coords))
+    }
+}

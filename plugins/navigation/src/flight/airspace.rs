@@ -1,0 +1,162 @@
+//! Where a robot may fly, and ways through that.
+//!
+//! Unknown space within the region that is explored counts as solid. Outside it, it counts as free.
+
+use crate::volume::VolumeMap;
+use fossor_core::geometry::{Occupancy, Voxel, voxels_along};
+use fossor_core::prelude::*;
+use rustc_hash::FxHashMap;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+/// The search steps over so many voxels, and gives up after so many steps.
+const STRIDE: i32 = 2;
+const MOST_STEPS: usize = 20_000;
+/// It trades a slightly longer way for far fewer steps.
+const HASTE: f32 = 1.3;
+
+/// One state of a [`VolumeMap`], for planning in.
+pub struct Airspace<'a> {
+    map: &'a VolumeMap,
+    clearance_m: f32,
+    lowest_z: f32,
+    ball: Vec<[i32; 3]>,
+    judged: FxHashMap<Voxel, bool>,
+}
+
+fn shifted(voxel: Voxel, by: [i32; 3]) -> Voxel {
+    Voxel(std::array::from_fn(|axis| voxel.0[axis].wrapping_add(by[axis])))
+}
+
+/// The steps within a cube that reaches so far to each side.
+fn cube(reach: i32) -> impl Iterator<Item = [i32; 3]> {
+    let side = move || -reach..=reach;
+    side().flat_map(move |x| side().flat_map(move |y| side().map(move |z| [x, y, z])))
+}
+
+impl<'a> Airspace<'a> {
+    /// The air that is clear for a body, and that lies above the ground at `ground_z` from which it started.
+    pub fn new(map: &'a VolumeMap, body: &Body, ground_z: f32) -> Self {
+        // Room to brake from top speed, and for where in their voxels the robot and a surface are.
+        let clearance_m = (body.turning_radius_m() + 0.4 * body.max_speed_m_s) as f32 + 1.5 * map.voxel_m();
+        let reach = (clearance_m / map.voxel_m()).min(12.0);
+        let ball =
+            cube(reach as i32).filter(|step| step.map(|it| (it * it) as f32).iter().sum::<f32>() <= reach * reach);
+        Self {
+            map,
+            clearance_m,
+            lowest_z: ground_z + clearance_m / 2.0,
+            ball: ball.collect(),
+            judged: FxHashMap::default(),
+        }
+    }
+
+    fn voxel(&self, point: &Point) -> Voxel {
+        Voxel::of(point, self.map.voxel_m().recip())
+    }
+
+    fn admits(&mut self, voxel: Voxel) -> bool {
+        let (map, ball) = (self.map, &self.ball);
+        let is_solid = |voxel| match map.at(voxel) {
+            Occupancy::Unknown => map.region().is_some() && map.is_in_region(voxel),
+            known => known == Occupancy::Occupied,
+        };
+        map.centre(voxel).z >= self.lowest_z
+            && *self.judged.entry(voxel).or_insert_with(|| !ball.iter().any(|&step| is_solid(shifted(voxel, step))))
+    }
+
+    /// Whether the robot may be at a point.
+    pub fn is_clear(&mut self, point: &Point) -> bool {
+        self.admits(self.voxel(point))
+    }
+
+    fn is_straight(&mut self, from: &Point, to: &Point) -> bool {
+        let way = (to - from).try_normalize(1e-6).unwrap_or(Point::z());
+        voxels_along(from, &way, (to - from).norm(), self.map.voxel_m()).all(|voxel| self.admits(voxel))
+    }
+
+    /// The nearest clear point straight above one, as for taking off and landing.
+    pub fn above(&mut self, point: &Point) -> Option<Point> {
+        let steps = (3.0 * self.clearance_m / self.map.voxel_m()) as usize;
+        let step = Point::z() * self.map.voxel_m();
+        (0..=steps).map(|count| point + step * count as f32).find(|point| self.is_clear(point))
+    }
+
+    /// The way out for a robot that is too near to something: to the nearest clear point that it has a line to.
+    fn way_out(&mut self, from: &Point) -> Option<Point> {
+        let (map, reach) = (self.map, (self.clearance_m / self.map.voxel_m()).min(12.0) as i32 + 2);
+        let mut ways: Vec<Point> =
+            cube(reach).map(|step| Point::from(step.map(|it| it as f32)) * map.voxel_m()).collect();
+        ways.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
+        let is_open = |way: &Point| {
+            let mut voxels =
+                voxels_along(from, &way.try_normalize(0.0).unwrap_or(Point::z()), way.norm(), map.voxel_m());
+            !voxels.by_ref().skip(2).any(|voxel| map.at(voxel) == Occupancy::Occupied)
+        };
+        ways.into_iter().find(|way| self.is_clear(&(from + way)) && is_open(way)).map(|way| from + way)
+    }
+
+    fn search(&mut self, from: &Point, to: &Point) -> Option<Vec<Point>> {
+        let (map, start) = (self.map, self.voxel(from));
+        let mut parents = FxHashMap::default();
+        let mut open = BinaryHeap::from([Reverse((0, 0, start, None))]);
+        while let Some(Reverse((_, cost, voxel, parent))) = open.pop().filter(|_| parents.len() < MOST_STEPS) {
+            if parents.contains_key(&voxel) {
+                continue;
+            }
+            parents.insert(voxel, parent);
+            let here = map.centre(voxel);
+            if (here - to).norm() < 2.0 * STRIDE as f32 * map.voxel_m() && self.is_straight(&here, to) {
+                let back = std::iter::successors(Some(voxel), |voxel| parents[voxel]).map(|voxel| map.centre(voxel));
+                return Some([*to].into_iter().chain(back).collect());
+            }
+            for next in cube(1).map(|step| shifted(voxel, step.map(|it| it * STRIDE))) {
+                if !parents.contains_key(&next) && self.admits(next) {
+                    // The bits of positive numbers sort as the numbers do.
+                    let cost = f32::from_bits(cost) + (map.centre(next) - here).norm();
+                    open.push(Reverse((
+                        (cost + HASTE * (map.centre(next) - to).norm()).to_bits(),
+                        cost.to_bits(),
+                        next,
+                        Some(voxel),
+                    )));
+                }
+            }
+        }
+        None
+    }
+
+    /// The corners of a way from the robot to a clear point, both included.
+    pub fn route(&mut self, from: &Point, to: &Point) -> Option<Vec<Point>> {
+        let first = self.is_clear(to).then(|| self.way_out(from))??;
+        let mut corners = vec![*from, first];
+        let mut rest = if self.is_straight(&first, to) { vec![*to] } else { self.search(&first, to)? };
+        while let Some(next) = rest.pop() {
+            if rest.last().is_none_or(|after| !self.is_straight(&corners[corners.len() - 1], after)) {
+                corners.push(next);
+            }
+        }
+        corners.dedup();
+        Some(corners)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_way_leads_round_a_wall_and_never_into_unknown_parts_of_the_region() {
+        let mut map = VolumeMap::new(0.5, 1000.0, Some([Point::new(20.0, -5.0, 0.0), Point::new(30.0, 5.0, 9.0)]));
+        let wall = (0..40 * 30).map(|at| Point::new(5.1, (at % 40) as f32 / 4.0 - 5.0, (at / 40) as f32 / 4.0));
+        map.add(&Point::z(), wall.clone(), []);
+        let mut air = Airspace::new(&map, &Body::new([0.5, 0.5, 0.25], 2.0, 1.0), 0.0);
+        let corners = air.route(&Point::zeros(), &Point::new(10.0, 0.0, 2.0)).unwrap();
+        let mut along = corners.windows(2).flat_map(|leg| (0..50).map(|step| leg[0].lerp(&leg[1], step as f32 / 50.0)));
+        assert!(
+            corners.len() < 8 && along.all(|point| wall.clone().all(|brick| (brick - point).norm() > 1.0)),
+            "{corners:?}"
+        );
+        assert_eq!(air.route(&Point::zeros(), &Point::new(25.0, 0.0, 4.0)), None);
+    }
+}

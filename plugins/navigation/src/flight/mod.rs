@@ -1,0 +1,157 @@
+//! The `flight` stage, which is planner and follower to a robot that flies.
+
+mod airspace;
+
+pub use airspace::Airspace;
+
+use crate::following::{STEERING, Steering, is_blind};
+use crate::volume::{VOLUME, Volume};
+use crate::{Goal, Navigation, Progress};
+use bevy_app::App;
+use bevy_ecs::prelude::*;
+use fossor_core::Locomotion;
+use fossor_core::geometry::{position, transformed, wrap_angle, yaw};
+use fossor_core::prelude::*;
+use fossor_mapping::Keyframes;
+
+const REPLAN_S: f64 = 1.0;
+/// A goal is given up after so many failed plans in a row.
+const FAILURES: u32 = 4;
+/// The route's points are this far apart, and the robot aims so many ahead.
+const SPACING_M: f32 = 0.2;
+const AIM_POINTS: usize = 4;
+/// A robot that is told to sink, and has not for this long, has landed.
+const SETTLED_S: f64 = 1.0;
+const LANDING_M_S: f32 = 0.3;
+
+settings! {
+    /// Settings of `direct`.
+    pub struct FlightSettings {
+        /// The speed for each metre that is left to the next bend.
+        braking_per_s: f32 = 0.9, 0.1..=10.0;
+    }
+}
+
+/// The `direct` method. It lands at a goal that lies on the ground, unless that is one to look from.
+pub(crate) struct Flight {
+    settings: FlightSettings,
+    body: Body,
+    /// The goal of the route, and when it is next planned.
+    planned: Option<(Goal, Stamp)>,
+    lands: bool,
+    failures: u32,
+    /// The least height of a landing so far, and when it was reached.
+    lowest: Option<(f32, Stamp)>,
+}
+
+impl Stage for Flight {
+    const NAME: &'static str = "flight";
+}
+
+fn spaced(corners: &[Point]) -> Vec<Point> {
+    let leg = |ends: &[Point]| {
+        let (from, to, count) = (ends[0], ends[1], ((ends[1] - ends[0]).norm() / SPACING_M).ceil());
+        (1..=count as usize).map(move |step| from.lerp(&to, step as f32 / count))
+    };
+    corners.first().copied().into_iter().chain(corners.windows(2).flat_map(leg)).collect()
+}
+
+impl Flight {
+    /// The way to a goal, in the map.
+    fn plan(&mut self, air: &mut Airspace, here: &Point, end: &Point, goal: &Goal) -> Option<Vec<Point>> {
+        self.lands = goal.heading.is_none() && !air.is_clear(end);
+        let approach = if self.lands { air.above(end)? } else { *end };
+        if self.lands && (here - end).xy().norm() < 0.5 && here.z < approach.z + SPACING_M {
+            return Some(spaced(&[end.xy().push(here.z), *end]));
+        }
+        let mut corners = air.route(here, &approach)?;
+        corners.push(*end);
+        Some(spaced(&corners))
+    }
+
+    /// The velocity in `odom`, or `None` on arrival.
+    fn velocity(&mut self, route: &mut Vec<Point>, here: &Point, tolerance_m: f32, now: Stamp) -> Option<Point> {
+        let distances = route.iter().take(3 * AIM_POINTS).map(|point| (point - here).norm());
+        route.drain(..distances.enumerate().min_by(|a, b| a.1.total_cmp(&b.1))?.0);
+        let (ahead, end) = (|count: usize| route[count.min(route.len() - 1)], route[route.len() - 1]);
+        if self.lands && route.len() <= AIM_POINTS {
+            let (_, since) =
+                *self.lowest.insert(self.lowest.filter(|(z, _)| here.z > z - 0.03).unwrap_or((here.z, now)));
+            return (now.seconds_since(since) < SETTLED_S).then(|| (end - here).xy().push(-LANDING_M_S));
+        }
+        self.lowest = None;
+        if route.len() <= AIM_POINTS && (end - here).norm() <= tolerance_m {
+            return None;
+        }
+        let way = (ahead(AIM_POINTS) - here).try_normalize(1e-6)?;
+        let straight = route
+            .windows(2)
+            .take(40)
+            .take_while(|step| (step[1] - step[0]).dot(&way) > 0.85 * (step[1] - step[0]).norm());
+        let speed = (0.3 + self.settings.braking_per_s * SPACING_M * straight.count() as f32)
+            .min(self.body.max_speed_m_s as f32);
+        let Locomotion::Flying { max_climb_m_s } = self.body.locomotion else { return None };
+        Some(way * speed.min(max_climb_m_s as f32 / way.z.abs()))
+    }
+}
+
+fn fly(
+    mut flights: Query<(&mut Instance<Flight>, &ChildOf)>,
+    volumes: Query<(&Instance<Volume>, &ChildOf)>,
+    mut robots: Query<(&mut Navigation, &mut Drive, &Robot, &Keyframes, &Localization)>,
+    (clock, ending, timings): (Res<Clock>, Res<Ending>, Res<Timings>),
+) {
+    for (mut flight, of) in &mut flights {
+        let _watch = timings.measure(Flight::NAME);
+        let volume = volumes.iter().find(|(_, other)| *other == of);
+        let (Some((volume, _)), Ok((mut navigation, mut drive, robot, keyframes, place))) =
+            (volume, robots.get_mut(of.parent()))
+        else {
+            continue;
+        };
+        drive.0 = Twist::default();
+        let is_blind = is_blind(place, &clock, &ending);
+        let Some(goal) = navigation.goal().filter(|_| navigation.progress() == Progress::Underway && !is_blind) else {
+            continue;
+        };
+        if flight.planned.is_none_or(|(planned, due)| planned != goal || due <= clock.now) {
+            let ground_z = keyframes.home(robot, &clock).z;
+            let mut air = Airspace::new(volume.map(), &flight.body, ground_z);
+            let path = flight
+                .plan(&mut air, &position(&place.map_from_base()), &keyframes.locate(&goal.at), &goal)
+                .unwrap_or_default();
+            flight.failures = if path.is_empty() { flight.failures + 1 } else { 0 };
+            flight.planned = Some((goal, clock.now.plus_seconds(REPLAN_S)));
+            navigation.route = transformed(&place.map_from_odom.inverse(), &path).collect();
+        }
+        if navigation.route.is_empty() && flight.failures < FAILURES {
+            continue;
+        }
+        let Some(velocity) =
+            flight.velocity(&mut navigation.route, &position(&place.odom_from_base), goal.tolerance_m, clock.now)
+        else {
+            navigation.conclude(if flight.failures < FAILURES { Progress::Arrived } else { Progress::Failed });
+            (flight.planned, flight.failures, flight.lowest) = (None, 0, None);
+            continue;
+        };
+        let level_from_odom = nalgebra::Rotation3::new(nalgebra::Vector3::z() * -yaw(&place.odom_from_base));
+        let turn = goal.heading.map_or(0.0, |heading| 1.5 * wrap_angle(heading - yaw(&place.map_from_base())));
+        drive.0 = Twist { linear: level_from_odom * velocity.cast(), ..Twist::planar(0.0, turn.clamp(-0.8, 0.8)) };
+    }
+}
+
+pub(crate) fn register(app: &mut App) {
+    let about = "Flies straight where the air is clear, and round what is in the way.";
+    app.register_stage::<Flight>(&[Capability::FLIGHT, Capability::DRIVE, VOLUME], &[STEERING])
+        .register_method::<Flight, _>(Method::new("direct", about), |settings, setup| {
+            Ok(Box::new(Flight {
+                settings,
+                body: setup.body()?,
+                planned: None,
+                lands: false,
+                failures: 0,
+                lowest: None,
+            }))
+        })
+        .add_systems(Tick, fly.in_set(Steering::Fly));
+}

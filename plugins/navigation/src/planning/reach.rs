@@ -1,0 +1,164 @@
+//! All that a robot can drive to, and the places where that may go on.
+//!
+//! Most borders with the unknown lead nowhere: a cell at the foot of a wall, the shadow of a stone.
+//! A border is an opening only if the robot could fit into what lies behind it.
+
+use super::{Drivable, Search};
+use crate::{Ground, TerrainMap};
+use fossor_core::geometry::{Cell, SurfaceId, flood};
+use fossor_core::prelude::*;
+
+/// A longer border is cut into several.
+const BORDER_M: f32 = 1.0;
+/// What lies behind a border is probed at up to so many places, of which so many must have room.
+const MOST_PROBES: usize = 40;
+const LEAST_PROBES: usize = 3;
+
+/// A place where the known ground ends, with room for the robot beyond.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Opening {
+    /// The last cell that can be driven to.
+    pub cell: SurfaceId,
+    /// Where that is.
+    pub spot: Point,
+    /// How far it is to drive.
+    pub distance_m: f32,
+    /// Whether what lies beyond is a pocket, of which all sides are known.
+    pub is_pocket: bool,
+}
+
+/// The cells that a robot can reach, nearest first.
+#[derive(Default)]
+pub struct Reach {
+    search: Search,
+    cells: Vec<SurfaceId>,
+}
+
+impl Reach {
+    /// Forgets the last search, and finds what is within `limit_m` of driving. Nothing is, off the traversable ground.
+    pub fn spread(&mut self, terrain: &TerrainMap, body: &Body, position: &Point, limit_m: f32) {
+        self.cells.clear();
+        let Some(drivable) = Drivable::new(terrain, body, position) else { return };
+        self.search.begin(&drivable);
+        while let Some((id, distance_m)) = self.search.next(&drivable, |_| 1.0, |_| 0.0) {
+            self.cells.push(id);
+            if distance_m > limit_m {
+                break;
+            }
+        }
+    }
+
+    /// The cells.
+    pub fn cells(&self) -> &[SurfaceId] {
+        &self.cells
+    }
+
+    /// How far a cell is to drive, if it was reached.
+    #[inline]
+    pub fn distance_m(&self, id: SurfaceId) -> Option<f32> {
+        self.search.cost(id).filter(|_| !self.cells.is_empty())
+    }
+
+    /// The cells from the robot to one that was reached.
+    pub fn path_to(&self, id: SurfaceId) -> Vec<SurfaceId> {
+        self.search.path_to(id)
+    }
+
+    /// The reached cell that is nearest to a point on the ground, within `radius_m`.
+    pub fn nearest(&self, terrain: &TerrainMap, point: &Point, radius_m: f32) -> Option<SurfaceId> {
+        let off = |id| (terrain.grid().position(id) - point).norm_squared();
+        let reached = terrain.traversable_near(point, radius_m).filter(|&id| self.distance_m(id).is_some());
+        reached.min_by(|&a, &b| off(a).total_cmp(&off(b)))
+    }
+
+    /// How many probes behind a cell's nearest edge find no obstacle, and no ground that was reached.
+    fn room_behind(&self, terrain: &TerrainMap, id: SurfaceId, radius_m: f32) -> usize {
+        let (grid, Some(edge)) = (terrain.grid(), terrain.nearest_edge(id)) else { return 0 };
+        let first = edge + (edge - grid.position(id)).normalize() * 0.3 * radius_m;
+        let mut asked: Vec<Cell> = Vec::new();
+        let (is_in_the_way, mut free) =
+            (|id| grid[id].data.ground() == Ground::Blocked || self.distance_m(id).is_some(), 0);
+        let sides = |probe: Cell| Cell::NEIGHBOURS[..4].iter().map(move |&step| probe.step(step));
+        let has_room = |probe: Cell| {
+            if free >= MOST_PROBES || asked.contains(&probe) {
+                return false;
+            }
+            asked.push(probe);
+            let at = first + Point::new(probe.x as f32, probe.y as f32, 0.0) * radius_m;
+            let has_room = !grid.disc(at, radius_m, 0.5).flatten().any(is_in_the_way);
+            free += usize::from(has_room);
+            has_room
+        };
+        flood([Cell { x: 0, y: 0 }], sides, has_room).len()
+    }
+
+    /// The openings within `limit_m` of driving whose spot `counts`, nearest first.
+    pub fn openings(
+        &self,
+        terrain: &TerrainMap,
+        body: &Body,
+        limit_m: f32,
+        counts: impl Fn(&Point) -> bool,
+    ) -> Vec<Opening> {
+        let (grid, least_m) = (terrain.grid(), Drivable::least_clearance_m(body));
+        let faces_unknown = |id: SurfaceId| {
+            grid[id].data.clearance_m() < least_m + grid.cell_m()
+                && terrain.nearest_edge(id).is_some_and(|edge| terrain.ground_at(&edge) == Ground::Unknown)
+                && counts(&grid.position(id))
+        };
+        let near = self.cells.iter().copied().take_while(|&id| self.distance_m(id) <= Some(limit_m));
+        let border: Vec<SurfaceId> = near.filter(|&id| faces_unknown(id)).collect();
+        let mut unclaimed: rustc_hash::FxHashSet<SurfaceId> = border.iter().copied().collect();
+        let mut openings: Vec<Opening> = Vec::new();
+        for &seed in &border {
+            let is_close = |spot: &Point, id| (grid.position(id) - spot).norm() < BORDER_M;
+            let linked = |id: SurfaceId| grid[id].data.links().iter().flatten().copied();
+            let mut group = flood([seed], linked, |id| is_close(&grid.position(seed), id) && unclaimed.remove(&id));
+            if group.is_empty() || openings.iter().any(|other| is_close(&other.spot, seed)) {
+                continue;
+            }
+            let middle = group.iter().map(|&id| grid.position(id)).sum::<Point>() / group.len() as f32;
+            group.sort_by(|&a, &b| (grid.position(a) - middle).norm().total_cmp(&(grid.position(b) - middle).norm()));
+            let mut tried = group
+                .iter()
+                .step_by(group.len().div_ceil(5))
+                .map(|&id| (id, self.room_behind(terrain, id, 0.75 * least_m)));
+            openings.extend(tried.find(|(_, room)| *room >= LEAST_PROBES).map(|(cell, room)| Opening {
+                cell,
+                spot: grid.position(cell),
+                distance_m: self.distance_m(cell).unwrap_or_default(),
+                is_pocket: room < MOST_PROBES,
+            }));
+        }
+        openings
+    }
+
+    /// Where to stand to look into an opening: on the way there, and with room to turn if some is near.
+    pub fn lookout(&self, terrain: &TerrainMap, body: &Body, opening: &Opening) -> Point {
+        let (grid, turning_m) = (terrain.grid(), body.turning_radius_m() as f32);
+        let way = self.path_to(opening.cell).into_iter().rev();
+        let mut near = way.take_while(|&id| (grid.position(id) - opening.spot).norm() < turning_m);
+        near.find(|&id| grid[id].data.clearance_m() > turning_m).map_or(opening.spot, |id| grid.position(id))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gallery_that_goes_on_is_an_opening_but_a_hole_or_a_gap_in_a_wall_is_none() {
+        let letter = |x: usize, y: usize| match (x, y) {
+            (20..24, 0..3) | (40..43, 14..17) => ' ',
+            (0, _) | (_, 0 | 30) => '#',
+            _ => '.',
+        };
+        let rows: Vec<String> = (0..31).rev().map(|y| (0..100).map(|x| letter(x, y)).collect()).collect();
+        let (terrain, body) = (TerrainMap::sketch(0.05, &rows), Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
+        let mut reach = Reach::default();
+        reach.spread(&terrain, &body, &Point::new(0.6, 0.8, 0.0), f32::INFINITY);
+        let openings = reach.openings(&terrain, &body, f32::INFINITY, |_| true);
+        assert!(matches!(openings[..], [only] if only.spot.x > 4.6 && !only.is_pocket), "{openings:?}");
+    }
+}

@@ -1,0 +1,180 @@
+//! Voxels that are unknown, free or occupied, with how well each occupied one is placed.
+
+use super::uncertainty::{UNKNOWN_M2, gain, variance_m2};
+use fossor_core::geometry::{Occupancy, Voxel, voxels_along};
+use fossor_core::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+const BRICK: i32 = 8;
+/// A voxel's score: one view that hits it adds so much, up to a limit, and one that sees through it takes 1 away.
+const HIT: i8 = 3;
+const SUREST: i8 = 24;
+const FREE: i8 = -1;
+/// A new view is paired with the first so many of a voxel.
+const PARTNERS: usize = 10;
+
+#[derive(Clone, Debug)]
+struct Placed {
+    variance_m2: f32,
+    viewpoints: Vec<Point>,
+}
+
+impl Placed {
+    fn variance_with(&self, centre: &Point, viewpoint: &Point, focal_px: f32) -> f32 {
+        self.viewpoints.iter().map(|other| variance_m2(centre, viewpoint, other, focal_px)).fold(UNKNOWN_M2, f32::min)
+    }
+}
+
+/// Space, in the map frame.
+#[derive(Clone, Debug)]
+pub struct VolumeMap {
+    voxel_m: f32,
+    focal_px: f32,
+    region: Option<[Point; 2]>,
+    bricks: FxHashMap<Voxel, Box<[i8; (BRICK * BRICK * BRICK) as usize]>>,
+    placed: FxHashMap<Voxel, Placed>,
+}
+
+#[inline]
+fn address(voxel: Voxel) -> (Voxel, usize) {
+    let [x, y, z] = voxel.0.map(|it| it.rem_euclid(BRICK));
+    (Voxel(voxel.0.map(|it| it.div_euclid(BRICK))), ((x * BRICK + y) * BRICK + z) as usize)
+}
+
+impl VolumeMap {
+    /// A map that knows nothing. Views are judged as those of a camera with this focal length.
+    pub fn new(voxel_m: f32, focal_px: f32, region: Option<[Point; 2]>) -> Self {
+        Self { voxel_m, focal_px, region, bricks: FxHashMap::default(), placed: FxHashMap::default() }
+    }
+
+    pub(super) fn emptied(&self) -> Self {
+        Self::new(self.voxel_m, self.focal_px, self.region)
+    }
+
+    /// The edge of a voxel.
+    pub fn voxel_m(&self) -> f32 {
+        self.voxel_m
+    }
+
+    /// The least and greatest corner of what is to be explored. Without them, everything is.
+    pub fn region(&self) -> Option<[Point; 2]> {
+        self.region
+    }
+
+    /// The centre of a voxel.
+    #[inline]
+    pub fn centre(&self, voxel: Voxel) -> Point {
+        voxel.corner(self.voxel_m).add_scalar(self.voxel_m / 2.0)
+    }
+
+    /// Whether a voxel is part of what is to be explored.
+    #[inline]
+    pub fn is_in_region(&self, voxel: Voxel) -> bool {
+        self.region.is_none_or(|[low, high]| low <= self.centre(voxel) && self.centre(voxel) <= high)
+    }
+
+    /// What is known about a voxel.
+    #[inline]
+    pub fn at(&self, voxel: Voxel) -> Occupancy {
+        let (brick, index) = address(voxel);
+        match self.bricks.get(&brick).map_or(0, |brick| brick[index]) {
+            0 => Occupancy::Unknown,
+            1.. => Occupancy::Occupied,
+            _ => Occupancy::Free,
+        }
+    }
+
+    /// The centre of each occupied voxel, and the variance with which it is placed.
+    pub fn surfaces(&self) -> impl Iterator<Item = (Point, f32)> {
+        self.placed.iter().map(|(&voxel, placed)| (self.centre(voxel), placed.variance_m2))
+    }
+
+    fn score(&mut self, voxel: Voxel) -> &mut i8 {
+        let (brick, index) = address(voxel);
+        &mut self.bricks.entry(brick).or_insert_with(|| Box::new([0; _]))[index]
+    }
+
+    /// Adds one view: the points that it `hit`, and the ends of the rays that `missed`.
+    pub fn add(
+        &mut self,
+        viewpoint: &Point,
+        hit: impl IntoIterator<Item = Point>,
+        missed: impl IntoIterator<Item = Point>,
+    ) {
+        let (mut judged, mut ends) = (FxHashSet::default(), Vec::new());
+        for point in hit {
+            let voxel = Voxel::of(&point, self.voxel_m.recip());
+            if judged.insert(voxel) {
+                let (centre, score) = (self.centre(voxel), self.score(voxel));
+                *score = (HIT + (*score).max(0)).min(SUREST);
+                let placed =
+                    self.placed.entry(voxel).or_insert(Placed { variance_m2: UNKNOWN_M2, viewpoints: Vec::new() });
+                placed.variance_m2 = placed.variance_m2.min(placed.variance_with(&centre, viewpoint, self.focal_px));
+                placed.viewpoints.extend((placed.viewpoints.len() < PARTNERS).then_some(viewpoint));
+                ends.push(point);
+            }
+        }
+        for ray in ends.into_iter().chain(missed).map(|end| end - viewpoint).filter(|ray| ray.norm() > 0.0) {
+            for voxel in voxels_along(viewpoint, &ray.normalize(), ray.norm(), self.voxel_m) {
+                match self.score(voxel) {
+                    score @ ..=0 => *score = FREE,
+                    _ if !judged.insert(voxel) => {}
+                    score @ 2.. => *score -= 1,
+                    score => {
+                        *score = FREE;
+                        self.placed.remove(&voxel);
+                    }
+                }
+            }
+        }
+    }
+
+    /// The part of a ray that lies in the region, as distances along it.
+    fn span(&self, origin: &Point, ray: &Point, range_m: f32) -> [f32; 2] {
+        let Some([low, high]) = self.region else { return [0.0, range_m] };
+        let [a, b] =
+            [low, high].map(|corner| (corner - origin).component_div(&ray.map(|it| if it == 0.0 { 1e-9 } else { it })));
+        [a.inf(&b).max().max(0.0), a.sup(&b).min().min(range_m)]
+    }
+
+    /// What a view along unit `rays` would tell, in nats: about unknown voxels, and about occupied ones.
+    /// An unknown voxel is paired with the view `before`.
+    pub fn gain(&self, viewpoint: &Point, rays: impl Iterator<Item = Point>, range_m: f32, before: &Point) -> [f32; 2] {
+        let (mut counted, mut sums) = (FxHashSet::default(), [0.0; 2]);
+        for ray in rays {
+            let [from_m, to_m] = self.span(viewpoint, &ray, range_m);
+            let mut voxels = voxels_along(&(viewpoint + ray * from_m), &ray, to_m - from_m, self.voxel_m);
+            let met = voxels.find(|&voxel| self.at(voxel) != Occupancy::Free && self.is_in_region(voxel));
+            let Some(voxel) = met.filter(|&voxel| counted.insert(voxel)) else { continue };
+            let centre = self.centre(voxel);
+            match self.placed.get(&voxel) {
+                Some(placed) => {
+                    sums[1] += gain(placed.variance_m2, placed.variance_with(&centre, viewpoint, self.focal_px))
+                }
+                None => sums[0] += gain(UNKNOWN_M2, variance_m2(&centre, viewpoint, before, self.focal_px)),
+            }
+        }
+        sums
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_second_view_places_a_surface_a_repeated_one_adds_nothing_and_what_has_gone_is_cleared() {
+        let (mut map, wall) = (VolumeMap::new(0.5, 1000.0, None), Point::new(5.25, 0.25, 0.25));
+        let [here, aside] = [0.25, 2.25].map(|y| Point::new(0.25, y, 0.25));
+        let worth = |map: &VolumeMap, from: Point| map.gain(&from, [(wall - from).normalize()].into_iter(), 9.0, &here);
+        map.add(&here, [wall], []);
+        assert_eq!(
+            [0, 5, 10, 11].map(|x| map.at(Voxel([x, 0, 0]))),
+            [Occupancy::Free, Occupancy::Free, Occupancy::Occupied, Occupancy::Unknown]
+        );
+        map.add(&aside, [wall], []);
+        assert!(map.surfaces().all(|(_, variance)| variance < 0.02 * 0.02) && worth(&map, aside) == [0.0; 2]);
+        (0..6).for_each(|_| map.add(&here, [], [wall + Point::x()]));
+        assert_eq!(map.surfaces().count(), 0);
+    }
+}

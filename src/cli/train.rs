@@ -1,0 +1,129 @@
+//! `fossor train`.
+
+use super::options::{Changes, Threads, seeds};
+use super::{Extension, Status, note, say};
+use crate::prelude::*;
+use anyhow::{Context, ensure};
+use clap::{Args, ValueEnum};
+use fossor_core::geometry::position;
+use fossor_exploration::Sites;
+use fossor_formats::{atomic, files, models::Model};
+use fossor_navigation::traversability::{Geometric, GeometricSettings, GpLessons, Lessons, SvmLessons, View};
+use fossor_navigation::{Evidence, Terrain};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Learner {
+    /// The traversability `svm`, from what `geometric` says
+    Svm,
+    /// Both `gp-` traversabilities, from the ground that was driven on
+    Gp,
+    /// The exploration `predictive`, from the plans of whole sites
+    Predictive,
+}
+
+#[derive(Args)]
+pub(super) struct Train {
+    /// What to fit
+    method: Learner,
+    /// Scenes to run, or recordings of a robot to replay
+    #[arg(required = true, value_name = "SOURCE")]
+    sources: Vec<PathBuf>,
+    /// Where to write the model, for the method's setting `model`
+    #[arg(long, value_name = "FILE.ron")]
+    out: PathBuf,
+    /// Run each scene on the seeds from A up to, but without, B
+    #[arg(long, value_name = "A..B", value_parser = seeds)]
+    seeds: Option<Range<u64>>,
+    #[command(flatten)]
+    changes: Changes,
+    #[command(flatten)]
+    threads: Threads,
+}
+
+type Shared = Arc<Mutex<Box<dyn Lessons>>>;
+
+/// `geometric`, with somebody who learns from each view.
+struct Teacher(Geometric, Body, Shared);
+
+impl Traversability for Teacher {
+    fn cell_m(&self) -> f32 {
+        self.0.cell_m()
+    }
+
+    fn assess(&mut self, view: &View) -> Vec<Evidence> {
+        let (evidence, mut lessons) = (self.0.assess(view), self.2.lock().unwrap_or_else(PoisonError::into_inner));
+        view.is_first.then(|| lessons.begin_run());
+        lessons.learn(view, &self.1, &evidence);
+        evidence
+    }
+}
+
+/// Puts a [`Teacher`] in the place of the run's own `geometric`.
+fn teach(run: &mut Run, lessons: &Shared) {
+    let body = run.world().get::<Robot>(run.robot()).and_then(|robot| robot.body);
+    let world = run.world_mut();
+    for (mut method, body) in world.query::<&mut Instance<dyn Traversability>>().iter_mut(world).zip(body) {
+        method.0 = Box::new(Teacher(Geometric::new(GeometricSettings::default(), &body), body, lessons.clone()));
+    }
+}
+
+impl Train {
+    /// Runs every source, and calls `watch` with whether the run has only just begun.
+    fn run_all(&self, extension: Extension, mut watch: impl FnMut(&mut Run, bool) + Send) -> anyhow::Result<()> {
+        let is_scene = |path: &Path| !path.exists() || files::extension(path) == "ron";
+        for source in &self.sources {
+            let seeds =
+                self.seeds.clone().filter(|_| is_scene(source)).map_or(vec![None], |seeds| seeds.map(Some).collect());
+            for seed in seeds {
+                let scene = if is_scene(source) {
+                    Scene::load(source)?
+                } else {
+                    Scene::replay(source).with_pipeline("terrain")
+                };
+                let scene = seed.into_iter().fold(self.changes.apply(scene, extension), Scene::with_seed);
+                let mut is_first = true;
+                let scene = scene.with_method("traversability", "geometric").with_threads(self.threads.count());
+                let report = scene.run_watched(|run| watch(run, std::mem::take(&mut is_first)))?;
+                note(format_args!("{}, seed {}: {}", source.display(), report.seed, report.outcome));
+            }
+        }
+        Ok(())
+    }
+
+    fn learn_views(&self, extension: Extension, lessons: Box<dyn Lessons>) -> anyhow::Result<String> {
+        let lessons = Arc::new(Mutex::new(lessons));
+        self.run_all(extension, |run, is_first| _ = is_first.then(|| teach(run, &lessons)))?;
+        lessons.lock().unwrap_or_else(PoisonError::into_inner).model().context("nothing was learnt")
+    }
+
+    fn learn_plans(&self, extension: Extension) -> anyhow::Result<String> {
+        let (mut sites, mut has_junctions, mut was_over) = (Sites::default(), false, false);
+        self.run_all(extension, |run, _| {
+            let (robot, is_over) = (run.world().entity(run.robot()), run.world().resource::<Ending>().is_over());
+            let parts = robot
+                .get::<Terrain>()
+                .zip(robot.get::<Robot>().and_then(|it| it.body))
+                .zip(robot.get::<Localization>());
+            if let Some(((terrain, body), place)) = parts.filter(|_| is_over && !was_over) {
+                has_junctions |= sites.add(terrain.map(), &body, &position(&place.map_from_base()));
+            }
+            was_over = is_over;
+        })?;
+        ensure!(has_junctions, "nothing was learnt, for no site has a junction");
+        Ok(sites.check().and_then(|()| sites.to_text())?)
+    }
+
+    pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
+        let text = match self.method {
+            Learner::Svm => self.learn_views(extension, Box::new(SvmLessons::new(GeometricSettings::default().cell_m))),
+            Learner::Gp => self.learn_views(extension, Box::new(GpLessons::new(&Default::default())?)),
+            Learner::Predictive => self.learn_plans(extension),
+        }?;
+        atomic::write(&self.out, |out| out.write_all(text.as_bytes()))?;
+        say(format_args!("model: {}", self.out.display()))?;
+        Ok(Status::Done)
+    }
+}
