@@ -64,10 +64,21 @@ fn every_listed_method_of_a_stage_can_be_used_and_every_number_refuses_absurd_va
     for method in methods.iter().take_while(|method| method["stage"] != "event") {
         let (stage, name) = (text(method, "stage"), text(method, "name"));
         let scene = || {
-            fossor::Scene::load(bench.path("short.ron"))
-                .unwrap()
-                .with_method(&stage, &name)
-                .with_setting("world.size_m", "(2, 2, 2)")
+            let small = fossor::Scene::load(bench.path("short.ron")).unwrap().with_setting("world.size_m", "(2, 2, 2)");
+            let with = |scene: fossor::Scene, [stage, method]: &[&str; 2]| scene.with_method(stage, method);
+            let scene = match stage.as_str() {
+                "flight" | "reserve" => small.with_method("robot", "multirotor").with_pipeline("fly"),
+                "tabletop" | "grasping" => small
+                    .with_method("robot", "handheld-rgbd")
+                    .with_method("motion", "Waypoints(path: [(at_m: (0, 0, 0), wait_s: 1)])")
+                    .with_pipeline("tabletop"),
+                _ => {
+                    [["ground", "patches"], ["clusters", "euclidean"], ["planes", "approximate"], ["volume", "voxels"]]
+                        .iter()
+                        .fold(small, with)
+                }
+            };
+            scene.with_method(&stage, &name)
         };
         if ["calibration", "localisation"].contains(&stage.as_str()) {
             assert!(scene().run().unwrap_err().to_string().contains("it needs a `"), "it reads a file");

@@ -1,6 +1,7 @@
 //! Scenes, real recordings and the command line, end to end.
 
 mod architecture;
+mod autonomy;
 mod bad_input;
 mod commands;
 mod extension;

@@ -85,7 +85,7 @@ fn given_poses_are_exact_and_declared() {
 fn without_retirement_a_pit_holds_the_robot_for_good() {
     let bench = Bench::new();
     let scene = in_repository("scenes/tests/pit.ron");
-    let ran = bench.fossor(&["run", &scene, "--set", "exploration.retire=false", "--set", "max_time_s=150"]);
+    let ran = bench.fossor(&["run", &scene, "--use", "exploration=Frontier(retire: false)", "--set", "max_time_s=150"]);
     assert!(ran.status == Some(1) && ran.stdout.starts_with("pit: out_of_time"), "{ran:?}");
 }
 

@@ -41,6 +41,7 @@ fn register_aligns_two_exported_scans_and_its_output_is_a_guess() {
     bench.write("guess.txt", &bench.succeed(&["register", clouds[0], clouds[1]]));
     let timid = [&clouds[..], &["--method", "point-to-plane", "--set", "max_distance_m=0.04"]].concat();
     assert!(is_near(&register(&bench, &[&timid[..], &["--guess", "guess.txt"]].concat()).1, &truth, 0.005, 0.1));
+    write_moved(&bench, &bench.path("scans/000015.ply"), &(truth * planar_pose(0.7, 0.5, 0.6)), "moved.ply");
     assert_eq!(register(&bench, &timid).0["converged"], false);
 }
 

@@ -19,7 +19,7 @@ const SAME_M: f32 = 1.5;
 /// The search for it goes this far beyond the last, if that is within the second distance.
 const NEARBY_M: [f32; 2] = [2.5, 7.0];
 /// The whole route is made anew after so many changes of the map.
-const PERSISTENCE: u32 = 8;
+const PERSISTENCE: u32 = 20;
 /// An opening is retired when it is still there at so many arrivals, with all that are this near.
 const ARRIVALS: u32 = 3;
 const RETIRED_M: f32 = 0.8;
@@ -60,6 +60,8 @@ pub struct Tour {
     body: Body,
     reach: Reach,
     aim: Option<Aim>,
+    /// How many openings the last search around the robot found.
+    nearby: usize,
     retired: Vec<Anchored>,
     /// Where loops were sought.
     revisited: Vec<Anchored>,
@@ -68,7 +70,15 @@ pub struct Tour {
 impl Tour {
     /// The explorer for a robot of this size.
     pub fn new(settings: TourSettings, body: &Body) -> Self {
-        Self { settings, body: *body, reach: Reach::default(), aim: None, retired: Vec::new(), revisited: Vec::new() }
+        Self {
+            settings,
+            body: *body,
+            reach: Reach::default(),
+            aim: None,
+            nearby: 0,
+            retired: Vec::new(),
+            revisited: Vec::new(),
+        }
     }
 
     fn openings(&mut self, outlook: &Outlook, limit_m: f32) -> Vec<Opening> {
@@ -159,11 +169,13 @@ impl Tour {
                 return Some(Aim { age: aim.age + 1, ..aim });
             }
             Some((aim, _)) if aim.distance_m <= NEARBY_M[1] => {
-                // With a second opening near, there is a choice to make.
-                if let ([only], Some(spot)) = (&self.openings(outlook, aim.distance_m + NEARBY_M[0])[..], spot)
-                    && (only.spot - spot).norm() < SAME_M
+                let near = self.openings(outlook, aim.distance_m + NEARBY_M[0]);
+                let same = near.iter().filter(|it| spot.is_some_and(|spot| (it.spot - spot).norm() < SAME_M));
+                // With a new opening near, there is a choice to make.
+                if let Some(same) = same.min_by(|a, b| a.distance_m.total_cmp(&b.distance_m))
+                    && near.len() <= std::mem::replace(&mut self.nearby, near.len()).max(1)
                 {
-                    return Some(self.aim_at(outlook, only, last, aim.age + 1));
+                    return Some(self.aim_at(outlook, same, last, aim.age + 1));
                 }
             }
             _ => {}

@@ -1,5 +1,6 @@
 //! A site put together from things, on open ground or in a room that is one of them.
 
+use super::cuts::along_and_off;
 use super::noise::Noise;
 use super::{Material, Site, SiteBuilder, Thing};
 use crate::look::{Paint, Patch};
@@ -10,6 +11,9 @@ use fossor_truth::labels;
 /// Hilly ground is meshed this finely, unless that takes more cells than the limit.
 const CELL_M: f32 = 0.25;
 const CELLS_LIMIT: f32 = 1e6;
+
+/// Rough patches keep off so many legs of the tour.
+const SMOOTH_LEGS: usize = 100;
 
 settings! {
     /// Open ground around the origin.
@@ -22,7 +26,7 @@ settings! {
         hills_m: f32 = 0.0, 0.0..=100.0;
         /// The distance between hills.
         hill_spacing_m: f32 = 20.0, 1.0..=1e3;
-        /// The height of the lumps in its rough patches, which cover about a quarter of it.
+        /// The height of the lumps in its rough patches, which cover about a quarter of it and keep off the tour.
         lumps_m: f32 = 0.0, 0.0..=2.0;
     }
 }
@@ -50,21 +54,25 @@ settings! {
 /// The height of the ground.
 struct Relief {
     ground: Ground,
-    start: Point,
+    /// The start, and the first corners of the tour.
+    lane: Vec<Point>,
     noises: [Noise; 4],
 }
 
 impl Relief {
-    fn new(ground: Ground, start: Point, random: &Random) -> Self {
+    fn new(ground: Ground, lane: Vec<Point>, random: &Random) -> Self {
         let spacing_m = ground.hill_spacing_m;
         let octaves = [("hills", spacing_m), ("knolls", spacing_m / 2.7), ("patches", 9.0), ("lumps", 0.55)];
-        Self { ground, start, noises: octaves.map(|(name, spacing_m)| Noise::new(random, name, spacing_m)) }
+        Self { ground, lane, noises: octaves.map(|(name, spacing_m)| Noise::new(random, name, spacing_m)) }
     }
 
     fn at(&self, point: &Point) -> f32 {
         let [hills, knolls, patches, lumps] = self.noises.each_ref().map(|it| it.at(&point.xy().push(0.0)));
-        let from_start = (((point - self.start).xy().norm() - 3.0) / 2.0).clamp(0.0, 1.0);
+        let from_start = (((point - self.lane[0]).xy().norm() - 3.0) / 2.0).clamp(0.0, 1.0);
         let roughness = ((patches - 0.62) * 15.0).clamp(0.0, 1.0) * from_start;
+        let legs = self.lane.windows(2).filter(|_| roughness > 0.0);
+        let from_lane = legs.map(|leg| along_and_off(point.xy(), leg[0].xy(), leg[1].xy()).1 - 1.2).fold(1.0, f32::min);
+        let roughness = roughness * from_lane.max(0.0);
         self.ground.hills_m * (1.7 * hills + 0.3 * knolls - 1.0) + self.ground.lumps_m * roughness * lumps
     }
 
@@ -97,7 +105,8 @@ impl Relief {
 impl SiteBuilder for Composed {
     fn build(&self, random: &Random) -> Result<Site> {
         self.ground.iter().try_for_each(Settings::check)?;
-        let relief = Relief::new(self.ground.clone().unwrap_or_default(), self.start_m.into(), random);
+        let lane = [&self.start_m].into_iter().chain(self.tour_m.iter().take(SMOOTH_LEGS)).map(|&spot| spot.into());
+        let relief = Relief::new(self.ground.clone().unwrap_or_default(), lane.collect(), random);
         let lifted = |spot: &[f32; 3]| Point::from(*spot) + Point::z() * relief.at(&Point::from(*spot));
         let start = pose_from_xyz_rpy(lifted(&self.start_m).cast().into(), [0.0, 0.0, self.start_yaw_deg.to_radians()]);
 

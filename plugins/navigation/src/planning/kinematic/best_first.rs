@@ -35,7 +35,7 @@ settings! {
         /// The seconds that a node is set back with 1 m of room ahead. With half of that, it is twice as many.
         caution: f64 = 0.1, 0.0..=100.0;
         /// The most nodes that are expanded before there is a path.
-        iterations: usize = 20_000, 1.0..=1e6;
+        iterations: usize = 100_000, 1.0..=1e6;
         /// How many more are expanded to shorten it.
         refinements: usize = 2000, 0.0..=1e6;
     }
@@ -123,8 +123,14 @@ impl<'a> BestFirst<'a> {
         random: bool,
         mut motions: impl FnMut(&State, bool) -> Vec<Move>,
     ) -> Tree {
+        let mut reopened = 0;
         while self.tree.expansions < self.tree.first.map_or(iterations, |(first, _)| first + refinements) {
-            if self.open.is_empty() && (self.tree.expansions == 0 || random && self.tree.first.is_none()) {
+            // A tree that no longer grows has filled all the room that it has.
+            let is_worth_it = random
+                && self.tree.first.is_none()
+                && (self.tree.nodes.len() > reopened + reopened / 50 || self.tree.expansions < 200);
+            if self.open.is_empty() && (self.tree.expansions == 0 || is_worth_it) {
+                reopened = self.tree.nodes.len();
                 (0..self.tree.nodes.len()).for_each(|node| self.offer(node));
             }
             let Some(Reverse((_, node))) = self.open.pop() else { break };

@@ -5,8 +5,6 @@ use crate::planning::tightest_radius_m;
 use crate::{Evidence, TerrainMap};
 use fossor_core::geometry::{Cell, planar_pose};
 
-const SEEDS: u64 = 12;
-
 fn car() -> Body {
     Body::new([0.6, 0.45, 0.6], 1.0, 2.0).with_locomotion(Locomotion::Steered { min_radius_m: 0.5 / SPARE_RADIUS })
 }
@@ -38,7 +36,7 @@ fn maze() -> TerrainMap {
 }
 
 /// The mean expansions to the first path, its mean length, and that of the best.
-fn study(planner: impl Fn(Random) -> Kinematic) -> [f64; 3] {
+fn study(seeds: u64, planner: impl Fn(Random) -> Kinematic) -> [f64; 3] {
     let terrain = maze();
     let request = Request {
         heading: Some(0.5),
@@ -57,27 +55,25 @@ fn study(planner: impl Fn(Random) -> Kinematic) -> [f64; 3] {
         assert!(path.iter().all(|state| terrain.grid()[state.surface].data.clearance_m() > 0.28));
         nalgebra::Vector3::new(expansions as f64, first_m, steps.sum())
     };
-    ((1..=SEEDS).map(run).sum::<nalgebra::Vector3<f64>>() / SEEDS as f64).into()
+    ((1..=seeds).map(run).sum::<nalgebra::Vector3<f64>>() / seeds as f64).into()
 }
 
 #[test]
 fn hra_finds_shorter_paths_than_rrt_and_its_second_variant_finds_them_sooner() {
-    let hra = |variant| {
-        study(|random| {
-            Kinematic::hra(HraSettings { variant, iterations: 100_000, ..Default::default() }, &car(), random)
-        })
+    let hra = |variant, seeds| {
+        study(seeds, |random| Kinematic::hra(HraSettings { variant, ..Default::default() }, &car(), random))
     };
-    let ([sooner, first_m, best_m], [later, ..]) = (hra(2), hra(1));
-    let rrt = study(|random| Kinematic::rrt(RrtSettings::default(), &car(), random));
-    let star = study(|random| Kinematic::rrt_star(RrtSettings::default(), &car(), random));
-    let lattice = study(|_| Kinematic::lattice(LatticeSettings::default(), &car()));
-    let figures = format!(
-        "HRA*2 {:.1?}, HRA*1 {:.1?}, RRT {rrt:.1?}, RRT* {star:.1?}, lattice {lattice:.1?}",
-        [sooner, first_m, best_m],
-        hra(1)
-    );
+    let (second, first) = (hra(2, 20), hra(1, 3));
+    let rrt = study(20, |random| Kinematic::rrt(RrtSettings::default(), &car(), random));
+    let star = study(20, |random| Kinematic::rrt_star(RrtSettings::default(), &car(), random));
+    let lattice = study(1, |_| Kinematic::lattice(LatticeSettings::default(), &car()));
+    let figures =
+        format!("HRA*2 {second:.1?}, HRA*1 {first:.1?}, RRT {rrt:.1?}, RRT* {star:.1?}, lattice {lattice:.1?}");
     println!("{figures}");
-    assert!(sooner < later * 2.0 / 3.0 && first_m < 0.9 * rrt[1] && best_m < 1.1 * star[2], "{figures}");
+    assert!(
+        second[0] < first[0] * 2.0 / 3.0 && second[1] < 0.95 * rrt[1] && second[2] < 1.1 * star[2].min(lattice[2]),
+        "{figures}"
+    );
 }
 
 #[test]

@@ -21,13 +21,13 @@ use fossor_formats::models::Model;
 use rayon::prelude::*;
 use relief::{Relief, Sample};
 
-/// Until it has so many examples, ground within so many lengths of the robot counts as driven on, unless
+/// Its first examples are up to so many. For them, ground within so many lengths of the robot counts as driven on, unless
 /// it is steeper than this.
 const FIRST_EXAMPLES: usize = 100;
 const FIRST_LENGTHS: f32 = 2.5;
 const FIRST_SLOPE_DEG: f32 = 10.0;
 /// It learns anew when it has this many times the examples.
-const GROWTH: f32 = 1.3;
+const GROWTH: f32 = 1.2;
 /// Points higher than this above the robot are dropped, as are those higher for each metre of distance.
 const HIGHEST_M: [f32; 2] = [0.4, 0.3];
 
@@ -76,7 +76,7 @@ impl GpLessons {
         let samples: Vec<Sample> =
             touched.par_iter().with_min_len(256).filter_map(|&voxel| self.relief.sample(voxel, &sensor)).collect();
         if learns {
-            let (is_new, length_m) = (self.experience.driven() < FIRST_EXAMPLES, body.length_m as f32);
+            let (is_new, length_m) = (self.experience.driven() < FIRST_EXAMPLES / 2, body.length_m as f32);
             // The outer half of its width may be next to a wall, which would count as well.
             let half = if is_new {
                 Point::repeat(FIRST_LENGTHS * length_m)
@@ -87,8 +87,12 @@ impl GpLessons {
             let driven = self
                 .relief
                 .drive_over(&position(&odom_from_base), half.norm(), |it| transform(&base_from_odom, it).abs() <= half);
-            let driven =
-                driven.into_iter().filter_map(|voxel| self.relief.sample(voxel, &sensor)).map(|it| it.features);
+            let stride = if is_new { driven.len() / FIRST_EXAMPLES + 1 } else { 1 };
+            let driven = driven
+                .into_iter()
+                .step_by(stride)
+                .filter_map(|voxel| self.relief.sample(voxel, &sensor))
+                .map(|it| it.features);
             driven
                 .filter(|it| !is_new || it[1] < FIRST_SLOPE_DEG)
                 .for_each(|it| self.experience.add(it, true, &mut self.random));

@@ -1,0 +1,191 @@
+//! Every method of terrain, planning, exploration and homing in closed loop; `plan` and `train`.
+
+use crate::support::{Bench, real_data};
+use fossor::formats::clouds;
+use fossor::navigation::traversability::*;
+use fossor::navigation::{Ground, Terrain, TerrainMap};
+use fossor::prelude::*;
+use serde_json::Value;
+use std::sync::{Arc, Mutex};
+
+fn room(methods: &[[&str; 2]]) -> Report {
+    let scene = Scene::load("room").unwrap().with_setting("max_time_s", 300).with_threads(1);
+    methods.iter().fold(scene, |scene, [stage, method]| scene.with_method(stage, method)).run().unwrap()
+}
+
+#[track_caller]
+fn comes_home(methods: &[[&str; 2]], coverage: f64) {
+    let report = room(methods);
+    let figures = ["coverage", "collisions", "home_error_m"].map(|name| report.metric(name).unwrap());
+    let is_good = figures[0] >= coverage && figures[1] == 0.0 && figures[2] < 0.3;
+    assert!(report.outcome == Outcome::Home && is_good, "{methods:?}: {}, {figures:?}", report.reason);
+}
+
+#[test]
+fn every_traversability_explores_a_room() {
+    ["slope", "svm", "gp-regression", "gp-classification"]
+        .iter()
+        .for_each(|it| comes_home(&[["traversability", it]], 0.85));
+}
+
+#[test]
+fn every_planner_explores_a_room() {
+    ["hra", "lattice", "rrt", "rrt-star"].iter().for_each(|it| comes_home(&[["planner", it]], 0.95));
+}
+
+#[test]
+fn every_explorer_explores_a_room() {
+    comes_home(&[["exploration", "frontier"], ["homing", "rewind"]], 0.95);
+    comes_home(&[["exploration", "predictive"], ["homing", "planned"]], 0.95);
+    comes_home(&[["exploration", "NextBestView(views: 6)"], ["volume", "voxels"]], 0.9);
+}
+
+#[test]
+fn slipping_tracks_rewind_only_if_scans_are_registered() {
+    let text = r#"Scene(version: 1, source: Simulated(world: Catacomb(length_m: 40, loops: 0), robot: "tracked-lidar"),
+        use: {"odometry": Wheel, "loops": None, "homing": Rewind}, set: {"lidar.columns": 256}, max_time_s: 150,
+        events: [At(seconds: 40, event: GoHome), At(seconds: 40, event: Slip(left: 0.12, right: 0.08, seconds: 200))])"#;
+    let [with, without] =
+        [true, false].map(|it| Scene::parse(text).unwrap().with_setting("homing.register", it).run().unwrap());
+    assert!(with.outcome == Outcome::Home && with.metric("home_error_m").unwrap() < 0.2, "{}", with.reason);
+    assert!(with.metric("collisions").unwrap() == 0.0 && without.metric("home_error_m").unwrap() > 0.5);
+}
+
+#[test]
+fn a_multirotor_lands_before_its_battery_is_empty_only_with_a_reserve() {
+    let outcomes = ["battery", "none"].map(|method| {
+        let scene =
+            Scene::load("survey").unwrap().with_setting("battery.capacity_wh", 3).with_method("reserve", method);
+        scene.with_setting("lidar.columns", 256).run().unwrap().outcome
+    });
+    assert_eq!(outcomes, [Outcome::Home, Outcome::Crashed]);
+}
+
+#[test]
+fn paths_are_planned_on_stored_maps_and_on_floor_plans() {
+    let bench = Bench::new();
+    bench.succeed(&["run", "corridor", "--set", "world.length_m=8", "--save-map", "--out", "out"]);
+    for (map, method) in [("out", "auto"), ("out/map.yaml", "hra"), ("out/map.fossor", "rrt-star")] {
+        let plan = ["plan", map, "--from", "0.5,0", "--to", "6,0.1", "--method", method, "--json", "--out", "path.csv"];
+        let found: Value = serde_json::from_str(&bench.succeed(&plan)).unwrap();
+        assert!((found["length_m"].as_f64().unwrap() - 5.5).abs() < 0.15, "{map}: {found}");
+        assert_eq!(bench.text("path.csv").lines().count(), found["path"].as_array().unwrap().len() + 1);
+    }
+    let turning = bench.fossor(&["plan", "out", "--from", "5,0,0,0", "--to", "1,0", "--robot", "car-lidar"]);
+    assert!(turning.status == Some(1) && turning.stdout.contains("no way"), "{turning:?}");
+    bench.refuse(&["plan", "out", "--from", "1,0", "--to", "-9,4"], &["--to", "no ground"]);
+    bench.refuse(&["plan", "out", "--from", "1,0", "--to", "2,0", "--robot", "multirotor"], &["no ground robot"]);
+    bench.refuse(&["plan", "out", "--from", "1", "--to", "2,0"], &["two to four numbers"]);
+}
+
+#[test]
+fn models_are_trained_from_a_recording_and_used_from_a_scene_in_another_folder() {
+    let bench = Bench::new();
+    bench.succeed(&["run", "room", "--set", "max_time_s=12", "--record", "room.mcap", "--out", "out"]);
+    for (learner, method) in [("svm", "Svm("), ("gp", "GpRegression(learn: false, ")] {
+        bench.succeed(&["train", learner, "room.mcap", "--out", "mine/model.ron"]);
+        let uses =
+            format!(r#"use: {{"traversability": {method}model: "model.ron")}}, expect: [AtLeast("coverage", 0.5)],"#);
+        bench.write("mine/scene.ron", &crate::support::short_scene(&uses));
+        bench.succeed(&["run", "mine/scene.ron", "--out", "out"]);
+    }
+    bench.refuse(
+        &["run", "mine/scene.ron", "--use", "traversability=svm", "--set", "traversability.model=mine/model.ron"],
+        &["model.ron", "for `gp`"],
+    );
+    bench.write("mine/model.ron", &bench.text("mine/model.ron").replace("version: 1", "version: 2"));
+    bench.refuse(&["run", "mine/scene.ron"], &["model.ron", "`version` is 2"]);
+    bench.refuse(
+        &["train", "predictive", "corridor", "--set", "max_time_s=2", "--out", "none.ron"],
+        &["no site has a junction"],
+    );
+}
+
+/// `geometric`, teaching an SVM.
+struct Teacher(Geometric, Arc<Mutex<SvmLessons>>);
+
+impl Traversability for Teacher {
+    fn cell_m(&self) -> f32 {
+        self.0.cell_m()
+    }
+
+    fn assess(&mut self, view: &View) -> Vec<fossor::navigation::Evidence> {
+        let evidence = self.0.assess(view);
+        self.1.lock().unwrap().learn(view, &Body::new([0.6, 0.45, 0.6], 0.5, 1.0), &evidence);
+        evidence
+    }
+}
+
+#[test]
+fn an_svm_judges_an_unseen_catacomb_far_better_with_a_pattern_than_with_one_pixel() {
+    for robot in ["tracked-lidar", "tracked-rgbd"] {
+        let [taught, unseen] = [1, 2].map(|seed| {
+            let lessons = Arc::new(Mutex::new(SvmLessons::new(0.04)));
+            let scene =
+                Scene::load("catacomb").unwrap().with_seed(seed).with_method("robot", robot).with_pipeline("terrain");
+            let scene = scene.with_method("motion", "Tour(speed_m_s: 1)").with_method("odometry", "given");
+            let watch = |run: &mut Run| {
+                let (body, world) = (Body::new([0.6, 0.45, 0.6], 0.5, 1.0), run.world_mut());
+                if world.query::<&Terrain>().iter(world).next().is_none() {
+                    let mut method = world.query::<&mut Instance<dyn Traversability>>().single_mut(world).unwrap();
+                    method.0 = Box::new(Teacher(Geometric::new(Default::default(), &body), lessons.clone()));
+                }
+            };
+            scene
+                .with_setting("world.length_m", 20)
+                .with_setting("world.loops", 0)
+                .with_setting("max_time_s", 10)
+                .run_watched(watch)
+                .unwrap();
+            lessons
+        });
+        let [pattern, centre] = taught.lock().unwrap().balanced_accuracies(&unseen.lock().unwrap()).unwrap();
+        println!("{robot} {pattern} {centre}");
+        assert!(pattern >= 0.9 && pattern >= centre + 0.1, "{robot}: {pattern} {centre}");
+    }
+}
+
+#[test]
+#[ignore = "needs FOSSOR_DATA"]
+fn real_roads_are_traversable_and_cars_and_buildings_are_not() {
+    let (folder, body) = (real_data("semantickitti/sequences/00"), Body::new([4.4, 1.8, 1.6], 10.0, 1.0));
+    let (mut slope, mut gp) = (SlopeSettings::default(), GpSettings::default());
+    (slope.cell_m, slope.range_m, gp.cell_m, gp.range_m) = (0.3, 15.0, 0.3, 15.0);
+    for number in [52, 88, 4501] {
+        let cloud =
+            clouds::read(format!("{folder}/velodyne/{number:06}.bin").as_ref(), Default::default()).unwrap().cloud;
+        let labels = std::fs::read(format!("{folder}/labels/{number:06}.label")).unwrap();
+        let points: Arc<Vec<Point>> = Arc::new(cloud.points.iter().map(|point| point + Point::z() * 1.73).collect());
+        let class = |point: usize| labels[4 * cloud.input_index(point)];
+        let (robot, odom_from_base, scan) = (Entity::PLACEHOLDER, Pose::identity(), Scan::new(cloud.clone()).into());
+        let base_from_sensor = Pose::translation(0.0, 0.0, 1.73);
+        let sweeps = [Sweep::new(PosedScan {
+            robot,
+            sensor: robot,
+            stamp: Stamp(0),
+            odom_from_base,
+            base_from_sensor,
+            points: points.clone(),
+            scan,
+        })];
+        let mut view = View::new(&points, odom_from_base, true);
+        view.sweeps = &sweeps;
+        let methods: [Box<dyn Traversability>; 3] = [
+            Box::new(Slope::new(slope.clone(), &body)),
+            Box::new(Gp::regression(gp.clone(), &body).unwrap()),
+            Box::new(Gp::classification(gp.clone(), &body).unwrap()),
+        ];
+        for mut method in methods {
+            let (mut map, evidence) = (TerrainMap::new(method.cell_m()), method.assess(&view));
+            (0..3).for_each(|_| map.fuse(evidence.iter().copied()));
+            let share = |classes: &[u8]| {
+                let near = (0..points.len())
+                    .filter(|&it| classes.contains(&class(it)) && points[it].xy().norm() < 12.0 && points[it].z < 1.2);
+                let is_traversable = |&it: &usize| map.ground_at(&points[it].xy().push(0.0)) == Ground::Traversable;
+                near.clone().filter(is_traversable).count() as f32 / near.count().max(1) as f32
+            };
+            println!("{number} {} {}", share(&[40]), share(&[10, 50]));
+            assert!(share(&[40]) > 0.7 && share(&[10, 50]) < 0.1, "{number}: {} {}", share(&[40]), share(&[10, 50]));
+        }
+    }
+}
