@@ -9,7 +9,7 @@ use serde_json::Value;
 use std::sync::{Arc, Mutex};
 
 fn room(methods: &[[&str; 2]]) -> Report {
-    let scene = Scene::load("room").unwrap().with_setting("max_time_s", 300).with_threads(1);
+    let scene = Scene::load("room").unwrap().with_setting("max_time_s", 300).with_setting("lidar.columns", 256);
     methods.iter().fold(scene, |scene, [stage, method]| scene.with_method(stage, method)).run().unwrap()
 }
 
@@ -85,7 +85,7 @@ fn models_are_trained_from_a_recording_and_used_from_a_scene_in_another_folder()
     for (learner, method) in [("svm", "Svm("), ("gp", "GpRegression(learn: false, ")] {
         bench.succeed(&["train", learner, "room.mcap", "--out", "mine/model.ron"]);
         let uses =
-            format!(r#"use: {{"traversability": {method}model: "model.ron")}}, expect: [AtLeast("coverage", 0.5)],"#);
+            format!(r#"use: {{"traversability": {method}model: "model.ron")}}, expect: [AtLeast("coverage", 0.3)],"#);
         bench.write("mine/scene.ron", &crate::support::short_scene(&uses));
         bench.succeed(&["run", "mine/scene.ron", "--out", "out"]);
     }

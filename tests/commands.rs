@@ -56,7 +56,7 @@ fn the_world_is_exported_and_follows_the_seed() {
 #[test]
 fn every_listed_method_of_a_stage_can_be_used_and_every_number_refuses_absurd_values() {
     let bench = Bench::new();
-    bench.write("short.ron", &short_scene(""));
+    bench.write("short.ron", &short_scene("").replace("max_time_s: 2", "max_time_s: 0.6"));
     let methods: Vec<Value> = serde_json::from_str(&bench.succeed(&["methods", "--json"])).unwrap();
     let text = |method: &Value, key: &str| method[key].as_str().unwrap().to_owned();
     assert!(methods.iter().any(|it| it["name"] == "geometric" && it["settings"]["cell_m"] == 0.04));
@@ -85,9 +85,9 @@ fn every_listed_method_of_a_stage_can_be_used_and_every_number_refuses_absurd_va
             continue;
         }
         assert_eq!(scene().run().unwrap().methods[&stage], name);
-        for (setting, _) in
-            method["settings"].as_object().unwrap().iter().filter(|(_, value)| value.is_number() || value.is_null())
-        {
+        for (setting, _) in method["settings"].as_object().unwrap().iter().filter(|(name, value)| {
+            value.is_number() || value.is_null() && !["model", "edits"].contains(&name.as_str())
+        }) {
             for absurd in ["-1", "1e12"] {
                 let refusal = scene().with_setting(&format!("{stage}.{setting}"), absurd).run().unwrap_err();
                 assert!(refusal.to_string().contains(setting), "{refusal}");

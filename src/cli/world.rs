@@ -4,7 +4,7 @@ use super::options::Changes;
 use super::{Extension, Status, say};
 use crate::Scene;
 use clap::Args;
-use fossor_formats::{atomic, ply};
+use fossor_formats::{atomic, files, meshes, ply};
 use std::path::PathBuf;
 
 #[derive(Args)]
@@ -14,7 +14,7 @@ pub(super) struct World {
     /// What the world derives from [default: the scene's, or 1]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// The mesh file
+    /// The mesh file: PLY, or binary glTF if it ends in .glb
     #[arg(long, value_name = "FILE.ply")]
     out: PathBuf,
     #[command(flatten)]
@@ -25,7 +25,13 @@ impl World {
     pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
         let scene = self.seed.into_iter().fold(Scene::load(&self.scene)?, Scene::with_seed);
         let mesh = self.changes.apply(scene, extension).world_mesh()?;
-        atomic::write(&self.out, |out| ply::write_mesh(out, &mesh))?;
+        atomic::write(&self.out, |out| {
+            if files::extension(&self.out) == "glb" {
+                meshes::write_glb(out, &mesh, &[])
+            } else {
+                ply::write_mesh(out, &mesh)
+            }
+        })?;
         say(format_args!("{}: {} triangles", self.out.display(), mesh.triangles.len()))?;
         Ok(Status::Done)
     }

@@ -34,10 +34,11 @@ fn overlap(a_from_b: &Isometry3<f32>, [a, b]: [Point; 2]) -> bool {
 impl<'a> Surroundings<'a> {
     pub fn new(scan: &Scan, segments: &'a Segments, object: usize) -> Self {
         let centre = position(&segments.objects[object].bounds.pose);
-        let support = segments.standing_on[object].map(|support| segments.supports[support].flat);
+        let support = segments.standing_on[object].map(|support| &segments.supports[support]);
         // The support is kept clear of as a plane, so its own noisy points are left out.
         let is_near = |point: &Point| {
-            (point - centre).norm() < SURROUNDINGS_M && support.is_none_or(|it| it.height(point) > 0.012)
+            (point - centre).norm() < SURROUNDINGS_M
+                && support.is_none_or(|it| it.flat.height(point) > (5.0 * it.rms_m).max(0.012))
         };
         Self { segments, object, points: scan.cloud().points.iter().copied().step_by(3).filter(is_near).collect() }
     }

@@ -25,6 +25,33 @@ fn covers(part: usize, whole: usize) -> bool {
     part as f64 >= OVERLAP * whole as f64
 }
 
+/// An image of faces in which each connected piece has a number of its own, as in Hoover's truth: a wall
+/// that something divides in the view is two regions.
+pub(super) fn pieces(labels: &[u32], width: usize) -> Vec<u32> {
+    let (mut numbered, mut count) = (vec![0; labels.len()], 0u32);
+    for (seed, &label) in labels.iter().enumerate().filter(|(_, label)| **label != 0) {
+        if numbered[seed] == 0 {
+            count += 1;
+            let beside = |at: usize| {
+                [
+                    at.checked_sub(width),
+                    Some(at + width),
+                    (at % width > 0).then(|| at - 1),
+                    Some(at + 1).filter(|it| it % width > 0),
+                ]
+                .into_iter()
+                .flatten()
+            };
+            let claim = |at: usize| {
+                labels.get(at) == Some(&label)
+                    && std::mem::replace(&mut numbered[at], count << 16 | label & 0xffff) == 0
+            };
+            fossor_core::geometry::flood([seed], beside, claim);
+        }
+    }
+    numbered
+}
+
 /// How many points each pair of a true and a found region shares, and the size of each region.
 #[derive(Default)]
 pub(super) struct Overlaps {

@@ -155,8 +155,10 @@ fn score(
             );
             continue;
         };
-        let read =
-            |point: usize| truth.labels.get(cloud.input_index(point)).map_or(Truth::Unknown, |&it| vocabulary.read(it));
+        let pieces = (vocabulary == Vocabulary::Faces && cloud.shape[1] > 1)
+            .then(|| hoover::pieces(&truth.labels, cloud.shape[0] as usize));
+        let truth = pieces.as_ref().unwrap_or(&truth.labels);
+        let read = |point: usize| truth.get(cloud.input_index(point)).map_or(Truth::Unknown, |&it| vocabulary.read(it));
         let points: Vec<(Truth, Label)> =
             (0..).map(read).zip(labels.iter().copied()).filter(|(truth, _)| *truth != Truth::Unknown).collect();
         if vocabulary == Vocabulary::Faces {

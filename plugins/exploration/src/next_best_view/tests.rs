@@ -13,6 +13,9 @@ fn outwards(degrees: f32) -> Point {
 /// All of it has been seen. The half towards `side` along x was only seen from pairs of places 5 cm apart.
 fn volume(side: f32) -> Volume {
     let mut map = VolumeMap::new(0.5, 1000.0, Some([Point::new(-4.0, -4.0, 0.0), Point::new(4.0, 4.0, 8.0)]));
+    for spot in (0..256).map(|at| Point::new((at % 16) as f32 / 2.0 - 3.75, (at / 16) as f32 / 2.0 - 3.75, 0.0)) {
+        map.add(&(spot + Point::z() * 9.0), [], (spot.norm() > 3.6).then_some(spot));
+    }
     for degrees in (0..36).map(|step| step as f32 * 10.0 + 5.0) {
         let strip = (0..33 * 8)
             .map(|at| outwards(degrees - 4.9 + (at % 8) as f32 * 1.4) * 3.9 + Point::z() * ((at / 8) as f32 * 0.245));

@@ -13,7 +13,7 @@ use std::f32::consts::PI;
 /// A submap reaches this far from its middle.
 const SUBMAP_M: f32 = 10.0;
 /// So many submaps are aligned, and so many matches kept.
-const SHORTLIST: usize = 40;
+const SHORTLIST: usize = 80;
 const MATCHES: usize = 4;
 /// A node agrees with a skeleton that is this near.
 pub(super) const AGREES_M: f32 = 0.9;

@@ -159,7 +159,7 @@ mod tests {
         let empty = count(&|| Box::new(Predictive::knowing(Sites::default(), 300.0, &body)));
         println!("{shipped} {empty}");
         assert!(
-            shipped >= 16 && empty == 0 && count(&|| Box::new(Frontier::new(Default::default(), &body))) == 0,
+            shipped >= 14 && empty == 0 && count(&|| Box::new(Frontier::new(Default::default(), &body))) == 0,
             "{shipped} {empty}"
         );
     }

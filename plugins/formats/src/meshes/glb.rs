@@ -13,6 +13,11 @@ fn linear(srgb: u8) -> u16 {
     (65535.0 * if value <= 0.04045 { value / 12.92 } else { ((value + 0.055) / 1.055).powf(2.4) }).round() as u16
 }
 
+/// The reverse of [`linear`], for light from 0 to 1.
+pub(super) fn srgb(light: f64) -> u8 {
+    (255.0 * if light <= 0.0031308 { 12.92 * light } else { 1.055 * light.powf(1.0 / 2.4) - 0.055 }).round() as u8
+}
+
 /// Writes a mesh with an sRGB colour for each vertex, or for none. It is turned so that y is up, as glTF demands.
 pub fn write_glb(out: &mut dyn Write, mesh: &Mesh, colors: &[[u8; 3]]) -> io::Result<()> {
     let turned = || mesh.vertices.iter().map(|it| Point::new(it.x, it.z, -it.y));

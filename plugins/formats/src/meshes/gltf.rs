@@ -152,7 +152,7 @@ impl Reader<'_> {
         let (base, own) = (material.and_then(|it| it.pbr_metallic_roughness.base_color_factor), attribute("COLOR_0")?);
         if base.is_some() || own.is_some() {
             let (base, own) = (base.unwrap_or([1.0; 4]), own.into_iter().flatten().chain(std::iter::repeat([1.0; 3])));
-            let srgb = |own: [f64; 3]| [0, 1, 2].map(|it| (255.0 * (base[it] * own[it]).powf(1.0 / 2.2)).round() as u8);
+            let srgb = |own: [f64; 3]| [0, 1, 2].map(|it| super::glb::srgb(base[it] * own[it]));
             part.colors = own.take(part.vertices.len()).map(srgb).collect();
         }
         Ok(part)

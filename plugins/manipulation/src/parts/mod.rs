@@ -19,7 +19,7 @@ use model::Model;
 use rayon::prelude::*;
 
 /// The score falls from 1 to 0 as the two shares of misfit add up to this.
-const WORST_MISFIT: f32 = 0.2;
+const WORST_MISFIT: f32 = 0.45;
 
 settings! {
     /// Settings of `parts`.
@@ -124,11 +124,14 @@ impl Parts {
         let in_box: Vec<Point> = transformed(&sensor_from_box.inverse(), &points).collect();
         let attempt = |quarter: usize| {
             let guess = model.part_from_box * planar_pose(0.0, 0.0, quarter as f64 * std::f64::consts::FRAC_PI_2);
-            let part_from_box = if self.settings.align { surfels::align(&self.levels, &in_box, guess) } else { guess };
-            let sensor_from_part = sensor_from_box * part_from_box.inverse();
-            (self.score(scan, &points, &sensor_from_part), sensor_from_part)
+            // The box of a part that is seen whole is often better than the surfels, which noise can bias.
+            let poses =
+                [guess].into_iter().chain(self.settings.align.then(|| surfels::align(&self.levels, &in_box, guess)));
+            poses
+                .map(|part_from_box| sensor_from_box * part_from_box.inverse())
+                .map(|pose| (self.score(scan, &points, &pose), pose))
         };
-        let attempts: Vec<(f32, Pose)> = [0, 2, 1, 3].into_par_iter().map(attempt).collect();
+        let attempts: Vec<(f32, Pose)> = [0, 2, 1, 3].into_par_iter().flat_map_iter(attempt).collect();
         let (score, sensor_from_part) =
             attempts.into_iter().reduce(|best, next| if next.0 > best.0 { next } else { best }).unwrap_or_default();
         Verdict { object, sensor_from_part, score, accepted: score >= self.settings.min_score }

@@ -63,7 +63,7 @@ fn hra_finds_shorter_paths_than_rrt_and_its_second_variant_finds_them_sooner() {
     let hra = |variant, seeds| {
         study(seeds, |random| Kinematic::hra(HraSettings { variant, ..Default::default() }, &car(), random))
     };
-    let (second, first) = (hra(2, 20), hra(1, 3));
+    let (second, first) = (hra(2, 20), hra(1, 2));
     let rrt = study(20, |random| Kinematic::rrt(RrtSettings::default(), &car(), random));
     let star = study(20, |random| Kinematic::rrt_star(RrtSettings::default(), &car(), random));
     let lattice = study(1, |_| Kinematic::lattice(LatticeSettings::default(), &car()));
@@ -71,7 +71,7 @@ fn hra_finds_shorter_paths_than_rrt_and_its_second_variant_finds_them_sooner() {
         format!("HRA*2 {second:.1?}, HRA*1 {first:.1?}, RRT {rrt:.1?}, RRT* {star:.1?}, lattice {lattice:.1?}");
     println!("{figures}");
     assert!(
-        second[0] < first[0] * 2.0 / 3.0 && second[1] < 0.95 * rrt[1] && second[2] < 1.1 * star[2].min(lattice[2]),
+        second[0] < first[0] * 2.0 / 3.0 && second[1] < 0.9 * rrt[1] && second[2] < 1.1 * star[2].min(lattice[2]),
         "{figures}"
     );
 }
