@@ -121,7 +121,7 @@ def main() -> None:
         default.world = "Catacomb(length_m: 1500, loops: 20)"
         short, long = results[0], run_ours(binary, default, folder)
     print(f"\nA catacomb ten times as long: a scan takes {short.rays_per_s / long.rays_per_s:.2f} times the time,")
-    print(f"and the run {long.peak_mb / short.peak_mb:.1f} times the memory ({long.peak_mb:.0f} MB, not {short.peak_mb:.0f}).")
+    print(f"and the run {long.peak_mb / short.peak_mb:.1f} times the memory, at {long.peak_mb:.0f} MB.")
 
 
 if __name__ == "__main__":

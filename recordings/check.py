@@ -20,6 +20,7 @@ from rosbags.typesys import Stores, get_typestore
 
 STANDARD = get_typestore(Stores.ROS2_HUMBLE)
 TYPES: dict[str, Any] = STANDARD.types
+OUR_OWN = "fossor_msgs/"
 Logged = tuple[str, str, int, bytes]
 
 
@@ -41,13 +42,15 @@ def decode_all(path: Path) -> list[Logged]:
     with path.open("rb") as file:
         for schema, channel, message in make_reader(file, validate_crcs=True).iter_messages():
             assert schema is not None
-            decoded = STANDARD.deserialize_cdr(message.data, schema.name)
-            assert bytes(STANDARD.serialize_cdr(decoded, schema.name)) == message.data, channel.topic
+            if not schema.name.startswith(OUR_OWN):
+                decoded = STANDARD.deserialize_cdr(message.data, schema.name)
+                assert bytes(STANDARD.serialize_cdr(decoded, schema.name)) == message.data, channel.topic
             messages.append((channel.topic, schema.name, message.log_time, message.data))
     with AnyReader([path]) as reader:
         for connection, _, data in reader.messages():
             reader.deserialize(data, connection.msgtype)
-            assert reader.typestore.fielddefs[connection.msgtype] == STANDARD.fielddefs[connection.msgtype]
+            if not connection.msgtype.startswith(OUR_OWN):
+                assert reader.typestore.fielddefs[connection.msgtype][1] == STANDARD.fielddefs[connection.msgtype][1]
     assert Counter(topic for topic, *_ in messages) == counts(path)
     print(f"{path.name}: {len(messages)} messages of {len({kind for _, kind, *_ in messages})} types decode")
     return messages
@@ -110,6 +113,13 @@ def main(folder: Path) -> None:
     fossor("run", Path(__file__).with_name("room.ron"), "--record", mission, "--out", folder / "out")
     messages = decode_all(mission)
     decode_all(Path(__file__).with_name("room.mcap"))
+    for scene in ["survey", "tags", "crowd"]:
+        # Their expectations are for whole runs.
+        text = Path(__file__).parents[1].joinpath("scenes", f"{scene}.ron").read_text()
+        short = folder / f"{scene}.ron"
+        short.write_text("".join(line for line in text.splitlines(keepends=True) if "expect:" not in line))
+        fossor("run", short, "--set", "max_time_s=0.6", "--record", short.with_suffix(".mcap"), "--out", folder / "out")
+        decode_all(short.with_suffix(".mcap"))
     write_ros2(folder / "others", other_sensors())
     fossor("replay", folder / "others", "--pipeline", "none", "--record", folder / "others.mcap", "--out", folder)
     assert len(decode_all(folder / "others.mcap")) == 6

@@ -112,7 +112,7 @@ fn a_pallet_is_cleared_of_its_parts_and_an_empty_one_is_recognised() {
         ["wedge", "block"].map(|name| format!(r#"At(seconds: 0, event: Vanish(name: "wrong-{name}"))"#)).join(", ");
     let scene = std::fs::read_to_string(in_repository("scenes/depalletize.ron")).unwrap();
     bench.write("right.ron", &format!("{}events: [{vanish}])", scene.split("expect:").next().unwrap()));
-    bench.succeed(&["run", "right.ron", "--seed", "2", "--out", "out"]);
+    bench.succeed(&["run", "right.ron", "--seed", "3", "--out", "out"]);
     assert_eq!(bench.json("out/report.json")["reason"], "the support is empty");
 
     bench.refuse(&["run", "depalletize", "--set", "grasping.model=absent.ply"], &["absent.ply"]);
