@@ -140,7 +140,6 @@ fn an_svm_judges_an_unseen_catacomb_far_better_with_a_pattern_than_with_one_pixe
             lessons
         });
         let [pattern, centre] = taught.lock().unwrap().balanced_accuracies(&unseen.lock().unwrap()).unwrap();
-        println!("{robot} {pattern} {centre}");
         assert!(pattern >= 0.9 && pattern >= centre + 0.1, "{robot}: {pattern} {centre}");
     }
 }
@@ -184,7 +183,6 @@ fn real_roads_are_traversable_and_cars_and_buildings_are_not() {
                 let is_traversable = |&it: &usize| map.ground_at(&points[it].xy().push(0.0)) == Ground::Traversable;
                 near.clone().filter(is_traversable).count() as f32 / near.count().max(1) as f32
             };
-            println!("{number} {} {}", share(&[40]), share(&[10, 50]));
             assert!(share(&[40]) > 0.7 && share(&[10, 50]) < 0.1, "{number}: {} {}", share(&[40]), share(&[10, 50]));
         }
     }

@@ -18,6 +18,8 @@ const RETRACED_M: f32 = 0.3;
 const RECENT: usize = 60;
 /// It registers after this much travel, and near the end after the second.
 const INTERVAL_M: [f32; 2] = [0.4, 0.1];
+/// A robot that has pitched down further than this has dropped over a step, and does not try to climb it.
+const DROP_DEG: f64 = 20.0;
 /// It gives up after so many registrations in a row that fail.
 const FAILURES: usize = 10;
 
@@ -37,6 +39,8 @@ pub struct Rewind {
     backwards: bool,
     /// The way out, in `odom` as it was then. Home comes first.
     trail: Vec<(Stamp, Point)>,
+    /// When it last dropped over a step.
+    dropped: Option<Stamp>,
     latest: Vec<PosedScan>,
     /// What turns `odom` of now into that of the way out, and where the robot was when that was last sought.
     then_from_now: Pose,
@@ -48,7 +52,16 @@ impl Rewind {
     /// A method that has seen nothing yet.
     pub fn new(settings: RewindSettings, body: &Body) -> Self {
         let (backwards, then_from_now) = (body.locomotion != Locomotion::Differential, Pose::identity());
-        Self { settings, backwards, trail: Vec::new(), latest: Vec::new(), then_from_now, sought_at: None, failures: 0 }
+        Self {
+            settings,
+            backwards,
+            trail: Vec::new(),
+            dropped: None,
+            latest: Vec::new(),
+            then_from_now,
+            sought_at: None,
+            failures: 0,
+        }
     }
 
     /// Lets the trail grow again, when something else has taken over.
@@ -108,7 +121,12 @@ impl Homing for Rewind {
         self.latest.retain(|other| other.sensor != scan.sensor);
         self.latest.push(scan.clone());
         if self.sought_at.is_none() {
-            self.extend_trail(scan.stamp, position(&(self.then_from_now * scan.odom_from_base)));
+            let here = position(&(self.then_from_now * scan.odom_from_base));
+            let has_sunk = self.trail.last().is_some_and(|(_, last)| last.z > here.z);
+            if has_sunk && (scan.odom_from_base.rotation * nalgebra::Vector3::z()).z < DROP_DEG.to_radians().cos() {
+                self.dropped = Some(scan.stamp);
+            }
+            self.extend_trail(scan.stamp, here);
         }
     }
 
@@ -133,6 +151,9 @@ impl Homing for Rewind {
         let is_home = self.trail.is_empty() || first == 0 && off_m(0) <= 1.5 * self.settings.tolerance_m;
         self.trail.truncate(nearest.map_or(0, |step| step + 1));
         match is_home {
+            _ if self.trail.get(first).is_some_and(|(stamp, _)| Some(*stamp) <= self.dropped) => {
+                Leg::GiveUp("the robot came down a step that it cannot climb".into())
+            }
             _ if self.failures > FAILURES => Leg::GiveUp("the robot no longer recognises the way that it came".into()),
             true if !is_underway => Leg::Home,
             _ => Leg::Follow {

@@ -19,6 +19,7 @@
 mod drawing;
 pub mod flight;
 pub mod following;
+mod goal;
 mod navigator;
 mod orders;
 pub mod planning;
@@ -29,7 +30,8 @@ pub mod traversability;
 pub mod volume;
 
 pub use following::STEERING;
-pub use navigator::{Goal, Navigation, Progress};
+pub use goal::{Goal, Progress};
+pub use navigator::Navigation;
 pub use orders::{Endurance, Mission, Phase};
 pub use planning::PATHS;
 pub use plugin::{Decide, NavigationPlugin};

@@ -1,8 +1,8 @@
 //! Takes a robot to its goal: plans, follows, backs off when it gets nowhere, and at last gives up.
 
 use crate::following::{Follower, Situation};
-use crate::planning::{Planner, Reach, Request};
-use crate::{Mover, TerrainMap};
+use crate::planning::{Opening, Planner, Reach, Request};
+use crate::{Goal, Mover, Progress, TerrainMap};
 use bevy_ecs::prelude::*;
 use fossor_core::Locomotion;
 use fossor_core::geometry::{position, transform, transformed};
@@ -30,52 +30,6 @@ const SHOWN_POINTS: usize = 100;
 const DETOUR_M: [f32; 2] = [0.4, 1.0];
 /// Beyond an opening, the way is taken to be this many times as long as the straight line.
 const WINDING: f32 = 1.5;
-
-/// Where a robot should go.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Goal {
-    /// The spot on the floor, or in the air.
-    pub at: Anchored,
-    /// How near is near enough.
-    pub tolerance_m: f32,
-    /// Which way to face there, in the map frame. Only a robot that flies heeds it.
-    pub heading: Option<f64>,
-    /// Whether to look for a way over unknown ground, if none is known.
-    pub seeks_a_way: bool,
-}
-
-impl Goal {
-    /// A goal.
-    pub fn new(at: Anchored, tolerance_m: f32) -> Self {
-        Self { at, tolerance_m, heading: None, seeks_a_way: false }
-    }
-
-    /// The same goal, with a way to face.
-    pub fn facing(self, heading: f64) -> Self {
-        Self { heading: Some(heading), ..self }
-    }
-
-    /// The same goal, to be reached over unknown ground if need be.
-    pub fn by_any_way(self) -> Self {
-        Self { seeks_a_way: true, ..self }
-    }
-}
-
-/// How things stand with the goal.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Progress {
-    /// There is none.
-    #[default]
-    Idle,
-    /// The robot is on its way.
-    Underway,
-    /// It is there, or on the nearest drivable ground.
-    Arrived,
-    /// It has given up.
-    Failed,
-}
 
 /// A robot's goal, and its way there.
 #[derive(Component, Debug, Default)]
@@ -175,7 +129,7 @@ impl Navigation {
         let dead_ends: Vec<Point> = self.dead_ends.iter().map(|it| keyframes.locate(it)).collect();
         let is_untried = |spot: &Point| dead_ends.iter().all(|other| (other - spot).norm() > DETOUR_M[1]);
         let mut openings = reach.openings(request.terrain, body, f32::INFINITY, is_untried);
-        let promise = |it: &crate::planning::Opening| it.distance_m + WINDING * (it.spot - request.goal).norm();
+        let promise = |it: &Opening| it.distance_m + WINDING * (it.spot - request.goal).norm();
         openings.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
         openings.iter().take(SETBACKS as usize).find_map(|opening| {
             let path = planner.plan(&Request { goal: reach.lookout(request.terrain, body, opening), ..*request })?;

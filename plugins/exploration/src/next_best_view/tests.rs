@@ -52,7 +52,6 @@ fn the_half_that_was_seen_from_short_baselines_is_chosen_only_if_uncertainty_cou
         };
         (1..=20).filter(|&seed| is_right(seed)).count()
     });
-    println!("{with} {without}");
     assert!(with >= 18 && without <= 14, "{with} {without}");
 }
 

@@ -157,7 +157,6 @@ mod tests {
         };
         let shipped = count(&|| Box::new(Predictive::new(&PredictiveSettings::default(), &body).unwrap()));
         let empty = count(&|| Box::new(Predictive::knowing(Sites::default(), 300.0, &body)));
-        println!("{shipped} {empty}");
         assert!(
             shipped >= 14 && empty == 0 && count(&|| Box::new(Frontier::new(Default::default(), &body))) == 0,
             "{shipped} {empty}"

@@ -69,7 +69,6 @@ fn hra_finds_shorter_paths_than_rrt_and_its_second_variant_finds_them_sooner() {
     let lattice = study(1, |_| Kinematic::lattice(LatticeSettings::default(), &car()));
     let figures =
         format!("HRA*2 {second:.1?}, HRA*1 {first:.1?}, RRT {rrt:.1?}, RRT* {star:.1?}, lattice {lattice:.1?}");
-    println!("{figures}");
     assert!(
         second[0] < first[0] * 2.0 / 3.0 && second[1] < 0.9 * rrt[1] && second[2] < 1.1 * star[2].min(lattice[2]),
         "{figures}"

@@ -65,7 +65,6 @@ fn a_ramp_is_traversable_only_to_a_robot_that_has_driven_one_like_it() {
             [[[9.5, 12.0], [1.9, 3.1]], [[0.0, 12.0], [-2.4, 1.0]], [[0.0, 12.0], [-3.03, -2.97]]]
                 .map(|part| share(&map, part, height))
         });
-        println!("{classifies} {shares:?}");
         let [[taught, floor, wall], [untaught, flat_floor, flat_wall]] = shares;
         assert!(
             taught >= 0.9 && untaught <= 0.1 && floor.min(flat_floor) >= 0.98 && wall.max(flat_wall) <= 0.05,
