@@ -13,7 +13,9 @@ use fossor_mapping::{Anchored, Atlas};
 use fossor_navigation::planning::{Opening, Reach};
 use fossor_navigation::{Goal, Progress};
 
+/// How near to a lookout is near enough, and how near to the opening itself.
 const TOLERANCE_M: f32 = 0.35;
+const CLOSE_M: f32 = 0.15;
 /// An opening this near to the last one is the same, moved on.
 const SAME_M: f32 = 1.5;
 /// The search for it goes this far beyond the last, if that is within the second distance.
@@ -21,7 +23,7 @@ const NEARBY_M: [f32; 2] = [2.5, 7.0];
 /// The whole route is made anew after so many changes of the map.
 const PERSISTENCE: u32 = 20;
 /// An opening is retired when it is still there at so many arrivals, with all that are this near.
-const ARRIVALS: u32 = 3;
+const ARRIVALS: u32 = 4;
 const RETIRED_M: f32 = 0.8;
 /// Only the nearest so many openings are ordered.
 const MOST_STOPS: usize = 24;
@@ -85,9 +87,13 @@ impl Tour {
         let retired: Vec<Point> = self.retired.iter().map(|spot| outlook.keyframes.locate(spot)).collect();
         // Ground just beyond the limit would pass for unexplored.
         self.reach.spread(outlook.terrain, &self.body, &position(&outlook.map_from_base), limit_m + 1.0);
-        self.reach.openings(outlook.terrain, &self.body, limit_m, |spot| {
-            retired.iter().all(|it| (it - spot).norm() > RETIRED_M)
-        })
+        let counts = |spot: &Point| retired.iter().all(|it| (it - spot).norm() > RETIRED_M);
+        let mut openings = self.reach.openings(outlook.terrain, &self.body, limit_m, counts);
+        if limit_m.is_infinite() {
+            openings.extend(self.reach.pinches(outlook.terrain, &self.body).into_iter().filter(|it| counts(&it.spot)));
+            openings.sort_by(|a, b| a.distance_m.total_cmp(&b.distance_m));
+        }
+        openings
     }
 
     /// The opening with which the shortest route begins.
@@ -142,6 +148,10 @@ impl Tour {
     fn aim_at(&self, outlook: &Outlook, opening: &Opening, last: Option<Aim>, age: u32) -> Aim {
         let locate = |spot: Anchored| outlook.keyframes.locate(&spot);
         match last.filter(|last| last.opening.is_some_and(|spot| (locate(spot) - opening.spot).norm() < TOLERANCE_M)) {
+            // What its lookout did not show may lie round a corner.
+            Some(same @ Aim { arrivals: 1, opening: Some(spot), .. }) => {
+                Aim { goal: Goal::new(spot, CLOSE_M), distance_m: opening.distance_m, age, ..same }
+            }
             Some(same) => Aim { distance_m: opening.distance_m, age, ..same },
             None => {
                 let goal = Goal::new(

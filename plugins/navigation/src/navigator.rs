@@ -26,6 +26,9 @@ const SAME_PLACE_M: f32 = 2.0;
 const PASSABLE_POINTS: usize = 15;
 const SHOWN_POINTS: usize = 100;
 
+/// A car's trail has points this far apart, and it reverses along so many at a time.
+const TRAIL_M: f32 = 0.05;
+const REVERSED_POINTS: usize = 30;
 /// A detour ends this near to its opening, and those this near to an earlier one are not tried.
 const DETOUR_M: [f32; 2] = [0.4, 1.0];
 /// Beyond an opening, the way is taken to be this many times as long as the straight line.
@@ -43,6 +46,9 @@ pub struct Navigation {
     /// The opening that the route leads to instead of the goal, and those that led nowhere.
     detour: Option<Anchored>,
     dead_ends: Vec<Anchored>,
+    /// Where a car has driven, in `odom`, and whether the route is a part of that.
+    trail: Vec<Point>,
+    is_reversing: bool,
     plan_at: Option<Stamp>,
     keyframe_revision: u64,
     /// How many setbacks there have been in a row, and where the first was.
@@ -138,7 +144,7 @@ impl Navigation {
         })
     }
 
-    /// Plans if a plan is due, and returns whether it was.
+    /// Plans if a plan is due, and returns whether it found a path.
     pub(crate) fn plan(
         &mut self,
         planner: &mut dyn Planner,
@@ -148,7 +154,10 @@ impl Navigation {
         now: Stamp,
     ) -> bool {
         let is_due = self.plan_at.is_none_or(|due| due <= now) || self.keyframe_revision != keyframes.revision();
-        let Some(goal) = self.goal.filter(|_| is_due && self.progress == Progress::Underway) else { return false };
+        let Some(goal) = self.goal.filter(|_| is_due && !self.is_reversing && self.progress == Progress::Underway)
+        else {
+            return false;
+        };
         let Around { body, robot, terrain, .. } = *around;
         let request = Request { movers, ..Request::new(terrain, robot.map_from_base(), keyframes.locate(&goal.at)) };
         self.detour = None;
@@ -166,16 +175,20 @@ impl Navigation {
             REPLAN_S
         }));
         if path.is_none() {
-            // A car may have no way forwards only because it stands too near to something.
-            if matches!(body.locomotion, Locomotion::Steered { .. }) {
+            // A car may have no way forwards only because it has no room to turn.
+            let back = self.trail.split_off(self.trail.len().saturating_sub(REVERSED_POINTS));
+            if back.len() > REVERSED_POINTS / 4 {
+                (self.route, self.is_reversing, self.setbacks) = (back.into_iter().rev().collect(), true, None);
+            } else if matches!(body.locomotion, Locomotion::Steered { .. }) {
                 self.back_off(now);
             }
             self.suffer_setback(position(&robot.odom_from_base));
         }
-        true
+        path.is_some()
     }
 
     fn back_off(&mut self, now: Stamp) {
+        self.is_reversing = false;
         self.backing_until = Some(now.plus_seconds(BACK_OFF_S));
         self.plan_at = self.backing_until;
     }
@@ -204,12 +217,20 @@ impl Navigation {
         self.route.drain(..nearest);
         let along_m: f32 = self.route.windows(2).map(|step| (step[1] - step[0]).norm()).sum();
         let remaining_m = along_m.max(self.route.last().map_or(0.0, distance));
-        let (tolerance_m, backwards) = self.led.or(self.goal.map(|goal| (goal.tolerance_m, false))).unwrap_or_default();
+        let reversal = self.is_reversing.then_some((4.0 * TRAIL_M, true));
+        let (tolerance_m, backwards) =
+            reversal.or(self.led).or(self.goal.map(|goal| (goal.tolerance_m, false))).unwrap_or_default();
         if remaining_m <= self.detour.map_or(tolerance_m, |_| DETOUR_M[0]) && !is_backing {
-            if !self.end_detour() {
+            if std::mem::take(&mut self.is_reversing) {
+                self.route.clear();
+            } else if !self.end_detour() {
                 self.conclude(Progress::Arrived);
             }
             return Twist::default();
+        }
+        let is_a_car = matches!(around.body.locomotion, Locomotion::Steered { .. });
+        if is_a_car && !backwards && !is_backing && self.trail.last().is_none_or(|last| distance(last) > TRAIL_M) {
+            self.trail.push(here);
         }
 
         let from_above = |pose: Pose, points: &mut dyn Iterator<Item = Point>| -> Vec<Vector2<f32>> {

@@ -9,9 +9,9 @@ use std::sync::LazyLock;
 const BEARINGS: usize = 360;
 /// Nothing farther counts.
 pub(super) const RANGE_M: f32 = 3.0;
-/// The heights above the base of which the nearest point counts. A thin slice, as the thesis takes, would
-/// see into a niche from one place and not from the next.
-const BAND_M: std::ops::Range<f32> = 0.45..1.3;
+/// The heights above the base of which the nearest point counts: for the polygon, and for the end points.
+/// One thin slice, as the thesis takes, sees into a niche or over a stone at one tilt and not at the next.
+const BANDS_M: [std::ops::Range<f32>; 2] = [0.3..1.2, 0.5..0.9];
 
 static DIRECTIONS: LazyLock<[Vector2<f32>; BEARINGS]> = LazyLock::new(|| {
     std::array::from_fn(|bearing| (TAU * (bearing as f32 + 0.5) / BEARINGS as f32).sin_cos())
@@ -27,21 +27,21 @@ pub(super) struct Outline {
     pub stamp: Stamp,
     pub centre: Point,
     ranges: Box<[f32; BEARINGS]>,
+    ends: Box<[f32; BEARINGS]>,
 }
 
 impl Outline {
     pub fn of(scan: &PosedScan) -> Self {
-        let (centre, mut ranges) =
-            (position(&(scan.odom_from_base * scan.base_from_sensor)), Box::new([f32::INFINITY; BEARINGS]));
-        for (point, _) in transformed(&scan.odom_from_base, &scan.points)
-            .zip(scan.points.iter())
-            .filter(|it| BAND_M.contains(&it.1.z))
-        {
-            let spot = (point - centre).xy();
-            ranges[bearing_of(&spot)] = ranges[bearing_of(&spot)].min(spot.norm());
-        }
-        ranges.iter_mut().for_each(|range| *range = if range.is_finite() { range.min(RANGE_M) } else { 0.0 });
-        Self { stamp: scan.stamp, centre, ranges }
+        let centre = position(&(scan.odom_from_base * scan.base_from_sensor));
+        let [ranges, ends] = BANDS_M.map(|band| {
+            let mut ranges = [f32::INFINITY; BEARINGS];
+            let points = transformed(&scan.odom_from_base, &scan.points).zip(scan.points.iter());
+            for spot in points.filter(|it| band.contains(&it.1.z)).map(|(point, _)| (point - centre).xy()) {
+                ranges[bearing_of(&spot)] = ranges[bearing_of(&spot)].min(spot.norm());
+            }
+            Box::new(ranges.map(|range| if range.is_finite() { range.min(RANGE_M) } else { 0.0 }))
+        });
+        Self { stamp: scan.stamp, centre, ranges, ends }
     }
 
     fn corner(&self, bearing: usize) -> Vector2<f32> {
@@ -69,7 +69,9 @@ impl Outline {
 
     /// The depth of each of `other`'s end points that lies inside this polygon.
     pub fn intrusions(&self, other: &Self, own_from_other: Isometry2<f32>) -> impl Iterator<Item = f32> {
-        let ends = (0..BEARINGS).filter(|&bearing| other.ranges[bearing] > 0.0 && other.ranges[bearing] < RANGE_M);
-        ends.filter_map(move |bearing| self.depth_m(&(own_from_other * Point2::from(other.corner(bearing))).coords))
+        let ends = other.ends.iter().zip(DIRECTIONS.iter()).filter(|(range, _)| **range > 0.0 && **range < RANGE_M);
+        ends.filter_map(move |(&range, direction)| {
+            self.depth_m(&(own_from_other * Point2::from(direction * range)).coords)
+        })
     }
 }

@@ -7,12 +7,15 @@ use super::{Drivable, Search};
 use crate::{Ground, TerrainMap};
 use fossor_core::geometry::{Cell, SurfaceId, flood};
 use fossor_core::prelude::*;
+use rustc_hash::FxHashSet;
 
 /// A longer border is cut into several.
 const BORDER_M: f32 = 1.0;
 /// What lies behind a border is probed at up to so many places, of which so many must have room.
 const MOST_PROBES: usize = 40;
 const LEAST_PROBES: usize = 3;
+/// The longest pinch that is looked at.
+const PINCH_M: f32 = 1.0;
 
 /// A place where the known ground ends, with room for the robot beyond.
 #[derive(Clone, Copy, Debug)]
@@ -109,7 +112,7 @@ impl Reach {
         };
         let near = self.cells.iter().copied().take_while(|&id| self.distance_m(id) <= Some(limit_m));
         let border: Vec<SurfaceId> = near.filter(|&id| faces_unknown(id)).collect();
-        let mut unclaimed: rustc_hash::FxHashSet<SurfaceId> = border.iter().copied().collect();
+        let mut unclaimed: FxHashSet<SurfaceId> = border.iter().copied().collect();
         let mut openings: Vec<Opening> = Vec::new();
         for &seed in &border {
             let is_close = |spot: &Point, id| (grid.position(id) - spot).norm() < BORDER_M;
@@ -120,10 +123,8 @@ impl Reach {
             }
             let middle = group.iter().map(|&id| grid.position(id)).sum::<Point>() / group.len() as f32;
             group.sort_by(|&a, &b| (grid.position(a) - middle).norm().total_cmp(&(grid.position(b) - middle).norm()));
-            let mut tried = group
-                .iter()
-                .step_by(group.len().div_ceil(5))
-                .map(|&id| (id, self.room_behind(terrain, id, 0.75 * least_m)));
+            // In a narrow gallery most of a border faces the foot of a wall, so that a sample could miss the way on.
+            let mut tried = group.iter().map(|&id| (id, self.room_behind(terrain, id, 0.75 * least_m)));
             openings.extend(tried.find(|(_, room)| *room >= LEAST_PROBES).map(|(cell, room)| Opening {
                 cell,
                 spot: grid.position(cell),
@@ -132,6 +133,30 @@ impl Reach {
             }));
         }
         openings
+    }
+
+    /// The reached cells from which only a pinch leads on to ground with room. From afar, the inner wall
+    /// of a bend looks thicker than it is. All that can be reached must have been.
+    pub fn pinches(&self, terrain: &TerrainMap, body: &Body) -> Vec<Opening> {
+        let (grid, least_m) = (terrain.grid(), Drivable::least_clearance_m(body));
+        let is_cut_off = |id: SurfaceId| grid[id].data.clearance_m() >= least_m && self.distance_m(id).is_none();
+        let linked = |id: SurfaceId| grid[id].data.links().iter().flatten().copied();
+        let (mut claimed, mut pinches) = (FxHashSet::default(), Vec::new());
+        for seed in grid.ids().filter(|&id| is_cut_off(id)) {
+            let beyond = flood([seed], linked, |id| is_cut_off(id) && claimed.insert(id));
+            if beyond.len() as f32 * grid.cell_m().powi(2) < least_m * least_m / 2.0 {
+                continue;
+            }
+            let (mut passed, most_steps) = (FxHashSet::default(), (PINCH_M / grid.cell_m()) as u32);
+            let onwards = |(id, steps): (SurfaceId, u32)| {
+                linked(id).filter(move |_| steps < most_steps).map(move |next| (next, steps + 1))
+            };
+            let around = flood(beyond.into_iter().map(|id| (id, 0)), onwards, |(id, _)| passed.insert(id));
+            pinches.extend(around.into_iter().find_map(|(cell, _)| {
+                Some(Opening { cell, spot: grid.position(cell), distance_m: self.distance_m(cell)?, is_pocket: true })
+            }));
+        }
+        pinches
     }
 
     /// Where to stand to look into an opening: on the way there, and with room to turn if some is near.
@@ -146,6 +171,19 @@ impl Reach {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_door_that_looks_too_narrow_is_a_pinch_and_a_wall_is_none() {
+        let pinches = [8, 0].map(|door| {
+            let letter = |x: usize, y: usize| if x == 40 && !(10..10 + door).contains(&y) { '#' } else { '.' };
+            let rows: Vec<String> = (0..30).map(|y| (0..80).map(|x| letter(x, y)).collect()).collect();
+            let (terrain, body, mut reach) =
+                (TerrainMap::sketch(0.05, &rows), Body::new([0.6, 0.45, 0.6], 0.5, 1.0), Reach::default());
+            reach.spread(&terrain, &body, &Point::new(0.6, 0.8, 0.0), f32::INFINITY);
+            reach.pinches(&terrain, &body).len()
+        });
+        assert_eq!(pinches, [1, 0]);
+    }
 
     #[test]
     fn a_gallery_that_goes_on_is_an_opening_but_a_hole_or_a_gap_in_a_wall_is_none() {
