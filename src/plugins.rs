@@ -16,6 +16,7 @@ impl PluginGroup for FossorPlugins {
             .add(fossor_registration::RegistrationPlugin)
             .add(fossor_segmentation::SegmentationPlugin)
             .add(fossor_mapping::MappingPlugin)
+            .add(fossor_reconstruction::ReconstructionPlugin)
             .add(fossor_navigation::NavigationPlugin)
             .add(fossor_exploration::ExplorationPlugin)
             .add(fossor_homing::HomingPlugin)

@@ -9,6 +9,7 @@ mod mapping;
 mod missions;
 mod objects;
 mod real_data;
+mod reconstruction;
 mod recordings;
 mod registration;
 mod simulation;

@@ -1,23 +1,30 @@
 //! `fossor eval`.
 
-use super::{Status, note, say, say_figures};
+use super::{Status, note, note_warnings, say, say_figures};
 use anyhow::{Context, ensure};
 use clap::Args;
-use fossor_core::{Pose, sensing::Scan};
-use fossor_evaluation::maps::{self, Sharpness};
+use fossor_core::geometry::transformed;
+use fossor_core::prelude::*;
+use fossor_evaluation::maps::Sharpness;
+use fossor_evaluation::meshes::{self, Curves};
 use fossor_evaluation::relations::RelationErrors;
 use fossor_evaluation::trajectory::{Errors, Pair, pair_by_time};
-use fossor_formats::{clouds, files, relations, text::Lines};
+use fossor_formats::clouds::Decoded;
+use fossor_formats::{atomic, clouds, files, relations, text::Lines};
 use fossor_playback::read_poses;
+use fossor_reconstruction::ColoredMesh;
 use fossor_registration::pairwise::{Auto, Registration};
 use serde_json::{Value, json};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+/// A map is laid on its reference by so many points of each.
+const ALIGNED_POINTS: usize = 300_000;
 
 #[derive(Args)]
 pub(super) struct Eval {
-    /// The estimated trajectory: a TUM, KITTI or EuRoC file, or a bag. Or a point map
+    /// The estimated trajectory: a TUM, KITTI or EuRoC file, or a bag. Or a point map or a mesh
     estimate: PathBuf,
-    /// The true trajectory, a .relations file, or a reference cloud
+    /// The true trajectory, a .relations file, or a reference cloud or mesh
     truth: PathBuf,
     /// Read the truth as relations, whatever it is called
     #[arg(long)]
@@ -34,6 +41,12 @@ pub(super) struct Eval {
     /// How many poses a relative error spans
     #[arg(long, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..))]
     rpe_frames: u32,
+    /// Compare a map with its reference as they lie, without laying one on the other
+    #[arg(long)]
+    no_align: bool,
+    /// Write a map's accuracy and completeness against distance
+    #[arg(long, value_name = "FILE.csv")]
+    curves: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -86,33 +99,56 @@ impl Eval {
         Ok(serde_json::to_value(errors)?)
     }
 
-    fn against_cloud(&self) -> anyhow::Result<Value> {
-        let read = |path| {
-            let decoded = clouds::read(path, Default::default())?;
-            decoded.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
-            anyhow::Ok(Scan::new(decoded.cloud))
+    fn against_surface(&self) -> anyhow::Result<Value> {
+        let journal = Journal::default();
+        // A cloud is a mesh without triangles.
+        let read = |path: &Path| {
+            ColoredMesh::read_faces(path, &journal)?.map_or_else(
+                || {
+                    let Decoded { cloud, warnings, .. } = clouds::read(path, Default::default())?;
+                    warnings.iter().for_each(|warning| journal.warn(warning));
+                    anyhow::Ok((Mesh::new(cloud.points, Vec::new()), cloud.origin))
+                },
+                |it| Ok((it.mesh, it.origin)),
+            )
         };
-        let (map, reference) = (read(&self.estimate)?, read(&self.truth)?);
-        let found = Auto::default().register(&reference, &map, &Pose::identity());
-        ensure!(found.converged, "{} cannot be laid on {}", self.estimate.display(), self.truth.display());
-        let mut figures = json!(Sharpness::of(&map.cloud().points, 0.0, false));
-        figures["map_error_m"] = json!(maps::cloud_error_m(map.cloud(), reference.cloud(), &found.target_from_source));
+        let ((mut map, map_origin), (reference, origin)) = (read(&self.estimate)?, read(&self.truth)?);
+        note_warnings(&journal);
+        let mut pose = Pose::from(map_origin - origin);
+        if !self.no_align {
+            let scan = |mesh: &Mesh| Scan::new(Cloud::from_points(meshes::spread(mesh, ALIGNED_POINTS)));
+            let found = Auto::default().register(&scan(&reference), &scan(&map), &pose);
+            let [map, reference] = [&self.estimate, &self.truth].map(|path| path.display());
+            ensure!(found.converged, "{map} cannot be laid on {reference}; if they share a frame, use --no-align");
+            pose = found.target_from_source;
+        }
+        map.vertices = transformed(&pose, &map.vertices).collect();
+        let curves = Curves::of(&map, &reference).context("one of the two files has no points")?;
+        let mut figures = json!(Sharpness::of(&map.vertices, 0.0, false));
+        figures["map_error_m"] = json!(curves.error_m);
+        for centimetres in [1, 2, 5, 10] {
+            let [accuracy, completeness] = curves.at(centimetres as f32 / 100.0);
+            figures[format!("accuracy_{centimetres}cm")] = json!(accuracy);
+            figures[format!("completeness_{centimetres}cm")] = json!(completeness);
+        }
+        self.curves.iter().try_for_each(|file| atomic::write(file, |out| curves.write_csv(out)))?;
         Ok(figures)
     }
 
     pub fn execute(self) -> anyhow::Result<Status> {
-        let figures =
-            match files::extension(&self.truth).as_str() {
-                extension if self.relations || extension == "relations" => self.against_relations()?,
-                "ply" | "pcd" | "las" | "laz" | "e57" => self.against_cloud()?,
-                _ => {
-                    let errors = Errors::of(&self.pairs()?, self.rpe_frames as usize);
-                    json!(errors.with_context(|| format!(
+        let figures = match files::extension(&self.truth).as_str() {
+            extension if self.relations || extension == "relations" => self.against_relations()?,
+            "ply" | "pcd" | "las" | "laz" | "e57" | "glb" | "gltf" | "obj" | "stl" | "dae" => self.against_surface()?,
+            _ => {
+                let errors = Errors::of(&self.pairs()?, self.rpe_frames as usize);
+                json!(
+                    errors.with_context(|| format!(
                         "{}: its positions are too large to compare",
                         self.estimate.display()
-                    ))?)
-                }
-            };
+                    ))?
+                )
+            }
+        };
         if self.json { say(format_args!("{figures:#}")) } else { say_figures(&figures) }?;
         Ok(Status::Done)
     }

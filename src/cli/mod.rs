@@ -2,9 +2,11 @@
 
 mod batch;
 mod calibrate;
+mod changes;
 mod eval;
 mod init;
 mod junit;
+mod mesh;
 mod methods;
 mod optimize;
 mod options;
@@ -71,6 +73,10 @@ enum Command {
     Refine(refine::Refine),
     /// Find sensor mounts or depth undistortion in a recording
     Calibrate(calibrate::Calibrate),
+    /// Turn a finished point cloud into a mesh
+    Mesh(mesh::Mesh),
+    /// Find what has changed since an earlier map
+    Changes(changes::Changes),
     /// Find a path on a stored map
     Plan(plan::Plan),
     /// Fit what a method learns, from runs or recordings
@@ -111,6 +117,8 @@ pub fn main(extension: Extension) -> ExitCode {
         Command::Optimize(command) => command.execute(),
         Command::Refine(command) => command.execute(),
         Command::Calibrate(command) => command.execute(),
+        Command::Mesh(command) => command.execute(),
+        Command::Changes(command) => command.execute(extension),
         Command::Plan(command) => command.execute(extension),
         Command::Train(command) => command.execute(extension),
         Command::World(command) => command.execute(extension),
@@ -149,6 +157,11 @@ fn say_figures(figures: &serde_json::Value) -> io::Result<()> {
         let decimals = if value.is_f64() { 6 } else { 0 };
         say(format_args!("{name:<width$}{:.decimals$}", value.as_f64().unwrap_or_default()))
     })
+}
+
+/// Prints the warnings of work that was done outside a run.
+fn note_warnings(journal: &fossor_core::pipeline::Journal) {
+    journal.entries_from(0).iter().for_each(|entry| note(format_args!("warning: {}", entry.text)));
 }
 
 /// Prints progress, a warning or an error. If that fails there is nowhere left to say so.

@@ -99,17 +99,19 @@ fn summary(report: &Report) -> String {
         ("collisions", 0),
         ("frames", 0),
         ("loop_closures", 0),
+        ("mesh_triangles", 0),
+        ("changes", 0),
     ];
     lines.extend(
         figures
             .iter()
-            .filter_map(|&(name, decimals)| Some(format!("  {name:<13} {:.decimals$}", report.metrics.get(name)?))),
+            .filter_map(|&(name, decimals)| Some(format!("  {name:<14} {:.decimals$}", report.metrics.get(name)?))),
     );
     let (sensor_s, wall_s) = (report.timing.sensor_s, report.timing.wall_s);
-    lines.push(format!("  {:<13} {sensor_s:.1} s in {wall_s:.1} s, {:.1}x real time", "time", sensor_s / wall_s));
+    lines.push(format!("  {:<14} {sensor_s:.1} s in {wall_s:.1} s, {:.1}x real time", "time", sensor_s / wall_s));
     lines.extend(
         report.expectations.iter().map(|it| {
-            format!("  {:<13} wanted {}, got {}", if it.passed { "ok" } else { "FAILED" }, it.wanted, it.got)
+            format!("  {:<14} wanted {}, got {}", if it.passed { "ok" } else { "FAILED" }, it.wanted, it.got)
         }),
     );
     lines.join("\n")

@@ -1,10 +1,9 @@
 //! `fossor world`.
 
 use super::options::Changes;
-use super::{Extension, Status, say};
+use super::{Extension, Status};
 use crate::Scene;
 use clap::Args;
-use fossor_formats::{atomic, files, meshes, ply};
 use std::path::PathBuf;
 
 #[derive(Args)]
@@ -25,14 +24,7 @@ impl World {
     pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
         let scene = self.seed.into_iter().fold(Scene::load(&self.scene)?, Scene::with_seed);
         let mesh = self.changes.apply(scene, extension).world_mesh()?;
-        atomic::write(&self.out, |out| {
-            if files::extension(&self.out) == "glb" {
-                meshes::write_glb(out, &mesh, &[])
-            } else {
-                ply::write_mesh(out, &mesh)
-            }
-        })?;
-        say(format_args!("{}: {} triangles", self.out.display(), mesh.triangles.len()))?;
+        super::mesh::write(&self.out, &mesh.into())?;
         Ok(Status::Done)
     }
 }

@@ -95,7 +95,7 @@ impl Run {
         !is_last
     }
 
-    pub(crate) fn finish(mut self) -> Result<Report> {
+    pub(crate) fn finish(&mut self) -> Result<Report> {
         let world = self.app.world_mut();
         world.run_schedule(Finish);
         for (seconds, label) in world.resource::<Agenda>().pending() {
@@ -107,7 +107,7 @@ impl Run {
             self.plan.to_ron().and_then(|scene| fossor_playback::finish_recording(self.app.world_mut(), &scene));
         let report = self.report();
         if let Some(folder) = &self.output {
-            outputs::write(folder, &self, &report)?;
+            outputs::write(folder, self, &report)?;
         }
         self.world().resource::<Ending>().take_failure().map_or(recorded, Err).map(|()| report)
     }

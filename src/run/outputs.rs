@@ -11,6 +11,8 @@ use fossor_formats::{atomic, occupancy, trajectory};
 use fossor_mapping::Atlas;
 use fossor_mapping::export::PointMap;
 use fossor_navigation::Terrain;
+use fossor_reconstruction::changes::Findings;
+use fossor_reconstruction::fusion::FinalMesh;
 use std::path::Path;
 
 fn raster(grid: &OccupancyGrid) -> Raster {
@@ -20,6 +22,12 @@ fn raster(grid: &OccupancyGrid) -> Raster {
         width: grid.width,
         shades: occupancy::shades(grid),
     }
+}
+
+fn vertices(FinalMesh(it): &FinalMesh) -> std::sync::Arc<Cloud> {
+    let mut cloud = Cloud::from_points(it.mesh.vertices.clone());
+    cloud.origin = it.origin;
+    cloud.into()
 }
 
 pub(super) fn write(path: &Path, run: &Run, report: &Report) -> Result<()> {
@@ -55,11 +63,16 @@ pub(super) fn write(path: &Path, run: &Run, report: &Report) -> Result<()> {
         sensor_s: report.timing.sensor_s,
         stages_s: report.timing.stages.clone(),
         occupancy: grid.as_ref().map(raster),
-        points: robot.get::<PointMap>().map(|map| map.0.clone()).unwrap_or_default(),
+        points: robot
+            .get::<PointMap>()
+            .map(|map| map.0.clone())
+            .or_else(|| robot.get::<FinalMesh>().map(vertices))
+            .unwrap_or_default(),
         start: world.resource::<Clock>().start,
         truth: paths.truth_in_map(),
         estimate: paths.estimate,
         series: series.0,
+        changes: robot.get::<Findings>().map(|it| it.regions.clone()).unwrap_or_default(),
         scene,
     };
     folder.write("report.html", |out| page.write(out))?;

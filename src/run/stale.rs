@@ -5,7 +5,12 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 /// The files that only some runs write. Whatever a report lists, no other file is ever removed.
-const OPTIONAL: [&str; 12] = [
+const OPTIONAL: [&str; 17] = [
+    "changes.json",
+    "changes.ply",
+    "mesh-errors.csv",
+    "mesh.glb",
+    "old-mesh.ply",
     "trajectory.tum",
     "truth.tum",
     "graph.g2o",

@@ -179,7 +179,16 @@ impl Scene {
     }
 
     /// Runs the scene, and calls `watch` before the first tick and after each.
-    pub fn run_watched(self, mut watch: impl FnMut(&mut Run) + Send) -> Result<Report> {
+    pub fn run_watched(self, watch: impl FnMut(&mut Run) + Send) -> Result<Report> {
+        self.run_into(watch, |_| ()).map(|(report, ())| report)
+    }
+
+    /// The same, and then lets `harvest` take what it wants from the finished run, such as its final mesh.
+    pub fn run_into<T: Send>(
+        self,
+        mut watch: impl FnMut(&mut Run) + Send,
+        harvest: impl FnOnce(&mut Run) -> T + Send,
+    ) -> Result<(Report, T)> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).stack_size(8 << 20).build();
         pool.map_err(|cause| Error::input(format!("cannot start {} threads: {cause}", self.threads)))?.install(|| {
             let mut run = Run::start(self)?;
@@ -188,7 +197,7 @@ impl Scene {
                 watch(&mut run);
             }
             watch(&mut run);
-            run.finish()
+            Ok((run.finish()?, harvest(&mut run)))
         })
     }
 

@@ -69,8 +69,9 @@ pub(super) fn publish(folder: &Path, link: &Link) -> Result<()> {
     let mut canvas = Canvas::watching();
     let mut marks: Vec<Mark> = summary.warnings.iter().map(|text| warning(0.0, text)).collect();
     let mut roofed = false;
-    for (layer, path) in
-        [("map", "map.ply"), ("mesh", "mesh.ply")].into_iter().filter_map(|(layer, name)| Some((layer, present(name)?)))
+    for (layer, path) in [("map", "map.ply"), ("mesh", "mesh.ply"), ("changes", "changes.ply")]
+        .into_iter()
+        .filter_map(|(layer, name)| Some((layer, present(name)?)))
     {
         let model = Model::read(&path)?;
         roofed |= is_roofed(&model.cloud, &estimate);

@@ -26,34 +26,34 @@ struct Heard {
 }
 
 /// What a run delivered, and the truth.
-struct Seen {
+pub struct Seen {
     heard: Heard,
     path: Vec<StampedPose>,
-    site: TrueSite,
+    pub site: TrueSite,
     /// That of the first sensor, as the robot believes it.
     mount: Pose,
-    report: Report,
+    pub report: Report,
 }
 
 /// A scene without a pipeline, whose sensors are `eye` and any `more`.
-fn scene(world: &str, body: &str, eye: &str, more: &str) -> String {
+pub fn scene(world: &str, body: &str, eye: &str, more: &str) -> String {
     let robot = format!("Robot(version: 1, body: {body}, sensors: [Sensor(name: \"eye\", {eye}), {more}])");
     format!("Scene(version: 1, pipeline: \"none\", source: Simulated(world: {world}, robot: {robot}))")
 }
 
 /// The same scene with a motion.
-fn moving(scene: String, motion: &str) -> String {
+pub fn moving(scene: String, motion: &str) -> String {
     scene.replace("Simulated(", &format!("Simulated(motion: {motion}, "))
 }
 
 /// The same scene with events, each at so many seconds.
-fn with_events(scene: String, events: &[(f64, &str)]) -> String {
+pub fn with_events(scene: String, events: &[(f64, &str)]) -> String {
     let events: String =
         events.iter().map(|(seconds, event)| format!("At(seconds: {seconds:?}, event: {event}), ")).collect();
     scene.replacen("Scene(", &format!("Scene(events: [{events}], "), 1)
 }
 
-fn watch(scene: &str, seconds: f64, settings: &[(&str, &str)]) -> Seen {
+pub fn watch(scene: &str, seconds: f64, settings: &[(&str, &str)]) -> Seen {
     fn listen(
         mut deliveries: MessageReader<Delivery>,
         mut labels: MessageReader<TrueLabels>,
@@ -83,7 +83,23 @@ fn watch(scene: &str, seconds: f64, settings: &[(&str, &str)]) -> Seen {
     Seen { heard, path, site, mount, report }
 }
 
+/// One frame of a depth camera, with the truth.
+pub struct Shot {
+    pub scan: Arc<Scan>,
+    pub world_from_camera: Pose,
+    pub labels: Arc<Vec<u32>>,
+}
+
 impl Seen {
+    pub fn shots(&self) -> Vec<Shot> {
+        let shot = |(stamp, scan)| {
+            let labels =
+                self.heard.labels.iter().find(|it| it.stamp == stamp).map(|it| it.labels.clone()).unwrap_or_default();
+            Some(Shot { scan, world_from_camera: pose_at(&self.path, stamp)? * self.mount, labels })
+        };
+        self.scans().into_iter().filter_map(shot).collect()
+    }
+
     fn readings(&self) -> impl DoubleEndedIterator<Item = (Stamp, &Reading)> {
         self.heard.deliveries.iter().map(|it| (it.measurement.stamp, &it.measurement.reading))
     }

@@ -11,9 +11,11 @@
 //! ```
 
 mod atlas;
+mod changes;
 mod coverage;
 mod expectations;
 pub mod maps;
+pub mod meshes;
 mod mission;
 pub mod page;
 mod paths;

@@ -63,7 +63,7 @@ impl Sharpness {
 }
 
 /// The point of a triangle that is nearest to `point`.
-fn nearest_on([a, b, c]: [Point; 3], point: &Point) -> Point {
+pub(crate) fn nearest_on([a, b, c]: [Point; 3], point: &Point) -> Point {
     let (sides, normal) = ([(a, b), (b, c), (c, a)], (b - a).cross(&(c - a)));
     if sides.iter().all(|(from, to)| (to - from).cross(&(point - from)).dot(&normal) > 0.0) {
         return point - normal * (normal.dot(&(point - a)) / normal.norm_squared());
@@ -108,15 +108,6 @@ pub fn error_m(points: &[Point], mesh: &Mesh, world_from_map: &Pose) -> Option<f
         graph.optimise(2);
     }
     error_m
-}
-
-/// The root mean square distance of a map's points from the nearest of a reference cloud.
-pub fn cloud_error_m(map: &Cloud, reference: &Cloud, reference_from_map: &Pose) -> f64 {
-    let pose = Pose::from(-reference.origin) * reference_from_map * Pose::from(map.origin);
-    let (tree, samples) = (KdTree::new(&reference.points), sample(&map.points));
-    let squared =
-        |point| tree.nearest(&transform(&pose, point), FARTHEST_M).map_or(FARTHEST_M.powi(2), |it| it.squared_m);
-    (samples.iter().map(squared).map(f64::from).sum::<f64>() / samples.len().max(1) as f64).sqrt()
 }
 
 #[cfg(test)]

@@ -45,10 +45,14 @@ impl Paths {
         Self { estimate, truth, pairs }
     }
 
+    /// Lays the world on the map where both paths start.
+    pub(crate) fn map_from_world(&self) -> Pose {
+        self.pairs.first().map_or_else(Pose::identity, |[estimate, truth]| estimate * truth.inverse())
+    }
+
     /// The truth in the map frame: moved so that both paths start together.
     pub fn truth_in_map(&self) -> Vec<StampedPose> {
-        let map_from_world =
-            self.pairs.first().map_or_else(Pose::identity, |[estimate, truth]| estimate * truth.inverse());
+        let map_from_world = self.map_from_world();
         self.truth.iter().map(|it| StampedPose::new(it.stamp, map_from_world * it.pose)).collect()
     }
 

@@ -10,8 +10,9 @@ use bevy_ecs::query::QueryData;
 use fossor_core::geometry::position;
 use fossor_core::pipeline::Lead;
 use fossor_core::prelude::*;
-use fossor_mapping::{KeyframeSystems, Keyframes};
+use fossor_mapping::Keyframes;
 use fossor_navigation::Terrain;
+use fossor_reconstruction::ReconstructionSystems;
 use fossor_registration::Trail;
 use fossor_truth::{TruePath, TrueSite};
 
@@ -24,12 +25,20 @@ impl Plugin for EvaluationPlugin {
         app.register_required_components::<Robot, Series>()
             .register_required_components::<Robot, Tally>()
             .register_required_components::<Robot, crate::tags::Sightings>()
-            .add_systems(Tick, (sample, crate::tags::collect).in_set(Step::Record))
+            .init_resource::<crate::changes::Before>()
+            .add_systems(Tick, (sample, crate::tags::collect, crate::changes::note).in_set(Step::Record))
             .add_systems(
                 Finish,
-                (conclude, crate::atlas::measure, crate::tags::measure, crate::mission::measure)
+                (
+                    conclude,
+                    crate::atlas::measure,
+                    crate::tags::measure,
+                    crate::mission::measure,
+                    crate::meshes::measure,
+                    crate::changes::measure,
+                )
                     .chain()
-                    .after(KeyframeSystems),
+                    .after(ReconstructionSystems),
             );
     }
 }

@@ -25,6 +25,16 @@ impl<'a> MapInput<'a> {
         Self { posed, kind, moving: &[], body: None }
     }
 
+    /// The same without the box of a body, which is widened for the noise of ranges, and clear of the floor.
+    pub fn without_body(self, body: Option<&Body>) -> Self {
+        let corners = |it: &Body| {
+            let high =
+                Point::new(it.length_m as f32 / 2.0, it.width_m as f32 / 2.0, it.height_m as f32).add_scalar(0.03);
+            [Point::new(-high.x, -high.y, 0.05), high]
+        };
+        Self { body: body.map(corners), ..self }
+    }
+
     /// Whether a point lies neither on the robot nor on anything that moves.
     #[inline]
     pub fn keeps(&self, point: usize) -> bool {

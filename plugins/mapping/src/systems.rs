@@ -123,12 +123,6 @@ impl SurveyorItem<'_, '_> {
     }
 }
 
-/// The box of a body, a little wider for the noise of ranges, and clear of the floor.
-fn corners(body: &Body) -> [Point; 2] {
-    let high = Point::new(body.length_m as f32 / 2.0, body.width_m as f32 / 2.0, body.height_m as f32).add_scalar(0.03);
-    [Point::new(-high.x, -high.y, 0.05), high]
-}
-
 pub(crate) fn integrate(
     (mut scans, mut moving, mut vacated): (
         MessageReader<PosedScan>,
@@ -149,8 +143,9 @@ pub(crate) fn integrate(
         let Some(method) = of_robot(&mut stages.mapping, scan.robot) else { continue };
         let (export, loops) = (of_robot(&mut stages.export, scan.robot), of_robot(&mut stages.loops, scan.robot));
         let mask = moving.iter().find(|it| (it.sensor, it.stamp) == (scan.sensor, scan.stamp));
-        let body = export.as_ref().and_then(|export| export.body()).or(robot.robot.body.as_ref().map(corners));
-        let input = MapInput { moving: mask.map_or(&[], |it| &it.mask), body, ..MapInput::new(scan, sensor.kind) };
+        let mut input = MapInput::new(scan, sensor.kind).without_body(robot.robot.body.as_ref());
+        input.body = export.as_ref().and_then(|export| export.body()).or(input.body);
+        input.moving = mask.map_or(&[], |it| &it.mask);
         if !robot.is_tracked(&input, is_main, method) {
             continue;
         }

@@ -4,6 +4,7 @@ use crate::odometry::{self, Companion, DeadReckoning, Frame, Odometry, Tracking,
 use crate::pairwise;
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
+use fossor_core::objects::MovingPoints;
 use fossor_core::pipeline::Lead;
 use fossor_core::prelude::*;
 use fossor_core::sensing::MainSensor;
@@ -20,6 +21,7 @@ impl Plugin for RegistrationPlugin {
         odometry::register(app);
         pairwise::register(app);
         app.register_required_components::<Instance<dyn Odometry>, Trail>()
+            .add_message::<MovingPoints>()
             .add_systems(Tick, estimate.in_set(Step::Estimate))
             .add_systems(Finish, report);
     }
@@ -76,14 +78,14 @@ impl Trail {
 }
 
 fn estimate(
-    mut measurements: MessageReader<Measurement>,
+    (mut measurements, mut moving): (MessageReader<Measurement>, MessageReader<MovingPoints>),
     sensors: Query<(&Sensor, &ChildOf, Has<MainSensor>)>,
     mut instances: Query<(&mut Instance<dyn Odometry>, &mut Trail, &ChildOf, Has<Lead>)>,
     mut robots: Query<(&Robot, &mut Localization)>,
     mut posed_scans: MessageWriter<PosedScan>,
     (clock, journal, timings): (Res<Clock>, Res<Journal>, Res<Timings>),
 ) {
-    let measurements: Vec<&Measurement> = measurements.read().collect();
+    let (measurements, moving): (Vec<_>, Vec<_>) = (measurements.read().collect(), moving.read().collect());
     for (mut method, mut trail, &ChildOf(robot), leads) in &mut instances {
         let _watch = timings.measure(<dyn Odometry>::NAME);
         let Ok((Robot { start, .. }, mut localization)) = robots.get_mut(robot) else { continue };
@@ -114,14 +116,17 @@ fn estimate(
             if is_main {
                 let previous = trail.poses.last().copied().unwrap_or(start);
                 let companions = &trail.companions(sensor.kind, stamp);
-                let frame = Frame::new(stamp, scan.map(Arc::as_ref), base_from_sensor, previous, &trail.reckoning);
+                let marked = moving.iter().find(|it| (it.sensor, it.stamp) == (measurement.sensor, stamp));
+                let still = scan.zip(marked).and_then(|(scan, marked)| scan.without(&marked.mask));
+                let seen = still.as_ref().or(scan.map(Arc::as_ref));
+                let frame = Frame::new(stamp, seen, base_from_sensor, previous, &trail.reckoning);
                 let estimate = method.estimate(&Frame { companions, ..frame });
                 trail.poses.push(StampedPose::new(stamp, estimate.odom_from_base));
                 trail.count(estimate.tracking, &journal);
                 if let Some(name) = method.choice().filter(|&name| trail.choice.replace(name) != Some(name)) {
                     journal.event(format!("odometry uses `{name}`"));
                 }
-                points = estimate.points;
+                points = estimate.points.filter(|_| still.is_none());
                 if leads && estimate.tracking != Tracking::Lost {
                     localization.tracked = Some(stamp);
                 }

@@ -47,6 +47,14 @@ impl Scan {
         Self { range_image: self.range_image.clone(), ..Self::new(cloud) }
     }
 
+    /// The same depth image without the marked ones of its valid points. `None` for any other scan.
+    pub fn without(&self, marked: &[bool]) -> Option<Self> {
+        let mut frame = self.depth()?.clone();
+        let points = marked.iter().take(self.cloud().len()).enumerate().filter(|(_, is_marked)| **is_marked);
+        points.for_each(|(point, _)| frame.depths[self.cloud().input_index(point)] = 0.0);
+        Some(Self::from_depth(frame))
+    }
+
     fn of(form: Form) -> Self {
         let (cloud, range_image, span, median_range) = Default::default();
         Self { form, cloud, range_image, span, median_range }

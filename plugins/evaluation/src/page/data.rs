@@ -4,6 +4,7 @@ use super::{Page, Sample, plan_view};
 use fossor_core::geometry::yaw;
 use fossor_core::pipeline::EntryKind;
 use fossor_core::{Stamp, StampedPose};
+use fossor_reconstruction::changes::Region;
 use serde_json::{Value, json};
 use std::io;
 
@@ -28,11 +29,22 @@ pub(super) fn json(page: &Page) -> io::Result<String> {
         "images": plan_view::images(page)?,
         "estimate": path(&page.estimate, page.start),
         "truth": path(&page.truth, page.start),
+        "changes": page.changes.iter().map(outline).collect::<Value>(),
         "curves": curves.into_iter().flatten().collect::<Vec<_>>(),
         "marks": marks.collect::<Vec<_>>(),
     });
     // `<` only occurs within strings, where its escape means the same but cannot end the element.
     Ok(data.to_string().replace('<', "\\u003c"))
+}
+
+/// A change's kind, and its ellipsoid as seen from above.
+fn outline(region: &Region) -> Value {
+    let eigen = region.covariance.fixed_view::<2, 2>(0, 0).into_owned().symmetric_eigen();
+    let [a, b] = [0, 1].map(|axis| eigen.eigenvectors.column(axis) * 2.0 * eigen.eigenvalues[axis].max(0.0).sqrt());
+    let spots = (0..=36).map(|step| (f64::from(step) * 10.0).to_radians().sin_cos());
+    let ring =
+        spots.map(|(sin, cos)| region.centre.xy() + a * cos + b * sin).map(|it| json!([round(it.x), round(it.y)]));
+    json!({"kind": region.kind.to_string(), "ring": ring.collect::<Value>()})
 }
 
 /// Rows of seconds, x, y and heading.

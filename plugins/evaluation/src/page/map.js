@@ -44,6 +44,7 @@ class MapView {
       { name: "Estimate", rows: data.estimate, color: "#ff9f43", width: 1.8, shown: true },
     ].filter((path) => path.rows.length > 0);
 
+    this.changes = data.changes;
     canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
     canvas.onpointermove = (event) => {
       if (event.buttons) this.pan(event.movementX, event.movementY);
@@ -100,6 +101,13 @@ class MapView {
       strokeThrough(context, [[0, 12], [2.4, 9], [Math.PI, 3], [-2.4, 9], [0, 12]].map(corner), "#0d0f13", 3);
       context.fillStyle = path.color;
       context.fill();
+    }
+    for (const { kind, ring } of this.changes) {
+      const color = { added: "#54d684", removed: "#eb5757" }[kind] ?? "#ffd94a";
+      const outline = ring.map(([x, y]) => place(x, y));
+      strokeThrough(context, outline, color, 2.5);
+      context.fillStyle = color;
+      context.fillText(kind, Math.max(...outline.map(([u]) => u)) + 5, (outline[0][1] + outline[18][1]) / 2 + 4);
     }
     const metres = roundStep(140 / scale);
     strokeThrough(context, [[16, height - 14], [16 + metres * scale, height - 14]], "#dfe3ea", 2);

@@ -37,7 +37,13 @@ pub(super) fn tables(page: &Page) -> String {
         "" => String::new(),
         scene => format!("<details><summary>Resolved scene</summary><pre>{}</pre></details>\n", escape(scene)),
     };
-    let sections = [table("Expectations", expectations), table("Metrics", metrics), table("Events", journal)];
+    let changes = page.changes.iter().map(|region| format!("<tr><td class=\"wide\">{region}"));
+    let sections = [
+        table("Expectations", expectations),
+        table("Changes", changes),
+        table("Metrics", metrics),
+        table("Events", journal),
+    ];
     sections.concat() + &stage_times(page) + &scene
 }
 

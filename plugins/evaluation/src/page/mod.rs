@@ -43,6 +43,8 @@ pub struct Page {
     pub truth: Vec<StampedPose>,
     /// Progress, once a second.
     pub series: Vec<Sample>,
+    /// What has changed since an earlier visit.
+    pub changes: Vec<fossor_reconstruction::changes::Region>,
     /// The resolved scene.
     pub scene: String,
 }

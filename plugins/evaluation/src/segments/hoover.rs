@@ -36,7 +36,7 @@ pub(super) fn pieces(labels: &[u32], width: usize) -> Vec<u32> {
                 [
                     at.checked_sub(width),
                     Some(at + width),
-                    (at % width > 0).then(|| at - 1),
+                    (!at.is_multiple_of(width)).then(|| at - 1),
                     Some(at + 1).filter(|it| it % width > 0),
                 ]
                 .into_iter()

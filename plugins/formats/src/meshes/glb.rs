@@ -1,6 +1,7 @@
 //! Writing binary glTF.
 
 use fossor_core::{Mesh, Point};
+use nalgebra::Vector3;
 use serde_json::json;
 use std::io::{self, Write};
 
@@ -18,8 +19,8 @@ pub(super) fn srgb(light: f64) -> u8 {
     (255.0 * if light <= 0.0031308 { 12.92 * light } else { 1.055 * light.powf(1.0 / 2.4) - 0.055 }).round() as u8
 }
 
-/// Writes a mesh with an sRGB colour for each vertex, or for none. It is turned so that y is up, as glTF demands.
-pub fn write_glb(out: &mut dyn Write, mesh: &Mesh, colors: &[[u8; 3]]) -> io::Result<()> {
+/// Writes a mesh at `origin`, with an sRGB colour for each vertex or for none. It is turned so that y is up, as glTF demands.
+pub fn write_glb(out: &mut dyn Write, mesh: &Mesh, colors: &[[u8; 3]], origin: &Vector3<f64>) -> io::Result<()> {
     let turned = || mesh.vertices.iter().map(|it| Point::new(it.x, it.z, -it.y));
     let [low, high] = [Point::inf, Point::sup].map(|pick| turned().reduce(|a, b| pick(&a, &b)).unwrap_or_default());
     let lengths = [12 * mesh.vertices.len(), 12 * mesh.triangles.len(), 8 * colors.len()];
@@ -33,7 +34,7 @@ pub fn write_glb(out: &mut dyn Write, mesh: &Mesh, colors: &[[u8; 3]]) -> io::Re
     let attributes = if colors.is_empty() { json!({"POSITION": 0}) } else { json!({"POSITION": 0, "COLOR_0": 2}) };
     let bytes: usize = lengths.iter().sum();
     let mut text = json!({
-        "asset": {"version": "2.0", "generator": "Fossor"}, "scene": 0, "scenes": [{"nodes": [0]}], "nodes": [{"mesh": 0}],
+        "asset": {"version": "2.0", "generator": "Fossor"}, "scene": 0, "scenes": [{"nodes": [0]}], "nodes": [{"mesh": 0, "translation": [origin.x, origin.z, 0.0 - origin.y]}],
         "meshes": [{"primitives": [{"attributes": attributes, "indices": 1, "material": 0}]}],
         "materials": [{"pbrMetallicRoughness": {"metallicFactor": 0}}],
         "accessors": accessors[..parts], "bufferViews": (0..parts).map(view).collect::<Vec<_>>(), "buffers": [{"byteLength": bytes}],
@@ -67,8 +68,8 @@ mod tests {
     fn a_written_mesh_reads_back_upright_with_its_colours() {
         let mesh = Mesh::new(vec![Point::new(1.0, 2.0, 3.0), Point::x(), Point::y()], vec![[0, 1, 2]]);
         let (colors, mut glb, mut ply) = ([[200, 3, 0], [17, 128, 255], [1, 2, 90]], Vec::new(), Vec::new());
-        write_glb(&mut glb, &mesh, &colors).unwrap();
-        crate::ply::write_colored_mesh(&mut ply, &mesh, &colors).unwrap();
+        write_glb(&mut glb, &mesh, &colors, &Vector3::zeros()).unwrap();
+        crate::ply::write_colored_mesh(&mut ply, &mesh, &colors, &Vector3::zeros()).unwrap();
         for (bytes, name) in [(glb, "a.glb"), (ply, "a.ply")] {
             let model = crate::meshes::decode(&bytes, name.as_ref()).unwrap();
             assert!(model.upright().0.vertices == mesh.vertices && model.colors == colors, "{name}");

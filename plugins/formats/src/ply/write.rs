@@ -1,6 +1,7 @@
 //! Binary little-endian PLY.
 
 use fossor_core::{Cloud, Mesh};
+use nalgebra::Vector3;
 use std::io::{self, Write};
 
 /// Writes the points with whichever of intensity, colour, time and ring they have. A cloud with an
@@ -36,18 +37,27 @@ pub fn write_cloud(out: &mut dyn Write, cloud: &Cloud) -> io::Result<()> {
 
 /// Writes the vertices and triangles.
 pub fn write_mesh(out: &mut dyn Write, mesh: &Mesh) -> io::Result<()> {
-    write_colored_mesh(out, mesh, &[])
+    write_colored_mesh(out, mesh, &[], &Vector3::zeros())
 }
 
-/// The same, with an sRGB colour for each vertex or for none.
-pub fn write_colored_mesh(out: &mut dyn Write, mesh: &Mesh, colors: &[[u8; 3]]) -> io::Result<()> {
-    write_vertex_header(out, mesh.vertices.len(), "float")?;
+/// The same, with an sRGB colour for each vertex or for none. An `origin` is added, in doubles.
+pub fn write_colored_mesh(
+    out: &mut dyn Write,
+    mesh: &Mesh,
+    colors: &[[u8; 3]],
+    origin: &Vector3<f64>,
+) -> io::Result<()> {
+    let is_far = *origin != Vector3::zeros();
+    write_vertex_header(out, mesh.vertices.len(), if is_far { "double" } else { "float" })?;
     if !colors.is_empty() {
         writeln!(out, "property uchar red\nproperty uchar green\nproperty uchar blue")?;
     }
     writeln!(out, "element face {}\nproperty list uchar int vertex_indices\nend_header", mesh.triangles.len())?;
     for (index, vertex) in mesh.vertices.iter().enumerate() {
-        out.write_all([vertex.x, vertex.y, vertex.z].map(f32::to_le_bytes).as_flattened())?;
+        match is_far {
+            true => out.write_all(<[f64; 3]>::from(origin + vertex.cast()).map(f64::to_le_bytes).as_flattened()),
+            false => out.write_all([vertex.x, vertex.y, vertex.z].map(f32::to_le_bytes).as_flattened()),
+        }?;
         colors.get(index).map_or(Ok(()), |color| out.write_all(color))?;
     }
     for triangle in &mesh.triangles {

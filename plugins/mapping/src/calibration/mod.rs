@@ -71,6 +71,10 @@ settings! {
     }
 }
 
+/// Runs between [`Step::Prepare`] and [`Step::Estimate`]. After it, mounts and depths are the calibrated ones.
+#[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct CalibrationSystems;
+
 pub(crate) fn register(app: &mut App) {
     app.register_stage::<Calibration>(&[], &[])
         .register_method::<Calibration, FileSettings>(
@@ -80,7 +84,8 @@ pub(crate) fn register(app: &mut App) {
                 path => Calibration::read(path.as_ref()).map(Box::new),
             },
         )
-        .add_systems(Tick, (remount, undistort).chain().after(Step::Prepare).before(Step::Estimate));
+        .configure_sets(Tick, CalibrationSystems.after(Step::Prepare).before(Step::Estimate))
+        .add_systems(Tick, (remount, undistort).chain().in_set(CalibrationSystems));
 }
 
 fn remount(

@@ -1,0 +1,44 @@
+//! `fossor mesh`.
+
+use super::options::assignment;
+use super::{Status, note, say};
+use anyhow::ensure;
+use clap::Args;
+use fossor_core::Place;
+use fossor_core::config::patch;
+use fossor_formats::{atomic, clouds, files};
+use fossor_reconstruction::{ColoredMesh, MeshingSettings, mesh_cloud};
+use std::path::{Path, PathBuf};
+
+#[derive(Args)]
+pub(super) struct Mesh {
+    /// A registered cloud with z up, in any format that `replay` reads
+    cloud: PathBuf,
+    /// The mesh file: PLY, or binary glTF if it ends in .glb
+    #[arg(long, value_name = "FILE.ply", default_value = "mesh.ply")]
+    out: PathBuf,
+    /// Change `voxel_m`, `inside_out` or `max_memory_mb`
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = assignment)]
+    settings: Vec<(String, String)>,
+}
+
+/// Writes a mesh in the format of the file's extension, and says so.
+pub(super) fn write(file: &Path, mesh: &ColoredMesh) -> anyhow::Result<()> {
+    atomic::write(file, |out| if files::extension(file) == "glb" { mesh.write_glb(out) } else { mesh.write_ply(out) })?;
+    Ok(say(format_args!("{}: {} triangles", file.display(), mesh.mesh.triangles.len()))?)
+}
+
+impl Mesh {
+    pub fn execute(self) -> anyhow::Result<Status> {
+        let settings =
+            self.settings.iter().try_fold(MeshingSettings::default(), |it, (name, value)| patch(&it, name, value))?;
+        let (name, format) = (self.out.display(), files::extension(&self.out));
+        ensure!(["ply", "glb", ""].contains(&format.as_str()), "{name}: a mesh is written as .ply or .glb");
+        let is_the_cloud = self.out.canonicalize().is_ok_and(|out| self.cloud.canonicalize().is_ok_and(|it| it == out));
+        ensure!(!is_the_cloud, "{name}: the mesh would replace the cloud; choose another --out");
+        let decoded = clouds::read(&self.cloud, clouds::TimeRule::new(Some(0.0), false))?;
+        decoded.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        write(&self.out, &mesh_cloud(&decoded.cloud, &settings).map_err(|error| error.at(Place::file(&self.cloud)))?)?;
+        Ok(Status::Done)
+    }
+}
