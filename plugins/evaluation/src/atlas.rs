@@ -26,7 +26,11 @@ pub(crate) fn measure(
         }
         let Some(truth) = truth else { continue };
         let true_pose = |keyframe: usize| {
-            true_pose_at(truth, atlas.keyframes()[keyframe].stamp).filter(|_| keyframe >= atlas.stored())
+            let stamp = atlas.keyframes()[keyframe].stamp;
+            let (pose, next) = (true_pose_at(truth, stamp)?, true_pose_at(truth, stamp.plus_seconds(0.01)));
+            // A scan that begins as the robot is carried off shows the new place.
+            let is_carried_off = next.is_some_and(|next| next.inv_mul(&pose).translation.vector.norm() > 0.5);
+            (keyframe >= atlas.stored() && !is_carried_off).then_some(pose)
         };
         let is_false = |link: &Link| {
             let [a, b] = link.keyframes.map(true_pose);

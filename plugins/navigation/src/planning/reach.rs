@@ -7,6 +7,7 @@ use super::{Drivable, Search};
 use crate::{Ground, TerrainMap};
 use fossor_core::geometry::{Cell, SurfaceId, flood};
 use fossor_core::prelude::*;
+use nalgebra::Rotation3;
 use rustc_hash::FxHashSet;
 
 /// A longer border is cut into several.
@@ -75,10 +76,18 @@ impl Reach {
         reached.min_by(|&a, &b| off(a).total_cmp(&off(b)))
     }
 
-    /// How many probes behind a cell's nearest edge find no obstacle, and no ground that was reached.
+    /// The most room behind a cell's nearest edge, or to either side of that: the edge may be a hole next to a wall.
     fn room_behind(&self, terrain: &TerrainMap, id: SurfaceId, radius_m: f32) -> usize {
-        let (grid, Some(edge)) = (terrain.grid(), terrain.nearest_edge(id)) else { return 0 };
-        let first = edge + (edge - grid.position(id)).normalize() * 0.3 * radius_m;
+        let (spot, Some(edge)) = (terrain.grid().position(id), terrain.nearest_edge(id)) else { return 0 };
+        let behind = edge - spot + (edge - spot).normalize() * 0.3 * radius_m;
+        let firsts =
+            [0.0, 0.5, -0.5, 1.0, -1.0].into_iter().map(|turn| spot + Rotation3::new(Point::z() * turn) * behind);
+        firsts.map(|first| self.room_from(terrain, first, radius_m)).find(|&room| room >= LEAST_PROBES).unwrap_or(0)
+    }
+
+    /// How many probes, from the first on, find no obstacle and no ground that was reached.
+    fn room_from(&self, terrain: &TerrainMap, first: Point, radius_m: f32) -> usize {
+        let grid = terrain.grid();
         let mut asked: Vec<Cell> = Vec::new();
         let (is_in_the_way, mut free) =
             (|id| grid[id].data.ground() == Ground::Blocked || self.distance_m(id).is_some(), 0);
@@ -183,6 +192,21 @@ mod tests {
             reach.pinches(&terrain, &body).len()
         });
         assert_eq!(pinches, [1, 0]);
+    }
+
+    #[test]
+    fn a_narrow_gallery_that_one_unseen_cell_shuts_is_an_opening() {
+        let letter = |x: usize, y: usize| match (x, y) {
+            (60, 5) | (90.., _) => ' ',
+            (0, _) | (_, 0 | 15) => '#',
+            _ => '.',
+        };
+        let rows: Vec<String> = (0..16).map(|y| (0..100).map(|x| letter(x, y)).collect()).collect();
+        let (terrain, body, mut reach) =
+            (TerrainMap::sketch(0.05, &rows), Body::new([0.6, 0.45, 0.6], 0.5, 1.0), Reach::default());
+        reach.spread(&terrain, &body, &Point::new(0.6, 0.4, 0.0), f32::INFINITY);
+        let openings = reach.openings(&terrain, &body, f32::INFINITY, |_| true);
+        assert!(matches!(openings[..], [only] if (2.5..3.0).contains(&only.spot.x)), "{openings:?}");
     }
 
     #[test]
