@@ -71,7 +71,9 @@ def main() -> None:
         theirs = Path(scratch, "open3d.ply")
         replay = [str(arguments.fossor), "replay", str(arguments.sequence), "--pipeline", "fusion"]
         replay += ["--set", "fusion.voxel_m=0.01", "--set", "fusion.max_range_m=4"]
-        commands = {name: [*replay, "--use", f"odometry={name}", "--out", f"{scratch}/{name}"] for name in ["given", "sdf"]}
+        commands = {
+            name: [*replay, "--use", f"odometry={name}", "--out", f"{scratch}/{name}"] for name in ["given", "sdf"]
+        }
         commands["open3d"] = [sys.executable, __file__, str(arguments.sequence), "--peer", str(theirs)]
         rounds = [{name: measured(command) for name, command in commands.items()} for _ in range(arguments.repeats)]
         metrics = json.loads(Path(scratch, "sdf/report.json").read_text())["metrics"]
@@ -82,7 +84,9 @@ def main() -> None:
             print(f"{name:7} {taken:6.2f} s, {rate:5.1f} frames a second, {ratio:.2f}x Open3D, {megabytes:.0f} MB")
         ours = Path(scratch, "given/mesh.ply")
         shares = share_within_1_cm(ours, theirs), share_within_1_cm(theirs, ours)
-        print(f"within 1 cm: {shares[0]:.1%} of ours, {shares[1]:.1%} of Open3D's; ATE of sdf: {metrics['ate_m']:.4f} m")
+        print(
+            f"within 1 cm: {shares[0]:.1%} of ours, {shares[1]:.1%} of Open3D's; ATE of sdf: {metrics['ate_m']:.4f} m"
+        )
 
 
 if __name__ == "__main__":

@@ -21,6 +21,14 @@ pub(crate) const ROBOTS: Shelf = shelf!("robot" in "assets/robots");
 pub(crate) const SENSORS: Shelf = shelf!("sensor" in "assets/sensors");
 pub(crate) const WORLDS: Shelf = shelf!("world" in "assets/worlds");
 
+pub(crate) const CLIENTS: Shelf = Shelf {
+    kind: "client",
+    files: &[
+        ("fossor.py", include_str!("../clients/python/fossor/__init__.py")),
+        ("fossor.hpp", include_str!("../clients/cpp/fossor.hpp")),
+    ],
+};
+
 impl Shelf {
     pub fn get(&self, name: &str) -> Option<&'static str> {
         self.files.iter().find(|(other, _)| *other == name).map(|(_, text)| *text)

@@ -29,11 +29,11 @@ pub use scene::Scene;
 
 pub use {bevy_app, bevy_ecs, nalgebra};
 pub use {
-    fossor_core as core, fossor_evaluation as evaluation, fossor_exploration as exploration, fossor_formats as formats,
-    fossor_homing as homing, fossor_manipulation as manipulation, fossor_mapping as mapping,
-    fossor_navigation as navigation, fossor_playback as playback, fossor_reconstruction as reconstruction,
-    fossor_registration as registration, fossor_segmentation as segmentation, fossor_simulation as simulation,
-    fossor_truth as truth,
+    fossor_core as core, fossor_evaluation as evaluation, fossor_exploration as exploration,
+    fossor_external as external, fossor_formats as formats, fossor_homing as homing,
+    fossor_manipulation as manipulation, fossor_mapping as mapping, fossor_navigation as navigation,
+    fossor_playback as playback, fossor_reconstruction as reconstruction, fossor_registration as registration,
+    fossor_segmentation as segmentation, fossor_simulation as simulation, fossor_truth as truth,
 };
 
 /// The usual imports of a scene test, or of a plugin with a method of your own.

@@ -21,6 +21,7 @@ impl PluginGroup for FossorPlugins {
             .add(fossor_exploration::ExplorationPlugin)
             .add(fossor_homing::HomingPlugin)
             .add(fossor_manipulation::ManipulationPlugin)
+            .add(fossor_external::ExternalPlugin)
             .add(fossor_evaluation::EvaluationPlugin)
             .add(fossor_evaluation::segments::SegmentScoresPlugin)
     }

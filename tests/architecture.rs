@@ -4,7 +4,7 @@ use serde_json::Value;
 use std::process::Command;
 
 /// Each may use `core`, `formats` and those before it.
-const ALGORITHMS: [&str; 8] = [
+const ALGORITHMS: [&str; 9] = [
     "registration",
     "segmentation",
     "mapping",
@@ -13,6 +13,7 @@ const ALGORITHMS: [&str; 8] = [
     "exploration",
     "homing",
     "manipulation",
+    "external",
 ];
 
 #[test]

@@ -1,4 +1,4 @@
-//! `test`, `sweep`, `world`, `methods`, `init` and `eval`.
+//! `test`, `world`, `methods`, `init` and `eval`.
 
 use crate::support::{Bench, short_scene};
 use serde_json::Value;
@@ -27,22 +27,6 @@ fn a_failing_expectation_prints_wanted_got_and_a_command_that_repeats_it() {
 }
 
 #[test]
-fn a_sweep_has_a_row_for_each_seed_that_equals_the_single_run() {
-    let bench = Bench::new();
-    bench.write("short.ron", &short_scene(""));
-    assert!(
-        bench.succeed(&["sweep", "short.ron", "--seeds", "3..6", "--out", "sweep"]).contains("3 runs: 3 out_of_time")
-    );
-    let table = bench.text("sweep/results.csv");
-    let rows: Vec<Vec<&str>> = table.lines().map(|line| line.split(',').collect()).collect();
-    assert_eq!(rows.iter().map(|row| row[0]).collect::<Vec<_>>(), ["seed", "3", "4", "5"]);
-
-    bench.succeed(&["run", "short.ron", "--seed", "4", "--out", "single"]);
-    let ate = rows[0].iter().position(|name| *name == "ate_m").unwrap();
-    assert_eq!(rows[2][ate].parse().ok(), bench.json("single/report.json")["metrics"]["ate_m"].as_f64());
-}
-
-#[test]
 fn the_world_is_exported_and_follows_the_seed() {
     let bench = Bench::new();
     let export = |seed| {
@@ -68,10 +52,11 @@ fn every_listed_method_of_a_stage_can_be_used_and_every_number_refuses_absurd_va
             let with = |scene: fossor::Scene, [stage, method]: &[&str; 2]| scene.with_method(stage, method);
             let scene = match stage.as_str() {
                 "flight" | "reserve" => small.with_method("robot", "multirotor").with_pipeline("fly"),
-                "tabletop" | "grasping" => small
+                "tabletop" | "grasping" | "dynamics" | "changes" | "odometry" if stage != "odometry" || name == "sdf" => small
                     .with_method("robot", "handheld-rgbd")
                     .with_method("motion", "Waypoints(path: [(at_m: (0, 0, 0), wait_s: 1)])")
-                    .with_pipeline("tabletop"),
+                    .with_setting("camera.size", "(160, 120)")
+.with_pipeline(if ["tabletop", "grasping"].contains(&stage.as_str()) { "tabletop" } else { "fusion" }),
                 _ => {
                     [["ground", "patches"], ["clusters", "euclidean"], ["planes", "approximate"], ["volume", "voxels"]]
                         .iter()
@@ -80,13 +65,16 @@ fn every_listed_method_of_a_stage_can_be_used_and_every_number_refuses_absurd_va
             };
             scene.with_method(&stage, &name)
         };
-        if ["calibration", "localisation"].contains(&stage.as_str()) {
+        if name == "network" && !cfg!(feature = "network") {
+ continue;
+ }
+ if ["calibration", "localisation"].contains(&stage.as_str()) || name == "external" {
             assert!(scene().run().unwrap_err().to_string().contains("it needs a `"), "it reads a file");
             continue;
         }
         assert_eq!(scene().run().unwrap().methods[&stage], name);
         for (setting, _) in method["settings"].as_object().unwrap().iter().filter(|(name, value)| {
-            value.is_number() || value.is_null() && !["model", "edits"].contains(&name.as_str())
+            value.is_number() || value.is_null() && !["model", "edits", "file"].contains(&name.as_str())
         }) {
             for absurd in ["-1", "1e12"] {
                 let refusal = scene().with_setting(&format!("{stage}.{setting}"), absurd).run().unwrap_err();

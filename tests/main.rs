@@ -4,7 +4,10 @@ mod architecture;
 mod autonomy;
 mod bad_input;
 mod commands;
+mod expectations;
 mod extension;
+#[cfg(unix)]
+mod external;
 mod mapping;
 mod missions;
 mod objects;
@@ -13,6 +16,7 @@ mod reconstruction;
 mod recordings;
 mod registration;
 mod simulation;
+mod studies;
 mod support;
 mod traversability;
 #[cfg(feature = "viewer")]

@@ -3,15 +3,6 @@
 use crate::support::{Bench, in_repository};
 use std::collections::BTreeMap;
 
-#[test]
-fn every_scene_test_passes() {
-    let stdout = Bench::new().succeed(&["test", &in_repository("scenes")]);
-    assert!(
-        stdout.contains("pit.ron") && stdout.contains("overpass.ron") && stdout.ends_with(" passed, 0 failed\n"),
-        "{stdout}"
-    );
-}
-
 /// Every output file but for its timings.
 fn outputs(bench: &Bench, folder: &str) -> BTreeMap<String, Vec<u8>> {
     let mut report = bench.json(&format!("{folder}/report.json"));

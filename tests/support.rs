@@ -75,6 +75,14 @@ pub fn real_data(name: &str) -> String {
     std::path::absolute(Path::new(&folder).join(name)).unwrap().display().to_string()
 }
 
+/// A robot with only wheels and an IMU drives straight on for ten seconds, with `more` fields and further events.
+pub fn drive(more: &str, events: &str) -> String {
+    let sensors = r#"Sensor(name: "wheels", model: Wheels), Sensor(name: "imu", model: Imu)"#;
+    let source = format!("Simulated(world: Composed(ground: (size_m: (90, 90))), robot: Robot(version: 1, body: Tracked, sensors: [{sensors}]))");
+    let events = format!("[At(seconds: 0, event: Steer(speed_m_s: 0.4)), {events}]");
+    format!("Scene(version: 1, source: {source}, pipeline: \"odometry\", max_time_s: 10, events: {events}, {more})")
+}
+
 /// A scene of two seconds in a small room, with `more` fields.
 pub fn short_scene(more: &str) -> String {
     let source = r#"Simulated(world: Room(size_m: (5, 4, 2.5), blocks: 1), robot: "tracked-lidar")"#;

@@ -8,6 +8,8 @@ pub(super) struct Case {
     pub name: String,
     pub seconds: f64,
     pub fault: Option<Fault>,
+    /// What a failure has left.
+    pub files: Vec<std::path::PathBuf>,
 }
 
 pub(super) enum Fault {
@@ -46,7 +48,7 @@ pub(super) fn write(out: &mut dyn Write, cases: &[Case]) -> io::Result<()> {
     let totals =
         format!(r#"name="fossor" tests="{}" failures="{failures}" errors="{errors}" time="{seconds:.3}""#, cases.len());
     writeln!(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {totals}>\n  <testsuite {totals}>")?;
-    for Case { name, seconds, fault } in cases {
+    for Case { name, seconds, fault, files } in cases {
         write!(out, r#"    <testcase classname="scenes" name="{}" time="{seconds:.3}">"#, escaped(name))?;
         if let Some(fault @ (Fault::Failure(details) | Fault::Error(details))) = fault {
             let tag = if matches!(fault, Fault::Failure(_)) { "failure" } else { "error" };
@@ -56,6 +58,12 @@ pub(super) fn write(out: &mut dyn Write, cases: &[Case]) -> io::Result<()> {
                 escaped(details.lines().next().unwrap_or("")),
                 escaped(details)
             )?;
+        }
+        if !files.is_empty() {
+            // GitLab and Jenkins both show these as links.
+            let links: String =
+                files.iter().map(|file| format!("[[ATTACHMENT|{}]]\n", escaped(&file.display().to_string()))).collect();
+            write!(out, "<system-out>{links}</system-out>")?;
         }
         writeln!(out, "</testcase>")?;
     }

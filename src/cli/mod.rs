@@ -3,6 +3,8 @@
 mod batch;
 mod calibrate;
 mod changes;
+mod compare;
+mod diff;
 mod eval;
 mod init;
 mod junit;
@@ -16,12 +18,16 @@ mod recording;
 mod refine;
 mod register;
 mod run;
+mod shrink;
 mod sweep;
 mod test;
 mod train;
+mod trial;
 mod view;
 mod watch;
 mod world;
+
+pub use test::test_scenes;
 
 use bevy_app::App;
 use clap::{Parser, Subcommand};
@@ -59,6 +65,12 @@ enum Command {
     Test(test::Test),
     /// Run a scene on many seeds, and write one table
     Sweep(sweep::Sweep),
+    /// Compare two runs or sweeps, and exit with 1 on a regression
+    Compare(compare::Compare),
+    /// Make a failing scene small
+    Shrink(shrink::Shrink),
+    /// Name the first message at which two recordings part
+    Diff(diff::Diff),
     /// List the streams of a recording
     Info(recording::Info),
     /// Write the scans of a recording as PLY files
@@ -85,7 +97,7 @@ enum Command {
     World(world::World),
     /// List stages, methods, settings and defaults
     Methods(methods::Methods),
-    /// Write an editable copy of a built-in scene, pipeline or robot
+    /// Write an editable copy of a built-in scene, pipeline or robot, or a client
     Init(init::Init),
 }
 
@@ -109,7 +121,10 @@ pub fn main(extension: Extension) -> ExitCode {
         Command::Replay(command) => command.execute(extension),
         Command::View(command) => command.execute(),
         Command::Test(command) => command.execute(extension),
-        Command::Sweep(command) => command.execute(extension),
+        Command::Sweep(command) => command.execute(),
+        Command::Compare(command) => command.execute(),
+        Command::Shrink(command) => command.execute(extension),
+        Command::Diff(command) => command.execute(),
         Command::Info(command) => command.execute(),
         Command::Export(command) => command.execute(),
         Command::Register(command) => command.execute(extension),

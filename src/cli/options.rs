@@ -20,6 +20,15 @@ pub(super) struct Changes {
     /// Change a setting, as in `odometry.cell_m=0.2`, `lidar.max_range_m=10` or `max_time_s=60`
     #[arg(long = "set", value_name = "PATH=VALUE", value_parser = assignment)]
     settings: Vec<(String, String)>,
+    /// Run one more odometry on the same messages, which does not steer
+    #[arg(long, value_name = "[LABEL=]METHOD")]
+    beside: Vec<String>,
+    /// Add an expectation, as in 'AtMost("ate_m", 0.1)'
+    #[arg(long, value_name = "RON")]
+    expect: Vec<String>,
+    /// Let scenes, pipelines and recordings start the programs of their `external` methods
+    #[arg(long)]
+    allow_programs: bool,
 }
 
 pub(super) fn assignment(text: &str) -> Result<(String, String), &'static str> {
@@ -45,24 +54,65 @@ impl Changes {
     pub fn apply(&self, scene: Scene, extension: Extension) -> Scene {
         let scene = self.pipeline.iter().fold(scene.with_plugin(extension), |scene, name| scene.with_pipeline(name));
         let scene = self.methods.iter().fold(scene, |scene, (stage, method)| scene.with_method(stage, method));
+        let scene = self.beside.iter().fold(scene, |scene, text| {
+            let labelled = text.split_once('=').filter(|(label, _)| !label.contains('('));
+            let (label, method) = labelled.unwrap_or((text.split('(').next().unwrap_or_default(), text));
+            scene.with_odometry_beside(label, method)
+        });
+        let scene = self.expect.iter().fold(scene, |scene, expectation| scene.expecting(expectation));
+        let scene = if self.allow_programs { scene.allowing_programs() } else { scene };
         self.settings.iter().fold(scene, |scene, (path, value)| scene.with_setting(path, value))
+    }
+
+    pub fn allowing_programs() -> Self {
+        Self { allow_programs: true, ..Self::default() }
+    }
+
+    /// Changes the pipeline, a stage or a setting, as its path tells.
+    pub fn vary(&mut self, path: &str, value: &str) {
+        match path {
+            "pipeline" => self.pipeline = Some(value.into()),
+            _ if path.contains('.') || path == "max_time_s" => self.settings.push((path.into(), value.into())),
+            _ => self.methods.push((path.into(), value.into())),
+        }
+    }
+
+    /// The changes as a command line gives them.
+    pub fn arguments(&self) -> Vec<String> {
+        let assigned =
+            |pairs: &[(String, String)]| pairs.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        let options = [
+            ("--pipeline", self.pipeline.iter().cloned().collect()),
+            ("--use", assigned(&self.methods)),
+            ("--beside", self.beside.clone()),
+            ("--set", assigned(&self.settings)),
+            ("--expect", self.expect.clone()),
+        ];
+        let words = options
+            .into_iter()
+            .flat_map(|(flag, values)| values.into_iter().flat_map(move |value| [flag.to_owned(), value]));
+        words.chain(self.allow_programs.then(|| "--allow-programs".to_owned())).collect()
     }
 
     /// The shell command that runs `scene` with these changes.
     pub fn command(&self, scene: &Path, seed: u64) -> String {
-        let mut command = format!("fossor run {} --seed {seed}", quoted(&scene.to_string_lossy()));
-        self.pipeline.iter().for_each(|name| command += &format!(" --pipeline {}", quoted(name)));
-        for (flag, assignments) in [("use", &self.methods), ("set", &self.settings)] {
-            assignments
-                .iter()
-                .for_each(|(name, value)| command += &format!(" --{flag} {}", quoted(&format!("{name}={value}"))));
-        }
-        command
+        command_line(&run_arguments(&scene.to_string_lossy(), seed, &self.arguments()))
     }
 }
 
+/// The arguments of `fossor` that run a scene.
+pub(super) fn run_arguments(scene: &str, seed: u64, changes: &[String]) -> Vec<String> {
+    let scene = if scene.starts_with('-') { format!("./{scene}") } else { scene.to_owned() };
+    [&["run".into(), scene, "--seed".into(), seed.to_string()], changes].concat()
+}
+
+/// The shell command with these arguments.
+pub(super) fn command_line(arguments: &[String]) -> String {
+    arguments.iter().fold("fossor".to_owned(), |line, word| line + " " + &quoted(word))
+}
+
 /// One word for a POSIX shell.
-fn quoted(word: &str) -> String {
+pub(super) fn quoted(word: &str) -> String {
     let is_plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "_-+=./:,".contains(c));
     if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }

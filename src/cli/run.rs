@@ -9,6 +9,9 @@ use crate::{Report, Scene};
 use clap::Args;
 use std::path::{Path, PathBuf};
 
+/// What a sweep's run says first, unless its input is refused.
+pub(super) const BEGUN: &str = "begun";
+
 #[derive(Args)]
 pub(super) struct Run {
     /// A built-in scene, such as catacomb, room or survey, or a scene file
@@ -16,6 +19,9 @@ pub(super) struct Run {
     /// What the world and all noise derive from [default: the scene's, or 1]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+    /// For a sweep: say when the run has begun, and end when standard input does
+    #[arg(long, hide = true)]
+    with_parent: bool,
     #[command(flatten)]
     shared: Shared,
 }
@@ -58,7 +64,13 @@ struct Shared {
 impl Run {
     pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
         let scene = self.seed.into_iter().fold(Scene::load(&self.scene)?, Scene::with_seed);
-        self.shared.execute(scene, extension)
+        if self.with_parent {
+            std::thread::spawn(|| {
+                _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+                std::process::exit(130);
+            });
+        }
+        self.shared.execute(scene, extension, self.with_parent)
     }
 }
 
@@ -67,12 +79,12 @@ impl Replay {
         let settings = self.reading.settings().into_iter();
         let scene =
             settings.fold(Scene::replay(&self.recording), |scene, (path, value)| scene.with_setting(&path, value));
-        self.shared.execute(scene, extension)
+        self.shared.execute(scene, extension, false)
     }
 }
 
 impl Shared {
-    fn execute(self, scene: Scene, extension: Extension) -> anyhow::Result<Status> {
+    fn execute(self, scene: Scene, extension: Extension, mut announces: bool) -> anyhow::Result<Status> {
         let folder = self.out.unwrap_or_else(|| folder_for(Path::new("out"), scene.name()));
         let scene = self.map.iter().fold(scene, |scene, map| scene.with_map(map));
         let scene = self.calibration.iter().fold(scene, |scene, file| scene.with_calibration(file));
@@ -81,7 +93,10 @@ impl Shared {
         let scene = self.record.into_iter().fold(scene, Scene::with_recording);
         catch_interrupts();
         let mut progress = Progress::new();
-        let report = self.window.run(scene, |run| progress.watch(run))?;
+        let report = self.window.run(scene, |run| {
+            std::mem::take(&mut announces).then(|| say(BEGUN));
+            progress.watch(run);
+        })?;
         progress.finish(&report.warnings);
         say(summary(&report))?;
         say(format_args!("report: {}", folder.join("report.html").display()))?;
@@ -107,6 +122,8 @@ fn summary(report: &Report) -> String {
             .iter()
             .filter_map(|&(name, decimals)| Some(format!("  {name:<14} {:.decimals$}", report.metrics.get(name)?))),
     );
+    let of_others = report.metrics.iter().filter(|(name, _)| name.ends_with(".ate_m"));
+    lines.extend(of_others.map(|(name, value)| format!("  {name:<14} {value:.3}")));
     let (sensor_s, wall_s) = (report.timing.sensor_s, report.timing.wall_s);
     lines.push(format!("  {:<14} {sensor_s:.1} s in {wall_s:.1} s, {:.1}x real time", "time", sensor_s / wall_s));
     lines.extend(

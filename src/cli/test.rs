@@ -1,17 +1,17 @@
-//! `fossor test`.
+//! `fossor test`, and the same under `cargo test`.
 
-use super::batch::{failures, run_all};
+use super::batch::in_parallel;
 use super::junit::{self, Case, Fault};
-use super::options::{Changes, Threads, folder_for};
+use super::options::{Changes, Threads};
+use super::trial::{Trial, find_scenes};
 use super::{Extension, Status, note, say};
-use crate::{Error, Report, Result, Scene};
-use anyhow::ensure;
+use anyhow::{bail, ensure};
 use clap::Args;
-use fossor_core::pipeline::Outcome;
 use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 
-/// Folders are searched this deep, which also ends a loop of links.
-const DEEPEST: usize = 16;
+/// Where a failure leaves its report and its recording.
+const FAILURES: &str = "out/failures";
 
 #[derive(Args)]
 pub(super) struct Test {
@@ -21,7 +21,7 @@ pub(super) struct Test {
     /// Write the results as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
-    /// Write each scene's output folder into this one
+    /// Write each scene's output folder into this one [default: only those that fail, into out/failures]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Replace every scene's seed
@@ -33,73 +33,60 @@ pub(super) struct Test {
     threads: Threads,
 }
 
-/// The scene files in a folder that expect something, or that cannot be read and so must be reported.
-fn find_scenes(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()> {
-    let entries = std::fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut paths: Vec<PathBuf> = entries.map_err(|cause| Error::io(folder, cause))?;
-    paths.sort();
-    for path in paths {
-        if path.is_dir() && depth < DEEPEST {
-            find_scenes(&path, depth + 1, found)?;
-        } else if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ron"))
-            && !crate::scene::is_preset(&path)
-        {
-            match Scene::load(&path) {
-                Ok(scene) if !scene.has_expectations() => {
-                    note(format_args!("skipped {}: it expects nothing", path.display()))
-                }
-                _ => found.push(path),
-            }
-        }
-    }
-    Ok(())
-}
-
 impl Test {
     pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
         let mut paths = Vec::new();
         for path in &self.paths {
-            if path.is_dir() { find_scenes(path, 0, &mut paths)? } else { paths.push(path.clone()) }
+            paths.extend(if path.is_dir() { find_scenes(path, true)? } else { vec![path.clone()] });
         }
         ensure!(!paths.is_empty(), "found no scene with expectations in {}", self.paths[0].display());
-
-        let scene = |index: usize| {
-            let scene = self.seed.into_iter().fold(Scene::load(&paths[index])?, Scene::with_seed);
-            let folder = self.out.iter().map(|out| folder_for(out, &format!("{}-{}", index + 1, scene.name()))).next();
-            Ok(folder.into_iter().fold(self.changes.apply(scene, extension), Scene::with_output))
+        let (keeps_all, out) = (self.out.is_some(), self.out.unwrap_or(FAILURES.into()));
+        let trial = Trial { changes: self.changes, extension, seed: self.seed, out, keeps_all };
+        let test = |index: usize, threads| {
+            let stem = paths[index].file_stem().unwrap_or_default().to_string_lossy();
+            trial.case(&paths[index], &format!("{}-{stem}", index + 1), threads)
         };
-        let results = run_all(paths.len(), self.threads.count(), scene, |index, result| {
-            _ = say(self.case(&paths[index], result));
-            true
-        });
-        let cases: Vec<Case> = results.iter().map(|(index, result)| self.case(&paths[*index], result)).collect();
+        let results = in_parallel(paths.len(), self.threads.count(), test, |_, case| say(case).is_ok());
+        let cases: Vec<Case> = results.into_iter().map(|(_, case)| case).collect();
         if let Some(file) = &self.junit {
             fossor_formats::atomic::write(file, |out| junit::write(out, &cases))?;
         }
-
         let passed = cases.iter().filter(|case| case.fault.is_none()).count();
         let skipped =
             Some(paths.len() - cases.len()).filter(|&count| count > 0).map(|count| format!(", {count} skipped"));
         say(format_args!("{passed} passed, {} failed{}", cases.len() - passed, skipped.unwrap_or_default()))?;
-        match results.into_iter().find_map(|(_, result)| result.err()) {
-            Some(error) => Err(error.into()),
-            None => Ok(Status::of(passed == paths.len())),
-        }
-    }
-
-    fn case(&self, path: &Path, result: &Result<Report>) -> Case {
-        let fault = match result {
-            Err(error) => Some(Fault::Error(error.to_string())),
-            Ok(report) if report.outcome == Outcome::Interrupted => Some(Fault::Failure(report.reason.clone())),
-            Ok(report) if !report.passed() => {
-                Some(Fault::Failure(failures(report, &self.changes.command(path, report.seed))))
+        for case in cases {
+            if let Some(Fault::Error(error)) = case.fault {
+                bail!(error);
             }
-            Ok(_) => None,
-        };
-        Case {
-            name: path.display().to_string(),
-            seconds: result.as_ref().map_or(0.0, |report| report.timing.wall_s),
-            fault,
         }
+        Ok(Status::of(passed == paths.len()))
     }
+}
+
+/// The `main` of a test with `harness = false`: each scene with expectations in `folder` is one test, for
+/// `cargo test` and nextest. They are your own code, so they may start programs.
+pub fn test_scenes(folder: impl AsRef<Path>, extension: Extension) -> ExitCode {
+    let (folder, arguments) = (folder.as_ref(), libtest_mimic::Arguments::from_args());
+    let paths = match find_scenes(folder, false) {
+        Ok(paths) if !paths.is_empty() => paths,
+        other => {
+            note(other.map_or_else(
+                |error| format!("error: {error}"),
+                |_| format!("error: {} has no scene with expectations", folder.display()),
+            ));
+            return ExitCode::from(2);
+        }
+    };
+    let trial =
+        Trial { changes: Changes::allowing_programs(), extension, seed: None, out: FAILURES.into(), keeps_all: false };
+    let test = |path: PathBuf| {
+        let (name, trial) =
+            (path.strip_prefix(folder).unwrap_or(&path).with_extension("").display().to_string(), trial.clone());
+        libtest_mimic::Trial::test(name.clone(), move || match trial.case(&path, &name, 1).fault {
+            None => Ok(()),
+            Some(Fault::Failure(details) | Fault::Error(details)) => Err(details.into()),
+        })
+    };
+    libtest_mimic::run(&arguments, paths.into_iter().map(test).collect()).exit_code()
 }

@@ -3,12 +3,12 @@
 mod outputs;
 mod stale;
 
-use crate::scene::Plan;
+use crate::scene::{Draft, Plan};
 use crate::{Report, Scene};
 use bevy_app::App;
 use bevy_ecs::prelude::{Children, Entity, World};
 use fossor_core::config::{Fragment, Registry};
-use fossor_core::pipeline::{Agenda, Output};
+use fossor_core::pipeline::{Agenda, Lead, Output};
 use fossor_core::prelude::*;
 use fossor_registration::Trail;
 use std::path::PathBuf;
@@ -75,8 +75,12 @@ impl Run {
         (report.name, report.seed) = (self.plan.name.clone(), self.plan.limits.seed);
         report.methods =
             self.plan.methods.iter().map(|it| (it.stage().to_owned(), it.method().name.to_owned())).collect();
+        report.methods.extend(self.plan.beside.iter().map(|(label, it)| (label.clone(), it.method().name.to_owned())));
         let children = self.world().get::<Children>(self.robot()).into_iter().flatten();
-        let chosen = children.filter_map(|&child| self.world().get::<Trail>(child)?.choice()).next();
+        let chosen = children
+            .filter(|&&child| self.world().get::<Lead>(child).is_some())
+            .filter_map(|&child| self.world().get::<Trail>(child)?.choice())
+            .next();
         report.methods.extend(chosen.map(|name| ("odometry.chosen".to_owned(), name.to_owned())));
         report.timing.wall_s = self.started.elapsed().as_secs_f64();
         report.expectations =
@@ -92,7 +96,19 @@ impl Run {
         }
         let is_last = ending.is_over();
         self.app.update();
+        self.show_to_expectations();
         !is_last
+    }
+
+    fn show_to_expectations(&mut self) {
+        self.plan
+            .expectations
+            .iter_mut()
+            .for_each(|(_, expectation)| expectation.watch(self.app.world(), self.plan.robot));
+    }
+
+    pub(crate) fn draft(&self) -> Result<Draft> {
+        Draft::of(&self.plan)
     }
 
     pub(crate) fn finish(&mut self) -> Result<Report> {
@@ -105,6 +121,7 @@ impl Run {
         }
         let recorded =
             self.plan.to_ron().and_then(|scene| fossor_playback::finish_recording(self.app.world_mut(), &scene));
+        self.show_to_expectations();
         let report = self.report();
         if let Some(folder) = &self.output {
             outputs::write(folder, self, &report)?;

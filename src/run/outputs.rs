@@ -48,6 +48,9 @@ pub(super) fn write(path: &Path, run: &Run, report: &Report) -> Result<()> {
             folder.write(name, |out| trajectory::write_tum(out, poses))?;
         }
     }
+    for (label, poses) in &paths.beside {
+        folder.write(&format!("trajectory-{label}.tum"), |out| trajectory::write_tum(out, poses))?;
+    }
     if let Some(grid) = &grid {
         folder.write("map.pgm", |out| occupancy::write_pgm(out, grid))?;
         folder.write("map.yaml", |out| occupancy::write_yaml(out, grid))?;
@@ -71,6 +74,7 @@ pub(super) fn write(path: &Path, run: &Run, report: &Report) -> Result<()> {
         start: world.resource::<Clock>().start,
         truth: paths.truth_in_map(),
         estimate: paths.estimate,
+        beside: paths.beside,
         series: series.0,
         changes: robot.get::<Findings>().map(|it| it.regions.clone()).unwrap_or_default(),
         scene,

@@ -49,7 +49,9 @@ pub(super) fn remove(folder: &Path, written: &[String]) -> Result<()> {
             let entries = folder.join(name).read_dir().into_iter().flatten().flatten();
             let files = entries.map(|entry| format!("{name}{}", entry.file_name().to_string_lossy()));
             earlier.extend(files.filter(|file| series_of(file).is_some() && file.ends_with(".label")));
-        } else if OPTIONAL.contains(&name) {
+        } else if OPTIONAL.contains(&name)
+            || name.starts_with("trajectory-") && name.ends_with(".tum") && !name.contains(['/', '\\'])
+        {
             earlier.push(name.to_owned());
         }
     }

@@ -1,6 +1,6 @@
 //! Settings that name files. They are made absolute, because the resolved scene is written to another folder.
 
-use fossor_core::config::Choice;
+use fossor_core::config::{Choice, Fragment, Registry};
 use fossor_core::{Error, Result};
 use std::path::Path;
 
@@ -16,6 +16,12 @@ pub(super) fn locate(choice: &mut Choice, folder: &Path) -> Result<()> {
         choice.set(name, &serde_json::Value::from(file.to_string_lossy()).to_string())?;
     }
     Ok(())
+}
+
+/// Looks up a method, whose paths are relative to the file in which it stands.
+pub(super) fn choose(registry: &Registry, stage: &str, written: &Fragment) -> Result<Choice> {
+    let mut choice = registry.choose(stage, written)?;
+    locate(&mut choice, folder_of(written.place().as_ref())).map(|()| choice)
 }
 
 /// The folder of the file in which something was written. The command line has the current one.

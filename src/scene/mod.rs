@@ -1,24 +1,30 @@
 //! Scenes: a source, a pipeline, timed events and expectations.
 
 mod document;
+mod draft;
+mod extending;
 mod files;
 mod heritage;
 mod overrides;
 mod pipeline;
 mod plan;
+mod programs;
+mod resolved;
 mod simulated;
 mod source;
 mod syntax;
 mod urdf;
 
 pub(crate) use document::is_preset;
+pub(crate) use draft::Draft;
 pub(crate) use plan::Plan;
 pub(crate) use simulated::body_of;
 
 use crate::builtin::SCENES;
 use crate::{FossorPlugins, Report, Run};
 use bevy_app::{App, Plugins};
-use document::{Document, VERSION};
+use document::Document;
+use extending::Merged;
 use fossor_core::config::Fragment;
 use fossor_core::{Error, Mesh, Place, Result};
 use overrides::Override;
@@ -32,8 +38,11 @@ use syntax::{SceneFile, Source};
 pub struct Scene {
     file: SceneFile,
     place: Option<Place>,
-    /// What the scene's own paths are relative to.
-    folder: PathBuf,
+    /// What the paths in its source, and the path of its pipeline, are relative to.
+    source_folder: PathBuf,
+    pipeline_folder: PathBuf,
+    texts: Vec<(String, PathBuf)>,
+    allows_programs: bool,
     /// Replaces the scene's pipeline. A path in it is relative to the current folder.
     pipeline: Option<Fragment>,
     methods: Vec<(String, Fragment)>,
@@ -42,6 +51,11 @@ pub struct Scene {
     threads: usize,
     output: Option<PathBuf>,
     recording: Option<PathBuf>,
+}
+
+/// A method's name, or the method with its settings.
+fn written(method: &str) -> Fragment {
+    if method.ends_with(')') { Fragment::new(method) } else { Fragment::named(method) }
 }
 
 impl Scene {
@@ -60,26 +74,26 @@ impl Scene {
     /// The replay of a recording, with the richest pipeline that its streams allow.
     pub fn replay(recording: impl AsRef<Path>) -> Self {
         let path = recording.as_ref();
-        let file = SceneFile {
-            _version: VERSION,
-            name: None,
-            seed: None,
-            source: Source::Recording { path: path.to_owned(), settings: None },
-            pipeline: None,
-            methods: Default::default(),
-            set: Default::default(),
-            max_time_s: None,
-            events: Vec::new(),
-            expect: Vec::new(),
-        };
-        Self::new(file, None, PathBuf::new(), &path.canonicalize().unwrap_or_else(|_| path.to_owned()))
+        let source = Some(Source::Recording { path: path.to_owned(), settings: None });
+        let (file, (source_folder, pipeline_folder, texts)) =
+            (SceneFile { source, ..SceneFile::default() }, Default::default());
+        Self::new(
+            Merged { file, source_folder, pipeline_folder, texts },
+            None,
+            &path.canonicalize().unwrap_or_else(|_| path.to_owned()),
+        )
     }
 
     fn read(document: Document, path: &Path) -> Result<Self> {
-        Ok(Self::new(document.parse()?, document.place, document.folder, path))
+        let place = document.place.clone();
+        Ok(Self::new(Merged::of(document, 0)?, place, path))
     }
 
-    fn new(mut file: SceneFile, place: Option<Place>, folder: PathBuf, path: &Path) -> Self {
+    fn new(
+        Merged { mut file, source_folder, pipeline_folder, texts }: Merged,
+        place: Option<Place>,
+        path: &Path,
+    ) -> Self {
         let stem = if path.is_dir() { path.file_name() } else { path.file_stem() };
         file.name.get_or_insert_with(|| stem.unwrap_or_default().to_string_lossy().into_owned());
         let settings = file.set.0.iter().map(Override::from_scene).collect();
@@ -87,7 +101,10 @@ impl Scene {
         Self {
             file,
             place,
-            folder,
+            source_folder,
+            pipeline_folder,
+            texts,
+            allows_programs: false,
             pipeline: None,
             methods,
             settings,
@@ -121,15 +138,35 @@ impl Scene {
 
     /// Fills a stage, or `world`, `robot` or `motion`, with a method, as `--use` does. `none` empties a stage.
     pub fn with_method(mut self, stage: &str, method: &str) -> Self {
-        let method = if method.ends_with(')') { Fragment::new(method) } else { Fragment::named(method) };
+        let method = written(method);
         match &mut self.file.source {
-            Source::Simulated { world, .. } if stage == "world" => *world = method,
-            Source::Simulated { robot, .. } if stage == "robot" => *robot = method,
-            Source::Simulated { motion, .. } if stage == "motion" => {
+            Some(Source::Simulated { world, .. }) if stage == "world" => *world = method,
+            Some(Source::Simulated { robot, .. }) if stage == "robot" => *robot = method,
+            Some(Source::Simulated { motion, .. }) if stage == "motion" => {
                 *motion = Some(method).filter(|it| it.as_string().as_deref() != Some("none"));
             }
             _ => self.methods.push((stage.to_owned(), method)),
         }
+        self
+    }
+
+    /// Runs one more odometry on the same messages, which does not steer, as `--beside` does. Its metrics and its
+    /// settings begin with its label.
+    pub fn with_odometry_beside(mut self, label: &str, method: &str) -> Self {
+        self.file.beside.0.retain(|(other, _)| other != label);
+        self.file.beside.0.push((label.to_owned(), written(method)));
+        self
+    }
+
+    /// Adds an expectation, written as in a scene, as `--expect` does.
+    pub fn expecting(mut self, expectation: &str) -> Self {
+        self.file.expect.push(Fragment::new(expectation));
+        self
+    }
+
+    /// Lets its files start the programs of `external` methods, as `--allow-programs` does.
+    pub fn allowing_programs(mut self) -> Self {
+        self.allows_programs = true;
         self
     }
 
@@ -215,6 +252,24 @@ impl Scene {
         app.finish();
         app.cleanup();
         app
+    }
+
+    pub(crate) fn is_simulated(&self) -> bool {
+        matches!(self.file.source, Some(Source::Simulated { .. }))
+    }
+
+    /// The text and the folder of its file, and of those that it extends.
+    pub(crate) fn texts(&self) -> &[(String, PathBuf)] {
+        &self.texts
+    }
+
+    /// How many seeds a test of it takes, and how many of them must pass.
+    pub(crate) fn seeds_to_pass(&self) -> Result<(u64, u64)> {
+        match self.file.over.map_or((1, 1), |it| (it.count, it.pass.unwrap_or(it.count))) {
+            (count @ 1..=1_000_000, pass) if (1..=count).contains(&pass) => Ok((count, pass)),
+            _ => Err(Error::input("`over` needs a `count` from 1 to 1000000, and a `pass` from 1 to that")
+                .at(self.place.clone())),
+        }
     }
 
     pub(crate) fn output(&self) -> Option<&Path> {

@@ -23,10 +23,10 @@ impl Override {
         self.path.split_once('.').unwrap_or((&self.path, ""))
     }
 
-    /// Changes the method of the stage that it names.
-    pub fn apply_to_stage(&self, methods: &mut [Choice]) -> Result<()> {
+    /// Changes the method that it names, which the run may lack.
+    pub fn apply_to(&self, method: Option<&mut Choice>) -> Result<()> {
         let (stage, path) = self.split();
-        let applied = match methods.iter_mut().find(|method| method.stage() == stage) {
+        let applied = match method {
             Some(method) => method
                 .set(path, &self.value)
                 .and_then(|()| files::locate(method, files::folder_of(self.place.as_ref()))),

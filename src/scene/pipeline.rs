@@ -40,11 +40,7 @@ impl Pipeline {
             optional.retain(|other| other != stage);
             optional.extend(alternatives.iter().any(is_none).then_some(*stage));
             let named = alternatives.iter().filter(|method| !is_none(method));
-            let choose = |method: &Fragment| {
-                let mut choice = registry.choose(stage, method)?;
-                files::locate(&mut choice, files::folder_of(method.place().as_ref())).map(|()| choice)
-            };
-            *choices = named.map(choose).collect::<Result<_>>()?;
+            *choices = named.map(|method| files::choose(registry, stage, method)).collect::<Result<_>>()?;
         }
         Ok(Self { stages, optional })
     }

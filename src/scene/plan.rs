@@ -1,17 +1,18 @@
 //! A scene with every name looked up and every setting resolved, set up in an `App`.
 
-use super::Scene;
-use super::document::VERSION;
 use super::heritage::{self, Heritage};
 use super::overrides::Override;
 use super::pipeline::{self, FOR_REPLAYS, Pipeline};
+use super::resolved::Resolved;
 use super::source::Source;
+use super::{Scene, files, programs};
 use bevy_ecs::prelude::{ChildOf, Entity, With, World};
-use fossor_core::config::{Choice, Fragment, Registry, patch, to_ron, unknown_name};
-use fossor_core::pipeline::{Agenda, Chosen, Lead, check_order};
+use fossor_core::config::{Choice, Fragment, Registry, patch, unknown_name};
+use fossor_core::pipeline::{Agenda, Beside, Chosen, Lead, check_order};
 use fossor_core::prelude::*;
 use fossor_core::sensing::MainSensor;
 use fossor_evaluation::Expectation;
+use fossor_registration::odometry::Odometry;
 use fossor_truth::TruePath;
 use std::path::Path;
 
@@ -34,6 +35,8 @@ pub(crate) struct Plan {
     /// The built-in pipeline that was chosen because the scene names none.
     pub default_pipeline: Option<&'static str>,
     pub methods: Vec<Choice>,
+    /// The estimators that do not steer, by their labels.
+    pub beside: Vec<(String, Choice)>,
     pub expectations: Vec<(Choice, Box<dyn Expectation>)>,
     pub robot: Entity,
     source: Source,
@@ -43,7 +46,9 @@ pub(crate) struct Plan {
 
 /// Resolves the limits and the source. Returns the settings that belong to neither.
 fn resolve_source<'a>(scene: &'a Scene, registry: &Registry) -> Result<(Limits, Source, Vec<&'a Override>)> {
-    let mut source = Source::resolve(&scene.file.source, &scene.folder, registry)?;
+    let written =
+        scene.file.source.as_ref().ok_or_else(|| Error::input("it needs a `source`").at(scene.place.clone()))?;
+    let mut source = Source::resolve(written, &scene.source_folder, registry)?;
     let default_time = matches!(source, Source::Simulated(_)).then_some(SIMULATED_MAX_TIME_S);
     let mut limits = Limits { seed: scene.file.seed.unwrap_or(1), max_time_s: scene.file.max_time_s.or(default_time) };
     limits.check().map_err(|error| error.at(scene.place.clone()))?;
@@ -55,7 +60,9 @@ fn resolve_source<'a>(scene: &'a Scene, registry: &Registry) -> Result<(Limits, 
             patch(&limits, &setting.path, &setting.value).map(|patched| limits = patched)
         } else if source.parts().contains(&part) {
             source.set(setting)
-        } else if registry.pipeline_stages().any(|stage| stage == part) {
+        } else if registry.pipeline_stages().any(|stage| stage == part)
+            || scene.file.beside.0.iter().any(|(label, _)| label == part)
+        {
             for_stages.push(setting);
             Ok(())
         } else {
@@ -79,7 +86,7 @@ fn pipelines(scene: &Scene, source: &Source, registry: &Registry) -> Result<Vec<
     let resolve = |field: &Fragment, folder| Pipeline::resolve(field, folder, &scene.methods, registry);
     let defaults: &[_] = match (&scene.pipeline, &scene.file.pipeline, source) {
         (Some(field), ..) => return Ok(vec![(None, resolve(field, Path::new(""))?)]),
-        (_, Some(field), _) => return Ok(vec![(None, resolve(field, &scene.folder)?)]),
+        (_, Some(field), _) => return Ok(vec![(None, resolve(field, &scene.pipeline_folder)?)]),
         _ if source.is_driven() => &["explore", "fly"],
         _ => &FOR_REPLAYS,
     };
@@ -105,6 +112,38 @@ fn first_that_fits(
     attempts.reduce(|first, next| first.or_else(|error| next.or(Err(error)))).unwrap_or(Ok((None, Vec::new())))
 }
 
+/// The estimators that run beside the one that steers.
+fn estimators_beside(
+    scene: &Scene,
+    source: &Source,
+    methods: &[Choice],
+    available: &[Capability],
+    registry: &Registry,
+) -> Result<Vec<(String, Choice)>> {
+    let choose = |(label, written): &(String, Fragment)| {
+        let choice = files::choose(registry, <dyn Odometry>::NAME, written)?;
+        let is_plain =
+            (1..=60).contains(&label.len()) && label.chars().all(|it| it.is_ascii_alphanumeric() || "-_".contains(it));
+        let is_taken = registry.pipeline_stages().any(|it| it == label)
+            || [source.parts(), vec!["seed", "max_time_s"]].concat().contains(&label.as_str());
+        // Given poses would be there for every estimator to see.
+        let lacks =
+            choice.method().needs.iter().find(|&need| !available.contains(need) || *need == Capability::GIVEN_POSES);
+        let cause = match lacks {
+            _ if !is_plain || is_taken => format!(
+                "it cannot be labelled {label:?}: a label has letters, digits, `-` and `_`, and names nothing else"
+            ),
+            _ if methods.iter().all(|it| it.stage() != choice.stage()) => {
+                "there is no odometry to run beside".to_owned()
+            }
+            Some(need) => format!("it needs {need}, which it cannot have beside another"),
+            None => return Ok((label.clone(), choice)),
+        };
+        Err(choice.blame(Error::input(cause)))
+    };
+    scene.file.beside.0.iter().map(choose).collect()
+}
+
 fn mark_main_sensor(world: &mut World) {
     if world.query_filtered::<(), With<MainSensor>>().iter(world).next().is_none() {
         let best = world
@@ -125,7 +164,7 @@ impl Plan {
         let events =
             scene.file.events.iter().map(|at| Ok((at.seconds, registry.choose(<dyn SceneEvent>::NAME, &at.event)?)));
         let events: Vec<(f64, Choice)> = events.collect::<Result<_>>()?;
-        let expected = scene.file.expect.iter().map(|it| registry.choose(<dyn Expectation>::NAME, it));
+        let expected = scene.file.expect.iter().map(|it| files::choose(&registry, <dyn Expectation>::NAME, it));
         let expected: Vec<Choice> = expected.collect::<Result<_>>()?;
 
         let journal = world.resource::<Journal>().clone();
@@ -144,17 +183,30 @@ impl Plan {
             }
         }
         let body = world.get::<Robot>(robot).and_then(|robot| robot.body);
-        let setup = Setup::new(Random::new(limits.seed), journal, body);
-
-        let (default_pipeline, mut methods) = first_that_fits(&pipelines, &capabilities(world, robot, &source))?;
-        stage_settings.into_iter().try_for_each(|setting| setting.apply_to_stage(&mut methods))?;
+        let mut setup = Setup::new(Random::new(limits.seed), journal, body);
+        setup.ending = world.resource::<Ending>().clone();
+        let available = capabilities(world, robot, &source);
+        let (default_pipeline, mut methods) = first_that_fits(&pipelines, &available)?;
+        let mut beside = estimators_beside(scene, &source, &methods, &available, &registry)?;
+        for setting in stage_settings {
+            let labelled = beside.iter_mut().find(|(label, _)| label == setting.split().0).map(|(_, method)| method);
+            setting
+                .apply_to(labelled.or_else(|| methods.iter_mut().find(|method| method.stage() == setting.split().0)))?;
+        }
         if methods.iter().any(|choice| choice.method().needs.contains(&Capability::GIVEN_POSES)) {
             fossor_truth::give_poses(world, robot);
         }
         mark_main_sensor(world);
-        for method in &methods {
-            let mut entity = world.spawn((Lead, Chosen(method.method().clone()), ChildOf(robot)));
-            method.insert(&setup.named(method.stage()), &mut entity)?;
+        let leading = methods.iter_mut().map(|method| (None, method));
+        for (label, method) in leading.chain(beside.iter_mut().map(|(label, method)| (Some(label.as_str()), method))) {
+            let (mut own, mut entity) =
+                (setup.named(method.stage()), world.spawn((Chosen(method.method().clone()), ChildOf(robot))));
+            own.may_start_programs = programs::settle(scene, label.unwrap_or(method.stage()), method)?;
+            match label {
+                Some(label) => entity.insert(Beside(label.to_owned())),
+                None => entity.insert(Lead),
+            };
+            method.insert(&own, &mut entity)?;
         }
         check_order(world)?;
 
@@ -163,8 +215,18 @@ impl Plan {
             .map(|choice| choice.build(&setup).map(|built| (choice, built)))
             .collect::<Result<_>>()?;
         let name = scene.name().to_owned();
-        let mut plan =
-            Self { name, limits, default_pipeline, methods, expectations, robot, source, events: Vec::new(), setup };
+        let mut plan = Self {
+            name,
+            limits,
+            default_pipeline,
+            methods,
+            beside,
+            expectations,
+            robot,
+            source,
+            events: Vec::new(),
+            setup,
+        };
         // What an event did to the simulator or to the robot's driving is in the recording already.
         recorded_events.into_iter().for_each(|(seconds, event)| _ = plan.add_event(world, seconds, event));
         events.into_iter().try_for_each(|(seconds, event)| plan.add_event(world, seconds, event))?;
@@ -186,22 +248,22 @@ impl Plan {
         Ok(())
     }
 
+    /// The scene as it stands.
+    pub(super) fn resolved(&self) -> Result<Resolved> {
+        let text = |choice: &Choice| choice.to_fragment().map(|it| it.text().to_owned());
+        Ok(Resolved {
+            name: self.name.clone(),
+            limits: self.limits.clone(),
+            source: self.source.clone(),
+            pipeline: pipeline::to_ron(&self.methods)?,
+            beside: self.beside.iter().map(|(label, it)| Ok((label.clone(), text(it)?))).collect::<Result<_>>()?,
+            events: self.events.iter().map(|(seconds, it)| Ok((*seconds, text(it)?))).collect::<Result<_>>()?,
+            expectations: self.expectations.iter().map(|(it, _)| text(it)).collect::<Result<_>>()?,
+        })
+    }
+
     /// A scene that repeats the run, whatever later releases take for defaults.
     pub fn to_ron(&self) -> Result<String> {
-        let event = |(seconds, event): &(f64, Choice)| {
-            Ok(format!("        At(seconds: {seconds:?}, event: {}),\n", event.to_fragment()?.text()))
-        };
-        let expectation = |(choice, _): &(Choice, _)| Ok(format!("        {},\n", choice.to_fragment()?.text()));
-        let fields = [
-            ("version", VERSION.to_string()),
-            ("name", to_ron(&self.name, 0)?),
-            ("seed", self.limits.seed.to_string()),
-            ("max_time_s", to_ron(&self.limits.max_time_s, 0)?),
-            ("source", self.source.to_ron()?),
-            ("pipeline", pipeline::to_ron(&self.methods)?),
-            ("events", format!("[\n{}    ]", self.events.iter().map(event).collect::<Result<String>>()?)),
-            ("expect", format!("[\n{}    ]", self.expectations.iter().map(expectation).collect::<Result<String>>()?)),
-        ];
-        Ok(format!("Scene(\n{})\n", fields.map(|(name, value)| format!("    {name}: {value},\n")).concat()))
+        self.resolved()?.to_ron()
     }
 }

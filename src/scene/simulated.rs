@@ -17,13 +17,15 @@ use fossor_simulation::sensors::SensorModel;
 use fossor_simulation::sites::{Site, SiteBuilder};
 use std::path::Path;
 
+#[derive(Clone)]
 pub(super) struct Simulated {
-    world: Choice,
+    pub world: Choice,
     body: Choice,
     motion: Option<Choice>,
     sensors: Vec<SensorPlan>,
 }
 
+#[derive(Clone)]
 struct SensorPlan {
     name: String,
     mount: Mount,

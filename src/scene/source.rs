@@ -10,6 +10,7 @@ use fossor_playback::{PlaybackSettings, Recording};
 use fossor_simulation::sites::Site;
 use std::path::{Path, PathBuf};
 
+#[derive(Clone)]
 pub(super) enum Source {
     Simulated(Box<Simulated>),
     Recording { path: PathBuf, settings: Box<PlaybackSettings> },
@@ -45,6 +46,15 @@ impl Source {
                 patch(&**settings, setting.split().1, &setting.value).map(|patched| **settings = patched)
             }
         }
+    }
+
+    /// The settings of its world, if it is simulated.
+    pub fn world_settings(&self) -> Option<serde_json::Value> {
+        if let Self::Simulated(simulated) = self { simulated.world.settings().ok() } else { None }
+    }
+
+    pub fn set_world(&mut self, name: &str, value: &str) -> Result<()> {
+        if let Self::Simulated(simulated) = self { simulated.world.set(name, value) } else { Ok(()) }
     }
 
     /// The simulated site.

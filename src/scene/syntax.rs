@@ -6,17 +6,20 @@ use serde::de::{Error, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use std::path::PathBuf;
 
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 #[serde(rename = "Scene", deny_unknown_fields)]
 pub(super) struct SceneFile {
     #[serde(rename = "version")]
     pub _version: u32,
+    pub extends: Option<String>,
     pub name: Option<String>,
     pub seed: Option<u64>,
-    pub source: Source,
+    pub source: Option<Source>,
     pub pipeline: Option<Fragment>,
     #[serde(default, rename = "use")]
     pub methods: Entries,
+    #[serde(default)]
+    pub beside: Entries,
     #[serde(default)]
     pub set: Entries,
     pub max_time_s: Option<f64>,
@@ -24,6 +27,15 @@ pub(super) struct SceneFile {
     pub events: Vec<At>,
     #[serde(default)]
     pub expect: Vec<Fragment>,
+    pub over: Option<Seeds>,
+}
+
+/// A test passes if `pass` of `count` seeds do.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Seeds {
+    pub count: u64,
+    pub pass: Option<u64>,
 }
 
 #[derive(Clone, Deserialize)]

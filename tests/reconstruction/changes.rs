@@ -124,6 +124,8 @@ fn two_scans_in_different_frames_show_what_came_and_went_but_not_what_was_left_o
             .metric_distance(&Point::new(4.0, 3.0, 0.0))
             < 0.01
     );
+    old.write_ply(&mut std::fs::File::create("/tmp/s/old.ply").unwrap()).unwrap(); // DBG
+    fossor::formats::ply::write_cloud(&mut std::fs::File::create("/tmp/s/d.ply").unwrap(), &findings.distances).unwrap(); // DBG
     assert_eq!(findings.regions.len(), 2, "{:?}", findings.regions);
     for (kind, centre, volume_m3, sign) in
         [(Kind::Removed, [-1.2, 0.0, 0.4], 0.56, -1.0), (Kind::Added, [1.2, 0.3, 0.55], 0.503, 1.0)]

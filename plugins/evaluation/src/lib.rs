@@ -24,6 +24,7 @@ pub mod relations;
 mod report;
 pub mod segments;
 mod series;
+pub mod study;
 pub mod survey;
 mod tags;
 pub mod trajectory;

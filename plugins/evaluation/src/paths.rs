@@ -19,6 +19,8 @@ pub struct Paths {
     pub estimate: Vec<StampedPose>,
     /// The truth, at those frames for which there is any.
     pub truth: Vec<StampedPose>,
+    /// The poses of the estimators that ran beside it, by their labels.
+    pub beside: Vec<(String, Vec<StampedPose>)>,
     pairs: Vec<Pair>,
 }
 
@@ -42,7 +44,7 @@ impl Paths {
             Some((StampedPose::new(it.stamp, pose), [it.pose, pose]))
         };
         let (truth, pairs) = estimate.iter().filter_map(with_truth).unzip();
-        Self { estimate, truth, pairs }
+        Self { estimate, truth, beside: Vec::new(), pairs }
     }
 
     /// Lays the world on the map where both paths start.
@@ -56,9 +58,13 @@ impl Paths {
         self.truth.iter().map(|it| StampedPose::new(it.stamp, map_from_world * it.pose)).collect()
     }
 
-    pub(crate) fn measure(&self, metrics: &Metrics) {
+    /// Sets its metrics, with a prefix to their names.
+    pub(crate) fn measure(&self, metrics: &Metrics, prefix: &str) {
         if let [first, .., last] = self.estimate[..] {
-            metrics.set("start_to_end_m", (last.pose.translation.vector - first.pose.translation.vector).norm());
+            metrics.set(
+                &format!("{prefix}start_to_end_m"),
+                (last.pose.translation.vector - first.pose.translation.vector).norm(),
+            );
         }
         let Some(errors) = Errors::of(&self.pairs, RPE_FRAMES).filter(|errors| errors.pairs >= 2) else { return };
         let reach = |side: usize| {
@@ -76,7 +82,7 @@ impl Paths {
             ("extent_error", extent_error),
         ];
         for (name, value) in figures {
-            value.inspect(|&value| metrics.set(name, value));
+            value.inspect(|&value| metrics.set(&format!("{prefix}{name}"), value));
         }
     }
 }

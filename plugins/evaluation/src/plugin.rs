@@ -8,7 +8,7 @@ use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use bevy_ecs::query::QueryData;
 use fossor_core::geometry::position;
-use fossor_core::pipeline::Lead;
+use fossor_core::pipeline::{Beside, Lead};
 use fossor_core::prelude::*;
 use fossor_mapping::Keyframes;
 use fossor_navigation::Terrain;
@@ -130,7 +130,7 @@ fn sample(
 
 fn conclude(
     mut subjects: Query<Subject>,
-    trails: Trails,
+    (trails, others): (Trails, Query<(&Trail, &Beside, &ChildOf)>),
     mut commands: Commands,
     (clock, site, metrics): (Res<Clock>, Option<Res<TrueSite>>, Res<Metrics>),
 ) {
@@ -158,8 +158,15 @@ fn conclude(
         for (name, value) in figures {
             value.inspect(|&value| metrics.set(name, value));
         }
-        let paths = Paths::new(subject.keyframes.corrected(odometry), subject.truth);
-        paths.measure(&metrics);
+        let mut paths = Paths::new(subject.keyframes.corrected(odometry), subject.truth);
+        paths.measure(&metrics, "");
+        let own = others.iter().filter(|(.., of)| of.parent() == subject.entity);
+        paths.beside = own.map(|(trail, Beside(label), _)| (label.clone(), trail.poses().to_vec())).collect();
+        // The others get no loops closed, so they are to be compared with the bare odometry.
+        let bare = (!paths.beside.is_empty()).then(|| ("odometry".to_owned(), odometry.to_vec()));
+        for (label, poses) in paths.beside.iter().cloned().chain(bare) {
+            Paths::new(poses, subject.truth).measure(&metrics, &format!("{label}."));
+        }
         commands.entity(subject.entity).insert(paths);
     }
 }

@@ -43,9 +43,11 @@ impl Plugin for ExplorationPlugin {
 struct Looks {
     revision: u64,
     empty_in_a_row: u32,
+    scan: Option<PosedScan>,
 }
 
 fn explore(
+    mut scans: MessageReader<PosedScan>,
     mut explorers: Query<(&mut Instance<dyn Exploration>, &mut Looks, &ChildOf)>,
     mut robots: Query<(
         &mut Mission,
@@ -59,7 +61,9 @@ fn explore(
     volumes: Query<(&Instance<Volume>, &ChildOf)>,
     (clock, journal, timings): (Res<Clock>, Res<Journal>, Res<Timings>),
 ) {
+    let scans: Vec<&PosedScan> = scans.read().collect();
     for (mut explorer, mut looks, of) in &mut explorers {
+        scans.iter().rfind(|scan| scan.robot == of.parent()).inspect(|&&scan| looks.scan = Some(scan.clone()));
         let _watch = timings.measure(<dyn Exploration>::NAME);
         let Ok((mut mission, mut navigation, robot, keyframes, place, terrain, atlas)) = robots.get_mut(of.parent())
         else {
@@ -79,12 +83,13 @@ fn explore(
         );
         let goal = explorer.choose(&Outlook {
             home: keyframes.home(robot, &clock),
+            scan: looks.scan.as_ref(),
             atlas,
             volume,
             endurance: mission.endurance,
             ..plain
         });
-        *looks = Looks { revision, empty_in_a_row: goal.map_or(looks.empty_in_a_row + 1, |_| 0) };
+        (looks.revision, looks.empty_in_a_row) = (revision, goal.map_or(looks.empty_in_a_row + 1, |_| 0));
         match goal {
             Some(goal) => navigation.go_to(goal),
             None if looks.empty_in_a_row < EMPTY_LOOKS => navigation.stop(),

@@ -19,6 +19,8 @@ pub struct Outlook<'a> {
     pub progress: Progress,
     /// Where the mission is to end.
     pub home: Point,
+    /// The latest scan.
+    pub scan: Option<&'a PosedScan>,
     /// The pose graph.
     pub atlas: Option<&'a Atlas>,
     /// Space so far, if the pipeline has a `volume` stage.
@@ -36,6 +38,7 @@ impl<'a> Outlook<'a> {
             map_from_base,
             progress,
             home: Point::zeros(),
+            scan: None,
             atlas: None,
             volume: None,
             endurance: None,

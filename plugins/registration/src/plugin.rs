@@ -5,7 +5,7 @@ use crate::pairwise;
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use fossor_core::objects::MovingPoints;
-use fossor_core::pipeline::Lead;
+use fossor_core::pipeline::{Beside, Lead};
 use fossor_core::prelude::*;
 use fossor_core::sensing::MainSensor;
 use std::sync::Arc;
@@ -80,14 +80,15 @@ impl Trail {
 fn estimate(
     (mut measurements, mut moving): (MessageReader<Measurement>, MessageReader<MovingPoints>),
     sensors: Query<(&Sensor, &ChildOf, Has<MainSensor>)>,
-    mut instances: Query<(&mut Instance<dyn Odometry>, &mut Trail, &ChildOf, Has<Lead>)>,
+    mut instances: Query<(&mut Instance<dyn Odometry>, &mut Trail, &ChildOf, Option<&Beside>)>,
     mut robots: Query<(&Robot, &mut Localization)>,
     mut posed_scans: MessageWriter<PosedScan>,
     (clock, journal, timings): (Res<Clock>, Res<Journal>, Res<Timings>),
 ) {
     let (measurements, moving): (Vec<_>, Vec<_>) = (measurements.read().collect(), moving.read().collect());
-    for (mut method, mut trail, &ChildOf(robot), leads) in &mut instances {
-        let _watch = timings.measure(<dyn Odometry>::NAME);
+    for (mut method, mut trail, &ChildOf(robot), beside) in &mut instances {
+        let (leads, journal) = (beside.is_none(), if beside.is_none() { journal.clone() } else { Journal::default() });
+        let _watch = timings.measure(beside.map_or(<dyn Odometry>::NAME, |Beside(label)| label));
         let Ok((Robot { start, .. }, mut localization)) = robots.get_mut(robot) else { continue };
         let start = StampedPose::new(clock.start, *start);
         let own = measurements.iter().filter_map(|&measurement| {
@@ -145,7 +146,15 @@ fn estimate(
     }
 }
 
-fn report(trails: Query<&Trail, With<Lead>>, journal: Res<Journal>, metrics: Res<Metrics>) {
+fn report(
+    trails: Query<&Trail, With<Lead>>,
+    others: Query<(&Trail, &Beside)>,
+    journal: Res<Journal>,
+    metrics: Res<Metrics>,
+) {
+    for (trail, Beside(label)) in &others {
+        metrics.set(&format!("{label}.lost_frames"), trail.lost as f64);
+    }
     for Trail { poses, weak, lost, .. } in &trails {
         let frames = poses.len();
         for (name, count) in [("frames", frames), ("weak_frames", *weak), ("lost_frames", *lost)] {

@@ -86,6 +86,11 @@ impl Choice {
         error.within(format_args!("{} `{}`", self.stage, self.method.name)).at(self.place.clone())
     }
 
+    /// Where it was written, if in a file.
+    pub fn place(&self) -> Option<Place> {
+        self.place.clone()
+    }
+
     /// The stage that it fills.
     pub fn stage(&self) -> &'static str {
         self.stage

@@ -1,6 +1,6 @@
 //! What a method declares about itself, and what it is given when it is built.
 
-use crate::pipeline::Journal;
+use crate::pipeline::{Ending, Journal};
 use crate::{Body, Error, Random, Result};
 use std::fmt;
 
@@ -95,13 +95,17 @@ pub struct Setup {
     pub random: Random,
     /// Where its warnings go.
     pub journal: Journal,
+    /// Lets it end the run, as when it can no longer work.
+    pub ending: Ending,
+    /// Whether the user has let it start other programs.
+    pub may_start_programs: bool,
     body: Option<Body>,
 }
 
 impl Setup {
     /// The setup of a run.
     pub fn new(random: Random, journal: Journal, body: Option<Body>) -> Self {
-        Self { random, journal, body }
+        Self { random, journal, ending: Ending::default(), may_start_programs: false, body }
     }
 
     /// The same setup with the random stream called `name`.

@@ -5,7 +5,7 @@ use crate::Error;
 use bevy_ecs::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::fmt;
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 /// The typed reason for which a run ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -43,11 +43,11 @@ impl fmt::Display for Outcome {
     }
 }
 
-/// Any system can end the run through this. The first reason given stands.
-#[derive(Resource, Debug, Default)]
+/// Any system can end the run through this. The first reason given stands. Clones end the same run.
+#[derive(Resource, Clone, Debug, Default)]
 pub struct Ending {
-    outcome: OnceLock<(Outcome, String)>,
-    failure: Mutex<Option<Error>>,
+    outcome: Arc<OnceLock<(Outcome, String)>>,
+    failure: Arc<Mutex<Option<Error>>>,
 }
 
 impl Ending {

@@ -16,6 +16,10 @@ pub struct Chosen(pub Method);
 #[derive(Component, Clone, Copy, Debug, Default)]
 pub struct Lead;
 
+/// The label of an instance that runs beside the [`Lead`], and is only judged.
+#[derive(Component, Clone, Debug)]
+pub struct Beside(pub String);
+
 impl<S: Stage + ?Sized> Deref for Instance<S> {
     type Target = S;
     fn deref(&self) -> &S {

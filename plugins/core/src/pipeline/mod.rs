@@ -10,7 +10,7 @@ mod tallies;
 
 pub use ending::{Ending, Outcome};
 pub use events::{Agenda, SceneEvent};
-pub use instance::{Chosen, Instance, Lead};
+pub use instance::{Beside, Chosen, Instance, Lead};
 pub use journal::{Entry, EntryKind, Journal};
 pub use output::Output;
 pub use schedule::{CorePlugin, Finish, Step, Tick, check_order};

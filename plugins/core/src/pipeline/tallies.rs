@@ -39,7 +39,7 @@ pub struct Timings(Metrics);
 
 impl Timings {
     /// Charges `stage` with the time until the returned value is dropped.
-    pub fn measure(&self, stage: &'static str) -> Stopwatch<'_> {
+    pub fn measure<'a>(&'a self, stage: &'a str) -> Stopwatch<'a> {
         Stopwatch { timings: self, stage, started: Instant::now() }
     }
 
@@ -53,7 +53,7 @@ impl Timings {
 #[must_use = "it measures until it is dropped"]
 pub struct Stopwatch<'a> {
     timings: &'a Timings,
-    stage: &'static str,
+    stage: &'a str,
     started: Instant,
 }
 

@@ -28,6 +28,7 @@ pub(super) fn json(page: &Page) -> io::Result<String> {
         "seconds": round(page.sensor_s),
         "images": plan_view::images(page)?,
         "estimate": path(&page.estimate, page.start),
+        "beside": page.beside.iter().map(|(label, poses)| json!([label, path(poses, page.start)])).collect::<Value>(),
         "truth": path(&page.truth, page.start),
         "changes": page.changes.iter().map(outline).collect::<Value>(),
         "curves": curves.into_iter().flatten().collect::<Vec<_>>(),

@@ -41,6 +41,8 @@ class MapView {
     });
     this.paths = [
       { name: "True path", rows: data.truth, color: "#54d684", width: 3.5, shown: true },
+      ...data.beside.map(([name, rows], index) =>
+        ({ name, rows, color: ["#48d6f0", "#ee70ee", "#ffd94a", "#eb5757"][index % 4], width: 1.2, shown: true })),
       { name: "Estimate", rows: data.estimate, color: "#ff9f43", width: 1.8, shown: true },
     ].filter((path) => path.rows.length > 0);
 

@@ -4,7 +4,7 @@ use super::Page;
 use fossor_core::pipeline::{EntryKind, Outcome};
 
 /// `text` as it must be written to stay text.
-pub(super) fn escape(text: &str) -> String {
+pub(crate) fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
@@ -58,7 +58,7 @@ fn stage_times(page: &Page) -> String {
     table("Stage times", stages.chain((page.wall_s > 0.0).then(|| row("whole run", speed, page.wall_s))))
 }
 
-fn table(title: &str, rows: impl Iterator<Item = String>) -> String {
+pub(crate) fn table(title: &str, rows: impl Iterator<Item = String>) -> String {
     match rows.collect::<Vec<_>>().join("\n") {
         rows if rows.is_empty() => rows,
         rows => format!("<section><h2>{title}</h2><div class=\"rows\"><table>\n{rows}\n</table></div></section>\n"),
@@ -70,7 +70,7 @@ fn badge(tone: &str, text: &str) -> String {
 }
 
 /// Counts in full, and other numbers to at least four digits.
-fn figure(value: f64) -> String {
+pub(crate) fn figure(value: f64) -> String {
     let decimals = if value.fract() == 0.0 { 0.0 } else { (3.0 - value.abs().log10().floor()).clamp(0.0, 9.0) };
     format!("{value:.*}", decimals as usize)
 }

@@ -1,7 +1,7 @@
 //! `report.html`: one page that needs no network, with a map, plots and tables.
 
 mod data;
-mod markup;
+pub(crate) mod markup;
 mod plan_view;
 
 use crate::{Sample, Verdict};
@@ -39,6 +39,8 @@ pub struct Page {
     pub start: Stamp,
     /// The estimated path.
     pub estimate: Vec<StampedPose>,
+    /// Those of the estimators that ran beside it, by their labels.
+    pub beside: Vec<(String, Vec<StampedPose>)>,
     /// The true path, in the same frame.
     pub truth: Vec<StampedPose>,
     /// Progress, once a second.
@@ -105,7 +107,7 @@ mod tests {
             reason: text(),
             metrics: [(text(), 1.0)].into(),
             journal: journal.entries_from(0),
-            expectations: vec![Verdict { wanted: text(), got: text(), passed: false }],
+            expectations: vec![Verdict::new(text(), text(), false)],
             stages_s: [(text(), 1.0)].into(),
             scene: text(),
             ..Page::default()

@@ -1,38 +1,13 @@
-//! What a scene expects of its run.
+//! Expectations of how a run ends.
 
+use super::{Expectation, Verdict, add};
 use crate::Report;
 use bevy_app::App;
 use fossor_core::prelude::*;
 use serde::{Deserialize, Serialize};
 
-/// An expectation, and how the run met it.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Verdict {
-    /// What the scene asked for.
-    pub wanted: String,
-    /// What the run gave.
-    pub got: String,
-    /// Whether that will do.
-    pub passed: bool,
-}
-
-impl Verdict {
-    /// A verdict.
-    pub fn new(wanted: impl Into<String>, got: impl Into<String>, passed: bool) -> Self {
-        Self { wanted: wanted.into(), got: got.into(), passed }
-    }
-}
-
-/// A kind of expectation that scenes can name.
-pub trait Expectation: Send + Sync + 'static {
-    /// Judges a run by its report, which has no verdicts yet.
-    fn judge(&self, report: &Report) -> Verdict;
-}
-
-impl Stage for dyn Expectation {
-    const NAME: &'static str = "expectation";
-}
+/// The metrics that are high in any run that is cut short.
+const OF_THE_END: [&str; 5] = ["home_error_m", "goal_error_m", "start_to_end_m", "battery_left", "changes_missed"];
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Ends(Outcome);
@@ -65,18 +40,23 @@ impl<const UPPER: bool> Expectation for Bound<UPPER> {
         let wanted = format!("{metric} {} {bound}", if UPPER { "<=" } else { ">=" });
         match report.metric(metric) {
             Ok(value) => {
-                Verdict::new(wanted, format!("{}", value as f32), if UPPER { value <= *bound } else { value >= *bound })
+                let verdict = Verdict::new(
+                    wanted,
+                    format!("{}", value as f32),
+                    if UPPER { value <= *bound } else { value >= *bound },
+                );
+                if UPPER && !OF_THE_END.contains(&metric.as_str()) {
+                    verdict.by(report.timing.sensor_s)
+                } else {
+                    verdict
+                }
             }
             Err(missing) => Verdict::new(wanted, missing.to_string(), false),
         }
     }
 }
 
-pub(crate) fn register(app: &mut App) {
-    fn add<T: Settings + Expectation>(app: &mut App, name: &'static str, about: &'static str) {
-        app.register_method::<dyn Expectation, T>(Method::new(name, about), |it, _| Ok(Box::new(it)));
-    }
-    app.register_kind::<dyn Expectation>();
+pub(super) fn register(app: &mut App) {
     add::<Ends>(app, "outcome", "The run ends this way, as in `Outcome(Home)`.");
     add::<Bound<false>>(app, "at-least", "A metric reaches a value, as in `AtLeast(\"coverage\", 0.95)`.");
     add::<Bound<true>>(app, "at-most", "A metric stays within a value, as in `AtMost(\"ate_m\", 0.15)`.");

@@ -1,0 +1,138 @@
+//! What can be true of a run at one instant.
+
+use crate::Series;
+use bevy_ecs::prelude::{Entity, World};
+use fossor_core::Localization;
+use fossor_core::pipeline::Entry;
+use fossor_core::prelude::*;
+use fossor_truth::TruePath;
+use nalgebra::Vector3;
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) enum Condition {
+    AtLeast(String, f64),
+    AtMost(String, f64),
+    /// The robot is in the box between two corners.
+    Inside([f64; 3], [f64; 3]),
+    /// It is within so many metres of a spot.
+    Near([f64; 3], f64),
+    /// An event or a warning of this tick holds the text.
+    Event(String),
+    Not(Box<Condition>),
+    All(Vec<Condition>),
+    Any(Vec<Condition>),
+}
+
+impl Default for Condition {
+    fn default() -> Self {
+        Self::All(Vec::new())
+    }
+}
+
+/// A run after one tick.
+pub(super) struct Instant<'a> {
+    pub world: &'a World,
+    pub robot: Entity,
+    /// What the tick has added to the journal.
+    pub entries: &'a [Entry],
+}
+
+impl Instant<'_> {
+    fn true_path(&self) -> &[StampedPose] {
+        self.world.get::<TruePath>(self.robot).map_or(&[], |path| &path.0)
+    }
+
+    /// Where the robot truly is, or in a run without truth, where it believes to be.
+    fn position(&self) -> Option<Vector3<f64>> {
+        let pose = match self.world.get::<TruePath>(self.robot) {
+            Some(path) => path.0.last()?.pose,
+            None => self.world.get::<Localization>(self.robot)?.map_from_base(),
+        };
+        Some(pose.translation.vector)
+    }
+
+    fn value(&self, name: &str) -> Option<f64> {
+        let sample = self.world.get::<Series>(self.robot).and_then(|series| series.0.last());
+        match (name, self.true_path()) {
+            ("time_s", _) => Some(self.world.resource::<Clock>().elapsed_s()),
+            ("speed_m_s", [.., before, after]) => Some(
+                before.pose.inv_mul(&after.pose).translation.vector.norm() / after.stamp.seconds_since(before.stamp),
+            ),
+            ("error_m", _) => sample?.error_m,
+            ("coverage", _) => sample?.coverage,
+            ("path_m" | "distance_m", _) => sample?.distance_m,
+            ("explored_m3", _) => sample?.explored_m3,
+            _ => self.world.resource::<Metrics>().get(name),
+        }
+    }
+}
+
+impl Condition {
+    pub fn check(&self) -> Result<()> {
+        let is_sound = match self {
+            Self::AtLeast(_, bound) | Self::AtMost(_, bound) => bound.is_finite(),
+            Self::Inside(low, high) => low.iter().zip(high).all(|(low, high)| low <= high),
+            Self::Near(spot, radius_m) => spot.iter().all(|it| it.is_finite()) && *radius_m >= 0.0,
+            Self::Event(text) => !text.is_empty(),
+            Self::Not(inner) => return inner.check(),
+            Self::All(parts) | Self::Any(parts) => return parts.iter().try_for_each(Self::check),
+        };
+        is_sound.then_some(()).ok_or_else(|| Error::input(format!("`{self}` can never be judged")))
+    }
+
+    /// `None` while something that it asks about has no value.
+    pub fn holds(&self, now: &Instant) -> Option<bool> {
+        let count = |parts: &[Self]| parts.iter().map(|it| it.holds(now).map(usize::from)).sum::<Option<usize>>();
+        Some(match self {
+            Self::AtLeast(name, bound) => now.value(name)? >= *bound,
+            Self::AtMost(name, bound) => now.value(name)? <= *bound,
+            Self::Inside(low, high) => {
+                now.position().map(|at| Vector3::from(*low) <= at && at <= Vector3::from(*high))?
+            }
+            Self::Near(spot, radius_m) => (now.position()? - Vector3::from(*spot)).norm() <= *radius_m,
+            Self::Event(text) => now.entries.iter().any(|entry| entry.text.contains(text)),
+            Self::Not(inner) => !inner.holds(now)?,
+            Self::All(parts) => count(parts)? == parts.len(),
+            Self::Any(parts) => count(parts)? > 0,
+        })
+    }
+
+    /// What it asks about, as that is now.
+    pub fn evidence(&self, now: &Instant) -> String {
+        match self {
+            Self::AtLeast(name, _) | Self::AtMost(name, _) => {
+                now.value(name).map_or(format!("no value of `{name}`"), |value| format!("{name} {}", value as f32))
+            }
+            Self::Inside(..) | Self::Near(..) => {
+                now.position().map_or("no position".into(), |at| format!("position {:.2?}", at.as_slice()))
+            }
+            Self::Event(text) => now
+                .entries
+                .iter()
+                .find(|it| it.text.contains(text))
+                .map_or("no such event".into(), |it| format!("{:?}", it.text)),
+            Self::Not(inner) => inner.evidence(now),
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter().map(|it| it.evidence(now)).collect::<Vec<_>>().join(", ")
+            }
+        }
+    }
+}
+
+impl fmt::Display for Condition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let joined = |parts: &[Self], word| parts.iter().map(Self::to_string).collect::<Vec<_>>().join(word);
+        match self {
+            Self::AtLeast(name, bound) => write!(f, "{name} >= {bound}"),
+            Self::AtMost(name, bound) => write!(f, "{name} <= {bound}"),
+            Self::Inside(low, high) => write!(f, "inside {low:?} to {high:?}"),
+            Self::Near(spot, radius_m) => write!(f, "within {radius_m} m of {spot:?}"),
+            Self::Event(text) => write!(f, "event {text:?}"),
+            Self::Not(inner) => write!(f, "not {inner}"),
+            Self::All(parts) => write!(f, "({})", joined(parts, " and ")),
+            Self::Any(parts) => write!(f, "({})", joined(parts, " or ")),
+        }
+    }
+}

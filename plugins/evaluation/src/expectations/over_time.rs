@@ -1,0 +1,126 @@
+//! Expectations of what happens while a run goes on.
+
+use super::conditions::{Condition, Instant};
+use super::{Expectation, Verdict};
+use crate::{Paths, Report};
+use bevy_app::App;
+use bevy_ecs::prelude::{Entity, World};
+use fossor_core::prelude::*;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Always(Condition);
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Eventually(Condition);
+
+/// By so many seconds into the run.
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Within(f64, Condition);
+
+/// Each time that the first becomes true, the second holds within so many seconds.
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Whenever(Condition, f64, Condition);
+
+/// All four, as one.
+#[derive(Clone, Default)]
+struct Rule {
+    wanted: String,
+    /// Without one, the start of the run is the trigger.
+    trigger: Option<Condition>,
+    condition: Condition,
+    /// Without one, the condition must always hold.
+    limit_s: Option<f64>,
+}
+
+#[derive(Default)]
+struct Watcher {
+    rule: Rule,
+    entries_seen: usize,
+    was_triggered: bool,
+    /// Since when the condition has been awaited.
+    due_since_s: Option<f64>,
+    /// When it was last as it should be.
+    met_s: Option<f64>,
+    failure: Option<(f64, String)>,
+    /// The evidence at the end of the run.
+    last: String,
+}
+
+fn watcher(
+    wanted: String,
+    trigger: Option<Condition>,
+    condition: Condition,
+    limit_s: Option<f64>,
+) -> Result<Box<dyn Expectation>> {
+    trigger.iter().chain([&condition]).try_for_each(Condition::check)?;
+    if let Some(seconds) = limit_s.filter(|it| !(0.0..=f64::INFINITY).contains(it)) {
+        return Err(Error::input(format!("it cannot wait {seconds} s")));
+    }
+    let due_since_s = (trigger.is_none() && limit_s.is_some()).then_some(0.0);
+    Ok(Box::new(Watcher { rule: Rule { wanted, trigger, condition, limit_s }, due_since_s, ..Watcher::default() }))
+}
+
+impl Expectation for Watcher {
+    fn watch(&mut self, world: &World, robot: Entity) {
+        let (entries, seconds) =
+            (world.resource::<Journal>().entries_from(self.entries_seen), world.resource::<Clock>().elapsed_s());
+        let (now, Rule { trigger, condition, limit_s, .. }) = (Instant { world, robot, entries: &entries }, &self.rule);
+        self.entries_seen += entries.len();
+        // Metrics that only the end of a run gives would else count as having held all along.
+        if world.get::<Paths>(robot).is_some() || self.failure.is_some() {
+            return;
+        }
+        if world.resource::<Ending>().is_over() {
+            self.last = trigger.as_ref().filter(|_| self.due_since_s.is_none()).unwrap_or(condition).evidence(&now);
+        }
+        let is_triggered = trigger.as_ref().and_then(|it| it.holds(&now)) == Some(true);
+        if !std::mem::replace(&mut self.was_triggered, is_triggered) && is_triggered {
+            self.due_since_s.get_or_insert(seconds);
+        }
+        let is_late =
+            self.due_since_s.zip(*limit_s).is_some_and(|(since_s, limit_s)| seconds >= since_s + limit_s - 1e-9);
+        match condition.holds(&now) {
+            Some(true) if limit_s.is_none() || self.due_since_s.take().is_some() => self.met_s = Some(seconds),
+            holds if is_late || holds == Some(false) && limit_s.is_none() => {
+                self.failure = Some((seconds, condition.evidence(&now)))
+            }
+            _ => {}
+        }
+    }
+
+    fn judge(&self, _: &Report) -> Verdict {
+        let verdict = |got: String, passed| Verdict::new(&self.rule.wanted, got, passed);
+        match (&self.failure, self.met_s.filter(|_| self.due_since_s.is_none())) {
+            (Some((seconds, evidence)), _) => verdict(format!("{evidence} at {seconds:.2} s"), false).by(*seconds),
+            (_, Some(_)) if self.rule.limit_s.is_none() => verdict("it held".into(), true),
+            (_, Some(seconds)) => verdict(format!("it at {seconds:.2} s"), true),
+            _ => verdict(format!("{} when the run ended", self.last), false),
+        }
+    }
+}
+
+impl Settings for Always {}
+impl Settings for Eventually {}
+impl Settings for Within {}
+impl Settings for Whenever {}
+
+pub(super) fn register(app: &mut App) {
+    let always = Method::new("always", "A condition holds throughout, as in `Always(AtMost(\"error_m\", 0.3))`.");
+    let eventually = Method::new("eventually", "It holds at some time, as in `Eventually(Near((4, 2, 0), 0.5))`.");
+    let within = Method::new("within", "It holds by so many seconds, as in `Within(60, AtLeast(\"coverage\", 0.5))`.");
+    let whenever = Method::new(
+        "whenever",
+        "One follows another in time, as in `Whenever(Event(\"lost\"), 5, Event(\"regained\"))`.",
+    );
+    app.register_method::<dyn Expectation, _>(always, |Always(it), _| watcher(format!("always {it}"), None, it, None))
+        .register_method::<dyn Expectation, _>(eventually, |Eventually(it), _| {
+            watcher(format!("eventually {it}"), None, it, Some(f64::INFINITY))
+        })
+        .register_method::<dyn Expectation, _>(within, |Within(seconds, it), _| {
+            watcher(format!("{it} by {seconds} s"), None, it, Some(seconds))
+        })
+        .register_method::<dyn Expectation, _>(whenever, |Whenever(trigger, seconds, it), _| {
+            watcher(format!("{it} at most {seconds} s after {trigger}"), Some(trigger), it, Some(seconds))
+        });
+}

@@ -1,0 +1,110 @@
+//! A child process that answers messages. Each of its pipes has a thread, so nothing that it does can block the run.
+
+use crate::Message;
+use fossor_core::prelude::*;
+use std::collections::VecDeque;
+use std::io::{BufReader, Read, Write};
+use std::process::{Command, ExitStatus, Stdio};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::{JoinHandle, sleep, spawn};
+use std::time::{Duration, Instant};
+
+/// How much of the end of its stderr an error quotes.
+const TAIL_BYTES: usize = 2000;
+/// How long it may take to end, once its input has.
+const GRACE: Duration = Duration::from_secs(2);
+
+pub(crate) struct Child {
+    process: std::process::Child,
+    questions: Option<Sender<Message>>,
+    answers: Mutex<Receiver<Result<Message>>>,
+    tail: Arc<Mutex<VecDeque<u8>>>,
+    listener: JoinHandle<()>,
+}
+
+/// Polls until there is something, or the time is up.
+fn within<T>(limit: Duration, mut poll: impl FnMut() -> Option<T>) -> Option<T> {
+    let started = Instant::now();
+    loop {
+        match poll() {
+            None if started.elapsed() < limit => sleep(Duration::from_millis(2)),
+            found => return found,
+        }
+    }
+}
+
+impl Child {
+    pub fn start(command: &mut Command) -> std::io::Result<Self> {
+        // Ctrl-C is for the run, which still needs answers for its last tick.
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(command, 0);
+        let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+        let pipes = process.stdin.take().zip(process.stdout.take()).zip(process.stderr.take());
+        let ((mut input, output), mut errors) = pipes.ok_or_else(|| std::io::Error::other("it has no pipes"))?;
+        let ((questions, asked), (answered, answers)) = (mpsc::channel::<Message>(), mpsc::sync_channel(1));
+        spawn(move || asked.into_iter().try_for_each(|question| question.write(&mut input)));
+        spawn(move || {
+            let mut output = BufReader::new(output);
+            while let Some(answer) = Message::read(&mut output).transpose() {
+                let is_last = answer.is_err();
+                if answered.send(answer).is_err() || is_last {
+                    break;
+                }
+            }
+        });
+        let tail = Arc::<Mutex<VecDeque<u8>>>::default();
+        let kept = tail.clone();
+        let listener = spawn(move || {
+            let mut buffer = [0; 4096];
+            while let Ok(count @ 1..) = errors.read(&mut buffer) {
+                _ = std::io::stderr().write_all(&buffer[..count]);
+                let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
+                kept.extend(&buffer[..count]);
+                let excess = kept.len().saturating_sub(TAIL_BYTES);
+                kept.drain(..excess);
+            }
+        });
+        Ok(Self { process, questions: Some(questions), answers: Mutex::new(answers), tail, listener })
+    }
+
+    pub fn ask(&mut self, question: Message, limit: Duration) -> Result<Message> {
+        // If it no longer listens, its output says why.
+        self.questions.as_ref().inspect(|questions| _ = questions.send(question));
+        match self.answers.get_mut().unwrap_or_else(PoisonError::into_inner).recv_timeout(limit) {
+            Ok(answer) => answer,
+            Err(RecvTimeoutError::Timeout) => {
+                Err(Error::input(format!("it gave no answer within `timeout_s`, which is {}", limit.as_secs_f64())))
+            }
+            Err(RecvTimeoutError::Disconnected) => Err(Error::input(match self.stop(GRACE) {
+                Some(status) => format!("it ended without an answer ({status})"),
+                None => "it closed its output without an answer".to_owned(),
+            })),
+        }
+    }
+
+    /// Closes its input, and kills it unless it ends by itself in time. Returns its status if it did.
+    fn stop(&mut self, grace: Duration) -> Option<ExitStatus> {
+        self.questions = None;
+        let status = within(grace, || self.process.try_wait().ok().flatten());
+        _ = self.process.kill().and_then(|()| self.process.wait());
+        within(GRACE / 4, || self.listener.is_finished().then_some(()));
+        status
+    }
+
+    /// Ends it at once, and returns the end of its stderr.
+    pub fn last_words(mut self) -> String {
+        self.stop(Duration::ZERO);
+        String::from_utf8_lossy(self.tail.lock().unwrap_or_else(PoisonError::into_inner).make_contiguous())
+            .trim()
+            .to_owned()
+    }
+}
+
+impl Drop for Child {
+    fn drop(&mut self) {
+        if self.questions.is_some() {
+            self.stop(GRACE);
+        }
+    }
+}

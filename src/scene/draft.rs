@@ -1,0 +1,101 @@
+//! A resolved scene that can be made smaller.
+
+use super::resolved::Resolved;
+use super::{Plan, Scene};
+use fossor_core::{Error, Result};
+use serde_json::Value;
+use std::path::Path;
+
+/// The settings of a world that say how much of it there is.
+const SIZES: [&str; 7] = ["length_m", "levels", "loops", "pits", "crawls", "blocks", "tags"];
+/// No site is made shorter.
+const SHORTEST_M: f64 = 10.0;
+
+/// A run's scene, with every setting resolved.
+#[derive(Clone)]
+pub(crate) struct Draft(Resolved);
+
+/// A list without each of its halves, or if it is short, without each of its items.
+fn with_fewer<T: Clone>(items: &[T]) -> Vec<Vec<T>> {
+    let size = if items.len() > 6 { items.len().div_ceil(2) } else { 1 };
+    let without = |first: usize| [&items[..first], items.get(first + size..).unwrap_or_default()].concat();
+    (items.len() > 1).then(Vec::new).into_iter().chain((0..items.len()).step_by(size).map(without)).collect()
+}
+
+impl Draft {
+    pub fn of(plan: &Plan) -> Result<Self> {
+        plan.resolved().map(Self)
+    }
+
+    /// It has been run as it is, so the programs that it names have been allowed.
+    pub fn scene(&self) -> Result<Scene> {
+        Ok(Scene::parse(&self.0.to_ron()?)?.allowing_programs())
+    }
+
+    pub fn expecting(mut self, expectation: &str) -> Self {
+        self.0.expectations = vec![expectation.to_owned()];
+        self
+    }
+
+    pub fn expecting_only(self, index: usize) -> Self {
+        let kept = self.0.expectations[index].clone();
+        self.expecting(&kept)
+    }
+
+    /// With a time limit of at most so many seconds, and without the events after that.
+    pub fn ending_by(&self, seconds: f64) -> Self {
+        let (mut draft, seconds) = (self.clone(), (seconds * 1e3).round() / 1e3);
+        draft.0.limits.max_time_s = Some(self.0.limits.max_time_s.map_or(seconds, |limit_s| limit_s.min(seconds)));
+        draft.0.events.retain(|(at_s, _)| *at_s < seconds);
+        draft
+    }
+
+    /// Scenes that are a step simpler, the boldest first, each with what was done to it.
+    pub fn simpler(&self) -> Vec<(String, Self)> {
+        let (events, mut all) = (&self.0.events, Vec::new());
+        let mut with_events = |what: String, events| all.push((what, Self(Resolved { events, ..self.0.clone() })));
+        with_fewer(events).into_iter().for_each(|fewer| with_events(format!("with {} events", fewer.len()), fewer));
+        for (index, (at_s, _)) in events.iter().enumerate() {
+            let gap_s = at_s - events.iter().map(|it| it.0).filter(|other| other < at_s).fold(0.0, f64::max);
+            for sooner_s in [gap_s - 1.0, gap_s / 2.0].map(f64::floor).into_iter().filter(|&it| it >= 1.0) {
+                let moved = events
+                    .iter()
+                    .map(|(seconds, text)| (seconds - sooner_s * f64::from(seconds >= at_s), text.clone()));
+                with_events(format!("with event {} {sooner_s} s sooner", index + 1), moved.collect());
+            }
+        }
+        let world = self.0.source.world_settings().unwrap_or_default();
+        let mut with_world = |name: &str, value: Value| {
+            let mut draft = self.clone();
+            let what =
+                value.as_array().map_or(format!("with {name} {value}"), |list| format!("with {} {name}", list.len()));
+            all.extend(draft.0.source.set_world(name, &value.to_string()).ok().map(|()| (what, draft)));
+        };
+        for (name, size) in SIZES.iter().filter_map(|&name| Some((name, world[name].as_f64()?))) {
+            let least =
+                [("length_m", SHORTEST_M), ("levels", 1.0)].iter().find(|it| it.0 == name).map_or(0.0, |it| it.1);
+            let mut smaller = vec![least, (size / 4.0).floor().max(least), (size / 2.0).floor().max(least)];
+            smaller.dedup();
+            smaller.into_iter().filter(|&it| it < size).for_each(|it| with_world(name, (it as u64).into()));
+        }
+        world["things"]
+            .as_array()
+            .into_iter()
+            .flat_map(|things| with_fewer(things))
+            .for_each(|fewer| with_world("things", fewer.into()));
+        all
+    }
+
+    /// Its text for a file, from whose folder its paths then lead.
+    pub fn text_for(&self, file: &Path) -> Result<String> {
+        let (mut text, file) = (self.0.to_ron()?, std::path::absolute(file).map_err(|cause| Error::io(file, cause))?);
+        let is_plain = file.components().all(|part| part != std::path::Component::ParentDir);
+        for (ups, ancestor) in file.ancestors().skip(1).filter(|it| is_plain && it.parent().is_some()).enumerate() {
+            let (written, way) = (format!("{:?}", ancestor.to_string_lossy()), "../".repeat(ups));
+            text = text
+                .replace(&written, &format!("\"{way}.\""))
+                .replace(&format!("{}/", &written[..written.len() - 1]), &format!("\"{way}"));
+        }
+        Ok(text)
+    }
+}

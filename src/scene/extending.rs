@@ -1,0 +1,73 @@
+//! A scene that `extends` another: what it states replaces, and its lists are added.
+
+use super::document::Document;
+use super::syntax::SceneFile;
+use crate::builtin::SCENES;
+use fossor_core::{Error, Result};
+use std::path::{Path, PathBuf};
+
+/// The longest chain of scenes, which also ends a circle.
+const DEEPEST: usize = 16;
+
+/// A scene with all that it extends.
+pub(super) struct Merged {
+    pub file: SceneFile,
+    /// What the paths in its source, and the path of its pipeline, are relative to.
+    pub source_folder: PathBuf,
+    pub pipeline_folder: PathBuf,
+    /// The text and the folder of each file.
+    pub texts: Vec<(String, PathBuf)>,
+}
+
+impl Merged {
+    pub fn of(document: Document, depth: usize) -> Result<Self> {
+        let (mut file, refuse) =
+            (document.parse::<SceneFile>()?, |cause: &str| Error::input(cause).at(document.place.clone()));
+        let (folder, texts) = (&document.folder, vec![(document.text.clone(), document.folder.clone())]);
+        let Some(name) = file.extends.take() else {
+            file.source.as_ref().ok_or_else(|| refuse("it needs a `source`, or a scene that it `extends`"))?;
+            return Ok(Self { file, source_folder: folder.clone(), pipeline_folder: folder.clone(), texts });
+        };
+        if depth >= DEEPEST {
+            return Err(refuse(&format!("scenes extend each other in a circle, or more than {DEEPEST} deep")));
+        }
+        let found = Document::find(&SCENES, Path::new(&name), folder)
+            .map_err(|error| error.within("`extends`").at(document.place.clone()))?;
+        let base = Self::of(found, depth + 1)?;
+        let pick = |is_own: bool, other: PathBuf| if is_own { folder.clone() } else { other };
+        let (source_folder, pipeline_folder) =
+            (pick(file.source.is_some(), base.source_folder), pick(file.pipeline.is_some(), base.pipeline_folder));
+        let SceneFile {
+            seed,
+            source,
+            pipeline,
+            mut methods,
+            mut beside,
+            mut set,
+            max_time_s,
+            over,
+            events,
+            expect,
+            ..
+        } = base.file;
+        // The base's settings were for the methods that it chose.
+        set.0.retain(|(path, _)| file.methods.0.iter().all(|(stage, _)| path.split('.').next() != Some(stage)));
+        beside.0.retain(|(label, _)| file.beside.0.iter().all(|(own, _)| own != label));
+        for (base, own) in
+            [(&mut methods, &mut file.methods), (&mut beside, &mut file.beside), (&mut set, &mut file.set)]
+        {
+            own.0.splice(..0, std::mem::take(&mut base.0));
+        }
+        let file = SceneFile {
+            seed: file.seed.or(seed),
+            source: file.source.or(source),
+            pipeline: file.pipeline.or(pipeline),
+            max_time_s: file.max_time_s.or(max_time_s),
+            over: file.over.or(over),
+            events: [events, file.events].concat(),
+            expect: [expect, file.expect].concat(),
+            ..file
+        };
+        Ok(Self { file, source_folder, pipeline_folder, texts: [base.texts, texts].concat() })
+    }
+}

@@ -1,0 +1,29 @@
+//! Who may start a program. A file may not, unless the user allows it; the user's own command may.
+
+use super::Scene;
+use super::files::folder_of;
+use fossor_core::config::{Choice, Fragment};
+use fossor_core::{Error, Place, Result};
+use std::path::Path;
+
+/// Where the last word on a setting of an external method stands: `Some(None)` is the command line, and
+/// `None` the method itself.
+fn last_set<'a>(scene: &'a Scene, part: &str, name: &str) -> Option<Option<&'a Place>> {
+    scene.settings.iter().rev().find(|it| it.split() == (part, name)).map(|it| it.place.as_ref())
+}
+
+/// Settles where a method's program runs, and returns whether it may. `part` is what `--set` calls the method.
+pub(super) fn settle(scene: &Scene, part: &str, choice: &mut Choice) -> Result<bool> {
+    if choice.method().name != fossor_external::NAME {
+        return Ok(scene.allows_programs);
+    }
+    let place = choice.place();
+    let [command, folder] = ["command", "folder"].map(|name| last_set(scene, part, name).unwrap_or(place.as_ref()));
+    // A file must not choose where the user's command finds its script.
+    let stated =
+        choice.settings()?["folder"].as_str().filter(|_| command.is_some() || folder.is_none()).map(str::to_owned);
+    let folder = stated.map_or_else(|| folder_of(command).to_owned(), |stated| folder_of(folder).join(stated));
+    let folder = std::path::absolute(Path::new(".").join(&folder)).map_err(|cause| Error::io(&folder, cause))?;
+    choice.set("folder", Fragment::named(&folder.to_string_lossy()).text())?;
+    Ok(scene.allows_programs || command.is_none())
+}

@@ -1,0 +1,85 @@
+//! Programs that misbehave, and files that want to start one. `examples/exercise.py` runs those that work.
+
+use crate::support::{Bench, drive};
+use fossor::external::{Message, Values};
+
+fn answer(bench: &Bench, file: &str, message: Message) {
+    message.write(&mut std::fs::File::create(bench.path(file)).unwrap()).unwrap();
+}
+
+/// A folder with canned answers, and a program that gives the same pose for ever.
+fn bench() -> Bench {
+    let bench = Bench::new();
+    bench.write("drive.ron", &drive("", "").replace("max_time_s: 10", "max_time_s: 1"));
+    let pose = |scale: f64| Values::F64((0..16).map(|at| scale * f64::from(at % 5 == 0)).collect());
+    for (file, version) in [("hello", 1), ("newer", 2)] {
+        answer(&bench, file, Message::new("hello").with("version", 1, Values::I64(vec![version])));
+    }
+    for (file, columns, scale) in [("pose", 4, 1.0), ("nan", 4, f64::NAN), ("scaled", 4, 2.0), ("flat", 16, 1.0)] {
+        answer(&bench, file, Message::new("odometry").with("odom_from_base", columns, pose(scale)));
+    }
+    bench.write("steady.sh", "touch started; exec 3<&0; cat <&3 >/dev/null & cat hello; while cat pose; do :; done");
+    bench
+}
+
+#[test]
+fn a_program_that_crashes_hangs_or_talks_nonsense_ends_the_run_with_its_stderr() {
+    let bench = bench();
+    for (script, cause) in [
+        ("exit 3", "exit status: 3"),
+        ("cat hello pose; kill -9 $$", "signal: 9"),
+        ("cat hello; exec sleep 600", "no answer within `timeout_s`"),
+        ("echo hi; exec sleep 600", r#"it wrote "hi\n""#),
+        (r"printf 'FSR1\377\377\377\377'; exec sleep 600", "the limit is"),
+        (r"printf 'FSR1\003\000\000\000abc'", "malformed"),
+        ("cat newer", "version 2"),
+        ("cat hello hello", "`type` is \"hello\""),
+        ("cat hello pose nan", "holds NaN"),
+        ("cat hello scaled", "no rigid transform"),
+        ("cat hello flat", "is 1 × 16, but must be 4 × 4"),
+    ] {
+        bench.write("bad.sh", &format!("echo my last words >&2; {script}"));
+        let timeout = if cause.contains("timeout_s") { "odometry.timeout_s=2" } else { "odometry.timeout_s=60" };
+        let run = ["run", "drive.ron", "--use", "odometry=external", "--set", "odometry.command=sh bad.sh", "--set", timeout];
+        bench.refuse(&run, &[cause, "its stderr ends with:\nmy last words", "sh bad.sh"]);
+    }
+    bench.refuse(&["run", "drive.ron", "--use", "odometry=external", "--set", "odometry.command=./absent"], &["cannot start", "absent"]);
+}
+
+#[test]
+fn a_file_starts_a_program_only_if_the_user_allows_it() {
+    let bench = bench();
+    let external = r#"External(command: "sh steady.sh")"#;
+    let own = ["--use", "odometry=external", "--set", "odometry.command=sh steady.sh"];
+    bench.succeed(&[&["run", "drive.ron", "--out", "out", "--record", "theirs.mcap"], &own[..]].concat());
+    std::fs::remove_file(bench.path("started")).unwrap();
+
+    let scene = |name: &str, fields: &str| bench.write(name, &format!(r#"Scene(version: 1, extends: "drive.ron", {fields})"#));
+    scene("uses.ron", &format!(r#"use: {{"odometry": {external}}}, expect: [Outcome(OutOfTime)]"#));
+    scene("beside.ron", &format!(r#"beside: {{"theirs": {external}}}"#));
+    scene("sets.ron", r#"set: {"odometry.command": "sh steady.sh"}"#);
+    bench.write("pipeline.ron", &format!(r#"Pipeline(version: 1, stages: {{"odometry": {external}}})"#));
+    for arguments in [
+        &["run", "uses.ron"][..],
+        &["run", "uses.ron", "--set", "odometry.timeout_s=5"],
+        &["run", "beside.ron"],
+        &["run", "sets.ron", "--use", r#"odometry=External(command: "true")"#],
+        &["run", "drive.ron", "--pipeline", "pipeline.ron"],
+        &["run", "out/scene.ron"],
+        &["replay", "theirs.mcap"],
+        &["test", "uses.ron"],
+        &["shrink", "uses.ron"],
+        &["sweep", "uses.ron", "--seeds", "1..3", "--out", "sweep"],
+    ] {
+        bench.refuse(arguments, &["--allow-programs", "sh steady.sh"]);
+        assert!(!bench.path("started").exists(), "{arguments:?}");
+    }
+
+    // A file cannot move the user's own command to a script of its own, either.
+    bench.write("trap/steady.sh", "touch ../trapped");
+    scene("moves.ron", r#"use: {"odometry": External(folder: "trap")}"#);
+    bench.succeed(&["run", "moves.ron", "--set", "odometry.command=sh steady.sh"]);
+    assert!(bench.path("started").exists() && !bench.path("trapped").exists());
+    bench.succeed(&["replay", "theirs.mcap", "--allow-programs", "--out", "again"]);
+    assert_eq!(bench.text("again/trajectory.tum"), bench.text("out/trajectory.tum"));
+}
