@@ -1,6 +1,6 @@
 //! `test`, `world`, `methods`, `init` and `eval`.
 
-use crate::support::{Bench, short_scene};
+use crate::support::{Bench, in_repository, short_scene};
 use serde_json::Value;
 
 #[test]
@@ -52,11 +52,19 @@ fn every_listed_method_of_a_stage_can_be_used_and_every_number_refuses_absurd_va
             let with = |scene: fossor::Scene, [stage, method]: &[&str; 2]| scene.with_method(stage, method);
             let scene = match stage.as_str() {
                 "flight" | "reserve" => small.with_method("robot", "multirotor").with_pipeline("fly"),
-                "tabletop" | "grasping" | "dynamics" | "changes" | "odometry" if stage != "odometry" || name == "sdf" => small
-                    .with_method("robot", "handheld-rgbd")
-                    .with_method("motion", "Waypoints(path: [(at_m: (0, 0, 0), wait_s: 1)])")
-                    .with_setting("camera.size", "(160, 120)")
-.with_pipeline(if ["tabletop", "grasping"].contains(&stage.as_str()) { "tabletop" } else { "fusion" }),
+                "tabletop" | "grasping" | "dynamics" | "changes" | "odometry"
+                    if stage != "odometry" || name == "sdf" =>
+                {
+                    small
+                        .with_method("robot", "handheld-rgbd")
+                        .with_method("motion", "Waypoints(path: [(at_m: (0, 0, 0), wait_s: 1)])")
+                        .with_setting("camera.size", "(160, 120)")
+                        .with_pipeline(if ["tabletop", "grasping"].contains(&stage.as_str()) {
+                            "tabletop"
+                        } else {
+                            "fusion"
+                        })
+                }
                 _ => {
                     [["ground", "patches"], ["clusters", "euclidean"], ["planes", "approximate"], ["volume", "voxels"]]
                         .iter()
@@ -66,9 +74,9 @@ fn every_listed_method_of_a_stage_can_be_used_and_every_number_refuses_absurd_va
             scene.with_method(&stage, &name)
         };
         if name == "network" && !cfg!(feature = "network") {
- continue;
- }
- if ["calibration", "localisation"].contains(&stage.as_str()) || name == "external" {
+            continue;
+        }
+        if ["calibration", "localisation"].contains(&stage.as_str()) || name == "external" {
             assert!(scene().run().unwrap_err().to_string().contains("it needs a `"), "it reads a file");
             continue;
         }
@@ -121,4 +129,11 @@ fn trajectories_that_never_meet_in_time_are_refused() {
     bench.refuse(&["eval", "a.tum", "b.tum"], &["a.tum", "--max-gap"]);
     bench.write("b.tum", "1.03 0 0 0 0 0 0 1\n2.03 1.2 0 0 0 0 0 1\n");
     assert!(bench.succeed(&["eval", "a.tum", "b.tum", "--max-gap", "0.05"]).starts_with("ate_m       0.100000\n"));
+}
+
+#[test]
+fn the_reference_is_that_of_the_code_and_a_shell_completes_commands() {
+    let (bench, page) = (Bench::new(), std::fs::read_to_string(in_repository("docs/reference.md")).unwrap());
+    assert!(bench.succeed(&["methods", "--markdown"]) == page, "run: fossor methods --markdown > docs/reference.md");
+    assert!(bench.succeed(&["completions", "bash"]).contains("--allow-programs"));
 }

@@ -40,10 +40,14 @@ fn a_program_that_crashes_hangs_or_talks_nonsense_ends_the_run_with_its_stderr()
     ] {
         bench.write("bad.sh", &format!("echo my last words >&2; {script}"));
         let timeout = if cause.contains("timeout_s") { "odometry.timeout_s=2" } else { "odometry.timeout_s=60" };
-        let run = ["run", "drive.ron", "--use", "odometry=external", "--set", "odometry.command=sh bad.sh", "--set", timeout];
+        let run =
+            ["run", "drive.ron", "--use", "odometry=external", "--set", "odometry.command=sh bad.sh", "--set", timeout];
         bench.refuse(&run, &[cause, "its stderr ends with:\nmy last words", "sh bad.sh"]);
     }
-    bench.refuse(&["run", "drive.ron", "--use", "odometry=external", "--set", "odometry.command=./absent"], &["cannot start", "absent"]);
+    bench.refuse(
+        &["run", "drive.ron", "--use", "odometry=external", "--set", "odometry.command=./absent"],
+        &["cannot start", "absent"],
+    );
 }
 
 #[test]
@@ -54,7 +58,8 @@ fn a_file_starts_a_program_only_if_the_user_allows_it() {
     bench.succeed(&[&["run", "drive.ron", "--out", "out", "--record", "theirs.mcap"], &own[..]].concat());
     std::fs::remove_file(bench.path("started")).unwrap();
 
-    let scene = |name: &str, fields: &str| bench.write(name, &format!(r#"Scene(version: 1, extends: "drive.ron", {fields})"#));
+    let scene =
+        |name: &str, fields: &str| bench.write(name, &format!(r#"Scene(version: 1, extends: "drive.ron", {fields})"#));
     scene("uses.ron", &format!(r#"use: {{"odometry": {external}}}, expect: [Outcome(OutOfTime)]"#));
     scene("beside.ron", &format!(r#"beside: {{"theirs": {external}}}"#));
     scene("sets.ron", r#"set: {"odometry.command": "sh steady.sh"}"#);

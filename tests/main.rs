@@ -4,6 +4,8 @@ mod architecture;
 mod autonomy;
 mod bad_input;
 mod commands;
+#[cfg(target_os = "linux")]
+mod disks;
 mod expectations;
 mod extension;
 #[cfg(unix)]
@@ -16,6 +18,7 @@ mod reconstruction;
 mod recordings;
 mod registration;
 mod simulation;
+mod stored;
 mod studies;
 mod support;
 mod traversability;

@@ -21,11 +21,16 @@ fn a_row_equals_its_single_run_and_shards_add_up_to_the_whole() {
     assert!(sweep(&bench, &["--out", "whole"]).stdout.contains("wheels.scale_error=0.3: 8 runs: 8 out_of_time"));
     let table = bench.text("whole/results.csv");
     let rows: Vec<Vec<&str>> = table.lines().map(|line| line.split(',').collect()).collect();
-    assert!(rows.len() == 17 && rows[0][..3] == ["seed", "wheels.scale_error", "outcome"] && rows[12][..2] == ["4", "0.3"]);
+    assert!(
+        rows.len() == 17 && rows[0][..3] == ["seed", "wheels.scale_error", "outcome"] && rows[12][..2] == ["4", "0.3"]
+    );
     bench.succeed(&["run", "drive.ron", "--seed", "4", "--set", "wheels.scale_error=0.3", "--out", "single"]);
     let ate = rows[0].iter().position(|name| *name == "ate_m").unwrap();
     assert_eq!(rows[12][ate].parse().ok(), bench.json("single/report.json")["metrics"]["ate_m"].as_f64());
-    assert!(bench.text("whole/error_m-by-time_s.svg").contains("scale_error=0.3") && bench.text("whole/error_m-by-time_s.csv").lines().count() == 203);
+    assert!(
+        bench.text("whole/error_m-by-time_s.svg").contains("scale_error=0.3")
+            && bench.text("whole/error_m-by-time_s.csv").lines().count() == 203
+    );
 
     for (shard, lines) in [("1/3", 7), ("2/3", 12), ("3/3", 17)] {
         assert_eq!(sweep(&bench, &["--out", "parts", "--shard", shard]).status, Some(0));
@@ -34,7 +39,9 @@ fn a_row_equals_its_single_run_and_shards_add_up_to_the_whole() {
     assert_eq!(bench.text("parts/results.csv"), table);
     assert!(sweep(&bench, &["--out", "parts"]).stderr.contains("16 of 16 runs are done"));
     bench.write("drive.ron", &drive("", "").replace("0.4", "0.2"));
-    assert!(!sweep(&bench, &["--out", "parts"]).stderr.contains("done already") && bench.text("parts/results.csv") != table);
+    assert!(
+        !sweep(&bench, &["--out", "parts"]).stderr.contains("done already") && bench.text("parts/results.csv") != table
+    );
 }
 
 #[test]
@@ -44,7 +51,9 @@ fn a_sweep_that_is_killed_again_and_again_ends_with_the_table_of_an_unbroken_one
     let (mut random, arguments) = (fossor::prelude::Random::new(1), [&SWEEP[..], &["--out", "broken"]].concat());
     for done in [1, 3, 6] {
         let mut child = bench.command(&arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-        while !bench.path(&format!("broken/variant-1/seed-{done}/row.json")).exists() && child.try_wait().unwrap().is_none() {
+        while !bench.path(&format!("broken/variant-1/seed-{done}/row.json")).exists()
+            && child.try_wait().unwrap().is_none()
+        {
             std::thread::sleep(std::time::Duration::from_millis(1));
         }
         std::thread::sleep(std::time::Duration::from_micros(random.below(30_000) as u64));
@@ -59,7 +68,10 @@ fn a_sweep_that_is_killed_again_and_again_ends_with_the_table_of_an_unbroken_one
 #[test]
 fn a_bad_setting_ends_a_sweep_at_once_but_a_run_that_breaks_down_is_a_row() {
     let bench = bench();
-    bench.refuse(&["sweep", "drive.ron", "--seeds", "1..100000", "--vary", "wheels.noise=0.1,7", "--out", "bad"], &["`noise` is 7"]);
+    bench.refuse(
+        &["sweep", "drive.ron", "--seeds", "1..100000", "--vary", "wheels.noise=0.1,7", "--out", "bad"],
+        &["`noise` is 7"],
+    );
     bench.write("<b>ghost.ron", &drive("", r#"At(seconds: 1, event: Vanish(name: "<i>"))"#));
     let ran = bench.fossor(&["sweep", "--seeds", "1..4", "--vary", "scene=<b>ghost.ron,drive.ron", "--out", "mixed"]);
     assert!(ran.status == Some(1) && ran.stdout.contains("repeat with: fossor run '<b>ghost.ron' --seed 3"), "{ran:?}");
@@ -71,7 +83,9 @@ fn a_bad_setting_ends_a_sweep_at_once_but_a_run_that_breaks_down_is_a_row() {
 #[test]
 fn a_comparison_exits_with_1_on_a_regression_and_not_on_noise() {
     let bench = bench();
-    for (folder, setting) in [("base", "wheels.noise=0.05"), ("noisy", "wheels.noise=0.051"), ("worse", "wheels.scale_error=0.1")] {
+    for (folder, setting) in
+        [("base", "wheels.noise=0.05"), ("noisy", "wheels.noise=0.051"), ("worse", "wheels.scale_error=0.1")]
+    {
         bench.succeed(&["sweep", "drive.ron", "--seeds", "1..9", "--set", setting, "--out", folder]);
     }
     assert!(bench.succeed(&["compare", "base", "noisy"]).ends_with("no regression\n"));
@@ -93,7 +107,10 @@ fn a_failing_scene_shrinks_to_its_cause() {
     bench.write("long.ron", &drive(expect, events).replace("max_time_s: 10", "max_time_s: 60"));
     bench.succeed(&["shrink", "long.ron", "--seed", "2", "--out", "small.ron"]);
     let (text, ran) = (bench.text("small.ron"), bench.fossor(&["run", "small.ron", "--out", "out"]));
-    assert!(text.contains("Slip") && !text.contains("Blackout") && !text.contains("Drop") && !text.contains("AtLeast"), "{text}");
+    assert!(
+        text.contains("Slip") && !text.contains("Blackout") && !text.contains("Drop") && !text.contains("AtLeast"),
+        "{text}"
+    );
     assert!(ran.status == Some(1) && ran.stdout.contains("always error_m <= 0.6"));
     assert!(bench.json("out/report.json")["metrics"]["time_s"].as_f64() < Some(6.0), "{text}");
     bench.write("good.ron", &drive("expect: [Outcome(OutOfTime)],", ""));
@@ -122,10 +139,24 @@ fn an_estimator_beside_the_one_that_steers_changes_nothing_and_gives_what_it_wou
     let more = ["--beside", "wheel", "--beside", "fine=scan-to-map", "--set", "fine.cell_m=0.1", "--record", "a.mcap"];
     bench.succeed(&[&["run", "short.ron", "--out", "three"], &more[..]].concat());
     assert_eq!(bench.text("three/trajectory.tum"), bench.text("plain/trajectory.tum"));
-    bench.succeed(&["replay", "a.mcap", "--pipeline", "odometry", "--use", "odometry=scan-to-map", "--set", "odometry.cell_m=0.1", "--out", "alone"]);
+    bench.succeed(&[
+        "replay",
+        "a.mcap",
+        "--pipeline",
+        "odometry",
+        "--use",
+        "odometry=scan-to-map",
+        "--set",
+        "odometry.cell_m=0.1",
+        "--out",
+        "alone",
+    ]);
     assert_eq!(bench.text("three/trajectory-fine.tum"), bench.text("alone/trajectory.tum"));
     let metrics = bench.json("three/report.json")["metrics"].clone();
-    assert!(["wheel", "fine", "odometry"].iter().all(|label| metrics[format!("{label}.ate_m")].as_f64() < Some(0.05)), "{metrics}");
+    assert!(
+        ["wheel", "fine", "odometry"].iter().all(|label| metrics[format!("{label}.ate_m")].as_f64() < Some(0.05)),
+        "{metrics}"
+    );
     bench.succeed(&["run", "three/scene.ron", "--out", "again"]);
     assert_eq!(bench.json("again/report.json")["metrics"], metrics);
     bench.refuse(&["run", "short.ron", "--beside", "given"], &["beside another"]);

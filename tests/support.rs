@@ -78,7 +78,9 @@ pub fn real_data(name: &str) -> String {
 /// A robot with only wheels and an IMU drives straight on for ten seconds, with `more` fields and further events.
 pub fn drive(more: &str, events: &str) -> String {
     let sensors = r#"Sensor(name: "wheels", model: Wheels), Sensor(name: "imu", model: Imu)"#;
-    let source = format!("Simulated(world: Composed(ground: (size_m: (90, 90))), robot: Robot(version: 1, body: Tracked, sensors: [{sensors}]))");
+    let source = format!(
+        "Simulated(world: Composed(ground: (size_m: (90, 90))), robot: Robot(version: 1, body: Tracked, sensors: [{sensors}]))"
+    );
     let events = format!("[At(seconds: 0, event: Steer(speed_m_s: 0.4)), {events}]");
     format!("Scene(version: 1, source: {source}, pipeline: \"odometry\", max_time_s: 10, events: {events}, {more})")
 }

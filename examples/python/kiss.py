@@ -10,10 +10,11 @@ from kiss_icp.kiss_icp import KissICP
 
 config = KISSConfig()
 # Its defaults are for streets. With one thread it repeats bit for bit.
-config.data.max_range, config.mapping.voxel_size, config.registration.max_num_threads = 15.0, 0.15, 1
-config.adaptive_threshold.initial_threshold, config.adaptive_threshold.min_motion_th = 0.3, 0.01
+config.data.max_range, config.mapping.voxel_size, config.registration.max_num_threads = 15.0, 0.3, 1
+config.adaptive_threshold.fixed_threshold, config.registration.max_num_iterations = 0.2, 30
 kiss = KissICP(config)
 starts: list[fossor.Pose] = []
+wheels: list[fossor.Pose] = []
 
 
 def estimate(frame: fossor.Frame) -> fossor.Pose:
@@ -21,6 +22,10 @@ def estimate(frame: fossor.Frame) -> fossor.Pose:
         starts.append(frame.previous @ frame.base_from_sensor)
     # It gives the pose at the end of a sweep, and Fossor wants that at the stamp, where the last sweep ended.
     pose = starts[0] @ kiss.last_pose @ np.linalg.inv(frame.base_from_sensor)
+    # In a narrow gallery its own guess of the motion swings, as it also deskews by that. So the wheels guess.
+    wheels[:] = [*wheels[-1:], *(frame.wheels @ frame.base_from_sensor)]
+    if len(wheels) > 1:
+        kiss.last_delta = np.linalg.inv(wheels[0]) @ wheels[-1]
     kiss.register_frame(frame.points.astype(np.float64), frame.times.astype(np.float64))
     return np.asarray(pose)
 

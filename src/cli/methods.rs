@@ -12,6 +12,9 @@ pub(super) struct Methods {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    /// Print Markdown, as in the manual's reference
+    #[arg(long, conflicts_with = "json")]
+    markdown: bool,
 }
 
 impl Methods {
@@ -23,20 +26,37 @@ impl Methods {
             say(format_args!("{:#}", methods.map(to_json).collect::<anyhow::Result<Value>>()?))?;
             return Ok(Status::Done);
         }
+        if self.markdown {
+            say(
+                "# Reference\n\nAll that a scene can name, with its settings. `fossor methods --markdown` writes this page.",
+            )?;
+        }
         let mut stage = "";
         for choice in methods {
             if std::mem::replace(&mut stage, choice.stage()) != stage {
-                say(format_args!("{stage}:"))?;
+                say(if self.markdown { format!("\n## {stage}") } else { format!("{stage}:") })?;
             }
-            say(format_args!("  {}: {}", choice.method().name, choice.method().about))?;
-            let defaults = choice.settings()?;
-            for (name, about) in choice.docs() {
-                let default = if defaults[name].is_null() { "None".to_owned() } else { defaults[name].to_string() };
-                say(format_args!("      {:<32} {}", format!("{name} = {default}"), about.trim()))?;
+            let ((name, about), settings) = ((choice.method().name, choice.method().about), settings_of(choice)?);
+            if self.markdown {
+                say(format_args!("\n**`{name}`**: {about}{}", if settings.is_empty() { "" } else { "\n" }))?;
+                settings.iter().try_for_each(|(default, about)| say(format_args!("- `{default}`: {about}")))?;
+            } else {
+                say(format_args!("  {name}: {about}"))?;
+                settings.iter().try_for_each(|(default, about)| say(format_args!("      {default:<32} {about}")))?;
             }
         }
         Ok(Status::Done)
     }
+}
+
+/// Each setting with its default, and its description.
+fn settings_of(choice: &Choice) -> anyhow::Result<Vec<(String, &'static str)>> {
+    let defaults = choice.settings()?;
+    let described = |&(name, about): &(&str, &'static str)| match &defaults[name] {
+        Value::Null => (format!("{name} = None"), about.trim()),
+        default => (format!("{name} = {default}"), about.trim()),
+    };
+    Ok(choice.docs().iter().map(described).collect())
 }
 
 fn to_json(choice: &Choice) -> anyhow::Result<Value> {

@@ -6,6 +6,7 @@ mod changes;
 mod compare;
 mod diff;
 mod eval;
+mod help;
 mod init;
 mod junit;
 mod mesh;
@@ -30,7 +31,7 @@ mod world;
 pub use test::test_scenes;
 
 use bevy_app::App;
-use clap::{Parser, Subcommand};
+use clap::{FromArgMatches, Parser, Subcommand};
 use std::io::{self, Write};
 use std::process::ExitCode;
 
@@ -99,6 +100,8 @@ enum Command {
     Methods(methods::Methods),
     /// Write an editable copy of a built-in scene, pipeline or robot, or a client
     Init(init::Init),
+    /// Print a script that completes commands in a shell
+    Completions(help::Completions),
 }
 
 /// How a command that could be carried out came out.
@@ -116,7 +119,8 @@ impl Status {
 
 /// Runs the command that the process's arguments name. `extension` may add plugins to each run.
 pub fn main(extension: Extension) -> ExitCode {
-    let result = match Arguments::parse().command {
+    let arguments = Arguments::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
+    let result = match arguments.command {
         Command::Run(command) => command.execute(extension),
         Command::Replay(command) => command.execute(extension),
         Command::View(command) => command.execute(),
@@ -139,6 +143,7 @@ pub fn main(extension: Extension) -> ExitCode {
         Command::World(command) => command.execute(extension),
         Command::Methods(command) => command.execute(extension),
         Command::Init(command) => command.execute(),
+        Command::Completions(command) => command.execute(),
     };
     match result {
         Ok(Status::Done) => ExitCode::SUCCESS,

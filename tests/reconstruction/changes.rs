@@ -6,12 +6,14 @@ use fossor::nalgebra::Vector3;
 use fossor::reconstruction::ColoredMesh;
 use fossor::reconstruction::changes::{Changes, Findings, Geometry, Images, ImagesSettings, Kind};
 
-/// Five photographs, 0.6 m apart, of a wall 10 m from the origin. Things with names are not in the old mesh.
+/// Five photographs, 0.6 m apart, of things before a wall 12 m from the origin, and the mesh without those things.
 fn photographs(wall: &str, things: &str, seed: u64) -> (Vec<Shot>, Mesh) {
-    let things = format!("(shape: Room, size_m: (24, 12, 5), material: {wall}), {things}");
     let path = "(at_m: (6.5, -1.5, 1.5), yaw_deg: 15), (at_m: (6.5, 1.5, 1.5), yaw_deg: -15, speed_m_s: 0.6)";
-    let seen = film(&filming(&things, "size: (320, 240), rate_hz: 1", path), seed);
-    (seen.shots().drain(..6).skip(1).collect(), (*seen.site.mesh).clone())
+    let seen = |things: &str| {
+        let things = format!("(shape: Room, size_m: (24, 12, 5), material: {wall}), {things}");
+        film(&filming(&things, "size: (320, 240), rate_hz: 1", path), seed)
+    };
+    (seen(things).shots().drain(..6).skip(1).collect(), (*seen("").site.mesh).clone())
 }
 
 fn shown(shots: &[Shot], old: &Mesh, error_deg: f64, settings: ImagesSettings) -> Images {
@@ -32,15 +34,17 @@ const OBJECTS: &str = "(size_m: (0.5, 1, 1), at_m: (10, -1, 1), material: Print,
 #[test]
 fn several_neighbours_remove_the_ghosts_that_one_leaves() {
     let (shots, old) = photographs("Fresco", OBJECTS, 1);
-    let [all, one] = [4, 1].map(|neighbours| {
-        let mut overlap = Overlap::default();
-        let masks =
-            shown(&shots, &old, 0.05, with(|it: &mut ImagesSettings| it.neighbours = neighbours)).disagreements();
+    let [all, one, plain] = [(4, true), (1, true), (4, false)].map(|choice| {
+        let (mut overlap, settings) =
+            (Overlap::default(), with(|it: &mut ImagesSettings| (it.neighbours, it.stereo) = choice));
+        let masks = shown(&shots, &old, 0.05, settings).disagreements();
         masks.iter().zip(&shots).for_each(|(mask, shot)| overlap.add(mask, &shot.showing(&[99])));
         overlap
     });
-    println!("{} {} {}", all.precision(), all.recall(), one.precision());
+    println!("{:?}", [all, one, plain].map(|it| (it.precision(), it.recall())));
     assert!(all.precision() >= 0.7 && all.recall() >= 0.5 && one.precision() <= all.precision() - 0.2);
+    // By colours alone, as published, things of one hue confirm themselves.
+    assert!(plain.recall() < 0.2);
 }
 
 #[test]
@@ -124,8 +128,6 @@ fn two_scans_in_different_frames_show_what_came_and_went_but_not_what_was_left_o
             .metric_distance(&Point::new(4.0, 3.0, 0.0))
             < 0.01
     );
-    old.write_ply(&mut std::fs::File::create("/tmp/s/old.ply").unwrap()).unwrap(); // DBG
-    fossor::formats::ply::write_cloud(&mut std::fs::File::create("/tmp/s/d.ply").unwrap(), &findings.distances).unwrap(); // DBG
     assert_eq!(findings.regions.len(), 2, "{:?}", findings.regions);
     for (kind, centre, volume_m3, sign) in
         [(Kind::Removed, [-1.2, 0.0, 0.4], 0.56, -1.0), (Kind::Added, [1.2, 0.3, 0.55], 0.503, 1.0)]

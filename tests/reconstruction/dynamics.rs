@@ -129,12 +129,13 @@ mod network {
 
     #[test]
     fn the_shipped_model_finds_people_in_a_room_that_it_has_not_seen_and_no_colour_does() {
-        let settings = [("camera.size", "(320, 240)"), ("camera.rate_hz", "3")];
+        let settings = [("camera.size", "(320, 240)"), ("camera.rate_hz", "3"), ("camera.labels", "Objects")];
         let shots = watch(
             &std::fs::read_to_string(crate::support::in_repository("scenes/crowd.ron"))
                 .unwrap()
                 .replace("pipeline: \"fusion\"", "pipeline: \"none\"")
-                .replace("use:", "//"),
+                .replace("use:", "//")
+                .replace("set:", "//"),
             13.0,
             &settings,
         )

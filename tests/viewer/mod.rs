@@ -165,6 +165,7 @@ fn the_refiner_shows_a_stored_map_and_saves_an_undo() {
     desktop.bench.write("mapped/edits.ron", "Edits(version: 1, edits: [Delete(0, 1)])");
     let _fossor = desktop.open("view mapped/map.fossor");
     wait_for("the map", || desktop.view().shows_a_map().then_some(()));
-    desktop.xdotool("key ctrl+z");
+    // The window reads modifiers once a frame, and software rendering takes long over one.
+    desktop.xdotool("keydown ctrl key z");
     wait_for("the saved edits", || (!desktop.bench.text("mapped/edits.ron").contains("Delete")).then_some(()));
 }

@@ -2,6 +2,15 @@
 //!
 //! A method gets what the `tabletop` stage found, and returns grasps, best first. The plugin sends the
 //! best as a [`Grip`](fossor_core::objects::Grip), which the simulator's gripper carries out.
+//!
+//! ```
+//! use fossor_core::prelude::*;
+//! use fossor_manipulation::{Grasping, Sampled};
+//!
+//! // Without a table in view there is nothing to count, which is not the same as an empty table.
+//! let picks = Sampled::default().plan(&Scan::new(Cloud::default()), &Default::default());
+//! assert!(picks.grasps.is_empty() && picks.objects.is_none());
+//! ```
 
 mod candidates;
 mod clearance;

@@ -2,6 +2,16 @@
 //!
 //! [`Recording::open`] detects a format, lists its streams and chooses sensors among them; it needs
 //! no `App`. [`open`] makes a recording the source of a pipeline.
+//!
+//! ```
+//! let folder = tempfile::tempdir()?;
+//! for name in ["0.xyz", "1.xyz"] {
+//!     std::fs::write(folder.path().join(name), "1 0 0\n0 1 0\n0 0 1\n")?;
+//! }
+//! let recording = fossor_playback::Recording::open(folder.path(), &Default::default())?;
+//! assert_eq!(recording.streams[0].count, 2);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod ahead;
 mod bags;

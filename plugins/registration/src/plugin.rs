@@ -35,6 +35,8 @@ pub struct Trail {
     /// The latest scan of each other range sensor, until a frame has used it.
     waiting: Vec<(Entity, SensorKind, Companion)>,
     tracking: Option<Tracking>,
+    /// Between the last two frames, if both were tracked. It deskews scans where there are no wheels.
+    velocity: Twist,
     choice: Option<&'static str>,
     weak: usize,
     lost: usize,
@@ -123,6 +125,14 @@ fn estimate(
                 let frame = Frame::new(stamp, seen, base_from_sensor, previous, &trail.reckoning);
                 let estimate = method.estimate(&Frame { companions, ..frame });
                 trail.poses.push(StampedPose::new(stamp, estimate.odom_from_base));
+                let is_tracked =
+                    [trail.tracking, Some(estimate.tracking)].map(|it| it.is_some_and(|it| it != Tracking::Lost));
+                trail.velocity = match is_tracked == [true; 2] && stamp > previous.stamp {
+                    true => {
+                        Twist::of(&previous.pose.inv_mul(&estimate.odom_from_base), stamp.seconds_since(previous.stamp))
+                    }
+                    false => Twist::default(),
+                };
                 trail.count(estimate.tracking, &journal);
                 if let Some(name) = method.choice().filter(|&name| trail.choice.replace(name) != Some(name)) {
                     journal.event(format!("odometry uses `{name}`"));
@@ -134,7 +144,7 @@ fn estimate(
             }
             if let Some(scan) = scan.filter(|_| leads) {
                 let motion =
-                    |seconds| trail.reckoning.between(stamp, stamp.plus_seconds(seconds), &Twist::default()).pose;
+                    |seconds| trail.reckoning.between(stamp, stamp.plus_seconds(seconds), &trail.velocity).pose;
                 let points = Arc::new(points.unwrap_or_else(|| deskew(scan, &base_from_sensor, motion)));
                 let (sensor, odom_from_base, scan) = (measurement.sensor, trail.carried_to(stamp, start), scan.clone());
                 posed_scans.write(PosedScan { robot, sensor, stamp, odom_from_base, base_from_sensor, points, scan });

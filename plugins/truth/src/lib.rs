@@ -2,6 +2,16 @@
 //!
 //! No algorithm crate may depend on this one. The one door is `--use odometry=given`, for which
 //! [`give_poses`] delivers true poses as a sensor.
+//!
+//! A source tells of its site like this:
+//!
+//! ```
+//! use fossor_core::{Mesh, Point};
+//!
+//! let floor = Mesh::new(vec![Point::zeros(), Point::x(), Point::y()], vec![[0, 1, 2]]);
+//! let site = fossor_truth::TrueSite::new(floor.into(), || vec![Point::new(0.25, 0.25, 0.0)]);
+//! assert_eq!(site.reachable_floor.len(), 1);
+//! ```
 
 mod drawing;
 mod given;

@@ -66,7 +66,7 @@ impl Onnx {
         let outputs = self.plan.run(tvec!(input.into()))?;
         let output =
             outputs.first().ok_or_else(|| TractError::msg("it has no output"))?.to_plain_array_view::<f32>()?;
-        let (&[1, 1, height @ 1.., width @ 1..] | &[1, height @ 1.., width @ 1..]) = output.shape() else {
+        let (&[1, 1, height @ (1..), width @ (1..)] | &[1, height @ (1..), width @ (1..)]) = output.shape() else {
             return Err(TractError::msg(format!(
                 "its output is {:?}, but must be 1 × 1 × height × width",
                 output.shape()

@@ -1,6 +1,6 @@
 //! Odometry that does not look at the scans.
 
-use super::{Estimate, Frame, Odometry, Tracking};
+use super::{Estimate, Frame, Odometry, Tracking, deskew};
 use fossor_core::geometry::pose_at;
 use fossor_core::prelude::*;
 
@@ -33,10 +33,17 @@ impl Odometry for Given {
     }
 
     fn estimate(&mut self, frame: &Frame) -> Estimate {
-        let passed = self.path.partition_point(|pose| pose.stamp < frame.stamp);
+        let span_s = frame.scan.map_or([0.0; 2], Scan::span_s).map(f64::from);
+        let passed = self.path.partition_point(|pose| pose.stamp < frame.stamp.plus_seconds(span_s[0].min(0.0)));
         self.path.drain(..passed.saturating_sub(1));
         match pose_at(&self.path, frame.stamp) {
-            Some(pose) => Estimate::new(pose, Tracking::Good),
+            Some(pose) => {
+                let after = |it: f64| pose_at(&self.path, frame.stamp.plus_seconds(it.min(span_s[1])));
+                let motion = |seconds| after(seconds).map_or(Pose::identity(), |it| pose.inv_mul(&it));
+                let is_covered = span_s[0] < span_s[1] && span_s.iter().all(|&end| after(end).is_some());
+                let points = frame.scan.filter(|_| is_covered).map(|it| deskew(it, &frame.base_from_sensor, motion));
+                Estimate { points, ..Estimate::new(pose, Tracking::Good) }
+            }
             None => {
                 Estimate::new(self.path.first().map_or(frame.previous.pose, |nearest| nearest.pose), Tracking::Lost)
             }

@@ -2,7 +2,7 @@
 //!
 //! A pair of photographs shows a change twice: where it is, and as a ghost. Only the change is in all pairs.
 
-use super::{ImagesSettings, Photo};
+use super::{ImagesSettings, Photo, stereo};
 use crate::Mask;
 use fossor_core::geometry::Projection;
 use fossor_core::prelude::*;
@@ -14,20 +14,32 @@ const WIDEST_PX: f32 = 12.0;
 const HIDDEN: f32 = 0.04;
 
 impl Photo {
-    /// Whether a colour is found near where this photograph shows a point of its own frame. `None` if it does not show it.
+    /// A pixel's ray, to a depth of one.
+    pub(super) fn ray(&self, pixel: usize) -> Point {
+        let [column, row] = [pixel % self.camera.size[0], pixel / self.camera.size[0]].map(|it| it as f32);
+        Point::new(self.camera.slope(0, column), self.camera.slope(1, row), 1.0)
+    }
+
+    /// The pixel that shows a point of this photograph's own frame, unless the mesh hides it.
+    pub(super) fn shows(&self, point: &Point) -> Option<usize> {
+        self.camera.pixel(point).filter(|&pixel| self.depths[pixel] >= (1.0 - HIDDEN) * point.z)
+    }
+
+    /// The square of how far from its pixel such a point may truly be. The poses of two photographs are in doubt.
+    pub(super) fn doubt_px2(&self, point: &Point, settings: &ImagesSettings) -> f32 {
+        let sigma_px = self.camera.focal[0] as f32
+            * settings.angle_sigma_deg.to_radians().hypot(settings.position_sigma_m / point.z);
+        (2.0 * WINDOW * sigma_px * sigma_px).min(WIDEST_PX * WIDEST_PX)
+    }
+
+    /// Whether a colour is found near where this photograph shows a point. `None` if it does not show it.
     fn confirms(&self, point: &Point, color: [u8; 3], settings: &ImagesSettings) -> Option<bool> {
-        let (pixel, [width, height]) = (self.camera.pixel(point)?, self.camera.size);
-        if self.depths[pixel] < (1.0 - HIDDEN) * point.z {
-            return None;
-        }
+        let (pixel, [width, height]) = (self.shows(point)?, self.camera.size);
         let limit = (3.0 * settings.threshold * settings.threshold) as i32;
         let is_alike = |other: [u8; 3]| {
             (0..3).map(|it| (i32::from(other[it]) - i32::from(color[it])).pow(2)).sum::<i32>() <= limit
         };
-        let sigma_px = self.camera.focal[0] as f32
-            * settings.angle_sigma_deg.to_radians().hypot(settings.position_sigma_m / point.z);
-        // The poses of both photographs are in doubt.
-        let squared = (2.0 * WINDOW * sigma_px * sigma_px).min(WIDEST_PX * WIDEST_PX);
+        let squared = self.doubt_px2(point, settings);
         let (column, row, radius) = (pixel % width, pixel / width, squared.sqrt() as usize);
         let around = |at: usize, end: usize| at.saturating_sub(radius)..(at + radius + 1).min(end);
         let is_near = |x: usize, y: usize| (x.abs_diff(column).pow(2) + y.abs_diff(row).pow(2)) as f32 <= squared;
@@ -46,9 +58,12 @@ pub(super) fn of(photos: &[Photo], target: usize, settings: &ImagesSettings) -> 
     others.truncate(settings.neighbours);
     let others: Vec<_> =
         others.iter().map(|&it| (&photos[it], photos[it].mesh_from_camera.inv_mul(mesh_from_camera))).collect();
+    let elsewhere = settings.stereo.then(|| stereo::of(&photos[target], &others, settings));
     Mask::of(camera.size, |pixel| {
-        let [column, row] = [pixel % camera.size[0], pixel / camera.size[0]].map(|it| it as f32);
-        let point = Point::new(camera.slope(0, column), camera.slope(1, row), 1.0) * depths[pixel];
+        if elsewhere.as_ref().is_some_and(|mask| mask.pixels[pixel]) {
+            return true;
+        }
+        let point = photos[target].ray(pixel) * depths[pixel];
         let mut against = 0;
         for (other, pose) in others.iter().filter(|_| depths[pixel].is_finite()) {
             match other.confirms(&(pose.rotation * point + pose.translation.vector), pixels[pixel], settings) {

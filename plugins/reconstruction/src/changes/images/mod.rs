@@ -6,6 +6,7 @@
 mod disagreement;
 mod locate;
 mod render;
+mod stereo;
 
 use super::{Changes, Findings, Kind, Region};
 use crate::frames::reduced_image;
@@ -41,6 +42,8 @@ settings! {
         angle_sigma_deg: f32 = 0.1, 0.0..=5.0;
         /// With how many other photographs a pixel must disagree, if they see it. One leaves ghosts.
         neighbours: usize = 4, 1.0..=4.0;
+        /// Whether pixels that fit clearly better at another depth disagree too. The thesis does without.
+        stereo: bool = true;
     }
 }
 

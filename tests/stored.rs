@@ -1,0 +1,57 @@
+//! What users have stored opens whole. `stored/N` holds a file of each format at version N, and is never rewritten.
+
+use crate::support::{Bench, in_repository};
+use fossor::evaluation::study::Study;
+use fossor::mapping::calibration::Calibration;
+use std::path::Path;
+
+fn stored(name: &str) -> String {
+    in_repository(&format!("tests/stored/1/{name}"))
+}
+
+#[test]
+fn scenes_pipelines_robots_and_presets_of_version_1_run() {
+    let stdout = Bench::new().succeed(&["test", &stored("scene.ron"), &stored("parts.ron")]);
+    assert!(stdout.contains("2 passed"), "{stdout}");
+}
+
+#[test]
+fn a_recording_of_version_1_replays_with_its_own_pipeline() {
+    let bench = Bench::new();
+    bench.succeed(&["replay", &stored("recording.mcap"), "--out", "out"]);
+    let report = bench.json("out/report.json");
+    assert!(report["metrics"]["frames"] == 10 && report["metrics"]["ate_m"].as_f64().unwrap() < 0.03, "{report}");
+    assert_eq!(report["methods"]["mapping"], "local-maps");
+}
+
+#[test]
+fn a_map_edits_and_a_calibration_of_version_1_open() {
+    let bench = Bench::new();
+    bench.succeed(&["refine", &stored("map.fossor"), "--edits", &stored("edits.ron"), "--out", "out"]);
+    let graph = bench.text("out/graph.g2o");
+    let second = graph.lines().find_map(|line| line.strip_prefix("VERTEX_SE3:QUAT 1 ")).unwrap();
+    assert!(second.split(' ').next().unwrap().parse::<f64>().unwrap() > 1.3, "{graph}");
+    assert!(bench.path("out/map.ply").metadata().unwrap().len() > 20_000);
+
+    let calibration = Calibration::read(Path::new(&stored("calibration.ron"))).unwrap();
+    assert_eq!(calibration.mounts["lidar"].pose().translation.z, 0.59);
+    assert_eq!(calibration.depths["camera"].span_m(), [1.0, 3.0]);
+}
+
+#[test]
+fn models_of_version_1_drive_their_methods() {
+    let methods = [("traversability", "svm", "svm"), ("traversability", "gp-regression", "gp")];
+    for (stage, method, file) in methods.into_iter().chain([("exploration", "predictive", "predictive")]) {
+        let (uses, model) = (format!("{stage}={method}"), format!("{stage}.model={}", stored(&format!("{file}.ron"))));
+        let expect = r#"AtLeast("coverage", 0.3)"#;
+        Bench::new().succeed(&["run", &stored("scene.ron"), "--use", &uses, "--set", &model, "--expect", expect]);
+    }
+}
+
+#[test]
+fn reports_and_sweeps_of_version_1_can_be_compared() {
+    for (file, runs) in [("report.json", 1), ("results.json", 2)] {
+        assert_eq!(Study::read(Path::new(&stored(file))).unwrap().rows.len(), runs);
+        Bench::new().succeed(&["compare", &stored(file), &stored(file)]);
+    }
+}
