@@ -1,10 +1,10 @@
 """The studies of autonomy: twenty seeds of each mission, and a plot of coverage against distance.
 
     cargo build --release
-    python benches/autonomy.py --out out/study              # all, which takes about an hour on two cores
+    python benches/autonomy.py --out out/study              # all, which takes about two hours on two cores
     python benches/autonomy.py --out out/study survey campus
 
-A study whose folder already holds its table is not run again.
+Runs that the folder holds already are not repeated.
 """
 
 import argparse
@@ -35,19 +35,17 @@ EXPLORERS = ["tour", "frontier", "predictive", "next-best-view"]
 
 
 def rows_of(fossor: Path, folder: Path, arguments: str, seeds: str) -> list[Row]:
-    table = folder / "results.csv"
-    if not table.exists():
-        command = [str(fossor), "sweep", *arguments.split(), "--seeds", seeds, "--out", str(folder)]
-        # Status 1 only says that some seed missed the scene's expectations.
-        if subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode > 1:
-            raise SystemExit(f"{' '.join(command)} failed")
-    with table.open(newline="") as file:
+    command = [str(fossor), "sweep", *arguments.split(), "--seeds", seeds, "--out", str(folder)]
+    # Status 1 only says that some seed missed the scene's expectations.
+    if subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode > 1:
+        raise SystemExit(f"{' '.join(command)} failed")
+    with (folder / "results.csv").open(newline="") as file:
         return list(csv.DictReader(file))
 
 
 def summary(rows: list[Row], metrics: list[str]) -> str:
     home = sum(row["outcome"] == "home" and float(row["home_error_m"]) <= 0.5 for row in rows)
-    collided = sum(float(row["collisions"]) > 0 for row in rows)
+    collided = sum(float(row["collisions"] or 0) > 0 for row in rows)
     passed = sum(row["passed"] == "true" for row in rows)
     parts = [f"of {len(rows)}: {home} truly home, {collided} collided, {passed} as the scene expects"]
     for metric in metrics:

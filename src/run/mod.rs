@@ -123,9 +123,12 @@ impl Run {
             self.plan.to_ron().and_then(|scene| fossor_playback::finish_recording(self.app.world_mut(), &scene));
         self.show_to_expectations();
         let report = self.report();
-        if let Some(folder) = &self.output {
+        let failure = self.world().resource::<Ending>().take_failure().or(recorded.err());
+        // What a full disk has cut short does not replace an earlier result.
+        let is_cut_short = matches!(failure, Some(Error::Io { .. }));
+        if let Some(folder) = self.output.as_ref().filter(|it| !(is_cut_short && it.join("report.json").exists())) {
             outputs::write(folder, self, &report)?;
         }
-        self.world().resource::<Ending>().take_failure().map_or(recorded, Err).map(|()| report)
+        failure.map_or(Ok(report), Err)
     }
 }

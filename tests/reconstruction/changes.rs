@@ -53,10 +53,12 @@ fn new_paint_and_poor_poses_are_no_change() {
     for seed in 0..20 {
         // 0.4° is two pixels.
         let (shots, old) = photographs(["Print", "Brick", "Fresco"][seed % 3], "", seed as u64);
-        let mut methods = [0.4, 0.0]
-            .map(|it| shown(&shots, &old, 0.4, with(|settings: &mut ImagesSettings| settings.angle_sigma_deg = it)));
-        (0..2).for_each(|it| flagged[it] += methods[it].disagreements().iter().flat_map(Mask::indices).count());
-        quiet += usize::from(methods[0].conclude(None).unwrap().regions.is_empty());
+        let method =
+            |choice| shown(&shots, &old, 0.4, with(|it: &mut ImagesSettings| (it.angle_sigma_deg, it.stereo) = choice));
+        for (count, sigma_deg) in flagged.iter_mut().zip([0.4, 0.0]) {
+            *count += method((sigma_deg, false)).disagreements().iter().flat_map(Mask::indices).count();
+        }
+        quiet += usize::from(method((0.4, true)).conclude(None).unwrap().regions.is_empty());
     }
     assert!(quiet >= 19 && flagged[1] >= 5 * flagged[0], "{quiet} {flagged:?}");
 }

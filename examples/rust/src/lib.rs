@@ -29,7 +29,9 @@ impl Odometry for Reckoning {
     fn observe(&mut self, _: &Sensor, &Measurement { stamp, ref reading, .. }: &Measurement) {
         match reading {
             Reading::Wheels(now) => self.step *= self.wheels.replace(now.pose).unwrap_or(now.pose).inv_mul(&now.pose),
-            Reading::Imu(imu) => self.turn += imu.angular_velocity.z * stamp.seconds_since(self.gyro.replace(stamp).unwrap_or(stamp)),
+            Reading::Imu(imu) => {
+                self.turn += imu.angular_velocity.z * stamp.seconds_since(self.gyro.replace(stamp).unwrap_or(stamp))
+            }
             _ => {}
         }
     }
@@ -74,9 +76,11 @@ impl Expectation for Quiet {
 /// Registers the three, by the names that scenes and the command line then know.
 pub fn extend(app: &mut App) {
     let mine = Method::new("mine", "Dead reckoning.").needs(&[Capability::WHEELS]);
-    app.register_method::<dyn Odometry, _>(mine, |settings, _| Ok(Box::new(Reckoning { settings, ..Default::default() })))
-        .register_method::<dyn SensorModel, NoSettings>(Method::new("fibre-gyro", "One good axis."), |_, setup| {
-            Ok(Box::new(FibreGyro(setup.random.clone())))
-        })
-        .register_method::<dyn Expectation, NoSettings>(Method::new("quiet", "No warning."), |_, _| Ok(Box::new(Quiet)));
+    app.register_method::<dyn Odometry, _>(mine, |settings, _| {
+        Ok(Box::new(Reckoning { settings, ..Default::default() }))
+    })
+    .register_method::<dyn SensorModel, NoSettings>(Method::new("fibre-gyro", "One good axis."), |_, setup| {
+        Ok(Box::new(FibreGyro(setup.random.clone())))
+    })
+    .register_method::<dyn Expectation, NoSettings>(Method::new("quiet", "No warning."), |_, _| Ok(Box::new(Quiet)));
 }

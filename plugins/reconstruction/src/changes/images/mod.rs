@@ -14,7 +14,7 @@ use crate::{ColoredMesh, Mask};
 use fossor_core::geometry::Pinhole;
 use fossor_core::prelude::*;
 use fossor_core::sensing::Image;
-use nalgebra::{Isometry3, Translation3};
+use nalgebra::{Isometry3, Matrix3, Translation3, Vector3};
 use rayon::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -64,8 +64,25 @@ pub struct Images {
     /// How many of them have not been compared yet, and how many there were in all.
     fresh: usize,
     taken: usize,
-    /// For each change, points that have its mean and its spread.
-    found: Vec<Vec<Point>>,
+    found: Vec<Found>,
+}
+
+/// A change, as points that have its mean and its spread, and where it was first seen from.
+struct Found {
+    points: Vec<Point>,
+    eye: Point,
+}
+
+impl Found {
+    /// Whether it lies behind a region. Parts of one thing that are matched wrongly come out so.
+    fn is_hidden_by(&self, region: &Region) -> bool {
+        let (eye, centre) = (self.eye.cast::<f64>(), mean(&self.points).cast::<f64>());
+        let Some(shape) = (region.covariance + Matrix3::identity() * 1e-2).try_inverse() else { return false };
+        let (ray, to) = (centre - eye, region.centre - eye);
+        let share = ray.dot(&(shape * to)) / ray.dot(&(shape * ray));
+        let beside = to - ray * share;
+        (0.0..0.9).contains(&share) && beside.dot(&(shape * beside)) < 9.0
+    }
 }
 
 fn mean(points: &[Point]) -> Point {
@@ -84,10 +101,11 @@ impl Images {
     }
 
     fn compare(&mut self) {
+        let eye = self.photos[self.photos.len() / 2].mesh_from_camera.translation.vector;
         for points in locate::changes(&self.photos, self.disagreements()) {
-            match self.found.iter_mut().find(|known| (mean(known) - mean(&points)).norm() < SAME_M) {
-                Some(known) => known.extend(points),
-                None => self.found.push(points),
+            match self.found.iter_mut().find(|known| (mean(&known.points) - mean(&points)).norm() < SAME_M) {
+                Some(known) => known.points.extend(points),
+                None => self.found.push(Found { points, eye }),
             }
         }
         self.fresh = 0;
@@ -132,8 +150,10 @@ impl Changes for Images {
             self.compare();
         }
         let origin = self.old.as_ref().map(|old| old.origin).unwrap_or_default();
-        let mut regions: Vec<Region> =
-            self.found.iter().map(|points| Region::of(Kind::Changed, points, &origin)).collect();
+        let all: Vec<Region> =
+            self.found.iter().map(|it| Region::of(Kind::Changed, &it.points, &Vector3::zeros())).collect();
+        let in_front = self.found.iter().filter(|found| !all.iter().any(|other| found.is_hidden_by(other)));
+        let mut regions: Vec<Region> = in_front.map(|it| Region::of(Kind::Changed, &it.points, &origin)).collect();
         regions.sort_by(|a, b| b.covariance.trace().total_cmp(&a.covariance.trace()));
         Ok(Findings { regions, ..Findings::default() })
     }

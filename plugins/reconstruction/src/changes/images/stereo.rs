@@ -9,8 +9,9 @@ use fossor_core::prelude::*;
 use nalgebra::Isometry3;
 use rayon::prelude::*;
 
-/// The pixels of a patch, along each axis from its middle. One patch speaks for 2 × 2 pixels.
+/// The pixels of a patch, along each axis from its middle, and the side of the square that it speaks for.
 const OFFSETS: [isize; 4] = [-3, -1, 1, 3];
+const CELL_PX: usize = 3;
 const SAMPLES: usize = OFFSETS.len() * OFFSETS.len();
 /// A patch fits if its colours are off by no more on average, of 255.
 const NOISE: f32 = 4.0;
@@ -69,14 +70,19 @@ fn lies_elsewhere(
     others: &[(&Photo, Isometry3<f32>)],
     settings: &ImagesSettings,
 ) -> Option<bool> {
-    let ([width, height], mut pixels) = (target.camera.size, [0; SAMPLES]);
-    for (sample, pixel) in pixels.iter_mut().enumerate() {
-        let column = at[0].checked_add_signed(OFFSETS[sample % OFFSETS.len()]).filter(|&it| it < width)?;
-        *pixel = at[1].checked_add_signed(OFFSETS[sample / OFFSETS.len()]).filter(|&it| it < height)? * width + column;
-    }
-    let (colors, inverses) = (pixels.map(|it| target.pixels[it]), pixels.map(|it| target.depths[it].recip()));
-    let (middle, rays) = (at[1] * width + at[0], pixels.map(|it| target.ray(it)));
-    inverses.iter().all(|&it| it > 0.0).then_some(())?;
+    let ([width, height], middle) = (target.camera.size, at[1] * target.camera.size[0] + at[0]);
+    let patch = |spread: isize| -> [usize; SAMPLES] {
+        let moved = |axis: usize, offset: usize, end: usize| {
+            at[axis].saturating_add_signed(spread * OFFSETS[offset]).min(end - 1)
+        };
+        std::array::from_fn(|it| moved(1, it / OFFSETS.len(), height) * width + moved(0, it % OFFSETS.len(), width))
+    };
+    let pixels = patch(1);
+    let (colors, rays) = (pixels.map(|it| target.pixels[it]), pixels.map(|it| target.ray(it)));
+    // An edge of the mesh may lie some pixels beside the true one, so no depth that it has nearby is news.
+    let [inverses, nearby] = [pixels, patch(3)].map(|pixels| pixels.map(|it| target.depths[it].recip()));
+    let known = || inverses.iter().chain(&nearby);
+    known().all(|&it| it > 0.0).then_some(())?;
 
     let (mut on_mesh, mut witnesses, mut sights) = (f32::INFINITY, 0, Vec::new());
     for (photo, pose) in others {
@@ -87,7 +93,8 @@ fn lies_elsewhere(
         {
             let (squared, least) = (photo.doubt_px2(&point, settings), on_mesh.min(straight));
             let radius = if least > NOISE { squared.sqrt() as i32 } else { 0 };
-            let shifts = (-radius..=radius).flat_map(|y| (-radius..=radius).map(move |x| [x as f32, y as f32]));
+            let along = move || (-radius..=radius).step_by(radius as usize / 4 + 1).map(|it| it as f32);
+            let shifts = along().flat_map(|y| along().map(move |x| [x, y]));
             on_mesh = shifts.filter(|[x, y]| x * x + y * y <= squared).fold(least, |least, shift| {
                 sight.misfit(&colors, |it| inverses[it], shift, least).map_or(least, |it| it.min(least))
             });
@@ -100,24 +107,29 @@ fn lies_elsewhere(
 
     let widest_m = others.iter().map(|(_, pose)| pose.translation.vector.norm()).fold(0.0, f32::max);
     let step = (STEP_PX / (target.camera.focal[0].abs() as f32 * widest_m)).max(1.0 / (NEAREST_M * MOST_STEPS));
-    let (allowed, own) = (BETTER * on_mesh - 1.0, target.depths[middle].recip());
+    let allowed = BETTER * on_mesh - 1.0;
     let fits = |inverse: f32| {
-        let (mut sum, mut count, most) = (0.0, 0, allowed * sights.len() as f32);
-        for sight in &sights {
-            if let Some(misfit) = sight.misfit(&colors, |_| inverse, [0.0; 2], most - sum).filter(|_| sum <= most) {
-                (sum, count) = (sum + misfit, count + 1);
+        let (mut sum, mut count) = (0.0, 0);
+        for misfit in sights.iter().filter_map(|sight| sight.misfit(&colors, |_| inverse, [0.0; 2], 1.5 * allowed)) {
+            if misfit > 1.5 * allowed {
+                return false;
             }
+            (sum, count) = (sum + misfit, count + 1);
         }
-        count >= witnesses.min(3) && sum < allowed * count as f32
+        count >= witnesses.min(3) && sum < allowed * count as f32 && known().all(|it| (inverse - it).abs() > 3.0 * step)
     };
-    let inverses = (0..(1.0 / (NEAREST_M * step)) as usize).map(|it| it as f32 * step);
-    Some(inverses.filter(|inverse| (inverse - own).abs() > 3.0 * step).any(fits))
+    Some((0..(1.0 / (NEAREST_M * step)) as usize).map(|it| it as f32 * step).any(fits))
 }
 
 pub(super) fn of(target: &Photo, others: &[(&Photo, Isometry3<f32>)], settings: &ImagesSettings) -> Mask {
-    let ([width, height], across) = (target.camera.size, target.camera.size[0].div_ceil(2));
-    let judge =
-        |patch: usize| lies_elsewhere(target, [patch % across * 2, patch / across * 2], others, settings) == Some(true);
-    let patches: Vec<bool> = (0..across * height.div_ceil(2)).into_par_iter().map(judge).collect();
-    Mask::of(target.camera.size, |pixel| patches[pixel / width / 2 * across + pixel % width / 2])
+    let [across, down] = target.camera.size.map(|it| it / CELL_PX);
+    let judge = |cell: usize| {
+        let middle = [cell % across, cell / across].map(|it| it * CELL_PX + CELL_PX / 2);
+        lies_elsewhere(target, middle, others, settings) == Some(true)
+    };
+    let (cells, width) = ((0..across * down).into_par_iter().map(judge).collect::<Vec<_>>(), target.camera.size[0]);
+    Mask::of(target.camera.size, |pixel| {
+        let [column, row] = [pixel % width, pixel / width].map(|it| it / CELL_PX);
+        column < across && row < down && cells[row * across + column]
+    })
 }

@@ -1,0 +1,48 @@
+# Builds `fossor` with the viewer and ONNX models for each tag, and attaches the archives to a draft release.
+name: Release
+
+on:
+  push:
+    tags: ["v*"]
+
+permissions:
+  contents: read
+
+jobs:
+  build:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { os: ubuntu-22.04, name: linux-x86_64, binary: fossor }
+          - { os: macos-14, name: macos-arm64, binary: fossor }
+          - { os: windows-2022, name: windows-x86_64, binary: fossor.exe }
+    runs-on: ${{ matrix.os }}
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install 1.95 --profile minimal
+      - run: cargo +1.95 build --release --locked --features viewer,network
+      - name: Run a mission
+        run: target/release/${{ matrix.binary }} test scenes/room.ron
+      - name: Pack
+        run: tar czf fossor-${{ matrix.name }}.tar.gz README.md LICENSE-* docs -C target/release ${{ matrix.binary }}
+      - uses: actions/upload-artifact@v4
+        with:
+          name: ${{ matrix.name }}
+          path: fossor-*.tar.gz
+
+  publish:
+    needs: build
+    runs-on: ubuntu-22.04
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/download-artifact@v4
+        with:
+          merge-multiple: true
+      - run: gh release create "$GITHUB_REF_NAME" --draft --repo "$GITHUB_REPOSITORY" fossor-*.tar.gz
+        env:
+          GH_TOKEN: ${{ github.token }}
