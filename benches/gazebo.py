@@ -51,7 +51,7 @@ def world(mesh: Path) -> str:
 def gazebo_speed(scene: Path, scans: int) -> float:
     """Sensor time over wall time."""
     commands = [["gz", "sim", "-s", "-r", "--headless-rendering", str(scene)], ["gz", "topic", "-e", "-t", "/lidar"]]
-    server = subprocess.Popen(commands[0], start_new_session=True)
+    server = subprocess.Popen(commands[0], stdout=sys.stderr, start_new_session=True)
     listener = subprocess.Popen(commands[1], stdout=subprocess.PIPE, start_new_session=True)
     try:
         assert listener.stdout is not None
@@ -82,7 +82,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         os.environ |= {"GZ_IP": "127.0.0.1", "HOME": scratch}
         exported, mesh, scene = (Path(scratch, name) for name in ["site.ply", "site.obj", "site.sdf"])
-        subprocess.run([arguments.fossor, "world", "catacomb", "--out", exported], check=True)
+        subprocess.run([arguments.fossor, "world", "catacomb", "--out", exported], check=True, capture_output=True)
+        o3d.utility.set_verbosity_level(o3d.utility.VerbosityLevel.Error)
         o3d.io.write_triangle_mesh(str(mesh), o3d.io.read_triangle_mesh(str(exported)).compute_vertex_normals())
         scene.write_text(world(mesh))
         theirs = gazebo_speed(scene, arguments.scans)

@@ -1,6 +1,6 @@
 """Measures the default mission: its speed, its memory and its stages.
 
-Build first, and keep the machine idle:
+Stages that take under 1% are left out. Build first, and keep the machine idle:
 
     cargo build --release
     python benches/speed.py
@@ -45,7 +45,8 @@ def mission(binary: Path, scratch: Path) -> None:
     print(f"catacomb: {run.outcome}, {run.sensor_s:.0f} s in {run.wall_s:.1f} s")
     print(f"  {run.sensor_s / run.wall_s:.1f}x real time, {run.peak_mb:.0f} MB at most")
     for stage, seconds in sorted(run.stages_s.items(), key=lambda entry: -entry[1]):
-        print(f"  {stage:<16}{seconds / run.wall_s:>4.0%}")
+        if seconds >= 0.01 * run.wall_s:
+            print(f"  {stage:<16}{seconds / run.wall_s:>4.0%}")
 
 
 def main() -> None:
@@ -53,7 +54,6 @@ def main() -> None:
     parser.add_argument("--fossor", type=Path, default=Path("target/release/fossor"), help="the binary")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        # First, because a child's peak memory counts this process's too, which kiss-icp swells.
         mission(arguments.fossor, Path(scratch))
 
 

@@ -245,7 +245,11 @@ impl Navigation {
         let reach_m = if self.led.is_some() { 0.0 } else { around.body.turning_radius_m() as f32 + 0.4 };
         let edges =
             from_above(map_from_base.inverse(), &mut around.terrain.edges_near(&position(&map_from_base), reach_m));
-        let situation = Situation { backwards, ..Situation::new(&path, remaining_m, &obstacles, &edges) };
+        let situation = Situation {
+            backwards,
+            sees_astern: around.sees_astern,
+            ..Situation::new(&path, remaining_m, &obstacles, &edges)
+        };
 
         if is_backing {
             self.wait();
@@ -278,4 +282,5 @@ pub(crate) struct Around<'a> {
     pub terrain: &'a TerrainMap,
     /// In `odom`.
     pub obstacles: &'a [Point],
+    pub sees_astern: bool,
 }

@@ -28,6 +28,8 @@ pub struct Situation<'a> {
     pub edges: &'a [Vector2<f32>],
     /// Whether the path is to be driven in reverse, even where there is room to turn.
     pub backwards: bool,
+    /// Whether a sensor has shown anything behind the robot.
+    pub sees_astern: bool,
 }
 
 impl<'a> Situation<'a> {
@@ -38,7 +40,7 @@ impl<'a> Situation<'a> {
         obstacles: &'a [Vector2<f32>],
         edges: &'a [Vector2<f32>],
     ) -> Self {
-        Self { path, remaining_m, obstacles, edges, backwards: false }
+        Self { path, remaining_m, obstacles, edges, backwards: false, sees_astern: true }
     }
 }
 

@@ -105,8 +105,8 @@ impl Follower for Pursuit {
             if situation.backwards || ahead.abs() > FRAC_PI_2 { (-1.0, astern) } else { (1.0, ahead) };
 
         let limit = if self.is_spinning { SPIN_UNTIL } else { SPIN_FROM };
-        let is_worth_turning =
-            gear > 0.0 || !situation.backwards && situation.remaining_m > 2.0 * self.body.length_m as f32;
+        let is_short = situation.sees_astern && situation.remaining_m <= 2.0 * self.body.length_m as f32;
+        let is_worth_turning = gear > 0.0 || !situation.backwards && !is_short;
         let spin = [(ahead, is_worth_turning), (astern, gear < 0.0)]
             .into_iter()
             .filter(|&(angle, applies)| applies && angle.abs() > limit)
@@ -150,6 +150,16 @@ mod tests {
         assert_eq!(command(1.0, 0.7, &[]), (0.5, 0.0));
         assert_eq!(command(-1.0, 1.2, &[]), (0.0, 1.0));
         assert_eq!(command(-1.0, 0.7, &[]), (-0.5, 0.0));
+    }
+
+    #[test]
+    fn it_reverses_a_short_way_only_if_it_sees_astern() {
+        let path: Vec<_> = (0..20).map(|step| Vector2::x() * step as f32 * -0.04).collect();
+        let [seeing, blind] = [true, false].map(|sees_astern| {
+            let mut pursuit = Pursuit::new(PursuitSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
+            pursuit.steer(&Situation { sees_astern, ..Situation::new(&path, 0.8, &[], &[]) })
+        });
+        assert!(seeing.linear.x < 0.0 && blind.linear.x == 0.0 && blind.angular.z != 0.0);
     }
 
     #[test]

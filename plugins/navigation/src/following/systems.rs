@@ -35,9 +35,12 @@ pub(crate) fn is_blind(robot: &Localization, clock: &Clock, ending: &Ending) -> 
     untracked_s > BLIND_S
 }
 
-/// For each sensor, the obstacles of its latest scan, in `odom`.
 #[derive(Component, Default)]
-struct LiveObstacles(Vec<(Entity, Vec<Point>)>);
+struct LiveObstacles {
+    /// For each sensor, those of its latest scan, in `odom`.
+    latest: Vec<(Entity, Vec<Point>)>,
+    sees_astern: bool,
+}
 
 type Tracks<'w, 's> = Query<'w, 's, (&'static Track, &'static ChildOf)>;
 
@@ -63,7 +66,7 @@ fn plan(
             continue;
         };
         let (around, movers) = (
-            Around { body, robot, terrain: terrain.map(), obstacles: &[] },
+            Around { body, robot, terrain: terrain.map(), obstacles: &[], sees_astern: true },
             movers(&tracks, entity, clock.now, &robot.map_from_odom),
         );
         if navigation.plan(&mut **planner, &around, &movers, keyframes, clock.now)
@@ -90,8 +93,9 @@ fn follow(
             continue;
         };
         for scan in scans.iter().filter(|scan| scan.robot == entity) {
-            live.0.retain(|(sensor, _)| *sensor != scan.sensor);
-            live.0.push((scan.sensor, obstacles(scan, body)));
+            live.latest.retain(|(sensor, _)| *sensor != scan.sensor);
+            live.latest.push((scan.sensor, obstacles(scan, body)));
+            live.sees_astern = live.sees_astern || scan.points.iter().any(|point| point.x < -3.0 * point.y.abs());
         }
         drive.0 = if is_blind(robot, &clock, &ending) {
             navigation.wait();
@@ -99,10 +103,10 @@ fn follow(
         } else {
             let coming =
                 movers(&tracks, entity, clock.now, &Pose::identity()).into_iter().flat_map(Mover::coming_outline);
-            let near: Vec<Point> = live.0.iter().flat_map(|(_, points)| points).copied().chain(coming).collect();
+            let near: Vec<Point> = live.latest.iter().flat_map(|(_, points)| points).copied().chain(coming).collect();
             navigation.drive(
                 &mut **follower,
-                &Around { body, robot, terrain: terrain.map(), obstacles: &near },
+                &Around { body, robot, terrain: terrain.map(), obstacles: &near, sees_astern: live.sees_astern },
                 clock.now,
                 &journal,
             )
