@@ -1,7 +1,7 @@
 """The studies of autonomy: twenty seeds of each mission, and a plot of coverage against distance.
 
     cargo build --release
-    python benches/autonomy.py --out out/study              # all, which takes about two hours on two cores
+    python benches/autonomy.py --out out/study              # all, which takes about three hours on two cores
     python benches/autonomy.py --out out/study survey campus
 
 Runs that the folder holds already are not repeated.
@@ -24,6 +24,7 @@ STUDIES: dict[str, tuple[str, list[str]]] = {
     "frontier": ("catacomb --use exploration=frontier --use homing=planned", ["coverage", "path_m", "ate_m"]),
     "predictive": ("catacomb --use exploration=predictive", ["coverage", "path_m", "ate_m"]),
     "next-best-view": ("catacomb --use exploration=next-best-view --use volume=voxels", ["coverage", "path_m"]),
+    "rgbd": ("catacomb-rgbd", ["coverage", "path_m", "ate_m"]),
     "broken-map": ("broken-map", ["inconsistent_scans"]),
     "broken-map-planned": ("broken-map --use homing=planned", []),
     "low-battery": ("low-battery", ["battery_left"]),

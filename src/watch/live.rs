@@ -7,6 +7,7 @@ use fossor_evaluation::Series;
 use fossor_truth::TrueSite;
 use fossor_viewer::{Check, Command, Link, Observer, Order, Snapshot};
 use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
 
 /// Runs a scene in a window. Closing the window early interrupts the run; after its end, the window stays open.
 pub(crate) fn run(
@@ -16,8 +17,10 @@ pub(crate) fn run(
     mut between_ticks: impl FnMut(&mut Run) + Send,
 ) -> Result<Report> {
     super::show(screenshot, |link| {
-        let mut watcher: Option<Watcher> = None;
-        let result = scene.run_watched(|run| {
+        let watcher = Mutex::new(None::<Watcher>);
+        let watcher = || watcher.lock().unwrap_or_else(PoisonError::into_inner);
+        let watch = |run: &mut Run| {
+            let mut watcher = watcher();
             let watcher = watcher.get_or_insert_with(|| Watcher::new(run, &link));
             watcher.publish(run, &link);
             between_ticks(run);
@@ -28,8 +31,11 @@ pub(crate) fn run(
                     Order::Seek(_) | Order::Wait => between_ticks(run),
                 }
             }
-        });
-        if let Some(watcher) = watcher {
+        };
+        // The final mesh and the changes are drawn only after the last tick.
+        let last_look = |run: &mut Run| watcher().iter_mut().for_each(|watcher| watcher.publish(run, &link));
+        let result = scene.run_into(watch, last_look).map(|(report, ())| report);
+        if let Some(watcher) = watcher().take() {
             watcher.conclude(&result, &link);
             linger(&link, is_interrupted);
         }

@@ -169,3 +169,10 @@ fn the_refiner_shows_a_stored_map_and_saves_an_undo() {
     desktop.xdotool("keydown ctrl key z");
     wait_for("the saved edits", || (!desktop.bench.text("mapped/edits.ron").contains("Delete")).then_some(()));
 }
+
+#[test]
+fn what_is_found_when_the_run_ends_is_shown() {
+    let desktop = Desktop::start();
+    desktop.succeed("run revisit --out out --screenshot changes.png");
+    assert!(desktop.saved_view("changes.png").count(Color::RED.0) > 300, "the ellipsoid around the urn");
+}
