@@ -1,6 +1,6 @@
 """Runs every benchmark beside its peer, and writes what each prints under its heading in the manual.
 
-It takes about half an hour on two cores. Build first, and keep the machine idle:
+It takes about a quarter of an hour on two cores. Build first, and keep the machine idle:
 
     cargo build --release
     pip install -r benches/requirements.txt
@@ -40,7 +40,7 @@ def enter(name: str, output: str) -> None:
     text = output.strip() if output.startswith("|") else f"```text\n{output.strip()}\n```"
     place = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     (page,) = (page for page in (HERE.parent / "docs").glob("*.md") if place.search(page.read_text()))
-    page.write_text(place.sub(lambda _: f"\n{text}\n\n", page.read_text()))
+    page.write_text(place.sub(lambda _: f"\n{text}\n\n", page.read_text(), count=1))
 
 
 def main() -> None:

@@ -44,7 +44,11 @@ def patchwork(scans: list[Path]) -> tuple[float, list[NDArray[np.bool_]]]:
     times, grounds = [], []
     for scan in scans:
         # It adapts to a drive as it goes, but these scans need not follow each other.
+        results = os.dup(1)
+        os.dup2(2, 1)  # It announces itself.
         method, points = pypatchworkpp.patchworkpp(pypatchworkpp.Parameters()), np.fromfile(scan, np.float32)
+        os.dup2(results, 1)
+        os.close(results)
         started = time.perf_counter()
         method.estimateGround(points.reshape(-1, 4))
         times.append(time.perf_counter() - started)
