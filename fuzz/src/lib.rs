@@ -11,3 +11,10 @@ pub fn check(decoded: Result<Cloud>) {
     assert!(cloud.points.iter().flatten().chain(&cloud.times).all(|number| number.is_finite()));
     assert_eq!(RangeImage::of(&cloud).pixels.len(), cloud.len());
 }
+
+/// A file that holds these bytes, for readers that take a path.
+pub fn stored(bytes: &[u8]) -> tempfile::NamedTempFile {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    file
+}
