@@ -183,7 +183,9 @@ fn real_roads_are_traversable_and_cars_and_buildings_are_not() {
                 let is_traversable = |&it: &usize| map.ground_at(&points[it].xy().push(0.0)) == Ground::Traversable;
                 near.clone().filter(is_traversable).count() as f32 / near.count().max(1) as f32
             };
-            assert!(share(&[40]) > 0.7 && share(&[10, 50]) < 0.1, "{number}: {} {}", share(&[40]), share(&[10, 50]));
+            let (road, obstacles) = (share(&[40]), share(&[10, 50]));
+            println!("{number}: {road} {obstacles}");
+            assert!(road > 0.7 && obstacles < 0.1);
         }
     }
 }

@@ -1,7 +1,9 @@
-//! A full disk, a closed pipe and a kill leave no half-written file, and harm no earlier result.
+//! A full disk, a read-only folder, a closed pipe and a kill leave no half-written file, and harm no earlier result.
 
-use crate::support::{Bench, short_scene};
+use crate::support::{Bench, Ran, short_scene};
 use std::collections::BTreeMap;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 
 const RUN: [&str; 7] = ["run", "short.ron", "--save-map", "--out", "out", "--record", "out/run.mcap"];
@@ -29,11 +31,8 @@ fn a_disk_that_fills_up_gives_an_error_and_leaves_the_earlier_results() {
     for (blocks, run) in
         [(0, &RUN[..]), (1000, &RUN[..]), (1, &RUN[..5]), (100, &RUN[..5]), (100, &[RUN[0], RUN[1], RUN[3], RUN[4]])]
     {
-        let script = format!(r#"trap '' XFSZ; ulimit -f {blocks}; exec "$0" "$@" --seed 2"#);
-        let mut shell = Command::new("sh");
-        let ran = shell.args(["-c", &script, env!("CARGO_BIN_EXE_fossor")]).args(run).current_dir(bench.path(""));
-        let ran = ran.output().unwrap();
-        assert!(ran.status.code() == Some(2) && String::from_utf8_lossy(&ran.stderr).contains("too large"), "{ran:?}");
+        let ran = bench.in_shell(&format!("trap '' XFSZ; ulimit -f {blocks}"), &[run, &["--seed", "2"]].concat());
+        assert!(ran.status == Some(2) && ran.stderr.contains("too large"), "{ran:?}");
         let after = files(&bench);
         let changed: Vec<_> = before.keys().filter(|name| before.get(*name) != after.get(*name)).collect();
         assert!(
@@ -42,6 +41,31 @@ fn a_disk_that_fills_up_gives_an_error_and_leaves_the_earlier_results() {
         );
     }
     bench.refuse(&["run", "short.ron", "--out", "out/report.json"], &["report.json"]);
+    assert!(files(&bench) == before);
+}
+
+#[test]
+fn a_read_only_folder_gives_an_error_and_keeps_the_earlier_results() {
+    const NOBODY: u32 = 65_534;
+    let bench = earlier();
+    let before = files(&bench);
+    let allow = |name, mode| std::fs::set_permissions(bench.path(name), PermissionsExt::from_mode(mode)).unwrap();
+    allow("", 0o755);
+    allow("out", 0o555);
+    // Root may write anywhere. Another user may not be able to reach the binary where it was built.
+    let (binary, is_root) = (bench.path("fossor"), bench.path("").metadata().unwrap().uid() == 0);
+    assert!(Command::new("cp").arg(env!("CARGO_BIN_EXE_fossor")).arg(&binary).status().unwrap().success());
+    let (world, export) = (["world", "short.ron", "--out", "out/map.ply"], ["export", "out/run.mcap", "--out", "out"]);
+    for arguments in [&RUN[..], &RUN[..5], &world, &export, &["sweep", "short.ron", "--seeds", "1..2", "--out", "out"]]
+    {
+        let mut command = Command::new(&binary);
+        if is_root {
+            command.uid(NOBODY);
+        }
+        let ran = Ran::of(command.args(arguments).current_dir(bench.path("")));
+        assert!(ran.status == Some(2) && ran.stderr.contains("out") && ran.stderr.contains("denied"), "{ran:?}");
+    }
+    allow("out", 0o755);
     assert!(files(&bench) == before);
 }
 

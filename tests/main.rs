@@ -10,6 +10,8 @@ mod expectations;
 mod extension;
 #[cfg(unix)]
 mod external;
+#[cfg(target_os = "linux")]
+mod limits;
 mod mapping;
 mod missions;
 mod objects;

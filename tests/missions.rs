@@ -81,6 +81,12 @@ fn without_retirement_a_pit_holds_the_robot_for_good() {
 }
 
 #[test]
+fn without_its_stage_dust_walls_the_robot_in() {
+    let ran = Bench::new().fossor(&["run", &in_repository("scenes/tests/dust.ron"), "--use", "dust=none"]);
+    assert!(ran.status == Some(1) && ran.stdout.contains("FAILED         wanted coverage"), "{ran:?}");
+}
+
+#[test]
 fn without_deskewing_a_fast_turn_is_tracked_clearly_worse() {
     let bench = Bench::new();
     let turning = crate::support::short_scene("events: [At(seconds: 0.3, event: Steer(turn_deg_s: 60))],");

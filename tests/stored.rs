@@ -52,6 +52,8 @@ fn models_of_version_1_drive_their_methods() {
 fn reports_and_sweeps_of_version_1_can_be_compared() {
     for (file, runs) in [("report.json", 1), ("results.json", 2)] {
         assert_eq!(Study::read(Path::new(&stored(file))).unwrap().rows.len(), runs);
-        Bench::new().succeed(&["compare", &stored(file), &stored(file)]);
+        let bench = Bench::new();
+        std::fs::copy(stored(file), bench.path("COPY.JSON")).unwrap();
+        bench.succeed(&["compare", &stored(file), "COPY.JSON"]);
     }
 }

@@ -14,6 +14,13 @@ pub struct Ran {
     pub stderr: String,
 }
 
+impl Ran {
+    pub fn of(command: &mut Command) -> Self {
+        let (output, text) = (command.output().unwrap(), |bytes| String::from_utf8(bytes).unwrap());
+        Self { status: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
+    }
+}
+
 impl Bench {
     pub fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
@@ -43,9 +50,14 @@ impl Bench {
     }
 
     pub fn fossor(&self, arguments: &[&str]) -> Ran {
-        let output = self.command(arguments).output().unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        Ran { status: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
+        Ran::of(&mut self.command(arguments))
+    }
+
+    /// Runs a command in a shell that `setup` has prepared.
+    #[cfg(target_os = "linux")]
+    pub fn in_shell(&self, setup: &str, arguments: &[&str]) -> Ran {
+        let start = ["-c", &format!(r#"{setup}; exec "$0" "$@""#), env!("CARGO_BIN_EXE_fossor")];
+        Ran::of(Command::new("sh").args(start).args(arguments).current_dir(self.0.path()))
     }
 
     /// Runs a command that must succeed, and returns its stdout.

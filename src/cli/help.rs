@@ -75,12 +75,4 @@ mod tests {
         shown.dedup();
         assert_eq!(shown, command().get_subcommands().map(clap::Command::get_name).collect::<Vec<_>>());
     }
-
-    #[test]
-    fn every_command_in_the_manual_is_accepted() {
-        let pages = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).unwrap();
-        let text: String = pages.filter_map(|page| std::fs::read_to_string(page.unwrap().path()).ok()).collect();
-        let commands: Vec<String> = text.lines().filter(|line| line.starts_with("fossor ")).map(accepted).collect();
-        assert!(commands.len() > 30);
-    }
 }

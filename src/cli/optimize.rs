@@ -33,10 +33,10 @@ impl Optimize {
         let mut graph = Graph::from_g2o(&file);
         let (initial_cost, started) = (graph.cost(), Instant::now());
         let (solution, rejected) = if self.robust {
-            graph.optimise_robustly()
+            graph.optimize_robustly()
         } else {
             graph.initialise();
-            (graph.optimise(self.iterations.into()), Vec::new())
+            (graph.optimize(self.iterations.into()), Vec::new())
         };
         let solve_s = started.elapsed().as_secs_f64();
         let name = self.graph.display();

@@ -106,7 +106,7 @@ impl Train {
             let parts = robot
                 .get::<Terrain>()
                 .zip(robot.get::<Robot>().and_then(|it| it.body))
-                .zip(robot.get::<Localization>());
+                .zip(robot.get::<Localisation>());
             if let Some(((terrain, body), place)) = parts.filter(|_| is_over && !was_over) {
                 has_junctions |= sites.add(terrain.map(), &body, &position(&place.map_from_base()));
             }

@@ -134,7 +134,13 @@ fn a_real_kitchen_is_tracked_and_little_of_it_is_taken_for_moving_or_changed() {
     assert_eq!(bench.succeed(&["changes", "given", "tracked"]), "nothing has changed\n");
     // The colour is not registered to the depth, which the search of other depths can take for a sliver.
     let images = ["changes", "given", &kitchen, "--method", "images", "--set", "spacing_m=0.1"];
-    assert!(bench.succeed(&images).lines().count() == 1);
+    let found: serde_json::Value = serde_json::from_str(&bench.succeed(&[&images[..], &["--json"]].concat())).unwrap();
+    let regions = found["regions"].as_array().unwrap();
+    let is_small = |region: &serde_json::Value| {
+        let longest: [f64; 3] = serde_json::from_value(region["half_axes_m"][0].clone()).unwrap();
+        nalgebra::Vector3::from(longest).norm() < 0.2
+    };
+    assert!(regions.len() <= 1 && regions.iter().all(is_small), "{found}");
     assert_eq!(bench.succeed(&[&images[..], &["--set", "stereo=false"]].concat()), "nothing has changed\n");
 }
 

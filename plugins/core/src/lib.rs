@@ -20,6 +20,7 @@ mod error;
 pub mod geometry;
 pub mod objects;
 pub mod pipeline;
+mod quantile;
 mod random;
 mod robot;
 pub mod sensing;
@@ -27,8 +28,9 @@ mod time;
 
 pub use error::{Error, Place, Result};
 pub use geometry::{Cloud, Mesh, Point, Pose, StampedPose, Twist};
+pub use quantile::quantile;
 pub use random::Random;
-pub use robot::{Body, Drive, Keyframe, Localization, Locomotion, Robot};
+pub use robot::{Body, Drive, Keyframe, Localisation, Locomotion, Robot};
 pub use time::{Clock, Stamp, TICK};
 
 /// The usual imports of a plugin.
@@ -38,7 +40,7 @@ pub mod prelude {
     pub use crate::pipeline::{Ending, Finish, Instance, Journal, Metrics, Outcome, SceneEvent, Step, Tick, Timings};
     pub use crate::sensing::{Measurement, PosedScan, Reading, Scan, Sensor, SensorKind};
     pub use crate::{
-        Body, Clock, Cloud, Drive, Error, Keyframe, Localization, Mesh, Point, Pose, Random, Result, Robot, Stamp,
+        Body, Clock, Cloud, Drive, Error, Keyframe, Localisation, Mesh, Point, Pose, Random, Result, Robot, Stamp,
         StampedPose, Twist, settings,
     };
 }

@@ -19,8 +19,9 @@ pub struct Robot {
 impl Robot {
     /// The components of a robot that has not moved yet.
     pub fn bundle(start: Pose, body: Option<Body>) -> impl Bundle {
-        let localization = Localization { odom_from_base: start, map_from_odom: Pose::identity(), tracked: None };
-        (Self { start, body }, localization)
+        let localisation =
+            Localisation { odom_from_base: start, map_from_odom: Pose::identity(), tracked: None, up: None };
+        (Self { start, body }, localisation)
     }
 }
 
@@ -87,16 +88,18 @@ impl Body {
 /// Where a robot believes it is at the end of this tick: the chain `map -> odom -> base`.
 #[derive(Component, Clone, Copy, Debug)]
 #[non_exhaustive]
-pub struct Localization {
+pub struct Localisation {
     /// Continuous, and drifts.
     pub odom_from_base: Pose,
     /// Jumps when keyframes are corrected.
     pub map_from_odom: Pose,
     /// The stamp of the last frame that odometry could use.
     pub tracked: Option<Stamp>,
+    /// The unit vector in `odom` that gravity has lately shown to be up, if odometry knows it.
+    pub up: Option<nalgebra::Vector3<f64>>,
 }
 
-impl Localization {
+impl Localisation {
     /// The best estimate of the robot's pose in its map.
     pub fn map_from_base(&self) -> Pose {
         self.map_from_odom * self.odom_from_base

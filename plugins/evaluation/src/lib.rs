@@ -17,6 +17,7 @@ mod expectations;
 pub mod maps;
 pub mod meshes;
 mod mission;
+#[doc(hidden)]
 pub mod page;
 mod paths;
 mod plugin;
@@ -24,6 +25,7 @@ pub mod relations;
 mod report;
 pub mod segments;
 mod series;
+#[doc(hidden)]
 pub mod study;
 pub mod survey;
 mod tags;

@@ -105,7 +105,7 @@ pub fn error_m(points: &[Point], mesh: &Mesh, world_from_map: &Pose) -> Option<f
         }
         error_m = (!samples.is_empty()).then(|| (squares / samples.len() as f64).sqrt());
         graph.edges = vec![Edge::of_pairs([0, 1], pairs).with_kernel(Kernel::Huber(0.01))];
-        graph.optimise(2);
+        graph.optimize(2);
     }
     error_m
 }

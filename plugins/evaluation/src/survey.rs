@@ -58,7 +58,7 @@ impl SurveyErrors {
             );
             pinned.edges.push(Edge::of_pairs([world, it.node], vec![pair]));
         }
-        pinned.optimise(30);
+        pinned.optimize(30);
         let change = |next: usize| graph.relative([next - 1, next]).inv_mul(&pinned.relative([next - 1, next]));
         Some(Self { tags_m: pairs.iter().map(error_m).collect(), steps: (1..world).map(change).collect() })
     }

@@ -54,7 +54,7 @@ fn explore(
         &mut Navigation,
         &Robot,
         &Keyframes,
-        &Localization,
+        &Localisation,
         Option<&Terrain>,
         Option<&Atlas>,
     )>,

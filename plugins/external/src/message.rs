@@ -89,7 +89,7 @@ impl Message {
     }
 
     /// With a text.
-    pub fn with_text(self, name: &str, text: &str) -> Self {
+    pub(crate) fn with_text(self, name: &str, text: &str) -> Self {
         self.with(name, 1, Values::Text(text.to_owned()))
     }
 

@@ -11,7 +11,9 @@ pub fn read(path: &Path, limit: Limit) -> Result<Vec<u8>> {
     let failed = |cause| Error::io(path, cause);
     let check = |size| limit.check("the file", size).map_err(|error| error.at(Place::file(path)));
     let file = File::open(path).map_err(failed)?;
-    let mut bytes = Vec::with_capacity(check(file.metadata().map_err(failed)?.len())?);
+    let (size, mut bytes) = (check(file.metadata().map_err(failed)?.len())?, Vec::new());
+    let too_large = |_| Error::input(format!("there is not enough memory for its {size} bytes")).at(Place::file(path));
+    bytes.try_reserve_exact(size).map_err(too_large)?;
     // A pipe or a device states no size.
     file.take(limit.most + 1).read_to_end(&mut bytes).map_err(failed)?;
     check(bytes.len() as u64)?;

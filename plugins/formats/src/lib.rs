@@ -12,16 +12,21 @@
 //! # Ok::<(), fossor_core::Error>(())
 //! ```
 
+#[doc(hidden)]
 pub mod atomic;
 pub mod bag;
+#[doc(hidden)]
 pub mod bytes;
 pub mod carmen;
 pub mod clouds;
+#[doc(hidden)]
 pub mod files;
 pub mod g2o;
 pub mod images;
+#[doc(hidden)]
 pub mod limits;
 pub mod meshes;
+#[doc(hidden)]
 pub mod models;
 pub mod occupancy;
 pub mod octomap;

@@ -14,6 +14,7 @@
 mod checked;
 mod planned;
 mod plugin;
+mod recognition;
 mod reserve;
 mod rewind;
 mod stage;

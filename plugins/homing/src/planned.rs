@@ -29,6 +29,11 @@ impl Planned {
     pub fn new(settings: PlannedSettings) -> Self {
         Self { settings, attempts: 0 }
     }
+
+    /// Gives it all its attempts again.
+    pub(crate) fn renew(&mut self) {
+        self.attempts = 0;
+    }
 }
 
 impl Homing for Planned {

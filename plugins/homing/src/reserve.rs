@@ -72,7 +72,7 @@ impl Stage for Reserve {
 }
 
 impl Reserve {
-    fn return_s(&mut self, place: &Localization, home: Point, terrain: Option<&Terrain>, elapsed_s: f64) -> f64 {
+    fn return_s(&mut self, place: &Localisation, home: Point, terrain: Option<&Terrain>, elapsed_s: f64) -> f64 {
         let here = position(&place.odom_from_base);
         let travel_m = self.travel.map_or(0.0, |(last, so_far)| so_far + f64::from((here - last).norm()));
         self.travel = Some((here, travel_m));
@@ -98,7 +98,7 @@ fn watch(
     mut readings: MessageReader<Measurement>,
     sensors: Query<&ChildOf, With<Sensor>>,
     mut reserves: Query<(&mut Instance<Reserve>, &ChildOf)>,
-    mut robots: Query<(&mut Mission, &mut Navigation, &Robot, &Keyframes, &Localization, Option<&Terrain>)>,
+    mut robots: Query<(&mut Mission, &mut Navigation, &Robot, &Keyframes, &Localisation, Option<&Terrain>)>,
     (clock, journal, timings): (Res<Clock>, Res<Journal>, Res<Timings>),
 ) {
     for Measurement { sensor, stamp, reading, .. } in readings.read() {

@@ -5,12 +5,12 @@
 //! University of Bonn, 2018, chapter 4. The thesis retraces every step, in reverse gear. Here a dead end
 //! that the robot has backed out of is cut from the trail, and a robot whose lidar sees all round turns round.
 
+use crate::recognition::Sight;
 use crate::{Homeward, Homing, Leg};
 use fossor_core::Locomotion;
 use fossor_core::geometry::{position, transform};
 use fossor_core::prelude::*;
 use fossor_navigation::Progress;
-use fossor_registration::pairwise::{Gicp, Registration};
 
 const SPACING_M: f32 = 0.05;
 /// The robot has come back on its own trail if it is this near to one of the last so many steps.
@@ -41,7 +41,7 @@ pub struct Rewind {
     trail: Vec<(Stamp, Point)>,
     /// When it last dropped over a step.
     dropped: Option<Stamp>,
-    latest: Vec<PosedScan>,
+    sight: Sight,
     /// What turns `odom` of now into that of the way out, and where the robot was when that was last sought.
     then_from_now: Pose,
     sought_at: Option<Point>,
@@ -57,7 +57,7 @@ impl Rewind {
             backwards,
             trail: Vec::new(),
             dropped: None,
-            latest: Vec::new(),
+            sight: Sight::default(),
             then_from_now,
             sought_at: None,
             failures: 0,
@@ -88,18 +88,10 @@ impl Rewind {
         let atlas = homeward.atlas?;
         // The newest keyframe has no local map yet.
         let keyframe = atlas.keyframe_at(self.trail.last()?.0)?.min(atlas.keyframes().len().checked_sub(2)?);
-        let (then_from_keyframe, local) =
-            (atlas.keyframes()[keyframe].odom_from_keyframe, atlas.local_map(keyframe).ok()??);
-        let base_from_now = homeward.odom_from_base.inverse();
-        let live = self.latest.iter().flat_map(|scan| {
-            let (pose, stride) = (base_from_now * scan.odom_from_base, (scan.points.len() / 10_000) | 1);
-            scan.points.iter().step_by(stride).map(move |point| transform(&pose, point))
-        });
-        let [target, source] =
-            [local.cloud.points.clone(), live.collect()].map(|points| Scan::new(Cloud::from_points(points)));
+        let then_from_keyframe = atlas.keyframes()[keyframe].odom_from_keyframe;
         let guess = then_from_keyframe.inverse() * self.then_from_now * homeward.odom_from_base;
-        let found = Gicp::default().register(&target, &source, &guess);
-        found.converged.then(|| then_from_keyframe * found.target_from_source * base_from_now)
+        let found = self.sight.place_in(atlas, keyframe, &homeward.odom_from_base, &guess)?;
+        Some(then_from_keyframe * found * homeward.odom_from_base.inverse())
     }
 
     fn route(&self, here: Point) -> Vec<Point> {
@@ -118,8 +110,7 @@ impl Homing for Rewind {
     fn observe(&mut self, scan: &PosedScan) {
         // A camera that looks the other way sees nothing of what it saw.
         self.backwards |= scan.scan.depth().is_some();
-        self.latest.retain(|other| other.sensor != scan.sensor);
-        self.latest.push(scan.clone());
+        self.sight.observe(scan);
         if self.sought_at.is_none() {
             let here = position(&(self.then_from_now * scan.odom_from_base));
             let has_sunk = self.trail.last().is_some_and(|(_, last)| last.z > here.z);

@@ -62,6 +62,11 @@ pub trait Homing: Send + Sync + 'static {
     /// Called every tick, once the mission has turned for home.
     fn guide(&mut self, homeward: &Homeward) -> Leg;
 
+    /// Whether it has found the map wrong, and steers by it even so. Its word for being home is then checked.
+    fn doubts_map(&self) -> bool {
+        false
+    }
+
     /// Figures for the report.
     fn figures(&self) -> Vec<(&'static str, f64)> {
         Vec::new()

@@ -2,9 +2,9 @@
 
 use crate::MapInput;
 use bevy_ecs::prelude::*;
-use fossor_core::geometry::{Voxel, position, transformed};
+use fossor_core::geometry::{Voxel, VoxelMeans, position, transformed};
 use fossor_core::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
 /// Points in a keyframe's frame. The newest keyframes carry theirs; the [`Atlas`](crate::Atlas) has all.
@@ -51,13 +51,12 @@ impl LocalMap {
     pub(crate) fn without(self, gone: &[Point]) -> Self {
         let per_metre = self.voxel_m.recip();
         let voxels: FxHashSet<Voxel> = gone.iter().map(|point| Voxel::of(point, per_metre)).collect();
-        let stays: Vec<bool> = self.cloud.points.iter().map(|it| !voxels.contains(&Voxel::of(it, per_metre))).collect();
-        fn kept<T: Copy>(values: &[T], stays: &[bool]) -> Vec<T> {
-            values.iter().zip(stays).filter(|(_, stays)| **stays).map(|(value, _)| *value).collect()
-        }
-        let mut cloud = Cloud::from_points(kept(&self.cloud.points, &stays));
-        (cloud.intensities, cloud.colors) = (kept(&self.cloud.intensities, &stays), kept(&self.cloud.colors, &stays));
-        Self { cloud: Arc::new(cloud), seen_from: Arc::new(kept(&self.seen_from, &stays)), ..self }
+        let goes: Vec<bool> = self.cloud.points.iter().map(|it| voxels.contains(&Voxel::of(it, per_metre))).collect();
+        let mut cloud = self.cloud.without(&goes);
+        // A local map has no input that its points could refer to.
+        (cloud.indices, cloud.shape) = (Vec::new(), [cloud.len() as u32, 1]);
+        let seen_from = self.seen_from.iter().zip(&goes).filter(|(_, goes)| !**goes).map(|(view, _)| *view);
+        Self { cloud: Arc::new(cloud), seen_from: Arc::new(seen_from.collect()), ..self }
     }
 }
 
@@ -74,8 +73,7 @@ pub(crate) fn voxel_for(scan: &MapInput) -> f32 {
 /// The mean position, intensity and colour in each voxel, in the order in which the voxels were first hit.
 pub(crate) struct Gathering {
     voxel_m: f32,
-    slots: FxHashMap<Voxel, u32>,
-    means: Vec<(Point, f32)>,
+    means: VoxelMeans,
     /// Sums, each followed by its count. They stay empty until a point has the attribute.
     intensities: Vec<[f32; 2]>,
     colors: Vec<[f32; 4]>,
@@ -85,37 +83,26 @@ pub(crate) struct Gathering {
 }
 
 fn add_at<const N: usize>(sums: &mut Vec<[f32; N]>, slot: usize, values: [f32; N]) {
-    sums.resize(sums.len().max(slot + 1), [0.0; N]);
+    if slot >= sums.len() {
+        sums.resize(slot + 1024, [0.0; N]);
+    }
     sums[slot].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
 }
 
 impl Gathering {
     pub fn new(voxel_m: f32) -> Self {
-        let (slots, means, intensities, colors, seen_from, viewpoints) = Default::default();
-        Self { voxel_m, slots, means, intensities, colors, seen_from, viewpoints, is_planar: true }
+        let (intensities, colors, seen_from, viewpoints) = Default::default();
+        Self { voxel_m, means: VoxelMeans::new(voxel_m), intensities, colors, seen_from, viewpoints, is_planar: true }
     }
 
     pub fn len(&self) -> usize {
-        self.means.len()
+        self.means.counted().len()
     }
 
     /// Adds points, each with its index in the cloud that holds its attributes.
     pub fn add(&mut self, points: impl Iterator<Item = (usize, Point)>, attributes: &Cloud) {
-        let (per_metre, mut last) = (self.voxel_m.recip(), None);
         for (index, point) in points {
-            let (voxel, next) = (Voxel::of(&point, per_metre), self.means.len());
-            let slot = match last {
-                Some((same, slot)) if same == voxel => slot,
-                _ => *self.slots.entry(voxel).or_insert(next as u32) as usize,
-            };
-            last = Some((voxel, slot));
-            match self.means.get_mut(slot) {
-                Some((mean, count)) => {
-                    *count += 1.0;
-                    *mean += (point - *mean) / *count;
-                }
-                None => self.means.push((point, 1.0)),
-            }
+            let slot = self.means.add(point);
             if let Some(&intensity) = attributes.intensities.get(index).filter(|it| it.is_finite()) {
                 add_at(&mut self.intensities, slot, [intensity, 1.0]);
             }
@@ -131,13 +118,13 @@ impl Gathering {
         if self.viewpoints.len() < usize::from(u16::MAX) {
             self.viewpoints.push(position(&(keyframe_from_base * scan.base_from_sensor)));
         }
-        self.seen_from.resize(self.means.len(), self.viewpoints.len() as u16 - 1);
+        self.seen_from.resize(self.len(), self.viewpoints.len() as u16 - 1);
         self.is_planar &= scan.kind == SensorKind::PlanarLidar;
     }
 
     pub fn cloud(mut self) -> Cloud {
-        let count = self.means.len();
-        let mut cloud = Cloud::from_points(self.means.into_iter().map(|(mean, _)| mean).collect());
+        let count = self.len();
+        let mut cloud = Cloud::from_points(self.means.points());
         self.intensities.resize(if self.intensities.is_empty() { 0 } else { count }, [0.0; 2]);
         self.colors.resize(if self.colors.is_empty() { 0 } else { count }, [0.0; 4]);
         cloud.intensities = self.intensities.iter().map(|[sum, count]| sum / count.max(1.0)).collect();

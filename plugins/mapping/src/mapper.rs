@@ -34,6 +34,11 @@ impl Mapper {
         self.drift.is_registered
     }
 
+    /// Whether the odometry tilts by more than an accelerometer errs. A lidar's does not.
+    pub(crate) fn heeds_gravity(&self) -> bool {
+        self.drift == Drift::registered(SensorKind::Depth)
+    }
+
     /// How many loops the optimiser has dropped.
     pub fn dropped(&self) -> usize {
         self.dropped
@@ -81,8 +86,7 @@ impl Mapper {
             self.report(closure);
         }
         let (first, count) = (atlas.stored(), atlas.keyframes().len());
-        let mut parts = crate::graph::Parts::new(count);
-        atlas.links().iter().filter(|it| it.kind != LinkKind::Break).for_each(|it| _ = parts.join(it.keyframes));
+        let mut parts = atlas.parts();
         let loose = (first..count).filter(|&keyframe| parts.root(keyframe) >= first.max(1)).count();
         if loose > 0 {
             let (of, to) = (count - first, if first > 0 { "the stored map" } else { "the map before a loss of track" });

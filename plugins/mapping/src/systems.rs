@@ -29,7 +29,7 @@ pub(crate) struct Surveyor {
     mapper: &'static mut Mapper,
     continuity: &'static mut Continuity,
     keyframes: &'static mut Keyframes,
-    localization: &'static mut Localization,
+    localisation: &'static mut Localisation,
 }
 
 #[derive(SystemParam)]
@@ -75,7 +75,10 @@ pub(crate) fn begin(
 impl SurveyorItem<'_, '_> {
     fn apply(&mut self, update: MapUpdate, loops: Option<&mut dyn Loops>, commands: &mut Commands) -> Result<()> {
         let has_news = update.begun.is_some() || update.finished.is_some() || !update.moved.is_empty();
-        if let Some((keyframe, map)) = self.mapper.apply(&mut self.atlas, update, loops)? {
+        let up = self.localisation.up.filter(|_| update.begun.is_some() && self.mapper.heeds_gravity());
+        let finished = self.mapper.apply(&mut self.atlas, update, loops)?;
+        up.inspect(|up| self.atlas.plumb(up));
+        if let Some((keyframe, map)) = finished {
             let (keyframe, entities) = (keyframe - self.atlas.stored(), &self.keyframes.entities);
             commands.entity(entities[keyframe]).insert(map);
             keyframe.checked_sub(RESIDENT).inspect(|&old| _ = commands.entity(entities[old]).remove::<LocalMap>());
@@ -106,12 +109,12 @@ impl SurveyorItem<'_, '_> {
             poses.push(*new);
             entities.push(commands.spawn((*new, ChildOf(self.entity))).id());
         }
-        self.localization.map_from_odom = poses.last().map_or_else(Pose::identity, Keyframe::map_from_odom);
+        self.localisation.map_from_odom = poses.last().map_or_else(Pose::identity, Keyframe::map_from_odom);
     }
 
     /// Whether odometry could place the scan. A scan that it could not would smear the map.
     fn is_tracked(&mut self, scan: &MapInput, is_main: bool, method: &mut dyn Mapping) -> bool {
-        if is_main && self.localization.tracked.is_none_or(|tracked| tracked < scan.stamp) {
+        if is_main && self.localisation.tracked.is_none_or(|tracked| tracked < scan.stamp) {
             self.continuity.miss(scan);
         } else if is_main && self.mapper.doubts_odometry() && self.continuity.is_break(scan) {
             method.interrupt();
@@ -203,12 +206,12 @@ pub(crate) fn finish(
 /// Copies keyframes that somebody else has moved into [`Keyframes`], the atlas and `map_from_odom`.
 pub(crate) fn follow_moves(
     changed: Query<&Keyframe, Changed<Keyframe>>,
-    mut robots: Query<(&mut Keyframes, &mut Localization, &mut Atlas)>,
+    mut robots: Query<(&mut Keyframes, &mut Localisation, &mut Atlas)>,
 ) {
     if changed.is_empty() {
         return;
     }
-    for (keyframes, mut localization, atlas) in &mut robots {
+    for (keyframes, mut localisation, atlas) in &mut robots {
         let (Keyframes { entities, poses, revision }, atlas) = (keyframes.into_inner(), atlas.into_inner());
         let mut has_moved = false;
         for ((copy, entity), kept) in poses.iter_mut().zip(entities).zip(&mut atlas.keyframes[atlas.stored..]) {
@@ -218,7 +221,7 @@ pub(crate) fn follow_moves(
         }
         if let Some(newest) = poses.last().filter(|_| has_moved) {
             *revision += 1;
-            localization.map_from_odom = newest.map_from_odom();
+            localisation.map_from_odom = newest.map_from_odom();
         }
     }
 }

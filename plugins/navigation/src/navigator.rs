@@ -278,7 +278,7 @@ impl Navigation {
 /// What is around a robot at one tick.
 pub(crate) struct Around<'a> {
     pub body: &'a Body,
-    pub robot: &'a Localization,
+    pub robot: &'a Localisation,
     pub terrain: &'a TerrainMap,
     /// In `odom`.
     pub obstacles: &'a [Point],

@@ -14,9 +14,7 @@ const PLAUSIBLE_M: std::ops::Range<f32> = 0.35..7.0;
 
 /// A warning if the frame's depths suggest the wrong unit.
 pub(crate) fn doubt(name: &str, frame: &DepthFrame, units_per_m: f64) -> Option<String> {
-    let mut depths: Vec<f32> = frame.depths.iter().step_by(7).copied().filter(|&depth| depth > 0.0).collect();
-    let middle = depths.len().checked_sub(1)? / 2;
-    let median = *depths.select_nth_unstable_by(middle, f32::total_cmp).1;
+    let median = fossor_core::quantile(frame.depths.iter().step_by(7).copied().filter(|&depth| depth > 0.0), 0.5)?;
     (!PLAUSIBLE_M.contains(&median)).then(|| {
         format!(
             "`{name}`: at {units_per_m} units a metre the median depth is {median:.3} m, which is implausible; \

@@ -194,7 +194,7 @@ pub(crate) fn capture(
     mut labels: MessageReader<TrueLabels>,
     mut truth: MessageReader<TruePose>,
     mut posed: MessageReader<PosedScan>,
-    robots: Query<&Localization>,
+    robots: Query<&Localisation>,
     main: Query<(), With<MainSensor>>,
 ) {
     let _waiting = timings.measure("recording");
@@ -214,7 +214,7 @@ pub(crate) fn capture(
     }
     let true_poses = truth.read().filter(|pose| pose.robot == robot);
     tick.extend(true_poses.map(|pose| (clock.now, Entry::Truth(StampedPose::new(pose.stamp, pose.world_from_base)))));
-    if let Ok(&Localization { map_from_odom, .. }) = robots.get(robot) {
+    if let Ok(&Localisation { map_from_odom, .. }) = robots.get(robot) {
         let frames = posed.read().filter(|scan| scan.robot == robot && main.contains(scan.sensor));
         tick.extend(frames.map(|scan| {
             (clock.now, Entry::Estimate { stamp: scan.stamp, map_from_odom, odom_from_base: scan.odom_from_base })

@@ -168,7 +168,7 @@ impl Recording {
     }
 
     /// [`Recording::read`], with decoding ahead on another thread.
-    pub fn read_ahead(&self, window: Window) -> Result<Items> {
+    pub(crate) fn read_ahead(&self, window: Window) -> Result<Items> {
         crate::ahead::read_ahead(self.read(window)?)
     }
 

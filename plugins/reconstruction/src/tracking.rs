@@ -11,6 +11,7 @@ use crate::{Exposure, Shades, Tsdf};
 use bevy_app::App;
 use fossor_core::geometry::{DepthNoise, position, scale_motion, transform};
 use fossor_core::prelude::*;
+use fossor_core::quantile;
 use fossor_core::sensing::DepthFrame;
 use fossor_registration::align::{Aligner, Alignment, Association, Cost, Moved, Row, SourcePoint, Weighting};
 use fossor_registration::odometry::{Estimate, Frame, Odometry, Tracking};
@@ -102,9 +103,8 @@ pub(crate) fn settled_weight(volume: &Tsdf, frame: &DepthFrame, volume_from_came
     let pixels =
         (0..frame.depths.len()).step_by((frame.depths.len() / 400) | 1).filter(|&pixel| frame.depths[pixel] > 0.0);
     let samples = pixels.filter_map(|pixel| volume.sample(&transform(volume_from_camera, &point(frame, pixel))));
-    let mut weights: Vec<f32> = samples.filter(|it| !it.is_saturated).map(|it| it.weight).collect();
-    weights.sort_by(f32::total_cmp);
-    weights.get(weights.len() / 2).map_or(0.0, |median| (SETTLED_SHARE * median).min(SETTLED_WEIGHT))
+    let weights = samples.filter(|it| !it.is_saturated).map(|it| it.weight);
+    quantile(weights, 0.5).map_or(0.0, |median| (SETTLED_SHARE * median).min(SETTLED_WEIGHT))
 }
 
 /// What a frame is placed by.

@@ -9,7 +9,7 @@
 
 use crate::align::{Association, Moved, Plane};
 use fossor_core::Point;
-use fossor_core::geometry::{Moments, Voxel};
+use fossor_core::geometry::{Moments, Voxel, VoxelMap};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -85,7 +85,7 @@ impl Level {
         let far_m = viewpoint.map_or(f32::INFINITY, |_| FARTHEST_CELLS * self.cell_m);
         let is_near =
             |cell: &Voxel| (cell.corner(self.cell_m) - viewpoint.unwrap_or_default()).norm_squared() < far_m * far_m;
-        for (cell, moments) in cells.moments.iter().filter(|(cell, _)| is_near(cell)) {
+        for (cell, moments) in cells.0.values().iter().filter(|(cell, _)| is_near(cell)) {
             // A cell's windows reach into the next block only along the axes on which it is a block's last.
             let spills = (0..3).fold(0, |bits, axis| bits | usize::from(cell.0[axis] & 3 == 3) << axis);
             for part in (0..8).filter(|part| part & !spills == 0) {
@@ -138,31 +138,19 @@ fn fit(moments: &Moments, origin: Point, cell_m: f32) -> Option<Plane> {
 }
 
 /// Moments by cell, in the order in which the cells were first hit.
-struct Cells {
-    slots: FxHashMap<Voxel, u32>,
-    moments: Vec<(Voxel, Moments)>,
-}
+struct Cells(VoxelMap<(Voxel, Moments)>);
 
 impl Cells {
-    fn with_capacity(cells: usize) -> Self {
-        Self {
-            slots: FxHashMap::with_capacity_and_hasher(cells, Default::default()),
-            moments: Vec::with_capacity(cells),
-        }
-    }
-
     #[inline]
     fn at(&mut self, cell: Voxel) -> &mut Moments {
-        let slot = *self.slots.entry(cell).or_insert_with(|| {
-            self.moments.push((cell, Moments::default()));
-            self.moments.len() as u32 - 1
-        });
-        &mut self.moments[slot as usize].1
+        let (key, moments) = self.0.at(cell);
+        *key = cell;
+        moments
     }
 
     fn coarser(&self, cell_m: f32) -> Self {
-        let mut coarser = Self::with_capacity(self.moments.len() / 2);
-        for (cell, moments) in &self.moments {
+        let mut coarser = Self(VoxelMap::with_capacity(self.0.values().len() / 3));
+        for (cell, moments) in self.0.values() {
             let within = Voxel(cell.0.map(|axis| axis & 1)).corner(cell_m);
             *coarser.at(Voxel(cell.0.map(|axis| axis >> 1))) += moments.shifted(&within);
         }
@@ -185,13 +173,13 @@ impl PlaneMap {
     }
 
     /// Halves the cell size. The two levels that both sizes share are kept.
-    pub fn refine(&mut self) {
+    pub(crate) fn refine(&mut self) {
         self.levels.insert(0, Level::new(self.cell_m() / 2.0));
         self.levels.pop();
     }
 
     /// Doubles the cell size. The two levels that both sizes share are kept.
-    pub fn coarsen(&mut self) {
+    pub(crate) fn coarsen(&mut self) {
         self.levels.push(Level::new(self.levels[LEVELS - 1].cell_m * 2.0));
         self.levels.remove(0);
     }
@@ -204,7 +192,7 @@ impl PlaneMap {
     /// Adds a scan's points. Those far from its `viewpoint` are too sparse for fine cells, and are left to coarser ones.
     pub(crate) fn insert_seen_from(&mut self, points: &[Point], viewpoint: Option<Point>) {
         let cell_m = self.cell_m();
-        let mut cells = vec![Cells::with_capacity(points.len() / 3)];
+        let mut cells = vec![Cells(VoxelMap::with_capacity(points.len() / 4))];
         for point in points {
             let cell = Voxel::of(point, cell_m.recip());
             cells[0].at(cell).add(&(point - cell.corner(cell_m)));

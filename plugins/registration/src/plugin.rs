@@ -83,7 +83,7 @@ fn estimate(
     (mut measurements, mut moving): (MessageReader<Measurement>, MessageReader<MovingPoints>),
     sensors: Query<(&Sensor, &ChildOf, Has<MainSensor>)>,
     mut instances: Query<(&mut Instance<dyn Odometry>, &mut Trail, &ChildOf, Option<&Beside>)>,
-    mut robots: Query<(&Robot, &mut Localization)>,
+    mut robots: Query<(&Robot, &mut Localisation)>,
     mut posed_scans: MessageWriter<PosedScan>,
     (clock, journal, timings): (Res<Clock>, Res<Journal>, Res<Timings>),
 ) {
@@ -91,7 +91,7 @@ fn estimate(
     for (mut method, mut trail, &ChildOf(robot), beside) in &mut instances {
         let (leads, journal) = (beside.is_none(), if beside.is_none() { journal.clone() } else { Journal::default() });
         let _watch = timings.measure(beside.map_or(<dyn Odometry>::NAME, |Beside(label)| label));
-        let Ok((Robot { start, .. }, mut localization)) = robots.get_mut(robot) else { continue };
+        let Ok((Robot { start, .. }, mut localisation)) = robots.get_mut(robot) else { continue };
         let start = StampedPose::new(clock.start, *start);
         let own = measurements.iter().filter_map(|&measurement| {
             let (sensor, of, is_main) = sensors.get(measurement.sensor).ok()?;
@@ -139,7 +139,7 @@ fn estimate(
                 }
                 points = estimate.points.filter(|_| still.is_none());
                 if leads && estimate.tracking != Tracking::Lost {
-                    localization.tracked = Some(stamp);
+                    localisation.tracked = Some(stamp);
                 }
             }
             if let Some(scan) = scan.filter(|_| leads) {
@@ -151,7 +151,7 @@ fn estimate(
             }
         }
         if leads {
-            localization.odom_from_base = trail.carried_to(clock.now, start);
+            (localisation.odom_from_base, localisation.up) = (trail.carried_to(clock.now, start), method.up());
         }
     }
 }

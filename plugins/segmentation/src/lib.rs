@@ -20,6 +20,7 @@
 mod classes;
 mod clusters;
 mod drawing;
+mod dust;
 mod fitting;
 mod ground;
 mod neighbours;
@@ -45,6 +46,7 @@ mod view;
 
 pub use classes::{Classes, Sighting, Spectral, SpectralSettings};
 pub use clusters::{Clusters, Euclidean, RangeAngleClusters};
+pub use dust::Dust;
 pub use fitting::Flat;
 pub use ground::{Ground, Patches, RangeAngleGround};
 pub use planes::{Approximate, NormalSpace, Outline, Plane, Planes, Probabilistic};

@@ -13,7 +13,7 @@ use fossor_core::sensing::MainSensor;
 use serde_json::json;
 use std::sync::Arc;
 
-/// Adds the stages `ground`, `clusters`, `tabletop`, `planes`, `shapes`, `stairs`, `tracking` and `classes`.
+/// Adds the stages `dust`, `ground`, `clusters`, `tabletop`, `planes`, `shapes`, `stairs`, `tracking` and `classes`.
 pub struct SegmentationPlugin;
 
 /// The part of [`Step::Segment`] after which this crate's messages and [`Track`]s are current.
@@ -24,7 +24,10 @@ impl Plugin for SegmentationPlugin {
     fn build(&self, app: &mut App) {
         use crate::*;
         let stages = [ground::register, clusters::register, tabletop::register, planes::register, shapes::register];
-        stages.into_iter().chain([stairs::register, tracking::register, classes::register]).for_each(|add| add(app));
+        stages
+            .into_iter()
+            .chain([dust::register, stairs::register, tracking::register, classes::register])
+            .for_each(|add| add(app));
         app.add_message::<Segmented>()
             .add_message::<Labelled>()
             .add_message::<MovingPoints>()

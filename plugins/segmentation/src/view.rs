@@ -71,9 +71,5 @@ pub(crate) fn thinned<T: Copy>(items: &[T], most: usize) -> impl ExactSizeIterat
 
 /// The value that this share of `values` lies below; zero if there are none.
 pub(crate) fn quantile(values: impl IntoIterator<Item = f32>, share: f32) -> f32 {
-    let mut values: Vec<f32> = values.into_iter().collect();
-    match values.len().checked_sub(1) {
-        Some(last) => *values.select_nth_unstable_by((last as f32 * share).round() as usize, f32::total_cmp).1,
-        None => 0.0,
-    }
+    fossor_core::quantile(values, share).unwrap_or(0.0)
 }

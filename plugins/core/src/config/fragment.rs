@@ -58,7 +58,9 @@ pub fn parse_ron<T: DeserializeOwned>(text: &str, place: Option<&Place>) -> Resu
         let error = match code {
             ron::Error::NoSuchStructField { expected, found, .. } => unknown_name("field", &found, expected),
             ron::Error::NoSuchEnumVariant { expected, found, .. } => unknown_name("name", &found, expected),
-            ron::Error::ExceededRecursionLimit => Error::input("brackets are nested too deeply"),
+            ron::Error::ExceededRecursionLimit => {
+                Error::input(format!("brackets are nested too deeply; the limit is about {}", NESTING_LIMIT / 2))
+            }
             other => Error::input(other),
         };
         error.at(place.map(|place| place.advanced(span.start.line, span.start.col)))

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 /// The geometry of a [`Drawing`](super::Drawing).
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Shape {
     /// Dots.
     Points(Points),

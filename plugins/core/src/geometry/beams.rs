@@ -60,8 +60,8 @@ pub(super) fn find(cloud: &Cloud, angles: &Angles) -> Beams {
         .unwrap_or_else(|| even_grid(angles))
 }
 
-fn median(values: &mut [f32]) -> f32 {
-    if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(values.len() / 2, f32::total_cmp).1 }
+fn median(values: &[f32]) -> f32 {
+    crate::quantile(values.iter().copied(), 0.5).unwrap_or(0.0)
 }
 
 /// The beams that `ids` describe, unless they are so wide that they cannot be beams.
@@ -81,7 +81,7 @@ fn narrow(ids: &[u16], angles: &Angles) -> Option<Beams> {
     beams.sort_by(|a, b| b.0.total_cmp(&a.0));
     let stray = |&(centre, id): &(f32, usize)| samples[id].iter().map(move |angle| (angle - centre).abs());
     let spacing = (beams[0].0 - beams[beams.len() - 1].0) / beams.len() as f32;
-    if median(&mut beams.iter().flat_map(stray).collect::<Vec<_>>()) > spacing.clamp(1e-3, 0.02) {
+    if median(&beams.iter().flat_map(stray).collect::<Vec<_>>()) > spacing.clamp(1e-3, 0.02) {
         return None;
     }
     let mut row_of = vec![0; count];
@@ -100,7 +100,7 @@ fn narrow(ids: &[u16], angles: &Angles) -> Option<Beams> {
 fn usual_step(mut azimuths: Vec<f32>) -> Option<f32> {
     azimuths.sort_unstable_by(f32::total_cmp);
     let mut gaps: Vec<f32> = azimuths.windows(2).map(|pair| pair[1] - pair[0]).filter(|&gap| gap > 2e-4).collect();
-    let middle = median(&mut gaps);
+    let middle = median(&gaps);
     gaps.retain(|gap| (0.5 * middle..1.5 * middle).contains(gap));
     (!gaps.is_empty()).then(|| gaps.iter().sum::<f32>() / gaps.len() as f32)
 }

@@ -47,6 +47,23 @@ impl Cloud {
         self.points.iter().step_by((self.len() / count.max(1)) | 1)
     }
 
+    /// The same cloud without the marked points. The others keep their input indices.
+    pub fn without(&self, marked: &[bool]) -> Self {
+        fn kept<T: Copy>(values: &[T], points: &[usize]) -> Vec<T> {
+            points.iter().filter_map(|&point| values.get(point).copied()).collect()
+        }
+        let stay: Vec<usize> = (0..self.len()).filter(|&point| marked.get(point) != Some(&true)).collect();
+        Self {
+            points: kept(&self.points, &stay),
+            times: kept(&self.times, &stay),
+            intensities: kept(&self.intensities, &stay),
+            colors: kept(&self.colors, &stay),
+            rings: kept(&self.rings, &stay),
+            indices: stay.iter().map(|&point| self.input_index(point) as u32).collect(),
+            ..*self
+        }
+    }
+
     /// The position in the input of valid point `point`.
     pub fn input_index(&self, point: usize) -> usize {
         self.indices.get(point).map_or(point, |&index| index as usize)

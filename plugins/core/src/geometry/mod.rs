@@ -21,6 +21,7 @@ mod range_image;
 mod surfaces;
 mod traversal;
 mod voxel;
+mod voxel_map;
 
 pub use arctangent::fast_atan2;
 pub use cloud::Cloud;
@@ -44,6 +45,7 @@ pub use range_image::RangeImage;
 pub use surfaces::{Surface, SurfaceGrid, SurfaceId};
 pub use traversal::voxels_along;
 pub use voxel::{Voxel, VoxelMeans, floor_to_int, voxel_sample};
+pub use voxel_map::VoxelMap;
 
 /// A point or direction of a cloud or mesh, in metres.
 pub type Point = nalgebra::Vector3<f32>;

@@ -22,7 +22,7 @@ impl Normal {
     }
 
     /// The normal at `point` of a plane that was fitted around it.
-    pub fn of_fit(point: &Point, fit: &PlaneFit) -> Self {
+    pub(crate) fn of_fit(point: &Point, fit: &PlaneFit) -> Self {
         Self::new(point, fit.normal, fit.variances[0] / fit.variances.iter().sum::<f32>())
     }
 }

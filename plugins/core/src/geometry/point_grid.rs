@@ -101,10 +101,8 @@ impl PointGrid {
                 let (here, there) = (self.get(pixel)?, self.get(self.beside(pixel, step)?)?);
                 Some(here.cross(&there).norm() / (here.norm() * there.norm()))
             };
-            let mut angles: Vec<f32> =
-                (0..self.points.len()).step_by((self.points.len() / 500) | 1).filter_map(angle).collect();
-            angles.sort_unstable_by(f32::total_cmp);
-            angles.get(angles.len() / 2).map_or(1.0, |&angle| angle.max(1e-5))
+            let angles = (0..self.points.len()).step_by((self.points.len() / 500) | 1).filter_map(angle);
+            crate::quantile(angles, 0.5).map_or(1.0, |angle| angle.max(1e-5))
         })
     }
 

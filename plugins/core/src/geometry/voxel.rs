@@ -1,7 +1,6 @@
 //! Voxel keys, and thinning clouds by them.
 
-use super::Point;
-use rustc_hash::{FxHashMap, FxHashSet};
+use super::{Point, VoxelMap};
 use std::hash::{Hash, Hasher};
 
 /// `value.floor() as i32`, without the library call that `floor` is on baseline x86-64.
@@ -12,7 +11,7 @@ pub fn floor_to_int(value: f32) -> i32 {
 }
 
 /// The integer coordinates of a cube of a regular grid.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Voxel(pub [i32; 3]);
 
 impl Voxel {
@@ -45,52 +44,46 @@ impl Hash for Voxel {
 
 /// The indices of the first point in each voxel of `size` metres, in input order.
 pub fn voxel_sample(points: &[Point], size: f32) -> Vec<u32> {
-    let per_metre = size.recip();
-    let mut seen = FxHashSet::with_capacity_and_hasher(points.len() / 4, Default::default());
-    let mut previous = None;
-    let mut first_in_voxel = |point| {
-        let voxel = Voxel::of(point, per_metre);
-        previous.replace(voxel) != Some(voxel) && seen.insert(voxel)
-    };
-    (0..).zip(points).filter(|(_, point)| first_in_voxel(point)).map(|(index, _)| index).collect()
+    let (per_metre, mut firsts) = (size.recip(), VoxelMap::<u32>::with_capacity(points.len() / 8));
+    // Complements are kept, so that the first index is the greatest, and any is greater than the default.
+    for (index, point) in (0u32..).zip(points) {
+        let first = firsts.at(Voxel::of(point, per_metre));
+        *first = (*first).max(!index);
+    }
+    firsts.values().iter().map(|first| !first).collect()
 }
 
 /// The mean of the points in each voxel, in the order in which the voxels were first hit.
 #[derive(Clone, Debug)]
 pub struct VoxelMeans {
     per_metre: f32,
-    slots: FxHashMap<Voxel, u32>,
-    means: Vec<(Point, f32)>,
+    means: VoxelMap<(Point, f32)>,
 }
 
 impl VoxelMeans {
     /// An empty grid of `size` metres.
     pub fn new(size: f32) -> Self {
-        Self { per_metre: size.recip(), slots: FxHashMap::default(), means: Vec::new() }
+        Self { per_metre: size.recip(), means: VoxelMap::with_capacity(4096) }
     }
 
-    /// Averages one more point in.
+    /// Averages one more point in, and returns the number of its voxel.
     #[inline]
-    pub fn add(&mut self, point: Point) {
-        let next = self.means.len();
-        let slot = *self.slots.entry(Voxel::of(&point, self.per_metre)).or_insert(next as u32);
-        match self.means.get_mut(slot as usize) {
-            Some((mean, count)) => {
-                *count += 1.0;
-                *mean += (point - *mean) / *count;
-            }
-            None => self.means.push((point, 1.0)),
-        }
+    pub fn add(&mut self, point: Point) -> usize {
+        let slot = self.means.slot(Voxel::of(&point, self.per_metre));
+        let (mean, count) = &mut self.means.values_mut()[slot];
+        *count += 1.0;
+        *mean += (point - *mean) / *count;
+        slot
     }
 
     /// Each voxel's mean, and how many points it stands for.
     pub fn counted(&self) -> &[(Point, f32)] {
-        &self.means
+        self.means.values()
     }
 
     /// One point a voxel.
     pub fn points(&self) -> Vec<Point> {
-        self.means.iter().map(|&(mean, _)| mean).collect()
+        self.counted().iter().map(|&(mean, _)| mean).collect()
     }
 }
 
@@ -98,6 +91,7 @@ impl VoxelMeans {
 mod tests {
     use super::*;
     use proptest::prelude::*;
+    use rustc_hash::FxHashSet;
 
     proptest! {
         #![proptest_config(crate::seeded_cases!(128))]
@@ -113,7 +107,7 @@ mod tests {
             let points: Vec<Point> = raw.into_iter().map(Point::from).collect();
             let voxels: FxHashSet<Voxel> = points.iter().map(|point| Voxel::of(point, 1.0)).collect();
             let mut means = VoxelMeans::new(1.0);
-            points.iter().for_each(|&point| means.add(point));
+            points.iter().for_each(|&point| _ = means.add(point));
             let sampled = voxel_sample(&points, 1.0).iter().map(|&index| points[index as usize]).collect();
             for thinned in [means.points(), sampled] {
                 prop_assert_eq!(thinned.len(), voxels.len());

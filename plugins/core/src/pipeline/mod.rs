@@ -13,7 +13,7 @@ pub use events::{Agenda, SceneEvent};
 pub use instance::{Beside, Chosen, Instance, Lead};
 pub use journal::{Entry, EntryKind, Journal};
 pub use output::Output;
-pub use schedule::{CorePlugin, Finish, Step, Tick, check_order};
+pub use schedule::{CorePlugin, Filters, Finish, Step, Tick, check_order};
 pub use tallies::{Metrics, Stopwatch, Timings};
 
 /// Locks state that stays valid even if another thread panicked while it held the lock.

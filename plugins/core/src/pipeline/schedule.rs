@@ -42,6 +42,10 @@ pub enum Step {
     Record,
 }
 
+/// The end of [`Step::Prepare`], for systems that change [`Measurement`]s before any stage reads them.
+#[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Filters;
+
 /// The schedule, messages and resources that all other plugins build on.
 pub struct CorePlugin;
 
@@ -53,6 +57,7 @@ impl Plugin for CorePlugin {
             .add_schedule(repeatable(Finish))
             .configure_sets(Tick, (Sense, Prepare, Estimate, Segment, Map, Plan, Act, Record).chain())
             .configure_sets(Tick, (Sense, Plan, Act).run_if(running))
+            .configure_sets(Tick, Filters.in_set(Prepare).after(sensing::prepare))
             .init_resource::<Agenda>()
             .init_resource::<Canvas>()
             .init_resource::<Clock>()

@@ -104,13 +104,9 @@ impl Scan {
 
     /// The typical distance to the surroundings, from which methods derive their scale. Zero if empty.
     pub fn median_range_m(&self) -> f32 {
-        *self.median_range.get_or_init(|| {
-            let mut ranges: Vec<f32> = self.cloud().sample(512).map(Point::norm).collect();
-            match ranges.len() {
-                0 => 0.0,
-                count => *ranges.select_nth_unstable_by(count / 2, f32::total_cmp).1,
-            }
-        })
+        *self
+            .median_range
+            .get_or_init(|| crate::quantile(self.cloud().sample(512).map(Point::norm), 0.5).unwrap_or(0.0))
     }
 }
 

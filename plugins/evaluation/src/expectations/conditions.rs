@@ -2,7 +2,7 @@
 
 use crate::Series;
 use bevy_ecs::prelude::{Entity, World};
-use fossor_core::Localization;
+use fossor_core::Localisation;
 use fossor_core::pipeline::Entry;
 use fossor_core::prelude::*;
 use fossor_truth::TruePath;
@@ -48,7 +48,7 @@ impl Instant<'_> {
     fn position(&self) -> Option<Vector3<f64>> {
         let pose = match self.world.get::<TruePath>(self.robot) {
             Some(path) => path.0.last()?.pose,
-            None => self.world.get::<Localization>(self.robot)?.map_from_base(),
+            None => self.world.get::<Localisation>(self.robot)?.map_from_base(),
         };
         Some(pose.translation.vector)
     }

@@ -124,7 +124,9 @@ impl Study {
             None if path.is_dir() => {
                 return Err(Error::input("it holds neither results.json nor report.json").at(Place::file(path)));
             }
-            found => found.unwrap_or_else(|| path.with_extension("json")),
+            // A page or a table stands for the data beside it.
+            None if ["html", "csv"].contains(&&*fossor_formats::files::extension(path)) => path.with_extension("json"),
+            found => found.unwrap_or_else(|| path.to_owned()),
         };
         match read_json::<serde_json::Value>(&file)?.get("metrics") {
             Some(_) => Ok(Self::new(String::new(), Vec::new(), vec![Row::read(&file)?])),

@@ -56,6 +56,9 @@ pub struct Model {
 
 /// Reads the mesh in a file, whose extension tells its format.
 pub fn read(path: &Path) -> Result<Model> {
+    if files::extension(path) == "stl" {
+        stl::check_header(path).map_err(|error| error.at(Place::file(path)))?;
+    }
     decode(&files::read(path, limits::FILE)?, path)
 }
 

@@ -4,14 +4,34 @@ use super::{Model, obj};
 use crate::limits;
 use crate::text::{self, Lines};
 use fossor_core::{Error, Result};
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
 const HEADER: usize = 84;
 const FACET: usize = 50;
 
+/// The number of triangles that a binary file's header states.
+fn declared_triangles(bytes: &[u8]) -> Option<u64> {
+    bytes.get(HEADER - 4..)?.first_chunk().map(|count| u32::from_le_bytes(*count).into())
+}
+
+/// Refuses a binary file of too many triangles before it is read.
+pub(super) fn check_header(path: &Path) -> Result<()> {
+    let failed = |cause| Error::io(path, cause);
+    let (size, mut header) = (path.metadata().map_err(failed)?.len(), [0; HEADER]);
+    let held = size.saturating_sub(HEADER as u64) / FACET as u64;
+    if held > limits::TRIANGLES.most {
+        File::open(path).and_then(|mut file| file.read_exact(&mut header)).map_err(failed)?;
+        if declared_triangles(&header) == Some(held) {
+            limits::TRIANGLES.check("the mesh", held)?;
+        }
+    }
+    Ok(())
+}
+
 pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
-    let declared =
-        bytes.get(HEADER - 4..).and_then(|rest| rest.first_chunk()).map(|count| u64::from(u32::from_le_bytes(*count)));
+    let declared = declared_triangles(bytes);
     let held = (bytes.len().saturating_sub(HEADER) / FACET) as u64;
     // A binary file's header may begin with `solid` too, so its length and its zeros must tell.
     let is_text = declared != Some(held) && (text::is_utf16(bytes) || !bytes.iter().take(1024).any(|&byte| byte == 0));

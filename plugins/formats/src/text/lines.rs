@@ -97,12 +97,12 @@ impl<'a> Lines<'a> {
     }
 
     /// Whether the text ends within the current line.
-    pub fn is_unfinished(&self) -> bool {
+    pub(crate) fn is_unfinished(&self) -> bool {
         self.unfinished
     }
 
     /// Whether the compressed stream turned out to stop short.
-    pub fn was_cut_off(&self) -> bool {
+    pub(crate) fn was_cut_off(&self) -> bool {
         self.cut_off
     }
 

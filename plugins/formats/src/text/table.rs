@@ -113,7 +113,7 @@ impl<'a> Table<'a> {
     }
 
     /// The next row, which must have `width` cells. A last line that stops short adds a warning.
-    pub fn next_row_of(&mut self, width: usize, warnings: &mut Vec<String>) -> Result<Option<Row<'_>>> {
+    pub(crate) fn next_row_of(&mut self, width: usize, warnings: &mut Vec<String>) -> Result<Option<Row<'_>>> {
         let found = self.next_row()?.map(|row| row.width());
         let stops_short = found.is_some_and(|found| found < width) && self.lines.is_unfinished();
         if stops_short || self.lines.was_cut_off() {

@@ -19,6 +19,8 @@ const SPACING_M: f64 = 0.7;
 const SPACING_RAD: f64 = 0.5;
 /// The map is tested again when a correction has moved home by this much.
 const MOVED_M: f32 = 0.3;
+/// The two ways of homing get so many turns in all. What stopped the first may have gone, or been seen better.
+const TURNS: usize = 3;
 
 settings! {
     /// Settings of [`Checked`].
@@ -44,8 +46,8 @@ pub struct Checked {
     condemned: usize,
     is_rewinding: bool,
     has_rewound: bool,
-    /// Why the other way of homing gave up.
-    failure: Option<String>,
+    /// Why the ways of homing have given up so far.
+    failures: Vec<String>,
 }
 
 impl Checked {
@@ -62,7 +64,7 @@ impl Checked {
             condemned: 0,
             is_rewinding: false,
             has_rewound: false,
-            failure: None,
+            failures: Vec::new(),
         }
     }
 
@@ -95,6 +97,7 @@ impl Checked {
         self.is_rewinding ^= true;
         self.has_rewound = true;
         self.rewind.pause();
+        self.planned.renew();
         self.journal.event(if self.is_rewinding {
             "rewinding the way that the robot came"
         } else {
@@ -123,17 +126,18 @@ impl Homing for Checked {
         if !self.has_rewound && self.finds_a_fault(homeward) {
             return self.switch(homeward);
         }
-        match (
-            if self.is_rewinding { self.rewind.guide(homeward) } else { self.planned.guide(homeward) },
-            &self.failure,
-        ) {
-            (Leg::GiveUp(reason), None) => {
-                self.failure = Some(reason);
+        match if self.is_rewinding { self.rewind.guide(homeward) } else { self.planned.guide(homeward) } {
+            Leg::GiveUp(reason) if self.failures.len() + 1 < TURNS => {
+                self.failures.push(reason);
                 self.switch(homeward)
             }
-            (Leg::GiveUp(reason), Some(first)) => Leg::GiveUp(format!("{first}, and {reason}")),
-            (leg, _) => leg,
+            Leg::GiveUp(reason) => Leg::GiveUp(format!("{}, and {reason}", self.failures[TURNS - 2])),
+            leg => leg,
         }
+    }
+
+    fn doubts_map(&self) -> bool {
+        self.condemned > 0 && !self.is_rewinding
     }
 
     fn figures(&self) -> Vec<(&'static str, f64)> {

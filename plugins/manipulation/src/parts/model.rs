@@ -32,7 +32,7 @@ impl Model {
             return Err(Error::input(format!("the part must rest on z = 0, but its lowest point is at {lowest}")));
         }
         let mut thinned = VoxelMeans::new(length * FINENESS);
-        points.iter().for_each(|&point| thinned.add(point));
+        points.iter().for_each(|&point| _ = thinned.add(point));
         let points = thinned.points();
         if points.len() < 300 {
             return Err(Error::input(format!(

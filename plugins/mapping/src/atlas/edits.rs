@@ -98,7 +98,8 @@ impl Atlas {
         // Unlike a run, an edit drops no loop by itself: a false edit would take the true ones with it.
         let mut graph = self.graph();
         graph.initialise();
-        graph.optimise(100);
+        graph.edges.extend(self.plumb_edges());
+        graph.optimize(100);
         self.keyframes.iter_mut().zip(&graph.nodes).for_each(|(keyframe, node)| keyframe.map_from_keyframe = node.pose);
         Ok(())
     }

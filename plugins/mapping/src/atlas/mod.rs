@@ -10,17 +10,19 @@ pub(crate) use archive::Archive;
 pub use drift::Drift;
 
 use crate::LocalMap;
-use crate::graph::{Edge, Freedom, Graph, Kernel, information_of};
+use crate::graph::{Edge, Freedom, Graph, Kernel, Pair, Parts, information_of};
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::geometry::transformed;
 use fossor_core::pipeline::Output;
 use fossor_core::prelude::*;
-use nalgebra::Matrix6;
+use nalgebra::{Matrix3, Matrix6, Vector3};
 
 /// A loop's weight halves at this squared error, and it is dropped beyond the next.
 const DOUBTED: f64 = 25.0;
 const REFUTED: f64 = 400.0;
+/// How far an accelerometer's up is off, in radians. Neighbouring keyframes share most of that error.
+const PLUMB_SIGMA: f64 = 0.004;
 
 /// Where a link comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,6 +73,8 @@ pub struct Atlas {
     pub(crate) stored: usize,
     /// For each keyframe, the points that turned out to move after its local map was made.
     vacated: Vec<Vec<Point>>,
+    /// Keyframes, each with the way that is up in its frame, as an accelerometer felt it.
+    plumbs: Vec<(usize, Vector3<f64>)>,
     maps: Archive,
     /// The finest spacing of any local map, and whether all are planar.
     grain: Option<(f32, bool)>,
@@ -79,8 +83,8 @@ pub struct Atlas {
 impl Atlas {
     /// An empty map, which keeps its clouds in a scratch file of `output`.
     pub fn new(output: Output) -> Self {
-        let (keyframes, links, vacated) = Default::default();
-        Self { keyframes, links, stored: 0, vacated, maps: Archive::new(output), grain: None }
+        let (keyframes, links, vacated, plumbs) = Default::default();
+        Self { keyframes, links, stored: 0, vacated, plumbs, maps: Archive::new(output), grain: None }
     }
 
     /// The keyframes, oldest first.
@@ -157,13 +161,30 @@ impl Atlas {
         self.keyframes.push(keyframe);
     }
 
+    /// Says which way is up in `odom` at the newest keyframe, so that optimising keeps the map level.
+    pub(crate) fn plumb(&mut self, up: &Vector3<f64>) {
+        if let [_, .., newest] = &self.keyframes[..] {
+            self.plumbs
+                .push((self.keyframes.len() - 1, newest.odom_from_keyframe.inverse_transform_vector(&up.normalize())));
+        }
+    }
+
+    /// Edges that pull each plumb line towards the map's z. They hang on the first keyframe, which does not move.
+    fn plumb_edges(&self) -> impl Iterator<Item = Edge> {
+        self.plumbs.iter().map(|&(keyframe, in_b)| {
+            let in_a = self.pose(0).inverse_transform_vector(&Vector3::z());
+            let pair = Pair { in_a, in_b, information: Matrix3::identity() / PLUMB_SIGMA.powi(2), is_direction: true };
+            Edge::of_pairs([0, keyframe], vec![pair])
+        })
+    }
+
     /// The keyframe of this run that holds the scan made at `stamp`.
     pub fn keyframe_at(&self, stamp: Stamp) -> Option<usize> {
         Some(self.stored + self.keyframes[self.stored..].partition_point(|it| it.stamp <= stamp).checked_sub(1)?)
     }
 
     /// Takes points, in `odom`, of the scan at `stamp` out of the map.
-    pub fn vacate(&mut self, stamp: Stamp, points: &[Point]) {
+    pub(crate) fn vacate(&mut self, stamp: Stamp, points: &[Point]) {
         if let Some(keyframe) = self.keyframe_at(stamp) {
             self.vacated.resize(self.keyframes.len(), Vec::new());
             self.vacated[keyframe].extend(transformed(&self.keyframes[keyframe].odom_from_keyframe.inverse(), points));
@@ -172,6 +193,19 @@ impl Atlas {
 
     pub(crate) fn vacated(&self, keyframe: usize) -> &[Point] {
         self.vacated.get(keyframe).map_or(&[], Vec::as_slice)
+    }
+
+    /// The sets of keyframes whose places among each other are known.
+    pub(crate) fn parts(&self) -> Parts {
+        let mut parts = Parts::new(self.keyframes.len());
+        self.links.iter().filter(|it| it.kind != LinkKind::Break).for_each(|it| _ = parts.join(it.keyframes));
+        parts
+    }
+
+    /// Whether the track was lost, and nothing has tied the newest keyframe to this run's first since.
+    pub fn is_adrift(&self) -> bool {
+        let mut parts = self.parts();
+        self.keyframes.len() > self.stored && parts.root(self.stored) != parts.root(self.keyframes.len() - 1)
     }
 
     /// The keyframes and links as a graph.
@@ -186,7 +220,7 @@ impl Atlas {
 
     /// Moves the keyframes to the optimum, and drops the loops that the rest of the graph refutes.
     /// The last `fresh` links have their full say at first, however far off they are. Returns how many were dropped.
-    pub fn optimise(&mut self, fresh: usize) -> usize {
+    pub fn optimize(&mut self, fresh: usize) -> usize {
         let (mut graph, count) = (self.graph(), self.links.len());
         let doubt = |graph: &mut Graph, links: &[Link]| {
             let loops = graph.edges.iter_mut().zip(links).filter(|(_, link)| link.kind == LinkKind::Loop);
@@ -200,14 +234,38 @@ impl Atlas {
         if self.links[count - fresh..].iter().any(is_far) {
             graph.initialise();
         }
+        graph.edges.extend(self.plumb_edges());
         if fresh > 0 {
-            graph.optimise(10);
+            graph.optimize(10);
             doubt(&mut graph, &self.links);
         }
-        graph.optimise(20);
+        graph.optimize(20);
         self.links.retain(|link| link.kind != LinkKind::Loop || graph.squared_error(&link.edge()) <= REFUTED);
         self.keyframes.iter_mut().zip(&graph.nodes).for_each(|(keyframe, node)| keyframe.map_from_keyframe = node.pose);
         let dropped = count - self.links.len();
-        if dropped > 0 { dropped + self.optimise(0) } else { 0 }
+        if dropped > 0 { dropped + self.optimize(0) } else { 0 }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fossor_core::geometry::pose_from_xyz_rpy;
+
+    #[test]
+    fn plumb_lines_level_a_chain_whose_odometry_pitches() {
+        let far_end_m = |has_plumbs: bool| {
+            let (mut atlas, mut pose) = (Atlas::new(Output::default()), Pose::identity());
+            for step in 0..40 {
+                atlas.extend(StampedPose::new(Stamp(step), pose), Some(&Drift::registered(SensorKind::Depth)));
+                if has_plumbs {
+                    atlas.plumb(&(pose.rotation * Vector3::z()));
+                }
+                pose *= pose_from_xyz_rpy([1.0, 0.0, 0.0], [0.0, -0.02f64.to_radians(), 0.0]);
+            }
+            atlas.optimize(0);
+            atlas.pose(39).translation.z.abs()
+        };
+        assert!(far_end_m(false) > 0.25 && far_end_m(true) < 0.01);
     }
 }

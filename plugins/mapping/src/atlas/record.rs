@@ -1,11 +1,11 @@
 //! Local maps and graphs as bytes. Numbers are little-endian, and a list follows its length.
 
-use super::{Link, LinkKind};
+use super::{Atlas, Link, LinkKind};
 use crate::LocalMap;
 use fossor_core::prelude::*;
 use fossor_formats::bytes::Bytes;
 use fossor_formats::poses::from_quaternion;
-use nalgebra::Matrix6;
+use nalgebra::{Matrix6, Vector3};
 use std::sync::Arc;
 
 const KINDS: [LinkKind; 4] = [LinkKind::Odometry, LinkKind::Break, LinkKind::Loop, LinkKind::Edited];
@@ -73,7 +73,8 @@ fn take_pose(bytes: &mut Bytes) -> Result<Pose> {
     from_quaternion(numbers(bytes)?, numbers(bytes)?)
 }
 
-pub(super) fn encode_graph(keyframes: &[Keyframe], links: &[Link]) -> Vec<u8> {
+/// Keyframes, links, and then plumb lines up to the end.
+pub(super) fn encode_graph(Atlas { keyframes, links, plumbs, .. }: &Atlas) -> Vec<u8> {
     let mut out = Vec::from((keyframes.len() as u32).to_le_bytes());
     for keyframe in keyframes {
         out.extend(keyframe.stamp.0.to_le_bytes());
@@ -86,11 +87,15 @@ pub(super) fn encode_graph(keyframes: &[Keyframe], links: &[Link]) -> Vec<u8> {
         put_pose(&mut out, &link.a_from_b);
         out.extend(link.information.iter().flat_map(|number| number.to_le_bytes()));
     }
+    for (keyframe, up) in plumbs {
+        out.extend((*keyframe as u32).to_le_bytes());
+        out.extend(up.iter().flat_map(|number| number.to_le_bytes()));
+    }
     out
 }
 
-pub(super) fn decode_graph(bytes: &[u8]) -> Result<(Vec<Keyframe>, Vec<Link>)> {
-    let (bytes, mut keyframes, mut links) = (&mut Bytes(bytes), Vec::new(), Vec::new());
+pub(super) fn decode_graph(bytes: &[u8], Atlas { keyframes, links, plumbs, .. }: &mut Atlas) -> Result<()> {
+    let bytes = &mut Bytes(bytes);
     for _ in 0..bytes.u32()? {
         let mut keyframe = Keyframe::new(Stamp(bytes.u64()? as i64), take_pose(bytes)?, &Pose::identity());
         keyframe.map_from_keyframe = take_pose(bytes)?;
@@ -104,5 +109,10 @@ pub(super) fn decode_graph(bytes: &[u8]) -> Result<(Vec<Keyframe>, Vec<Link>)> {
         let kind = kind.ok_or_else(|| Error::input(format!("link {number} makes no sense")))?;
         links.push(Link::new([a, b], a_from_b, information, *kind));
     }
-    Ok((keyframes, links))
+    while !bytes.0.is_empty() {
+        let (keyframe, up) = (bytes.u32()? as usize, Vector3::from(numbers(bytes)?));
+        let is_sound = (1..keyframes.len()).contains(&keyframe) && (up.norm() - 1.0).abs() < 1e-3;
+        plumbs.push(is_sound.then_some((keyframe, up)).ok_or_else(|| Error::input("a plumb line makes no sense"))?);
+    }
+    Ok(())
 }

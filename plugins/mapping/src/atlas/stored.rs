@@ -54,7 +54,7 @@ impl Reader<'_> {
             }
         }
         let mut atlas = Atlas::new(output);
-        (atlas.keyframes, atlas.links) = record::decode_graph(&self.record()?)?;
+        record::decode_graph(&self.record()?, &mut atlas)?;
         for keyframe in 0..atlas.keyframes.len() {
             let within = |error: Error| error.within(format_args!("keyframe {keyframe}"));
             let bytes = self.record().map_err(within)?;
@@ -90,7 +90,7 @@ impl Atlas {
     }
 
     /// Makes all keyframes so far those of an earlier run: they stay where they are, and new ones are not linked to them.
-    pub fn freeze(&mut self) {
+    pub(crate) fn freeze(&mut self) {
         self.stored = self.keyframes.len();
     }
 
@@ -98,7 +98,7 @@ impl Atlas {
     pub fn store(&self, out: &mut dyn Write) -> io::Result<()> {
         out.write_all(&MAGIC)?;
         out.write_all(&VERSION.to_le_bytes())?;
-        write_record(out, &record::encode_graph(&self.keyframes, &self.links))?;
+        write_record(out, &record::encode_graph(self))?;
         (0..self.keyframes.len()).try_for_each(|keyframe| {
             let map = self.local_map(keyframe).map_err(io::Error::other)?;
             write_record(out, &map.as_ref().map(record::encode_map).unwrap_or_default())
@@ -122,6 +122,7 @@ mod tests {
         let mut cloud = Cloud::from_points(vec![Point::x(), Point::y()]);
         (cloud.intensities, cloud.colors) = (vec![0.5, 7.0], vec![[1, 2, 3], [4, 5, 6]]);
         atlas.set_local_map(1, &LocalMap::new(cloud, 0.1, Point::z())).unwrap();
+        atlas.plumb(&nalgebra::Vector3::z());
         atlas.store(&mut bytes).unwrap();
         (atlas, bytes)
     }
@@ -136,7 +137,7 @@ mod tests {
     fn a_map_reads_back_exactly_and_a_later_version_is_named() {
         let (atlas, mut bytes) = sample();
         let read = load(&bytes).unwrap();
-        assert_eq!((read.links(), read.pose(2)), (atlas.links(), atlas.pose(2)));
+        assert_eq!((read.links(), read.pose(2), &read.plumbs), (atlas.links(), atlas.pose(2), &atlas.plumbs));
         assert!((0..3).all(|keyframe| read.local_map(keyframe).unwrap() == atlas.local_map(keyframe).unwrap()));
         bytes[MAGIC.len()] = 2;
         assert!(load(&bytes).err().unwrap().to_string().contains("map.fossor: the map has version 2"));

@@ -13,7 +13,7 @@
 //! for x in [1.0, 2.0] {
 //!     graph.edges.push(Edge::between([a, b], planar_pose(x, 0.0, 0.0), nalgebra::Matrix6::identity()));
 //! }
-//! graph.optimise(20);
+//! graph.optimize(20);
 //! assert!((graph.nodes[b].pose.translation.x - 1.5).abs() < 1e-6);
 //! ```
 

@@ -22,9 +22,8 @@ const PERCENTILES: f64 = 20.0;
 const ROUNDS: usize = 30;
 
 /// The value that `share` of the values lie below. It is never zero, as it is for exact edges.
-fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
-    let rank = (values.len().saturating_sub(1) as f64 * share) as usize;
-    if values.is_empty() { 1.0 } else { values.select_nth_unstable_by(rank, f64::total_cmp).1.max(1e-9) }
+fn quantile(values: Vec<f64>, share: f32) -> f64 {
+    fossor_core::quantile(values, share).map_or(1.0, |value| value.max(1e-9))
 }
 
 impl Graph {
@@ -78,7 +77,7 @@ impl Graph {
     }
 
     /// Optimises from no start, and removes the edges that turn out false. Returns their former indices.
-    pub fn optimise_robustly(&mut self) -> (Solution, Vec<usize>) {
+    pub fn optimize_robustly(&mut self) -> (Solution, Vec<usize>) {
         let (mut is_in, is_sure) = self.safe_edges();
         let all = std::mem::take(&mut self.edges);
         let chosen = |is_in: &[bool], kernel: Kernel| -> Vec<Edge> {
@@ -92,12 +91,12 @@ impl Graph {
 
         self.edges = chosen(&is_in, Kernel::Squared);
         self.initialise();
-        self.optimise(3);
+        self.optimize(3);
         let mut median = quantile(errors(self, &is_in), 0.5);
         for _ in 0..ROUNDS {
             self.edges = chosen(&is_in, Kernel::Cauchy(4.0 * median));
             let before = self.cost();
-            let after = self.optimise(2).cost;
+            let after = self.optimize(2).cost;
             median = quantile(errors(self, &is_in), 0.5);
             if after > 0.995 * before {
                 break;
@@ -108,7 +107,7 @@ impl Graph {
         let (mut solution, mut is_hopeless) = (Solution::default(), vec![false; all.len()]);
         for round in 1..=ROUNDS {
             self.edges = chosen(&is_in, Kernel::Squared);
-            solution = self.optimise(50);
+            solution = self.optimize(50);
             let errors = errors(self, &is_in);
             // A few loops say little about the scale, so there the stated covariances have their say too.
             let stated = if errors.len() < 20 { 25.0 } else { 0.0 };

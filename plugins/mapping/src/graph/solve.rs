@@ -65,7 +65,7 @@ impl Graph {
     }
 
     /// Moves the nodes to the nearest minimum of the cost, in at most so many steps. The cost never rises.
-    pub fn optimise(&mut self, iterations: usize) -> Solution {
+    pub fn optimize(&mut self, iterations: usize) -> Solution {
         let Some(mut matrix) = self.sparse() else { return Solution { cost: self.cost(), ..Solution::default() } };
         let (mut downhill, cost) = self.linearise(&mut matrix);
         let mut solution = Solution { cost, iterations: 0, converged: matrix.size() == 0 };

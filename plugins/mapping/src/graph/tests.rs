@@ -54,9 +54,9 @@ proptest! {
         let mut from_truth = graph.clone();
         from_truth.nodes.iter_mut().zip(&truth).for_each(|(node, pose)| node.pose = *pose);
         graph.initialise();
-        let solution = graph.optimise(20);
+        let solution = graph.optimize(20);
         prop_assert!(solution.converged && solution.iterations <= 6);
-        prop_assert!((solution.cost / from_truth.optimise(20).cost - 1.0).abs() < 1e-6);
+        prop_assert!((solution.cost / from_truth.optimize(20).cost - 1.0).abs() < 1e-6);
         let spare = (3 * LAP * freedom.axes().len()) as f64;
         prop_assert!((2.0 * solution.cost / spare - 1.0).abs() < 0.3);
     }
@@ -81,9 +81,9 @@ proptest! {
         let (mut plain, false_ones) = (graph.clone(), clean.edges.len()..graph.edges.len());
         for graph in [&mut clean, &mut plain] {
             graph.initialise();
-            graph.optimise(20);
+            graph.optimize(20);
         }
-        prop_assert_eq!(graph.optimise_robustly().1, false_ones.collect::<Vec<_>>());
+        prop_assert_eq!(graph.optimize_robustly().1, false_ones.collect::<Vec<_>>());
         prop_assert!(farthest_m(&graph, clean.nodes.iter().map(|node| node.pose)) < 1e-3);
         prop_assert!(farthest_m(&plain, clean.nodes.iter().map(|node| node.pose)) > 1.0);
     }
@@ -94,7 +94,7 @@ fn marginals_match_the_spread_of_many_runs() {
     let squared = |seed| {
         let (truth, mut graph) = laps(seed, Freedom::Spatial);
         graph.initialise();
-        graph.optimise(10);
+        graph.optimize(10);
         let error = difference(&graph.relative([30, 130]), &truth[30].inv_mul(&truth[130]));
         error.dot(&(graph.marginals().unwrap().between([30, 130]).try_inverse().unwrap() * error))
     };
@@ -110,7 +110,7 @@ fn loose_parts_lone_nodes_and_open_directions_stay_where_they_are() {
     only_y.m22 = 1.0;
     graph.edges.push(Edge::between([0, 1], Pose::translation(7.0, 2.0, 0.0), only_y));
     graph.edges.push(Edge::between([2, 3], Pose::translation(0.0, 0.0, 1.0), Matrix6::identity()));
-    assert!(graph.optimise(20).converged);
+    assert!(graph.optimize(20).converged);
     let places = [[0.0, 0.0, 0.0], [1.0, 2.0, 0.0], [2.0, 0.0, 0.0], [2.0, 0.0, 1.0], [4.0, 0.0, 0.0]];
     assert!(farthest_m(&graph, places.map(Pose::from)) < 1e-6);
 }
@@ -126,6 +126,6 @@ fn a_point_seen_twice_ties_two_poses() {
         graph.edges.push(Edge::of_pairs([pose, point], vec![pair]));
     }
     graph.initialise();
-    graph.optimise(20);
+    graph.optimize(20);
     assert!(farthest_m(&graph, [[0.0; 3], [1.0, 0.0, 0.0], [5.0, 1.0, 0.0]].map(Pose::from)) < 1e-3);
 }

@@ -212,13 +212,13 @@ impl Closer {
         let is_due = links.iter().any(|link| off_m(link) > WORTH_MOVING * f64::from(patch.spacing_m));
         self.is_behind |= !links.is_empty();
         atlas.links.extend(&links);
-        if is_due { self.optimise(atlas, links.len()) } else { Closure::default() }
+        if is_due { self.optimize(atlas, links.len()) } else { Closure::default() }
     }
 
-    fn optimise(&mut self, atlas: &mut Atlas, fresh: usize) -> Closure {
+    fn optimize(&mut self, atlas: &mut Atlas, fresh: usize) -> Closure {
         let newest = atlas.keyframes().len() - 1;
         let before = atlas.pose(newest).translation.vector;
-        let dropped = atlas.optimise(fresh);
+        let dropped = atlas.optimize(fresh);
         self.is_behind = false;
         Closure { dropped, moved_m: (atlas.pose(newest).translation.vector - before).norm(), has_joined: false }
     }
@@ -229,7 +229,7 @@ impl Closer {
         let patch = self.verifier.patch(atlas, newest)?;
         let links = self.confirmed(atlas, newest, &patch, 1);
         atlas.links.extend(&links);
-        Ok(if self.is_behind || !links.is_empty() { self.optimise(atlas, links.len()) } else { Closure::default() })
+        Ok(if self.is_behind || !links.is_empty() { self.optimize(atlas, links.len()) } else { Closure::default() })
     }
 }
 

@@ -1,4 +1,4 @@
-//! The `loops` stage. A method only proposes candidates; the [`Closer`] verifies them in the same way for all.
+//! The `loops` stage. A method only proposes candidates; the closer verifies them in the same way for all.
 
 mod closer;
 mod descriptor;
@@ -11,7 +11,7 @@ mod revisits;
 mod tests;
 mod verify;
 
-pub use closer::{Closer, Closure};
+pub(crate) use closer::{Closer, Closure};
 pub use descriptor::{Combined, Descriptor};
 pub use doubt::Doubt;
 pub(crate) use fit::Fit;
@@ -92,7 +92,7 @@ impl Search<'_> {
 
 /// A method of the `loops` stage.
 pub trait Loops: Send + Sync + 'static {
-    /// What the [`Closer`] holds its candidates to.
+    /// What the closer holds its candidates to.
     fn rules(&self) -> &Rules;
 
     /// Whether loops are refused that the odometry's drift cannot explain.

@@ -101,7 +101,7 @@ fn the_optimiser_drops_a_false_loop_that_true_ones_refute() {
     let (loops, error_m) = (true_loops(&trial, &atlas), trial.ate_m(&atlas));
     let false_one = Link { a_from_b: loops[0].a_from_b * planar_pose(2.0, 0.0, 0.0), ..loops[0] };
     atlas.links.push(false_one);
-    assert_eq!((atlas.optimise(1), true_loops(&trial, &atlas).len()), (1, loops.len()));
+    assert_eq!((atlas.optimize(1), true_loops(&trial, &atlas).len()), (1, loops.len()));
     assert!((trial.ate_m(&atlas) - error_m).abs() < 0.005);
 }
 

@@ -98,7 +98,7 @@ pub(super) fn align_all(
         };
         graph.edges = choose(graph).par_iter().filter_map(edge).collect();
         graph.edges.extend_from_slice(odometry);
-        graph.optimise(3);
+        graph.optimize(3);
     }
 }
 

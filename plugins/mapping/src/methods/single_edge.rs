@@ -89,7 +89,7 @@ impl Mapping for SingleEdge {
             }
             tried.extend(edges.iter().map(|edge| edge.nodes));
             self.views.graph.edges.extend(edges.into_iter().map(|edge| edge.with_kernel(Kernel::Huber(25.0))));
-            self.views.graph.optimise(30);
+            self.views.graph.optimize(30);
         }
         self.views.finish()
     }

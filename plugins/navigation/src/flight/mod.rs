@@ -98,7 +98,7 @@ impl Flight {
 fn fly(
     mut flights: Query<(&mut Instance<Flight>, &ChildOf)>,
     volumes: Query<(&Instance<Volume>, &ChildOf)>,
-    mut robots: Query<(&mut Navigation, &mut Drive, &Robot, &Keyframes, &Localization)>,
+    mut robots: Query<(&mut Navigation, &mut Drive, &Robot, &Keyframes, &Localisation)>,
     (clock, ending, timings): (Res<Clock>, Res<Ending>, Res<Timings>),
 ) {
     for (mut flight, of) in &mut flights {

@@ -27,7 +27,7 @@ pub(crate) enum Steering {
 }
 
 /// Whether a robot must stand still because odometry has no fresh frame. If that lasts, the run ends.
-pub(crate) fn is_blind(robot: &Localization, clock: &Clock, ending: &Ending) -> bool {
+pub(crate) fn is_blind(robot: &Localisation, clock: &Clock, ending: &Ending) -> bool {
     let untracked_s = clock.now.seconds_since(robot.tracked.unwrap_or(clock.start));
     if untracked_s > LOST_S {
         ending.end(Outcome::Lost, format!("odometry had no usable frame for {LOST_S} s"));
@@ -56,7 +56,7 @@ fn movers(tracks: &Tracks, robot: Entity, now: Stamp, from_odom: &Pose) -> Vec<M
 fn plan(
     tracks: Tracks,
     mut planners: Query<(&mut Instance<dyn Planner>, &ChildOf)>,
-    mut robots: Query<(&mut Navigation, &Robot, &Terrain, &Keyframes, &Localization)>,
+    mut robots: Query<(&mut Navigation, &Robot, &Terrain, &Keyframes, &Localisation)>,
     (clock, metrics, timings): (Res<Clock>, Res<Metrics>, Res<Timings>),
 ) {
     for (mut planner, &ChildOf(entity)) in &mut planners {
@@ -82,7 +82,7 @@ fn follow(
     tracks: Tracks,
     mut scans: MessageReader<PosedScan>,
     mut followers: Query<(&mut Instance<dyn Follower>, &mut LiveObstacles, &ChildOf)>,
-    mut robots: Query<(&mut Navigation, &mut Drive, &Robot, &Terrain, &Localization)>,
+    mut robots: Query<(&mut Navigation, &mut Drive, &Robot, &Terrain, &Localisation)>,
     (clock, ending, journal, timings): (Res<Clock>, Res<Ending>, Res<Journal>, Res<Timings>),
 ) {
     let scans: Vec<&PosedScan> = scans.read().collect();
@@ -95,7 +95,8 @@ fn follow(
         for scan in scans.iter().filter(|scan| scan.robot == entity) {
             live.latest.retain(|(sensor, _)| *sensor != scan.sensor);
             live.latest.push((scan.sensor, obstacles(scan, body)));
-            live.sees_astern = live.sees_astern || scan.points.iter().any(|point| point.x < -3.0 * point.y.abs());
+            let sample = || scan.points.iter().step_by((scan.points.len() / 2000) | 1);
+            live.sees_astern = live.sees_astern || sample().any(|point| point.x < -3.0 * point.y.abs());
         }
         drive.0 = if is_blind(robot, &clock, &ending) {
             navigation.wait();

@@ -22,7 +22,7 @@ pub struct Drivable<'a> {
 
 impl<'a> Drivable<'a> {
     /// The clearance that a robot needs to drive straight on.
-    pub fn least_clearance_m(body: &Body) -> f32 {
+    pub(crate) fn least_clearance_m(body: &Body) -> f32 {
         body.width_m as f32 / 2.0 + SIDE_MARGIN_M
     }
 

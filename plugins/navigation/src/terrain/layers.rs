@@ -95,14 +95,14 @@ pub(crate) fn update_terrain(
     mut scans: MessageReader<PosedScan>,
     mut moving: MessageReader<MovingPoints>,
     mut methods: Query<(&mut Instance<dyn Traversability>, &ChildOf)>,
-    mut robots: Query<(&Keyframes, &Localization, Option<&mut Terrain>)>,
+    mut robots: Query<(&Keyframes, &Localisation, Option<&mut Terrain>)>,
     mut commands: Commands,
     timings: Res<Timings>,
 ) {
     let (scans, moving): (Vec<_>, Vec<_>) = (scans.read().collect(), moving.read().collect());
     for (mut method, &ChildOf(robot)) in &mut methods {
         let _watch = timings.measure(<dyn Traversability>::NAME);
-        let Ok((keyframes, localization, terrain)) = robots.get_mut(robot) else { continue };
+        let Ok((keyframes, localisation, terrain)) = robots.get_mut(robot) else { continue };
         let new_scans = scans.iter().filter(|scan| scan.robot == robot).map(|&scan| {
             let mask = moving.iter().find(|it| (it.sensor, it.stamp) == (scan.sensor, scan.stamp));
             Sweep { posed: scan.clone(), moving: mask.map(|it| it.mask.clone()).unwrap_or_default() }
@@ -124,7 +124,7 @@ pub(crate) fn update_terrain(
         terrain.batch.extend(new_scans);
         let (Some(first), Some(last)) = (terrain.batch.first(), terrain.batch.last()) else { continue };
         if last.posed.stamp.seconds_since(first.posed.stamp) >= BATCH_S {
-            let (map_from_odom, sweeps) = (localization.map_from_odom, &terrain.batch[..]);
+            let (map_from_odom, sweeps) = (localisation.map_from_odom, &terrain.batch[..]);
             let (points, map_from_base) =
                 (still_points(sweeps, &map_from_odom), map_from_odom * last.posed.odom_from_base);
             let evidence = method.assess(&View {

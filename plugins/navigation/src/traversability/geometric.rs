@@ -11,8 +11,8 @@
 use super::window::{Kind, Window};
 use super::{Traversability, View};
 use crate::Evidence;
-use fossor_core::geometry::Moments;
 use fossor_core::prelude::*;
+use std::array::from_fn;
 
 settings! {
     /// Settings of [`Geometric`].
@@ -68,19 +68,28 @@ impl Geometric {
     /// The floor cells that are too steep, after an erosion and a dilation by a five-point cross.
     fn slopes(&mut self, floor: &[usize]) -> Vec<usize> {
         let near = self.window.disc(self.settings.step_reach_m.max(3.0 * self.settings.cell_m) / self.settings.cell_m);
-        let least_upright = self.settings.max_slope_deg.to_radians().cos();
         let columns = &self.window.columns;
+        let most_gradient = f64::from(self.settings.max_slope_deg).to_radians().tan() as f32;
+        let least_variance = (0.8 * self.settings.cell_m).powi(2);
+        // The factors of the sums that a plane z = ax + by + c is fitted from.
+        let near: Vec<_> = near.into_iter().map(|(at, [x, y])| (at, [1.0, x, y, x * x], [x * y, y * y])).collect();
         let is_steep = |&cell: &usize| {
-            let mut moments = Moments::default();
-            for &(offset, [x, y]) in &near {
-                let other = &columns[cell.wrapping_add_signed(offset)];
-                if other.is_floor() {
-                    moments.add(&Point::new(x, y, other.z - columns[cell].z));
-                }
+            let (mut plain, mut mixed, mut raised) = ([0.0; 4], [0.0; 2], [0.0; 4]);
+            for (offset, factors, more) in &near {
+                let other = &columns[cell.wrapping_add_signed(*offset)];
+                let counts = f32::from(other.is_floor());
+                let rise = counts * (other.z - columns[cell].z);
+                plain = from_fn(|it| plain[it] + counts * factors[it]);
+                mixed = from_fn(|it| mixed[it] + counts * more[it]);
+                raised = from_fn(|it| raised[it] + rise * factors[it]);
             }
-            let spans_a_plane =
-                |fit: &fossor_core::geometry::PlaneFit| fit.variances[1].sqrt() > 0.8 * self.settings.cell_m;
-            moments.fit_plane().filter(spans_a_plane).is_some_and(|fit| fit.normal.z.abs() < least_upright)
+            let [x, y, xx, xy, yy, z, xz, yz] =
+                [plain[1], plain[2], plain[3], mixed[0], mixed[1], raised[0], raised[1], raised[2]]
+                    .map(|it| it / plain[0]);
+            let [xx, xy, yy, xz, yz] = [xx - x * x, xy - x * y, yy - y * y, xz - x * z, yz - y * z];
+            let spans_a_plane = xx > least_variance && (xx - least_variance) * (yy - least_variance) > xy * xy;
+            let gradient = [xz * yy - yz * xy, yz * xx - xz * xy].map(|it| it / (xx * yy - xy * xy));
+            spans_a_plane && gradient[0].powi(2) + gradient[1].powi(2) > most_gradient.powi(2)
         };
         let steep: Vec<usize> = floor.iter().copied().filter(is_steep).collect();
 

@@ -69,7 +69,7 @@ impl VolumeMap {
 
     /// Whether a voxel is part of what is to be explored.
     #[inline]
-    pub fn is_in_region(&self, voxel: Voxel) -> bool {
+    pub(crate) fn is_in_region(&self, voxel: Voxel) -> bool {
         self.region.is_none_or(|[low, high]| low <= self.centre(voxel) && self.centre(voxel) <= high)
     }
 

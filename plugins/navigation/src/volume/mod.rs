@@ -153,18 +153,18 @@ impl Volume {
 fn update(
     mut scans: MessageReader<PosedScan>,
     mut volumes: Query<(&mut Instance<Volume>, &ChildOf)>,
-    robots: Query<(&Keyframes, &Atlas, &Localization)>,
+    robots: Query<(&Keyframes, &Atlas, &Localisation)>,
     (ending, timings): (Res<Ending>, Res<Timings>),
 ) {
     for scan in scans.read() {
         let volume = volumes.iter_mut().find(|(_, of)| of.parent() == scan.robot);
-        let (Some((mut volume, _)), Ok((keyframes, atlas, localization))) = (volume, robots.get(scan.robot)) else {
+        let (Some((mut volume, _)), Ok((keyframes, atlas, localisation))) = (volume, robots.get(scan.robot)) else {
             continue;
         };
         let _watch = timings.measure(Volume::NAME);
         volume.follow(keyframes, atlas).unwrap_or_else(|error| ending.fail(error));
-        if localization.tracked >= Some(scan.stamp) {
-            volume.add_scan(scan, &localization.map_from_odom);
+        if localisation.tracked >= Some(scan.stamp) {
+            volume.add_scan(scan, &localisation.map_from_odom);
         }
     }
 }

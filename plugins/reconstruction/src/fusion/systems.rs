@@ -27,19 +27,19 @@ pub(crate) fn integrate(
     (mut scans, mut moving): (MessageReader<PosedScan>, MessageReader<MovingPoints>),
     mut methods: Query<(Entity, &mut Instance<dyn Fusion>, &ChildOf), Without<Halted>>,
     (sensors, main_sensors): (Query<&Sensor>, Query<(&Sensor, &ChildOf), With<MainSensor>>),
-    robots: Query<(&Robot, &Localization, Has<Atlas>)>,
+    robots: Query<(&Robot, &Localisation, Has<Atlas>)>,
     mut commands: Commands,
     (timings, ending, output): (Res<Timings>, Res<Ending>, Res<Output>),
 ) {
     let (scans, moving): (Vec<_>, Vec<_>) = (scans.read().collect(), moving.read().collect());
     for (entity, mut method, of) in &mut methods {
-        let Ok((robot, localization, may_move)) = robots.get(of.parent()) else { continue };
+        let Ok((robot, localisation, may_move)) = robots.get(of.parent()) else { continue };
         let _watch = timings.measure(<dyn Fusion>::NAME);
         let main_kind = main_sensors.iter().find(|(_, its)| *its == of).map(|(sensor, _)| sensor.kind);
         let fuse = |scan: &&PosedScan| {
             let Ok(&Sensor { kind, .. }) = sensors.get(scan.sensor) else { return Ok(()) };
             // A scan that odometry could not place would smear the mesh.
-            let lag_s = localization.tracked.map_or(f64::INFINITY, |tracked| scan.stamp.seconds_since(tracked));
+            let lag_s = localisation.tracked.map_or(f64::INFINITY, |tracked| scan.stamp.seconds_since(tracked));
             if Some(kind) != main_kind || lag_s > if main_sensors.contains(scan.sensor) { 0.0 } else { 0.25 } {
                 return Ok(());
             }

@@ -1,10 +1,9 @@
 //! Many scans as one point a voxel. Together they are dense enough for normals, which one scan may not be.
 
 use super::Oriented;
-use fossor_core::geometry::{KdTree, Voxel, normals::plane_around};
+use fossor_core::geometry::{KdTree, Voxel, VoxelMap, normals::plane_around};
 use fossor_core::prelude::*;
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
 
 /// A normal is that of so many neighbours within so many voxels, of which there must be the first number.
 const NEIGHBOURS: [usize; 2] = [6, 14];
@@ -25,23 +24,18 @@ struct Cell {
 
 pub(crate) struct Gathering {
     voxel_m: f32,
-    slots: FxHashMap<Voxel, u32>,
-    cells: Vec<Cell>,
+    cells: VoxelMap<Cell>,
 }
 
 impl Gathering {
     pub fn new(voxel_m: f32) -> Self {
-        Self { voxel_m, slots: FxHashMap::default(), cells: Vec::new() }
+        Self { voxel_m, cells: VoxelMap::default() }
     }
 
     /// `to_sensor` is a unit vector, or zero if that is unknown.
     #[inline]
     pub fn add(&mut self, point: &Point, to_sensor: &Point, color: [u8; 3]) {
-        let slot = *self.slots.entry(Voxel::of(point, self.voxel_m.recip())).or_insert_with(|| {
-            self.cells.push(Cell::default());
-            self.cells.len() as u32 - 1
-        });
-        let cell = &mut self.cells[slot as usize];
+        let cell = self.cells.at(Voxel::of(point, self.voxel_m.recip()));
         cell.count += 1.0;
         let share = cell.count.recip();
         cell.point += (point - cell.point) * share;
@@ -51,7 +45,7 @@ impl Gathering {
 
     /// The points that lie on a surface, with normals on the side of the sensor where that is known.
     pub fn oriented(&self) -> Oriented {
-        let points: Vec<Point> = self.cells.iter().map(|cell| cell.point).collect();
+        let points: Vec<Point> = self.cells.values().iter().map(|cell| cell.point).collect();
         let tree = KdTree::new(&points);
         let orient = |near: &mut Vec<_>, cell: &Cell| {
             tree.k_nearest(&cell.point, NEIGHBOURS[1], RADIUS * self.voxel_m, near);
@@ -61,7 +55,8 @@ impl Gathering {
             (is_sure && fit.variances[1].sqrt() > LEAST_SPREAD * self.voxel_m)
                 .then(|| (cell.point, fit.normal * sine.signum(), cell.color.map(|it| (it + 0.5) as u8).into()))
         };
-        let found: Vec<Option<(Point, Point, [u8; 3])>> = self.cells.par_iter().map_init(Vec::new, orient).collect();
+        let found: Vec<Option<(Point, Point, [u8; 3])>> =
+            self.cells.values().par_iter().map_init(Vec::new, orient).collect();
         let (points, normals, colors) = found.into_iter().flatten().collect();
         Oriented { points, normals, colors }
     }

@@ -8,6 +8,7 @@ pub(crate) use gathering::Gathering;
 use crate::{ColoredMesh, Shades, Tsdf};
 use fossor_core::geometry::KdTree;
 use fossor_core::prelude::*;
+use fossor_core::quantile;
 
 /// Finer voxels are taken only when asked for.
 const FINEST_M: f32 = 0.02;
@@ -42,10 +43,9 @@ fn spacing_m(points: &[Point]) -> f32 {
         tree.k_nearest(point, NEIGHBOURS + 1, 1e6, &mut found);
         found.last().map_or(0.0, |it| it.squared_m) * std::f32::consts::PI / NEIGHBOURS as f32
     };
-    let mut areas: Vec<f32> = points.iter().step_by((points.len() / 2000) | 1).map(area).collect();
-    areas.sort_by(f32::total_cmp);
+    let areas = points.iter().step_by((points.len() / 2000) | 1).map(area);
     // Most of a scan's area lies where its points are sparser than their median.
-    areas.get(areas.len() * 3 / 4).map_or(0.0, |area| area.sqrt())
+    quantile(areas, 0.75).map_or(0.0, |area| area.sqrt())
 }
 
 pub(crate) fn too_large(limit_mb: f64, voxel_m: f32, prefix: &str) -> Error {

@@ -117,7 +117,7 @@ impl Tsdf {
     }
 
     /// Whether something was left out, because of the limit.
-    pub fn is_full(&self) -> bool {
+    pub(crate) fn is_full(&self) -> bool {
         self.is_full
     }
 

@@ -109,6 +109,10 @@ impl Odometry for Auto {
         self.chosen.as_ref().map(|(name, _)| *name)
     }
 
+    fn up(&self) -> Option<nalgebra::Vector3<f64>> {
+        self.chosen.as_ref()?.1.up()
+    }
+
     fn is_misled(&self) -> bool {
         self.chosen.as_ref().is_some_and(|(_, method)| method.is_misled())
     }

@@ -89,7 +89,7 @@ impl LocalMap {
 
     pub fn source(&self, points: &[Point]) -> Source {
         let mut means = VoxelMeans::new(self.cell_m());
-        points.iter().for_each(|&point| means.add(point));
+        points.iter().for_each(|&point| _ = means.add(point));
         Source(evenly(means.counted(), FINE_POINTS))
     }
 

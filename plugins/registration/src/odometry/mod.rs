@@ -125,6 +125,11 @@ pub trait Odometry: Send + Sync + 'static {
         None
     }
 
+    /// The unit vector in `odom` that gravity has lately shown to be up, where that tells how `odom` has tilted.
+    fn up(&self) -> Option<nalgebra::Vector3<f64>> {
+        None
+    }
+
     /// Whether the scans keep contradicting the IMU, as when its mount or its clock is wrong.
     fn is_misled(&self) -> bool {
         false

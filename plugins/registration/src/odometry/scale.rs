@@ -1,6 +1,7 @@
 //! The cell size that suits a scan.
 
 use fossor_core::prelude::*;
+use fossor_core::quantile;
 
 /// The cell size for a view all round whose median range is one metre. It grows with the range to
 /// the power of 0.6: about 0.125 m in a gallery, and 0.5 m in a street.
@@ -23,8 +24,7 @@ impl Scale {
     pub fn of(rays: &[Point], cell_m: Option<f32>) -> Self {
         let mean_ray = rays.iter().filter_map(|ray| ray.try_normalize(0.0)).sum::<Point>() / rays.len().max(1) as f32;
         let breadth = (1.0 - mean_ray.norm()).max(0.02).sqrt();
-        let mut ranges: Vec<f32> = rays.iter().map(Point::norm).chain(rays.is_empty().then_some(1.0)).collect();
-        let range_m = *ranges.select_nth_unstable_by(rays.len() / 2, f32::total_cmp).1;
+        let range_m = quantile(rays.iter().map(Point::norm), 0.5).unwrap_or(1.0);
         let suited_m = (CELL_AT_ONE_METRE * breadth * range_m.powf(0.6)).clamp(0.01, 20.0);
         Self { cell_m: cell_m.unwrap_or(suited_m), breadth, range_m, is_set: cell_m.is_some() }
     }

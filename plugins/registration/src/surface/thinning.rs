@@ -19,7 +19,7 @@ pub(crate) fn evenly<T: Copy>(items: &[T], most: usize) -> Vec<T> {
 
 pub(crate) fn voxel_means(points: &[Point], voxel_m: f32) -> Vec<Point> {
     let mut means = VoxelMeans::new(voxel_m);
-    points.iter().for_each(|&point| means.add(point));
+    points.iter().for_each(|&point| _ = means.add(point));
     means.points()
 }
 
@@ -31,11 +31,8 @@ pub(crate) fn is_flat(points: &[Point]) -> bool {
 /// The middle of a cloud, and the distance from there that holds most of it. Stray points move neither.
 pub(crate) fn spread_m(points: &[Point]) -> (Point, f32) {
     let sample = evenly(points, 500);
-    let quantile = |share: f32, value: &dyn Fn(&Point) -> f32| {
-        let mut values: Vec<f32> = sample.iter().map(value).collect();
-        values.sort_unstable_by(f32::total_cmp);
-        values.get((values.len() as f32 * share) as usize).copied().unwrap_or(0.0)
-    };
+    let quantile =
+        |share, value: &dyn Fn(&Point) -> f32| fossor_core::quantile(sample.iter().map(value), share).unwrap_or(0.0);
     let centre = Point::from_fn(|axis, _| quantile(0.5, &|point| point[axis]));
     (centre, quantile(0.75, &|point| (point - centre).norm()).max(1e-4))
 }

@@ -32,9 +32,8 @@ impl Motion for Trajectory {
         let optical_from_base = if self.optical { optical_frame().inverse() } else { Pose::identity() };
         let shift = nalgebra::Translation3::from(self.shift_m);
         read.poses.iter_mut().for_each(|it| it.pose = shift * it.pose * optical_from_base);
-        let mut gaps: Vec<f64> = read.poses.windows(2).map(|pair| pair[1].stamp.seconds_since(pair[0].stamp)).collect();
-        gaps.sort_by(f64::total_cmp);
-        let usual_gap_s = gaps.get(gaps.len() / 2).map_or(0.0, |gap| gap.min(0.25));
+        let gaps = read.poses.windows(2).map(|pair| pair[1].stamp.seconds_since(pair[0].stamp));
+        let usual_gap_s = fossor_core::quantile(gaps, 0.5).map_or(0.0, |gap| gap.min(0.25));
         Script::along(&read.poses, self.smoothing_s.max(usual_gap_s)).map_err(|error| error.at(Place::file(file)))
     }
 }

@@ -3,6 +3,8 @@
 //! obvhs builds the tree. Traversal is ours: neighbouring rays walk it together, one to a
 //! SIMD lane, with the instruction set chosen at run time.
 
+mod branch;
+mod cone;
 mod packet;
 mod raster;
 mod tree;
@@ -10,6 +12,7 @@ mod tree;
 pub(crate) use packet::{Hits, LANES, Packet};
 pub(crate) use raster::{Band, NOTHING};
 
+use branch::Branch;
 use fossor_core::{Mesh, Point};
 
 /// A half line.
@@ -37,16 +40,11 @@ pub struct Hit {
 struct Node {
     min: [f32; 3],
     max: [f32; 3],
-    /// The pair of its children, or a leaf's first triangle.
+    /// Where its children are, or a leaf's first triangle.
     first: u32,
     /// Zero for an inner node.
     triangles: u32,
 }
-
-/// Two siblings, in one cache line.
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct Pair([Node; 2]);
 
 #[derive(Clone, Copy, Default)]
 struct Triangle {
@@ -72,8 +70,8 @@ impl Triangle {
 /// A mesh, indexed for rays.
 pub struct RayCaster {
     /// Depth first, as are the triangles: rays wait for memory far longer than they compute, so what
-    /// is near in space must be near in memory. The first pair holds the root twice.
-    pairs: Vec<Pair>,
+    /// is near in space must be near in memory. The first is the root.
+    branches: Vec<Branch>,
     triangles: Vec<Triangle>,
     level: fearless_simd::Level,
 }
@@ -86,8 +84,8 @@ impl RayCaster {
 
     /// Indexes a mesh, and keeps a number for each triangle. It is 0 for those beyond the end of `tags`.
     pub(crate) fn tagged(mesh: &Mesh, tags: &[u32]) -> Self {
-        let (pairs, triangles) = tree::build(mesh, tags);
-        Self { pairs, triangles, level: fearless_simd::Level::new() }
+        let (branches, triangles) = tree::build(mesh, tags);
+        Self { branches, triangles, level: fearless_simd::Level::new() }
     }
 
     /// The first hit of each ray. It is fastest when neighbours in `rays` are close in space.
@@ -103,14 +101,15 @@ impl RayCaster {
 
     /// The triangles of the leaves that reach into a box, and so all triangles that do.
     pub(crate) fn triangles_in(&self, low: &Point, high: &Point) -> Mesh {
-        let (mut mesh, mut waiting) = (Mesh::default(), Vec::from_iter(self.pairs.first().map(|root| &root.0[0])));
+        let (mut mesh, mut waiting) =
+            (Mesh::default(), Vec::from_iter(self.branches.iter().take(1).flat_map(Branch::children)));
         while let Some(node) = waiting.pop() {
             if (0..3).any(|axis| node.min[axis] > high[axis] || node.max[axis] < low[axis]) {
                 continue;
             }
-            waiting.extend(
-                self.pairs.get(node.first as usize).filter(|_| node.triangles == 0).iter().flat_map(|it| &it.0),
-            );
+            if node.triangles == 0 {
+                waiting.extend(self.branches[node.first as usize].children());
+            }
             for index in node.first..node.first + node.triangles {
                 let Triangle { corner, edges: [first, second], .. } = self.triangles[index as usize];
                 mesh.triangles.push([0, 1, 2].map(|corner| mesh.vertices.len() as u32 + corner));

@@ -4,7 +4,7 @@
 //! that has been drawn where it would appear. Triangles are drawn in homogeneous coordinates (Olano
 //! and Greer, 1997), which need no clipping.
 
-use super::{Node, RayCaster, Triangle};
+use super::{Branch, Node, RayCaster, Triangle};
 use fearless_simd::{Simd, dispatch, f32x8, prelude::*, u32x8};
 use fossor_core::Point;
 use fossor_core::geometry::{Pinhole, floor_to_int};
@@ -84,20 +84,15 @@ impl Band {
 
     #[inline(always)]
     fn walk<S: Simd>(&mut self, simd: S, mesh: &RayCaster, lens: &Lens, first_id: u32) {
-        let Some(root) = mesh.pairs.first() else { return };
+        let Some(root) = mesh.branches.first() else { return };
         let mut waiting = Vec::with_capacity(64);
-        waiting.extend(lens.project(simd, &root.0[0]));
+        lens.queue(simd, root, &mut waiting);
         while let Some((node, depth, rectangle)) = waiting.pop() {
             if !self.is_open(simd, &rectangle, depth.recip()) {
                 continue;
             }
             if node.triangles == 0 {
-                let [left, right] = &mesh.pairs[node.first as usize].0;
-                let (left, right) = (lens.project(simd, left), lens.project(simd, right));
-                let left_is_nearer = matches!((&left, &right), (Some(left), Some(right)) if left.1 < right.1);
-                let (near, far) = if left_is_nearer { (left, right) } else { (right, left) };
-                waiting.extend(far);
-                waiting.extend(near);
+                lens.queue(simd, &mesh.branches[node.first as usize], &mut waiting);
                 continue;
             }
             for index in node.first..node.first + node.triangles {
@@ -182,9 +177,19 @@ fn span<const N: usize>(values: [f32; N]) -> [f32; 2] {
 }
 
 impl Lens {
+    /// Adds the children that are in view, the nearest last.
+    #[inline(always)]
+    fn queue<S: Simd>(&self, simd: S, branch: &Branch, waiting: &mut Vec<(Node, f32, Rectangle)>) {
+        let first = waiting.len();
+        for child in branch.children() {
+            waiting.extend(self.project(simd, child));
+        }
+        waiting[first..].sort_unstable_by(|a, b| b.1.total_cmp(&a.1));
+    }
+
     /// A box's least depth and the pixels that it may cover, unless it lies outside the band.
     #[inline(always)]
-    fn project<'a, S: Simd>(&self, simd: S, node: &'a Node) -> Option<(&'a Node, f32, Rectangle)> {
+    fn project<S: Simd>(&self, simd: S, node: Node) -> Option<(Node, f32, Rectangle)> {
         let ([a, b, c], [p, q, r]): ([f32; 3], [f32; 3]) =
             ((Point::from(node.min) - self.origin).into(), (Point::from(node.max) - self.origin).into());
         let along_x = f32x8::from_slice(simd, &[a, p, a, p, a, p, a, p]);

@@ -1,7 +1,8 @@
 //! Builds the tree of boxes. A large mesh is first halved into chunks, which obvhs then takes one at
 //! a time on each thread, so that its working memory does not grow with the site.
 
-use super::{Node, Pair, Triangle};
+use super::branch::{Branch, widen};
+use super::{Node, Triangle};
 use fossor_core::{Mesh, Point};
 use obvhs::BvhBuildParams;
 use obvhs::aabb::Aabb;
@@ -13,19 +14,24 @@ const BOX_PADDING_M: f32 = 1e-4;
 /// The most triangles in a chunk.
 const CHUNK: usize = 1 << 16;
 
+/// Two siblings of the binary tree.
+type Pair = [Node; 2];
+
 /// A root, and the pairs beneath it, which count from zero.
 struct Subtree(Node, Vec<Pair>);
 
-/// The pairs of a mesh's tree, and its triangles in the order of the leaves.
-pub(super) fn build(mesh: &Mesh, tags: &[u32]) -> (Vec<Pair>, Vec<Triangle>) {
+/// The branches of a mesh's tree, and its triangles in the order of the leaves.
+pub(super) fn build(mesh: &Mesh, tags: &[u32]) -> (Vec<Branch>, Vec<Triangle>) {
     let mut triangles = vec![Triangle::default(); mesh.triangles.len()];
     if triangles.is_empty() {
         return (Vec::new(), triangles);
     }
     let mut members: Vec<u32> = (0..triangles.len() as u32).collect();
-    let (tree, mut pairs) = (Builder { mesh, tags }.subtree(&mut members, &mut triangles, 0), vec![Pair::default()]);
-    pairs[0] = Pair([tree.append_to(&mut pairs); 2]);
-    (pairs, triangles)
+    let Subtree(root, pairs) = Builder { mesh, tags }.subtree(&mut members, &mut triangles, 0);
+    let mut branches = Vec::new();
+    widen(root, &pairs, &mut branches);
+    branches.shrink_to_fit();
+    (branches, triangles)
 }
 
 impl Subtree {
@@ -34,7 +40,7 @@ impl Subtree {
         let offset = pairs.len() as u32;
         let moved = |node: Node| Node { first: node.first + if node.triangles == 0 { offset } else { 0 }, ..node };
         pairs.reserve_exact(self.1.len());
-        pairs.extend(self.1.into_iter().map(|pair| Pair(pair.0.map(moved))));
+        pairs.extend(self.1.into_iter().map(|pair| pair.map(moved)));
         moved(self.0)
     }
 }
@@ -64,7 +70,7 @@ impl Builder<'_> {
 
         let mut pairs = vec![Pair::default()];
         let [a, b] = [halves.0, halves.1].map(|half| half.append_to(&mut pairs));
-        pairs[0] = Pair([a, b]);
+        pairs[0] = [a, b];
         let (min, max) = (Point::from(a.min).inf(&b.min.into()).into(), Point::from(a.max).sup(&b.max.into()).into());
         Subtree(Node { min, max, first: 0, triangles: 0 }, pairs)
     }
@@ -99,7 +105,7 @@ fn copy(tree: &Bvh2, index: u32, first_triangle: usize, pairs: &mut Vec<Pair>, o
         order.extend(&tree.primitive_indices[node.first_index as usize..][..node.prim_count as usize]);
     } else {
         pairs.push(Pair::default());
-        pairs[first] = Pair([0, 1].map(|child| copy(tree, node.first_index + child, first_triangle, pairs, order)));
+        pairs[first] = [0, 1].map(|child| copy(tree, node.first_index + child, first_triangle, pairs, order));
     }
     Node {
         min: node.aabb().min.to_array(),

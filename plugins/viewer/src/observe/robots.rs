@@ -17,14 +17,14 @@ pub(super) struct Robots {
 impl Robots {
     /// Returns where each robot's frames are, and the first robot as the one to follow.
     pub fn draw(&mut self, world: &mut World, hooks: &Hooks) -> (Vec<(Anchor, Pose)>, Option<Rig>) {
-        let mut robots = world.query::<(Entity, &Robot, &Localization)>();
+        let mut robots = world.query::<(Entity, &Robot, &Localisation)>();
         let mut sensors = world.query::<(Entity, &Sensor, &ChildOf, Has<MainSensor>)>();
         let canvas = world.resource::<Canvas>();
         let (mut frames, mut rig) = (Vec::new(), None);
-        for (entity, robot, localization) in robots.iter(world) {
-            let map_from_base = localization.map_from_base();
+        for (entity, robot, localisation) in robots.iter(world) {
+            let map_from_base = localisation.map_from_base();
             frames
-                .extend([(Anchor::Odom(entity), localization.map_from_odom), (Anchor::Entity(entity), map_from_base)]);
+                .extend([(Anchor::Odom(entity), localisation.map_from_odom), (Anchor::Entity(entity), map_from_base)]);
             let mut own_rig = Rig { base: Anchor::Entity(entity), base_from_view: Pose::identity() };
             for (sensor_entity, sensor, _, is_main) in sensors.iter(world).filter(|it| it.2.parent() == entity) {
                 frames.push((Anchor::Entity(sensor_entity), map_from_base * sensor.base_from_sensor));
@@ -46,8 +46,8 @@ impl Robots {
             if std::mem::replace(last_hook, hook) != hook {
                 trail.start_part();
             }
-            if localization.tracked.is_some() {
-                let position = localization.odom_from_base.translation.vector;
+            if localisation.tracked.is_some() {
+                let position = localisation.odom_from_base.translation.vector;
                 trail.extend(canvas, "path/estimate", position, |part| hook.hang(part.color(Color::ORANGE)));
             }
         }

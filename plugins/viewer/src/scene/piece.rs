@@ -132,6 +132,7 @@ impl Piece {
                     [Vertex { label: u32::from(*class), ..vertex(centre, color) }]
                 }))
             }
+            _ => Vec::new(),
         };
         let sample = chunks.iter().flat_map(|chunk| chunk.vertices.iter().take(256));
         let intensity_range = usual_range(sample.map(|vertex| vertex.intensity.into()));

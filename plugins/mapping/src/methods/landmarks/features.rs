@@ -61,7 +61,7 @@ pub fn upright(grid: &PointGrid) -> PointGrid {
 }
 
 /// Normals from windows that grow in each direction until the range jumps. They face the sensor.
-pub fn adaptive_normals(grid: &PointGrid) -> Vec<Option<Point>> {
+pub(crate) fn adaptive_normals(grid: &PointGrid) -> Vec<Option<Point>> {
     let planes = WindowPlanes::new(grid);
     let normal = |pixel: usize| {
         let centre = grid.get(pixel)?;

@@ -7,7 +7,7 @@
 
 mod features;
 
-pub use features::{Feature, Shape, adaptive_normals, extract, upright};
+pub use features::{Feature, Shape, extract, upright};
 
 use super::Spacing;
 use super::views::Views;
@@ -131,12 +131,12 @@ impl Mapping for Landmarks {
         let step = |(last, motion)| Edge::between([last, node], motion, Drift::RECKONED.information(&motion));
         self.views.graph.edges.extend(previous.map(step));
         features(scan).iter().for_each(|feature| self.sight(node, feature));
-        self.views.graph.optimise(2);
+        self.views.graph.optimize(2);
         self.views.placed(update)
     }
 
     fn finish(&mut self) -> MapUpdate {
-        self.views.graph.optimise(20);
+        self.views.graph.optimize(20);
         MapUpdate { metrics: vec![("landmarks", self.landmarks.len() as f64)], ..self.views.finish() }
     }
 }

@@ -7,7 +7,7 @@
 mod structure;
 mod tracker;
 
-pub use structure::{Class, by_popcount, by_slope, slope_classes};
+use structure::{Class, by_popcount, by_slope};
 
 use super::{LocalMaps, LocalMapsSettings};
 use crate::graph::difference;

@@ -51,10 +51,10 @@ impl Tracker {
         let fits = is_first || !matches!(self.kernel, Kernel::MaxMixture(switch) if surprise > switch);
         self.graph.edges.push(edge);
         if fits {
-            self.graph.optimise(2);
+            self.graph.optimize(2);
         }
         self.graph.edges.last_mut().into_iter().for_each(|edge| edge.kernel = self.kernel);
-        self.graph.optimise(2);
+        self.graph.optimize(2);
     }
 }
 

@@ -64,7 +64,7 @@ impl Gates {
             }
             waiting.retain(|old| edges.iter().all(|edge| edge.nodes[0] != *old));
             graph.edges.extend(edges);
-            graph.optimise(5);
+            graph.optimize(5);
             is_linked = true;
         }
         is_linked || !is_redundant

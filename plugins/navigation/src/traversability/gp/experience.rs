@@ -7,6 +7,7 @@
 use super::processes::{Input, classify, regress};
 use super::relief::Features;
 use fossor_core::prelude::*;
+use fossor_core::quantile;
 use fossor_formats::models::Model;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -76,12 +77,6 @@ impl Rule {
     }
 }
 
-fn quantile(values: impl Iterator<Item = f64>, share: f32) -> f64 {
-    let mut values: Vec<f64> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values[((values.len() - 1) as f32 * share) as usize]
-}
-
 impl Experience {
     pub fn driven(&self) -> usize {
         self.counts[1].max(self.driven.len())
@@ -103,7 +98,7 @@ impl Experience {
     /// `None` until something has been driven on.
     pub fn rule(&self, classifies: bool) -> Option<Rule> {
         self.driven.first().and(self.seen.first())?;
-        let upper = |axis: usize, share| quantile(self.driven.iter().map(|it| it[axis].into()), share) as f32;
+        let upper = |axis: usize, share| quantile(self.driven.iter().map(|it| it[axis]), share).unwrap_or(0.0);
         let scales = [0, 1].map(|axis| ((upper(axis, 0.84) - upper(axis, 0.16)) / 2.0).max(LEAST_SCALES[axis]));
         let (input, tops) = (
             |it: &Features| Input::new((it[0] / scales[0]).into(), (it[1] / scales[1]).into()),
@@ -136,8 +131,11 @@ impl Experience {
                 .fold(scores[at], |best, &it| best.max(it));
         }
         let mut rule = Rule { limits, scores, threshold: 0.0 };
-        rule.threshold =
-            quantile(self.driven.iter().map(|it| rule.score(it)).filter(|&it| it > f64::MIN), 1.0 - RETAINED);
+        let mut scores: Vec<f64> = self.driven.iter().map(|it| rule.score(it)).filter(|&it| it > f64::MIN).collect();
+        scores.sort_by(f64::total_cmp);
+        // Rounded down, so that no less than that share is retained.
+        let refused = (scores.len().saturating_sub(1) as f32 * (1.0 - RETAINED)) as usize;
+        rule.threshold = scores.get(refused).copied().unwrap_or(f64::MAX);
         Some(rule)
     }
 }

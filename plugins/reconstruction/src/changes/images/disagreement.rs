@@ -4,34 +4,9 @@
 
 use super::{ImagesSettings, Photo, stereo};
 use crate::Mask;
-use fossor_core::geometry::Projection;
 use fossor_core::prelude::*;
 
-/// The square of the radius, in standard deviations, within which 99.7% of a pixel's true partners lie.
-const WINDOW: f32 = 11.82;
-const WIDEST_PX: f32 = 12.0;
-/// A point is hidden from a camera if the mesh is nearer there by this share.
-const HIDDEN: f32 = 0.04;
-
 impl Photo {
-    /// A pixel's ray, to a depth of one.
-    pub(super) fn ray(&self, pixel: usize) -> Point {
-        let [column, row] = [pixel % self.camera.size[0], pixel / self.camera.size[0]].map(|it| it as f32);
-        Point::new(self.camera.slope(0, column), self.camera.slope(1, row), 1.0)
-    }
-
-    /// The pixel that shows a point of this photograph's own frame, unless the mesh hides it.
-    pub(super) fn shows(&self, point: &Point) -> Option<usize> {
-        self.camera.pixel(point).filter(|&pixel| self.depths[pixel] >= (1.0 - HIDDEN) * point.z)
-    }
-
-    /// The square of how far from its pixel such a point may truly be. The poses of two photographs are in doubt.
-    pub(super) fn doubt_px2(&self, point: &Point, settings: &ImagesSettings) -> f32 {
-        let sigma_px = self.camera.focal[0] as f32
-            * settings.angle_sigma_deg.to_radians().hypot(settings.position_sigma_m / point.z);
-        (2.0 * WINDOW * sigma_px * sigma_px).min(WIDEST_PX * WIDEST_PX)
-    }
-
     /// Whether a colour is found near where this photograph shows a point. `None` if it does not show it.
     fn confirms(&self, point: &Point, color: [u8; 3], settings: &ImagesSettings) -> Option<bool> {
         let (pixel, [width, height]) = (self.shows(point)?, self.camera.size);

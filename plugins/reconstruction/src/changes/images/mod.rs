@@ -5,16 +5,17 @@
 
 mod disagreement;
 mod locate;
+mod photo;
 mod render;
 mod stereo;
 
 use super::{Changes, Findings, Kind, Region};
 use crate::frames::reduced_image;
 use crate::{ColoredMesh, Mask};
-use fossor_core::geometry::Pinhole;
 use fossor_core::prelude::*;
 use fossor_core::sensing::Image;
-use nalgebra::{Isometry3, Matrix3, Translation3, Vector3};
+use nalgebra::{Matrix3, Translation3, Vector3};
+use photo::Photo;
 use rayon::prelude::*;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -45,15 +46,6 @@ settings! {
         /// Whether pixels that fit clearly better at another depth disagree too. The thesis does without.
         stereo: bool = true;
     }
-}
-
-/// A photograph with what the old mesh says of it.
-struct Photo {
-    camera: Pinhole,
-    pixels: Vec<[u8; 3]>,
-    mesh_from_camera: Isometry3<f32>,
-    /// Infinite where a ray misses the mesh.
-    depths: Vec<f32>,
 }
 
 /// The `images` method.

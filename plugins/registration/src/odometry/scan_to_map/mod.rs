@@ -140,6 +140,10 @@ impl ScanToMap {
 }
 
 impl Odometry for ScanToMap {
+    fn up(&self) -> Option<nalgebra::Vector3<f64>> {
+        self.plumb.up()
+    }
+
     fn estimate(&mut self, frame: &Frame) -> Estimate {
         let unaided = DeadReckoning::default();
         let frame = &Frame { reckoning: if self.settings.prior { frame.reckoning } else { &unaided }, ..*frame };

@@ -39,10 +39,15 @@ impl Plumb {
         (self.velocity, self.seconds) = (velocity, self.seconds + seconds);
     }
 
+    /// Up, once it has been felt for long enough, and unless it is too far from z to be drift.
+    pub fn up(&self) -> Option<Vector3<f64>> {
+        let up = self.up.try_normalize(0.0).filter(|_| self.seconds > MEMORY_S / 2.0)?;
+        (up.z > LARGEST_DRIFT_DEG.to_radians().cos()).then_some(up)
+    }
+
     /// The turn, in `odom`, with which to add a scan.
     pub fn lean(&self) -> UnitQuaternion<f64> {
-        let tilt = UnitQuaternion::rotation_between(&self.up, &Vector3::z());
-        let drift = tilt.filter(|tilt| self.seconds > MEMORY_S / 2.0 && tilt.angle().to_degrees() < LARGEST_DRIFT_DEG);
+        let drift = self.up().and_then(|up| UnitQuaternion::rotation_between(&up, &Vector3::z()));
         UnitQuaternion::new(
             drift.map_or(Vector3::zeros(), |it| (it.scaled_axis() * GAIN).cap_magnitude(MOST_LEAN_DEG.to_radians())),
         )

@@ -3,8 +3,7 @@
 use super::Shape;
 use super::primitives::Primitive;
 use crate::look::Material;
-use fossor_core::{Mesh, Point, Random};
-use fossor_truth::labels::ROUGH;
+use fossor_core::{Point, Random};
 use nalgebra::Rotation3;
 
 const CORNERS: [[f32; 2]; 4] = [[-1.0, -1.0], [-1.0, 1.0], [1.0, -1.0], [1.0, 1.0]];
@@ -21,12 +20,6 @@ pub(super) struct Piece {
 }
 
 impl Piece {
-    /// A mesh that counts as one face.
-    pub fn rough(mesh: Mesh) -> Self {
-        let solid = Primitive { face_of: vec![0; mesh.triangles.len()], mesh, forms: vec![ROUGH] };
-        Self { solid, look: None, swing: [0.0; 2] }
-    }
-
     fn of(self, material: Material, color: Option<[u8; 3]>) -> Self {
         Self { look: Some((material, color)), ..self }
     }

@@ -230,19 +230,6 @@ impl Site {
         Ok(())
     }
 
-    /// Puts a loose object of any shape into the site. `pieces` are in its own frame.
-    pub fn add_loose(
-        &mut self,
-        name: &str,
-        pieces: Vec<Mesh>,
-        world_from_thing: Pose,
-        material: Material,
-    ) -> Result<()> {
-        let look =
-            Patch { class: labels::OBJECT, instance: next(&mut self.numbering.things), ..Patch::of(material, None) };
-        self.put_loose(name.to_owned(), pieces.into_iter().map(Piece::rough).collect(), &look, world_from_thing, None)
-    }
-
     fn put_loose(
         &mut self,
         name: String,
