@@ -35,8 +35,8 @@ STUDIES: dict[str, tuple[str, list[str]]] = {
 EXPLORERS = ["tour", "frontier", "predictive", "next-best-view"]
 
 
-def rows_of(fossor: Path, folder: Path, arguments: str, seeds: str) -> list[Row]:
-    command = [str(fossor), "sweep", *arguments.split(), "--seeds", seeds, "--out", str(folder)]
+def rows_of(fossor: Path, folder: Path, arguments: list[str], seeds: str) -> list[Row]:
+    command = [str(fossor), "sweep", *arguments, "--seeds", seeds, "--out", str(folder)]
     # Status 1 only says that some seed missed the scene's expectations.
     if subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode > 1:
         raise SystemExit(f"{' '.join(command)} failed")
@@ -83,7 +83,7 @@ def main() -> None:
     names = arguments.studies or list(STUDIES)
     for name in names:
         scene, metrics = STUDIES[name]
-        rows = rows_of(arguments.fossor, arguments.out / name, scene, arguments.seeds)
+        rows = rows_of(arguments.fossor, arguments.out / name, scene.split(), arguments.seeds)
         print(name, summary(rows, metrics), flush=True)
     if set(names) & set(EXPLORERS):
         plot(arguments.out)

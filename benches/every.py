@@ -1,6 +1,6 @@
 """Runs every benchmark beside its peer, and writes what each prints under its heading in the manual.
 
-It takes about a quarter of an hour on two cores. Build first, and keep the machine idle:
+It takes about half an hour on two cores. Build first, and keep the machine idle:
 
     cargo build --release
     pip install -r benches/requirements.txt
@@ -29,6 +29,7 @@ def benchmarks(fossor: Path, data: Path) -> dict[str, list[str | Path]]:
         "methods": ["registration.py", "methods", "--data", data, *binary],
         "graphs": ["mapping.py", *binary],
         "long": ["mapping_long.py", *binary],
+        "tenfold": ["tenfold.py", *binary],
         "segmentation": ["segmentation.py", "--semantickitti", lidar, "--depth", kitchen, *binary],
         "fusion": ["reconstruction.py", kitchen, *binary],
         "recordings": ["recordings.py", fossor],

@@ -10,15 +10,14 @@ Each is a process of its own; Open3D's time leaves out its import. Build first, 
 
 import argparse
 import json
-import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from process import measure
 
 
 def fuse_in_open3d(sequence: Path, mesh: Path) -> None:
@@ -36,17 +35,6 @@ def fuse_in_open3d(sequence: Path, mesh: Path) -> None:
         grid.integrate(blocks, depth, o3d.t.io.read_image(color), camera, camera, pose, 1000.0, 4.0)
     o3d.io.write_triangle_mesh(str(mesh), grid.extract_triangle_mesh().to_legacy())
     print(time.perf_counter() - started)
-
-
-def measured(command: list[str]) -> tuple[float, float, str]:
-    """A command's seconds, its peak megabytes, and its output."""
-    started = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as child:
-        output = child.stdout.read() if child.stdout else ""
-        _, status, usage = os.wait4(child.pid, 0)
-    if status != 0:
-        raise SystemExit(f"{' '.join(command)} failed")
-    return time.perf_counter() - started, usage.ru_maxrss / 1024, output
 
 
 def share_within_1_cm(one: Path, other: Path) -> float:
@@ -75,12 +63,12 @@ def main() -> None:
             name: [*replay, "--use", f"odometry={name}", "--out", f"{scratch}/{name}"] for name in ["given", "sdf"]
         }
         commands["open3d"] = [sys.executable, __file__, str(arguments.sequence), "--peer", str(theirs)]
-        rounds = [{name: measured(command) for name, command in commands.items()} for _ in range(arguments.repeats)]
+        rounds = [{name: measure(command) for name, command in commands.items()} for _ in range(arguments.repeats)]
         metrics = json.loads(Path(scratch, "sdf/report.json").read_text())["metrics"]
-        seconds = {name: statistics.median(it[name][0] for it in rounds) for name in commands}
-        seconds["open3d"] = statistics.median(float(it["open3d"][2].split()[-1]) for it in rounds)
+        seconds = {name: statistics.median(it[name].wall_s for it in rounds) for name in commands}
+        seconds["open3d"] = statistics.median(float(it["open3d"].output.split()[-1]) for it in rounds)
         for name, taken in seconds.items():
-            rate, ratio, megabytes = metrics["frames"] / taken, seconds["open3d"] / taken, rounds[0][name][1]
+            rate, ratio, megabytes = metrics["frames"] / taken, seconds["open3d"] / taken, rounds[0][name].peak_mb
             print(f"{name:7} {taken:6.2f} s, {rate:5.1f} frames a second, {ratio:.2f}x Open3D, {megabytes:.0f} MB")
         ours = Path(scratch, "given/mesh.ply")
         shares = share_within_1_cm(ours, theirs), share_within_1_cm(theirs, ours)

@@ -1,11 +1,10 @@
 """Time and memory of reading a recording, and one ten times as long. Usage: recordings.py PATH/TO/fossor"""
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
+
+import process
 
 SCENE = """Scene(
     version: 1,
@@ -17,11 +16,8 @@ SCENE = """Scene(
 
 def measure(*arguments: str | Path) -> str:
     """Runs the binary, and returns its wall time and peak memory."""
-    started = time.perf_counter()
-    process = subprocess.Popen([sys.argv[1], *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, arguments
-    return f"{time.perf_counter() - started:6.2f} s {usage.ru_maxrss / 1024:5.0f} MB"
+    run = process.measure([sys.argv[1], *arguments])
+    return f"{run.wall_s:6.2f} s {run.peak_mb:5.0f} MB"
 
 
 def main(folder: Path) -> None:

@@ -8,12 +8,11 @@ Stages that take under 1% are left out. Build first, and keep the machine idle:
 
 import argparse
 import json
-import os
-import subprocess
 import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
+
+from process import measure
 
 
 @dataclass
@@ -28,16 +27,10 @@ class Run:
 
 
 def run_fossor(binary: Path, arguments: list[str], out: Path) -> Run:
-    started = time.perf_counter()
-    child = subprocess.Popen([binary, *arguments, "--out", out], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    wall_s = time.perf_counter() - started
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode != 0:
-        raise SystemExit(f"fossor {' '.join(arguments)} exited with {child.returncode}")
+    run = measure([binary, *arguments, "--out", out])
     report = json.loads((out / "report.json").read_text())
     timing = report["timing"]
-    return Run(wall_s, usage.ru_maxrss / 1024, timing["sensor_s"], timing["stages"], report["outcome"])
+    return Run(run.wall_s, run.peak_mb, timing["sensor_s"], timing["stages"], report["outcome"])
 
 
 def mission(binary: Path, scratch: Path) -> None:

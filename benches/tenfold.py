@@ -1,0 +1,74 @@
+"""Runs each pipeline at a usual length and at ten times that, and compares processor time and peak memory.
+
+Usage: python benches/tenfold.py [--fossor PATH] [PIPELINE ...]
+
+In a catacomb the site is ten times as long, so the map grows too, and so does the simulator's own mesh.
+"""
+
+import argparse
+import json
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from process import measure
+
+
+def tour(pipeline: str) -> Callable[[int], str]:
+    def fields(times: int) -> str:
+        world = f"Catacomb(length_m: {40 * times}, loops: {times})"
+        motion = "Tour(speed_m_s: 2, turn_deg_s: 120)"
+        source = f'Simulated(world: {world}, robot: "tracked-lidar", motion: {motion})'
+        return f'source: {source}, pipeline: "{pipeline}", set: {{"lidar.rate_hz": 5}}, max_time_s: 100000'
+
+    return fields
+
+
+def table(pipeline: str) -> Callable[[int], str]:
+    eye = 'Sensor(name: "eye", mount: (rpy_deg: (0, 40, 0)), model: DepthCamera(size: (320, 240), rate_hz: 10))'
+    robot = f"Robot(version: 1, body: Rig(height_m: 1.3), sensors: [{eye}])"
+    source = f'Simulated(world: "tabletop", robot: {robot})'
+    return lambda times: f'source: {source}, pipeline: "{pipeline}", max_time_s: {5 * times}'
+
+
+def exploration(times: int) -> str:
+    sizes = f'"world.length_m": {150 * times}, "world.loops": {2 * times}'
+    return f'extends: "catacomb", set: {{{sizes}}}, max_time_s: 100000'
+
+
+def flight(times: int) -> str:
+    return f'extends: "survey", set: {{"exploration.views": {14 * times}}}'
+
+
+SCENES = {
+    "explore": exploration,
+    "fly": flight,
+    **{name: tour(name) for name in ["slam", "fusion", "terrain", "odometry", "ground"]},
+    **{name: table(name) for name in ["planes", "tabletop"]},
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("pipelines", nargs="*", default=list(SCENES), help=f"only these of: {', '.join(SCENES)}")
+    parser.add_argument("--fossor", type=Path, default=Path("target/release/fossor"), help="the binary")
+    parser.add_argument("--keep", type=Path, help="a folder for the runs")
+    arguments = parser.parse_args()
+    print(
+        "| Pipeline | Sensor time, s | Processor time for each second of it, ms | Peak memory, MB |\n|---|---|---|---|"
+    )
+    for name in arguments.pipelines:
+        columns = []
+        for times in [1, 10]:
+            with tempfile.TemporaryDirectory() as scratch:
+                scene, out = Path(scratch, "scene.ron"), Path(arguments.keep or scratch, f"{name}-{times}")
+                scene.write_text(f"Scene(version: 1, {SCENES[name](times)})")
+                run = measure([arguments.fossor, "run", scene, "--threads", "1", "--out", out])
+                sensor_s = json.loads((out / "report.json").read_text())["timing"]["sensor_s"]
+            columns.append([sensor_s, 1e3 * run.processor_s / sensor_s, run.peak_mb])
+        cells = (f"{usual:.0f} to {long:.0f} ({long / usual:.2f}×)" for usual, long in zip(*columns, strict=True))
+        print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
