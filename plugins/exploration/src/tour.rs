@@ -7,7 +7,7 @@
 use crate::ordering::shortest_order;
 use crate::skeleton::{Skeleton, shortest_ways};
 use crate::{Exploration, Outlook};
-use fossor_core::geometry::position;
+use fossor_core::geometry::{SurfaceId, position};
 use fossor_core::prelude::*;
 use fossor_mapping::{Anchored, Atlas};
 use fossor_navigation::planning::{Opening, Reach};
@@ -22,6 +22,8 @@ const SAME_M: f32 = 1.5;
 const NEARBY_M: [f32; 2] = [2.5, 7.0];
 /// The whole route is made anew after so many changes of the map.
 const PERSISTENCE: u32 = 20;
+/// On a large map, it is made of the openings within so many metres of driving, while there are any.
+const HORIZON_M: f32 = 25.0;
 /// An opening is retired when it is still there at so many arrivals, with all that are this near.
 const ARRIVALS: u32 = 4;
 const RETIRED_M: f32 = 0.8;
@@ -41,6 +43,9 @@ settings! {
         /// It drives to a near keyframe if the links between that and the robot are longer than this, so that the loop
         /// closes. Without it, it never does.
         loop_m: Option<f32> = Some(40.0), 10.0..=1e6;
+        /// On a map of more square metres than this, routes are made of the openings within 25 m while there are any,
+        /// so that they cost no more as the map grows.
+        large_m2: f32 = 500.0, 0.0..=1e12;
     }
 }
 
@@ -83,27 +88,45 @@ impl Tour {
         }
     }
 
-    fn openings(&mut self, outlook: &Outlook, limit_m: f32) -> Vec<Opening> {
+    /// A test of whether a spot is away from every opening that has been retired.
+    fn is_in_play(&self, outlook: &Outlook) -> impl Fn(&Point) -> bool + use<> {
         let retired: Vec<Point> = self.retired.iter().map(|spot| outlook.keyframes.locate(spot)).collect();
+        move |spot| retired.iter().all(|it| (it - spot).norm() > RETIRED_M)
+    }
+
+    fn openings(&mut self, outlook: &Outlook, limit_m: f32) -> Vec<Opening> {
         // Ground just beyond the limit would pass for unexplored.
         self.reach.spread(outlook.terrain, &self.body, &position(&outlook.map_from_base), limit_m + 1.0);
-        let counts = |spot: &Point| retired.iter().all(|it| (it - spot).norm() > RETIRED_M);
-        let mut openings = self.reach.openings(outlook.terrain, &self.body, limit_m, counts);
-        if limit_m.is_infinite() {
-            openings.extend(self.reach.pinches(outlook.terrain, &self.body).into_iter().filter(|it| counts(&it.spot)));
-            openings.sort_by(|a, b| a.distance_m.total_cmp(&b.distance_m));
-        }
-        openings
+        self.reach.openings(outlook.terrain, &self.body, limit_m, self.is_in_play(outlook))
+    }
+
+    /// The openings and pinches that a route is made of, nearest first.
+    fn stops(&mut self, outlook: &Outlook) -> Vec<Opening> {
+        let (grid, is_in_play) = (outlook.terrain.grid(), self.is_in_play(outlook));
+        let is_large = grid.ids().len() as f32 * grid.cell_m().powi(2) > self.settings.large_m2;
+        let mut within = |limit_m| {
+            let mut stops = self.openings(outlook, limit_m);
+            stops.extend(self.reach.pinches(outlook.terrain, &self.body).into_iter().filter(|it| is_in_play(&it.spot)));
+            stops.sort_by(|a, b| a.distance_m.total_cmp(&b.distance_m));
+            stops
+        };
+        is_large.then(|| within(HORIZON_M)).filter(|near| !near.is_empty()).unwrap_or_else(|| within(f32::INFINITY))
+    }
+
+    /// Where a route ends: at home, or if the search stopped short of that, where the robot came into its range.
+    fn end(&self, outlook: &Outlook) -> Option<(SurfaceId, Point)> {
+        let reached = |spot: Point, radius_m| Some((self.reach.nearest(outlook.terrain, &spot, radius_m)?, spot));
+        let mut trail = outlook.keyframes.poses().iter().filter(|_| !self.reach.is_whole());
+        reached(outlook.home, 1.0).or_else(|| trail.find_map(|it| reached(position(&it.map_from_keyframe), 0.1)))
     }
 
     /// The opening with which the shortest route begins.
     fn first_stop(&self, outlook: &Outlook, openings: &[Opening], last: Option<Point>) -> Option<Opening> {
         let (stops, skeleton) =
             (&openings[..openings.len().min(MOST_STOPS)], Skeleton::of(outlook.terrain, &self.reach));
-        let home =
-            self.reach.nearest(outlook.terrain, &outlook.home, 1.0).map(|id| (skeleton.node_of(id), outlook.home));
+        let end = self.end(outlook).map(|(id, spot)| (skeleton.node_of(id), spot));
         let places: Vec<(usize, Point)> =
-            stops.iter().map(|it| (skeleton.node_of(it.cell), it.spot)).chain(home).collect();
+            stops.iter().map(|it| (skeleton.node_of(it.cell), it.spot)).chain(end).collect();
         let row = |&(node, spot): &(usize, Point)| -> Vec<f32> {
             let ways = skeleton.distances_m(node, f32::INFINITY, |_| true);
             // In a wide space a node is a long arc, and says little about where on it a stop is.
@@ -190,7 +213,7 @@ impl Tour {
             }
             _ => {}
         }
-        let openings = self.openings(outlook, f32::INFINITY);
+        let openings = self.stops(outlook);
         // While there is unknown ground ahead, the robot may yet come upon the loop by itself.
         let has_met_known_ground = spot.is_some_and(|spot| openings.iter().all(|it| (it.spot - spot).norm() > SAME_M));
         if let Some(place) =
@@ -235,6 +258,26 @@ mod tests {
             keyframes.locate(&Tour::new(TourSettings::default(), &body).choose(&outlook).unwrap().at).x
         };
         assert!(goal_x(0.0) > 25.0 && goal_x(24.0) < 18.0);
+    }
+
+    #[test]
+    fn a_large_map_is_searched_only_nearby_while_there_are_openings() {
+        let body = Body::new([0.6, 0.45, 0.6], 0.5, 1.0);
+        let keyframes: Keyframes = (-28..20)
+            .map(|x| planar_pose(x.into(), 0.0, 0.0))
+            .map(|pose| Keyframe::new(Stamp(0), pose, &Pose::identity()))
+            .collect();
+        let choice = |open: &[[f32; 2]]| {
+            let lines = [[[-28.0, 0.0], [26.0, 0.0]], [[17.0, 0.0], [17.0, 2.0]]];
+            let terrain = galleries(&lines, open);
+            let mut outlook = Outlook::new(&terrain, &keyframes, planar_pose(20.0, 0.0, 0.0), Progress::Idle);
+            outlook.home = Point::x() * -27.0;
+            let mut tour = Tour::new(TourSettings { large_m2: 10.0, ..Default::default() }, &body);
+            (keyframes.locate(&tour.choose(&outlook).unwrap().at).x, tour.reach.is_whole())
+        };
+        // The side branch is nearer, but lies on the way back.
+        assert!(matches!(choice(&[[26.0, 0.0], [17.0, 2.0]]), (25.0.., false)));
+        assert!(matches!(choice(&[[-28.0, 0.0]]), (..-27.0, true)));
     }
 
     #[test]

@@ -17,6 +17,8 @@ const MOST_PROBES: usize = 40;
 const LEAST_PROBES: usize = 3;
 /// The longest pinch that is looked at.
 const PINCH_M: f32 = 1.0;
+/// After a search that met its limit, pinches are sought only this near to the robot.
+const PINCHES_WITHIN_M: f32 = 10.0;
 
 /// A place where the known ground ends, with room for the robot beyond.
 #[derive(Clone, Copy, Debug)]
@@ -37,20 +39,29 @@ pub struct Opening {
 pub struct Reach {
     search: Search,
     cells: Vec<SurfaceId>,
+    /// The limit of the last search, if the ground went on beyond it.
+    cut_at_m: Option<f32>,
 }
 
 impl Reach {
     /// Forgets the last search, and finds what is within `limit_m` of driving. Nothing is, off the traversable ground.
     pub fn spread(&mut self, terrain: &TerrainMap, body: &Body, position: &Point, limit_m: f32) {
         self.cells.clear();
+        self.cut_at_m = None;
         let Some(drivable) = Drivable::new(terrain, body, position) else { return };
         self.search.begin(&drivable);
         while let Some((id, distance_m)) = self.search.next(&drivable, |_| 1.0, |_| 0.0) {
             self.cells.push(id);
             if distance_m > limit_m {
+                self.cut_at_m = Some(limit_m);
                 break;
             }
         }
+    }
+
+    /// Whether the last search found all that can be reached, rather than ending at its limit.
+    pub fn is_whole(&self) -> bool {
+        self.cut_at_m.is_none()
     }
 
     /// The cells.
@@ -145,10 +156,14 @@ impl Reach {
     }
 
     /// The reached cells from which only a pinch leads on to ground with room. From afar, the inner wall
-    /// of a bend looks thicker than it is. All that can be reached must have been.
+    /// of a bend looks thicker than it is. Unless the search was whole, only those near the robot are found.
     pub fn pinches(&self, terrain: &TerrainMap, body: &Body) -> Vec<Opening> {
         let (grid, least_m) = (terrain.grid(), Drivable::least_clearance_m(body));
-        let is_cut_off = |id: SurfaceId| grid[id].data.clearance_m() >= least_m && self.distance_m(id).is_none();
+        let is_near = |id: SurfaceId| {
+            self.is_whole() || (grid.position(id) - grid.position(self.cells[0])).norm() < PINCHES_WITHIN_M
+        };
+        let is_cut_off =
+            |id: SurfaceId| grid[id].data.clearance_m() >= least_m && self.distance_m(id).is_none() && is_near(id);
         let linked = |id: SurfaceId| grid[id].data.links().iter().flatten().copied();
         let (mut claimed, mut pinches) = (FxHashSet::default(), Vec::new());
         for seed in grid.ids().filter(|&id| is_cut_off(id)) {
@@ -165,6 +180,8 @@ impl Reach {
                 Some(Opening { cell, spot: grid.position(cell), distance_m: self.distance_m(cell)?, is_pocket: true })
             }));
         }
+        // Where the search ended, the ground beyond only looks cut off.
+        pinches.retain(|pinch| self.cut_at_m.is_none_or(|limit_m| pinch.distance_m < limit_m - PINCH_M));
         pinches
     }
 
@@ -192,6 +209,17 @@ mod tests {
             reach.pinches(&terrain, &body).len()
         });
         assert_eq!(pinches, [1, 0]);
+    }
+
+    #[test]
+    fn the_limit_of_a_search_is_no_pinch_and_hides_no_near_one() {
+        let letter = |x: usize, y: usize| if x == 40 && !(10..18).contains(&y) { '#' } else { '.' };
+        let rows: Vec<String> = (0..30).map(|y| (0..200).map(|x| letter(x, y)).collect()).collect();
+        let (terrain, body, mut reach) =
+            (TerrainMap::sketch(0.05, &rows), Body::new([0.6, 0.45, 0.6], 0.5, 1.0), Reach::default());
+        reach.spread(&terrain, &body, &Point::new(3.0, 0.8, 0.0), 4.0);
+        let pinches = reach.pinches(&terrain, &body);
+        assert!(!reach.is_whole() && matches!(pinches[..], [door] if door.spot.x < 2.5), "{pinches:?}");
     }
 
     #[test]
