@@ -17,8 +17,10 @@ const LOST_SCANS: usize = 10;
 const LEAST_POINTS: usize = 30;
 /// A scan is suspect if its share of new voxels exceeds the usual one by this much.
 const SUDDEN: f32 = 0.15;
-/// Two scans are of different places if this share of what overlaps disagrees.
+/// Two scans are of different places if this share of what overlaps disagrees, and at least so many pieces.
+/// High above the ground, two scans may share only one.
 const UNLIKE: f32 = 0.12;
+const LEAST_CONFLICTS: usize = 10;
 
 /// Follows the scans of a robot's main sensor.
 #[derive(bevy_ecs::component::Component, Default)]
@@ -66,7 +68,8 @@ impl Continuity {
                 let (target, source) =
                     (Target::new(patch(&MapInput { posed: last, moving: &[], ..*scan })), patch(scan));
                 let found = target.align(&source, &last.odom_from_base.inv_mul(&scan.odom_from_base), &[2.0, 1.5]);
-                is_unlike = Fit::of(&target, &source, &found.target_from_source).conflict > UNLIKE;
+                let fit = Fit::of(&target, &source, &found.target_from_source);
+                is_unlike = fit.conflict > UNLIKE && fit.conflicts >= LEAST_CONFLICTS;
             }
             *usual += (new - *usual) / 10.0;
         }

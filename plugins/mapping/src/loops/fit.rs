@@ -27,6 +27,8 @@ pub(crate) struct Fit {
     pub overlap: f32,
     /// Of the pieces that lie where the target has a surface, the share that are off it.
     pub conflict: f32,
+    /// How many those are.
+    pub conflicts: usize,
     /// The root mean square distance of all those pieces from the surface.
     pub distance_m: f32,
     /// The same of the agreeing ones.
@@ -61,6 +63,7 @@ impl Fit {
         Self {
             overlap: agreeing.len() as f32 / source.points.len().max(1) as f32,
             conflict: conflicts as f32 / judged,
+            conflicts,
             distance_m: ((squares[0] + squares[1]) / judged).sqrt(),
             noise_m: f64::from(squares[0] / agreeing.len().max(1) as f32).sqrt(),
             agreeing,
