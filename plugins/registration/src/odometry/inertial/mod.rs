@@ -25,6 +25,8 @@ const RESTARTS: usize = 2;
 const FILLING: usize = 5;
 /// A start that was given as tilted is kept until gravity is known this well, or clearly contradicts it.
 const CERTAIN_DEG: f64 = 0.12;
+/// Clocks that differ by more are reported.
+const NOTABLE_LAG_S: f64 = 0.02;
 
 settings! {
     /// Settings of [`Inertial`].
@@ -54,12 +56,13 @@ pub struct Inertial {
     /// Whether the start pose still has the say on which way is up.
     trusts_start: bool,
     frames: usize,
-    /// A fading count of the frames that contradicted the IMU.
+    /// A fading count of the frames that contradicted the IMU. One that is silent cannot be contradicted.
     contradictions: f32,
 }
 
-/// The IMU's poses around a state, from so many seconds before `stamp` to so many after.
+/// The IMU's poses around a state, from so many seconds before a stamp of the lidar to so many after.
 fn path(state: &State, samples: &Samples, stamp: Stamp, [first_s, last_s]: [f64; 2]) -> impl Fn(f64) -> Pose + use<> {
+    let stamp = stamp.plus_seconds(state.lag_s);
     let walk = |to: Stamp| {
         let (from, mut state) = (state.stamp, *state);
         let step = |(to, sample, _)| {
@@ -114,7 +117,7 @@ impl Inertial {
             return found;
         }
         if self.frames > RESTARTS {
-            self.contradictions += 1.0;
+            self.contradictions += f32::from(filter.is_fed());
             filter.doubt();
         }
         with_prior(filter, &free.target_from_source)
@@ -136,7 +139,7 @@ impl Inertial {
         };
         let found = self.register(filter, &map, &points);
         if found.inliers < LEAST_INLIERS {
-            self.contradictions += 0.2;
+            self.contradictions += 0.2 * f32::from(filter.is_fed());
             self.map = (!map.gives_up(false, &self.journal)).then_some(map);
             return Tracking::Lost;
         }
@@ -185,7 +188,8 @@ impl Odometry for Inertial {
         let mut filter = self.filter.take().unwrap_or_else(|| self.begin(frame, samples));
         let noise = Noise { gyro: self.settings.gyro_noise, accelerometer: self.settings.accelerometer_noise };
         let is_first = self.map.is_none() && self.frames == 0;
-        for (to, sample, span_s) in samples.between(filter.state.stamp, frame.stamp.plus_seconds(scans.sweep_s()[0])) {
+        let middle = frame.stamp.plus_seconds(scans.sweep_s()[0] + filter.state.lag_s);
+        for (to, sample, span_s) in samples.between(filter.state.stamp, middle) {
             // The first scan defines the map, so its pose must stay certain.
             if is_first {
                 filter.state.step(to, sample);
@@ -194,6 +198,9 @@ impl Odometry for Inertial {
             }
         }
         let tracking = self.track(&mut filter, &scans, samples);
+        if filter.state.lag_s.abs() > NOTABLE_LAG_S {
+            self.journal.warn("the clocks of the lidar and the IMU seem to differ by over 20 ms, which is allowed for");
+        }
 
         let [first_s, last_s] = frame.scan.map_or([0.0; 2], |scan| scan.span_s().map(f64::from));
         let imu_at = path(&filter.state, samples, frame.stamp, [first_s.min(0.0), last_s.max(0.0)]);
