@@ -33,6 +33,8 @@ pub struct Motion {
     pub pose: Pose,
     /// Whether the wheels covered any of it.
     pub has_translation: bool,
+    /// Whether the gyro covered all of it.
+    pub has_gyro: bool,
 }
 
 fn remember(path: &mut Vec<StampedPose>, latest: StampedPose) {
@@ -92,17 +94,19 @@ impl DeadReckoning {
         let pieces = (seconds.abs() / PIECE_S).ceil().clamp(1.0, MOST_PIECES);
         let instant =
             |piece: usize| if piece as f64 == pieces { to } else { from.plus_seconds(seconds * piece as f64 / pieces) };
-        let mut motion = Motion { pose: Pose::identity(), has_translation: false };
+        let mut motion = Motion { pose: Pose::identity(), has_translation: false, has_gyro: true };
         for (start, end) in (0..pieces as usize).map(|piece| (instant(piece), instant(piece + 1))) {
             let wheels = change(&self.wheels, start, end);
             let mut piece = wheels.unwrap_or_else(|| assumed.over(end.seconds_since(start)));
-            if let Some(gyro) = change(&self.gyro, start, end) {
+            let gyro = change(&self.gyro, start, end);
+            if let Some(gyro) = gyro {
                 let half_correction =
                     UnitQuaternion::new((gyro.rotation * piece.rotation.inverse()).scaled_axis() / 2.0);
                 piece = Pose::from_parts((half_correction * piece.translation.vector).into(), gyro.rotation);
             }
             motion.pose *= piece;
             motion.has_translation |= wheels.is_some();
+            motion.has_gyro &= gyro.is_some();
         }
         motion
     }

@@ -6,6 +6,7 @@
 //! sensors of one kind are registered as one.
 
 mod plumb;
+mod steady;
 mod unskew;
 
 use super::local_map::{Extent, LEAST_INLIERS, LEAST_POINTS, LocalMap, beats};
@@ -14,6 +15,7 @@ use super::sweeps::{Coasting, Sparse, Sweeps, velocity};
 use super::{DeadReckoning, Estimate, Frame, Motion, Odometry, Tracking};
 use fossor_core::prelude::*;
 use plumb::Plumb;
+use steady::steadied;
 use unskew::{Attempt, later};
 
 /// A scan is deskewed again if its new velocity would move the ends of its sweep by so many cells.
@@ -123,7 +125,10 @@ impl ScanToMap {
             self.found_map(&scale, &sweeps.all_points(scans), &guess.pose);
             return (guess.pose, Tracking::Good);
         };
-        let first = Attempt::new(map, scans, *sweeps, &guess.pose, guess.has_translation);
+        let mut first = Attempt::new(map, scans, *sweeps, &guess.pose, guess.has_translation);
+        if guess.has_translation && guess.has_gyro {
+            first.found = steadied(map, &first, &guess.pose).unwrap_or(first.found);
+        }
         let best = if guess.has_translation { Some(first) } else { self.reconsider(scans, &scale, first) };
         let Some(Attempt { sweeps: revised, points, found }) =
             best.filter(|it| self.map.as_ref().is_some_and(|map| map.bears_out(&it.found)))
