@@ -53,7 +53,10 @@ def scene_with_faults(mission: str, seed: int) -> str:
     if mission != "survey":
         faults.append(f'Blackout(sensor: "wheels", seconds: {within(1, 5)})')
         faults.append(f"Slip(left: {within(0.2, 0.7)}, right: {within(0.2, 0.7)}, seconds: 5)")
-    events = "".join(f"        At(seconds: {within(2, seconds)}, event: {it}),\n" for it in draw.sample(faults, 4))
+    # Until then the car is steered blindly, and a slip would send it into a tree.
+    first = 26 if mission == "campus" else 2
+    chosen = draw.sample(faults, 4)
+    events = "".join(f"        At(seconds: {within(first, seconds)}, event: {it}),\n" for it in chosen)
     return f'Scene(\n    version: 1,\n    extends: "{mission}",\n    events: [\n{events}    ],\n)\n'
 
 
