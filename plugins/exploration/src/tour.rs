@@ -45,7 +45,7 @@ settings! {
         loop_m: Option<f32> = Some(40.0), 10.0..=1e6;
         /// On a map of more square metres than this, routes are made of the openings within 25 m while there are any,
         /// so that they cost no more as the map grows.
-        large_m2: f32 = 500.0, 0.0..=1e12;
+        large_m2: f32 = 500.0, 0.0..=1e8;
     }
 }
 

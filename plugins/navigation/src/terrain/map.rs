@@ -9,8 +9,9 @@ pub(super) const STOREY_M: f32 = 0.5;
 const LINK_M: f32 = 0.15;
 /// A cell is decided once its probability has left 0.4..0.6.
 const DECIDED: f32 = 0.405;
-/// The most certain that a cell can be, so that a changed site can still change the map.
-const SATURATED: f32 = 12.0;
+/// The most certain that a cell can be, so that a changed site can still change the map. Free ground gives way
+/// sooner: rubble that has fallen on it must show before its foot is too near for a lidar to see.
+const SATURATED: [f32; 2] = [-6.0, 12.0];
 
 /// One observation of one cell.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -180,7 +181,7 @@ impl TerrainMap {
         spot.height_weight += weight;
         let rise = (position.z - surface.z) * weight / spot.height_weight;
         surface.z += rise;
-        spot.log_odds = (spot.log_odds + log_odds).clamp(-SATURATED, SATURATED);
+        spot.log_odds = (spot.log_odds + log_odds).clamp(SATURATED[0], SATURATED[1]);
         let ground = match spot.log_odds {
             odds if odds < -DECIDED => Ground::Traversable,
             odds if odds > DECIDED => Ground::Blocked,

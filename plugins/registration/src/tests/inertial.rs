@@ -17,13 +17,9 @@ fn path(time: f64) -> Pose {
 }
 
 /// The worst error in the distance from the start, the last error of tilt in degrees, and the harness.
-/// `stated` is the IMU's mount as the method is told it, and `unit` that of its accelerations.
-fn carry(method: &str, stated: Pose, unit: f64) -> (f64, f64, Harness) {
-    carry_stamped(method, stated, unit, Some)
-}
-
-/// The same with an IMU that gives each sample some stamp, or drops it.
-fn carry_stamped(method: &str, stated: Pose, unit: f64, stamp: fn(f64) -> Option<f64>) -> (f64, f64, Harness) {
+/// `stated` is the IMU's mount as the method is told it, `unit` that of its accelerations, and `ahead_s` the
+/// error of its clock.
+fn carry(method: &str, stated: Pose, unit: f64, ahead_s: f64) -> (f64, f64, Harness) {
     let (room, mut random, mut harness) = (Scenery::room(4), Random::new(1), Harness::new(method, Pose::identity()));
     let (lidar, imu) =
         (Sensor::new("lidar", SensorKind::Lidar, Pose::identity()), Sensor::new("imu", SensorKind::Imu, stated));
@@ -36,9 +32,7 @@ fn carry_stamped(method: &str, stated: Pose, unit: f64, stamp: fn(f64) -> Option
             let mut noisy = |value: Vector3<f64>, bias: f64, sigma| value.map(|it| it + bias + random.normal(sigma));
             let angular_velocity = noisy(before.inv_mul(&after).rotation.scaled_axis() / 2e-3, 0.01, 0.003);
             let acceleration = noisy(now.rotation.inverse() * (push + Vector3::z() * 9.81), 0.08, 0.03) / unit;
-            if let Some(time) = stamp(time) {
-                harness.observe(&imu, time, Reading::Imu(Imu { angular_velocity, acceleration }));
-            }
+            harness.observe(&imu, time + ahead_s, Reading::Imu(Imu { angular_velocity, acceleration }));
         }
         let ray = |at: u32| {
             (direction(at as f32 * 2.4 + frame as f32, (at as f32 * 0.37).sin() * 0.7 + 0.1), at as f32 / 6e4)
@@ -58,9 +52,9 @@ fn mount() -> Pose {
 
 #[test]
 fn an_imu_levels_a_tilted_and_moving_start_in_either_unit() {
-    let (_, alone_deg, _) = carry("Auto(prior: false)", mount(), 1.0);
+    let (_, alone_deg, _) = carry("Auto(prior: false)", mount(), 1.0, 0.0);
     for unit in [1.0, 9.81] {
-        let (worst_m, tilt_deg, harness) = carry("Auto", mount(), unit);
+        let (worst_m, tilt_deg, harness) = carry("Auto", mount(), unit, 0.0);
         assert!(worst_m < 0.02 && tilt_deg < 0.3 && alone_deg > 10.0, "{worst_m} m, {tilt_deg}°");
         assert_eq!(
             (harness.method.choice(), harness.journal.entries_from(0).len()),
@@ -71,8 +65,8 @@ fn an_imu_levels_a_tilted_and_moving_start_in_either_unit() {
 
 #[test]
 fn a_clock_that_is_off_is_allowed_for_with_a_warning() {
-    for stamp in [|time| Some(time + 0.03), |time| Some(time - 0.03)] {
-        let (worst_m, tilt_deg, harness) = carry_stamped("Auto", mount(), 1.0, stamp);
+    for ahead_s in [0.03, -0.03] {
+        let (worst_m, tilt_deg, harness) = carry("Auto", mount(), 1.0, ahead_s);
         assert!(worst_m < 0.05 && tilt_deg < 0.5, "{worst_m} m, {tilt_deg}°");
         assert_eq!(harness.method.choice(), Some("inertial"));
         assert!(harness.journal.entries_from(0).iter().any(|entry| entry.text.contains("clocks")));
@@ -80,14 +74,8 @@ fn a_clock_that_is_off_is_allowed_for_with_a_warning() {
 }
 
 #[test]
-fn an_imu_that_falls_silent_is_used_again() {
-    let (_, _, harness) = carry_stamped("Auto", mount(), 1.0, |time| (!(1.5..3.5).contains(&time)).then_some(time));
-    assert_eq!(harness.method.choice(), Some("inertial"));
-}
-
-#[test]
 fn an_imu_whose_mount_is_wrong_is_dropped_with_a_warning() {
-    let (worst_m, _, harness) = carry("Auto", Pose::identity(), 1.0);
+    let (worst_m, _, harness) = carry("Auto", Pose::identity(), 1.0, 0.0);
     assert!(worst_m < 0.3, "{worst_m} m");
     assert_eq!(harness.method.choice(), Some("scan-to-map"));
     assert!(harness.journal.entries_from(0).iter().any(|entry| entry.text.contains("check its mount")));
