@@ -37,7 +37,7 @@ fn every_planner_explores_a_room() {
 fn every_explorer_explores_a_room() {
     comes_home(&[["exploration", "frontier"], ["homing", "rewind"]], 0.95);
     comes_home(&[["exploration", "predictive"], ["homing", "planned"]], 0.95);
-    comes_home(&[["exploration", "NextBestView(views: 6)"], ["volume", "voxels"]], 0.9);
+    comes_home(&[["exploration", "NextBestView(views: 14)"], ["volume", "voxels"]], 0.95);
 }
 
 #[test]
