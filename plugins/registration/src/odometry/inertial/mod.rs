@@ -4,6 +4,7 @@
 //! prior. Only the points' times matter, so a scan needs no rings. The map keeps the frame that it
 //! began in, and gravity is estimated there; the poses that go out are turned level.
 
+mod blame;
 mod filter;
 mod samples;
 
@@ -14,6 +15,7 @@ use super::scale::Scale;
 use super::sweeps::Sparse;
 use super::{Estimate, Frame, Odometry, Tracking, deskew};
 use crate::align::Alignment;
+use blame::Blame;
 use filter::{Filter, GRAVITY, Noise, State};
 use fossor_core::geometry::pose_at;
 use fossor_core::prelude::*;
@@ -56,8 +58,7 @@ pub struct Inertial {
     /// Whether the start pose still has the say on which way is up.
     trusts_start: bool,
     frames: usize,
-    /// A fading count of the frames that contradicted the IMU. One that is silent cannot be contradicted.
-    contradictions: f32,
+    blame: Blame,
 }
 
 /// The IMU's poses around a state, from so many seconds before a stamp of the lidar to so many after.
@@ -94,7 +95,7 @@ impl Inertial {
             start,
             trusts_start: false,
             frames: 0,
-            contradictions: 0.0,
+            blame: Blame::default(),
         }
     }
 
@@ -108,16 +109,16 @@ impl Inertial {
     /// Registers with the filter's prior. If that fits badly and a free search fits well, the filter gives way.
     fn register(&mut self, filter: &mut Filter, map: &LocalMap, points: &[Point]) -> Alignment {
         let (source, guess) = (map.source(points), filter.state.map_from_imu);
-        let with_prior =
-            |filter: &Filter, from| map.refine(&source, from, Some(filter.prior(self.settings.points_per_measurement)));
+        let firmness = self.settings.points_per_measurement;
+        let with_prior = |filter: &Filter, from| map.refine(&source, from, Some(filter.prior(firmness)));
         let found = with_prior(filter, &guess);
-        self.contradictions *= 0.95;
+        self.blame.fade();
         let Some(free) = map.is_suspect(&found).then(|| map.register(points, &guess, false)) else { return found };
         if !beats(&free, &found) {
             return found;
         }
         if self.frames > RESTARTS {
-            self.contradictions += f32::from(filter.is_fed());
+            self.blame.add(1.0);
             filter.doubt();
         }
         with_prior(filter, &free.target_from_source)
@@ -130,6 +131,7 @@ impl Inertial {
             scans.points(|seconds| state.map_from_imu.inv_mul(&path(seconds)) * samples.base_from_imu.inverse())
         };
         let (mut points, scale) = (straight(&filter.state), Scale::of(&scans.rays(), self.settings.cell_m));
+        self.blame.begin_frame(points.len(), filter.is_fed());
         if points.len() < LEAST_POINTS {
             return Tracking::Lost;
         }
@@ -139,7 +141,7 @@ impl Inertial {
         };
         let found = self.register(filter, &map, &points);
         if found.inliers < LEAST_INLIERS {
-            self.contradictions += 0.2 * f32::from(filter.is_fed());
+            self.blame.add(0.2);
             self.map = (!map.gives_up(false, &self.journal)).then_some(map);
             return Tracking::Lost;
         }
@@ -177,7 +179,7 @@ impl Inertial {
 
 impl Odometry for Inertial {
     fn is_misled(&self) -> bool {
-        self.contradictions > 3.0
+        self.blame.is_damning()
     }
 
     fn estimate(&mut self, frame: &Frame) -> Estimate {

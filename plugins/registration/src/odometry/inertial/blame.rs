@@ -1,0 +1,62 @@
+//! Whether the scans contradict the IMU so often that its mount or its units must be wrong.
+
+/// A lidar that returns a smaller share of its usual points is blinded, as by dust.
+const BLINDED_SHARE: f32 = 0.25;
+/// After either sensor has failed, the filter has so many frames to find its way back.
+const GRACE_FRAMES: u32 = 20;
+
+#[derive(Default)]
+pub(super) struct Blame {
+    /// A fading count of the frames that contradicted the IMU.
+    count: f32,
+    /// The most points of a recent scan.
+    usual_points: f32,
+    grace_frames: u32,
+}
+
+impl Blame {
+    pub fn begin_frame(&mut self, points: usize, has_imu: bool) {
+        let is_first = self.usual_points == 0.0;
+        self.usual_points = (0.998 * self.usual_points).max(points as f32);
+        let is_fair = is_first || has_imu && points as f32 > BLINDED_SHARE * self.usual_points;
+        self.grace_frames = if is_fair { self.grace_frames.saturating_sub(1) } else { GRACE_FRAMES };
+    }
+
+    pub fn fade(&mut self) {
+        self.count *= 0.95;
+    }
+
+    /// Holds the frame against the IMU, unless a sensor has just failed.
+    pub fn add(&mut self, weight: f32) {
+        if self.grace_frames == 0 {
+            self.count += weight;
+        }
+    }
+
+    pub fn is_damning(&self) -> bool {
+        self.count > 3.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Whether ten contradictions damn the IMU, after such frames.
+    fn damns(frames: &[(usize, bool)]) -> bool {
+        let mut blame = Blame::default();
+        frames.iter().for_each(|&(points, has_imu)| blame.begin_frame(points, has_imu));
+        for _ in 0..10 {
+            blame.begin_frame(5000, true);
+            blame.add(1.0);
+        }
+        blame.is_damning()
+    }
+
+    #[test]
+    fn nothing_counts_just_after_a_blinded_lidar_or_a_silent_imu() {
+        let good = (5000, true);
+        assert!(damns(&[good, good]) && !damns(&[good, (200, true)]) && !damns(&[good, (5000, false)]));
+        assert!(damns(&[&[good, (200, true)][..], &[good; 20]].concat()));
+    }
+}
