@@ -4,6 +4,8 @@
 const BLINDED_SHARE: f32 = 0.25;
 /// After either sensor has failed, the filter has so many frames to find its way back.
 const GRACE_FRAMES: u32 = 20;
+/// An IMU that is silent for longer is not waited for: other methods do better without one.
+const SILENT_FRAMES: u32 = 60;
 
 #[derive(Default)]
 pub(super) struct Blame {
@@ -12,13 +14,16 @@ pub(super) struct Blame {
     /// The most points of a recent scan.
     usual_points: f32,
     grace_frames: u32,
+    silent_frames: u32,
 }
 
 impl Blame {
     pub fn begin_frame(&mut self, points: usize, has_imu: bool) {
         let is_first = self.usual_points == 0.0;
         self.usual_points = (0.998 * self.usual_points).max(points as f32);
-        let is_fair = is_first || has_imu && points as f32 > BLINDED_SHARE * self.usual_points;
+        self.silent_frames = if has_imu { 0 } else { self.silent_frames + 1 };
+        let is_awaited = (1..=SILENT_FRAMES).contains(&self.silent_frames);
+        let is_fair = is_first || !is_awaited && points as f32 > BLINDED_SHARE * self.usual_points;
         self.grace_frames = if is_fair { self.grace_frames.saturating_sub(1) } else { GRACE_FRAMES };
     }
 
@@ -58,5 +63,10 @@ mod tests {
         let good = (5000, true);
         assert!(damns(&[good, good]) && !damns(&[good, (200, true)]) && !damns(&[good, (5000, false)]));
         assert!(damns(&[&[good, (200, true)][..], &[good; 20]].concat()));
+    }
+
+    #[test]
+    fn an_imu_that_stays_silent_is_not_waited_for() {
+        assert!(!damns(&[(5000, false); 50]) && damns(&[(5000, false); 100]));
     }
 }
