@@ -70,6 +70,8 @@ pub struct Tour {
     /// How many openings the last search around the robot found.
     nearby: usize,
     retired: Vec<Anchored>,
+    /// The openings that a route through only some of them has turned the robot away from.
+    put_off: Vec<Anchored>,
     /// Where loops were sought.
     revisited: Vec<Anchored>,
 }
@@ -84,6 +86,7 @@ impl Tour {
             aim: None,
             nearby: 0,
             retired: Vec::new(),
+            put_off: Vec::new(),
             revisited: Vec::new(),
         }
     }
@@ -100,8 +103,8 @@ impl Tour {
         self.reach.openings(outlook.terrain, &self.body, limit_m, self.is_in_play(outlook))
     }
 
-    /// The openings and pinches that a route is made of, nearest first.
-    fn stops(&mut self, outlook: &Outlook) -> Vec<Opening> {
+    /// The openings and pinches that a route is made of, nearest first. The search goes as far as the last aim.
+    fn stops(&mut self, outlook: &Outlook, last: Option<Aim>) -> Vec<Opening> {
         let (grid, is_in_play) = (outlook.terrain.grid(), self.is_in_play(outlook));
         let is_large = grid.ids().len() as f32 * grid.cell_m().powi(2) > self.settings.large_m2;
         let mut within = |limit_m| {
@@ -110,7 +113,9 @@ impl Tour {
             stops.sort_by(|a, b| a.distance_m.total_cmp(&b.distance_m));
             stops
         };
-        is_large.then(|| within(HORIZON_M)).filter(|near| !near.is_empty()).unwrap_or_else(|| within(f32::INFINITY))
+        let last_m = last.filter(|aim| aim.opening.is_some()).map_or(0.0, |aim| aim.distance_m);
+        let horizon_m = HORIZON_M.max(last_m + NEARBY_M[0]);
+        is_large.then(|| within(horizon_m)).filter(|near| !near.is_empty()).unwrap_or_else(|| within(f32::INFINITY))
     }
 
     /// Where a route ends: at home, or if the search stopped short of that, where the robot came into its range.
@@ -144,6 +149,24 @@ impl Tour {
             _ => between[from - 1].get(to - 1).copied().unwrap_or(0.0),
         };
         shortest_order(stops.len(), cost).first().map(|&stop| stops[stop - 1])
+    }
+
+    /// The opening to make for. A route that leaves some out changes as the robot moves, and could send it to and fro
+    /// for ever, so such a route may turn it away from each opening only once.
+    fn next_stop(&mut self, outlook: &Outlook, openings: &[Opening], last: Option<Point>) -> Option<Opening> {
+        let first = self.first_stop(outlook, openings, last)?;
+        let is_last = |spot: Point| last.is_some_and(|last| (last - spot).norm() <= SAME_M);
+        let leaves_some_out = !self.reach.is_whole() || openings.len() > MOST_STOPS;
+        if let Some(&same) = openings.iter().find(|it| is_last(it.spot))
+            && leaves_some_out
+            && !is_last(first.spot)
+        {
+            if self.put_off.iter().any(|it| is_last(outlook.keyframes.locate(it))) {
+                return Some(same);
+            }
+            self.put_off.push(outlook.keyframes.anchor(&same.spot));
+        }
+        Some(first)
     }
 
     /// A near place that the graph ties to the robot only by a long way round.
@@ -213,7 +236,7 @@ impl Tour {
             }
             _ => {}
         }
-        let openings = self.stops(outlook);
+        let openings = self.stops(outlook, last);
         // While there is unknown ground ahead, the robot may yet come upon the loop by itself.
         let has_met_known_ground = spot.is_some_and(|spot| openings.iter().all(|it| (it.spot - spot).norm() > SAME_M));
         if let Some(place) =
@@ -223,7 +246,7 @@ impl Tour {
             self.revisited.push(goal.at);
             return Some(Aim { goal, opening: None, distance_m: f32::INFINITY, age: 0, arrivals: 0 });
         }
-        self.first_stop(outlook, &openings, spot).map(|opening| self.aim_at(outlook, &opening, last, 0))
+        self.next_stop(outlook, &openings, spot).map(|opening| self.aim_at(outlook, &opening, last, 0))
     }
 }
 
@@ -278,6 +301,23 @@ mod tests {
         // The side branch is nearer, but lies on the way back.
         assert!(matches!(choice(&[[26.0, 0.0], [17.0, 2.0]]), (25.0.., false)));
         assert!(matches!(choice(&[[-28.0, 0.0]]), (..-27.0, true)));
+    }
+
+    #[test]
+    fn a_route_whose_end_keeps_shifting_turns_the_robot_away_from_each_opening_only_once() {
+        let lines = [[[-28.0, 0.0], [26.0, 0.0]], [[17.0, 0.0], [17.0, 2.0]]];
+        let terrain = galleries(&lines, &[[26.0, 0.0], [17.0, 2.0]]);
+        let (keyframes, body) = (Keyframes::default(), Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
+        let mut outlook = Outlook::new(&terrain, &keyframes, planar_pose(20.0, 0.0, 0.0), Progress::Underway);
+        let mut tour = Tour::new(TourSettings { large_m2: 10.0, ..Default::default() }, &body);
+        let mut goes_east = Vec::new();
+        for _ in 0..6 * PERSISTENCE {
+            let is_east = keyframes.locate(&tour.choose(&outlook).unwrap().at).x > 20.0;
+            outlook.home = Point::x() * if is_east { 24.0 } else { 0.0 };
+            goes_east.push(is_east);
+        }
+        goes_east.dedup();
+        assert_eq!(goes_east, [true, false, true]);
     }
 
     #[test]
