@@ -49,6 +49,11 @@ settings! {
     }
 }
 
+/// Whether the opening at `spot` is the `last` one, moved on.
+fn is_same(last: Option<Point>, spot: Point) -> bool {
+    last.is_some_and(|last| (last - spot).norm() <= SAME_M)
+}
+
 /// What the robot is making for.
 #[derive(Clone, Copy)]
 struct Aim {
@@ -139,9 +144,8 @@ impl Tour {
         };
         let between: Vec<Vec<f32>> = places[..stops.len()].iter().map(row).collect();
         let first_leg = |stop: &Opening| {
-            let is_new = last.is_none_or(|last| (last - stop.spot).norm() > SAME_M);
             self.settings.urgency * stop.distance_m
-                + FICKLENESS_M * f32::from(is_new)
+                + FICKLENESS_M * f32::from(!is_same(last, stop.spot))
                 + POCKET_M * f32::from(!stop.is_pocket)
         };
         let cost = |from: usize, to: usize| match from {
@@ -155,7 +159,7 @@ impl Tour {
     /// for ever, so such a route may turn it away from each opening only once.
     fn next_stop(&mut self, outlook: &Outlook, openings: &[Opening], last: Option<Point>) -> Option<Opening> {
         let first = self.first_stop(outlook, openings, last)?;
-        let is_last = |spot: Point| last.is_some_and(|last| (last - spot).norm() <= SAME_M);
+        let is_last = |spot| is_same(last, spot);
         let leaves_some_out = !self.reach.is_whole() || openings.len() > MOST_STOPS;
         if let Some(&same) = openings.iter().find(|it| is_last(it.spot))
             && leaves_some_out
@@ -226,7 +230,7 @@ impl Tour {
             }
             Some((aim, _)) if aim.distance_m <= NEARBY_M[1] => {
                 let near = self.openings(outlook, aim.distance_m + NEARBY_M[0]);
-                let same = near.iter().filter(|it| spot.is_some_and(|spot| (it.spot - spot).norm() < SAME_M));
+                let same = near.iter().filter(|it| is_same(spot, it.spot));
                 // With a new opening near, there is a choice to make.
                 if let Some(same) = same.min_by(|a, b| a.distance_m.total_cmp(&b.distance_m))
                     && near.len() <= std::mem::replace(&mut self.nearby, near.len()).max(1)
@@ -238,7 +242,7 @@ impl Tour {
         }
         let openings = self.stops(outlook, last);
         // While there is unknown ground ahead, the robot may yet come upon the loop by itself.
-        let has_met_known_ground = spot.is_some_and(|spot| openings.iter().all(|it| (it.spot - spot).norm() > SAME_M));
+        let has_met_known_ground = spot.is_some() && !openings.iter().any(|it| is_same(spot, it.spot));
         if let Some(place) =
             outlook.atlas.filter(|_| has_met_known_ground).and_then(|atlas| self.loose_end(outlook, atlas))
         {
