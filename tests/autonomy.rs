@@ -184,7 +184,8 @@ fn real_roads_are_traversable_and_cars_and_buildings_are_not() {
                 near.clone().filter(is_traversable).count() as f32 / near.count().max(1) as f32
             };
             let (road, obstacles) = (share(&[40]), share(&[10, 50]));
-            assert!(road > 0.7 && obstacles < 0.1, "scan {number}: {road} of the road, {obstacles} of obstacles");
+            println!("scan {number}: {road} of the road, {obstacles} of obstacles");
+            assert!(road > 0.7 && obstacles < 0.1);
         }
     }
 }

@@ -44,6 +44,9 @@ settings! {
         range_m: f32 = 8.0, 1.0..=30.0;
         /// Whether the border of the ground that was seen stays unknown, as at the rim of a pit.
         borders: bool = true;
+        /// Ground that slopes less is judged as if it were level. With 0, as published, a robot that has driven only on
+        /// the level refuses a lawn of 3°.
+        level_deg: f32 = 5.0, 0.0..=45.0;
     }
 }
 
@@ -156,7 +159,9 @@ impl Traversability for Gp {
             self.rule = self.lessons.experience.rule(self.classifies).map(|rule| (rule, driven));
         }
         let judge = |sample: Sample| {
-            Some((self.rule.as_ref()?.0.admits(&sample.features), sample)).map(|(is_ground, it)| (it, is_ground))
+            let [roughness_m, slope_deg] = sample.features;
+            let features = [roughness_m, if slope_deg < self.settings.level_deg { 0.0 } else { slope_deg }];
+            Some((sample, self.rule.as_ref()?.0.admits(&features)))
         };
         let judged: Vec<(Sample, bool)> = samples.into_iter().filter_map(judge).collect();
         let mut labels = cleanup::cleaned(&judged, self.settings.cell_m, self.settings.borders);
