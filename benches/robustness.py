@@ -79,6 +79,9 @@ def summary(name: str, rows: list[Row]) -> str:
     collided = [row for row in rows if float(row["collisions"] or 0) > 0]
     worst_m = max(map(error_m, claimed), default=0)
     lines = [f"{name}: {len(claimed)} of {len(rows)} arrive, at most {worst_m:.2f} m off; {len(collided)} collide"]
+    for metric, worst in (("coverage", min), ("ate_m", max), ("false_loops", max)):
+        if values := [float(row[metric]) for row in rows if row.get(metric)]:
+            lines[0] += f"; worst {metric} {worst(values):.3g}"
     for row in rows:
         if row not in claimed or row in collided or error_m(row) > 0.5:
             lines.append(
