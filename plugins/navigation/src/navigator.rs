@@ -193,6 +193,10 @@ impl Navigation {
         self.plan_at = self.backing_until;
     }
 
+    pub(crate) fn is_backing(&self, now: Stamp) -> bool {
+        self.backing_until.is_some_and(|until| now < until) && self.progress == Progress::Underway
+    }
+
     /// Stands still without it counting against the goal, as while the sensors are silent.
     pub(crate) fn wait(&mut self) {
         (self.headway, self.moving_at) = (None, None);
@@ -210,7 +214,7 @@ impl Navigation {
         let distance = |point: &Point| (point - here).xy().norm();
         let passable = self.route.iter().take(PASSABLE_POINTS).enumerate();
         let nearest = passable.min_by(|a, b| distance(a.1).total_cmp(&distance(b.1))).map_or(0, |(nearest, _)| nearest);
-        let is_backing = self.backing_until.is_some_and(|until| now < until) && self.progress == Progress::Underway;
+        let is_backing = self.is_backing(now);
         if self.route.is_empty() && !is_backing {
             return Twist::default();
         }

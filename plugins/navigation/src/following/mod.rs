@@ -4,6 +4,7 @@ mod footprint;
 mod pursuit;
 mod surroundings;
 mod systems;
+mod wake;
 
 pub use pursuit::{Pursuit, PursuitSettings};
 pub(crate) use systems::{Steering, is_blind, register};

@@ -1,6 +1,7 @@
 //! The systems that plan a ground robot's route, and follow it.
 
 use super::surroundings::obstacles;
+use super::wake::Wake;
 use super::{Follower, Pursuit, STEERING};
 use crate::navigator::Around;
 use crate::planning::{PATHS, Planner, tightest_radius_m};
@@ -35,11 +36,13 @@ pub(crate) fn is_blind(robot: &Localisation, clock: &Clock, ending: &Ending) -> 
     untracked_s > BLIND_S
 }
 
+/// What a follower has of the robot's near surroundings, besides the map.
 #[derive(Component, Default)]
-struct LiveObstacles {
-    /// For each sensor, those of its latest scan, in `odom`.
+struct Nearby {
+    /// For each sensor, the obstacles of its latest scan, in `odom`.
     latest: Vec<(Entity, Vec<Point>)>,
     sees_astern: bool,
+    wake: Wake,
 }
 
 type Tracks<'w, 's> = Query<'w, 's, (&'static Track, &'static ChildOf)>;
@@ -81,7 +84,7 @@ fn plan(
 fn follow(
     tracks: Tracks,
     mut scans: MessageReader<PosedScan>,
-    mut followers: Query<(&mut Instance<dyn Follower>, &mut LiveObstacles, &ChildOf)>,
+    mut followers: Query<(&mut Instance<dyn Follower>, &mut Nearby, &ChildOf)>,
     mut robots: Query<(&mut Navigation, &mut Drive, &Robot, &Terrain, &Localisation)>,
     (clock, ending, journal, timings): (Res<Clock>, Res<Ending>, Res<Journal>, Res<Timings>),
 ) {
@@ -105,18 +108,19 @@ fn follow(
             let coming =
                 movers(&tracks, entity, clock.now, &Pose::identity()).into_iter().flat_map(Mover::coming_outline);
             let near: Vec<Point> = live.latest.iter().flat_map(|(_, points)| points).copied().chain(coming).collect();
-            navigation.drive(
+            let command = navigation.drive(
                 &mut **follower,
                 &Around { body, robot, terrain: terrain.map(), obstacles: &near, sees_astern: live.sees_astern },
                 clock.now,
                 &journal,
-            )
+            );
+            live.wake.amend(command, navigation.is_backing(clock.now), &robot.odom_from_base, body, &near)
         };
     }
 }
 
 pub(crate) fn register(app: &mut App) {
-    app.register_required_components::<Instance<dyn Follower>, LiveObstacles>()
+    app.register_required_components::<Instance<dyn Follower>, Nearby>()
         .register_stage::<dyn Follower>(&[PATHS, Capability::DRIVE], &[STEERING])
         .register_method::<dyn Follower, _>(
             Method::new("pursuit", "Pure pursuit, forwards or in reverse, checked against the live scan."),
