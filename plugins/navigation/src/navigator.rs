@@ -246,7 +246,9 @@ impl Navigation {
             &mut self.route.iter().copied().take(SHOWN_POINTS).chain(self.route.is_empty().then_some(here)),
         );
         let obstacles = from_above(base_from_odom, &mut around.obstacles.iter().copied());
-        let reach_m = if self.led.is_some() { 0.0 } else { around.body.turning_radius_m() as f32 + 0.4 };
+        // Ground that the robot has come over bears it, whatever the map has made of it since.
+        let reach_m =
+            if self.led.is_some() || self.is_reversing { 0.0 } else { around.body.turning_radius_m() as f32 + 0.4 };
         let edges =
             from_above(map_from_base.inverse(), &mut around.terrain.edges_near(&position(&map_from_base), reach_m));
         let situation = Situation {
