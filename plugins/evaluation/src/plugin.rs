@@ -11,7 +11,7 @@ use fossor_core::geometry::position;
 use fossor_core::pipeline::{Beside, Lead};
 use fossor_core::prelude::*;
 use fossor_mapping::Keyframes;
-use fossor_navigation::Terrain;
+use fossor_navigation::{Terrain, TerrainMap};
 use fossor_reconstruction::ReconstructionSystems;
 use fossor_registration::Trail;
 use fossor_truth::{TruePath, TrueSite};
@@ -71,6 +71,12 @@ fn odometry_of<'a>(robot: Entity, trails: &'a Trails) -> &'a [StampedPose] {
     trails.iter().find(|(_, of)| of.parent() == robot).map_or(&[], |(trail, _)| trail.poses())
 }
 
+/// What coverage compares. Where no floor can be reached, there is none to measure.
+fn ground<'a>(site: Option<&'a TrueSite>, terrain: Option<&'a Terrain>) -> Option<(&'a [Point], &'a TerrainMap)> {
+    let (map, floor) = (terrain?.map(), site?.reachable_floor.as_slice());
+    (!floor.is_empty()).then_some((floor, map))
+}
+
 impl SubjectItem<'_, '_> {
     /// An odometry pose after the corrections so far, and the true pose at its stamp.
     fn with_truth(&self, odometry: &StampedPose) -> Option<[Pose; 2]> {
@@ -92,9 +98,9 @@ impl SubjectItem<'_, '_> {
         tally.latest_scan.take().inspect(|scan| tally.volume.add(scan));
         let path = self.truth.filter(|_| site.is_some()).map_or(odometry, |truth| &truth.0);
         tally.travelled = (tally.travelled.0 + length_m(&path[tally.travelled.1.saturating_sub(1)..]), path.len());
-        let covered = site.zip(self.terrain).zip(placed).map(|((site, terrain), ([_, truth], map_from_world))| {
-            let running = tally.coverage.get_or_insert_with(|| RunningCoverage::new(&site.reachable_floor));
-            running.update(terrain.map(), &map_from_world, &position(&truth))
+        let covered = ground(site, self.terrain).zip(placed).map(|((floor, terrain), ([_, truth], map_from_world))| {
+            let running = tally.coverage.get_or_insert_with(|| RunningCoverage::new(floor));
+            running.update(terrain, &map_from_world, &position(&truth))
         });
         Sample {
             seconds,
@@ -137,10 +143,10 @@ fn conclude(
     for mut subject in &mut subjects {
         let odometry = odometry_of(subject.entity, &trails);
         let mut last = subject.take_sample(clock.elapsed_s(), odometry, site.as_deref());
-        if let Some(((site, terrain), map_from_world)) =
-            site.as_ref().zip(subject.terrain).zip(subject.map_from_world(odometry))
+        if let Some(((floor, terrain), map_from_world)) =
+            ground(site.as_deref(), subject.terrain).zip(subject.map_from_world(odometry))
         {
-            last.coverage = Some(coverage(&site.reachable_floor, terrain.map(), &map_from_world));
+            last.coverage = Some(coverage(floor, terrain, &map_from_world));
         }
         subject.series.0.retain(|sample| sample.seconds < last.seconds);
         subject.series.0.push(last);

@@ -14,6 +14,10 @@ const HIGHEST_STEP_M: f32 = 0.1;
 const STEEPEST_DEG: f32 = 25.0;
 /// Surfaces of neighbouring columns belong to one floor if their heights differ by less.
 const SAME_FLOOR_M: f32 = 0.3;
+/// A cell is steep only if it is so this far from its centre too, since even level floor has steep slivers.
+const ASIDE_M: [f32; 3] = [0.015, 0.007, 0.0];
+/// The robot may fit on any of so many cells around the start, which may itself be tight against a wall.
+const FIRST_CELLS: usize = 25;
 
 /// The centres of the reachable cells.
 pub(crate) fn reachable_floor(mesh: &Mesh, site: &RayCaster, start: &Pose, body: &Body) -> Vec<Point> {
@@ -28,7 +32,7 @@ pub(crate) fn reachable_floor(mesh: &Mesh, site: &RayCaster, start: &Pose, body:
     let mut asked = vec![false; floor.ids().len()];
     let fits = |id: SurfaceId| !std::mem::replace(&mut asked[id.index()], true) && footprint(id).all(|it| it.is_some());
     let mut driven_over = vec![false; floor.ids().len()];
-    for id in flood(floor.ids().next(), sides, fits).into_iter().flat_map(footprint).flatten() {
+    for id in flood(floor.ids().take(FIRST_CELLS), sides, fits).into_iter().flat_map(footprint).flatten() {
         driven_over[id.index()] = true;
     }
     floor.ids().filter(|id| driven_over[id.index()]).map(|id| floor.position(id)).collect()
@@ -50,13 +54,15 @@ fn open_floor(site: &RayCaster, start: Point, headroom: f32, cell_m: f32) -> Sur
                     Ray { origin: from, direction, reach: cell_m },
                     Ray { origin: there, direction: -Point::z(), reach: 2.0 * rise_m },
                     Ray { origin: there, direction: Point::z(), reach: (headroom - rise_m).max(0.0) },
+                    Ray { origin: there + Point::from(ASIDE_M), direction: -Point::z(), reach: 2.0 * rise_m },
                 ]);
             }
         }
-        for (rays, hits) in probes.chunks(3).zip(site.cast(&probes).chunks(3)) {
-            if let [None, Some(ground), None] = hits {
+        for (rays, hits) in probes.chunks(4).zip(site.cast(&probes).chunks(4)) {
+            if let [None, Some(ground), None, aside] = hits {
                 let (cell, z) = (Cell::of(&rays[1].origin, cell_m), rays[1].origin.z - ground.distance);
-                if ground.normal.z.abs() > STEEPEST_DEG.to_radians().cos()
+                let mut facets = aside.iter().chain([ground]);
+                if facets.any(|it| it.normal.z.abs() > STEEPEST_DEG.to_radians().cos())
                     && floor.find(cell, z, SAME_FLOOR_M).is_none()
                 {
                     wave.push(floor.insert(cell, z, ()));
@@ -79,6 +85,23 @@ mod tests {
         let site = layout.build(&Random::new(1)).unwrap();
         let body = Body::new([0.6, 0.45, 0.6], 0.5, 1.0);
         reachable_floor(&site.mesh, &RayCaster::new(&site.mesh), &site.start, &body).len() as f32 * CELL_M * CELL_M
+    }
+
+    /// The area reached of a floor 2 m wide, whose profile along x is given, from a start at `[0, y]`.
+    fn area_along(profile: &[[f32; 2]], y: f64) -> f32 {
+        let vertices = profile.iter().flat_map(|&[x, z]| [-1.0, 1.0].map(|y| Point::new(x, y, z))).collect();
+        let strips = (0..2 * profile.len() as u32 - 2).step_by(2);
+        let mesh =
+            Mesh::new(vertices, strips.flat_map(|at| [[at, at + 2, at + 1], [at + 1, at + 2, at + 3]]).collect());
+        let (start, body) = (Pose::translation(0.0, y, 0.0), Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
+        reachable_floor(&mesh, &RayCaster::new(&mesh), &start, &body).len() as f32 * CELL_M * CELL_M
+    }
+
+    #[test]
+    fn neither_a_steep_sliver_nor_a_tight_start_cuts_the_floor_off_but_a_steep_ramp_does() {
+        let sliver = [[-1.0, 0.0], [0.124, 0.0], [0.126, 0.002], [3.0, 0.002]];
+        assert!(area_along(&sliver, 0.0) > 7.5 && area_along(&sliver, 0.85) > 7.5);
+        assert!((3.5..4.2).contains(&area_along(&[[-1.0, 0.0], [1.0, 0.0], [3.0, 1.2]], 0.0)));
     }
 
     #[test]
