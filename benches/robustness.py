@@ -1,4 +1,4 @@
-"""Sweeps each mission on seeds that no test uses, as it is and with faults, and names every run that fails.
+"""Sweeps each mission from seed 101 on, as it is and with faults, and names every run that fails.
 
     cargo build --release
     python benches/robustness.py --out out/robustness               # all, which takes hours on two cores
