@@ -101,8 +101,8 @@ def main() -> None:
     if unknown := set(arguments.studies) - set(known):
         parser.error(f"there is no study called {', '.join(sorted(unknown))}")
     for name in arguments.studies or known:
-        seeds = range(FIRST_SEED, FIRST_SEED + (arguments.count or (100 if name == "catacomb" else 20)))
         mission, _, faults = name.partition("+")
+        seeds = range(FIRST_SEED, FIRST_SEED + (arguments.count or (100 if mission == "catacomb" else 20)))
         if faults:
             rows = with_faults(arguments.fossor, arguments.out / name, mission, seeds)
         else:
