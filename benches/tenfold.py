@@ -2,13 +2,17 @@
 
 Usage: python benches/tenfold.py [--fossor PATH] [PIPELINE ...]
 
-In a catacomb the site is ten times as long, so the map grows too, and so does the simulator's own mesh.
+In a catacomb the site is ten times as long, so the map grows too, and so does the simulator's own mesh. A shared
+machine's speed drifts by tens of percent, so the usual length is run again and again beside the long run, on another
+core, and its mean is taken.
 """
 
 import argparse
 import json
+import statistics
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from process import measure
@@ -48,6 +52,16 @@ SCENES = {
 }
 
 
+def costs(fossor: Path, name: str, times: int, keep: Path | None) -> list[float]:
+    """One run's figures, in the order of the table's columns."""
+    with tempfile.TemporaryDirectory() as scratch:
+        scene, out = Path(scratch, "scene.ron"), Path(keep or scratch, f"{name}-{times}")
+        scene.write_text(f"Scene(version: 1, {SCENES[name](times)})")
+        run = measure([fossor, "run", scene, "--threads", "1", "--out", out])
+        sensor_s = json.loads((out / "report.json").read_text())["timing"]["sensor_s"]
+    return [sensor_s, 1e3 * run.processor_s / sensor_s, run.peak_mb]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("pipelines", nargs="*", default=list(SCENES), help=f"only these of: {', '.join(SCENES)}")
@@ -58,14 +72,12 @@ def main() -> None:
         "| Pipeline | Sensor time, s | Processor time for each second of it, ms | Peak memory, MB |\n|---|---|---|---|"
     )
     for name in arguments.pipelines:
-        columns = []
-        for times in [1, 10]:
-            with tempfile.TemporaryDirectory() as scratch:
-                scene, out = Path(scratch, "scene.ron"), Path(arguments.keep or scratch, f"{name}-{times}")
-                scene.write_text(f"Scene(version: 1, {SCENES[name](times)})")
-                run = measure([arguments.fossor, "run", scene, "--threads", "1", "--out", out])
-                sensor_s = json.loads((out / "report.json").read_text())["timing"]["sensor_s"]
-            columns.append([sensor_s, 1e3 * run.processor_s / sensor_s, run.peak_mb])
+        with ThreadPoolExecutor(1) as pool:
+            long_run = pool.submit(costs, arguments.fossor, name, 10, arguments.keep)
+            usual_runs = [costs(arguments.fossor, name, 1, arguments.keep)]
+            while not long_run.done():
+                usual_runs.append(costs(arguments.fossor, name, 1, arguments.keep))
+        columns = [[statistics.mean(column) for column in zip(*usual_runs, strict=True)], long_run.result()]
         cells = (f"{usual:.0f} to {long:.0f} ({long / usual:.2f}×)" for usual, long in zip(*columns, strict=True))
         print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
 
