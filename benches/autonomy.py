@@ -48,7 +48,7 @@ def summary(rows: list[Row], metrics: list[str]) -> str:
     home = sum(row["outcome"] == "home" and float(row["home_error_m"]) <= 0.5 for row in rows)
     collided = sum(float(row["collisions"] or 0) > 0 for row in rows)
     passed = sum(row["passed"] == "true" for row in rows)
-    parts = [f"of {len(rows)}: {home} truly home, {collided} collided, {passed} as the scene expects"]
+    parts = [f"of {len(rows)}: {home} truly home, {collided} collided, {passed} passed"]
     for metric in metrics:
         values = [float(row[metric]) for row in rows if row.get(metric)]
         parts.append(f"{metric} {min(values):.3f} to {max(values):.3f}, mean {statistics.mean(values):.3f}")

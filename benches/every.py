@@ -59,9 +59,9 @@ def main() -> None:
             print("gazebo: left as it was, without --gazebo")
             continue
         script, *options = known[name]
-        prefix = ["micromamba", "run", "-p", arguments.gazebo] if name == "gazebo" else []
+        python = ["micromamba", "run", "-p", arguments.gazebo, "python"] if name == "gazebo" else [sys.executable]
         environment = os.environ | {"FOSSOR_DATA": str(arguments.data.resolve())}
-        command = [*prefix, sys.executable, HERE / script, *options]
+        command = [*python, HERE / script, *options]
         output = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
         print(f"{name}:\n{output}", flush=True)
         enter(name, output)

@@ -1,30 +1,33 @@
 """The whole `catacomb` mission beside Gazebo, which only drives and senses, on the same mesh with the same lidar.
 
-It needs Linux, root, and Mesa's EGL (Debian's libegl1 and libgl1-mesa-dri). Build first, and keep the machine idle:
+It needs Linux, root, and Debian's xvfb, xauth, libgl1-mesa-dri and iproute2. Build first, and keep the machine idle:
 
     cargo build --release
-    pip install -r benches/requirements.txt
-    micromamba create -y -p DIR -c conda-forge gz-sim gz-tools
-    micromamba run -p DIR "$(which python)" benches/gazebo.py
+    micromamba create -y -p DIR -c conda-forge python=3.11 numpy gz-sim=10.1.0 gz-msgs-python gz-transport-python
+    micromamba run -p DIR python benches/gazebo.py
 
-Gazebo multicasts, so all of it runs in a network namespace that has only loopback. It is timed from its first scan
-to its last, with physics at Fossor's 200 Hz. Fossor is timed as a whole process.
+Gazebo is stepped from this process and renders under Xvfb, and its scans are taken as binary messages. That is the
+fastest way that we know to run it without a GPU. It multicasts, so all of it runs in a network namespace that has
+only loopback. It is timed once its renderer is up, with physics at Fossor's 200 Hz. Fossor is timed as a whole
+process. The two take turns, so that both see the same machine.
 """
 
 import argparse
+import math
 import os
 import re
-import signal
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
-import open3d as o3d
+import numpy as np
 from speed import run_fossor
 
 RATE_HZ = 10
+STEPS_PER_SCAN = 20
 # The lidar of the robot `tracked-lidar`.
 LIDAR = f"""<sensor name="lidar" type="gpu_lidar"><pose>0 0 0.55 0 0 0</pose><topic>lidar</topic>
 <update_rate>{RATE_HZ}</update_rate><lidar><scan>
@@ -39,8 +42,9 @@ def world(mesh: Path) -> str:
     plugins = "".join(
         f'<plugin filename="gz-sim-{a}-system" name="gz::sim::systems::{b}"/>' for a, b in systems.items()
     )
+    step_s = 1 / (RATE_HZ * STEPS_PER_SCAN)
     return f"""<sdf version="1.9"><world name="catacomb"><gravity>0 0 0</gravity>{plugins}
-<physics type="dart"><max_step_size>0.005</max_step_size><real_time_factor>0</real_time_factor></physics>
+<physics type="dart"><max_step_size>{step_s}</max_step_size><real_time_factor>0</real_time_factor></physics>
 <model name="site"><static>true</static><link name="rock">
 <visual name="rock"><geometry><mesh><uri>{mesh}</uri></mesh></geometry></visual></link></model>
 <model name="robot"><link name="base">{LIDAR}</link>
@@ -48,49 +52,75 @@ def world(mesh: Path) -> str:
 <initial_linear>0.2 0 0</initial_linear><initial_angular>0 0 0.6</initial_angular></plugin></model></world></sdf>"""
 
 
-def gazebo_speed(scene: Path, scans: int) -> float:
+def convert(ply: Path, obj: Path) -> None:
+    """Writes the mesh of `fossor world` as an OBJ with vertex normals, without which Gazebo draws nothing."""
+    header, body = ply.read_bytes().split(b"end_header\n", 1)
+    count = int(re.findall(rb"element vertex (\d+)", header)[0])
+    vertices = np.frombuffer(body, "<f4", 3 * count).reshape(-1, 3)
+    faces = np.frombuffer(body, [("corners", "u1"), ("indices", "<u4", 3)], offset=12 * count)["indices"]
+    a, b, c = (vertices[faces[:, corner]] for corner in range(3))
+    normals = np.zeros_like(vertices)
+    for corner in range(3):
+        np.add.at(normals, faces[:, corner], np.cross(b - a, c - a))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-12)
+    with obj.open("w") as out:
+        np.savetxt(out, vertices, "v %.5f %.5f %.5f")
+        np.savetxt(out, normals, "vn %.4f %.4f %.4f")
+        np.savetxt(out, np.repeat(faces + 1, 2, axis=1), "f %d//%d %d//%d %d//%d")
+
+
+def step_gazebo(scene: Path, count: int) -> float:
     """Sensor time over wall time."""
-    commands = [["gz", "sim", "-s", "-r", "--headless-rendering", str(scene)], ["gz", "topic", "-e", "-t", "/lidar"]]
-    server = subprocess.Popen(commands[0], stdout=sys.stderr, start_new_session=True)
-    listener = subprocess.Popen(commands[1], stdout=subprocess.PIPE, start_new_session=True)
-    try:
-        assert listener.stdout is not None
-        arrivals: list[float] = []
-        hits = 0
-        while len(arrivals) <= scans and (text := os.read(listener.stdout.fileno(), 1 << 20)):
-            arrivals += [time.perf_counter()] * text.count(b"vertical_count")
-            hits += len(re.findall(rb"ranges: \d", text)) if len(arrivals) == 1 else 0
-        if hits < 0.5 * 512 * 32:
-            raise SystemExit(f"Gazebo's lidar does not see the site: {hits} returns")
-        return (len(arrivals) - 1) / RATE_HZ / (arrivals[-1] - arrivals[0])
-    finally:
-        for process in [server, listener]:
-            os.killpg(process.pid, signal.SIGKILL)
-            process.wait()
+    from gz.msgs.laserscan_pb2 import LaserScan
+    from gz.sim import TestFixture
+    from gz.transport import Node
+
+    fixture, node = TestFixture(str(scene)), Node()
+    fixture.finalize()
+    scans: list[Any] = []
+    node.subscribe(LaserScan, "/lidar", scans.append)
+    deadline = time.monotonic() + 120
+    while len(scans) < 5:
+        if time.monotonic() > deadline:
+            raise SystemExit("Gazebo gives no scans")
+        fixture.server().run(True, STEPS_PER_SCAN, False)
+        time.sleep(0.5)
+    first, started = len(scans), time.perf_counter()
+    fixture.server().run(True, count * STEPS_PER_SCAN, False)
+    wall_s, delivered = time.perf_counter() - started, len(scans) - first
+    ranges = scans[-1].ranges
+    if delivered < 0.9 * count or sum(map(math.isfinite, ranges)) < 0.5 * len(ranges):
+        raise SystemExit(f"Gazebo gave {delivered} of {count} scans, or its lidar does not see the site")
+    return count / RATE_HZ / wall_s
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--fossor", type=Path, default=Path("target/release/fossor"), help="the binary")
-    parser.add_argument("--scans", type=int, default=40, help="how many of Gazebo's scans to time")
-    parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--scans", type=int, default=100, help="how many of Gazebo's scans to time")
+    parser.add_argument("--turns", type=int, default=3, help="how often to time each")
+    parser.add_argument("--step", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if not arguments.inside:
-        os.execvp("unshare", ["unshare", "--net", sys.executable, *sys.argv, "--inside"])
-    subprocess.run(["ip", "link", "set", "lo", "up", "multicast", "on"], check=True)
-    subprocess.run(["ip", "route", "add", "224.0.0.0/4", "dev", "lo"], check=True)
+    if arguments.step:
+        subprocess.run(["ip", "link", "set", "lo", "up", "multicast", "on"], check=True)
+        subprocess.run(["ip", "route", "add", "224.0.0.0/4", "dev", "lo"], check=True)
+        print(step_gazebo(arguments.step, arguments.scans), flush=True)
+        # Gazebo's threads would keep the process alive.
+        os._exit(0)
     with tempfile.TemporaryDirectory() as scratch:
-        os.environ |= {"GZ_IP": "127.0.0.1", "HOME": scratch}
         exported, mesh, scene = (Path(scratch, name) for name in ["site.ply", "site.obj", "site.sdf"])
         subprocess.run([arguments.fossor, "world", "catacomb", "--out", exported], check=True, capture_output=True)
-        o3d.utility.set_verbosity_level(o3d.utility.VerbosityLevel.Error)
-        o3d.io.write_triangle_mesh(str(mesh), o3d.io.read_triangle_mesh(str(exported)).compute_vertex_normals())
+        convert(exported, mesh)
         scene.write_text(world(mesh))
-        theirs = gazebo_speed(scene, arguments.scans)
-        print(f"Gazebo, driving and sensing: {theirs:.3f}x real time", flush=True)
-        run = run_fossor(arguments.fossor, ["run", "catacomb"], Path(scratch, "mission"))
-    ours = run.sensor_s / run.wall_s
-    print(f"Fossor, the whole mission ({run.outcome}): {ours:.1f}x real time, {ours / theirs:.0f} times as fast")
+        step = [sys.executable, __file__, f"--step={scene}", f"--scans={arguments.scans}"]
+        environment = os.environ | {"GZ_IP": "127.0.0.1", "HOME": scratch}
+        for _ in range(arguments.turns):
+            said = subprocess.check_output(["unshare", "--net", "xvfb-run", "-a", *step], env=environment, text=True)
+            theirs = float(said.split()[-1])
+            run = run_fossor(arguments.fossor, ["run", "catacomb"], Path(scratch, "mission"))
+            ours = run.sensor_s / run.wall_s
+            speeds = f"Gazebo {theirs:.2f}x real time; Fossor {ours:.1f}x ({run.outcome})"
+            print(f"{speeds}: {ours / theirs:.0f} times as fast", flush=True)
 
 
 if __name__ == "__main__":

@@ -2,8 +2,8 @@
 
 Usage: FOSSOR_DATA=... python benches/mapping.py [--fossor PATH] [--seeds N]
 
-Both results are judged by GTSAM's cost. GTSAM is timed from its start values to its optimum, and
-Fossor both so and as a whole process, with reading and writing.
+Both read the files as GTSAM does, and are judged by its cost. GTSAM is timed from its start values
+to its optimum, and Fossor both so and as a whole process, with reading and writing.
 """
 
 import argparse
@@ -25,7 +25,7 @@ REPEATS = 5
 
 def optimize(fossor: str, graph: Path, out: Path, *options: str) -> dict[str, Any]:
     started = time.perf_counter()
-    command = [fossor, "optimize", str(graph), "--out", str(out), "--json", *options]
+    command = [fossor, "optimize", str(graph), "--out", str(out), "--gtsam", "--json", *options]
     figures: dict[str, Any] = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
     return figures | {"wall_s": time.perf_counter() - started}
 

@@ -19,7 +19,7 @@ class Measured:
 
 
 def measure(command: Sequence[str | Path]) -> Measured:
-    """Status 1 is no failure: with it, `fossor` says that a scene missed its expectations."""
+    """Status 1 is no failure: with it, `fossor` says that a run failed."""
     started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as child:
         output = child.stdout.read() if child.stdout else ""

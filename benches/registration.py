@@ -50,7 +50,10 @@ class Bench:
 
     def fossor(self, *arguments: str | Path) -> tuple[str, float]:
         started = self.clock()
-        done = subprocess.run([self.binary, *arguments], check=True, capture_output=True, text=True)
+        done = subprocess.run([self.binary, *arguments], check=False, capture_output=True, text=True)
+        # A registration that has not converged exits with 1, and is a result too.
+        if done.returncode not in (0, 1):
+            raise SystemExit(done.stderr)
         return done.stdout, self.clock() - started
 
     def errors(self, estimate: Path, rpe_frames: int) -> dict[str, float]:

@@ -182,6 +182,21 @@ def messages() -> Iterator[bytes]:
             yield bytes([MESSAGE_TYPES.index(name)]) + STANDARD.cdr_to_ros1(data, kind)
 
 
+def ouster() -> Iterator[bytes]:
+    """Metadata of two beams and two columns, with a lidar packet and an IMU packet."""
+    for profile, size in [("LEGACY", 88), ("RNG19_RFL8_SIG16_NIR16_DUAL", 152), ("FUSA_RNG15_RFL8_NIR8_DUAL", 120)]:
+        layout = {"columns_per_frame": 2, "columns_per_packet": 2, "pixel_shift_by_row": [1, 0]}
+        beams = {"beam_altitude_angles": [5, -5], "beam_azimuth_angles": [1, -1], "lidar_origin_to_beam_origin_mm": 15}
+        metadata = json.dumps({"beam_intrinsics": beams, "lidar_data_format": {**layout, "udp_profile_lidar": profile}})
+        packets = [b"\1\0" * (size // 2), bytes(48)]
+        yield metadata.encode() + b"\0" + b"".join(struct.pack("<I", len(it)) + it for it in packets)
+
+
+def rvl() -> Iterator[bytes]:
+    """A row of five pixels."""
+    yield struct.pack("<I2f4I", 0, 10100, -1009, 5, 1, 0x228AF311, 0)
+
+
 def bag() -> Iterator[bytes]:
     """Each container."""
     few = other_sensors()[3:]
@@ -195,6 +210,7 @@ def bag() -> Iterator[bytes]:
 
 if __name__ == "__main__":
     named = [pcd, ply, xyz, kitti, trajectory, carmen, g2o, urdf, meshes, floor_plan, protocol, scene, messages, bag]
+    named += [ouster, rvl]
     for target, inputs in [*((it.__name__, it) for it in named), ("map", stored_map)]:
         Path(sys.argv[1], target).mkdir(parents=True, exist_ok=True)
         for index, content in enumerate(inputs()):

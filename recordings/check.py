@@ -104,7 +104,7 @@ def scans(recording: Path) -> list[bytes]:
     """The files that Fossor exports."""
     with tempfile.TemporaryDirectory() as folder:
         fossor("export", recording, "--out", folder)
-        return [path.read_bytes() for path in sorted(Path(folder).iterdir())]
+        return [path.read_bytes() for path in sorted(Path(folder).glob("*.ply"))]
 
 
 def main(folder: Path) -> None:
@@ -122,7 +122,7 @@ def main(folder: Path) -> None:
         decode_all(short.with_suffix(".mcap"))
     write_ros2(folder / "others", other_sensors())
     fossor("replay", folder / "others", "--pipeline", "none", "--record", folder / "others.mcap", "--out", folder)
-    assert len(decode_all(folder / "others.mcap")) == 6
+    assert len(decode_all(folder / "others.mcap")) == 7
 
     bags = folder / "bags"
     bags.mkdir()

@@ -62,6 +62,29 @@ fn a_multirotor_lands_before_its_battery_is_empty_only_with_a_reserve() {
 }
 
 #[test]
+fn a_path_on_a_rotated_floor_plan_in_utm_is_the_same_path_in_the_map_s_frame() {
+    let bench = Bench::new();
+    bench.write("map.pgm", &format!("P2 80 40 255\n{}", "0 ".repeat(80 * 40)));
+    let plan = |origin: &str, from: &str, to: &str| -> Vec<[f64; 3]> {
+        let thresholds = "occupied_thresh: 0.65\nfree_thresh: 0.2";
+        bench.write(
+            "map.yaml",
+            &format!("image: map.pgm\nmode: raw\nresolution: 0.1\norigin: [{origin}]\n{thresholds}"),
+        );
+        let found = bench.succeed(&["plan", "map.yaml", "--from", from, "--to", to, "--json"]);
+        serde_json::from_value(serde_json::from_str::<Value>(&found).unwrap()["path"].take()).unwrap()
+    };
+    let near = plan("0, 0, 0", "1.52,2.02", "6.52,2.02");
+    let far =
+        plan("691234.567, 5334567.891, 1.5707963267948966", "691232.547,5334569.411,0,90", "691232.547,5334574.411");
+    assert!(near.len() > 1 && near.len() == far.len());
+    for (near, far) in near.iter().zip(&far) {
+        assert!((691_234.567 - near[1] - far[0]).hypot(5_334_567.891 + near[0] - far[1]) < 1e-3, "{far:?}");
+    }
+    bench.refuse(&["plan", "map.yaml", "--from", "1.5,2", "--to", "6.5,2"], &["--from", "no ground"]);
+}
+
+#[test]
 fn paths_are_planned_on_stored_maps_and_on_floor_plans() {
     let bench = Bench::new();
     bench.succeed(&["run", "corridor", "--set", "world.length_m=8", "--save-map", "--out", "out"]);

@@ -93,6 +93,39 @@ fn every_listed_method_of_a_stage_can_be_used_and_every_number_refuses_absurd_va
 }
 
 #[test]
+fn every_setting_accepts_the_bounds_that_it_states() {
+    let mut app = fossor::bevy_app::App::new();
+    app.add_plugins(fossor::FossorPlugins);
+    let mut checked = 0;
+    for method in app.world().resource::<fossor::core::config::Registry>().methods() {
+        for (setting, default) in method.settings().unwrap().as_object().into_iter().flatten() {
+            let path = if default.is_array() { format!("{setting}.0") } else { setting.clone() };
+            let refusal = method.clone().set(&path, "4000000000").err().map(|it| it.to_string()).unwrap_or_default();
+            let Some((_, bounds)) = refusal.split_once("must be between ") else { continue };
+            for bound in bounds.split(" and ") {
+                assert!(method.clone().set(&path, bound).is_ok(), "{}.{path} = {bound}", method.method().name);
+                checked += 1;
+            }
+        }
+    }
+    assert!(checked > 500, "{checked}");
+}
+
+#[test]
+fn an_unknown_built_in_lists_those_of_its_kind() {
+    let bench = Bench::new();
+    for (name, listed, unlisted) in [
+        ("realsense-d435", "sensors: hdl-32e", "single-edge"),
+        ("sensors/realsense-d435", "xtion", "catacomb"),
+        ("tracked-lidr", "did you mean `tracked-lidar`? Valid: car-lidar", "xtion"),
+        ("sensers/xtion", "did you mean `sensors`", "kinect"),
+    ] {
+        let ran = bench.fossor(&["init", name]);
+        assert!(ran.status == Some(2) && ran.stderr.contains(listed) && !ran.stderr.contains(unlisted), "{ran:?}");
+    }
+}
+
+#[test]
 fn initialised_files_work_together_and_are_never_overwritten() {
     let bench = Bench::new();
     for name in ["room", "slam", "tracked-lidar"] {

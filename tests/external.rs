@@ -42,12 +42,44 @@ fn a_program_that_crashes_hangs_or_talks_nonsense_ends_the_run_with_its_stderr()
         let timeout = if cause.contains("timeout_s") { "odometry.timeout_s=2" } else { "odometry.timeout_s=60" };
         let run =
             ["run", "drive.ron", "--use", "odometry=external", "--set", "odometry.command=sh bad.sh", "--set", timeout];
-        bench.refuse(&run, &[cause, "its stderr ends with:\nmy last words", "sh bad.sh"]);
+        let ran = bench.fossor(&run);
+        let report = bench.json("out/drive/report.json");
+        assert!(ran.status == Some(1) && report["outcome"] == "error" && report["passed"] == false, "{ran:?}");
+        for words in [cause, "its stderr ends with:\nmy last words", "sh bad.sh"] {
+            assert!(ran.stderr.contains(words) && report["reason"].as_str().unwrap().contains(words), "{ran:?}");
+        }
     }
     bench.refuse(
         &["run", "drive.ron", "--use", "odometry=external", "--set", "odometry.command=./absent"],
         &["cannot start", "absent"],
     );
+}
+
+#[test]
+fn a_crash_is_dated_and_leaves_the_recording_so_far() {
+    let bench = bench();
+    bench.write("late.sh", "cat hello pose pose pose pose; exit 3");
+    let run = ["run", "drive.ron", "--use", "odometry=external", "--set", "odometry.command=sh late.sh"];
+    let ran = bench.fossor(&[&run[..], &["--record", "a.mcap", "--expect", r#"AtMost("ate_m", 1)"#]].concat());
+    let crashed_s = bench.json("out/drive/report.json")["timing"]["sensor_s"].as_f64().unwrap();
+    assert!(
+        ran.status == Some(1) && crashed_s > 0.0 && ran.stderr.contains(&format!("at {crashed_s:.2} s")),
+        "{ran:?}"
+    );
+    bench.succeed(&["replay", "a.mcap", "--use", "odometry=wheel"]);
+    bench.succeed(&[&run[..], &["--expect", "Outcome(Error)"]].concat());
+}
+
+#[test]
+fn a_sweep_repeats_the_runs_of_a_program_unless_told_to_reuse_them() {
+    let bench = bench();
+    let own = ["--use", "odometry=external", "--set", "odometry.command=sh steady.sh"];
+    let has_run = |more: &[&str]| {
+        bench.succeed(&[&["sweep", "drive.ron", "--seeds", "1..3", "--out", "sweep"], &own[..], more].concat());
+        assert_eq!(bench.text("sweep/results.csv").lines().count(), 3);
+        std::fs::remove_file(bench.path("started")).is_ok()
+    };
+    assert_eq!([has_run(&[]), has_run(&[]), has_run(&["--reuse-external"])], [true, true, false]);
 }
 
 #[test]

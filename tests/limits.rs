@@ -83,15 +83,15 @@ fn clouds_and_meshes() {
 
     let stl = [&[0; 80][..], &30_000_001u32.to_le_bytes()].concat();
     sparse(&bench, "many.stl", &stl, 84 + 50 * 30_000_001);
-    let star = (0..2002).map(|at| (f64::from(at) / 2002.0 * std::f64::consts::TAU, f64::from(1 + at % 2)));
+    let star = (0..10_002).map(|at| (f64::from(at) / 10_002.0 * std::f64::consts::TAU, f64::from(1 + at % 2)));
     let corners: String =
         star.map(|(angle, radius)| format!("v {} {} 0\n", radius * angle.cos(), radius * angle.sin())).collect();
-    bench.write("star.obj", &(1..=2002).fold(corners + "f", |text, corner| format!("{text} {corner}")));
+    bench.write("star.obj", &(1..=10_002).fold(corners + "f", |text, corner| format!("{text} {corner}")));
     sparse(&bench, "heavy.obj", b"v 0 0 0\n", 3 << 30);
     bench.write("deep.dae", &format!("<COLLADA>{}{}</COLLADA>", "<a>".repeat(200), "</a>".repeat(200)));
     for (file, limit) in [
         ("many.stl", "30000000"),
-        ("star.obj", "limit is 2000"),
+        ("star.obj", "limit is 10000"),
         ("deep.dae", "100 deep"),
         ("hollow.ply", "cut off"),
         ("heavy.obj", "not enough memory"),

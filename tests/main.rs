@@ -19,10 +19,13 @@ mod real_data;
 mod reconstruction;
 mod recordings;
 mod registration;
+#[cfg(target_os = "linux")]
+mod safety;
 mod simulation;
 mod stored;
 mod studies;
 mod support;
+mod surveyed;
 mod traversability;
 #[cfg(feature = "viewer")]
 mod viewer;

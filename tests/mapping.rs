@@ -27,8 +27,11 @@ fn a_graph_without_vertices_is_solved_and_written_with_them() {
 fn public_graphs_reach_gtsam_s_cost_and_lose_no_edge_to_the_robust_option() {
     for (name, cost) in [("intel", 22.502), ("parking-garage", 0.6342), ("sphere2500", 675.70)] {
         let graph = real_data(&format!("pose-graphs/{name}.g2o"));
-        let found = figures(&Bench::new(), &["optimize", &graph, "--robust", "--out", "out.g2o"]);
-        assert!(found["cost"].as_f64().unwrap() <= 1.001 * cost && found["rejected"] == 0, "{name}: {found}");
+        let found = figures(&Bench::new(), &["optimize", &graph, "--gtsam", "--robust", "--out", "out.g2o"]);
+        assert!(
+            (found["cost"].as_f64().unwrap() / cost - 1.0).abs() < 1e-3 && found["rejected"] == 0,
+            "{name}: {found}"
+        );
     }
 }
 

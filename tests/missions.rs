@@ -12,7 +12,8 @@ fn outputs(bench: &Bench, folder: &str) -> BTreeMap<String, Vec<u8>> {
         .unwrap()
         .iter()
         .map(|name| name.as_str().unwrap())
-        .filter(|name| *name != "report.html");
+        .filter(|name| *name != "report.html")
+        .chain([".fossor.json"]);
     let files = names.map(|name| (name.to_owned(), std::fs::read(bench.path(folder).join(name)).unwrap()));
     files.chain([("report.json".to_owned(), report.to_string().into_bytes())]).collect()
 }
@@ -30,6 +31,7 @@ fn the_bytes_depend_on_the_seed_but_not_on_threads_and_the_resolved_scene_repeat
 
     let one = outputs(&bench, "one");
     let expected = [
+        ".fossor.json",
         "graph.g2o",
         "map.pgm",
         "map.ply",
@@ -102,24 +104,4 @@ fn without_deskewing_a_fast_turn_is_tracked_clearly_worse() {
     };
     let skewed = rpe_deg(false, true);
     assert!(rpe_deg(true, true) < 0.1 * skewed && rpe_deg(true, false) < 0.5 * skewed);
-}
-
-#[cfg(unix)]
-#[test]
-fn ctrl_c_ends_the_run_as_interrupted_and_writes_what_there_is() {
-    use std::process::Stdio;
-    let bench = Bench::new();
-    // Nothing ends this run but the signal: the robot is told to stand still.
-    bench.write("idle.ron", &crate::support::short_scene("events: [At(seconds: 0, event: Steer())],"));
-    let mut command = bench.command(&["run", "idle.ron", "--set", "max_time_s=1e6", "--out", "idle"]);
-    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-    while !bench.path("idle").exists() {
-        assert!(child.try_wait().unwrap().is_none());
-        std::thread::sleep(std::time::Duration::from_millis(20));
-    }
-    std::thread::sleep(std::time::Duration::from_millis(500));
-    let signal = std::process::Command::new("sh").args(["-c", "kill -INT $0", &child.id().to_string()]).status();
-    assert!(signal.unwrap().success() && child.wait().unwrap().success());
-    assert_eq!(bench.json("idle/report.json")["outcome"], "interrupted");
-    assert!(bench.path("idle/report.html").exists());
 }

@@ -1,7 +1,12 @@
 //! `--record`, `replay` of what it wrote, `info` and `export`.
 
 use crate::support::{Bench, in_repository, short_scene};
+use fossor_formats::bag::{Bag, Messages};
+use fossor_formats::ros::{self, Header, Message};
+use fossor_playback::EPOCH;
 use serde_json::Value;
+use std::collections::BTreeSet;
+use std::sync::Arc;
 
 const EVENTS: &str = r#"events: [
     At(seconds: 0.4, event: Blackout(sensor: "lidar", seconds: 0.3)),
@@ -99,11 +104,82 @@ fn bad_recordings_and_options_are_refused_by_name() {
     bench.write("arm.urdf", "<robot xmlns:xacro='xacro'><xacro:arm/></robot>");
     bench.refuse(&["info", "empty.bag"], &["empty.bag", "is empty"]);
     bench.refuse(&["info", "notes.txt"], &["notes.txt", "x, y and z"]);
-    bench.refuse(&["replay", "a.mcap", "--record", "./a.mcap"], &["record to another place"]);
+    bench.refuse(&["replay", "a.mcap", "--record", "./a.mcap"], &["it is an input"]);
     bench.refuse(&["replay", "a.mcap", "--from", "3", "--to", "2"], &["must be after"]);
     bench.refuse(&["replay", "a.mcap", "--robot", "arm.urdf"], &["arm.urdf", "xacro"]);
     bench.refuse(&["replay", "a.mcap", "--use", "follower=pursuit"], &["can be driven"]);
     bench.refuse(&["info", "a.mcap", "--set", "source.lidr=/a"], &["did you mean `lidar`?"]);
     bench.refuse(&["export", "a.mcap", "--out", "x", "--set", "source.lidar=none"], &["no scan"]);
     bench.refuse(&["eval", "a.mcap", "a.mcap", "--truth-topic", "/truht"], &["did you mean `/truth`?"]);
+}
+
+/// Every message on a topic of a recording.
+fn messages(bench: &Bench, recording: &str, topic: &str) -> Vec<(Header, Message)> {
+    let bag = Arc::new(Bag::open(&bench.path(recording)).unwrap());
+    let (mut logged, mut found) = (Messages::all(bag.clone(), |it| bag.topics[it].name == topic), Vec::new());
+    while let Some(logged) = logged.next_message().unwrap() {
+        let (kind, encoding) = bag.topics[logged.topic].readable().unwrap();
+        found.push(ros::decode(kind, encoding, &logged.data, Default::default()).unwrap());
+    }
+    assert!(!found.is_empty(), "{topic}");
+    found
+}
+
+/// A robot whose laser and depth camera sit on links of this URDF.
+const LINKED: &str = r#"Scene(version: 1, max_time_s: 1, source: Simulated(world: Room, robot: Robot(version: 1,
+    body: Wheeled(length_m: 0.5, width_m: 0.4, height_m: 0.2), urdf: "bot.urdf", sensors: [
+        Sensor(name: "lidar", link: "laser_link", model: SpinningLidar(beams: 16, columns: 128)),
+        Sensor(name: "eye", link: "camera_link", model: DepthCamera(size: (16, 12))),
+        Sensor(name: "wheels", model: Wheels),
+    ])),
+    pipeline: Pipeline(version: 1, stages: {"odometry": Wheel}),
+    events: [At(seconds: 0, event: Steer(speed_m_s: 0.2))])"#;
+
+fn urdf(laser_z: f64) -> String {
+    let joint = |child, z| {
+        format!(
+            "<link name='{child}'/><joint name='{child}' type='fixed'><parent link='base_link'/>\
+             <child link='{child}'/><origin xyz='0 0 {z}'/></joint>"
+        )
+    };
+    format!("<robot><link name='base_link'/>{}{}</robot>", joint("laser_link", laser_z), joint("camera_link", 0.3))
+}
+
+#[test]
+fn a_recording_looks_as_a_robot_s_does() {
+    let bench = Bench::new();
+    bench.write("a.ron", LINKED);
+    bench.write("bot.urdf", &urdf(0.5));
+    bench.succeed(&["run", "a.ron", "--record", "a.mcap", "--out", "live"]);
+    let of = |topic| messages(&bench, "a.mcap", topic);
+    for (topic, frame) in [
+        ("/lidar", "laser_link"),
+        ("/wheels", "wheel_odom"),
+        ("/eye/depth/image_raw", "camera_optical_frame"),
+        ("/eye/depth/camera_info", "camera_optical_frame"),
+    ] {
+        let (header, _) = &of(topic)[0];
+        assert!(header.frame == frame && (0.0..1.0).contains(&header.stamp.seconds_since(EPOCH)), "{header:?}");
+    }
+    let edges = [of("/tf"), of("/tf_static")].concat().into_iter().flat_map(|(_, message)| match message {
+        Message::Transforms(edges) => edges,
+        other => panic!("{other:?}"),
+    });
+    let pairs: BTreeSet<String> = edges.map(|edge| format!("{}:{}", edge.parent, edge.child)).collect();
+    for pair in ["base_link:wheel_odom", "base_link:camera_link", "camera_link:camera_optical_frame", "odom:base_link"]
+    {
+        assert!(pairs.contains(pair), "{pair} in {pairs:?}");
+    }
+    assert!(matches!(of("/cmd_vel").pop(), Some((_, Message::Velocity(twist))) if twist.linear.x == 0.2));
+
+    // A run's own files start at zero, and pair with the recording in either role.
+    for [estimate, truth] in [["live/trajectory.tum", "a.mcap"], ["a.mcap", "live/truth.tum"]] {
+        let errors: Value = serde_json::from_str(&bench.succeed(&["eval", estimate, truth, "--json"])).unwrap();
+        assert!(errors["ate_m"].as_f64().unwrap() < 0.02, "{errors}");
+    }
+
+    bench.write("taller.urdf", &urdf(0.9));
+    bench.succeed(&["replay", "a.mcap", "--robot", "taller.urdf", "--record", "b.mcap", "--out", "taller"]);
+    let Message::Transforms(mounts) = messages(&bench, "b.mcap", "/tf_static").remove(0).1 else { panic!() };
+    assert_eq!(mounts.iter().find(|it| it.child == "laser_link").unwrap().parent_from_child.translation.z, 0.9);
 }

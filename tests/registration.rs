@@ -8,7 +8,9 @@ use serde_json::Value;
 use std::path::Path;
 
 fn register(bench: &Bench, arguments: &[&str]) -> (Value, Pose) {
-    let found: Value = serde_json::from_str(&bench.succeed(&[&["register", "--json"], arguments].concat())).unwrap();
+    let ran = bench.fossor(&[&["register", "--json"], arguments].concat());
+    let found: Value = serde_json::from_str(&ran.stdout).unwrap();
+    assert_eq!(ran.status, Some(i32::from(found["converged"] != true)), "{ran:?}");
     let rows: Vec<Vec<f64>> = serde_json::from_value(found["target_from_source"].clone()).unwrap();
     (found, poses::from_matrix(&rows.concat()).unwrap())
 }
@@ -127,4 +129,20 @@ fn the_hall_walked_back_and_forth_for_minutes_is_never_lost() -> fossor::Result<
     let report = scene.with_pipeline("odometry").run()?;
     assert!(report.metric("ate_m")? < KISS_ICP_ATE_M && report.metric("lost_frames")? == 0.0, "{:?}", report.metrics);
     Ok(())
+}
+
+#[test]
+fn an_imu_that_contradicts_the_scans_is_blamed_for_its_real_fault() {
+    let bench = Bench::new();
+    bench.fossor(&["run", "handheld", "--set", "max_time_s=14", "--pipeline", "odometry", "--record", "a.mcap"]);
+    for (fault, cause) in [
+        (r#"source.mounts={"/imu": (rpy_deg: (180, 0, 0))}"#, "mount"),
+        ("source.angular_rate_unit_rad_s=2.5", "unit"),
+        (r#"source.time_offsets_s={"/imu": 0.2}"#, "clock"),
+    ] {
+        let warnings = bench.fossor(&["replay", "a.mcap", "--set", fault]).stderr;
+        for word in ["mount", "unit", "clock"] {
+            assert_eq!(warnings.contains(word), word == cause, "{warnings}");
+        }
+    }
 }

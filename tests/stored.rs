@@ -16,12 +16,22 @@ fn scenes_pipelines_robots_and_presets_of_version_1_run() {
 }
 
 #[test]
-fn a_recording_of_version_1_replays_with_its_own_pipeline() {
+fn a_recording_of_each_version_replays_with_its_own_pipeline() {
+    for version in [1, 2] {
+        let bench = Bench::new();
+        bench.succeed(&["replay", &in_repository(&format!("tests/stored/{version}/recording.mcap")), "--out", "out"]);
+        let report = bench.json("out/report.json");
+        assert!(report["metrics"]["frames"] == 10 && report["metrics"]["ate_m"].as_f64().unwrap() < 0.03, "{report}");
+        assert_eq!(report["methods"]["mapping"], "local-maps");
+    }
+}
+
+#[test]
+fn a_depth_camera_s_recording_of_version_1_keeps_its_colour() {
     let bench = Bench::new();
-    bench.succeed(&["replay", &stored("recording.mcap"), "--out", "out"]);
-    let report = bench.json("out/report.json");
-    assert!(report["metrics"]["frames"] == 10 && report["metrics"]["ate_m"].as_f64().unwrap() < 0.03, "{report}");
-    assert_eq!(report["methods"]["mapping"], "local-maps");
+    bench.succeed(&["export", &stored("camera.mcap"), "--out", "out"]);
+    let cloud = fossor_formats::clouds::read(&bench.path("out/000000.ply"), Default::default()).unwrap().cloud;
+    assert!(cloud.len() > 100 && cloud.colors.len() == cloud.len());
 }
 
 #[test]
@@ -46,6 +56,15 @@ fn models_of_version_1_drive_their_methods() {
         let expect = r#"AtLeast("coverage", 0.2)"#;
         Bench::new().succeed(&["run", &stored("scene.ron"), "--use", &uses, "--set", &model, "--expect", expect]);
     }
+}
+
+#[test]
+fn a_folder_with_a_manifest_of_version_1_is_written_again() {
+    let bench = Bench::new();
+    bench.write("out/.fossor.json", &std::fs::read_to_string(stored("manifest.json")).unwrap());
+    bench.write("out/000000.ply", "an earlier frame");
+    bench.succeed(&["export", &stored("recording.mcap"), "--out", "out"]);
+    assert!(std::fs::read(bench.path("out/000000.ply")).unwrap().starts_with(b"ply"));
 }
 
 #[test]

@@ -94,6 +94,13 @@ fn a_comparison_exits_with_1_on_a_regression_and_not_on_noise() {
         let ran = bench.fossor(&[&["compare"], &pair[..]].concat());
         assert!(ran.status == Some(1) && ran.stdout.contains("regressed: ate_m"), "{ran:?}");
     }
+    bench.succeed(&["compare", "base", "worse", "--gate", "collisions"]);
+    bench.fossor(&["sweep", "drive.ron", "--seeds", "1..8", "--expect", r#"AtMost("ate_m", 0)"#, "--out", "noisy"]);
+    let ran = bench.fossor(&["compare", "base", "noisy"]);
+    for words in ["seed 7 now fails: wanted ate_m <= 0", "MISSING: the seeds [8]", "regressed: succeeded, missing runs"]
+    {
+        assert!(ran.status == Some(1) && ran.stdout.contains(words), "{ran:?}");
+    }
     bench.refuse(&["compare", "base/seed-1", "base/seed-2"], &["same seed"]);
     bench.refuse(&["compare", "base", "."], &["results.json"]);
 }
@@ -116,6 +123,52 @@ fn a_failing_scene_shrinks_to_its_cause() {
     bench.write("good.ron", &drive("expect: [Outcome(OutOfTime)],", ""));
     bench.refuse(&["shrink", "good.ron"], &["does not fail"]);
     bench.refuse(&["shrink", "long.ron", "--out", "long.ron"], &["replace"]);
+}
+
+#[test]
+fn shrinking_keeps_the_goal_that_is_missed() {
+    let bench = Bench::new();
+    let events = r#"events: [At(seconds: 0, event: GoTo(at_m: (1.5, 0, 0))), At(seconds: 1, event: Drop(sensor: "imu", share: 0.1))],"#;
+    bench.write(
+        "goal.ron",
+        &short_scene(events).replace("blocks: 1", "blocks: 0").replace("max_time_s: 2", "max_time_s: 3"),
+    );
+    for expectation in
+        ["Eventually(Near((1.5, 0, 0), 0.01))", "Within(2.5, Near((1.5, 0, 0), 0.01))", r#"AtLeast("path_m", 2)"#]
+    {
+        bench.succeed(&["shrink", "goal.ron", "--expect", expectation, "--out", "small.ron"]);
+        let text = bench.text("small.ron");
+        assert!(text.contains("GoTo") && !text.contains("Drop"), "{expectation}: {text}");
+    }
+    // Here the blackout is the task.
+    bench.write("dark.ron", &drive("", r#"At(seconds: 1, event: Blackout(sensor: "imu", seconds: 1))"#));
+    bench.succeed(&["shrink", "dark.ron", "--expect", r#"Eventually(Event("alarm"))"#, "--out", "small.ron"]);
+    assert!(bench.text("small.ron").contains("Blackout"));
+}
+
+#[test]
+fn a_sweep_repeats_a_run_when_any_file_that_it_read_has_changed() {
+    let bench = Bench::new();
+    for name in ["parts.ron", "world.ron", "robot.ron", "sensor.ron", "pipeline.ron"] {
+        std::fs::copy(crate::support::in_repository(&format!("tests/stored/1/{name}")), bench.path(name)).unwrap();
+    }
+    let is_reused =
+        |scene| bench.fossor(&["sweep", scene, "--seeds", "1..2", "--out", "out"]).stderr.contains("done already");
+    assert_eq!([is_reused("parts.ron"), is_reused("parts.ron")], [false, true]);
+    bench.write("sensor.ron", &bench.text("sensor.ron"));
+    assert!(is_reused("parts.ron"));
+    bench.write("sensor.ron", &bench.text("sensor.ron").replace("beams: 16", "beams: 15"));
+    assert!(!is_reused("parts.ron") && bench.text("out/results.csv").contains(",false,"));
+
+    bench.write("clouds.ron", r#"Scene(version: 1, source: Recording(path: "clouds"), pipeline: "none")"#);
+    for name in ["0", "1", "2"] {
+        bench.write(&format!("clouds/{name}.xyz"), "1 0 0\n0 1 0\n0 0 1\n");
+    }
+    assert_eq!([is_reused("clouds.ron"), is_reused("clouds.ron")], [false, true]);
+    for name in ["clouds/2.xyz", "clouds/3.xyz"] {
+        bench.write(name, "2 0 0\n0 1 0\n0 0 1\n");
+        assert_eq!([is_reused("clouds.ron"), is_reused("clouds.ron")], [false, true], "{name}");
+    }
 }
 
 #[test]

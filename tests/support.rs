@@ -68,6 +68,14 @@ impl Bench {
         ran.stdout
     }
 
+    /// Runs a command that must exit with 1, and returns its stdout.
+    #[track_caller]
+    pub fn fail(&self, arguments: &[&str]) -> String {
+        let ran = self.fossor(arguments);
+        assert_eq!(ran.status, Some(1), "{arguments:?}\n{}\n{}", ran.stdout, ran.stderr);
+        ran.stdout
+    }
+
     /// Runs a command that must exit with 2, and say all of `words`.
     #[track_caller]
     pub fn refuse(&self, arguments: &[&str], words: &[&str]) {

@@ -15,7 +15,7 @@ jobs:
       matrix:
         include:
           - { os: ubuntu-22.04, name: linux-x86_64, binary: fossor }
-          - { os: macos-14, name: macos-arm64, binary: fossor }
+          - { os: macos-15, name: macos-arm64, binary: fossor }
           - { os: windows-2022, name: windows-x86_64, binary: fossor.exe }
     runs-on: ${{ matrix.os }}
     defaults:
@@ -28,7 +28,7 @@ jobs:
       - name: Run a mission
         run: target/release/${{ matrix.binary }} test scenes/room.ron
       - name: Pack
-        run: tar czf fossor-${{ matrix.name }}.tar.gz README.md LICENSE-* docs -C target/release ${{ matrix.binary }}
+        run: tar czf fossor-${{ matrix.name }}.tar.gz README.md CHANGELOG.md LICENSE-* docs -C target/release ${{ matrix.binary }}
       - uses: actions/upload-artifact@v4
         with:
           name: ${{ matrix.name }}
@@ -36,7 +36,7 @@ jobs:
 
   publish:
     needs: build
-    runs-on: ubuntu-22.04
+    runs-on: ubuntu-24.04
     permissions:
       contents: write
     steps:

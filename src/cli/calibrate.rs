@@ -6,7 +6,8 @@ use super::{Status, note, say};
 use crate::prelude::*;
 use anyhow::Context;
 use clap::Args;
-use fossor_formats::atomic;
+use fossor_core::disk::Guard;
+use fossor_formats::signatures::CALIBRATION;
 use fossor_mapping::calibration::Survey;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -34,9 +35,11 @@ pub(super) struct Calibrate {
 }
 
 impl Calibrate {
-    pub fn execute(self) -> anyhow::Result<Status> {
+    pub fn execute(self, guard: &Guard) -> anyhow::Result<Status> {
         anyhow::ensure!(self.base_height.abs() <= 100.0, "--base-height must be between -100 and 100");
         let earlier = self.calibration.as_deref().map(fossor_mapping::calibration::Calibration::read).transpose()?;
+        fossor_core::disk::note(&self.recording);
+        let out = guard.file(&self.out, CALIBRATION)?;
         let survey =
             Arc::new(Mutex::new(if self.depth { Survey::of_depths() } else { Survey::of_mounts(self.base_height) }));
         let shared = survey.clone();
@@ -57,7 +60,7 @@ impl Calibrate {
         // Depth is learnt from raw images, because a second correction would replace the first.
         let scene =
             self.calibration.iter().filter(|_| !self.depth).fold(scene, |scene, file| scene.with_calibration(file));
-        let mut warnings = scene.run()?.warnings;
+        let mut warnings = scene.with_guard(guard).run()?.warnings;
         let found = survey.lock().unwrap_or_else(PoisonError::into_inner).finish(&mut warnings);
         let mut found = found.with_context(|| format!("{}: nothing was learnt", self.recording.display()))?;
 
@@ -79,7 +82,7 @@ impl Calibrate {
             found.depths = earlier.depths.into_iter().chain(found.depths).collect();
         }
         let text = found.to_text()?;
-        atomic::write(&self.out, |out| out.write_all(text.as_bytes()))?;
+        out.write(|out| out.write_all(text.as_bytes()))?;
         Ok(Status::Done)
     }
 }

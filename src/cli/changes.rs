@@ -6,8 +6,8 @@ use crate::prelude::*;
 use anyhow::{Context, ensure};
 use clap::Args;
 use fossor_core::config::{Fragment, Registry};
+use fossor_core::disk::{self, Guard, Planned, Writer};
 use fossor_core::geometry::Pinhole;
-use fossor_core::pipeline::Output;
 use fossor_formats::{clouds, files, images, meshes, trajectory};
 use fossor_reconstruction::changes::{Changes as Comparison, Findings};
 use fossor_reconstruction::{ColoredMesh, MeshingSettings};
@@ -124,11 +124,18 @@ impl Changes {
         findings.context("nothing was compared")
     }
 
-    pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
+    pub fn execute(self, extension: Extension, guard: &Guard) -> anyhow::Result<Status> {
         let (name, journal) = (
             self.method.as_deref().unwrap_or(if self.poses.is_some() { "images" } else { "geometry" }),
             Journal::default(),
         );
+        let planned = Planned::of(&Findings::FILES);
+        if let Some(folder) = &self.out {
+            for path in [&self.old, &self.new].into_iter().chain(&self.poses) {
+                disk::note(path);
+            }
+            guard.check_folder(folder, Writer::Changes, &planned)?;
+        }
         let findings = match self.poses.is_some() || is_a_map(&self.new) {
             true => self.of_files(name, extension, &journal),
             false => self.of_recording(name, extension, &journal),
@@ -136,7 +143,7 @@ impl Changes {
         note_warnings(&journal);
         let findings = findings?;
         if let Some(folder) = &self.out {
-            let output = Output::create(folder)?;
+            let output = guard.folder(folder, Writer::Changes, &planned)?;
             findings.write(&output).and_then(|()| output.publish())?;
         }
         match (self.json, findings.regions.is_empty()) {

@@ -3,7 +3,7 @@
 use super::{Status, say};
 use anyhow::{Context, ensure};
 use clap::Args;
-use fossor_evaluation::study::{Judgement, Study, compare};
+use fossor_evaluation::study::{Comparison, Difference, Gates, Judgement, Side, Study, Variant};
 use std::path::PathBuf;
 
 #[derive(Args)]
@@ -12,12 +12,56 @@ pub(super) struct Compare {
     before: PathBuf,
     /// That of the new one
     after: PathBuf,
-    /// A mean that changes by less than this share has not changed
+    /// A mean that changes by less than this fraction has not changed
     #[arg(long, value_name = "SHARE", default_value_t = 0.05)]
     tolerance: f64,
+    /// Let only these metrics gate, besides failures and missing runs [default: all that have a better side]
+    #[arg(long, value_name = "METRIC[=low|high]", value_parser = gate, value_delimiter = ',')]
+    gate: Vec<(String, Option<Side>)>,
     /// Print JSON
     #[arg(long)]
     json: bool,
+}
+
+fn gate(text: &str) -> Result<(String, Option<Side>), &'static str> {
+    match text.trim().split_once('=') {
+        None => Ok((text.trim().into(), None)),
+        Some((metric, "low")) => Ok((metric.into(), Some(Side::Low))),
+        Some((metric, "high")) => Ok((metric.into(), Some(Side::High))),
+        Some(_) => Err("the better side is `low` or `high`"),
+    }
+}
+
+fn row(difference: &Difference) -> String {
+    let word = match difference.judgement {
+        Judgement::Worse => "  WORSE",
+        Judgement::Better => "  better",
+        Judgement::Changed => "  changed",
+        _ => "",
+    };
+    let figure = |mean: f64| {
+        if mean.is_nan() { "none".into() } else { format!("{mean:.*}", if mean.abs() < 1e4 { 4 } else { 0 }) }
+    };
+    let [before, after] = difference.means.map(figure);
+    let p_value = if difference.pairs > 1 { format!("{:.3}", difference.p_value) } else { String::new() };
+    let remark = difference.remark.as_ref().map(|remark| format!(": {remark}")).unwrap_or_default();
+    format!("  {:<22}{before:>14}{after:>14}{p_value:>9}{word}{remark}", difference.metric).trim_end().to_owned()
+}
+
+fn table(variant: &Variant) -> String {
+    let colon = if variant.label.is_empty() { "" } else { ": " };
+    let mut lines = vec![format!("{}{colon}{} pairs of runs", variant.label, variant.pairs)];
+    if variant.pairs > 0 {
+        lines.push(format!("  {:<22}{:>14}{:>14}{:>9}", "mean of", "before", "after", "p-value"));
+    }
+    lines.extend(variant.differences.iter().map(row));
+    for (seed, fault) in &variant.broken {
+        lines.push(format!("  seed {seed} now fails: {}", fault.lines().next().unwrap_or_default()));
+    }
+    if !variant.missing.is_empty() {
+        lines.push(format!("  MISSING: the seeds {:?}", variant.missing));
+    }
+    lines.join("\n")
 }
 
 impl Compare {
@@ -27,37 +71,33 @@ impl Compare {
             "--tolerance is {}, but must be between 0 and 1000",
             self.tolerance
         );
-        let differences = compare(&Study::read(&self.before)?, &Study::read(&self.after)?, self.tolerance)
+        let gates = Gates { tolerance: self.tolerance, metrics: self.gate };
+        let comparison = Comparison::of(&Study::read(&self.before)?, &Study::read(&self.after)?, &gates)
             .with_context(|| format!("{} and {}", self.before.display(), self.after.display()))?;
-        let worse: Vec<&str> =
-            differences.iter().filter(|it| it.judgement == Judgement::Worse).map(|it| it.metric.as_str()).collect();
+        let regressions = comparison.regressions();
         if self.json {
-            say(format_args!("{:#}", serde_json::json!({"regressed": !worse.is_empty(), "differences": differences})))?;
-            return Ok(Status::of(worse.is_empty()));
+            let result = serde_json::json!({
+                "regressed": !regressions.is_empty(),
+                "regressions": regressions,
+                "variants": comparison.variants,
+                "differences": comparison.differences().collect::<Vec<_>>(),
+            });
+            say(format_args!("{result:#}"))?;
+            return Ok(Status::of(regressions.is_empty()));
         }
-        for variant in differences.chunk_by(|a, b| a.variant == b.variant) {
-            let colon = if variant[0].variant.is_empty() { "" } else { ": " };
-            say(format_args!("{}{colon}{} pairs of runs", variant[0].variant, variant[0].pairs))?;
-            say(format_args!("  {:<22}{:>14}{:>14}{:>9}", "mean of", "before", "after", "chance"))?;
-            for it in variant {
-                let word = match it.judgement {
-                    Judgement::Worse => "  WORSE",
-                    Judgement::Better => "  better",
-                    Judgement::Changed => "  changed",
-                    _ => "",
-                };
-                let [before, after] = it.means.map(|mean| {
-                    if mean.is_nan() {
-                        "none".into()
-                    } else {
-                        format!("{mean:.*}", if mean.abs() < 1e4 { 4 } else { 0 })
-                    }
-                });
-                let chance = if it.pairs > 1 { format!("{:.3}", it.chance) } else { String::new() };
-                say(format!("  {:<22}{before:>14}{after:>14}{chance:>9}{word}", it.metric).trim_end())?;
-            }
+        comparison.variants.iter().map(table).try_for_each(say)?;
+        if comparison.unfinished > 0 {
+            say(format_args!(
+                "{} did not finish: {} of its runs are missing",
+                self.after.display(),
+                comparison.unfinished
+            ))?;
         }
-        if worse.is_empty() { say("no regression") } else { say(format_args!("regressed: {}", worse.join(", "))) }?;
-        Ok(Status::of(worse.is_empty()))
+        if regressions.is_empty() {
+            say("no regression")?;
+        } else {
+            say(format_args!("regressed: {}", regressions.join(", ")))?;
+        }
+        Ok(Status::of(regressions.is_empty()))
     }
 }

@@ -71,7 +71,7 @@ impl Diff {
                 }
             };
             say(format_args!("after {} equal messages, the runs part at {parting}", counts.values().sum::<u64>()))?;
-            return Ok(Status::ExpectationFailed);
+            return Ok(Status::Failed);
         }
     }
 }

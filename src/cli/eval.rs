@@ -3,15 +3,17 @@
 use super::{Status, note, note_warnings, say, say_figures};
 use anyhow::{Context, ensure};
 use clap::Args;
+use fossor_core::disk::Guard;
 use fossor_core::geometry::transformed;
 use fossor_core::prelude::*;
 use fossor_evaluation::maps::Sharpness;
 use fossor_evaluation::meshes::{self, Curves};
 use fossor_evaluation::relations::RelationErrors;
-use fossor_evaluation::trajectory::{Errors, Pair, pair_by_time};
-use fossor_formats::clouds::Decoded;
-use fossor_formats::{atomic, clouds, files, relations, text::Lines};
-use fossor_playback::read_poses;
+use fossor_evaluation::trajectory::{Errors, Pair, is_sparse, pair_by_time, pair_sparse};
+use fossor_formats::clouds::{Decoded, TableKind};
+use fossor_formats::trajectory::icl_nuim;
+use fossor_formats::{clouds, files, relations, text::Lines};
+use fossor_playback::{read_poses, take_off_epoch};
 use fossor_reconstruction::ColoredMesh;
 use fossor_registration::pairwise::{Auto, Registration};
 use serde_json::{Value, json};
@@ -52,10 +54,20 @@ pub(super) struct Eval {
     json: bool,
 }
 
+/// Whether two files are clouds or meshes. Where the extensions could be trajectories' too, both contents must tell.
+fn are_surfaces(paths: [&Path; 2]) -> bool {
+    let is_named_as_surface = |path: &&Path| match files::extension(path).as_str() {
+        "txt" | "csv" | "tsv" => false,
+        extension => clouds::format_of(path).is_some() || fossor_formats::meshes::EXTENSIONS.contains(&extension),
+    };
+    let holds_points = |path: &&Path| clouds::format_of(path).is_some() && clouds::table_kind(path) == TableKind::Cloud;
+    paths.iter().any(is_named_as_surface) || paths.iter().all(holds_points)
+}
+
 impl Eval {
     fn pairs(&self) -> anyhow::Result<Vec<Pair>> {
-        let estimate = read_poses(&self.estimate, self.estimate_topic.as_deref(), "estimate")?;
-        let truth = read_poses(&self.truth, self.truth_topic.as_deref(), "truth")?;
+        let mut estimate = read_poses(&self.estimate, self.estimate_topic.as_deref(), "estimate")?;
+        let mut truth = read_poses(&self.truth, self.truth_topic.as_deref(), "truth")?;
         estimate.warnings.iter().chain(&truth.warnings).for_each(|warning| note(format_args!("warning: {warning}")));
         let (names, counts) =
             ([&self.estimate, &self.truth].map(|path| path.display()), [&estimate, &truth].map(|it| it.poses.len()));
@@ -74,7 +86,30 @@ impl Eval {
                 .map(|(estimate, truth)| [estimate.pose, truth.pose])
                 .collect());
         }
-        let pairs = pair_by_time(&estimate.poses, &truth.poses, self.max_gap);
+        if icl_nuim::is_truth(&self.truth) || icl_nuim::is_truth(&self.estimate) {
+            for poses in [&mut estimate.poses, &mut truth.poses] {
+                icl_nuim::time_frames(poses, icl_nuim::RATE_HZ);
+            }
+        }
+        let span = |poses: &[StampedPose]| Some([poses.first()?.stamp, poses.last()?.stamp]);
+        if let (Some(of_estimate), Some(of_truth)) = (span(&estimate.poses), span(&truth.poses)) {
+            take_off_epoch(&mut estimate.poses, of_truth);
+            take_off_epoch(&mut truth.poses, of_estimate);
+        }
+        let mut pairs = self.pair(&estimate.poses, &truth.poses);
+        if icl_nuim::is_truth(&self.truth) {
+            // Another program may have taken the negative `fy` as it is published.
+            icl_nuim::mirror(&mut truth.poses);
+            let mirrored = self.pair(&estimate.poses, &truth.poses);
+            let misfit =
+                |pairs: &[Pair]| Errors::of(pairs, 1).map(|it| it.ate_m + it.rpe_deg.unwrap_or(0.0).to_radians());
+            if misfit(&mirrored) < misfit(&pairs) {
+                note(
+                    "warning: the estimate is taken to be left-handed, as ICL-NUIM's poses are, since it fits better so",
+                );
+                pairs = mirrored;
+            }
+        }
         let [from, truth_from] =
             [&estimate, &truth].map(|it| it.poses.first().map(|pose| pose.stamp).unwrap_or_default());
         ensure!(
@@ -85,6 +120,14 @@ impl Eval {
             names[1]
         );
         Ok(pairs)
+    }
+
+    fn pair(&self, estimate: &[StampedPose], truth: &[StampedPose]) -> Vec<Pair> {
+        if is_sparse(truth) && !is_sparse(estimate) {
+            pair_sparse(estimate, truth, self.max_gap).into_iter().map(|(_, pair)| pair).collect()
+        } else {
+            pair_by_time(estimate, truth, self.max_gap)
+        }
     }
 
     fn against_relations(&self) -> anyhow::Result<Value> {
@@ -99,7 +142,7 @@ impl Eval {
         Ok(serde_json::to_value(errors)?)
     }
 
-    fn against_surface(&self) -> anyhow::Result<Value> {
+    fn against_surface(&self, guard: &Guard) -> anyhow::Result<Value> {
         let journal = Journal::default();
         // A cloud is a mesh without triangles.
         let read = |path: &Path| {
@@ -114,6 +157,7 @@ impl Eval {
         };
         let ((mut map, map_origin), (reference, origin)) = (read(&self.estimate)?, read(&self.truth)?);
         note_warnings(&journal);
+        let table = self.curves.as_deref().map(|path| guard.file(path, Curves::CSV)).transpose()?;
         let mut pose = Pose::from(map_origin - origin);
         if !self.no_align {
             let scan = |mesh: &Mesh| Scan::new(Cloud::from_points(meshes::spread(mesh, ALIGNED_POINTS)));
@@ -131,24 +175,23 @@ impl Eval {
             figures[format!("accuracy_{centimetres}cm")] = json!(accuracy);
             figures[format!("completeness_{centimetres}cm")] = json!(completeness);
         }
-        self.curves.iter().try_for_each(|file| atomic::write(file, |out| curves.write_csv(out)))?;
+        table.iter().try_for_each(|file| file.write(|out| curves.write_csv(out)))?;
         Ok(figures)
     }
 
-    pub fn execute(self) -> anyhow::Result<Status> {
-        let figures = match files::extension(&self.truth).as_str() {
-            extension if self.relations || extension == "relations" => self.against_relations()?,
-            "ply" | "pcd" | "las" | "laz" | "e57" | "glb" | "gltf" | "obj" | "stl" | "dae" => self.against_surface()?,
-            _ => {
-                let errors = Errors::of(&self.pairs()?, self.rpe_frames as usize);
-                json!(
-                    errors.with_context(|| format!(
+    pub fn execute(self, guard: &Guard) -> anyhow::Result<Status> {
+        let figures =
+            match files::extension(&self.truth).as_str() {
+                extension if self.relations || extension == "relations" => self.against_relations()?,
+                _ if are_surfaces([&self.estimate, &self.truth]) => self.against_surface(guard)?,
+                _ => {
+                    let errors = Errors::of(&self.pairs()?, self.rpe_frames as usize);
+                    json!(errors.with_context(|| format!(
                         "{}: its positions are too large to compare",
                         self.estimate.display()
-                    ))?
-                )
-            }
-        };
+                    ))?)
+                }
+            };
         if self.json { say(format_args!("{figures:#}")) } else { say_figures(&figures) }?;
         Ok(Status::Done)
     }

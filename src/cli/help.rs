@@ -14,6 +14,7 @@ view out/catacomb
 test scenes --junit results.xml
 sweep catacomb --seeds 1..21 --vary odometry=auto,gicp --out out/sweep
 compare out/before out/after
+compare out/before out/after --gate ate_m,coverage
 shrink catacomb --seed 17 --use odometry=wheel --out small.ron
 diff one.mcap other.mcap --topic /estimate
 info drive.bag

@@ -6,7 +6,8 @@ use anyhow::ensure;
 use clap::Args;
 use fossor_core::Place;
 use fossor_core::config::patch;
-use fossor_formats::{atomic, clouds, files};
+use fossor_core::disk::{self, Guard, OutputFile};
+use fossor_formats::{clouds, files, signatures};
 use fossor_reconstruction::{ColoredMesh, MeshingSettings, mesh_cloud};
 use std::path::{Path, PathBuf};
 
@@ -22,23 +23,32 @@ pub(super) struct Mesh {
     settings: Vec<(String, String)>,
 }
 
-/// Writes a mesh in the format of the file's extension, and says so.
-pub(super) fn write(file: &Path, mesh: &ColoredMesh) -> anyhow::Result<()> {
-    atomic::write(file, |out| if files::extension(file) == "glb" { mesh.write_glb(out) } else { mesh.write_ply(out) })?;
-    Ok(say(format_args!("{}: {} triangles", file.display(), mesh.mesh.triangles.len()))?)
+fn is_gltf(path: &Path) -> bool {
+    files::extension(path) == "glb"
+}
+
+/// A file for a mesh, in the format of its extension.
+pub(super) fn file(path: &Path, guard: &Guard) -> crate::Result<OutputFile> {
+    guard.file(path, if is_gltf(path) { signatures::GLB } else { signatures::PLY })
+}
+
+/// Writes a mesh, and says so.
+pub(super) fn write(file: &OutputFile, mesh: &ColoredMesh) -> anyhow::Result<()> {
+    file.write(|out| if is_gltf(file.path()) { mesh.write_glb(out) } else { mesh.write_ply(out) })?;
+    Ok(say(format_args!("{}: {} triangles", file.path().display(), mesh.mesh.triangles.len()))?)
 }
 
 impl Mesh {
-    pub fn execute(self) -> anyhow::Result<Status> {
+    pub fn execute(self, guard: &Guard) -> anyhow::Result<Status> {
         let settings =
             self.settings.iter().try_fold(MeshingSettings::default(), |it, (name, value)| patch(&it, name, value))?;
         let (name, format) = (self.out.display(), files::extension(&self.out));
         ensure!(["ply", "glb", ""].contains(&format.as_str()), "{name}: a mesh is written as .ply or .glb");
-        let is_the_cloud = self.out.canonicalize().is_ok_and(|out| self.cloud.canonicalize().is_ok_and(|it| it == out));
-        ensure!(!is_the_cloud, "{name}: the mesh would replace the cloud; choose another --out");
+        disk::note(&self.cloud);
+        let out = file(&self.out, guard)?;
         let decoded = clouds::read(&self.cloud, clouds::TimeRule::new(Some(0.0), false))?;
         decoded.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
-        write(&self.out, &mesh_cloud(&decoded.cloud, &settings).map_err(|error| error.at(Place::file(&self.cloud)))?)?;
+        write(&out, &mesh_cloud(&decoded.cloud, &settings).map_err(|error| error.at(Place::file(&self.cloud)))?)?;
         Ok(Status::Done)
     }
 }

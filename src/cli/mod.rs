@@ -6,6 +6,7 @@ mod changes;
 mod compare;
 mod diff;
 mod eval;
+mod failures;
 mod help;
 mod init;
 mod junit;
@@ -20,6 +21,7 @@ mod refine;
 mod register;
 mod run;
 mod shrink;
+mod signals;
 mod sweep;
 mod test;
 mod train;
@@ -32,6 +34,8 @@ pub use test::test_scenes;
 
 use bevy_app::App;
 use clap::{FromArgMatches, Parser, Subcommand};
+use fossor_core::disk::Guard;
+use fossor_core::pipeline::interrupt;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
@@ -52,7 +56,7 @@ Examples:
   fossor replay path/to/recording       build a trajectory and a map
   fossor test scenes                    check the expectations of every scene
 
-Exit status: 0 done, 1 an expectation failed, 2 bad usage or input.";
+Exit status: 0 success, 1 the run or the check failed, 2 bad usage or input, 128 + the signal when interrupted.";
 
 #[derive(Subcommand)]
 enum Command {
@@ -108,49 +112,57 @@ enum Command {
 #[derive(Clone, Copy, PartialEq)]
 enum Status {
     Done,
-    ExpectationFailed,
+    Failed,
+    Interrupted,
 }
 
 impl Status {
     fn of(passed: bool) -> Self {
-        if passed { Self::Done } else { Self::ExpectationFailed }
+        if passed { Self::Done } else { Self::Failed }
+    }
+
+    /// The same for a command of many runs, of which a signal may have left some undone.
+    fn of_many(passed: bool) -> Self {
+        if interrupt::is_raised() { Self::Interrupted } else { Self::of(passed) }
     }
 }
 
 /// Runs the command that the process's arguments name. `extension` may add plugins to each run.
 pub fn main(extension: Extension) -> ExitCode {
     let arguments = Arguments::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
+    let guard = &Guard::new();
     let result = match arguments.command {
-        Command::Run(command) => command.execute(extension),
-        Command::Replay(command) => command.execute(extension),
-        Command::View(command) => command.execute(),
-        Command::Test(command) => command.execute(extension),
-        Command::Sweep(command) => command.execute(),
+        Command::Run(command) => command.execute(extension, guard),
+        Command::Replay(command) => command.execute(extension, guard),
+        Command::View(command) => command.execute(guard),
+        Command::Test(command) => command.execute(extension, guard),
+        Command::Sweep(command) => command.execute(extension, guard),
         Command::Compare(command) => command.execute(),
-        Command::Shrink(command) => command.execute(extension),
+        Command::Shrink(command) => command.execute(extension, guard),
         Command::Diff(command) => command.execute(),
         Command::Info(command) => command.execute(),
-        Command::Export(command) => command.execute(),
+        Command::Export(command) => command.execute(guard),
         Command::Register(command) => command.execute(extension),
-        Command::Eval(command) => command.execute(),
-        Command::Optimize(command) => command.execute(),
-        Command::Refine(command) => command.execute(),
-        Command::Calibrate(command) => command.execute(),
-        Command::Mesh(command) => command.execute(),
-        Command::Changes(command) => command.execute(extension),
-        Command::Plan(command) => command.execute(extension),
-        Command::Train(command) => command.execute(extension),
-        Command::World(command) => command.execute(extension),
+        Command::Eval(command) => command.execute(guard),
+        Command::Optimize(command) => command.execute(guard),
+        Command::Refine(command) => command.execute(guard),
+        Command::Calibrate(command) => command.execute(guard),
+        Command::Mesh(command) => command.execute(guard),
+        Command::Changes(command) => command.execute(extension, guard),
+        Command::Plan(command) => command.execute(extension, guard),
+        Command::Train(command) => command.execute(extension, guard),
+        Command::World(command) => command.execute(extension, guard),
         Command::Methods(command) => command.execute(extension),
-        Command::Init(command) => command.execute(),
+        Command::Init(command) => command.execute(guard),
         Command::Completions(command) => command.execute(),
     };
     match result {
         Ok(Status::Done) => ExitCode::SUCCESS,
-        Ok(Status::ExpectationFailed) => ExitCode::from(1),
+        Ok(Status::Failed) => ExitCode::from(1),
+        Ok(Status::Interrupted) => ExitCode::from(signals::exit_status()),
         Err(error) => {
             note(format_args!("error: {error:#}"));
-            ExitCode::from(2)
+            ExitCode::from(if interrupt::is_raised() { signals::exit_status() } else { 2 })
         }
     }
 }

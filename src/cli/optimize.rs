@@ -3,8 +3,9 @@
 use super::{Status, note, say, say_figures};
 use anyhow::ensure;
 use clap::Args;
-use fossor_formats::{atomic, g2o};
-use fossor_mapping::graph::Graph;
+use fossor_core::disk::Guard;
+use fossor_formats::{g2o, signatures};
+use fossor_mapping::graph::{Convention, Graph};
 use serde_json::json;
 use std::path::PathBuf;
 use std::time::Instant;
@@ -13,12 +14,15 @@ use std::time::Instant;
 pub(super) struct Optimize {
     /// A g2o file of poses and points, in the plane or in space. It needs no vertex lines
     graph: PathBuf,
-    /// Where to write the optimised graph
+    /// Where to write the optimised graph, which may be the file that is read
     #[arg(long, value_name = "FILE.g2o")]
     out: PathBuf,
     /// Find false loop edges and leave them out. The scale of the errors is estimated, not trusted
     #[arg(long)]
     robust: bool,
+    /// Read the information of 3D rotations as GTSAM does, for the rotation vector: four times g2o's weight
+    #[arg(long)]
+    gtsam: bool,
     /// The most steps
     #[arg(long, value_name = "N", default_value_t = 200, conflicts_with = "robust")]
     iterations: u16,
@@ -28,9 +32,12 @@ pub(super) struct Optimize {
 }
 
 impl Optimize {
-    pub fn execute(self) -> anyhow::Result<Status> {
+    pub fn execute(self, guard: &Guard) -> anyhow::Result<Status> {
         let mut file = g2o::read(&self.graph)?;
-        let mut graph = Graph::from_g2o(&file);
+        guard.allow_rewriting(&self.graph);
+        let out = guard.file(&self.out, signatures::G2O)?;
+        let convention = if self.gtsam { Convention::Gtsam } else { Convention::G2o };
+        let mut graph = Graph::from_g2o_as(&file, convention);
         let (initial_cost, started) = (graph.cost(), Instant::now());
         let (solution, rejected) = if self.robust {
             graph.optimize_robustly()
@@ -55,6 +62,7 @@ impl Optimize {
             "rejected": rejected.len(),
             "initial_cost": initial_cost,
             "cost": solution.cost,
+            "chi2": 2.0 * solution.cost,
             "iterations": solution.iterations,
             "solve_s": solve_s,
         });
@@ -64,7 +72,7 @@ impl Optimize {
         }
         let mut indices = 0..;
         file.edges.retain(|_| indices.next().is_some_and(|edge| rejected.binary_search(&edge).is_err()));
-        atomic::write(&self.out, |out| g2o::write(out, &file))?;
+        out.write(|out| g2o::write(out, &file))?;
         if self.json { say(format_args!("{figures:#}")) } else { say_figures(&figures) }?;
         Ok(Status::Done)
     }

@@ -3,22 +3,30 @@
 use super::options::assignment;
 use super::{Extension, Status, say};
 use crate::prelude::*;
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use clap::Args;
 use fossor_core::config::{Fragment, Registry};
-use fossor_core::geometry::{pose_from_xyz_rpy, position};
-use fossor_formats::{atomic, files, occupancy};
+use fossor_core::disk::{Format, Guard};
+use fossor_core::geometry::{pose_from_xyz_rpy, position, yaw};
+use fossor_formats::files;
+use fossor_formats::occupancy::{self, MAX_COORDINATE_M};
 use fossor_mapping::Atlas;
 use fossor_navigation::TerrainMap;
 use fossor_navigation::planning::{Drivable, Request, tightest_radius_m};
 use fossor_navigation::traversability::Geometric;
+use nalgebra::Point3;
 use std::path::{Path, PathBuf};
+
+const PATH_CSV: Format = Format::new("a table of a path", |head| head.starts_with(b"x_m,y_m,z_m"));
+
+/// No terrain reaches this far from its origin.
+const MAX_TERRAIN_RADIUS_M: f32 = 1e6;
 
 #[derive(Args)]
 pub(super) struct Plan {
     /// A map.fossor, a map.yaml of ROS, or an output folder with either
     map: PathBuf,
-    /// Where the robot stands, in metres, and its heading in degrees
+    /// Where the robot stands, in the map's frame in metres, and its heading in degrees
     #[arg(long, value_name = "X,Y[,Z[,YAW]]", value_parser = spot, allow_hyphen_values = true)]
     from: Spot,
     /// Where it should go, and perhaps its heading there
@@ -48,35 +56,48 @@ pub(super) struct Plan {
 #[derive(Clone, Copy)]
 struct Spot([f64; 3], Option<f64>);
 
+impl Spot {
+    fn pose(self) -> Pose {
+        pose_from_xyz_rpy(self.0, [0.0, 0.0, self.1.unwrap_or(0.0)])
+    }
+}
+
 fn spot(text: &str) -> Result<Spot, &'static str> {
     let numbers: Option<Vec<f64>> =
-        text.split(',').map(|it| it.trim().parse().ok().filter(|it: &f64| it.abs() <= 1e5)).collect();
+        text.split(',').map(|it| it.trim().parse().ok().filter(|it: &f64| it.abs() <= MAX_COORDINATE_M)).collect();
     match numbers.as_deref() {
         Some(&[x, y]) => Ok(Spot([x, y, 0.0], None)),
         Some(&[x, y, z]) => Ok(Spot([x, y, z], None)),
         Some(&[x, y, z, yaw_deg]) => Ok(Spot([x, y, z], Some(yaw_deg.to_radians()))),
-        _ => Err("it takes two to four numbers of at most 100000, with commas between them"),
+        _ => Err("it takes two to four numbers of at most 100000000, with commas between them"),
     }
 }
 
-fn terrain(map: &Path, body: &Body) -> fossor_core::Result<TerrainMap> {
-    let has_only_a_plan = map.is_dir() && !Atlas::file_in(map).exists() && map.join("map.yaml").exists();
-    if has_only_a_plan || ["yaml", "yml"].contains(&files::extension(map).as_str()) {
-        return Ok(TerrainMap::of_plan(&occupancy::read(&if has_only_a_plan {
-            map.join("map.yaml")
-        } else {
-            map.into()
-        })?));
+/// The terrain of a map, and where it lies in the map's frame.
+fn terrain(map: &Path, body: &Body) -> fossor_core::Result<(TerrainMap, Pose)> {
+    if ["yaml", "yml"].contains(&files::extension(map).as_str()) {
+        return terrain_of_floor_plan(map);
+    }
+    if map.is_dir() && !Atlas::file_in(map).exists() && map.join("map.yaml").exists() {
+        return terrain_of_floor_plan(&map.join("map.yaml"));
     }
     let atlas = Atlas::load(map, Default::default())?;
-    match atlas.is_planar().then(|| atlas.floor_plan()).transpose()?.flatten() {
-        Some(grid) => Ok(TerrainMap::of_plan(&(&grid).into())),
-        None => TerrainMap::of_atlas(&atlas, &mut Geometric::new(Default::default(), body)),
-    }
+    let terrain = match atlas.is_planar().then(|| atlas.floor_plan()).transpose()?.flatten() {
+        Some(grid) => TerrainMap::of_plan(&(&grid).into()),
+        None => TerrainMap::of_atlas(&atlas, &mut Geometric::new(Default::default(), body))?,
+    };
+    Ok((terrain, atlas.origin().place(&Pose::identity())))
+}
+
+/// The terrain is laid out in the image's own frame: there cells are pixels, and `f32` is exact enough.
+fn terrain_of_floor_plan(yaml: &Path) -> fossor_core::Result<(TerrainMap, Pose)> {
+    let mut plan = occupancy::read(yaml)?;
+    let map_from_terrain = std::mem::replace(&mut plan.map_from_plan, Pose::identity());
+    Ok((TerrainMap::of_plan(&plan), map_from_terrain))
 }
 
 impl Plan {
-    pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
+    pub fn execute(self, extension: Extension, guard: &Guard) -> anyhow::Result<Status> {
         let app = Scene::replay("").with_plugin(extension).app();
         let registry = app.world().resource::<Registry>();
         let body = crate::scene::body_of(&self.robot, registry)?;
@@ -88,24 +109,29 @@ impl Plan {
         let mut planner =
             choice.build::<dyn Planner>(&Setup::new(Random::new(self.seed), Journal::default(), Some(body)))?;
 
-        let (terrain, start) =
-            (terrain(&self.map, &body)?, pose_from_xyz_rpy(self.from.0, [0.0, 0.0, self.from.1.unwrap_or(0.0)]));
-        let mut request = Request::new(&terrain, start, self.to.0.map(|metres| metres as f32).into());
-        request.heading = self.to.1;
+        let (terrain, map_from_terrain) = terrain(&self.map, &body)?;
+        let out = self.out.as_deref().map(|file| guard.file(file, PATH_CSV)).transpose()?;
+        let start = map_from_terrain.inv_mul(&self.from.pose());
+        let goal = map_from_terrain.inv_mul(&self.to.pose());
+        let mut request = Request::new(&terrain, start, position(&goal));
+        request.heading = self.to.1.map(|_| yaw(&goal));
         let off_the_ground = |flag| format!("{}: there is no ground for the robot near {flag}", self.map.display());
+        ensure!(position(&start).amax() < MAX_TERRAIN_RADIUS_M, off_the_ground("--from"));
+        ensure!(request.goal.amax() < MAX_TERRAIN_RADIUS_M, off_the_ground("--to"));
         let drivable = Drivable::new(&terrain, &body, &position(&start)).with_context(|| off_the_ground("--from"))?;
         drivable.snap(&request.goal).with_context(|| off_the_ground("--to"))?;
 
         let path = planner.plan(&request).unwrap_or_default();
         let length_m: f32 = path.windows(2).map(|step| (step[1] - step[0]).norm()).sum();
-        if let Some(file) = self.out.as_ref().filter(|_| !path.is_empty()) {
-            atomic::write(file, |out| {
+        let radius_m = tightest_radius_m(&path);
+        let points: Vec<[f64; 3]> =
+            path.iter().map(|it| (map_from_terrain * Point3::from(it.cast::<f64>())).into()).collect();
+        if let Some(file) = out.filter(|_| !path.is_empty()) {
+            file.write(|out| {
                 writeln!(out, "x_m,y_m,z_m")?;
-                path.iter().try_for_each(|it| writeln!(out, "{:.3},{:.3},{:.3}", it.x, it.y, it.z))
+                points.iter().try_for_each(|[x, y, z]| writeln!(out, "{x:.3},{y:.3},{z:.3}"))
             })?;
         }
-        let (radius_m, points): (_, Vec<&[f32]>) =
-            (tightest_radius_m(&path), path.iter().map(Point::as_slice).collect());
         match (self.json, path.is_empty()) {
             (true, is_none) => say(
                 serde_json::json!({"found": !is_none, "length_m": length_m, "tightest_radius_m": radius_m, "path": points}),

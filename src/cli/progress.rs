@@ -1,28 +1,12 @@
-//! What the terminal shows while a run goes on, and Ctrl-C.
+//! What the terminal shows while a run goes on.
 
 use super::note;
 use crate::Run;
-use fossor_core::pipeline::EntryKind;
+use fossor_core::pipeline::{EntryKind, interrupt};
 use fossor_core::prelude::*;
 use fossor_evaluation::Series;
 use indicatif::{ProgressBar, ProgressStyle};
-use std::sync::atomic::{AtomicBool, Ordering};
-
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-
-/// From now on, Ctrl-C asks runs to stop and write what they have. A second one ends the process.
-pub(super) fn catch_interrupts() {
-    // It fails only if a handler is set already, and then that one stands.
-    _ = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
-            std::process::exit(130);
-        }
-    });
-}
-
-pub(super) fn is_interrupted() -> bool {
-    INTERRUPTED.load(Ordering::Relaxed)
-}
+use std::path::PathBuf;
 
 /// A bar on stderr. It is hidden unless that is a terminal.
 pub(super) fn bar(length: u64) -> ProgressBar {
@@ -36,26 +20,42 @@ pub(super) struct Progress {
     entries_seen: usize,
     warnings_shown: usize,
     has_begun: bool,
+    /// The run's output folder.
+    pub folder: PathBuf,
 }
 
 impl Progress {
     const STEPS: f64 = 1000.0;
 
     pub fn new() -> Self {
-        Self { bar: bar(Self::STEPS as u64), entries_seen: 0, warnings_shown: 0, has_begun: false }
+        Self {
+            bar: bar(Self::STEPS as u64),
+            entries_seen: 0,
+            warnings_shown: 0,
+            has_begun: false,
+            folder: PathBuf::new(),
+        }
+    }
+
+    fn begin(&mut self, run: &Run) {
+        self.folder.extend(run.output());
+        if let Some(notice) = run.notice_of_move() {
+            self.bar.suspend(|| note(notice));
+        }
+        if let Some(pipeline) = run.default_pipeline() {
+            let methods: Vec<String> =
+                run.report().methods.iter().map(|(stage, method)| format!(", {stage} `{method}`")).collect();
+            self.bar.suspend(|| note(format_args!("using pipeline `{pipeline}`{}", methods.concat())));
+        }
     }
 
     /// Call it between ticks.
     pub fn watch(&mut self, run: &Run) {
-        if is_interrupted() {
+        if interrupt::is_raised() {
             run.interrupt();
         }
-        if !std::mem::replace(&mut self.has_begun, true)
-            && let Some(pipeline) = run.default_pipeline()
-        {
-            let methods: Vec<String> =
-                run.report().methods.iter().map(|(stage, method)| format!(", {stage} `{method}`")).collect();
-            self.bar.suspend(|| note(format_args!("using pipeline `{pipeline}`{}", methods.concat())));
+        if !std::mem::replace(&mut self.has_begun, true) {
+            self.begin(run);
         }
         let entries = run.world().resource::<Journal>().entries_from(self.entries_seen);
         self.entries_seen += entries.len();

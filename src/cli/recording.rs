@@ -5,6 +5,7 @@ use super::progress::bar;
 use super::{Status, note, say};
 use clap::Args;
 use fossor_core::config::patch;
+use fossor_core::disk::Guard;
 use fossor_playback::{PlaybackSettings, Recording};
 use std::path::PathBuf;
 
@@ -123,7 +124,7 @@ pub(super) struct Export {
 }
 
 impl Export {
-    pub fn execute(self) -> anyhow::Result<Status> {
+    pub fn execute(self, guard: &Guard) -> anyhow::Result<Status> {
         let (recording, settings) = self.source.open()?;
         recording.require_sensor()?;
         let (bar, mut said) = (bar(1000), std::collections::BTreeSet::new());
@@ -133,7 +134,7 @@ impl Export {
             }
         };
         recording.warnings.iter().cloned().for_each(&mut warn);
-        let count = fossor_playback::export(&recording, &settings, &self.out, warn, |share| {
+        let count = fossor_playback::export(&recording, &settings, guard, &self.out, warn, |share| {
             bar.set_position((share * 1e3) as u64)
         });
         bar.finish_and_clear();

@@ -3,9 +3,9 @@
 use super::{Status, say};
 use clap::Args;
 use fossor_core::StampedPose;
-use fossor_core::pipeline::Output;
-use fossor_formats::{occupancy, trajectory};
-use fossor_mapping::export::{Export, ExportSettings};
+use fossor_core::disk::{self, Guard, Output, Planned, Writer};
+use fossor_formats::trajectory;
+use fossor_mapping::export::{Export, ExportSettings, write_occupancy};
 use fossor_mapping::{Atlas, LinkKind};
 use std::path::PathBuf;
 
@@ -16,7 +16,7 @@ pub(super) struct Refine {
     /// The edits to apply. Without any, the map's loops are listed
     #[arg(long, value_name = "FILE.ron", requires = "out")]
     edits: Option<PathBuf>,
-    /// The folder for the refined map
+    /// The folder for the refined map, which may be the one that is read
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
 }
@@ -31,21 +31,31 @@ fn list_loops(atlas: &Atlas) -> std::io::Result<()> {
 }
 
 impl Refine {
-    pub fn execute(self) -> anyhow::Result<Status> {
-        let output = self.out.as_deref().map(Output::create).transpose()?.unwrap_or_default();
-        let mut atlas = Atlas::load(&self.map, output.clone())?;
-        let Some(folder) = &self.out else { return Ok(list_loops(&atlas).map(|()| Status::Done)?) };
-        let count = self.edits.as_deref().map(|file| atlas.edit_by(file)).transpose()?.unwrap_or(0);
-
+    pub fn execute(self, guard: &Guard) -> anyhow::Result<Status> {
+        let Some(folder) = &self.out else {
+            list_loops(&Atlas::load(&self.map, Output::default())?)?;
+            return Ok(Status::Done);
+        };
+        let map = Atlas::file_in(&self.map);
+        self.edits.iter().chain([&map]).for_each(|input| disk::note(input));
+        if disk::is_same_file(&map, &folder.join(Atlas::FILE)) {
+            guard.allow_rewriting(&map);
+        }
         let mut settings = ExportSettings::default();
         settings.store = true;
-        Export::new(settings).write(&atlas, &output)?;
+        let export = Export::new(settings);
+        let planned = Planned::of(&["keyframes.tum", "map.pgm", "map.yaml"]);
+        export.plan_files(&planned);
+        let output = guard.folder(folder, Writer::Refine, &planned)?;
+
+        let mut atlas = Atlas::load(&self.map, output.clone())?;
+        let count = self.edits.as_deref().map(|file| atlas.edit_by(file)).transpose()?.unwrap_or(0);
+        export.write(&atlas, &output)?;
         let poses: Vec<_> =
             atlas.keyframes().iter().map(|it| StampedPose::new(it.stamp, it.map_from_keyframe)).collect();
-        output.write("keyframes.tum", |out| trajectory::write_tum(out, &poses))?;
+        output.write("keyframes.tum", |out| trajectory::write_tum(out, &atlas.origin().place_path(&poses)))?;
         if let Some(grid) = atlas.floor_plan()? {
-            output.write("map.pgm", |out| occupancy::write_pgm(out, &grid))?;
-            output.write("map.yaml", |out| occupancy::write_yaml(out, &grid))?;
+            write_occupancy(&output, &grid, atlas.origin())?;
         }
         output.publish()?;
         say(format_args!("edits applied: {count}; the map is in {}", folder.display()))?;

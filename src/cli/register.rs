@@ -109,6 +109,6 @@ impl Register {
         });
         let found = pool.install(|| method.register(&target, &source, &guess));
         self.print(if found.method.is_empty() { name } else { found.method }, &found)?;
-        Ok(Status::Done)
+        Ok(Status::of(found.converged))
     }
 }

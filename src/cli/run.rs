@@ -1,16 +1,21 @@
 //! `fossor run` and `fossor replay`.
 
 use super::options::{Changes, Threads, folder_for};
-use super::progress::{Progress, catch_interrupts};
+use super::progress::Progress;
 use super::recording::Reading;
 use super::watch::Window;
-use super::{Extension, Status, say};
+use super::{Extension, Status, note, say, signals};
 use crate::{Report, Scene};
 use clap::Args;
+use fossor_core::disk::Guard;
+use fossor_core::pipeline::{Outcome, interrupt};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 /// What a sweep's run says first, unless its input is refused.
 pub(super) const BEGUN: &str = "begun";
+/// What begins its last line, which lists its inputs as JSON.
+pub(super) const INPUTS: &str = "inputs ";
 
 #[derive(Args)]
 pub(super) struct Run {
@@ -19,7 +24,7 @@ pub(super) struct Run {
     /// What the world and all noise derive from [default: the scene's, or 1]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// For a sweep: say when the run has begun, and end when standard input does
+    /// For a sweep: say when the run has begun and what it has read, and obey standard input
     #[arg(long, hide = true)]
     with_parent: bool,
     #[command(flatten)]
@@ -61,51 +66,72 @@ struct Shared {
     window: Window,
 }
 
+/// A byte from the sweep interrupts the run. If the sweep is gone, nobody wants the result.
+fn obey_parent() {
+    let mut byte = [0];
+    while std::io::stdin().read_exact(&mut byte).is_ok() {
+        interrupt::raise(byte[0]);
+    }
+    std::process::exit(signals::exit_status().into());
+}
+
 impl Run {
-    pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
+    pub fn execute(self, extension: Extension, guard: &Guard) -> anyhow::Result<Status> {
         let scene = self.seed.into_iter().fold(Scene::load(&self.scene)?, Scene::with_seed);
         if self.with_parent {
-            std::thread::spawn(|| {
-                _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
-                std::process::exit(130);
-            });
+            std::thread::spawn(obey_parent);
         }
-        self.shared.execute(scene, extension, self.with_parent)
+        let status = self.shared.execute(scene, extension, guard, self.with_parent);
+        if self.with_parent
+            && let Ok(inputs) = serde_json::to_string(&guard.inputs())
+        {
+            say(format_args!("{INPUTS}{inputs}"))?;
+        }
+        status
     }
 }
 
 impl Replay {
-    pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
+    pub fn execute(self, extension: Extension, guard: &Guard) -> anyhow::Result<Status> {
         let settings = self.reading.settings().into_iter();
         let scene =
             settings.fold(Scene::replay(&self.recording), |scene, (path, value)| scene.with_setting(&path, value));
-        self.shared.execute(scene, extension, false)
+        self.shared.execute(scene, extension, guard, false)
     }
 }
 
 impl Shared {
-    fn execute(self, scene: Scene, extension: Extension, mut announces: bool) -> anyhow::Result<Status> {
-        let folder = self.out.unwrap_or_else(|| folder_for(Path::new("out"), scene.name()));
+    fn execute(self, scene: Scene, extension: Extension, guard: &Guard, mut announces: bool) -> anyhow::Result<Status> {
+        let usual = folder_for(Path::new("out"), scene.name());
+        let scene = match self.out {
+            Some(folder) => scene.with_output(folder),
+            None => scene.with_default_output(usual),
+        };
         let scene = self.map.iter().fold(scene, |scene, map| scene.with_map(map));
         let scene = self.calibration.iter().fold(scene, |scene, file| scene.with_calibration(file));
         let scene = if self.save_map { scene.with_setting("export.store", true) } else { scene };
-        let scene = self.changes.apply(scene, extension).with_threads(self.threads.count()).with_output(&folder);
+        let scene = self.changes.apply(scene, extension).with_threads(self.threads.count()).with_guard(guard);
         let scene = self.record.into_iter().fold(scene, Scene::with_recording);
-        catch_interrupts();
+        signals::catch();
         let mut progress = Progress::new();
-        let report = self.window.run(scene, |run| {
+        let report = self.window.run(scene, guard, |run| {
             std::mem::take(&mut announces).then(|| say(BEGUN));
             progress.watch(run);
         })?;
+        let page = progress.folder.join("report.html");
         progress.finish(&report.warnings);
+        if report.outcome == Outcome::Error {
+            note(format_args!("error: {}", report.reason));
+        }
         say(summary(&report))?;
-        say(format_args!("report: {}", folder.join("report.html").display()))?;
-        Ok(Status::of(report.passed()))
+        say(format_args!("report: {}", page.display()))?;
+        Ok(if report.outcome == Outcome::Interrupted { Status::Interrupted } else { Status::of(report.passed()) })
     }
 }
 
 fn summary(report: &Report) -> String {
-    let mut lines = vec![format!("{}: {} ({})", report.name, report.outcome, report.reason)];
+    let reason = report.reason.split("; its stderr").next().unwrap_or_default();
+    let mut lines = vec![format!("{}: {} ({reason})", report.name, report.outcome)];
     let figures = [
         ("coverage", 3),
         ("path_m", 1),
@@ -131,5 +157,8 @@ fn summary(report: &Report) -> String {
             format!("  {:<14} wanted {}, got {}", if it.passed { "ok" } else { "FAILED" }, it.wanted, it.got)
         }),
     );
+    if !report.passed() && report.expectations.iter().all(|verdict| verdict.passed) {
+        lines.push(format!("  {:<14} the run ended as {}", "FAILED", report.outcome));
+    }
     lines.join("\n")
 }

@@ -7,11 +7,10 @@ use super::trial::{Trial, find_scenes};
 use super::{Extension, Status, note, say};
 use anyhow::{bail, ensure};
 use clap::Args;
+use fossor_core::disk::Guard;
+use fossor_formats::signatures::JUNIT;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-
-/// Where a failure leaves its report and its recording.
-const FAILURES: &str = "out/failures";
 
 #[derive(Args)]
 pub(super) struct Test {
@@ -34,22 +33,23 @@ pub(super) struct Test {
 }
 
 impl Test {
-    pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
+    pub fn execute(self, extension: Extension, guard: &Guard) -> anyhow::Result<Status> {
         let mut paths = Vec::new();
         for path in &self.paths {
             paths.extend(if path.is_dir() { find_scenes(path, true)? } else { vec![path.clone()] });
         }
         ensure!(!paths.is_empty(), "found no scene with expectations in {}", self.paths[0].display());
-        let (keeps_all, out) = (self.out.is_some(), self.out.unwrap_or(FAILURES.into()));
-        let trial = Trial { changes: self.changes, extension, seed: self.seed, out, keeps_all };
-        let test = |index: usize, threads| {
-            let stem = paths[index].file_stem().unwrap_or_default().to_string_lossy();
-            trial.case(&paths[index], &format!("{}-{stem}", index + 1), threads)
-        };
+        let trial = Trial { changes: self.changes, extension, seed: self.seed, out: self.out, guard: guard.clone() };
+        let label = |index: usize| format!("{}-{}", index + 1, paths[index].file_stem().unwrap_or_default().display());
+        paths.iter().for_each(|path| fossor_core::disk::note(path));
+        trial.note_inputs(&paths);
+        let junit = self.junit.map(|path| guard.file(&path, JUNIT)).transpose()?;
+        (0..paths.len()).try_for_each(|index| trial.check_output(&label(index)))?;
+        let test = |index: usize, threads| trial.case(&paths[index], &label(index), threads);
         let results = in_parallel(paths.len(), self.threads.count(), test, |_, case| say(case).is_ok());
         let cases: Vec<Case> = results.into_iter().map(|(_, case)| case).collect();
-        if let Some(file) = &self.junit {
-            fossor_formats::atomic::write(file, |out| junit::write(out, &cases))?;
+        if let Some(file) = junit {
+            file.write(|out| junit::write(out, &cases))?;
         }
         let passed = cases.iter().filter(|case| case.fault.is_none()).count();
         let skipped =
@@ -60,7 +60,7 @@ impl Test {
                 bail!(error);
             }
         }
-        Ok(Status::of(passed == paths.len()))
+        Ok(Status::of_many(passed == paths.len()))
     }
 }
 
@@ -78,8 +78,10 @@ pub fn test_scenes(folder: impl AsRef<Path>, extension: Extension) -> ExitCode {
             return ExitCode::from(2);
         }
     };
-    let trial =
-        Trial { changes: Changes::allowing_programs(), extension, seed: None, out: FAILURES.into(), keeps_all: false };
+    let trial = Trial { changes: Changes::allowing_programs(), extension, seed: None, out: None, guard: Guard::new() };
+    if !arguments.list {
+        trial.note_inputs(&paths);
+    }
     let test = |path: PathBuf| {
         let (name, trial) =
             (path.strip_prefix(folder).unwrap_or(&path).with_extension("").display().to_string(), trial.clone());

@@ -5,9 +5,10 @@ use super::{Extension, Status, note, say};
 use crate::prelude::*;
 use anyhow::{Context, ensure};
 use clap::{Args, ValueEnum};
+use fossor_core::disk::{self, Guard};
 use fossor_core::geometry::position;
 use fossor_exploration::Sites;
-use fossor_formats::{atomic, files, models::Model};
+use fossor_formats::{files, models::Model, signatures};
 use fossor_navigation::traversability::{Geometric, GeometricSettings, GpLessons, Lessons, SvmLessons, View};
 use fossor_navigation::{Evidence, Terrain};
 use std::ops::Range;
@@ -70,23 +71,28 @@ fn teach(run: &mut Run, lessons: &Shared) {
     }
 }
 
+fn is_scene(source: &Path) -> bool {
+    !source.exists() || files::extension(source) == "ron"
+}
+
 impl Train {
+    fn scene(&self, source: &Path, extension: Extension) -> crate::Result<Scene> {
+        let scene =
+            if is_scene(source) { Scene::load(source)? } else { Scene::replay(source).with_pipeline("terrain") };
+        Ok(self.changes.apply(scene, extension))
+    }
+
     /// Runs every source, and calls `watch` with whether the run has only just begun.
     fn run_all(&self, extension: Extension, mut watch: impl FnMut(&mut Run, bool) + Send) -> anyhow::Result<()> {
-        let is_scene = |path: &Path| !path.exists() || files::extension(path) == "ron";
         for source in &self.sources {
             let seeds =
                 self.seeds.clone().filter(|_| is_scene(source)).map_or(vec![None], |seeds| seeds.map(Some).collect());
             for seed in seeds {
-                let scene = if is_scene(source) {
-                    Scene::load(source)?
-                } else {
-                    Scene::replay(source).with_pipeline("terrain")
-                };
-                let scene = seed.into_iter().fold(self.changes.apply(scene, extension), Scene::with_seed);
+                let scene = seed.into_iter().fold(self.scene(source, extension)?, Scene::with_seed);
                 let mut is_first = true;
                 let scene = scene.with_method("traversability", "geometric").with_threads(self.threads.count());
                 let report = scene.run_watched(|run| watch(run, std::mem::take(&mut is_first)))?;
+                ensure!(report.outcome != Outcome::Error, "{}: {}", source.display(), report.reason);
                 note(format_args!("{}, seed {}: {}", source.display(), report.seed, report.outcome));
             }
         }
@@ -116,13 +122,19 @@ impl Train {
         Ok(sites.check().and_then(|()| sites.to_text())?)
     }
 
-    pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
+    pub fn execute(self, extension: Extension, guard: &Guard) -> anyhow::Result<Status> {
+        if disk::resolve(&self.out).exists() {
+            for source in &self.sources {
+                self.scene(source, extension)?.note_inputs();
+            }
+        }
+        let out = guard.file(&self.out, signatures::MODEL)?;
         let text = match self.method {
             Learner::Svm => self.learn_views(extension, Box::new(SvmLessons::new(GeometricSettings::default().cell_m))),
             Learner::Gp => self.learn_views(extension, Box::new(GpLessons::new(&Default::default())?)),
             Learner::Predictive => self.learn_plans(extension),
         }?;
-        atomic::write(&self.out, |out| out.write_all(text.as_bytes()))?;
+        out.write(|out| out.write_all(text.as_bytes()))?;
         say(format_args!("model: {}", self.out.display()))?;
         Ok(Status::Done)
     }

@@ -3,13 +3,17 @@
 use super::batch::run_guarded;
 use super::junit::{Case, Fault};
 use super::options::{Changes, folder_for};
-use super::{Extension, note};
-use crate::{Error, Report, Result, Scene};
+use super::{Extension, failures, note};
+use crate::run::{ALWAYS_WRITTEN, Recorded};
+use crate::{Error, Report, Result, Run, Scene};
+use fossor_core::disk::{self, Guard, Output, Planned, Writer};
 use fossor_core::pipeline::Outcome;
 use std::path::{Path, PathBuf};
 
 /// Folders are searched this deep, which also ends a loop of links.
 const DEEPEST: usize = 16;
+/// The recording of a failure, in its folder.
+const RECORDING: &str = "run.mcap";
 
 /// The scene files in a folder that expect something, or that cannot be read and so must be reported.
 pub(super) fn find_scenes(folder: &Path, tells: bool) -> Result<Vec<PathBuf>> {
@@ -41,68 +45,107 @@ pub(super) struct Trial {
     pub changes: Changes,
     pub extension: Extension,
     pub seed: Option<u64>,
-    /// Where output folders go, and whether those of the runs that pass do too.
-    pub out: PathBuf,
-    pub keeps_all: bool,
+    /// Where all output folders go. Without it, only those of failures are kept.
+    pub out: Option<PathBuf>,
+    pub guard: Guard,
 }
 
 impl Trial {
     fn load(&self, path: &Path) -> Result<Scene> {
-        Ok(self.changes.apply(self.seed.into_iter().fold(Scene::load(path)?, Scene::with_seed), self.extension))
+        let scene = self.seed.into_iter().fold(Scene::load(path)?, Scene::with_seed);
+        Ok(self.changes.apply(scene, self.extension).with_guard(&self.guard))
+    }
+
+    fn folder(&self, label: &str) -> PathBuf {
+        folder_for(self.out.as_deref().unwrap_or(Path::new(failures::FOLDER)), label)
+    }
+
+    /// One scene's output may be the input of another that runs later. So if there is earlier output, the inputs of
+    /// all are found first.
+    pub fn note_inputs<'a>(&self, paths: impl IntoIterator<Item = &'a PathBuf>) {
+        let folders = self.out.as_deref().into_iter().chain([Path::new(failures::FOLDER)]);
+        if folders.flat_map(|folder| disk::resolve(folder).read_dir()).flatten().next().is_some() {
+            paths.into_iter().flat_map(|path| self.load(path)).for_each(Scene::note_inputs);
+        }
+    }
+
+    /// Refuses an output folder that the user has named, if it collides.
+    pub fn check_output(&self, label: &str) -> Result<()> {
+        if self.out.is_none() {
+            return Ok(());
+        }
+        self.guard.check_folder(&self.folder(label), Writer::Run, &Planned::of(&ALWAYS_WRITTEN))
     }
 
     /// Runs repeat, so only one that has failed is recorded, by running it again.
-    fn keep_evidence(&self, path: &Path, seed: u64, folder: &Path, threads: usize) -> Vec<PathBuf> {
-        let recording = folder.join("run.mcap");
+    fn keep_evidence(&self, path: &Path, seed: u64, folder: PathBuf, threads: usize) -> Vec<PathBuf> {
         let scene = || {
-            let scene = self.load(path)?.with_seed(seed).with_output(folder);
-            Ok(if scene.is_simulated() { scene.with_recording(&recording) } else { scene })
+            let scene = self.load(path)?.with_seed(seed);
+            let mut scene =
+                if self.out.is_some() { scene.with_output(folder) } else { scene.with_default_output(folder) };
+            scene.targets.recording = scene.is_simulated().then_some(Recorded::As(RECORDING));
+            Ok(scene)
         };
-        match run_guarded(scene, threads) {
-            Ok(_) => [folder.join("report.html"), recording].into_iter().filter(|file| file.exists()).collect(),
-            Err(error) => {
-                note(format_args!("warning: the failure of {} could not be kept: {error}", path.display()));
-                Vec::new()
+        let mut kept_in = None;
+        let label = |run: &mut Run| {
+            if kept_in.is_none() {
+                kept_in = run.output().map(Path::to_owned);
+                run.notice_of_move().into_iter().for_each(note);
+                let text = failures::note_of(path);
+                // A disk that cannot take this fails the report too.
+                _ = run.world().resource::<Output>().write(failures::NOTE, |out| out.write_all(text.as_bytes()));
             }
+        };
+        if let Err(error) = run_guarded(scene, threads, label) {
+            note(format_args!("warning: the failure of {} could not be kept: {error}", path.display()));
+            return Vec::new();
         }
+        let files = kept_in.iter().flat_map(|folder| ["report.html", RECORDING].map(|name| folder.join(name)));
+        files.filter(|file| file.exists()).collect()
     }
 
     fn judge(&self, path: &Path, label: &str, threads: usize, case: &mut Case) -> Result<Option<Fault>> {
-        let (runs, least) = self.load(path)?.seeds_to_pass()?;
-        let folder = |report: Option<&Report>| match report.filter(|_| runs > 1) {
-            Some(report) => folder_for(&self.out, label).join(format!("seed-{}", report.seed)),
-            None => folder_for(&self.out, label),
-        };
-        let (mut first_seed, mut failed) = (None, Vec::new());
+        let (runs, min_passes) = self.load(path)?.seeds_to_pass()?;
+        let mut folder = self.folder(label);
+        let (mut first_seed, mut failed) = (None::<u64>, Vec::<Report>::new());
         for run in 0..runs {
             let scene = || {
-                let scene = first_seed
-                    .map(|seed: u64| seed.wrapping_add(run))
-                    .into_iter()
-                    .fold(self.load(path)?, Scene::with_seed);
-                Ok(if self.keeps_all && runs == 1 { scene.with_output(folder(None)) } else { scene })
+                let mut scene = self.load(path)?;
+                if let Some(seed) = first_seed {
+                    scene = scene.with_seed(seed.wrapping_add(run));
+                }
+                Ok(if self.out.is_some() && runs == 1 { scene.with_output(&folder) } else { scene })
             };
-            let report = run_guarded(scene, threads)?;
-            (first_seed, case.seconds) = (first_seed.or(Some(report.seed)), case.seconds + report.timing.wall_s);
+            let report = run_guarded(scene, threads, |_| {})?;
+            first_seed.get_or_insert(report.seed);
+            case.seconds += report.timing.wall_s;
             if report.outcome == Outcome::Interrupted {
                 return Ok(Some(Fault::Failure(report.reason)));
             }
-            failed.extend(Some(report).filter(|report| !report.passed()));
-            if failed.len() as u64 > runs - least {
+            if !report.passed() {
+                failed.push(report);
+            }
+            if failed.len() as u64 > runs - min_passes {
                 break;
             }
         }
-        let Some(first) = failed.first().filter(|_| failed.len() as u64 > runs - least) else { return Ok(None) };
-        let seeds: Vec<u64> = failed.iter().map(|report| report.seed).collect();
-        let mut lines: Vec<String> = (runs > 1)
-            .then(|| format!("wanted {least} of {runs} seeds to pass, got failures of {seeds:?}"))
-            .into_iter()
-            .collect();
-        lines.extend(
-            first.expectations.iter().filter(|it| !it.passed).map(|it| format!("wanted {}, got {}", it.wanted, it.got)),
-        );
+        let has_passed = failed.len() as u64 <= runs - min_passes;
+        if has_passed || self.out.is_none() {
+            failures::drop_earlier(path, &folder, &self.guard);
+        }
+        if has_passed {
+            return Ok(None);
+        }
+        let first = &failed[0];
+        let mut lines = Vec::new();
+        if runs > 1 {
+            let seeds: Vec<u64> = failed.iter().map(|report| report.seed).collect();
+            lines.push(format!("wanted {min_passes} of {runs} seeds to pass, got failures of {seeds:?}"));
+            folder.push(format!("seed-{}", first.seed));
+        }
+        lines.extend(first.faults());
         lines.push(format!("repeat with: {}", self.changes.command(path, first.seed)));
-        case.files = self.keep_evidence(path, first.seed, &folder(Some(first)), threads);
+        case.files = self.keep_evidence(path, first.seed, folder, threads);
         lines.extend(case.files.iter().map(|file| format!("kept: {}", file.display())));
         Ok(Some(Fault::Failure(lines.join("\n"))))
     }

@@ -2,6 +2,7 @@
 
 use super::Status;
 use clap::Args;
+use fossor_core::disk::Guard;
 use std::path::PathBuf;
 
 #[derive(Args)]
@@ -18,13 +19,14 @@ pub(super) struct View {
 
 impl View {
     #[cfg(feature = "viewer")]
-    pub fn execute(self) -> anyhow::Result<Status> {
-        crate::watch::open(&self.path, &self.settings, self.screenshot)?;
+    pub fn execute(self, guard: &Guard) -> anyhow::Result<Status> {
+        let screenshot = self.screenshot.map(|path| guard.file(&path, fossor_formats::signatures::PNG)).transpose()?;
+        crate::watch::open(&self.path, &self.settings, screenshot, guard)?;
         Ok(Status::Done)
     }
 
     #[cfg(not(feature = "viewer"))]
-    pub fn execute(self) -> anyhow::Result<Status> {
+    pub fn execute(self, _: &Guard) -> anyhow::Result<Status> {
         anyhow::bail!(super::watch::NO_VIEWER)
     }
 }

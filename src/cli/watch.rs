@@ -2,7 +2,8 @@
 
 use crate::{Report, Run, Scene};
 use clap::Args;
-use std::path::PathBuf;
+use fossor_core::disk::Guard;
+use std::path::{Path, PathBuf};
 
 #[cfg(not(feature = "viewer"))]
 pub(super) const NO_VIEWER: &str = "this build has no viewer. Build it with `--features viewer`, as in \
@@ -21,13 +22,31 @@ pub(super) struct Window {
 
 impl Window {
     /// Runs the scene, in a window if one was asked for. `between_ticks` is called either way.
-    pub fn run(&self, scene: Scene, between_ticks: impl FnMut(&mut Run) + Send) -> anyhow::Result<Report> {
+    pub fn run(
+        &self,
+        scene: Scene,
+        guard: &Guard,
+        between_ticks: impl FnMut(&mut Run) + Send,
+    ) -> anyhow::Result<Report> {
         if !self.view && self.screenshot.is_none() {
             return Ok(scene.run_watched(between_ticks)?);
         }
-        #[cfg(feature = "viewer")]
-        return Ok(crate::watch::run(scene, self.screenshot.clone(), super::progress::is_interrupted, between_ticks)?);
-        #[cfg(not(feature = "viewer"))]
-        anyhow::bail!(NO_VIEWER)
+        show(scene, self.screenshot.as_deref(), guard, between_ticks)
     }
+}
+
+#[cfg(feature = "viewer")]
+fn show(
+    scene: Scene,
+    screenshot: Option<&Path>,
+    guard: &Guard,
+    between_ticks: impl FnMut(&mut Run) + Send,
+) -> anyhow::Result<Report> {
+    let screenshot = screenshot.map(|path| guard.file(path, fossor_formats::signatures::PNG)).transpose()?;
+    Ok(crate::watch::run(scene, screenshot, fossor_core::pipeline::interrupt::is_raised, between_ticks)?)
+}
+
+#[cfg(not(feature = "viewer"))]
+fn show(_: Scene, _: Option<&Path>, _: &Guard, _: impl FnMut(&mut Run) + Send) -> anyhow::Result<Report> {
+    anyhow::bail!(NO_VIEWER)
 }

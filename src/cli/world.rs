@@ -4,6 +4,7 @@ use super::options::Changes;
 use super::{Extension, Status};
 use crate::Scene;
 use clap::Args;
+use fossor_core::disk::Guard;
 use std::path::PathBuf;
 
 #[derive(Args)]
@@ -21,10 +22,13 @@ pub(super) struct World {
 }
 
 impl World {
-    pub fn execute(self, extension: Extension) -> anyhow::Result<Status> {
-        let scene = self.seed.into_iter().fold(Scene::load(&self.scene)?, Scene::with_seed);
-        let mesh = self.changes.apply(scene, extension).world_mesh()?;
-        super::mesh::write(&self.out, &mesh.into())?;
+    pub fn execute(self, extension: Extension, guard: &Guard) -> anyhow::Result<Status> {
+        let scene = || -> crate::Result<Scene> {
+            Ok(self.changes.apply(self.seed.into_iter().fold(Scene::load(&self.scene)?, Scene::with_seed), extension))
+        };
+        scene()?.note_inputs();
+        let out = super::mesh::file(&self.out, guard)?;
+        super::mesh::write(&out, &scene()?.world_mesh()?.into())?;
         Ok(Status::Done)
     }
 }

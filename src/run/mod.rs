@@ -1,35 +1,51 @@
 //! One run of a scene, tick by tick.
 
 mod outputs;
-mod stale;
+mod targets;
+
+pub(crate) use outputs::ALWAYS_WRITTEN;
+pub(crate) use targets::{Folder, Recorded, Targets};
 
 use crate::scene::{Draft, Plan};
 use crate::{Report, Scene};
 use bevy_app::App;
 use bevy_ecs::prelude::{Children, Entity, World};
 use fossor_core::config::{Fragment, Registry};
-use fossor_core::pipeline::{Agenda, Lead, Output};
+use fossor_core::disk::Output;
+use fossor_core::pipeline::{Agenda, Lead};
 use fossor_core::prelude::*;
 use fossor_registration::Trail;
-use std::path::PathBuf;
+use std::path::Path;
 use std::time::Instant;
 
 /// A scene while it runs. [`Scene::run_watched`] lends it out between ticks.
 pub struct Run {
     app: App,
     plan: Plan,
-    output: Option<PathBuf>,
+    /// Why the default output folder was not taken.
+    collision: Option<Error>,
     started: Instant,
 }
 
 impl Run {
     pub(crate) fn start(mut scene: Scene) -> Result<Self> {
         let started = Instant::now();
+        let guard = scene.targets.guard.clone().unwrap_or_default();
         let mut app = scene.app();
         let plan = Plan::set_up(&scene, app.world_mut())?;
         // A folder that cannot be written should cost a second, not the whole run.
-        app.insert_resource(scene.output().map(Output::create).transpose()?.unwrap_or_default());
-        Ok(Self { app, plan, output: scene.output().map(Into::into), started })
+        let collision = scene.targets.open(&guard, &plan, app.world_mut())?;
+        Ok(Self { app, plan, collision, started })
+    }
+
+    /// The output folder.
+    pub fn output(&self) -> Option<&Path> {
+        self.world().resource::<Output>().path()
+    }
+
+    /// Where the output goes and why, if it has moved from the default folder.
+    pub(crate) fn notice_of_move(&self) -> Option<String> {
+        Some(format!("the output goes to {}, because of {}", self.output()?.display(), self.collision.as_ref()?))
     }
 
     /// The pipeline's entities and resources.
@@ -61,7 +77,7 @@ impl Run {
 
     /// Ends the run as `interrupted`. What there is still gets written.
     pub fn interrupt(&self) {
-        self.world().resource::<Ending>().end(Outcome::Interrupted, "the user stopped the run");
+        self.world().resource::<Ending>().interrupt();
     }
 
     /// The text of a scene that repeats this run, with every setting resolved.
@@ -121,13 +137,16 @@ impl Run {
         }
         let recorded =
             self.plan.to_ron().and_then(|scene| fossor_playback::finish_recording(self.app.world_mut(), &scene));
+        if let Err(error) = recorded {
+            self.world().resource::<Ending>().fail(error);
+        }
         self.show_to_expectations();
         let report = self.report();
-        let failure = self.world().resource::<Ending>().take_failure().or(recorded.err());
+        let failure = self.world().resource::<Ending>().take_failure();
         // What a full disk has cut short does not replace an earlier result.
         let is_cut_short = matches!(failure, Some(Error::Io { .. }));
-        if let Some(folder) = self.output.as_ref().filter(|it| !(is_cut_short && it.join("report.json").exists())) {
-            outputs::write(folder, self, &report)?;
+        if self.output().is_some_and(|folder| !(is_cut_short && folder.join("report.json").exists())) {
+            outputs::write(self, &report)?;
         }
         failure.map_or(Ok(report), Err)
     }

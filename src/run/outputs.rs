@@ -1,36 +1,86 @@
 //! The output folder.
 
-use super::stale;
+use crate::scene::Plan;
 use crate::{Report, Run};
+use bevy_ecs::world::World;
+use fossor_core::disk::{Output, Planned};
 use fossor_core::geometry::OccupancyGrid;
-use fossor_core::pipeline::Output;
 use fossor_core::prelude::*;
 use fossor_evaluation::page::{Page, Raster};
 use fossor_evaluation::{Paths, Series};
-use fossor_formats::{atomic, occupancy, trajectory};
-use fossor_mapping::Atlas;
-use fossor_mapping::export::PointMap;
+use fossor_formats::{occupancy, trajectory};
+use fossor_mapping::export::{PointMap, write_occupancy};
+use fossor_mapping::{Atlas, MapOrigin, Mapping};
 use fossor_navigation::Terrain;
+use fossor_navigation::traversability::Traversability;
 use fossor_reconstruction::changes::Findings;
 use fossor_reconstruction::fusion::FinalMesh;
-use std::path::Path;
+use fossor_registration::odometry::Odometry;
+use fossor_truth::{TruePath, WorldOrigin};
+use std::sync::Arc;
 
-fn raster(grid: &OccupancyGrid) -> Raster {
+/// What every run writes.
+pub(crate) const ALWAYS_WRITTEN: [&str; 4] = ["scene.ron", "series.csv", "report.html", "report.json"];
+/// So much of `report.html` comes before anything that was timed.
+const PAGE_HEAD_BYTES: usize = 1000;
+
+/// Adds what [`write`] is going to write.
+pub(super) fn plan_files(plan: &Plan, world: &World, planned: &Planned) {
+    let has = |stage: &str| plan.methods.iter().any(|method| method.stage() == stage);
+    planned.add(&ALWAYS_WRITTEN);
+    if has(<dyn Odometry>::NAME) {
+        planned.add(&["trajectory.tum"]);
+    }
+    if world.get::<TruePath>(plan.robot).is_some() {
+        planned.add(&["truth.tum"]);
+    }
+    for (label, _) in &plan.beside {
+        planned.add(&[&format!("trajectory-{label}.tum")]);
+    }
+    if has(<dyn Mapping>::NAME) || has(<dyn Traversability>::NAME) {
+        planned.add(&["map.pgm", "map.yaml"]);
+    }
+}
+
+/// Has what the source took off far coordinates be added to the outputs again.
+pub(super) fn share_origin(world: &mut World) {
+    let origin = MapOrigin(world.resource::<WorldOrigin>().estimate_m.into());
+    world.insert_resource(origin);
+}
+
+/// The folder of numbered files that `name` is one of, with its slash.
+fn series_of(name: &str) -> Option<&str> {
+    let (folder, file) = name.split_at(name.find('/')? + 1);
+    let number = file.split_once('.')?.0;
+    (number.len() >= 6 && number.bytes().all(|digit| digit.is_ascii_digit())).then_some(folder)
+}
+
+/// `report.json` lists the other files, and a folder such as `labels/` stands for its numbered ones.
+fn write_report(folder: &Output, report: &Report) -> Result<()> {
+    let written = folder.names();
+    let mut names: Vec<&str> = written.iter().map(|name| series_of(name).unwrap_or(name)).collect();
+    names.dedup();
+    let text = report.to_json(&names);
+    let timing_at = text.rfind("\"timing\"").unwrap_or(text.len());
+    folder.write_varying("report.json", timing_at, |out| out.write_all(text.as_bytes()))
+}
+
+fn raster(grid: &OccupancyGrid, origin: MapOrigin) -> Raster {
     Raster {
-        origin_m: grid.origin_m().map(f64::from),
+        origin_m: [0, 1].map(|axis| origin.0[axis] + f64::from(grid.origin_m()[axis])),
         cell_m: grid.cell_m.into(),
         width: grid.width,
         shades: occupancy::shades(grid),
     }
 }
 
-fn vertices(FinalMesh(it): &FinalMesh) -> std::sync::Arc<Cloud> {
+fn vertices(FinalMesh(it): &FinalMesh) -> Arc<Cloud> {
     let mut cloud = Cloud::from_points(it.mesh.vertices.clone());
     cloud.origin = it.origin;
     cloud.into()
 }
 
-pub(super) fn write(path: &Path, run: &Run, report: &Report) -> Result<()> {
+pub(super) fn write(run: &Run, report: &Report) -> Result<()> {
     let (world, robot) = (run.world(), run.world().entity(run.robot()));
     let grid = match (robot.get::<Terrain>(), robot.get::<Atlas>()) {
         (Some(terrain), _) => terrain.map().occupancy(),
@@ -39,25 +89,34 @@ pub(super) fn write(path: &Path, run: &Run, report: &Report) -> Result<()> {
     let (paths, series) =
         (robot.get::<Paths>().cloned().unwrap_or_default(), robot.get::<Series>().cloned().unwrap_or_default());
     let scene = run.scene_text()?;
+    let origin = *world.resource::<MapOrigin>();
+    let estimate = origin.place_path(&paths.estimate);
+    let truth = MapOrigin(world.resource::<WorldOrigin>().truth_m.into()).place_path(&paths.truth);
+    let beside: Vec<_> = paths.beside.iter().map(|(label, poses)| (label.clone(), origin.place_path(poses))).collect();
+    let points = robot.get::<PointMap>().map(|map| map.0.clone());
+    let mut points = points.or_else(|| robot.get::<FinalMesh>().map(vertices)).unwrap_or_default();
+    if !origin.is_zero() {
+        Arc::make_mut(&mut points).origin += origin.0;
+    }
 
     let folder = world.resource::<Output>();
     folder.write("scene.ron", |out| out.write_all(scene.as_bytes()))?;
     folder.write("series.csv", |out| series.write_csv(out))?;
-    for (name, poses) in [("trajectory.tum", &paths.estimate), ("truth.tum", &paths.truth)] {
+    for (name, poses) in [("trajectory.tum", &estimate), ("truth.tum", &truth)] {
         if !poses.is_empty() {
             folder.write(name, |out| trajectory::write_tum(out, poses))?;
         }
     }
-    for (label, poses) in &paths.beside {
+    for (label, poses) in &beside {
         folder.write(&format!("trajectory-{label}.tum"), |out| trajectory::write_tum(out, poses))?;
     }
     if let Some(grid) = &grid {
-        folder.write("map.pgm", |out| occupancy::write_pgm(out, grid))?;
-        folder.write("map.yaml", |out| occupancy::write_yaml(out, grid))?;
+        write_occupancy(folder, grid, origin)?;
     }
     let page = Page {
         name: report.name.clone(),
         outcome: report.outcome,
+        passed: report.passed(),
         reason: report.reason.clone(),
         metrics: report.metrics.clone(),
         journal: world.resource::<Journal>().entries_from(0),
@@ -65,23 +124,17 @@ pub(super) fn write(path: &Path, run: &Run, report: &Report) -> Result<()> {
         wall_s: report.timing.wall_s,
         sensor_s: report.timing.sensor_s,
         stages_s: report.timing.stages.clone(),
-        occupancy: grid.as_ref().map(raster),
-        points: robot
-            .get::<PointMap>()
-            .map(|map| map.0.clone())
-            .or_else(|| robot.get::<FinalMesh>().map(vertices))
-            .unwrap_or_default(),
+        occupancy: grid.as_ref().map(|grid| raster(grid, origin)),
+        points,
         start: world.resource::<Clock>().start,
-        truth: paths.truth_in_map(),
-        estimate: paths.estimate,
-        beside: paths.beside,
+        truth: origin.place_path(&paths.truth_in_map()),
+        estimate,
+        beside,
         series: series.0,
         changes: robot.get::<Findings>().map(|it| it.regions.clone()).unwrap_or_default(),
         scene,
     };
-    folder.write("report.html", |out| page.write(out))?;
-
-    let written = folder.publish()?;
-    stale::remove(path, &written)?;
-    atomic::write(&path.join("report.json"), |out| report.write_json(out, &stale::listed(&written)))
+    folder.write_varying("report.html", PAGE_HEAD_BYTES, |out| page.write(out))?;
+    write_report(folder, report)?;
+    folder.publish()
 }

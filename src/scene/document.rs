@@ -15,6 +15,8 @@ const LIMIT_BYTES: usize = 1 << 20;
 pub(super) struct Document {
     pub text: String,
     pub place: Option<Place>,
+    /// The file that holds nothing else, unless it is built in.
+    pub file: Option<PathBuf>,
     /// What paths in it are relative to.
     pub folder: PathBuf,
 }
@@ -23,21 +25,29 @@ impl Document {
     /// A built-in file by its name, or else the file at `name` in `folder`.
     pub fn find(shelf: &Shelf, name: &Path, folder: &Path) -> Result<Self> {
         if let Some(text) = name.to_str().and_then(|name| shelf.get(name)) {
-            return Ok(Self { text: text.to_owned(), place: Some(Place::file(name)), folder: folder.to_owned() });
+            return Ok(Self {
+                text: text.to_owned(),
+                place: Some(Place::file(name)),
+                file: None,
+                folder: folder.to_owned(),
+            });
         }
         let path = folder.join(name);
         if !path.exists() && name.extension().is_none() && name.components().count() == 1 {
             return Err(unknown_name(shelf.kind, &name.to_string_lossy(), shelf.names()));
         }
         let text = fossor_formats::text::read(&path)?;
-        Ok(Self { text, place: Some(Place::file(&path)), folder: path.parent().unwrap_or(folder).to_owned() })
+        let folder = path.parent().unwrap_or(folder).to_owned();
+        Ok(Self { text, place: Some(Place::file(&path)), file: Some(path), folder })
     }
 
     /// What a scene's field holds: a name or path in quotes, or the content itself.
     pub fn of(shelf: &Shelf, field: &Fragment, folder: &Path) -> Result<Self> {
         match field.as_string() {
             Some(name) => Self::find(shelf, Path::new(&name), folder).map_err(|error| error.at(field.place())),
-            None => Ok(Self { text: field.text().to_owned(), place: field.place(), folder: folder.to_owned() }),
+            None => {
+                Ok(Self { text: field.text().to_owned(), place: field.place(), file: None, folder: folder.to_owned() })
+            }
         }
     }
 

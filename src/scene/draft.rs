@@ -11,6 +11,23 @@ const SIZES: [&str; 7] = ["length_m", "levels", "loops", "pits", "crawls", "bloc
 /// No site is made shorter.
 const SHORTEST_M: f64 = 10.0;
 
+/// The events that tell a robot what to do, and of those the one that names a place in the site.
+const ORDERS: [&str; 4] = [GOAL, "Steer", "Resume", "GoHome"];
+const GOAL: &str = "GoTo";
+
+/// What a simpler scene must keep, lest it fail only because its task is gone.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Keep {
+    Nothing,
+    /// The orders, and the size of a site in which they name a goal.
+    Task,
+    Everything,
+}
+
+fn is_order((_, event): &(f64, String)) -> bool {
+    ORDERS.iter().any(|order| event.split('(').next() == Some(order))
+}
+
 /// A run's scene, with every setting resolved.
 #[derive(Clone)]
 pub(crate) struct Draft(Resolved);
@@ -50,11 +67,27 @@ impl Draft {
         draft
     }
 
+    /// The same without orders, if it has any.
+    pub fn without_orders(&self) -> Option<Self> {
+        let mut draft = self.clone();
+        draft.0.events.retain(|event| !is_order(event));
+        (draft.0.events.len() < self.0.events.len()).then_some(draft)
+    }
+
     /// Scenes that are a step simpler, the boldest first, each with what was done to it.
-    pub fn simpler(&self) -> Vec<(String, Self)> {
+    pub fn simpler(&self, keep: Keep) -> Vec<(String, Self)> {
+        if keep == Keep::Everything {
+            return Vec::new();
+        }
         let (events, mut all) = (&self.0.events, Vec::new());
         let mut with_events = |what: String, events| all.push((what, Self(Resolved { events, ..self.0.clone() })));
-        with_fewer(events).into_iter().for_each(|fewer| with_events(format!("with {} events", fewer.len()), fewer));
+        let is_kept = |index: usize| keep == Keep::Task && is_order(&events[index]);
+        let spare: Vec<usize> = (0..events.len()).filter(|&index| !is_kept(index)).collect();
+        for left in with_fewer(&spare) {
+            let staying = (0..events.len()).filter(|index| is_kept(*index) || left.binary_search(index).is_ok());
+            let fewer: Vec<_> = staying.map(|index| events[index].clone()).collect();
+            with_events(format!("with {} events", fewer.len()), fewer);
+        }
         for (index, (at_s, _)) in events.iter().enumerate() {
             let gap_s = at_s - events.iter().map(|it| it.0).filter(|other| other < at_s).fold(0.0, f64::max);
             for sooner_s in [gap_s - 1.0, gap_s / 2.0].map(f64::floor).into_iter().filter(|&it| it >= 1.0) {
@@ -71,7 +104,9 @@ impl Draft {
                 value.as_array().map_or(format!("with {name} {value}"), |list| format!("with {} {name}", list.len()));
             all.extend(draft.0.source.set_world(name, &value.to_string()).ok().map(|()| (what, draft)));
         };
-        for (name, size) in SIZES.iter().filter_map(|&name| Some((name, world[name].as_f64()?))) {
+        let has_goal = events.iter().any(|(_, event)| event.starts_with(GOAL));
+        let sizes = if keep == Keep::Task && has_goal { &[][..] } else { &SIZES };
+        for (name, size) in sizes.iter().filter_map(|&name| Some((name, world[name].as_f64()?))) {
             let least =
                 [("length_m", SHORTEST_M), ("levels", 1.0)].iter().find(|it| it.0 == name).map_or(0.0, |it| it.1);
             let mut smaller = vec![least, (size / 4.0).floor().max(least), (size / 2.0).floor().max(least)];

@@ -15,18 +15,18 @@ pub(super) struct Merged {
     /// What the paths in its source, and the path of its pipeline, are relative to.
     pub source_folder: PathBuf,
     pub pipeline_folder: PathBuf,
-    /// The text and the folder of each file.
-    pub texts: Vec<(String, PathBuf)>,
+    /// The files that were read for it.
+    pub paths: Vec<PathBuf>,
 }
 
 impl Merged {
     pub fn of(document: Document, depth: usize) -> Result<Self> {
         let (mut file, refuse) =
             (document.parse::<SceneFile>()?, |cause: &str| Error::input(cause).at(document.place.clone()));
-        let (folder, texts) = (&document.folder, vec![(document.text.clone(), document.folder.clone())]);
+        let (folder, paths) = (&document.folder, Vec::from_iter(document.file.clone()));
         let Some(name) = file.extends.take() else {
             file.source.as_ref().ok_or_else(|| refuse("it needs a `source`, or a scene that it `extends`"))?;
-            return Ok(Self { file, source_folder: folder.clone(), pipeline_folder: folder.clone(), texts });
+            return Ok(Self { file, source_folder: folder.clone(), pipeline_folder: folder.clone(), paths });
         };
         if depth >= DEEPEST {
             return Err(refuse(&format!("scenes extend each other in a circle, or more than {DEEPEST} deep")));
@@ -68,6 +68,6 @@ impl Merged {
             expect: [expect, file.expect].concat(),
             ..file
         };
-        Ok(Self { file, source_folder, pipeline_folder, texts: [base.texts, texts].concat() })
+        Ok(Self { file, source_folder, pipeline_folder, paths: [base.paths, paths].concat() })
     }
 }

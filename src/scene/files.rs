@@ -1,21 +1,37 @@
 //! Settings that name files. They are made absolute, because the resolved scene is written to another folder.
 
 use fossor_core::config::{Choice, Fragment, Registry};
-use fossor_core::{Error, Result};
+use fossor_core::{Error, Result, disk};
 use std::path::Path;
 
 /// A setting with one of these names is a path, relative to the file in which it stands.
 const NAMES: [&str; 3] = ["file", "model", "edits"];
+/// The files of an output folder for which such a setting may name the folder.
+const IN_A_FOLDER: [&str; 4] = ["trajectory.tum", "map.fossor", "mesh.ply", "map.ply"];
 
-pub(super) fn locate(choice: &mut Choice, folder: &Path) -> Result<()> {
+/// The settings of a method that name files, each with its path.
+pub(super) fn named_by(choice: &Choice) -> Result<Vec<(&'static str, String)>> {
     let settings = choice.settings()?;
-    for (name, file) in
-        NAMES.iter().filter_map(|name| Some((name, settings.get(name)?.as_str().filter(|it| !it.is_empty())?)))
-    {
-        let file = std::path::absolute(folder.join(file)).map_err(|cause| Error::io(file, cause))?;
-        choice.set(name, &serde_json::Value::from(file.to_string_lossy()).to_string())?;
+    let path_of = |name| Some((name, settings.get(name)?.as_str().filter(|it| !it.is_empty())?.to_owned()));
+    Ok(NAMES.into_iter().filter_map(path_of).collect())
+}
+
+/// Makes a method's paths absolute. They are inputs from here on, however and whenever it reads them.
+pub(super) fn locate(choice: &mut Choice, folder: &Path) -> Result<()> {
+    for (name, file) in named_by(choice)? {
+        let file = std::path::absolute(folder.join(&file)).map_err(|cause| Error::io(file, cause))?;
+        if file.is_dir() {
+            IN_A_FOLDER.iter().for_each(|name| disk::note(&file.join(name)));
+        } else {
+            disk::note(&file);
+        }
+        set_path(choice, name, &file)?;
     }
     Ok(())
+}
+
+pub(super) fn set_path(choice: &mut Choice, name: &str, path: &Path) -> Result<()> {
+    choice.set(name, &serde_json::Value::from(path.to_string_lossy()).to_string())
 }
 
 /// Looks up a method, whose paths are relative to the file in which it stands.

@@ -29,7 +29,8 @@ impl Heritage {
             return Ok(None);
         };
         let place = Some(Place::file("its scene"));
-        let file: SceneFile = Document { text: origin.scene.clone(), place, folder: PathBuf::new() }.parse()?;
+        let file: SceneFile =
+            Document { text: origin.scene.clone(), place, file: None, folder: PathBuf::new() }.parse()?;
         let Some(field) = file.pipeline.as_ref().filter(|field| field.as_string().is_none()) else { return Ok(None) };
         if Pipeline::resolve(field, Path::new(""), &[], registry)?.is_empty() {
             return Ok(None);

@@ -1,5 +1,6 @@
 //! Scenes: a source, a pipeline, timed events and expectations.
 
+mod copies;
 mod document;
 mod draft;
 mod extending;
@@ -16,16 +17,18 @@ mod syntax;
 mod urdf;
 
 pub(crate) use document::is_preset;
-pub(crate) use draft::Draft;
+pub(crate) use draft::{Draft, Keep};
 pub(crate) use plan::Plan;
 pub(crate) use simulated::body_of;
 
 use crate::builtin::SCENES;
+use crate::run::{Folder, Recorded, Targets};
 use crate::{FossorPlugins, Report, Run};
 use bevy_app::{App, Plugins};
 use document::Document;
 use extending::Merged;
 use fossor_core::config::Fragment;
+use fossor_core::disk::{self, Guard};
 use fossor_core::{Error, Mesh, Place, Result};
 use overrides::Override;
 use std::path::{Path, PathBuf};
@@ -41,7 +44,8 @@ pub struct Scene {
     /// What the paths in its source, and the path of its pipeline, are relative to.
     source_folder: PathBuf,
     pipeline_folder: PathBuf,
-    texts: Vec<(String, PathBuf)>,
+    /// Its own file, and those that it extends.
+    paths: Vec<PathBuf>,
     allows_programs: bool,
     /// Replaces the scene's pipeline. A path in it is relative to the current folder.
     pipeline: Option<Fragment>,
@@ -49,8 +53,7 @@ pub struct Scene {
     settings: Vec<Override>,
     extensions: Vec<Box<dyn FnOnce(&mut App) + Send>>,
     threads: usize,
-    output: Option<PathBuf>,
-    recording: Option<PathBuf>,
+    pub(crate) targets: Targets,
 }
 
 /// A method's name, or the method with its settings.
@@ -68,17 +71,18 @@ impl Scene {
     /// A scene from its text. Paths in it are relative to the current folder.
     pub fn parse(text: &str) -> Result<Self> {
         let name = Path::new("scene");
-        Self::read(Document { text: text.to_owned(), place: Some(Place::file(name)), folder: PathBuf::new() }, name)
+        let place = Some(Place::file(name));
+        Self::read(Document { text: text.to_owned(), place, file: None, folder: PathBuf::new() }, name)
     }
 
     /// The replay of a recording, with the richest pipeline that its streams allow.
     pub fn replay(recording: impl AsRef<Path>) -> Self {
         let path = recording.as_ref();
         let source = Some(Source::Recording { path: path.to_owned(), settings: None });
-        let (file, (source_folder, pipeline_folder, texts)) =
+        let (file, (source_folder, pipeline_folder, paths)) =
             (SceneFile { source, ..SceneFile::default() }, Default::default());
         Self::new(
-            Merged { file, source_folder, pipeline_folder, texts },
+            Merged { file, source_folder, pipeline_folder, paths },
             None,
             &path.canonicalize().unwrap_or_else(|_| path.to_owned()),
         )
@@ -90,7 +94,7 @@ impl Scene {
     }
 
     fn new(
-        Merged { mut file, source_folder, pipeline_folder, texts }: Merged,
+        Merged { mut file, source_folder, pipeline_folder, paths }: Merged,
         place: Option<Place>,
         path: &Path,
     ) -> Self {
@@ -103,15 +107,14 @@ impl Scene {
             place,
             source_folder,
             pipeline_folder,
-            texts,
+            paths,
             allows_programs: false,
             pipeline: None,
             methods,
             settings,
             extensions: Vec::new(),
             threads: 0,
-            output: None,
-            recording: None,
+            targets: Targets::default(),
         }
     }
 
@@ -198,19 +201,33 @@ impl Scene {
         self
     }
 
-    /// Writes the output folder when the run ends. Without it, nothing is written.
+    /// Writes the output folder when the run ends. Without it, nothing is written. A folder in which the run would
+    /// replace one of its inputs, or a file that Fossor did not write, is refused before the first tick.
     pub fn with_output(mut self, folder: impl Into<PathBuf>) -> Self {
-        self.output = Some(folder.into());
+        self.targets.folder = Some(Folder::Named(folder.into()));
         self
     }
 
     /// Records the run as MCAP, as `--record` does.
     pub fn with_recording(mut self, file: impl Into<PathBuf>) -> Self {
-        self.recording = Some(file.into());
+        self.targets.recording = Some(Recorded::To(file.into()));
         self
     }
 
-    /// Runs the scene to its end. A failed expectation is no error: see [`Report::passed`].
+    /// Writes an output folder that the user did not name, and that moves to a free name if it collides.
+    pub(crate) fn with_default_output(mut self, folder: PathBuf) -> Self {
+        self.targets.folder = Some(Folder::Default(folder));
+        self
+    }
+
+    /// Keeps it from replacing anything that a command has read, besides its own inputs.
+    pub(crate) fn with_guard(mut self, guard: &Guard) -> Self {
+        self.targets.guard = Some(guard.clone());
+        self
+    }
+
+    /// Runs the scene to its end. A run that fails is no error, even if an outside program broke down: see
+    /// [`Report::passed`].
     pub fn run(self) -> Result<Report> {
         self.run_watched(|_| {})
     }
@@ -258,9 +275,16 @@ impl Scene {
         matches!(self.file.source, Some(Source::Simulated { .. }))
     }
 
-    /// The text and the folder of its file, and of those that it extends.
-    pub(crate) fn texts(&self) -> &[(String, PathBuf)] {
-        &self.texts
+    /// Tells the guards of the files that it names, without building or starting anything. What is wrong with the
+    /// scene is left for its run to say.
+    pub(crate) fn note_inputs(mut self) {
+        let app = self.app();
+        _ = plan::note_inputs(&self, app.world().resource());
+    }
+
+    /// They were read before a guard of the run could know.
+    fn note_own_files(&self) {
+        self.paths.iter().for_each(|path| disk::note(path));
     }
 
     /// How many seeds a test of it takes, and how many of them must pass.
@@ -270,9 +294,5 @@ impl Scene {
             _ => Err(Error::input("`over` needs a `count` from 1 to 1000000, and a `pass` from 1 to that")
                 .at(self.place.clone())),
         }
-    }
-
-    pub(crate) fn output(&self) -> Option<&Path> {
-        self.output.as_deref()
     }
 }

@@ -57,6 +57,11 @@ impl Pipeline {
         self
     }
 
+    /// Every method that it may take.
+    pub fn methods_mut(&mut self) -> impl Iterator<Item = &mut Choice> {
+        self.stages.iter_mut().flat_map(|(_, choices)| choices)
+    }
+
     pub fn is_empty(&self) -> bool {
         self.stages.iter().all(|(_, choices)| choices.is_empty())
     }

@@ -1,5 +1,6 @@
 //! A scene with every name looked up and every setting resolved, set up in an `App`.
 
+use super::copies::Copies;
 use super::heritage::{self, Heritage};
 use super::overrides::Override;
 use super::pipeline::{self, FOR_REPLAYS, Pipeline};
@@ -7,11 +8,14 @@ use super::resolved::Resolved;
 use super::source::Source;
 use super::{Scene, files, programs};
 use bevy_ecs::prelude::{ChildOf, Entity, With, World};
+use fossor_core::TICK;
 use fossor_core::config::{Choice, Fragment, Registry, patch, unknown_name};
+use fossor_core::disk::OutputFile;
 use fossor_core::pipeline::{Agenda, Beside, Chosen, Lead, check_order};
 use fossor_core::prelude::*;
 use fossor_core::sensing::MainSensor;
 use fossor_evaluation::Expectation;
+use fossor_playback::Recording;
 use fossor_registration::odometry::Odometry;
 use fossor_truth::TruePath;
 use std::path::Path;
@@ -39,6 +43,9 @@ pub(crate) struct Plan {
     pub beside: Vec<(String, Choice)>,
     pub expectations: Vec<(Choice, Box<dyn Expectation>)>,
     pub robot: Entity,
+    /// The most frames that the run is likely to have.
+    pub max_frames: u64,
+    copies: Copies,
     source: Source,
     events: Vec<(f64, Choice)>,
     setup: Setup,
@@ -79,6 +86,27 @@ pub(super) fn world_mesh(scene: &Scene, registry: &Registry) -> Result<Mesh> {
     let (limits, source, _) = resolve_source(scene, registry)?;
     let site = source.site(&Setup::new(Random::new(limits.seed), Journal::default(), None));
     Ok(site.map_err(|error| error.at(scene.place.clone()))?.into_still_mesh())
+}
+
+/// Resolves all that can name a file, by which the guards learn of it.
+pub(super) fn note_inputs(scene: &Scene, registry: &Registry) -> Result<()> {
+    scene.note_own_files();
+    for expectation in &scene.file.expect {
+        _ = files::choose(registry, <dyn Expectation>::NAME, expectation);
+    }
+    let (_, source, stage_settings) = resolve_source(scene, registry)?;
+    let mut pipelines = pipelines(scene, &source, registry)?;
+    if let Source::Recording { path, settings } = &source {
+        let heritage = Heritage::of(scene, &Recording::open(path, settings)?, 0.0, registry);
+        pipelines.extend(heritage.ok().flatten().map(|it| (None, it.pipeline)));
+    }
+    for method in pipelines.iter_mut().flat_map(|(_, pipeline)| pipeline.methods_mut()) {
+        let stage = method.stage();
+        for setting in stage_settings.iter().filter(|setting| setting.split().0 == stage) {
+            _ = setting.apply_to(Some(method));
+        }
+    }
+    Ok(())
 }
 
 /// The pipelines that the scene allows, best first, each with its name if it is only a default.
@@ -158,6 +186,7 @@ fn mark_main_sensor(world: &mut World) {
 impl Plan {
     /// Resolves `scene`, opens its source and spawns its methods.
     pub fn set_up(scene: &Scene, world: &mut World) -> Result<Self> {
+        scene.note_own_files();
         let registry = world.resource::<Registry>().clone();
         let (mut limits, source, stage_settings) = resolve_source(scene, &registry)?;
         let mut pipelines = pipelines(scene, &source, &registry)?;
@@ -171,7 +200,6 @@ impl Plan {
         let (robot, recording) = source.open(world, &Setup::new(Random::new(limits.seed), journal.clone(), None))?;
         let mut recorded_events = Vec::new();
         if let Some(recording) = &recording {
-            scene.recording.iter().try_for_each(|file| recording.protect_from(file))?;
             match Heritage::of(scene, recording, source.skipped_s(), &registry) {
                 Ok(Some(Heritage { seed, pipeline, events })) => {
                     let is_seeded = scene.file.seed.is_some() || scene.settings.iter().any(|it| it.path == "seed");
@@ -197,16 +225,32 @@ impl Plan {
             fossor_truth::give_poses(world, robot);
         }
         mark_main_sensor(world);
-        let leading = methods.iter_mut().map(|method| (None, method));
-        for (label, method) in leading.chain(beside.iter_mut().map(|(label, method)| (Some(label.as_str()), method))) {
-            let (mut own, mut entity) =
-                (setup.named(method.stage()), world.spawn((Chosen(method.method().clone()), ChildOf(robot))));
-            own.may_start_programs = programs::settle(scene, label.unwrap_or(method.stage()), method)?;
+        let mut copies = Copies::of(recording.as_ref().and_then(|it| it.origin.clone()));
+        let mut spawn = |label: Option<&str>, method: &mut Choice| -> Result<bool> {
+            let stage = method.stage();
+            let is_inherited = |setting: &str| {
+                default_pipeline == Some(heritage::NAME)
+                    && label.is_none()
+                    && scene.methods.iter().all(|(filled, _)| filled != stage)
+                    && scene.settings.iter().all(|it| it.split() != (stage, setting))
+            };
+            let mut own = setup.named(stage);
+            own.may_start_programs = programs::settle(scene, label.unwrap_or(stage), method, is_inherited("folder"))?;
+            let Some(usable) = copies.settle(method, is_inherited, &setup.journal)? else { return Ok(false) };
+            let mut entity = world.spawn((Chosen(method.method().clone()), ChildOf(robot)));
             match label {
                 Some(label) => entity.insert(Beside(label.to_owned())),
                 None => entity.insert(Lead),
             };
-            method.insert(&own, &mut entity)?;
+            usable.insert(&own, &mut entity).map(|()| true)
+        };
+        for mut method in std::mem::take(&mut methods) {
+            if spawn(None, &mut method)? {
+                methods.push(method);
+            }
+        }
+        for (label, method) in &mut beside {
+            spawn(Some(label), method)?;
         }
         check_order(world)?;
 
@@ -215,6 +259,8 @@ impl Plan {
             .map(|choice| choice.build(&setup).map(|built| (choice, built)))
             .collect::<Result<_>>()?;
         let name = scene.name().to_owned();
+        let ticks = (limits.max_time_s.unwrap_or(0.0) / TICK.as_secs_f64()).ceil() as u64;
+        let max_frames = recording.as_ref().map_or(ticks, Recording::frames);
         let mut plan = Self {
             name,
             limits,
@@ -223,6 +269,8 @@ impl Plan {
             beside,
             expectations,
             robot,
+            max_frames,
+            copies,
             source,
             events: Vec::new(),
             setup,
@@ -230,8 +278,12 @@ impl Plan {
         // What an event did to the simulator or to the robot's driving is in the recording already.
         recorded_events.into_iter().for_each(|(seconds, event)| _ = plan.add_event(world, seconds, event));
         events.into_iter().try_for_each(|(seconds, event)| plan.add_event(world, seconds, event))?;
-        scene.recording.iter().try_for_each(|file| fossor_playback::record(world, robot, file, &plan.to_ron()?))?;
         Ok(plan)
+    }
+
+    /// Starts recording the run.
+    pub fn record(&self, world: &mut World, file: &OutputFile) -> Result<()> {
+        fossor_playback::record(world, self.robot, file, &self.to_ron()?, &self.copies.contents()?)
     }
 
     /// Puts an event on the agenda, and into the resolved scene.

@@ -13,7 +13,8 @@ fn last_set<'a>(scene: &'a Scene, part: &str, name: &str) -> Option<Option<&'a P
 }
 
 /// Settles where a method's program runs, and returns whether it may. `part` is what `--set` calls the method.
-pub(super) fn settle(scene: &Scene, part: &str, choice: &mut Choice) -> Result<bool> {
+/// A recording's folder is that of another machine, for which the current one stands in.
+pub(super) fn settle(scene: &Scene, part: &str, choice: &mut Choice, is_inherited: bool) -> Result<bool> {
     if choice.method().name != fossor_external::NAME {
         return Ok(scene.allows_programs);
     }
@@ -22,6 +23,7 @@ pub(super) fn settle(scene: &Scene, part: &str, choice: &mut Choice) -> Result<b
     // A file must not choose where the user's command finds its script.
     let stated =
         choice.settings()?["folder"].as_str().filter(|_| command.is_some() || folder.is_none()).map(str::to_owned);
+    let stated = stated.filter(|folder| !is_inherited || Path::new(folder).is_dir());
     let folder = stated.map_or_else(|| folder_of(command).to_owned(), |stated| folder_of(folder).join(stated));
     let folder = std::path::absolute(Path::new(".").join(&folder)).map_err(|cause| Error::io(&folder, cause))?;
     choice.set("folder", Fragment::named(&folder.to_string_lossy()).text())?;

@@ -28,6 +28,7 @@ pub(super) struct Simulated {
 #[derive(Clone)]
 struct SensorPlan {
     name: String,
+    frame: Option<String>,
     mount: Mount,
     model: Choice,
 }
@@ -76,13 +77,14 @@ impl Simulated {
             robot.urdf.map(|file| Described::read(&document.folder.join(file), &robot.body, &mut body)).transpose()?;
 
         let mut sensors: Vec<SensorPlan> = Vec::new();
-        for SensorEntry { name, link, mount, model } in robot.sensors {
+        for SensorEntry { name, link, frame, mount, model } in robot.sensors {
             let is_taken =
                 sensors.iter().any(|other| other.name == name) || registry.methods().any(|it| it.stage() == name);
             if is_taken || name.is_empty() || name.contains('.') {
                 let cause = format!("a sensor cannot be called `{name}`: the name must be its own, and have no dot");
                 return Err(Error::input(cause).at(model.place()));
             }
+            let frame = frame.or(link.clone().filter(|_| mount == Mount::default()));
             let mount = match (link, &urdf) {
                 (None, _) => Ok(mount),
                 (Some(link), Some(urdf)) => urdf.mount(&link, &mount),
@@ -90,7 +92,7 @@ impl Simulated {
             };
             let mount = mount.map_err(|error| error.within(format_args!("sensor `{name}`")).at(model.place()))?;
             let model = choose_or_load::<dyn SensorModel>(&SENSORS, &model, &document.folder, registry)?;
-            sensors.push(SensorPlan { name, mount, model });
+            sensors.push(SensorPlan { name, frame, mount, model });
         }
         let motion = motion.map(|motion| choose::<dyn Motion>(motion, folder_of(motion), registry)).transpose()?;
         Ok(Self {
@@ -142,7 +144,12 @@ impl Simulated {
     pub fn open(&self, world: &mut World, setup: &Setup) -> Result<Entity> {
         let mount = |it: &SensorPlan| {
             let model = it.model.build(&setup.named(&it.name))?;
-            Ok(MountedSensor { name: it.name.clone(), base_from_mount: it.mount.pose()?, model })
+            Ok(MountedSensor {
+                name: it.name.clone(),
+                link: it.frame.clone(),
+                base_from_mount: it.mount.pose()?,
+                model,
+            })
         };
         let sensors = self.sensors.iter().map(mount).collect::<Result<_>>()?;
         let chassis = self.body.build(&setup.named("body"))?;
@@ -159,9 +166,11 @@ impl Simulated {
         }
         text += &format!("        robot: Robot(\n            version: {VERSION},\n");
         text += &format!("            body: {},\n            sensors: [\n", self.body.to_fragment()?.text());
-        for SensorPlan { name, mount, model } in &self.sensors {
+        for SensorPlan { name, frame, mount, model } in &self.sensors {
             let (name, mount, model) = (to_ron(name, 0)?, to_ron(mount, 0)?, model.to_fragment()?);
-            text += &format!("                Sensor(name: {name}, mount: {mount}, model: {}),\n", model.text());
+            let frame =
+                frame.as_ref().map_or(Ok(String::new()), |it| to_ron(it, 0).map(|it| format!("frame: {it}, ")))?;
+            text += &format!("                Sensor(name: {name}, {frame}mount: {mount}, model: {}),\n", model.text());
         }
         Ok(text + "            ],\n        ),\n    )")
     }

@@ -76,6 +76,8 @@ pub(super) struct SensorEntry {
     pub name: String,
     /// The URDF's link that the mount is relative to, rather than the base.
     pub link: Option<String>,
+    /// The name of its frame in recordings. Without it, that of a `link` on which it sits exactly.
+    pub frame: Option<String>,
     #[serde(default)]
     pub mount: Mount,
     pub model: Fragment,

@@ -40,7 +40,7 @@ impl Described {
     pub fn mount(&self, link: &str, on_link: &Mount) -> Result<Mount> {
         let mut pose = *self.0.get(link).ok_or_else(|| unknown_name("link", link, self.0.keys()))?;
         if link.contains("optical") {
-            pose *= fossor_simulation::sensors::optical_frame().inverse();
+            pose *= fossor_core::geometry::optical_frame().inverse();
         }
         Ok(Mount::of(&(pose * on_link.pose()?)))
     }

@@ -2,17 +2,17 @@
 
 use super::{CURVES, linger, verdict, warning};
 use crate::{Report, Run, Scene};
+use fossor_core::disk::OutputFile;
 use fossor_core::prelude::*;
 use fossor_evaluation::Series;
 use fossor_truth::TrueSite;
 use fossor_viewer::{Check, Command, Link, Observer, Order, Snapshot};
-use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 /// Runs a scene in a window. Closing the window early interrupts the run; after its end, the window stays open.
 pub(crate) fn run(
     scene: Scene,
-    screenshot: Option<PathBuf>,
+    screenshot: Option<OutputFile>,
     is_interrupted: fn() -> bool,
     mut between_ticks: impl FnMut(&mut Run) + Send,
 ) -> Result<Report> {

@@ -9,10 +9,10 @@ mod refine;
 pub(crate) use live::run;
 
 use fossor_core::Place;
+use fossor_core::disk::{Guard, OutputFile};
 use fossor_core::prelude::*;
-
 use fossor_viewer::{Link, Mark, Options, Order};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 /// The curves of a series: each one's name, its column in `series.csv`, and its scale.
 const CURVES: [(&str, &str, f64); 4] = [
@@ -23,7 +23,12 @@ const CURVES: [(&str, &str, f64); 4] = [
 ];
 
 /// Shows whatever `path` holds. `settings` are as for `--set`.
-pub(crate) fn open(path: &Path, settings: &[(String, String)], screenshot: Option<PathBuf>) -> Result<()> {
+pub(crate) fn open(
+    path: &Path,
+    settings: &[(String, String)],
+    screenshot: Option<OutputFile>,
+    guard: &Guard,
+) -> Result<()> {
     path.metadata().map_err(|cause| Error::io(path, cause))?;
     let still: Option<fn(&Path, &Link) -> Result<()>> = if path.join("report.json").is_file() {
         Some(folder::publish)
@@ -38,14 +43,14 @@ pub(crate) fn open(path: &Path, settings: &[(String, String)], screenshot: Optio
     show(screenshot, |link| {
         let whole = path.canonicalize().unwrap_or_else(|_| path.to_owned());
         link.describe(|about| about.name = fossor_formats::files::name(&whole));
-        let Some(publish) = still else { return recording::play(path, settings, &link) };
+        let Some(publish) = still else { return recording::play(path, settings, guard, &link) };
         publish(path, &link)?;
         linger(&link, || false);
         Ok(())
     })
 }
 
-fn show<T: Send>(screenshot: Option<PathBuf>, source: impl FnOnce(Link) -> Result<T> + Send) -> Result<T> {
+fn show<T: Send>(screenshot: Option<OutputFile>, source: impl FnOnce(Link) -> Result<T> + Send) -> Result<T> {
     let mut options = Options::default();
     options.screenshot = screenshot;
     fossor_viewer::show(options, source)

@@ -4,6 +4,7 @@ use super::{linger, warning};
 use crate::Scene;
 use fossor_core::TICK;
 use fossor_core::config::patch;
+use fossor_core::disk::Guard;
 use fossor_core::prelude::*;
 use fossor_playback::{PlaybackSettings, Recording};
 use fossor_viewer::{Link, Observer, Order, Snapshot};
@@ -12,7 +13,7 @@ use std::path::Path;
 /// A seek starts so many ticks early, so that every sensor has a frame to show on arrival.
 const LEAD_IN_TICKS: f64 = 12.0;
 
-pub(super) fn play(path: &Path, changes: &[(String, String)], link: &Link) -> Result<()> {
+pub(super) fn play(path: &Path, changes: &[(String, String)], guard: &Guard, link: &Link) -> Result<()> {
     let settings = changes.iter().try_fold(PlaybackSettings::default(), |settings, (name, value)| {
         let field = name.strip_prefix("source.").ok_or_else(|| Error::input("only `source.` settings apply here"));
         field.and_then(|field| patch(&settings, field, value)).map_err(|error| error.within(format!("`--set {name}`")))
@@ -21,7 +22,7 @@ pub(super) fn play(path: &Path, changes: &[(String, String)], link: &Link) -> Re
     let has_wheels = recording.sensors.iter().any(|sensor| sensor.kind == SensorKind::Wheels);
     let poses = [(recording.has_truth, "given"), (has_wheels, "wheel")].into_iter().find(|(held, _)| *held);
     let scene_from = |from_s: f64| {
-        let scene = Scene::replay(path).with_pipeline("none");
+        let scene = Scene::replay(path).with_pipeline("none").with_guard(guard);
         let scene = poses.into_iter().fold(scene, |scene, (_, method)| scene.with_method("odometry", method));
         let scene = changes.iter().fold(scene, |scene, (name, value)| scene.with_setting(name, value));
         scene.with_setting("source.from_s", from_s)

@@ -1,10 +1,11 @@
 //! A stored map, with its graph open to edits. They are kept in `edits.ron` beside it, and the map stays as it is.
 
 use bevy_ecs::entity::Entity;
+use fossor_core::disk::Guard;
 use fossor_core::drawing::Anchor;
 use fossor_core::geometry::position;
 use fossor_core::prelude::*;
-use fossor_formats::atomic;
+use fossor_formats::signatures::EDITS;
 use fossor_mapping::edits::{self, Edit, Editor};
 use fossor_mapping::{Atlas, LinkKind};
 use fossor_viewer::{GraphEdge, Link, Order, Refinement, Refiner, Snapshot};
@@ -31,7 +32,8 @@ impl Session {
             Refinement::Undo => _ = self.editor.undo(),
         }
         let text = edits::to_text(&self.editor.edits())?;
-        atomic::write(&self.file, |out| out.write_all(text.as_bytes()))?;
+        // The file is a part of the document that is being edited, not an input.
+        Guard::new().file(&self.file, EDITS)?.write(|out| out.write_all(text.as_bytes()))?;
         Ok(format!("Saved in {}", self.file.display()))
     }
 

@@ -24,13 +24,20 @@ fn each_depth_camera_s_noise_model_is_recovered_and_depths_come_in_steps() {
         ("\"kinect\"", |z| 0.0012 + 0.0019 * (z - 0.4).powi(2)),
     ];
     for ((model, sigma), z) in models.into_iter().flat_map(|model| [0.55, 1.0, 2.0, 3.0, 4.0].map(|z| (model, z))) {
-        let depths = frame(&wall(z, model, ""), &[("eye.color", "false")]).depths;
+        let settings = [("eye.color", "false"), ("eye.min_range_m", "0.4"), ("eye.max_range_m", "6")];
+        let depths = frame(&wall(z, model, ""), &settings).depths;
         assert_near(root_mean_square(depths.iter().map(|depth| depth - z)), sigma(z.into()), 0.05);
         let levels = Vec::from_iter(
             BTreeSet::from_iter(depths.iter().map(|depth| depth.to_bits())).into_iter().map(f32::from_bits),
         );
         assert_near(levels[levels.len() / 2] - levels[levels.len() / 2 - 1], 0.00287 * f64::from(z * z), 0.08);
     }
+}
+
+#[test]
+fn an_xtion_sees_over_the_range_of_its_data_sheet() {
+    let is_seen = |z| middle_row(&frame(&wall(z, "\"xtion\"", ""), &[("eye.color", "false")]))[320] > 0.0;
+    assert_eq!([0.7, 0.9, 3.3, 3.7].map(is_seen), [false, true, true, false]);
 }
 
 #[test]

@@ -41,10 +41,34 @@ fn each_column_is_cast_from_the_pose_at_its_own_time_with_the_stated_noise() {
 }
 
 #[test]
+fn velodynes_turn_clockwise_with_ring_0_lowest_and_the_default_lidar_does_the_opposite() {
+    for (model, beams, ring_0_deg, quarter_turn_deg) in [
+        ("\"vlp-16\"", 16, -15.0, -90.0),
+        ("\"hdl-32e\"", 32, -30.67, -90.0),
+        ("\"hdl-64e\"", 64, -24.33, -90.0),
+        ("SpinningLidar", 32, 45.0, 90.0),
+    ] {
+        let seen = watch(&scene(HALL, "Rig(height_m: 2)", &format!("model: {model}"), ""), 0.1, &[]);
+        let scan = seen.scans().remove(0).1;
+        let (cloud, image) = (scan.cloud(), scan.range_image());
+        let point = cloud.points[cloud.times.iter().position(|&time| time >= 0.025).unwrap()];
+        assert_eq!(cloud.rings[0], 0);
+        assert!((point.normalize().z.asin().to_degrees() - ring_0_deg).abs() < 0.01, "{model}");
+        assert!((point.y.atan2(point.x).to_degrees() - quarter_turn_deg).abs() < 2.0, "{model}");
+
+        // The range image has the top beam first either way, and a pixel for each ray.
+        let [width, height] = image.size();
+        assert_eq!([width, height], [cloud.shape[0] as usize, beams], "{model}");
+        assert_eq!(image.pixels[0] as usize / width, if ring_0_deg < 0.0 { beams - 1 } else { 0 }, "{model}");
+        assert!((0..cloud.len()).all(|point| image.point(image.pixels[point] as usize) == Some(point)), "{model}");
+    }
+}
+
+#[test]
 fn a_hokuyo_s_noise_is_recovered_in_each_range_band() {
     let seen = watch(&scene(HALL, "Rig(height_m: 1)", "model: \"hokuyo-utm-30lx\"", ""), 1.0, &[]);
     let ranges: Vec<_> = seen.scans().iter().flat_map(|scan| seen.ranges(scan, 1.0)).collect();
-    for (band, sigma) in [(0.0..10.0, 0.03), (10.0..30.0, 0.05)] {
+    for (band, sigma) in [(0.0..10.0, 0.01), (10.0..30.0, 0.03)] {
         assert_near(
             root_mean_square(ranges.iter().filter(|it| band.contains(&it[1])).map(|it| it[0] - it[1])),
             sigma,

@@ -15,6 +15,7 @@
 //! ```
 
 pub mod config;
+pub mod disk;
 pub mod drawing;
 mod error;
 pub mod geometry;

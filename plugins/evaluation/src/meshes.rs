@@ -5,10 +5,10 @@
 use crate::Paths;
 use crate::maps::nearest_on;
 use bevy_ecs::prelude::*;
+use fossor_core::disk::{Format, Output, Planned};
 use fossor_core::geometry::{KdTree, transformed};
-use fossor_core::pipeline::Output;
 use fossor_core::prelude::*;
-use fossor_reconstruction::fusion::FinalMesh;
+use fossor_reconstruction::fusion::{FinalMesh, Fusion};
 use fossor_truth::{TrueSite, TrueThings};
 use rayon::prelude::*;
 use std::io::{self, Write};
@@ -83,6 +83,9 @@ pub struct Curves {
 }
 
 impl Curves {
+    /// That of [`Self::write_csv`].
+    pub const CSV: Format = Format::new("a table of accuracy", |head| head.starts_with(b"distance_m,accuracy,"));
+
     /// Of two meshes in one frame. A mesh without triangles is a cloud. `None` if either is empty.
     pub fn of(model: &Mesh, reference: &Mesh) -> Option<Self> {
         let distances_m =
@@ -119,6 +122,12 @@ fn static_truth(site: &TrueSite, things: Option<&TrueThings>, movers: &[u16]) ->
         }
     }
     mesh
+}
+
+pub(crate) fn plan_files(fusions: Query<&Instance<dyn Fusion>>, site: Option<Res<TrueSite>>, planned: Res<Planned>) {
+    if site.is_some() && !fusions.is_empty() {
+        planned.add(&["mesh-errors.csv"]);
+    }
 }
 
 pub(crate) fn measure(

@@ -1,13 +1,13 @@
 //! A robot's final trajectory beside the true one.
 
-use crate::trajectory::{Errors, Pair};
+use crate::trajectory::{Errors, Pair, align, has_true_orientations, interpolate, is_sparse, pair_sparse};
 use bevy_ecs::prelude::*;
-use fossor_core::geometry::pose_at;
+use fossor_core::Result;
 use fossor_core::prelude::*;
 use fossor_truth::TruePath;
 
-/// True poses that are further apart than this are not interpolated between.
-const LONGEST_GAP_S: f64 = 0.5;
+/// A surveyed point this near to the first or the last frame is paired with it.
+const MAX_GAP_S: f64 = 0.01;
 /// How many frames a run's relative error spans.
 const RPE_FRAMES: usize = 10;
 
@@ -17,18 +17,17 @@ const RPE_FRAMES: usize = 10;
 pub struct Paths {
     /// The estimate, after all corrections.
     pub estimate: Vec<StampedPose>,
-    /// The truth, at those frames for which there is any.
+    /// The truth, at those frames for which there is any. A sparse truth keeps its own stamps.
     pub truth: Vec<StampedPose>,
     /// The poses of the estimators that ran beside it, by their labels.
     pub beside: Vec<(String, Vec<StampedPose>)>,
     pairs: Vec<Pair>,
+    /// Whether the pairs are at surveyed points rather than at frames.
+    is_sparse: bool,
 }
 
 pub(crate) fn true_pose_at(truth: &TruePath, stamp: Stamp) -> Option<Pose> {
-    let after = truth.0.partition_point(|pose| pose.stamp < stamp);
-    let (next, previous) = (truth.0.get(after)?, &truth.0[after.saturating_sub(1)]);
-    let is_dense = next.stamp == stamp || next.stamp.seconds_since(previous.stamp) <= LONGEST_GAP_S;
-    pose_at(&truth.0, stamp).filter(|_| is_dense)
+    interpolate(&truth.0, stamp)
 }
 
 pub(crate) fn length_m(path: &[StampedPose]) -> f64 {
@@ -39,16 +38,37 @@ pub(crate) fn length_m(path: &[StampedPose]) -> f64 {
 
 impl Paths {
     pub(crate) fn new(estimate: Vec<StampedPose>, truth: Option<&TruePath>) -> Self {
-        let with_truth = |it: &StampedPose| {
-            let pose = true_pose_at(truth?, it.stamp)?;
-            Some((StampedPose::new(it.stamp, pose), [it.pose, pose]))
-        };
-        let (truth, pairs) = estimate.iter().filter_map(with_truth).unzip();
-        Self { estimate, truth, beside: Vec::new(), pairs }
+        let truth = truth.map_or(&[][..], |truth| &truth.0);
+        let at_frame = |it: &StampedPose| Some((it.stamp, [it.pose, interpolate(truth, it.stamp)?]));
+        let mut paired: Vec<(Stamp, Pair)> = estimate.iter().filter_map(at_frame).collect();
+        let surveyed = if is_sparse(truth) { pair_sparse(&estimate, truth, MAX_GAP_S) } else { Vec::new() };
+        let is_sparse = surveyed.len() > paired.len();
+        if is_sparse {
+            paired = surveyed;
+        }
+        let (truth, pairs) = paired.into_iter().map(|(stamp, pair)| (StampedPose::new(stamp, pair[1]), pair)).unzip();
+        Self { estimate, truth, beside: Vec::new(), pairs, is_sparse }
     }
 
-    /// Lays the world on the map where both paths start.
+    /// Refuses a truth that gives too few pairs for any error. `name` is what the user calls it.
+    pub(crate) fn require_pairs(&self, name: &str) -> Result<()> {
+        let [first, .., last] = self.estimate[..] else { return Ok(()) };
+        if self.pairs.len() >= 2 {
+            return Ok(());
+        }
+        Err(Error::input(format!(
+            "the truth `{name}` pairs with {} of the frames, which run from {} to {} s; an error takes two",
+            self.pairs.len(),
+            first.stamp,
+            last.stamp
+        )))
+    }
+
+    /// Lays the world on the map where both paths start, or by all positions if the truth has nothing else.
     pub(crate) fn map_from_world(&self) -> Pose {
+        if !has_true_orientations(&self.pairs) {
+            return align(&self.pairs).unwrap_or_default().inverse();
+        }
         self.pairs.first().map_or_else(Pose::identity, |[estimate, truth]| estimate * truth.inverse())
     }
 
@@ -75,8 +95,8 @@ impl Paths {
         let extent_error = (reach(1) > 1.0).then(|| (reach(0) / reach(1) - 1.0).abs());
         let figures = [
             ("ate_m", Some(errors.ate_m)),
-            ("rpe_m", errors.rpe_m),
-            ("rpe_deg", errors.rpe_deg),
+            ("rpe_m", errors.rpe_m.filter(|_| !self.is_sparse)),
+            ("rpe_deg", errors.rpe_deg.filter(|_| !self.is_sparse)),
             ("drift_percent", errors.drift_percent),
             ("drift_deg_100m", errors.drift_deg_100m),
             ("extent_error", extent_error),

@@ -8,13 +8,14 @@ use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use bevy_ecs::query::QueryData;
 use fossor_core::geometry::position;
+use fossor_core::pipeline::Start;
 use fossor_core::pipeline::{Beside, Lead};
 use fossor_core::prelude::*;
 use fossor_mapping::Keyframes;
 use fossor_navigation::{Terrain, TerrainMap};
 use fossor_reconstruction::ReconstructionSystems;
 use fossor_registration::Trail;
-use fossor_truth::{TruePath, TrueSite};
+use fossor_truth::{NamedTruth, TruePath, TrueSite};
 
 /// Adds the metrics, the series and the kinds of expectation.
 pub struct EvaluationPlugin;
@@ -26,6 +27,7 @@ impl Plugin for EvaluationPlugin {
             .register_required_components::<Robot, Tally>()
             .register_required_components::<Robot, crate::tags::Sightings>()
             .init_resource::<crate::changes::Before>()
+            .add_systems(Start, crate::meshes::plan_files)
             .add_systems(Tick, (sample, crate::tags::collect, crate::changes::note).in_set(Step::Record))
             .add_systems(
                 Finish,
@@ -60,6 +62,7 @@ struct Subject {
     robot: &'static Robot,
     keyframes: &'static Keyframes,
     truth: Option<&'static TruePath>,
+    named_truth: Option<&'static NamedTruth>,
     terrain: Option<&'static Terrain>,
     series: &'static mut Series,
     tally: &'static mut Tally,
@@ -138,7 +141,7 @@ fn conclude(
     mut subjects: Query<Subject>,
     (trails, others): (Trails, Query<(&Trail, &Beside, &ChildOf)>),
     mut commands: Commands,
-    (clock, site, metrics): (Res<Clock>, Option<Res<TrueSite>>, Res<Metrics>),
+    (clock, site, metrics, ending): (Res<Clock>, Option<Res<TrueSite>>, Res<Metrics>, Res<Ending>),
 ) {
     for mut subject in &mut subjects {
         let odometry = odometry_of(subject.entity, &trails);
@@ -166,6 +169,13 @@ fn conclude(
         }
         let mut paths = Paths::new(subject.keyframes.corrected(odometry), subject.truth);
         paths.measure(&metrics, "");
+        // A run that was cut short may not have reached its truth.
+        if let Some(NamedTruth(name)) = subject.named_truth
+            && matches!(ending.outcome(), Some((Outcome::Finished | Outcome::OutOfTime, _)))
+            && let Err(error) = paths.require_pairs(name)
+        {
+            ending.fail(error);
+        }
         let own = others.iter().filter(|(.., of)| of.parent() == subject.entity);
         paths.beside = own.map(|(trail, Beside(label), _)| (label.clone(), trail.poses().to_vec())).collect();
         // The others get no loops closed, so they are to be compared with the bare odometry.

@@ -7,7 +7,6 @@ use fossor_core::pipeline::EntryKind;
 use fossor_core::prelude::*;
 use serde::Serialize;
 use std::collections::BTreeMap;
-use std::io::{self, Write};
 
 /// The version of `report.json`.
 const VERSION: u32 = 1;
@@ -36,6 +35,8 @@ pub struct Report {
     pub expectations: Vec<Verdict>,
     /// The only part that differs between two runs of one scene.
     pub timing: Timing,
+    /// Whether the run returned an error, which no expectation excuses.
+    is_refused: bool,
 }
 
 /// How long a run took.
@@ -68,6 +69,7 @@ impl Report {
                 sensor_s: world.resource::<Clock>().elapsed_s(),
                 stages: world.resource::<Timings>().all(),
             },
+            is_refused: world.resource::<Ending>().has_failed(),
             ..Self::default()
         }
     }
@@ -77,13 +79,20 @@ impl Report {
         self.metrics.get(name).copied().ok_or_else(|| unknown_name("metric", name, self.metrics.keys()))
     }
 
-    /// Whether every expectation was met.
+    /// Whether the run passed: it met every expectation, and it did not end as `stuck`, `lost`, `crashed` or `error`
+    /// unless one says so. An interrupted run never passes.
     pub fn passed(&self) -> bool {
-        self.expectations.iter().all(|verdict| verdict.passed)
+        self.faults().is_empty()
     }
 
-    /// Writes `report.json`, which lists the `files` beside it. Whole numbers are written without a fraction.
-    pub fn write_json(&self, out: &mut dyn Write, files: &[&str]) -> io::Result<()> {
+    /// Why it did not pass, a line each.
+    pub fn faults(&self) -> Vec<String> {
+        let verdicts = if self.is_refused { &[] } else { &self.expectations[..] };
+        crate::expectations::faults(self.outcome, &self.reason, verdicts)
+    }
+
+    /// The text of `report.json`, which lists the `files` beside it. Whole numbers are written without a fraction.
+    pub fn to_json(&self, files: &[&str]) -> String {
         use serde_json::{Map, Value, json};
         let number = |value: f64| if (value as i64) as f64 == value { json!(value as i64) } else { json!(value) };
         let report = json!({
@@ -92,6 +101,7 @@ impl Report {
             "seed": self.seed,
             "outcome": self.outcome.to_string(),
             "reason": self.reason,
+            "passed": self.passed(),
             "methods": self.methods,
             "metrics": self.metrics.iter().map(|(name, &value)| (name.clone(), number(value))).collect::<Map<_, _>>(),
             "expectations": self.expectations,
@@ -100,6 +110,6 @@ impl Report {
             "files": files,
             "timing": self.timing,
         });
-        writeln!(out, "{report:#}")
+        format!("{report:#}\n")
     }
 }

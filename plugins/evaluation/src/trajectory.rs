@@ -1,26 +1,62 @@
 //! Trajectory errors, as Sturm et al. (2012) define them and evo computes them.
 
-use fossor_core::{Pose, StampedPose};
+use fossor_core::geometry::pose_at;
+use fossor_core::{Pose, Stamp, StampedPose, quantile};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 use serde::Serialize;
 
 /// An estimated pose, and the true one.
 pub type Pair = [Pose; 2];
 
+/// Poses that are further apart than this are not interpolated between.
+const MAX_INTERVAL_S: f64 = 0.5;
+/// An estimate that turns by more, beside a truth that never does, shows that the truth has only positions.
+const MIN_ROTATION_DEG: f64 = 10.0;
+
+/// The pose of a path at `stamp`, if it has poses closely before and after.
+pub(crate) fn interpolate(path: &[StampedPose], stamp: Stamp) -> Option<Pose> {
+    let after = path.partition_point(|pose| pose.stamp < stamp);
+    let (next, previous) = (path.get(after)?, &path[after.saturating_sub(1)]);
+    let is_dense = next.stamp == stamp || next.stamp.seconds_since(previous.stamp) <= MAX_INTERVAL_S;
+    pose_at(path, stamp).filter(|_| is_dense)
+}
+
+/// Whether most of a path's poses are too far apart to interpolate between, as surveyed control points are.
+pub fn is_sparse(path: &[StampedPose]) -> bool {
+    let intervals_s = path.windows(2).map(|pair| pair[1].stamp.seconds_since(pair[0].stamp));
+    quantile(intervals_s, 0.5).is_none_or(|median_s| median_s > MAX_INTERVAL_S)
+}
+
+/// Pairs each pose of a sparse truth with the estimate at its stamp, or else with the nearest within `max_gap_s`.
+pub fn pair_sparse(estimate: &[StampedPose], truth: &[StampedPose], max_gap_s: f64) -> Vec<(Stamp, Pair)> {
+    let pair = |it: &StampedPose| {
+        let pose = interpolate(estimate, it.stamp).or_else(|| nearest(estimate, it.stamp, max_gap_s))?;
+        Some((it.stamp, [pose, it.pose]))
+    };
+    truth.iter().filter_map(pair).collect()
+}
+
+/// Whether the truth has orientations, rather than the identity in their place.
+pub(crate) fn has_true_orientations(pairs: &[Pair]) -> bool {
+    let turns = |pair: &Pair| pair[0].rotation.angle_to(&pairs[0][0].rotation).to_degrees() > MIN_ROTATION_DEG;
+    pairs.iter().any(|[_, truth]| truth.rotation.angle() != 0.0) || !pairs.iter().any(turns)
+}
+
+fn nearest(path: &[StampedPose], stamp: Stamp, max_gap_s: f64) -> Option<Pose> {
+    let after = path.partition_point(|other| other.stamp < stamp);
+    let gap_s = |other: &StampedPose| other.stamp.seconds_since(stamp).abs();
+    let found =
+        path.iter().take(after + 1).skip(after.saturating_sub(1)).min_by(|a, b| gap_s(a).total_cmp(&gap_s(b)))?;
+    (gap_s(found) <= max_gap_s).then_some(found.pose)
+}
+
 /// Pairs each pose of the shorter trajectory with the other's nearest, if within `max_gap_s`.
 /// Both must be sorted by time.
 pub fn pair_by_time(estimate: &[StampedPose], truth: &[StampedPose], max_gap_s: f64) -> Vec<Pair> {
-    let nearest = |to: &StampedPose, among: &[StampedPose]| {
-        let after = among.partition_point(|other| other.stamp < to.stamp);
-        let gap_s = |other: &StampedPose| other.stamp.seconds_since(to.stamp).abs();
-        let found =
-            among.iter().take(after + 1).skip(after.saturating_sub(1)).min_by(|a, b| gap_s(a).total_cmp(&gap_s(b)))?;
-        (gap_s(found) <= max_gap_s).then_some(found.pose)
-    };
     if estimate.len() <= truth.len() {
-        estimate.iter().filter_map(|it| Some([it.pose, nearest(it, truth)?])).collect()
+        estimate.iter().filter_map(|it| Some([it.pose, nearest(truth, it.stamp, max_gap_s)?])).collect()
     } else {
-        truth.iter().filter_map(|it| Some([nearest(it, estimate)?, it.pose])).collect()
+        truth.iter().filter_map(|it| Some([nearest(estimate, it.stamp, max_gap_s)?, it.pose])).collect()
     }
 }
 
@@ -73,7 +109,7 @@ fn root_mean_square(values: impl ExactSizeIterator<Item = f64>) -> Option<f64> {
 }
 
 impl Errors {
-    /// `None` if there are no pairs, or their numbers overflow.
+    /// `None` if there are no pairs, or their numbers overflow. A truth of positions alone gives no relative errors.
     pub fn of(pairs: &[Pair], rpe_frames: usize) -> Option<Self> {
         let alignment = align(pairs)?;
         let absolute = || {
@@ -81,10 +117,11 @@ impl Errors {
                 .iter()
                 .map(|[estimate, truth]| ((alignment * estimate).translation.vector - truth.translation.vector).norm())
         };
-        let spans = pairs.iter().zip(pairs.iter().skip(rpe_frames));
+        let oriented = if has_true_orientations(pairs) { pairs } else { &[] };
+        let spans = oriented.iter().zip(oriented.iter().skip(rpe_frames));
         let relative: Vec<Pose> =
             spans.map(|(from, to)| from[1].inv_mul(&to[1]).inv_mul(&from[0].inv_mul(&to[0]))).collect();
-        let drift = crate::relations::kitti_drift(pairs);
+        let drift = crate::relations::kitti_drift(oriented);
         Some(Self {
             ate_m: root_mean_square(absolute()).filter(|error| error.is_finite())?,
             pairs: pairs.len(),

@@ -1,12 +1,13 @@
 //! Wires exploration into the pipeline: a changed map in; a goal out.
 
+use crate::frontier::frontiers;
 use crate::{Exploration, Frontier, NextBestView, Outlook, Predictive, Tour};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
 use fossor_mapping::{Atlas, Keyframes};
 use fossor_navigation::volume::{VOLUME, Volume};
-use fossor_navigation::{Decide, Mission, Navigation, Phase, STEERING, TERRAIN, Terrain, TerrainMap};
+use fossor_navigation::{Decide, Mission, Navigation, Phase, Progress, STEERING, TERRAIN, Terrain, TerrainMap};
 
 /// Exploration ends when so many maps in a row offer nothing. One may be cut by a passing error.
 const EMPTY_LOOKS: u32 = 5;
@@ -46,6 +47,14 @@ struct Looks {
     scan: Option<PosedScan>,
 }
 
+/// Whether there is floor, and no frontier as wide as the robot, reachable or not. So it is in a small, closed room.
+fn is_all_seen(terrain: Option<&Terrain>, body: &Body) -> bool {
+    let Some(map) = terrain.map(Terrain::map) else { return false };
+    let (grid, min_cells) = (map.grid(), body.width_m as f32 / map.grid().cell_m());
+    grid.ids().any(|id| grid[id].data.clearance_m() > body.width_m as f32 / 2.0)
+        && frontiers(map, min_cells.ceil() as usize, |_| true).is_empty()
+}
+
 fn explore(
     mut scans: MessageReader<PosedScan>,
     mut explorers: Query<(&mut Instance<dyn Exploration>, &mut Looks, &ChildOf)>,
@@ -59,7 +68,7 @@ fn explore(
         Option<&Atlas>,
     )>,
     volumes: Query<(&Instance<Volume>, &ChildOf)>,
-    (clock, journal, timings): (Res<Clock>, Res<Journal>, Res<Timings>),
+    (clock, ending, journal, timings): (Res<Clock>, Res<Ending>, Res<Journal>, Res<Timings>),
 ) {
     let scans: Vec<&PosedScan> = scans.read().collect();
     for (mut explorer, mut looks, of) in &mut explorers {
@@ -73,6 +82,11 @@ fn explore(
         let revision = terrain.map(Terrain::revision).or(volume.map(Volume::revision)).unwrap_or(0);
         if mission.in_charge() != Some(Phase::Exploring) || looks.revision == revision {
             continue;
+        }
+        if navigation.progress() == Progress::Failed
+            && let Some(goal) = navigation.goal()
+        {
+            journal.event(format!("gave up exploring towards {:.1?}", keyframes.locate(&goal.at).as_slice()));
         }
         let no_ground = TerrainMap::new(1.0);
         let plain = Outlook::new(
@@ -93,6 +107,9 @@ fn explore(
         match goal {
             Some(goal) => navigation.go_to(goal),
             None if looks.empty_in_a_row < EMPTY_LOOKS => navigation.stop(),
+            None if robot.body.is_some_and(|body| !mission.has_set_out(&body) && !is_all_seen(terrain, &body)) => {
+                ending.end(Outcome::Stuck, "the robot never left its start: the exploration found nowhere to go");
+            }
             None => {
                 journal.event("nothing is left to explore");
                 mission.turn_home(&mut navigation);

@@ -1,6 +1,7 @@
 //! A child process that answers messages. Each of its pipes has a thread, so nothing that it does can block the run.
 
 use crate::Message;
+use fossor_core::pipeline::interrupt;
 use fossor_core::prelude::*;
 use std::collections::VecDeque;
 use std::io::{BufReader, Read, Write};
@@ -12,8 +13,10 @@ use std::time::{Duration, Instant};
 
 /// How much of the end of its stderr an error quotes.
 const TAIL_BYTES: usize = 2000;
-/// How long it may take to end, once its input has.
+/// How long it may take to end, once its input has; and to answer, once the run has been interrupted.
 const GRACE: Duration = Duration::from_secs(2);
+/// While an answer is awaited, a signal or a crash is looked for this often.
+const POLL: Duration = Duration::from_millis(50);
 
 pub(crate) struct Child {
     process: std::process::Child,
@@ -21,6 +24,8 @@ pub(crate) struct Child {
     answers: Mutex<Receiver<Result<Message>>>,
     tail: Arc<Mutex<VecDeque<u8>>>,
     listener: JoinHandle<()>,
+    #[cfg(unix)]
+    watchdog: Option<crate::watchdog::Watchdog>,
 }
 
 /// Polls until there is something, or the time is up.
@@ -36,9 +41,9 @@ fn within<T>(limit: Duration, mut poll: impl FnMut() -> Option<T>) -> Option<T> 
 
 impl Child {
     pub fn start(command: &mut Command) -> std::io::Result<Self> {
-        // Ctrl-C is for the run, which still needs answers for its last tick.
+        fossor_core::disk::note_program();
         #[cfg(unix)]
-        std::os::unix::process::CommandExt::process_group(command, 0);
+        let watchdog = Some(crate::watchdog::Watchdog::watching(command)?);
         let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
         let pipes = process.stdin.take().zip(process.stdout.take()).zip(process.stderr.take());
         let ((mut input, output), mut errors) = pipes.ok_or_else(|| std::io::Error::other("it has no pipes"))?;
@@ -65,29 +70,50 @@ impl Child {
                 kept.drain(..excess);
             }
         });
-        Ok(Self { process, questions: Some(questions), answers: Mutex::new(answers), tail, listener })
+        Ok(Self {
+            process,
+            questions: Some(questions),
+            answers: Mutex::new(answers),
+            tail,
+            listener,
+            #[cfg(unix)]
+            watchdog,
+        })
     }
 
     pub fn ask(&mut self, question: Message, limit: Duration) -> Result<Message> {
         // If it no longer listens, its output says why.
         self.questions.as_ref().inspect(|questions| _ = questions.send(question));
-        match self.answers.get_mut().unwrap_or_else(PoisonError::into_inner).recv_timeout(limit) {
-            Ok(answer) => answer,
-            Err(RecvTimeoutError::Timeout) => {
-                Err(Error::input(format!("it gave no answer within `timeout_s`, which is {}", limit.as_secs_f64())))
+        let asked = Instant::now();
+        loop {
+            let wait = POLL.min(limit.saturating_sub(asked.elapsed()));
+            let is_closed = match self.answers.get_mut().unwrap_or_else(PoisonError::into_inner).recv_timeout(wait) {
+                Ok(answer) => return answer,
+                Err(silence) => silence == RecvTimeoutError::Disconnected,
+            };
+            // A child of its own may keep its output open.
+            let has_crashed = self.process.try_wait().is_ok_and(|status| status.is_some_and(|it| !it.success()));
+            if is_closed || has_crashed {
+                return Err(Error::input(match self.stop(GRACE) {
+                    Some(status) => format!("it ended without an answer ({status})"),
+                    None => "it closed its output without an answer".to_owned(),
+                }));
             }
-            Err(RecvTimeoutError::Disconnected) => Err(Error::input(match self.stop(GRACE) {
-                Some(status) => format!("it ended without an answer ({status})"),
-                None => "it closed its output without an answer".to_owned(),
-            })),
+            if asked.elapsed() >= limit || interrupt::is_raised() && asked.elapsed() >= GRACE {
+                let limit_s = limit.as_secs_f64();
+                return Err(Error::input(format!("it gave no answer within `timeout_s`, which is {limit_s}")));
+            }
         }
     }
 
-    /// Closes its input, and kills it unless it ends by itself in time. Returns its status if it did.
+    /// Closes its input, and kills it unless it ends by itself in time. Returns its status if it did. Its children
+    /// are killed either way.
     fn stop(&mut self, grace: Duration) -> Option<ExitStatus> {
         self.questions = None;
         let status = within(grace, || self.process.try_wait().ok().flatten());
         _ = self.process.kill().and_then(|()| self.process.wait());
+        #[cfg(unix)]
+        drop(self.watchdog.take());
         within(GRACE / 4, || self.listener.is_finished().then_some(()));
         status
     }

@@ -19,6 +19,8 @@ mod message;
 mod odometry;
 mod program;
 mod segmentation;
+#[cfg(unix)]
+mod watchdog;
 
 pub use message::{Message, Values};
 pub use program::ExternalSettings;

@@ -2,6 +2,7 @@
 
 use crate::child::Child;
 use crate::{Message, Values};
+use fossor_core::pipeline::interrupt;
 use fossor_core::prelude::*;
 use std::path::PathBuf;
 use std::process::Command;
@@ -29,6 +30,7 @@ pub(crate) struct Program {
     child: Option<Child>,
     limit: Duration,
     ending: Ending,
+    journal: Journal,
 }
 
 impl Program {
@@ -46,8 +48,9 @@ impl Program {
         let child = started
             .map_err(|cause| Error::input(format!("cannot start {program:?} in {}: {cause}", folder.display())))?;
         let limit = Duration::from_secs_f64(settings.timeout_s);
+        let title = format!("the program {text:?}");
         let mut program =
-            Self { title: format!("the program {text:?}"), child: Some(child), limit, ending: setup.ending.clone() };
+            Self { title, child: Some(child), limit, ending: setup.ending.clone(), journal: setup.journal.clone() };
 
         let body = setup.body().map_or(Vec::new(), |it| vec![it.length_m, it.width_m, it.height_m]);
         let hello = Message::new("hello")
@@ -59,33 +62,38 @@ impl Program {
             version if version == VERSION as f64 => Ok(()),
             version => Err(Error::input(format!("it speaks version {version}, and this Fossor {VERSION}"))),
         };
-        program.exchange(hello, check).map(|_| program)
+        program.ask(hello, check);
+        Ok(program)
     }
 
-    fn exchange<T>(&mut self, question: Message, read: impl FnOnce(&Message) -> Result<T>) -> Result<Option<T>> {
-        let (Some(child), kind) = (&mut self.child, question.text("type").unwrap_or_default().to_owned()) else {
-            return Ok(None);
-        };
-        let understood = child.ask(question, self.limit).and_then(|answer| match answer.text("type") {
+    /// What `read` makes of the answer. If there is none, the run has been ended with the reason.
+    pub fn ask<T>(&mut self, question: Message, read: impl FnOnce(&Message) -> Result<T>) -> Option<T> {
+        let kind = question.text("type").unwrap_or_default().to_owned();
+        let understood = self.child.as_mut()?.ask(question, self.limit).and_then(|answer| match answer.text("type") {
             Some(same) if same == kind => read(&answer),
             other => Err(Error::input(format!(
                 "its answer's `type` is {:?}",
                 other.unwrap_or_default().chars().take(40).collect::<String>()
             ))),
         });
-        understood.map(Some).map_err(|cause| {
-            let said = self.child.take().map(Child::last_words).filter(|it| !it.is_empty());
-            let said =
-                said.map_or("it wrote nothing to stderr".to_owned(), |it| format!("its stderr ends with:\n{it}"));
-            Error::input(format!("{} failed at `{kind}`: {cause}; {said}", self.title))
-        })
+        understood.inspect_err(|cause| self.give_up(&kind, cause)).ok()
     }
 
-    /// What `read` makes of the answer. If there is none, the run has been ended with the reason.
-    pub fn ask<T>(&mut self, question: Message, read: impl FnOnce(&Message) -> Result<T>) -> Option<T> {
-        self.exchange(question, read).unwrap_or_else(|error| {
-            self.ending.fail(error);
-            None
-        })
+    /// Ends the program, and the run with it.
+    fn give_up(&mut self, question: &str, cause: &Error) {
+        let stderr = self.child.take().map(Child::last_words).unwrap_or_default();
+        // A job scheduler's signal reaches the program too.
+        if interrupt::is_raised() {
+            return self.ending.interrupt();
+        }
+        let said = if stderr.is_empty() {
+            "it wrote nothing to stderr".to_owned()
+        } else {
+            format!("its stderr ends with:\n{stderr}")
+        };
+        let seconds = self.journal.seconds();
+        self.journal.event(format!("{} failed", self.title));
+        self.ending
+            .end(Outcome::Error, format!("{} failed at `{question}`, at {seconds:.2} s: {cause}; {said}", self.title));
     }
 }

@@ -1,8 +1,7 @@
 //! Finding and reading files.
 
 use crate::limits::Limit;
-use fossor_core::{Error, Place, Result};
-use std::fs::File;
+use fossor_core::{Error, Place, Result, disk};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
@@ -10,7 +9,7 @@ use std::path::{Path, PathBuf};
 pub fn read(path: &Path, limit: Limit) -> Result<Vec<u8>> {
     let failed = |cause| Error::io(path, cause);
     let check = |size| limit.check("the file", size).map_err(|error| error.at(Place::file(path)));
-    let file = File::open(path).map_err(failed)?;
+    let file = disk::open(path)?;
     let (size, mut bytes) = (check(file.metadata().map_err(failed)?.len())?, Vec::new());
     let too_large = |_| Error::input(format!("there is not enough memory for its {size} bytes")).at(Place::file(path));
     bytes.try_reserve_exact(size).map_err(too_large)?;
@@ -32,11 +31,21 @@ pub fn extension(path: &Path) -> String {
 
 /// What a folder holds, hidden files aside, in natural order: `2.pcd` comes before `10.pcd`.
 pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
+    disk::note(folder);
     let entries = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     let mut paths: Vec<PathBuf> = entries.map_err(|cause| Error::io(folder, cause))?;
     paths.retain(|path| !name(path).starts_with('.'));
     paths.sort_by_cached_key(|path| (natural_key(&name(path)), path.clone()));
     Ok(paths)
+}
+
+/// Says that these files are the frames or the splits of a recording, and that another of their kind in their
+/// folder would be one too.
+pub fn note_series(files: &[PathBuf]) {
+    files.iter().for_each(|file| disk::note(file));
+    if let Some(first) = files.first() {
+        disk::note_series(first.parent().unwrap_or(first), &extension(first));
+    }
 }
 
 /// The entry of `folder` that has this lower-case name, however it is capitalised.

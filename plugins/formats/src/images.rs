@@ -1,12 +1,15 @@
-//! Images: PNG and JPEG, and the raw encodings of ROS.
+//! Images: PNG and JPEG, and the raw and compressed encodings of ROS.
 
+use crate::bytes::Bytes;
 use crate::text::excerpt;
-use crate::{files, limits};
+use crate::{files, limits, rvl};
 use fossor_core::sensing::Image;
 use fossor_core::{Error, Place, Result};
 use image::{DynamicImage, ImageDecoder, ImageReader};
 use std::io::Cursor;
 use std::path::Path;
+
+const PNG_SIGNATURE: &[u8] = b"\x89PNG";
 
 /// A decoded image.
 #[derive(Clone, Debug, PartialEq)]
@@ -79,6 +82,38 @@ pub fn decode(bytes: &[u8]) -> Result<Picture> {
     Ok(Picture { size: [width as usize, height as usize], pixels })
 }
 
+/// Decodes the `data` of a `sensor_msgs/CompressedImage`. The bytes say whether it is PNG or JPEG,
+/// which `format` spells in too many ways.
+pub fn decode_compressed(format: &str, data: &[u8]) -> Result<Picture> {
+    if !format.contains("compressedDepth") || data.starts_with(PNG_SIGNATURE) {
+        return decode(data);
+    }
+    // compressed_depth_image_transport writes a header of three words, and then PNG or RVL.
+    let Some((header, payload)) = data.split_first_chunk::<12>() else {
+        return Err(Error::input(format!("{} bytes are too few for a compressedDepth image", data.len())));
+    };
+    let mut picture = if format.contains("rvl") { decode_rvl(payload)? } else { decode(payload)? };
+    if format.starts_with("32FC1")
+        && let Pixels::Counts(counts) = &picture.pixels
+    {
+        // Floats are quantised as inverse depth, and zero is no return.
+        let [scale, offset] = [1, 2].map(|word| f32::from_le_bytes(header.as_chunks().0[word]));
+        let depth = |&count: &u16| if count == 0 { 0.0 } else { scale / (f32::from(count) - offset) };
+        picture.pixels = Pixels::Floats(counts.iter().map(depth).collect());
+    }
+    Ok(picture)
+}
+
+/// Decodes a width, a height and an RVL stream.
+fn decode_rvl(payload: &[u8]) -> Result<Picture> {
+    let mut bytes = Bytes(payload);
+    let (Ok(width @ 1..), Ok(height @ 1..)) = (bytes.u32(), bytes.u32()) else {
+        return Err(Error::input("the RVL image states no width or no height"));
+    };
+    let area = limits::PIXELS.check("the image", u64::from(width) * u64::from(height))?;
+    Ok(Picture { size: [width as usize, height as usize], pixels: Pixels::Counts(rvl::decode(bytes.0, area)?) })
+}
+
 /// Decodes rows of `step` bytes in one of the encodings of `sensor_msgs/Image`.
 pub(crate) fn decode_raw(
     encoding: &str,
@@ -91,9 +126,10 @@ pub(crate) fn decode_raw(
     let (size, name) = ([width as usize, height as usize], encoding.to_lowercase());
     let pixel_size = match name.as_str() {
         "mono8" | "8uc1" | "bayer_rggb8" | "bayer_bggr8" | "bayer_gbrg8" | "bayer_grbg8" => 1,
-        "mono16" | "16uc1" | "yuv422" | "uyvy" | "yuv422_yuy2" | "yuyv" => 2,
+        "mono16" | "16uc1" | "16sc1" | "yuv422" | "uyvy" | "yuv422_yuy2" | "yuyv" => 2,
         "rgb8" | "bgr8" | "8uc3" => 3,
         "rgba8" | "bgra8" | "8uc4" | "32fc1" => 4,
+        "64fc1" => 8,
         _ => return Err(Error::input(format!("images in the encoding `{}` are not read", excerpt(encoding)))),
     };
     let row_size = size[0] * pixel_size;
@@ -114,6 +150,15 @@ pub(crate) fn decode_raw(
         "mono16" | "16uc1" => {
             let count = if big_endian { u16::from_be_bytes } else { u16::from_le_bytes };
             Pixels::Counts(cells().map(|cell| count([cell[0], cell[1]])).collect())
+        }
+        "16sc1" => {
+            // A negative depth is no return.
+            let count = if big_endian { i16::from_be_bytes } else { i16::from_le_bytes };
+            Pixels::Counts(cells().map(|cell| count([cell[0], cell[1]]).max(0) as u16).collect())
+        }
+        "64fc1" => {
+            let double = if big_endian { f64::from_be_bytes } else { f64::from_le_bytes };
+            Pixels::Floats(cells().map(|cell| double(cell.as_chunks().0[0]) as f32).collect())
         }
         "32fc1" => {
             let float = if big_endian { f32::from_be_bytes } else { f32::from_le_bytes };
@@ -136,4 +181,21 @@ pub(crate) fn decode_raw(
         }
     };
     Ok(Picture { size, pixels })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn signed_and_double_depths_are_read_in_both_byte_orders() {
+        let pixels =
+            |encoding, big_endian, data: Vec<u8>| decode_raw(encoding, [2, 1], 0, big_endian, &data).unwrap().pixels;
+        let (counts, metres) = ([1500i16, -1], [1.5f64, f64::INFINITY]);
+        assert_eq!(pixels("16SC1", false, counts.map(i16::to_le_bytes).concat()), Pixels::Counts(vec![1500, 0]));
+        assert_eq!(pixels("16SC1", true, counts.map(i16::to_be_bytes).concat()), Pixels::Counts(vec![1500, 0]));
+        let floats = Pixels::Floats(vec![1.5, f32::INFINITY]);
+        assert_eq!(pixels("64FC1", false, metres.map(f64::to_le_bytes).concat()), floats);
+        assert_eq!(pixels("64FC1", true, metres.map(f64::to_be_bytes).concat()), floats);
+    }
 }

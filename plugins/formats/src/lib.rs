@@ -12,8 +12,6 @@
 //! # Ok::<(), fossor_core::Error>(())
 //! ```
 
-#[doc(hidden)]
-pub mod atomic;
 pub mod bag;
 #[doc(hidden)]
 pub mod bytes;
@@ -30,11 +28,16 @@ pub mod meshes;
 pub mod models;
 pub mod occupancy;
 pub mod octomap;
+pub mod ouster;
 pub mod ply;
 pub mod poses;
 pub mod relations;
 pub mod ros;
+#[doc(hidden)]
+pub mod rvl;
+pub mod signatures;
 pub mod text;
 pub mod trajectory;
 pub mod urdf;
 mod xml;
+mod yaml;

@@ -10,7 +10,7 @@ pub struct Limit {
     unit: &'static str,
 }
 
-/// A text file that is read whole, such as a scene, or any file in UTF-16.
+/// A text file that is read whole, such as a scene.
 pub const TEXT: Limit = Limit { most: 256 << 20, unit: "bytes" };
 /// One line of a text file.
 pub const LINE: Limit = Limit { most: 1 << 20, unit: "bytes" };
@@ -24,6 +24,8 @@ pub const POINTS: Limit = Limit { most: 200_000_000, unit: "points" };
 pub const TRIANGLES: Limit = Limit { most: 30_000_000, unit: "triangles" };
 /// Its vertices.
 pub const VERTICES: Limit = Limit { most: 90_000_000, unit: "vertices" };
+/// One of its faces. Triangulating a face that crosses itself takes seconds at this size.
+pub const CORNERS: Limit = Limit { most: 10_000, unit: "corners" };
 /// One image.
 pub const PIXELS: Limit = Limit { most: 1 << 26, unit: "pixels" };
 /// One trajectory.

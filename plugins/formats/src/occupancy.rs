@@ -1,16 +1,28 @@
 //! Occupancy grids as ROS's `map_server` reads them: an image, and a YAML file that places it.
 
-use crate::{files, images, limits, text};
+use crate::text::excerpt;
+use crate::{files, limits, yaml};
+use fossor_core::config::unknown_name;
 use fossor_core::geometry::{Occupancy, OccupancyGrid, planar_pose};
 use fossor_core::{Error, Place, Pose, Result};
-use std::io::{self, Write};
+use image::{DynamicImage, ImageDecoder, ImageReader, RgbaImage};
+use serde::Deserialize;
+use serde_saphyr::Spanned;
+use std::io::{self, Cursor, Write};
+use std::ops::RangeInclusive;
 use std::path::Path;
+
+/// The grey in which `map_saver` writes unknown cells.
+const UNKNOWN_SHADE: u8 = 205;
+
+/// No map projection's coordinates reach this, even with a zone's number in front.
+pub const MAX_COORDINATE_M: f64 = 1e8;
 
 /// The grid as grey values, from the row of greatest y: 0 occupied, 205 unknown, 254 free.
 pub fn shades(grid: &OccupancyGrid) -> Vec<u8> {
     let shade = |cell: &Occupancy| match cell {
         Occupancy::Occupied => 0,
-        Occupancy::Unknown => 205,
+        Occupancy::Unknown => UNKNOWN_SHADE,
         Occupancy::Free => 254,
     };
     grid.cells.chunks(grid.width).rev().flatten().map(shade).collect()
@@ -22,9 +34,9 @@ pub fn write_pgm(out: &mut dyn Write, grid: &OccupancyGrid) -> io::Result<()> {
     out.write_all(&shades(grid))
 }
 
-/// Writes the description of an image called `map.pgm`.
-pub fn write_yaml(out: &mut dyn Write, grid: &OccupancyGrid) -> io::Result<()> {
-    let [x, y] = grid.origin_m();
+/// Writes the description of an image called `map.pgm`, whose grid has its zero at `offset_m`.
+pub fn write_yaml(out: &mut dyn Write, grid: &OccupancyGrid, offset_m: [f64; 2]) -> io::Result<()> {
+    let [x, y] = [0, 1].map(|axis| ((offset_m[axis] + f64::from(grid.origin_m()[axis])) * 1e4).round() / 1e4);
     writeln!(out, "image: map.pgm\nresolution: {:?}\norigin: [{x:?}, {y:?}, 0.0]", grid.cell_m)?;
     writeln!(out, "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196")
 }
@@ -55,86 +67,144 @@ impl From<&OccupancyGrid> for FloorPlan {
     }
 }
 
-/// The lines of a flat YAML mapping.
-struct Fields<'a>(&'a str, &'a Path);
+/// The YAML file.
+#[derive(Deserialize)]
+struct Metadata {
+    image: String,
+    resolution: Spanned<f64>,
+    origin: Spanned<[f64; 3]>,
+    occupied_thresh: Spanned<f64>,
+    free_thresh: Spanned<f64>,
+    negate: Option<Flag>,
+    mode: Option<Spanned<String>>,
+}
 
-impl Fields<'_> {
-    fn get(&self, key: &str) -> Option<(Place, String)> {
-        let mut lines = (1..).zip(self.0.lines().map(|line| line.split(" #").next().unwrap_or(line).trim()));
-        let (line, value) = lines.find_map(|(at, it)| Some((at, it.strip_prefix(key)?.trim().strip_prefix(':')?)))?;
-        // A list may also have one item a line.
-        let items: Vec<&str> = lines.map_while(|(_, it)| it.strip_prefix("- ")).collect();
-        let value = if value.is_empty() { items.join(",") } else { value.trim().trim_matches(['"', '\'']).into() };
-        Some((Place::line(self.1, line), value))
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected 0, 1, false or true")]
+enum Flag {
+    Integer(i64),
+    Boolean(bool),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    Trinary,
+    Scale,
+    Raw,
+}
+
+/// How pixels become cells. An occupancy between the thresholds counts as unknown, as `map_saver` has it.
+struct Interpretation {
+    mode: Mode,
+    negate: bool,
+    occupied_thresh: f64,
+    free_thresh: f64,
+}
+
+impl Interpretation {
+    fn cell(&self, [red, green, blue, alpha]: [u8; 4]) -> Occupancy {
+        let shade = (f64::from(red) + f64::from(green) + f64::from(blue)) / 3.0;
+        if self.mode == Mode::Raw {
+            return self.cell_of_percent(shade.round());
+        }
+        let occupancy = if self.negate { shade / 255.0 } else { (255.0 - shade) / 255.0 };
+        // ROS 2 writes a threshold by which its own grey for the unknown would be free.
+        let is_saved_as_unknown = self.mode == Mode::Trinary && shade.round() == f64::from(UNKNOWN_SHADE);
+        if alpha < u8::MAX {
+            Occupancy::Unknown
+        } else if occupancy > self.occupied_thresh {
+            Occupancy::Occupied
+        } else if occupancy < self.free_thresh && !is_saved_as_unknown {
+            Occupancy::Free
+        } else {
+            Occupancy::Unknown
+        }
     }
 
-    fn missing(&self, key: &str) -> Error {
-        Error::input(format!("`{key}` is missing")).at(Place::file(self.1))
-    }
-
-    fn numbers<const N: usize>(&self, key: &str, [least, most]: [f64; 2]) -> Result<[f64; N]> {
-        let (place, value) = self.get(key).ok_or_else(|| self.missing(key))?;
-        let number = |it: &str| it.trim().parse().ok().filter(|it| (least..=most).contains(it));
-        let numbers: Option<Vec<f64>> = value.trim_matches(['[', ']']).split(',').map(number).collect();
-        numbers.and_then(|numbers| numbers.try_into().ok()).ok_or_else(|| {
-            let value = text::excerpt(&value);
-            Error::input(format!("`{key}` is `{value}`, but takes {N} of the numbers from {least} to {most}")).at(place)
-        })
+    /// A raw pixel is the value of a `nav_msgs/OccupancyGrid`. Nav2 does not negate it.
+    fn cell_of_percent(&self, percent: f64) -> Occupancy {
+        if percent > 100.0 {
+            Occupancy::Unknown
+        } else if percent / 100.0 <= self.free_thresh {
+            Occupancy::Free
+        } else if percent / 100.0 >= self.occupied_thresh {
+            Occupancy::Occupied
+        } else {
+            Occupancy::Unknown
+        }
     }
 }
 
-/// The width of a PGM image, and its pixels from 0 for black to 1.
-fn decode_pgm(bytes: &[u8]) -> Result<(usize, Vec<f32>)> {
-    let mut rest = &bytes[2..];
-    let mut number = || {
-        while rest.trim_ascii_start().starts_with(b"#") {
-            rest = rest.trim_ascii_start().splitn(2, |&byte| byte == b'\n').nth(1)?;
+impl Metadata {
+    fn check(&self, path: &Path) -> Result<()> {
+        let check = |key: &str, value: f64, range: RangeInclusive<f64>, place: Place| {
+            if range.contains(&value) {
+                return Ok(());
+            }
+            let (min, max) = range.into_inner();
+            Err(Error::input(format!("`{key}` has {value:?}, but takes numbers from {min} to {max}")).at(place))
+        };
+        check("resolution", self.resolution.value, 0.005..=10.0, place_of(&self.resolution, path))?;
+        for value in self.origin.value {
+            check("origin", value, -MAX_COORDINATE_M..=MAX_COORDINATE_M, place_of(&self.origin, path))?;
         }
-        let digits = rest.trim_ascii_start().iter().take_while(|byte| byte.is_ascii_digit()).count();
-        let word;
-        (word, rest) = rest.trim_ascii_start().split_at(digits);
-        std::str::from_utf8(word).ok()?.parse::<u32>().ok()
-    };
-    let [Some(width @ 1..), Some(height @ 1..), Some(white @ 1..=255)] = [(); 3].map(|()| number()) else {
-        return Err(Error::input("a PGM image begins with its width, its height and a white of at most 255"));
-    };
-    let count = limits::PIXELS.check("the image", u64::from(width) * u64::from(height))?;
-    let shades: Vec<u32> = match bytes[1] {
-        b'2' => std::iter::from_fn(number).take(count).collect(),
-        _ => rest.iter().skip(1).take(count).map(|&shade| shade.into()).collect(),
-    };
-    if shades.len() < count {
-        return Err(Error::input(format!("the image is cut off after {} of {count} pixels", shades.len())));
+        check("occupied_thresh", self.occupied_thresh.value, 0.0..=1.0, place_of(&self.occupied_thresh, path))?;
+        check("free_thresh", self.free_thresh.value, 0.0..=1.0, place_of(&self.free_thresh, path))
     }
-    Ok((width as usize, shades.into_iter().map(|shade| shade as f32 / white as f32).collect()))
+
+    fn mode(&self, path: &Path) -> Result<Mode> {
+        let Some(mode) = &self.mode else { return Ok(Mode::Trinary) };
+        match mode.value.to_lowercase().as_str() {
+            "trinary" => Ok(Mode::Trinary),
+            "scale" => Ok(Mode::Scale),
+            "raw" => Ok(Mode::Raw),
+            other => Err(unknown_name("mode", &excerpt(other), ["trinary", "scale", "raw"]).at(place_of(mode, path))),
+        }
+    }
+
+    fn negate(&self) -> bool {
+        match self.negate {
+            Some(Flag::Integer(number)) => number != 0,
+            Some(Flag::Boolean(negate)) => negate,
+            None => false,
+        }
+    }
+}
+
+fn place_of<T>(value: &Spanned<T>, path: &Path) -> Place {
+    Place::line(path, value.referenced.line() as usize)
+}
+
+fn decode_image(bytes: &[u8]) -> Result<RgbaImage> {
+    let damaged = |cause| Error::input(format!("it is no intact PGM, PNG or JPEG image: {cause}"));
+    let reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(Error::input)?;
+    let decoder = reader.into_decoder().map_err(damaged)?;
+    let (width, height) = decoder.dimensions();
+    if limits::PIXELS.check("the image", u64::from(width) * u64::from(height))? == 0 {
+        return Err(Error::input("the image has no pixels"));
+    }
+    Ok(DynamicImage::from_decoder(decoder).map_err(damaged)?.into_rgba8())
 }
 
 /// Reads the YAML file at `path`, and the PGM, PNG or JPEG image that it names.
 pub fn read(path: &Path) -> Result<FloorPlan> {
-    let content = text::read(path)?;
-    let fields = Fields(&content, path);
-    let ([cell_m], [x, y, yaw]) =
-        (fields.numbers("resolution", [0.005, 10.0])?, fields.numbers("origin", [-1e4, 1e4])?);
-    let ([occupied], [free]) =
-        (fields.numbers("occupied_thresh", [0.0, 1.0])?, fields.numbers("free_thresh", [0.0, 1.0])?);
-    let is_negative = fields.get("negate").is_some_and(|(_, value)| value == "1" || value.eq_ignore_ascii_case("true"));
-    let image = path.with_file_name(fields.get("image").ok_or_else(|| fields.missing("image"))?.1);
-    let bytes = files::read(&image, limits::FILE)?;
-    let decoded = if bytes.starts_with(b"P5") || bytes.starts_with(b"P2") {
-        decode_pgm(&bytes)
-    } else {
-        let grey = |pixel: &[u8; 3]| pixel.map(f32::from).iter().sum::<f32>() / 765.0;
-        images::decode(&bytes).map(|it| (it.size[0], it.into_image().pixels.iter().map(grey).collect()))
+    let metadata: Metadata = yaml::read(path)?;
+    metadata.check(path)?;
+    let interpretation = Interpretation {
+        mode: metadata.mode(path)?,
+        negate: metadata.negate(),
+        occupied_thresh: metadata.occupied_thresh.value,
+        free_thresh: metadata.free_thresh.value,
     };
-    let (width, shades) = decoded.map_err(|error| error.at(Place::file(&image)))?;
-    let cell = |&shade: &f32| match f64::from(if is_negative { shade } else { 1.0 - shade }) {
-        share if share > occupied => Occupancy::Occupied,
-        // ROS 2 writes a threshold by which its own grey for the unknown would be free.
-        share if share < free && (shade * 255.0).round() != 205.0 => Occupancy::Free,
-        _ => Occupancy::Unknown,
-    };
-    let cells = shades.chunks(width.max(1)).rev().flatten().map(cell).collect();
-    Ok(FloorPlan { cell_m: cell_m as f32, width, cells, map_from_plan: planar_pose(x, y, yaw) })
+    let file = path.with_file_name(&metadata.image);
+    let image = decode_image(&files::read(&file, limits::FILE)?).map_err(|error| error.at(Place::file(&file)))?;
+    let [x, y, yaw] = metadata.origin.value;
+    Ok(FloorPlan {
+        cell_m: metadata.resolution.value as f32,
+        width: image.width() as usize,
+        cells: image.rows().rev().flatten().map(|pixel| interpretation.cell(pixel.0)).collect(),
+        map_from_plan: planar_pose(x, y, yaw),
+    })
 }
 
 #[cfg(test)]
@@ -153,7 +223,7 @@ mod tests {
             let (folder, mut image) = (tempfile::tempdir().unwrap(), Vec::new());
             let [yaml, pgm] = ["map.yaml", "map.pgm"].map(|name| folder.path().join(name));
             write_pgm(&mut image, &grid).unwrap();
-            crate::atomic::write(&yaml, |out| write_yaml(out, &grid)).unwrap();
+            write_yaml(&mut std::fs::File::create(&yaml).unwrap(), &grid, [0.0; 2]).unwrap();
             std::fs::write(&pgm, &image).unwrap();
             let plan = read(&yaml).unwrap();
             prop_assert_eq!((plan.width, &plan.cells), (grid.width, &grid.cells));
@@ -168,9 +238,9 @@ mod tests {
         let cells = [(Cell { x: -2, y: 1 }, Occupancy::Free), (Cell { x: -1, y: 2 }, Occupancy::Occupied)];
         let grid = OccupancyGrid::from_cells(0.5, &cells).unwrap();
         let (mut image, mut text) = (Vec::new(), Vec::new());
-        write_pgm(&mut image, &grid).and(write_yaml(&mut text, &grid)).unwrap();
+        write_pgm(&mut image, &grid).and(write_yaml(&mut text, &grid, [500_000.0, 0.0])).unwrap();
         assert_eq!(image, b"P5\n2 2\n255\n\xcd\x00\xfe\xcd");
-        assert!(String::from_utf8(text).unwrap().contains("resolution: 0.5\norigin: [-1.0, 0.5, 0.0]"));
+        assert!(String::from_utf8(text).unwrap().contains("resolution: 0.5\norigin: [499999.0, 0.5, 0.0]"));
     }
 
     #[test]

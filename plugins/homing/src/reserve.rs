@@ -99,7 +99,7 @@ fn watch(
     sensors: Query<&ChildOf, With<Sensor>>,
     mut reserves: Query<(&mut Instance<Reserve>, &ChildOf)>,
     mut robots: Query<(&mut Mission, &mut Navigation, &Robot, &Keyframes, &Localisation, Option<&Terrain>)>,
-    (clock, journal, timings): (Res<Clock>, Res<Journal>, Res<Timings>),
+    (clock, ending, journal, timings): (Res<Clock>, Res<Ending>, Res<Journal>, Res<Timings>),
 ) {
     for Measurement { sensor, stamp, reading, .. } in readings.read() {
         let Reading::Battery(battery) = reading else { continue };
@@ -120,6 +120,9 @@ fn watch(
                 "the battery is down to {:.0}%, and home is {return_s:.0} s away",
                 100.0 * battery.charge
             ));
+            if robot.body.is_some_and(|body| !mission.has_set_out(&body)) {
+                ending.end(Outcome::Stuck, "the robot never left its start: the battery is too low");
+            }
             mission.turn_home(&mut navigation);
         }
     }

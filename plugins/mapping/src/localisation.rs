@@ -6,7 +6,7 @@
 use crate::Atlas;
 use crate::loops::LOOPS;
 use bevy_app::App;
-use fossor_core::pipeline::Output;
+use fossor_core::disk::Output;
 use fossor_core::prelude::*;
 use std::sync::Mutex;
 

@@ -2,10 +2,11 @@
 
 use crate::correction::MoveKeyframes;
 use crate::systems::{begin, finish, follow_moves, integrate};
-use crate::{Keyframes, drawing, export, localisation, loops, methods};
+use crate::{Keyframes, MapOrigin, drawing, export, localisation, loops, methods, origin};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use fossor_core::objects::{MovingPoints, Vacated};
+use fossor_core::pipeline::Start;
 use fossor_core::prelude::*;
 
 /// The start of [`Step::Map`], and the part of [`Finish`], after which [`Keyframes`] and the
@@ -29,6 +30,8 @@ impl Plugin for MappingPlugin {
             register(app);
         }
         app.register_required_components::<Robot, Keyframes>()
+            .init_resource::<MapOrigin>()
+            .add_systems(Start, origin::share_with_prior)
             .add_message::<MovingPoints>()
             .add_message::<Vacated>()
             .register_method::<dyn SceneEvent, MoveKeyframes>(

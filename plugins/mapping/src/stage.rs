@@ -17,12 +17,21 @@ pub struct MapInput<'a> {
     pub moving: &'a [bool],
     /// The least and greatest corner of the robot's own body, in the base frame.
     pub body: Option<[Point; 2]>,
+    /// For a depth camera, the depth beyond which its points stay out of maps.
+    pub(crate) max_depth_m: Option<f32>,
 }
 
+/// The noise of stereo and structured light grows with the square of depth, and is decimetres at this depth. A
+/// camera whose view lies mostly beyond it is built for more, and is trusted to a multiple of its median range.
+const USEFUL_DEPTH_M: f32 = 8.0;
+const USEFUL_MEDIANS: f32 = 2.0;
+
 impl<'a> MapInput<'a> {
-    /// A scan of which every point counts.
+    /// A scan of which every point counts, but for depths that are too far to be useful.
     pub fn new(posed: &'a PosedScan, kind: SensorKind) -> Self {
-        Self { posed, kind, moving: &[], body: None }
+        let max_depth_m =
+            (kind == SensorKind::Depth).then(|| USEFUL_DEPTH_M.max(USEFUL_MEDIANS * posed.scan.median_range_m()));
+        Self { posed, kind, moving: &[], body: None, max_depth_m }
     }
 
     /// The same without the box of a body, which is widened for the noise of ranges, and clear of the floor.
@@ -35,11 +44,12 @@ impl<'a> MapInput<'a> {
         Self { body: body.map(corners), ..self }
     }
 
-    /// Whether a point lies neither on the robot nor on anything that moves.
+    /// Whether a point lies neither on the robot, nor on anything that moves, nor too far.
     #[inline]
     pub fn keeps(&self, point: usize) -> bool {
         let at = &self.posed.points[point];
         !self.moving.get(point).is_some_and(|&moves| moves)
+            && self.max_depth_m.is_none_or(|max_m| self.posed.scan.cloud().points[point].z <= max_m)
             && !self.body.is_some_and(|[low, high]| low < *at && *at < high)
     }
 }
@@ -83,4 +93,23 @@ pub trait Mapping: Send + Sync + 'static {
 
 impl Stage for dyn Mapping {
     const NAME: &'static str = "mapping";
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::posed;
+
+    #[test]
+    fn far_depths_stay_out_unless_most_of_the_view_is_far() {
+        for (kind, depths, kept) in [
+            (SensorKind::Depth, [2.0, 3.0, 3.0, 7.9, 12.0], 4),
+            (SensorKind::Depth, [9.0, 11.0, 12.0, 20.0, 60.0], 4),
+            (SensorKind::Lidar, [2.0, 3.0, 3.0, 7.9, 60.0], 5),
+        ] {
+            let cloud = Cloud::from_points(depths.map(|depth| Point::z() * depth).into());
+            let scan = posed(0, Pose::identity(), Pose::identity(), cloud);
+            assert_eq!((0..5).take_while(|&point| MapInput::new(&scan, kind).keeps(point)).count(), kept);
+        }
+    }
 }

@@ -4,13 +4,14 @@ use crate::continuity::Continuity;
 use crate::export::{Export, PointMap};
 use crate::localisation::Prior;
 use crate::loops::Loops;
-use crate::{Atlas, Drift, Keyframes, LinkKind, LocalMap, MapInput, MapUpdate, Mapper, Mapping};
+use crate::{Atlas, Drift, Keyframes, LinkKind, LocalMap, MapInput, MapOrigin, MapUpdate, Mapper, Mapping};
 use bevy_ecs::prelude::*;
 use bevy_ecs::query::QueryData;
 use bevy_ecs::system::SystemParam;
 use fossor_core::Result;
+use fossor_core::disk::Output;
 use fossor_core::objects::{MovingPoints, Vacated};
-use fossor_core::pipeline::{Chosen, Lead, Output};
+use fossor_core::pipeline::{Chosen, Lead};
 use fossor_core::prelude::*;
 use fossor_core::sensing::MainSensor;
 use fossor_registration::Trail;
@@ -53,7 +54,7 @@ pub(crate) fn begin(
     priors: Query<(&Instance<Prior>, &ChildOf)>,
     main_sensors: Query<(&Sensor, &ChildOf), With<MainSensor>>,
     mut commands: Commands,
-    (output, journal): (Res<Output>, Res<Journal>),
+    (output, journal, origin): (Res<Output>, Res<Journal>, Res<MapOrigin>),
 ) {
     for robot in &mappers {
         let needs = |what| odometries.iter().any(|(chosen, of)| of == robot && chosen.0.needs.contains(&what));
@@ -67,7 +68,8 @@ pub(crate) fn begin(
             Drift::registered(kind)
         };
         let prior = priors.iter().find(|(_, of)| *of == robot).and_then(|(prior, _)| prior.0.0.lock().ok()?.take());
-        let atlas = prior.unwrap_or_else(|| Atlas::new(output.clone()));
+        let mut atlas = prior.unwrap_or_else(|| Atlas::new(output.clone()));
+        atlas.move_origin(*origin);
         commands.entity(robot.parent()).insert((atlas, Mapper::new(drift, journal.clone()), Continuity::default()));
     }
 }

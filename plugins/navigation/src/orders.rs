@@ -4,6 +4,7 @@ use crate::{Goal, Navigation, Progress};
 use bevy_app::App;
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
+use fossor_core::geometry::position;
 use fossor_core::prelude::*;
 use fossor_mapping::Keyframes;
 
@@ -20,8 +21,8 @@ pub enum Phase {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Takeover {
-    /// The user set the goal, and said whether the run ends with it.
-    Goal { finishes: bool },
+    /// The user set the goal, and said whether the run ends with it. It is open until its end has been reported.
+    Goal { at_m: [f32; 3], finishes: bool, is_open: bool },
     /// The user holds the controls, and nothing guards against a collision.
     Steering(Twist),
 }
@@ -50,6 +51,8 @@ impl Endurance {
 pub struct Mission {
     phase: Phase,
     takeover: Option<Takeover>,
+    /// The greatest distance from its start at which the robot has believed to be.
+    farthest_m: f64,
     /// How long the battery lasts, if a `reserve` stage has found out.
     pub endurance: Option<Endurance>,
 }
@@ -58,6 +61,16 @@ impl Mission {
     /// The phase whose stage may set goals now. `None` while the user has taken over.
     pub fn in_charge(&self) -> Option<Phase> {
         self.takeover.is_none().then_some(self.phase)
+    }
+
+    /// Whether the robot has been farther from its start than it is long.
+    pub fn has_set_out(&self, body: &Body) -> bool {
+        self.farthest_m > body.length_m
+    }
+
+    /// The user's goal, if the robot is still on its way there.
+    fn open_goal(&self) -> Option<[f32; 3]> {
+        if let Some(Takeover::Goal { at_m, is_open: true, .. }) = self.takeover { Some(at_m) } else { None }
     }
 
     /// Hands the robot to the `homing` stage.
@@ -102,13 +115,15 @@ enum Order {
 
 impl SceneEvent for Order {
     fn fire(&self, world: &mut World) -> Result<()> {
+        let mut replaced = Vec::new();
         let mut robots = world.query::<(&mut Mission, &mut Navigation, &mut Drive, &Keyframes)>();
         for (mut mission, mut navigation, mut drive, keyframes) in robots.iter_mut(world) {
+            replaced.extend(mission.open_goal());
             navigation.stop();
             *drive = Drive::default();
             match self {
                 Self::GoTo(order) => {
-                    mission.takeover = Some(Takeover::Goal { finishes: order.finish });
+                    mission.takeover = Some(Takeover::Goal { at_m: order.at_m, finishes: order.finish, is_open: true });
                     navigation.go_to(Goal::new(keyframes.anchor(&order.at_m.into()), order.tolerance_m).by_any_way());
                 }
                 Self::Steer(order) => {
@@ -120,27 +135,71 @@ impl SceneEvent for Order {
                 Self::GoHome => mission.turn_home(&mut navigation),
             }
         }
+        let (journal, metrics) = (world.resource::<Journal>(), world.resource::<Metrics>());
+        if matches!(self, Self::GoTo(_)) {
+            for count in ["goals_reached", "goals_failed", "goals_replaced"] {
+                metrics.add(count, 0.0);
+            }
+        }
+        for at_m in replaced {
+            let seconds = journal.seconds();
+            journal.warn(format!("the goal at {at_m:?} was not reached: a later order replaced it at {seconds:.2} s"));
+            metrics.add("goals_replaced", 1.0);
+        }
         Ok(())
     }
 }
 
-/// Holds the user's command, and ends the run at the user's goal.
-pub(crate) fn obey(mut robots: Query<(&Mission, &Navigation, &mut Drive)>, ending: Res<Ending>) {
-    for (mission, navigation, mut drive) in &mut robots {
-        match (mission.takeover, navigation.progress()) {
-            (Some(Takeover::Steering(twist)), _) => drive.0 = twist,
-            (Some(Takeover::Goal { finishes: true }), Progress::Arrived) => {
-                ending.end(Outcome::Finished, "the robot is at its goal")
+/// Holds the user's command, and reports how the user's goal has ended.
+pub(crate) fn obey(
+    mut robots: Query<(&mut Mission, &Navigation, &mut Drive, &Robot, &Localisation)>,
+    (ending, journal, metrics): (Res<Ending>, Res<Journal>, Res<Metrics>),
+) {
+    for (mut mission, navigation, mut drive, robot, place) in &mut robots {
+        let from_start_m = robot.start.inv_mul(&place.odom_from_base).translation.vector.norm();
+        mission.farthest_m = mission.farthest_m.max(from_start_m);
+        if let Some(Takeover::Steering(twist)) = mission.takeover {
+            drive.0 = twist;
+        }
+        let Some(Takeover::Goal { at_m, finishes, is_open: is_open @ true }) = &mut mission.takeover else { continue };
+        let away_m = (position(&place.map_from_base()) - Point::from(*at_m)).xy().norm();
+        let (outcome, reason) = match navigation.progress() {
+            Progress::Arrived => {
+                journal.event(format!("reached the goal at {at_m:?}, to within {away_m:.2} m"));
+                metrics.add("goals_reached", 1.0);
+                let tolerance_m = navigation.goal().map_or(0.0, |goal| goal.tolerance_m);
+                let reason = if away_m <= 2.0 * tolerance_m {
+                    "the robot is at its goal".to_owned()
+                } else {
+                    format!("the robot is as near to its goal as its map allows, {away_m:.2} m away")
+                };
+                (Outcome::Finished, reason)
             }
-            (Some(Takeover::Goal { finishes: true }), Progress::Failed) => {
-                ending.end(Outcome::Stuck, "no way leads to the goal")
+            Progress::Failed => {
+                let seconds = journal.seconds();
+                journal.warn(format!(
+                    "the goal at {at_m:?} failed: the robot gave up {away_m:.2} m away, at {seconds:.2} s"
+                ));
+                metrics.add("goals_failed", 1.0);
+                (Outcome::Stuck, "no way leads to the goal".to_owned())
             }
-            _ => {}
+            Progress::Idle | Progress::Underway => continue,
+        };
+        *is_open = false;
+        if *finishes {
+            ending.end(outcome, reason);
         }
     }
 }
 
+fn report_open_goals(missions: Query<&Mission>, journal: Res<Journal>) {
+    for at_m in missions.iter().filter_map(Mission::open_goal) {
+        journal.warn(format!("the goal at {at_m:?} was not reached before the run ended"));
+    }
+}
+
 pub(crate) fn register(app: &mut App) {
+    app.add_systems(Finish, report_open_goals);
     app.register_method::<dyn SceneEvent, _>(
         Method::new("go-to", "Takes over: the robot finds its way to a spot, and waits there."),
         |order, _| Ok(Box::new(Order::GoTo(order))),

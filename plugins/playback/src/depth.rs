@@ -10,7 +10,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 /// Where the median of a depth camera's image is expected.
-const PLAUSIBLE_M: std::ops::Range<f32> = 0.35..7.0;
+pub(crate) const PLAUSIBLE_M: std::ops::Range<f32> = 0.35..7.0;
 
 /// A warning if the frame's depths suggest the wrong unit.
 pub(crate) fn doubt(name: &str, frame: &DepthFrame, units_per_m: f64) -> Option<String> {

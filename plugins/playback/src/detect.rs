@@ -1,9 +1,11 @@
 //! Tells formats apart.
 
-use crate::datasets::{clouds, kitti_odometry, kitti_raw, seven_scenes, tum};
+use crate::datasets::{clouds, kitti_odometry, kitti_raw, rgbd_folders, seven_scenes, tum};
 use crate::recording::Source;
 use crate::{Items, PlaybackSettings, Recording, Stream, StreamKind, Window, bags, carmen, reference};
 use fossor_core::prelude::*;
+use fossor_formats::clouds::{TableKind, table_kind};
+use fossor_formats::text::{Lines, Table};
 use fossor_formats::{bag, files, trajectory};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -13,7 +15,7 @@ const DEPTH: usize = 3;
 const BREADTH: usize = 1000;
 
 const FORMATS: &str = "Fossor reads ROS 1 and ROS 2 bags, MCAP, KITTI, TUM RGB-D, 7-Scenes, CARMEN logs, \
-    and clouds in PCD, PLY, LAS, LAZ, E57, XYZ, CSV and KITTI .bin";
+    folders of depth images, and clouds in PCD, PLY, LAS, LAZ, E57, XYZ, CSV and the .bin of KITTI and nuScenes";
 
 type Opener = fn(&Path, &PlaybackSettings) -> Result<Recording>;
 
@@ -40,14 +42,18 @@ fn open_file(path: &Path, settings: &PlaybackSettings) -> Result<Recording> {
     if carmen::is_log(path) {
         return carmen::open(path, settings);
     }
-    if matches!(extension.as_str(), "tum" | "txt" | "csv" | "tsv" | "kitti") {
-        // A cloud of eight columns can look like poses, but its first column does not rise.
-        match trajectory::read(path) {
-            Ok(read) if extension == "tum" || !read.warnings.iter().any(|it| it.contains("time order")) => {
-                return Ok(of_poses(path, read));
-            }
-            Err(error) if extension == "tum" => return Err(error),
-            _ => {}
+    if extension == "tum" || trajectory::icl_nuim::is_truth(path) {
+        return Ok(of_poses(path, trajectory::read(path)?));
+    }
+    if matches!(extension.as_str(), "txt" | "csv" | "tsv" | "kitti")
+        && let kind @ (TableKind::Poses | TableKind::TimeSeries | TableKind::Unknown) = table_kind(path)
+        && let Ok(read) = trajectory::read(path)
+    {
+        // A cloud of four, seven or eight columns can look like poses, but its first column does not rise.
+        let rises = !read.warnings.iter().any(|it| it.contains("time order"));
+        let is_short_cloud = kind == TableKind::Unknown && Table::new(Lines::open(path)?)?.width() < 8;
+        if kind == TableKind::Poses || rises && !is_short_cloud {
+            return Ok(of_poses(path, read));
         }
     }
     match fossor_formats::clouds::format_of(path) {
@@ -58,7 +64,7 @@ fn open_file(path: &Path, settings: &PlaybackSettings) -> Result<Recording> {
 
 /// The recording nearest to the top of a folder. A lone cloud counts only if there is nothing else.
 fn open_folder(top: &Path, settings: &PlaybackSettings) -> Result<Recording> {
-    let (mut level, mut lone_cloud) = (vec![top.to_owned()], None);
+    let (mut level, mut lone_cloud, mut bare_depth) = (vec![top.to_owned()], None, None);
     for _ in 0..=DEPTH {
         let found: Vec<(&PathBuf, Opener)> =
             level.iter().filter_map(|folder| Some((folder, opener(folder)?))).collect();
@@ -74,13 +80,41 @@ fn open_folder(top: &Path, settings: &PlaybackSettings) -> Result<Recording> {
         }
         lone_cloud =
             lone_cloud.or_else(|| level.iter().find(|folder| !clouds::in_folder(folder).0.is_empty()).cloned());
+        bare_depth = bare_depth.or_else(|| level.iter().find(|folder| rgbd_folders::has_depth(folder)).cloned());
         let below = level.iter().filter_map(|folder| files::list(folder).ok()).flatten();
         level = below.filter(|path| path.is_dir()).take(BREADTH).collect();
     }
-    match lone_cloud {
-        Some(folder) => clouds::open(&folder, settings),
-        None => Err(Error::input(format!("found no recording in this folder. {FORMATS}"))),
+    if let Some(folder) = bare_depth {
+        return rgbd_folders::open(&folder, settings);
     }
+    if let Some(folder) = lone_cloud {
+        return clouds::open(&folder, settings);
+    }
+    let tables =
+        files::list(top)?.into_iter().filter(|path| matches!(files::extension(path).as_str(), "txt" | "csv" | "tsv"));
+    let tables =
+        tables.take(3).map(|path| (table_kind(&path), files::name(&path))).filter(|(kind, _)| kind.is_no_cloud());
+    let contents: String = tables.map(|(kind, name)| format!("; {name} holds {kind}")).collect();
+    Err(Error::input(format!("found no recording in this folder{contents}. {FORMATS}")))
+}
+
+/// The layouts that are known but not read, each with the entries that give it away.
+const UNSUPPORTED: [(&str, &[&str]); 3] = [
+    ("the ASL layout of EuRoC and TUM-VI", &["mav0", "imu0/data.csv", "cam0/data.csv"]),
+    ("NCLT's layout", &["velodyne_sync", "velodyne_hits.bin"]),
+    ("Oxford RobotCar's layout", &["lms_front.timestamps", "ldmrs.timestamps", "velodyne_left.timestamps"]),
+];
+
+fn unsupported_layout(folder: &Path) -> Option<&'static str> {
+    let found = UNSUPPORTED.iter().find(|(_, entries)| entries.iter().any(|entry| folder.join(entry).exists()));
+    found.map(|(layout, _)| *layout)
+}
+
+fn refuse_layout(folder: &Path, _: &PlaybackSettings) -> Result<Recording> {
+    let layout = unsupported_layout(folder).unwrap_or("a layout");
+    Err(Error::input(format!(
+        "it is in {layout}, which is not supported; use a bag of the sequence, or name a folder of clouds. {FORMATS}"
+    )))
 }
 
 fn opener(folder: &Path) -> Option<Opener> {
@@ -102,10 +136,14 @@ fn opener(folder: &Path) -> Option<Opener> {
         bags::open
     } else if entries.iter().any(|entry| carmen::is_named_as_log(entry) && carmen::is_log(entry)) {
         carmen::open
+    } else if unsupported_layout(folder).is_some() {
+        refuse_layout
     } else if clouds().len() > 1
         && (files::extension(&clouds()[0]) != "txt" || !entries.iter().any(|entry| entry.is_dir()))
     {
         clouds::open
+    } else if rgbd_folders::has_depth_and_color(folder) {
+        rgbd_folders::open
     } else {
         return None;
     })

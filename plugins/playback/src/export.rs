@@ -2,28 +2,33 @@
 
 use crate::{Content, Item, PlaybackSettings, Recording};
 use fossor_core::Place;
+use fossor_core::disk::{Guard, Planned, Writer};
 use fossor_core::prelude::*;
-use fossor_formats::{atomic, ply};
+use fossor_formats::ply;
 use std::path::Path;
 
-/// Writes each frame of the main sensor as `NNNNNN.ply`: its valid points, in the sensor's frame.
+/// Writes each frame of the main sensor as `NNNNNN.ply`: its valid points, in the frame in which they are stored.
 /// `warn` hears what is lost or guessed on the way, and `progress` the share that is done. Returns the number of files.
 pub fn export(
     recording: &Recording,
     settings: &PlaybackSettings,
+    guard: &Guard,
     folder: &Path,
     mut warn: impl FnMut(String),
     mut progress: impl FnMut(f64),
 ) -> Result<usize> {
     recording.require_sensor()?;
     let (window, mut count) = (recording.window(settings)?, 0);
+    let planned = Planned::default().for_frames(recording.frames());
+    planned.add_series("", "ply");
+    let output = guard.folder(folder, Writer::Export, &planned)?;
     let length_s = window.to.min(recording.end).seconds_since(window.from);
     for item in recording.read_ahead(window)? {
         let Item { delivered, content } = item?;
         progress(delivered.seconds_since(window.from) / length_s.max(1e-9));
         match content {
             Content::Reading { sensor, reading: Reading::Scan(scan), .. } if Some(sensor) == recording.main => {
-                atomic::write(&folder.join(format!("{count:06}.ply")), |out| ply::write_cloud(out, scan.cloud()))?;
+                output.write(&format!("{count:06}.ply"), |out| ply::write_cloud(out, scan.cloud()))?;
                 count += 1;
             }
             Content::Warning(warning) => warn(warning),
@@ -33,8 +38,6 @@ pub fn export(
     if count == 0 {
         return Err(Error::input("it has no scan or depth frame to export").at(Place::file(&recording.path)));
     }
-    if folder.join(format!("{count:06}.ply")).exists() {
-        warn(format!("{} also holds files of an earlier export, from {count:06}.ply on", folder.display()));
-    }
+    output.publish()?;
     Ok(count)
 }

@@ -20,7 +20,9 @@ mod choice;
 mod datasets;
 mod depth;
 mod detect;
+mod epoch;
 mod export;
+mod fixed_frame;
 mod manifest;
 mod player;
 mod plugin;
@@ -30,6 +32,7 @@ mod reference;
 mod settings;
 mod stream;
 
+pub use epoch::{EPOCH, take_off_epoch};
 pub use export::export;
 pub use manifest::Origin;
 pub use player::{open, play};

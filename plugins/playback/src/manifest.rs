@@ -4,35 +4,49 @@
 use crate::StreamKind;
 use crate::choice::KINDS;
 use fossor_core::Locomotion;
+use fossor_core::geometry::optical_frame;
 use fossor_core::prelude::*;
 use fossor_formats::bag::Bag;
 use fossor_formats::poses;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 /// The name of the metadata record.
 pub(crate) const NAME: &str = "fossor";
-const VERSION: &str = "1";
+const VERSION: &str = "2";
+/// Version 1 has no epoch, and a sensor's images on its own topic. Its manifest reads as one of today.
+const READABLE: [&str; 2] = ["1", VERSION];
 
 pub(crate) const BASE_FRAME: &str = "base_link";
 pub(crate) const TRUTH_TOPIC: &str = "/truth";
 pub(crate) const ESTIMATE_TOPIC: &str = "/estimate";
-/// Added to a sensor's topic.
-pub(crate) const INFO_TOPIC: &str = "/camera_info";
-pub(crate) const COLOR_TOPIC: &str = "/color";
-pub(crate) const LABELS_TOPIC: &str = "/labels";
+pub(crate) const COMMAND_TOPIC: &str = "/cmd_vel";
+/// Added to the frame of a scan that a joint has moved.
+pub(crate) const MOVED_FRAME: &str = "_moved";
 
 /// The run that wrote a recording.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct Origin {
     /// Its resolved scene, with the pipeline and the events, as in `scene.ron`.
     pub scene: String,
+    bag: Arc<Bag>,
+}
+
+impl Origin {
+    /// The content of a file that its scene names by this path, if the recording holds a copy.
+    pub fn file(&self, path: &str) -> Result<Option<Vec<u8>>> {
+        self.bag.attachment(path)
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Manifest {
     pub start_ns: i64,
+    /// What has been added to every time in the file.
+    #[serde(default)]
+    pub epoch_ns: i64,
     pub start: Placement,
     /// Length, width, height, top speed and top yaw rate.
     pub body: Option<[f64; 5]>,
@@ -50,6 +64,20 @@ pub(crate) struct Listed {
     pub topic: String,
     pub mount: Placement,
     pub main: bool,
+    /// What its topics begin with, if that is not `topic` itself.
+    #[serde(default)]
+    pub namespace: Option<String>,
+    /// Its link in the robot's URDF.
+    #[serde(default)]
+    pub link: Option<String>,
+}
+
+/// The topics beside a sensor's own.
+pub(crate) struct Topics {
+    pub info: String,
+    pub color: String,
+    pub color_info: String,
+    pub labels: String,
 }
 
 /// x, y, z, qx, qy, qz, qw.
@@ -67,6 +95,30 @@ impl Placement {
 }
 
 impl Listed {
+    /// Images lie as `image_transport` has them, each with its `camera_info` beside it.
+    pub fn topics(&self) -> Topics {
+        let (namespace, beside) = match &self.namespace {
+            Some(namespace) => (namespace, self.topic.trim_end_matches("/image_raw")),
+            None => (&self.topic, self.topic.as_str()),
+        };
+        Topics {
+            info: format!("{beside}/camera_info"),
+            color: format!("{namespace}/color{}", if self.namespace.is_some() { "/image_raw" } else { "" }),
+            color_info: format!("{namespace}/color/camera_info"),
+            labels: format!("{namespace}/labels"),
+        }
+    }
+
+    /// Whether it measures in an optical frame: x to the right, y down and z ahead.
+    pub fn is_optical(&self) -> bool {
+        matches!(self.sensor_kind(), Some(SensorKind::Depth | SensorKind::Camera))
+    }
+
+    /// Its frame in that of a link whose x axis is where it looks.
+    pub fn link_from_sensor(&self) -> Pose {
+        if self.is_optical() { optical_frame() } else { Pose::identity() }
+    }
+
     pub fn sensor_kind(&self) -> Option<SensorKind> {
         KINDS.into_iter().find(|&kind| StreamKind::Sensor(kind).to_string() == self.kind)
     }
@@ -81,18 +133,18 @@ impl Manifest {
     }
 
     /// `None` if Fossor did not write the bag.
-    pub fn of(bag: &Bag) -> Result<Option<(Self, Origin)>> {
+    pub fn of(bag: &Arc<Bag>) -> Result<Option<(Self, Origin)>> {
         let Some(metadata) = bag.metadata.get(NAME) else { return Ok(None) };
         let entry = |key: &str| metadata.get(key).map_or("", String::as_str);
-        if entry("version") != VERSION {
+        if !READABLE.contains(&entry("version")) {
             let found = fossor_formats::text::excerpt(entry("version"));
             return Err(Error::input(format!(
-                "it is a Fossor recording of version `{found}`, but this Fossor reads version {VERSION}"
+                "it is a Fossor recording of version `{found}`, but this Fossor reads up to version {VERSION}"
             )));
         }
         let manifest = serde_json::from_str(entry("robot"))
             .map_err(|cause| Error::input(format!("its `{NAME}` metadata is damaged: {cause}")))?;
-        Ok(Some((manifest, Origin { scene: entry("scene").to_owned() })))
+        Ok(Some((manifest, Origin { scene: entry("scene").to_owned(), bag: bag.clone() })))
     }
 
     pub fn robot(&self) -> Result<(Pose, Option<Body>)> {

@@ -1,12 +1,14 @@
 //! A recording as the source of a pipeline.
 
-use crate::ahead::is_heavy;
+use crate::ahead::{is_heavy, read_ahead};
+use crate::fixed_frame::in_sensor_frames;
 use crate::{Content, Item, Items, PlaybackSettings, Recording};
 use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
 use fossor_core::sensing::{Feed, MainSensor, Reordering};
 use fossor_core::{Result, TICK};
-use fossor_truth::{TrueLabels, TruePath, TruePose};
+use fossor_formats::clouds::origin_near;
+use fossor_truth::{NamedTruth, TrueLabels, TruePath, TruePose, WorldOrigin};
 use nalgebra::Vector3;
 use std::iter::Peekable;
 use std::path::Path;
@@ -16,9 +18,6 @@ use std::time::Duration;
 /// A silence is ticked through for this long, beyond the reordering window, and then skipped.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-/// Maps are in `f32`, which is coarser than a millimetre beyond this.
-const FAR_M: f64 = 10_000.0;
-
 #[derive(Resource)]
 pub(crate) struct Player {
     /// Only to be `Sync`: it is never contended.
@@ -27,7 +26,7 @@ pub(crate) struct Player {
     sensors: Vec<Entity>,
     last_delivery: Stamp,
     /// What is taken off every reference position.
-    world_origin: Vector3<f64>,
+    truth_origin: Vector3<f64>,
 }
 
 /// Opens a recording and makes it the source of `world`'s pipeline. Returns the robot.
@@ -39,24 +38,33 @@ pub fn open(world: &mut World, path: &Path, settings: &PlaybackSettings) -> Resu
 pub fn play(world: &mut World, recording: &Recording, settings: &PlaybackSettings) -> Result<Entity> {
     recording.require_sensor()?;
     let window = recording.window(settings)?;
-    let mut items = recording.read_ahead(window)?;
+    let mut items = read_ahead(in_sensor_frames(recording.read(window)?))?;
     let head = read_head(recording, &mut items)?;
     let (stated, body) = recording.robot.unzip();
     let mut start =
         stated.filter(|_| window.from == recording.start).unwrap_or_else(|| recording.start_pose(head.iter()));
-    let mut world_origin = Vector3::zeros();
-    if start.translation.vector.amax() > FAR_M {
-        world_origin = start.translation.vector.map(|metres| (metres / 100.0).round() * 100.0);
-        start.translation.vector -= world_origin;
+    let world_origin = origin_near(&start.translation.vector);
+    start.translation.vector -= world_origin;
+    if world_origin != Vector3::zeros() {
         let [x, y, z] = world_origin.into();
-        world
-            .resource::<Journal>()
-            .warn(format!("the truth is far from its origin, so ({x}, {y}, {z}) is taken off it"));
+        world.resource::<Journal>().warn(format!(
+            "the coordinates are far from zero, so the run works about ({x}, {y}, {z}); \
+             trajectories, maps and meshes get that back, but not map.bt and objects.jsonl"
+        ));
     }
+    // A truth in other coordinates than the clouds' gets an origin of its own.
+    let first_truth =
+        head.iter().find_map(|item| if let Content::Truth(it) = item.content { Some(it.pose) } else { None });
+    let truth_offset = first_truth.map(|pose| origin_near(&(pose.translation.vector - world_origin)));
+    let truth_origin = world_origin + truth_offset.unwrap_or_default();
+    world.insert_resource(WorldOrigin { estimate_m: world_origin.into(), truth_m: truth_origin.into() });
 
     let robot = world.spawn(Robot::bundle(start, body.flatten())).id();
     if recording.has_truth {
         world.entity_mut(robot).insert(TruePath::default());
+    }
+    if let Some(name) = settings.named_truth() {
+        world.entity_mut(robot).insert(NamedTruth(name.to_owned()));
     }
     let sensors: Vec<Entity> =
         recording.sensors.iter().map(|sensor| world.spawn((sensor.clone(), ChildOf(robot))).id()).collect();
@@ -68,7 +76,7 @@ pub fn play(world: &mut World, recording: &Recording, settings: &PlaybackSetting
     world.insert_resource(Clock::new(window.from, Some(window.to.min(recording.end))));
     world.insert_resource(Reordering(recording.reordering));
     let items = Mutex::new(items.peekable());
-    world.insert_resource(Player { items, robot, sensors, last_delivery: window.from, world_origin });
+    world.insert_resource(Player { items, robot, sensors, last_delivery: window.from, truth_origin });
     Ok(robot)
 }
 
@@ -111,7 +119,7 @@ pub(crate) fn advance(
     mut true_labels: MessageWriter<TrueLabels>,
 ) {
     let _waiting = timings.measure("reading");
-    let Player { items, robot, sensors, last_delivery, world_origin } = &mut *player;
+    let Player { items, robot, sensors, last_delivery, truth_origin } = &mut *player;
     let items = items.get_mut().unwrap_or_else(PoisonError::into_inner);
     // A mission's last tick, too, has no deliveries and takes no time.
     let Some(next) = items.peek() else { return ending.end(Outcome::Finished, "the recording ended") };
@@ -137,9 +145,10 @@ pub(crate) fn advance(
                 true_labels.write(TrueLabels::new(sensors[sensor], stamp, labels));
             }
             Content::Truth(StampedPose { stamp, mut pose }) => {
-                pose.translation.vector -= *world_origin;
+                pose.translation.vector -= *truth_origin;
                 truth.write(TruePose { robot: *robot, stamp, world_from_base: pose });
             }
+            Content::Viewpoint(_) => {}
             Content::Warning(warning) => journal.warn(warning),
         }
     }

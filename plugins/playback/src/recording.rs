@@ -1,5 +1,6 @@
 //! An opened recording of any format.
 
+use crate::reference::TRUTH_LEFT_OUT;
 use crate::{Origin, PlaybackSettings, Stream, choice, detect};
 use fossor_core::prelude::*;
 use fossor_core::{Place, geometry};
@@ -79,6 +80,8 @@ pub enum Content {
         /// As the data set numbers them.
         labels: Arc<Vec<u32>>,
     },
+    /// The points of the next scan are in a fixed frame, in which its sensor has this pose.
+    Viewpoint(Pose),
     /// A reference pose of the base.
     Truth(StampedPose),
     /// Something was guessed, repaired or lost.
@@ -106,6 +109,11 @@ impl Recording {
     pub fn open(path: &Path, settings: &PlaybackSettings) -> Result<Self> {
         let opened = settings.check().and_then(|()| detect::open(path, settings)).and_then(|mut recording| {
             choice::check_keys(&recording.streams, settings)?;
+            if settings.named_truth().is_some() && !recording.has_truth {
+                let reason = recording.warnings.iter().find_map(|it| it.strip_prefix(TRUTH_LEFT_OUT));
+                let (truth, reason) = (&settings.truth, reason.unwrap_or("it has no poses of the base"));
+                return Err(Error::input(format!("the truth `{truth}` pairs with no frame: {reason}")));
+            }
             recording.reordering = settings.reorder_s.map_or(recording.reordering, Duration::from_secs_f64);
             Ok(recording)
         });
@@ -193,28 +201,26 @@ impl Recording {
             .then(|| format!("found no sensor to read. It holds {holds}. {}", conversion_advice(&types)))
     }
 
-    /// Refuses to write `file` if that would replace the recording, or pass for a split of it.
-    pub fn protect_from(&self, file: &Path) -> Result<()> {
-        let is_it =
-            |path: &Path| path.canonicalize().is_ok_and(|path| self.path.canonicalize().is_ok_and(|own| own == path));
-        let folder = file.parent().map(|folder| folder.join("."));
-        let is_bag = self.format.contains("bag") || self.format == "MCAP";
-        if is_it(file) || is_bag && folder.is_some_and(|folder| is_it(&folder)) {
-            return Err(Error::input("it is, or lies in, the recording that is being read; record to another place")
-                .at(Place::file(file)));
-        }
-        Ok(())
+    /// How many frames its main sensor has.
+    pub fn frames(&self) -> u64 {
+        let main = self.main.map(|main| crate::StreamKind::Sensor(self.sensors[main].kind));
+        let of_its_kind = self.streams.iter().filter(|stream| stream.used && Some(stream.kind) == main);
+        of_its_kind.map(|stream| stream.count).max().unwrap_or(0)
     }
 
     /// Where the estimate starts, given the first items of a replay: at the reference pose if
-    /// there is one, so that the map overlays the truth.
+    /// there is one, so that the map overlays the truth. Clouds in a fixed frame keep that frame.
     pub(crate) fn start_pose<'a>(&self, head: impl Iterator<Item = &'a Item> + Clone) -> Pose {
         let first = head.clone().find_map(|item| self.main_stamp(item));
+        let viewpoint = head.clone().find_map(|item| match item.content {
+            Content::Viewpoint(pose) => Some(pose * self.sensors[self.main?].base_from_sensor.inverse()),
+            _ => None,
+        });
         let truth = head.filter_map(|item| if let Content::Truth(pose) = item.content { Some(pose) } else { None });
         let truth: Vec<StampedPose> = truth.collect();
         let nearest = truth.iter().min_by_key(|pose| first.map(|first| pose.stamp.0.abs_diff(first.0)));
         let known = first.and_then(|first| geometry::pose_at(&truth, first)).or(nearest.map(|pose| pose.pose));
-        known.unwrap_or_else(|| match self.main.map(|main| &self.sensors[main]) {
+        viewpoint.or(known).unwrap_or_else(|| match self.main.map(|main| &self.sensors[main]) {
             // The base is an optical frame, with z ahead and y down: stand it upright.
             Some(main) if main.kind == SensorKind::Depth && main.base_from_sensor == Pose::identity() => {
                 geometry::pose_from_xyz_rpy([0.0; 3], [-90f64, 0.0, -90.0].map(f64::to_radians))
@@ -235,21 +241,8 @@ impl Recording {
 fn conversion_advice(types: &[&str]) -> &'static str {
     if types == [crate::reference::TRAJECTORY] {
         "`fossor eval` compares trajectories, and `--set source.truth=FILE` makes one the truth of a recording"
-    } else if types.iter().any(|name| name.starts_with("ouster") && name.ends_with("PacketMsg")) {
-        "Raw Ouster packets need the sensor's calibration: convert them by replaying the bag through the ouster-ros \
-         driver (`replay.launch`) and recording its `/ouster/points` and `/ouster/imu`, or save them as PCD files \
-         with `ouster-cli`"
     } else {
         "Convert raw packets by replaying them through their maker's driver and recording its PointCloud2 topic; \
          `fossor info` lists the streams"
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn raw_ouster_packets_get_their_own_advice() {
-        assert!(super::conversion_advice(&["ouster_sensor_msgs/msg/PacketMsg"]).contains("ouster-ros"));
-        assert!(!super::conversion_advice(&["turtlesim/Pose"]).contains("Ouster"));
     }
 }

@@ -15,6 +15,16 @@ use std::sync::Arc;
 /// The type of a stream that is a trajectory file.
 pub(crate) const TRAJECTORY: &str = "a trajectory";
 
+/// How the warning starts that a truth cannot be used.
+pub(crate) const TRUTH_LEFT_OUT: &str = "the truth is left out: ";
+
+impl PlaybackSettings {
+    /// The truth, if the user has named one.
+    pub(crate) fn named_truth(&self) -> Option<&str> {
+        Some(self.truth.as_str()).filter(|truth| ![AUTO, "none"].contains(truth))
+    }
+}
+
 /// What the `truth` setting asks for.
 pub(crate) enum Wish {
     Auto,
@@ -86,10 +96,11 @@ impl Recording {
     /// The same recording, with these reference poses delivered among its readings.
     pub(crate) fn with_truth(mut self, mut poses: Vec<StampedPose>) -> Self {
         poses.sort_by_key(|pose| pose.stamp);
+        crate::take_off_epoch(&mut poses, [self.start, self.end]);
         let (Some(first), Some(last)) = (poses.first(), poses.last()) else { return self };
         if last.stamp.seconds_since(self.start) < -1.0 || first.stamp.seconds_since(self.end) > 1.0 {
             self.warnings.push(format!(
-                "the truth is left out: it runs from {} to {} s, but the recording from {} to {} s",
+                "{TRUTH_LEFT_OUT}it runs from {} to {} s, but the recording from {} to {} s",
                 first.stamp, last.stamp, self.start, self.end
             ));
             return self;

@@ -48,6 +48,8 @@ settings! {
         depth_units_per_m: Option<f64> = None, 1e-3..=1e6;
         /// What the IMU's unit of acceleration is in m/s²: 1, or 9.80665 for g.
         acceleration_unit_m_s2: Option<f64> = None, 1e-6..=1e3;
+        /// What the IMU's unit of angular rate is in rad/s: 1, or 0.0174533 for degrees.
+        angular_rate_unit_rad_s: Option<f64> = None, 1e-6..=1e3;
         /// What the unit of point times is in seconds; 0 ignores the times.
         point_time_unit_s: Option<f64> = None, 0.0..=1.0;
         /// Seconds to add to stamps, by stream.

@@ -4,7 +4,9 @@ use crate::{MeshingSettings, mesh_cloud};
 use fossor_core::Place;
 use fossor_core::prelude::*;
 use fossor_formats::{clouds, files, meshes, ply};
+use fossor_mapping::MapOrigin;
 use nalgebra::Vector3;
+use std::borrow::Cow;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -63,6 +65,15 @@ impl ColoredMesh {
         let decoded = clouds::read(&file, Default::default())?;
         decoded.warnings.iter().for_each(|warning| journal.warn(warning));
         mesh_cloud(&decoded.cloud, settings).map_err(|error| error.at(Place::file(&file)))
+    }
+
+    /// The same mesh in the input's coordinates, if it is in a map frame.
+    pub(crate) fn placed(&self, origin: MapOrigin) -> Cow<'_, Self> {
+        if origin.is_zero() {
+            Cow::Borrowed(self)
+        } else {
+            Cow::Owned(Self { origin: self.origin + origin.0, ..self.clone() })
+        }
     }
 
     /// Writes PLY, in doubles if it has an origin.

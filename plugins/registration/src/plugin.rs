@@ -100,7 +100,7 @@ fn estimate(
         // A rig's other scans may come after the main one within a tick.
         for (measurement, sensor, _) in own.clone().filter(|(.., is_main)| !is_main) {
             if let Reading::Scan(scan) = &measurement.reading {
-                let (stamp, base_from_sensor) = (measurement.stamp, sensor.base_from_sensor);
+                let (stamp, base_from_sensor) = (measurement.stamp, sensor.mount_at(scan));
                 trail.waiting.retain(|(of, ..)| *of != measurement.sensor);
                 trail.waiting.push((
                     measurement.sensor,
@@ -110,8 +110,9 @@ fn estimate(
             }
         }
         for (measurement, sensor, is_main) in own {
-            let (stamp, base_from_sensor) = (measurement.stamp, sensor.base_from_sensor);
             let scan = if let Reading::Scan(scan) = &measurement.reading { Some(scan) } else { None };
+            let stamp = measurement.stamp;
+            let base_from_sensor = scan.map_or(sensor.base_from_sensor, |scan| sensor.mount_at(scan));
             trail.reckoning.observe(sensor, measurement);
             method.observe(sensor, measurement);
 

@@ -88,7 +88,7 @@ fn sieve(
                 journal.warn(format!("`{}` saw dust; returns that stand alone were left out there", sensor.name));
             }
             metrics.add("dusty_scans", 1.0);
-            *scan = Arc::new(Scan::new(scan.cloud().without(&airborne)));
+            *scan = Arc::new(Scan::new(scan.cloud().without(&airborne)).with_joint(scan.joint()));
         }
     }
 }

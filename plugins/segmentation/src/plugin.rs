@@ -6,8 +6,9 @@ use crate::vertical::Vertical;
 use crate::{Classes, Segmented, records};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
+use fossor_core::disk::{Output, Planned};
 use fossor_core::objects::{Class, Labelled, MovingPoints, Track, Vacated};
-use fossor_core::pipeline::Output;
+use fossor_core::pipeline::Start;
 use fossor_core::prelude::*;
 use fossor_core::sensing::MainSensor;
 use serde_json::json;
@@ -40,7 +41,15 @@ impl Plugin for SegmentationPlugin {
                 Tick,
                 (records::write, drawing::draw.run_if(fossor_core::drawing::watched)).in_set(Step::Record),
             )
+            .add_systems(Start, plan_files)
             .add_systems(Finish, conclude);
+    }
+}
+
+fn plan_files(robots: Query<Entity, With<Robot>>, stages: Stages, planned: Res<Planned>) {
+    if robots.iter().any(|robot| !stages.sought(robot).is_empty()) {
+        planned.add(&["objects.jsonl"]);
+        planned.add_series("labels/", "label");
     }
 }
 

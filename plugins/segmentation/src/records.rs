@@ -3,8 +3,8 @@
 use crate::{Flight, Plane, Primitive, Segmented, Shape};
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
+use fossor_core::disk::Output;
 use fossor_core::geometry::position;
-use fossor_core::pipeline::Output;
 use fossor_core::prelude::*;
 use serde_json::{Value, json};
 

@@ -33,7 +33,7 @@ impl Vertical {
 
     pub fn view<'a>(&self, sensor: &Sensor, scan: &'a Scan) -> View<'a> {
         let in_sensor =
-            |vector: &Vector3<f64>| sensor.base_from_sensor.rotation.inverse_transform_vector(vector).cast::<f32>();
+            |vector: &Vector3<f64>| sensor.mount_at(scan).rotation.inverse_transform_vector(vector).cast::<f32>();
         // A camera that is its own base has no mount to tell.
         let is_unmounted = sensor.kind == SensorKind::Depth && sensor.base_from_sensor.rotation.angle() < 1e-6;
         let view = if is_unmounted {

@@ -36,6 +36,8 @@ impl Plugin for SimulationPlugin {
 pub struct MountedSensor {
     /// Its name on the robot.
     pub name: String,
+    /// Its link in the robot's URDF, if that is where it is mounted.
+    pub link: Option<String>,
     /// Its mount, whose x axis is where it looks.
     pub base_from_mount: Pose,
     /// What it does.
@@ -85,9 +87,11 @@ pub fn start(
 
     let robot = world.spawn((Robot::bundle(start, body), vehicle, TruePath::default())).id();
     world.write_message(TruePose { robot, stamp: Stamp(0), world_from_base: start });
-    for MountedSensor { name, base_from_mount, model } in sensors {
+    for MountedSensor { name, link, base_from_mount, model } in sensors {
         let mount = base_from_mount * model.mount_from_sensor();
-        world.spawn((Sensor::new(name, model.kind(), mount), TrueMount(mount), Instance(model), ChildOf(robot)));
+        let mut sensor = Sensor::new(name, model.kind(), mount);
+        sensor.link = link;
+        world.spawn((sensor, TrueMount(mount), Instance(model), ChildOf(robot)));
     }
     Ok(robot)
 }

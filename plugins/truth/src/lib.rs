@@ -39,6 +39,19 @@ pub struct TruePose {
 #[derive(Component, Clone, Debug, Default)]
 pub struct TruePath(pub Vec<StampedPose>);
 
+/// The name by which the user has asked for a robot's truth. Such a truth must pair with the estimate.
+#[derive(Component, Clone, Debug)]
+pub struct NamedTruth(pub String);
+
+/// What a source has taken off far coordinates, such as UTM's, so that maps in `f32` keep their millimetres.
+#[derive(Resource, Clone, Copy, Debug, Default)]
+pub struct WorldOrigin {
+    /// Off the robot's start, and so off the estimate.
+    pub estimate_m: [f64; 3],
+    /// Off every [`TruePose`]. It is the same, unless the truth is in other coordinates than the clouds.
+    pub truth_m: [f64; 3],
+}
+
 /// The reference labels of a scan or an image, from a data set or from the simulator.
 #[derive(Message, Clone, Debug)]
 #[non_exhaustive]
@@ -128,6 +141,7 @@ impl Plugin for TruthPlugin {
         let after_source = (collect, given::deliver).after(SourceSystems);
         app.add_message::<TruePose>()
             .add_message::<TrueLabels>()
+            .init_resource::<WorldOrigin>()
             .configure_sets(Tick, SourceSystems.in_set(Step::Sense))
             .add_systems(Tick, after_source.in_set(Step::Sense))
             .add_systems(

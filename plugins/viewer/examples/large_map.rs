@@ -39,7 +39,10 @@ fn draw_tile(canvas: &Canvas, tile: u64) {
 
 fn main() -> fossor_core::Result<()> {
     let mut options = Options::default();
-    options.screenshot = std::env::args_os().nth(1).map(Into::into);
+    if let Some(path) = std::env::args_os().nth(1) {
+        options.screenshot =
+            Some(fossor_core::disk::Guard::new().file(path.as_ref(), fossor_formats::signatures::PNG)?);
+    }
     fossor_viewer::show(options, |link| {
         link.describe(|about| about.name = "hills".into());
         let (mut canvas, mut tile) = (Canvas::watching(), 0);

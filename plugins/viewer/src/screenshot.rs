@@ -5,8 +5,9 @@ use crate::ui::Viewer;
 use bevy::prelude::*;
 use bevy::render::view::screenshot::{Screenshot, ScreenshotCaptured};
 use bevy::window::RequestRedraw;
+use fossor_core::disk::OutputFile;
 use fossor_core::{Error, Place, Result};
-use std::path::PathBuf;
+use std::io::Cursor;
 use std::sync::{Arc, Mutex};
 
 /// The frames that egui takes to settle its layout and upload its images.
@@ -15,30 +16,32 @@ const SETTLING_FRAMES: u32 = 4;
 /// The file to write, and how that went.
 #[derive(Resource, Clone)]
 pub(crate) struct Shot {
-    path: PathBuf,
+    file: OutputFile,
     result: Arc<Mutex<Option<Result<()>>>>,
 }
 
 impl Shot {
-    /// Makes the file's folder at once, so that a path that cannot work is refused before a long run.
-    pub fn new(path: PathBuf) -> Result<Self> {
+    /// Tries the file at once, so that a path that cannot work is refused before a long run.
+    pub fn new(file: OutputFile) -> Result<Self> {
+        let path = file.path();
         if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
             return Err(Error::input("a screenshot's name must end in `.png`").at(Place::file(path)));
         }
-        if let Some(folder) = path.parent() {
-            std::fs::create_dir_all(folder).map_err(|cause| Error::io(folder, cause))?;
-        }
-        Ok(Self { path, result: Arc::default() })
+        file.begin()?;
+        Ok(Self { file, result: Arc::default() })
     }
 
     pub fn result(&self) -> Result<()> {
-        let unsaved = || Err(Error::input("the window was closed before it was saved").at(Place::file(&self.path)));
+        let unsaved =
+            || Err(Error::input("the window was closed before it was saved").at(Place::file(self.file.path())));
         lock(&self.result).take().unwrap_or_else(unsaved)
     }
 
-    fn save(&self, image: &Image) -> Result<()> {
-        let pixels = image.clone().try_into_dynamic().map_err(Error::input)?.into_rgb8();
-        pixels.save(&self.path).map_err(|cause| Error::io(&self.path, std::io::Error::other(cause)))
+    fn save(&self, window: &Image) -> Result<()> {
+        let pixels = window.clone().try_into_dynamic().map_err(Error::input)?.into_rgb8();
+        let mut png = Cursor::new(Vec::new());
+        pixels.write_to(&mut png, image::ImageFormat::Png).map_err(Error::input)?;
+        self.file.write(|out| out.write_all(png.get_ref()))
     }
 }
 

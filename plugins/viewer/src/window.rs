@@ -5,9 +5,9 @@ use crate::screenshot::Shot;
 use crate::{lock, render, screenshot, ui};
 use bevy::prelude::*;
 use bevy::winit::{UpdateMode, WinitPlugin, WinitSettings};
+use fossor_core::disk::OutputFile;
 use fossor_core::{Error, Result};
 use std::panic::{self, AssertUnwindSafe};
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ use std::time::Duration;
 #[non_exhaustive]
 pub struct Options {
     /// Runs to the end at full speed, saves the window to this PNG file, and closes it.
-    pub screenshot: Option<PathBuf>,
+    pub screenshot: Option<OutputFile>,
 }
 
 /// Opens the window on this thread, which must be the main one, and runs `source` on another.

@@ -2,9 +2,11 @@
 
 use super::Sweep;
 use crate::Scene;
-use crate::cli::options::{assignment, command_line};
+use crate::cli::Extension;
+use crate::cli::options::{Changes, assignment, command_line};
 use anyhow::{Context, ensure};
-use std::path::{Path, PathBuf};
+use fossor_core::disk::{self, Checksum};
+use std::path::PathBuf;
 
 const MOST_RUNS: u64 = 1_000_000;
 
@@ -58,7 +60,7 @@ pub(super) struct Job {
     /// Its output folder within the sweep's, and as a whole.
     pub name: String,
     pub folder: PathBuf,
-    /// Changes with the program, the scene and the arguments, so that a stale result is not taken for its own.
+    /// Changes with the program and the arguments.
     pub key: u32,
 }
 
@@ -68,18 +70,9 @@ impl Job {
     }
 }
 
-/// Takes in the files that a text names, such as the script of an external method or a robot.
-fn add_named_files(hasher: &mut crc32fast::Hasher, text: &str, folder: &Path) {
-    for file in text.split(['"', '\'', '=', ' ']).map(|word| folder.join(word)) {
-        if file.metadata().is_ok_and(|it| it.is_file() && it.len() < 1 << 26) {
-            hasher.update(&std::fs::read(file).unwrap_or_default());
-        }
-    }
-}
-
 impl Sweep {
-    /// The scene, and the other arguments.
-    fn variant(&self, values: &[String]) -> anyhow::Result<(String, Vec<String>)> {
+    /// The scene, and what is changed in it.
+    fn variant(&self, values: &[String]) -> anyhow::Result<(String, Changes)> {
         let (mut scene, mut changes) = (self.scene.as_ref().map(|it| it.display().to_string()), self.changes.clone());
         for (Variation { path, .. }, value) in self.vary.iter().zip(values) {
             match path.as_str() {
@@ -87,7 +80,20 @@ impl Sweep {
                 _ => changes.vary(path, value),
             }
         }
-        Ok((scene.context("name a scene, or several with --vary scene=A,B")?, changes.arguments()))
+        Ok((scene.context("name a scene, or several with --vary scene=A,B")?, changes))
+    }
+
+    /// Tells the guards of what the runs are going to read. One variant's output may be another's input.
+    pub(super) fn note_inputs(&self, jobs: &[Job], extension: Extension) -> anyhow::Result<()> {
+        let has_earlier_output = disk::resolve(&self.out).exists();
+        for variant in jobs.chunk_by(|a, b| a.variant == b.variant) {
+            let (scene, changes) = self.variant(&variant[0].values)?;
+            let scene = changes.apply(Scene::load(&scene)?, extension);
+            if has_earlier_output {
+                scene.note_inputs();
+            }
+        }
+        Ok(())
     }
 
     /// One variant after the other, each by seed.
@@ -110,21 +116,14 @@ impl Sweep {
                 })
                 .collect()
         });
-        let mut program = crc32fast::Hasher::new();
-        program.update(&std::env::current_exe().and_then(std::fs::read).unwrap_or_default());
+        let program = std::env::current_exe().and_then(|path| Checksum::of_file(&path));
+        let program = program.context("cannot read the running program")?;
         let mut jobs = Vec::new();
         for (variant, values) in variants.into_iter().enumerate() {
-            let ((scene, changes), mut hasher) = (self.variant(&values)?, program.clone());
-            for (text, folder) in
-                Scene::load(&scene)?.texts().iter().cloned().chain([(changes.join(" "), PathBuf::new())])
-            {
-                hasher.update(text.as_bytes());
-                add_named_files(&mut hasher, &text, &folder);
-            }
-            let (key, parent) = (
-                hasher.finalize(),
-                if self.vary.is_empty() { String::new() } else { format!("variant-{}/", variant + 1) },
-            );
+            let (scene, changes) = self.variant(&values)?;
+            let changes = changes.arguments();
+            let key = crc32fast::hash(&serde_json::to_vec(&(program, &scene, &changes))?);
+            let parent = if self.vary.is_empty() { String::new() } else { format!("variant-{}/", variant + 1) };
             jobs.extend(self.seeds.clone().map(|seed| {
                 let (name, arguments) =
                     (format!("{parent}seed-{seed}"), crate::cli::options::run_arguments(&scene, seed, &changes));

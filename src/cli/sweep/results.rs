@@ -1,9 +1,9 @@
 //! A sweep's table, page and summary.
 
 use crate::cli::say;
+use fossor_core::disk::{Guard, Planned, Writer};
 use fossor_evaluation::study::statistics::quantiles;
 use fossor_evaluation::study::{Curves, Row, Study};
-use fossor_formats::atomic;
 use std::path::Path;
 
 /// The terminal lists so many failures. The page has all.
@@ -24,23 +24,32 @@ fn summary(study: &Study, rows: &[Row]) -> String {
     lines.join("\n")
 }
 
-pub(super) fn publish(folder: &Path, name: String, varied: Vec<String>, rows: Vec<Row>) -> anyhow::Result<()> {
-    if rows.is_empty() {
-        return Ok(());
+pub(super) fn planned() -> Planned {
+    let planned = Planned::of(&["results.html", "results.json", "results.csv"]);
+    for name in Curves::names() {
+        planned.add(&[&format!("{name}.csv"), &format!("{name}.svg")]);
     }
-    let study = Study::new(name, varied, rows);
-    let all = Curves::of(&study, folder);
-    for curves in &all {
-        let file = |extension: &str| folder.join(format!("{}.{extension}", curves.name()));
-        atomic::write(&file("csv"), |out| curves.write_csv(out))?;
-        atomic::write(&file("svg"), |out| out.write_all(curves.svg().as_bytes()))?;
-    }
-    atomic::write(&folder.join("results.html"), |out| study.write_page(out, &all))?;
-    atomic::write(&folder.join("results.json"), |out| Ok(serde_json::to_writer(out, &study)?))?;
-    atomic::write(&folder.join("results.csv"), |out| study.write_csv(out))?;
+    planned
+}
 
-    study.variants().try_for_each(|rows| say(summary(&study, rows)))?;
-    for row in study.rows.iter().filter(|row| !row.succeeded()).take(MOST_FAILURES) {
+/// A table without rows is written too, or that of an earlier sweep would pass for this one's.
+pub(super) fn publish(folder: &Path, study: &Study, guard: &Guard) -> anyhow::Result<()> {
+    let output = guard.folder(folder, Writer::Sweep, &planned())?;
+    // Users copy shards into one folder, so a table is known by its start, which all of them share.
+    let all = Curves::of(study, folder);
+    for curves in &all {
+        let name = curves.name();
+        output.write_varying(&format!("{name}.csv"), "variant,".len(), |out| curves.write_csv(out))?;
+        output.write_varying(&format!("{name}.svg"), "<svg".len(), |out| out.write_all(curves.svg().as_bytes()))?;
+    }
+    output.write_varying("results.html", "<!doctype html>\n<html".len(), |out| study.write_page(out, &all))?;
+    output
+        .write_varying("results.json", r#"{"version":1,"name":"#.len(), |out| Ok(serde_json::to_writer(out, study)?))?;
+    output.write_varying("results.csv", "seed,".len(), |out| study.write_csv(out))?;
+    output.publish()?;
+
+    study.variants().try_for_each(|rows| say(summary(study, rows)))?;
+    for row in study.rows.iter().filter(|row| !row.passed()).take(MOST_FAILURES) {
         say(format_args!("seed {} failed:\n{}\nrepeat with: {}", row.seed, row.faults().join("\n"), row.command))?;
     }
     Ok(say(format_args!(

@@ -1,47 +1,27 @@
-//! One run of a sweep, and the note in its folder that says that it is done.
+//! One run of a sweep, in a process of its own.
 
+use super::done::{self, Contents, Note};
 use super::jobs::Job;
-use crate::cli::progress::is_interrupted;
+use crate::cli::run::{BEGUN, INPUTS};
 use anyhow::Context;
+use fossor_core::disk::{self, Guard, Inputs};
+use fossor_core::pipeline::interrupt;
 use fossor_evaluation::study::Row;
-use fossor_formats::atomic;
-use serde::{Deserialize, Serialize};
-use std::io::ErrorKind;
+use std::io::Write;
 use std::path::Path;
-use std::process::{Command, Output, Stdio};
+use std::process::{Child, Command, Output, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 
-const NOTE: &str = "row.json";
-const VERSION: u32 = 1;
 /// The most of an error that goes into the table.
 const REASON_CHARS: usize = 600;
-
-#[derive(Serialize, Deserialize)]
-struct Note {
-    version: u32,
-    key: u32,
-    row: Row,
-}
+/// A signal is looked for this often.
+const POLL: Duration = Duration::from_millis(50);
 
 pub(super) struct Ran {
     pub row: Row,
     /// False if its input was refused.
     pub has_begun: bool,
-}
-
-/// The job's row, if it is done.
-pub(super) fn recall(job: &Job) -> Option<Row> {
-    let Note { version, key, mut row } = serde_json::from_slice(&std::fs::read(job.folder.join(NOTE)).ok()?).ok()?;
-    (row.values, row.folder, row.command) = (job.values.clone(), job.name.clone(), job.command());
-    ((version, key, row.seed) == (VERSION, job.key, job.seed)).then_some(row)
-}
-
-pub(super) fn forget(job: &Job) -> anyhow::Result<()> {
-    match std::fs::remove_file(job.folder.join(NOTE)) {
-        Err(cause) if cause.kind() != ErrorKind::NotFound => {
-            Err(cause).with_context(|| job.folder.display().to_string())
-        }
-        _ => Ok(()),
-    }
 }
 
 /// Why a run died, without what differs from one time to the next.
@@ -67,48 +47,53 @@ fn cause_of_death(output: &Output) -> String {
     }
 }
 
-/// `None` if it was interrupted.
-pub(super) fn run(binary: &Path, job: &Job, threads: usize) -> anyhow::Result<Option<Ran>> {
-    forget(job)?;
-    // What a killed run had begun to write.
-    let drafts = job
-        .folder
-        .read_dir()
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter(|it| it.file_name().to_string_lossy().starts_with(".part-"));
-    drafts.for_each(|draft| _ = std::fs::remove_dir_all(draft.path()));
+/// Waits for a run, and passes on a signal that only the sweep has got. The run ends when its input does.
+fn wait(mut child: Child) -> std::io::Result<Output> {
+    let mut lifeline = child.stdin.take();
+    let (is_running, has_ended) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            while has_ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+                if let (Some(signal), Some(lifeline)) = (interrupt::signal(), &mut lifeline) {
+                    _ = lifeline.write_all(&[signal]);
+                }
+            }
+        });
+        let output = child.wait_with_output();
+        drop(is_running);
+        output
+    })
+}
 
-    let (mut command, report) = (Command::new(binary), job.folder.join("report.json"));
+/// `None` if it was interrupted.
+pub(super) fn run(
+    binary: &Path,
+    job: &Job,
+    threads: usize,
+    contents: &Contents,
+    guard: &Guard,
+) -> anyhow::Result<Option<Ran>> {
+    done::forget(job, guard)?;
+    disk::remove_drafts(&job.folder);
+
+    let mut command = Command::new(binary);
     command
         .args(&job.arguments)
         .args(["--with-parent", "--threads", &threads.to_string()])
         .arg(format!("--out={}", job.folder.display()));
     let spawned = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
-    let mut child = spawned.with_context(|| format!("cannot start {}", binary.display()))?;
-    let _lifeline = child.stdin.take();
-    let output = child.wait_with_output()?;
-    let mut row = match output.status.code() {
-        Some(0 | 1) => Row::read(&report).ok(),
-        _ => None,
-    }
-    .unwrap_or_else(|| {
-        let mut row = Row::default();
-        (row.seed, row.outcome, row.reason) = (job.seed, Row::ERROR.into(), cause_of_death(&output));
-        row
-    });
-    if is_interrupted() || row.outcome == "interrupted" {
+    let output = wait(spawned.with_context(|| format!("cannot start {}", binary.display()))?)?;
+    let status = output.status.code();
+    if status.is_some_and(|code| code > 128) || interrupt::is_raised() && status != Some(0) {
         return Ok(None);
     }
-    row.folder.clone_from(&job.name);
-    if row.outcome == Row::ERROR {
-        atomic::write(&job.folder.join("stderr.txt"), |out| out.write_all(&output.stderr))?;
-    }
-    let note = Note { version: VERSION, key: job.key, row };
-    atomic::write(&job.folder.join(NOTE), |out| Ok(serde_json::to_writer(out, &note)?))?;
-    Ok(Some(Ran {
-        row: note.row,
-        has_begun: output.status.code() != Some(2) || output.stdout.starts_with(crate::cli::run::BEGUN.as_bytes()),
-    }))
+    let reported = if matches!(status, Some(0 | 1)) { Row::read(&job.folder.join("report.json")).ok() } else { None };
+    let row = reported.unwrap_or_else(|| Row::broken_down(job.seed, cause_of_death(&output)));
+    let said = String::from_utf8_lossy(&output.stdout);
+    let inputs = said.lines().last().and_then(|line| serde_json::from_str::<Inputs>(line.strip_prefix(INPUTS)?).ok());
+    // A full disk or a time-out may not happen again, so an error is never reused.
+    let inputs = inputs.filter(|_| row.outcome != Row::ERROR);
+    let note = Note::new(job, row, inputs.as_ref(), contents);
+    note.write(job, &output.stderr, guard)?;
+    Ok(Some(Ran { row: note.row, has_begun: status != Some(2) || said.starts_with(BEGUN) }))
 }

@@ -10,6 +10,6 @@ mod settings;
 pub use choice::Choice;
 pub use fragment::{Fragment, parse_ron, to_ron};
 pub use method::{Capability, Method, Setup, Stage};
-pub use names::unknown_name;
+pub use names::{nearest_name, unknown_name};
 pub use registry::{RegisterMethod, Registry};
 pub use settings::{Bounded, NoSettings, Settings, patch};

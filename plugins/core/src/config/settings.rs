@@ -81,10 +81,10 @@ pub trait Bounded {
 }
 
 macro_rules! bounded_numbers {
-    ($($number:ty),*) => {$(
+    ($($number:ty as $compared:ty),*) => {$(
         impl Bounded for $number {
             fn check_bounds(&self, name: &str, bounds: &RangeInclusive<f64>) -> Result<()> {
-                if bounds.contains(&(*self as f64)) {
+                if (*bounds.start() as $compared..=*bounds.end() as $compared).contains(&(*self as $compared)) {
                     return Ok(());
                 }
                 let (low, high) = (bounds.start(), bounds.end());
@@ -93,7 +93,8 @@ macro_rules! bounded_numbers {
         }
     )*};
 }
-bounded_numbers!(f32, f64, u32, usize);
+// The `f32` nearest to 0.01 is below the `f64` 0.01, so its bounds are rounded as it was.
+bounded_numbers!(f32 as f32, f64 as f64, u32 as f64, usize as f64);
 
 impl<T: Bounded> Bounded for Option<T> {
     fn check_bounds(&self, name: &str, bounds: &RangeInclusive<f64>) -> Result<()> {

@@ -37,8 +37,8 @@ pub use normals::Normal;
 pub use occupancy::{Occupancy, OccupancyGrid};
 pub use point_grid::PointGrid;
 pub use pose::{
-    Pose, StampedPose, Twist, interpolate, planar_pose, pose_at, pose_from_xyz_rpy, position, scale_motion, transform,
-    transformed, wrap_angle, yaw,
+    Pose, StampedPose, Twist, interpolate, optical_frame, planar_pose, pose_at, pose_from_xyz_rpy, position,
+    scale_motion, transform, transformed, wrap_angle, yaw,
 };
 pub use projection::{Lens, Pinhole, Projection, Spherical};
 pub use range_image::RangeImage;

@@ -2,7 +2,7 @@
 
 use crate::{Point, Stamp};
 use nalgebra::{Isometry3, UnitQuaternion, Vector3};
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 /// A rigid transform. Name it `target_from_source`.
 pub type Pose = Isometry3<f64>;
@@ -76,6 +76,11 @@ pub fn planar_pose(x: f64, y: f64, yaw: f64) -> Pose {
 /// A pose from a position and fixed-axis roll, pitch and yaw, as URDF states them.
 pub fn pose_from_xyz_rpy(xyz: [f64; 3], [roll, pitch, yaw]: [f64; 3]) -> Pose {
     Pose::from_parts(xyz.into(), UnitQuaternion::from_euler_angles(roll, pitch, yaw))
+}
+
+/// A camera's optical frame, with z ahead and y down, in a frame with x ahead and z up.
+pub fn optical_frame() -> Pose {
+    pose_from_xyz_rpy([0.0; 3], [-FRAC_PI_2, 0.0, -FRAC_PI_2])
 }
 
 /// The heading of a pose's x axis, seen from above.

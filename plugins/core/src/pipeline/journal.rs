@@ -59,6 +59,11 @@ impl Journal {
         lock(&self.0).entries.iter().skip(skip).cloned().collect()
     }
 
+    /// The seconds into the run with which an entry is dated now.
+    pub fn seconds(&self) -> f64 {
+        lock(&self.0).seconds
+    }
+
     pub(super) fn set_time(&self, seconds: f64) {
         lock(&self.0).seconds = seconds;
     }

@@ -3,8 +3,8 @@
 mod ending;
 mod events;
 mod instance;
+pub mod interrupt;
 mod journal;
-mod output;
 mod schedule;
 mod tallies;
 
@@ -12,8 +12,7 @@ pub use ending::{Ending, Outcome};
 pub use events::{Agenda, SceneEvent};
 pub use instance::{Beside, Chosen, Instance, Lead};
 pub use journal::{Entry, EntryKind, Journal};
-pub use output::Output;
-pub use schedule::{CorePlugin, Filters, Finish, Step, Tick, check_order};
+pub use schedule::{CorePlugin, Filters, Finish, Start, Step, Tick, check_order};
 pub use tallies::{Metrics, Stopwatch, Timings};
 
 /// Locks state that stays valid even if another thread panicked while it held the lock.

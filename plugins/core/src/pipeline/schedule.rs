@@ -1,7 +1,8 @@
 //! The ordered steps of a tick.
 
-use super::{Agenda, Ending, Journal, Metrics, Output, SceneEvent, Timings, events};
+use super::{Agenda, Ending, Journal, Metrics, SceneEvent, Timings, events};
 use crate::config::RegisterMethod;
+use crate::disk::Output;
 use crate::drawing::Canvas;
 use crate::sensing::{self, Delivery, Measurement, PosedScan, Reordering};
 use crate::{Clock, Error, Result};
@@ -12,6 +13,11 @@ use bevy_ecs::schedule::{LogLevel, ScheduleBuildSettings, ScheduleLabel, SingleT
 /// The schedule that runs once a tick. Add systems to one of its [`Step`]s.
 #[derive(ScheduleLabel, Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Tick;
+
+/// The schedule that runs once, before the first tick: the place for adding to the
+/// [`Planned`](crate::disk::Planned) files.
+#[derive(ScheduleLabel, Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Start;
 
 /// The schedule that runs once, after the last tick: the place for closing metrics and warnings.
 #[derive(ScheduleLabel, Clone, Debug, PartialEq, Eq, Hash)]
@@ -53,7 +59,8 @@ impl Plugin for CorePlugin {
     fn build(&self, app: &mut App) {
         use Step::*;
         let running = |ending: Res<Ending>| !ending.is_over();
-        app.add_schedule(repeatable(Tick))
+        app.add_schedule(repeatable(Start))
+            .add_schedule(repeatable(Tick))
             .add_schedule(repeatable(Finish))
             .configure_sets(Tick, (Sense, Prepare, Estimate, Segment, Map, Plan, Act, Record).chain())
             .configure_sets(Tick, (Sense, Plan, Act).run_if(running))
@@ -94,7 +101,7 @@ fn date_journal(clock: Res<Clock>, journal: Res<Journal>) {
 
 /// Refuses a pipeline in which two systems touch the same data in no stated order.
 pub fn check_order(world: &mut World) -> Result<()> {
-    [Tick.intern(), Finish.intern()].into_iter().try_for_each(|label| {
+    [Start.intern(), Tick.intern(), Finish.intern()].into_iter().try_for_each(|label| {
         world.schedule_scope(label, |world, schedule| match schedule.initialize(world) {
             Ok(_) => Ok(()),
             Err(error) => Err(Error::input(error.to_string(schedule.graph(), world))),

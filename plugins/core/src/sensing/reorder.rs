@@ -11,6 +11,10 @@ use std::time::Duration;
 /// The longest that a scan waits for the IMU and the wheels to pass its end.
 const SCAN_PATIENCE: Duration = Duration::from_millis(200);
 
+/// A stamp that leaps this far into the future is doubted, until later ones have agreed with it for so long.
+const MAX_LEAP_S: f64 = 0.5;
+const PROBATION_S: f64 = 1.0;
+
 /// How long readings are held so that late ones can overtake them. A source that may deliver out
 /// of order sets it; the default of zero adds no latency to a control loop.
 #[derive(Resource, Clone, Copy, Debug, Default)]
@@ -22,10 +26,48 @@ pub(crate) struct Inbox {
     waiting: VecDeque<Delivery>,
     released: Option<Stamp>,
     dropped: usize,
+    /// How far the latest stamp that was believed lay ahead of its delivery.
+    lead_s: f64,
+    /// Deliveries whose stamps have leapt ahead, and how many such were wrong. Believing one would make all that
+    /// follow it late.
+    doubted: Vec<Delivery>,
+    refuted: usize,
+}
+
+fn lead_s(delivery: &Delivery) -> f64 {
+    delivery.measurement.stamp.seconds_since(delivery.delivered)
 }
 
 impl Inbox {
     fn accept(&mut self, delivery: &Delivery) {
+        let count = self.doubted.len();
+        self.doubted.retain(|it| it.measurement.stamp.seconds_since(delivery.measurement.stamp) < MAX_LEAP_S / 2.0);
+        self.refuted += count - self.doubted.len();
+        if self.doubted.is_empty() && lead_s(delivery) <= self.lead_s.max(0.0) + MAX_LEAP_S {
+            return self.believe(delivery);
+        }
+        self.doubted.push(delivery.clone());
+        if self.doubted.len() > 1 && delivery.delivered.seconds_since(self.doubted[0].delivered) >= PROBATION_S {
+            self.believe_the_doubted();
+        }
+    }
+
+    fn believe_the_doubted(&mut self) {
+        for delivery in std::mem::take(&mut self.doubted) {
+            self.believe(&delivery);
+        }
+    }
+
+    /// A last message that leaps, after others that did not, stays alone.
+    fn end_probation(&mut self) {
+        if self.doubted.len() == 1 && (self.released.is_some() || !self.waiting.is_empty()) {
+            self.refuted += self.doubted.drain(..).count();
+        }
+        self.believe_the_doubted();
+    }
+
+    fn believe(&mut self, delivery: &Delivery) {
+        self.lead_s = lead_s(delivery);
         let stamp = delivery.measurement.stamp;
         if self.released.is_some_and(|released| stamp < released) {
             self.dropped += 1;
@@ -64,6 +106,9 @@ pub(crate) fn prepare(
             inbox.accept(delivery);
         }
     }
+    if ending.is_over() {
+        sensors.iter_mut().for_each(|(_, _, mut inbox)| inbox.end_probation());
+    }
     let waited = |delivery: &Delivery, span| ending.is_over() || delivery.delivered + span <= clock.now;
 
     let mut released = Vec::new();
@@ -96,7 +141,11 @@ pub(crate) fn count_drops(sensors: Query<(&Sensor, &Inbox)>, journal: Res<Journa
             inbox.dropped, sensor.name
         ));
     }
-    metrics.set("dropped_messages", sensors.iter().map(|(_, inbox)| inbox.dropped).sum::<usize>() as f64);
+    for (sensor, inbox) in sensors.iter().filter(|(_, inbox)| inbox.refuted > 0) {
+        journal.warn(format!("dropped {} messages of `{}` whose stamps lay in the future", inbox.refuted, sensor.name));
+    }
+    let dropped: usize = sensors.iter().map(|(_, inbox)| inbox.dropped + inbox.refuted).sum();
+    metrics.set("dropped_messages", dropped as f64);
 }
 
 #[cfg(test)]

@@ -10,6 +10,7 @@ use std::sync::{Arc, OnceLock};
 #[derive(Debug)]
 pub struct Scan {
     form: Form,
+    joint: Option<Pose>,
     cloud: OnceLock<Cloud>,
     range_image: OnceLock<RangeImage>,
     span: OnceLock<[f32; 2]>,
@@ -44,7 +45,7 @@ impl Scan {
     /// its image has been asked for, the points keep their pixels.
     pub fn moved(&self, points: Vec<Point>) -> Self {
         let cloud = Cloud { points, times: Vec::new(), origin: Default::default(), ..self.cloud().clone() };
-        Self { range_image: self.range_image.clone(), ..Self::new(cloud) }
+        Self { joint: self.joint, range_image: self.range_image.clone(), ..Self::new(cloud) }
     }
 
     /// The same depth image without the marked ones of its valid points. `None` for any other scan.
@@ -52,12 +53,22 @@ impl Scan {
         let mut frame = self.depth()?.clone();
         let points = marked.iter().take(self.cloud().len()).enumerate().filter(|(_, is_marked)| **is_marked);
         points.for_each(|(point, _)| frame.depths[self.cloud().input_index(point)] = 0.0);
-        Some(Self::from_depth(frame))
+        Some(Self::from_depth(frame).with_joint(self.joint))
+    }
+
+    /// The same scan of a sensor that a joint has moved. See [`Self::joint`].
+    pub fn with_joint(self, joint: Option<Pose>) -> Self {
+        Self { joint, ..self }
+    }
+
+    /// Where the sensor was at the scan's stamp, in the frame of its usual mount. `None` if it was there.
+    pub fn joint(&self) -> Option<Pose> {
+        self.joint
     }
 
     fn of(form: Form) -> Self {
         let (cloud, range_image, span, median_range) = Default::default();
-        Self { form, cloud, range_image, span, median_range }
+        Self { form, joint: None, cloud, range_image, span, median_range }
     }
 
     /// The depth image, if the scan was made from one.

@@ -1,6 +1,6 @@
 //! Sensors as entities.
 
-use super::Inbox;
+use super::{Inbox, Scan};
 use crate::config::{Capability, unknown_name};
 use crate::{Pose, Result};
 use bevy_ecs::prelude::*;
@@ -16,12 +16,19 @@ pub struct Sensor {
     pub kind: SensorKind,
     /// Its mount.
     pub base_from_sensor: Pose,
+    /// The name of its link in the robot's URDF, for recordings.
+    pub link: Option<String>,
 }
 
 impl Sensor {
     /// A mounted sensor.
     pub fn new(name: impl Into<String>, kind: SensorKind, base_from_sensor: Pose) -> Self {
-        Self { name: name.into(), kind, base_from_sensor }
+        Self { name: name.into(), kind, base_from_sensor, link: None }
+    }
+
+    /// Its mount when it took a scan, which on a joint is not the usual one.
+    pub fn mount_at(&self, scan: &Scan) -> Pose {
+        scan.joint().map_or(self.base_from_sensor, |joint| self.base_from_sensor * joint)
     }
 
     /// The entity of the sensor called `name`, or an error that gives the nearest name.

@@ -1,5 +1,6 @@
 //! What can be true of a run at one instant.
 
+use super::bound::{is_at_most, progress};
 use crate::Series;
 use bevy_ecs::prelude::{Entity, World};
 use fossor_core::Localisation;
@@ -86,8 +87,8 @@ impl Condition {
     pub fn holds(&self, now: &Instant) -> Option<bool> {
         let count = |parts: &[Self]| parts.iter().map(|it| it.holds(now).map(usize::from)).sum::<Option<usize>>();
         Some(match self {
-            Self::AtLeast(name, bound) => now.value(name)? >= *bound,
-            Self::AtMost(name, bound) => now.value(name)? <= *bound,
+            Self::AtLeast(name, bound) => is_at_most(*bound, now.value(name)?),
+            Self::AtMost(name, bound) => is_at_most(now.value(name)?, *bound),
             Self::Inside(low, high) => {
                 now.position().map(|at| Vector3::from(*low) <= at && at <= Vector3::from(*high))?
             }
@@ -99,15 +100,38 @@ impl Condition {
         })
     }
 
+    /// How near it is to holding, from 0 to 1.
+    pub fn progress(&self, now: &Instant) -> f64 {
+        let of_gap = |gap_m: f64| 1.0 / (1.0 + gap_m.max(0.0));
+        let of_parts = |parts: &[Self]| parts.iter().map(|it| it.progress(now)).collect::<Vec<_>>();
+        let found = match self {
+            Self::AtLeast(name, bound) => now.value(name).map(|value| progress(*bound, value)),
+            Self::AtMost(name, bound) => now.value(name).map(|value| progress(value, *bound)),
+            Self::Inside(low, high) => {
+                now.position().map(|at| of_gap((at - at.sup(&(*low).into()).inf(&(*high).into())).norm()))
+            }
+            Self::Near(spot, radius_m) => {
+                now.position().map(|at| of_gap((at - Vector3::from(*spot)).norm() - radius_m))
+            }
+            Self::Event(_) | Self::Not(_) => self.holds(now).map(f64::from),
+            Self::All(parts) => of_parts(parts).into_iter().reduce(f64::min),
+            Self::Any(parts) => of_parts(parts).into_iter().reduce(f64::max),
+        };
+        found.unwrap_or(0.0)
+    }
+
     /// What it asks about, as that is now.
     pub fn evidence(&self, now: &Instant) -> String {
         match self {
             Self::AtLeast(name, _) | Self::AtMost(name, _) => {
                 now.value(name).map_or(format!("no value of `{name}`"), |value| format!("{name} {}", value as f32))
             }
-            Self::Inside(..) | Self::Near(..) => {
+            Self::Inside(..) => {
                 now.position().map_or("no position".into(), |at| format!("position {:.2?}", at.as_slice()))
             }
+            Self::Near(spot, _) => now.position().map_or("no position".into(), |at| {
+                format!("{:.2} m away, position {:.2?}", (at - Vector3::from(*spot)).norm(), at.as_slice())
+            }),
             Self::Event(text) => now
                 .entries
                 .iter()

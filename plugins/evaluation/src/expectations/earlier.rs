@@ -6,6 +6,7 @@ use bevy_app::App;
 use bevy_ecs::prelude::{Entity, World};
 use fossor_core::prelude::*;
 use fossor_formats::trajectory;
+use fossor_mapping::MapOrigin;
 use std::path::PathBuf;
 
 /// Stamps that differ by less are the same.
@@ -31,7 +32,9 @@ struct Comparison {
 
 impl Expectation for Comparison {
     fn watch(&mut self, world: &World, robot: Entity) {
-        world.get::<Paths>(robot).inspect(|paths| self.found.clone_from(&paths.estimate));
+        if let Some(paths) = world.get::<Paths>(robot) {
+            self.found = world.resource::<MapOrigin>().place_path(&paths.estimate);
+        }
     }
 
     fn judge(&self, _: &Report) -> Verdict {
@@ -41,17 +44,15 @@ impl Expectation for Comparison {
         for accepted in &self.accepted {
             let next = self.found.partition_point(|it| accepted.stamp.seconds_since(it.stamp) > SAME_S);
             let Some(found) = self.found.get(next).filter(|it| it.stamp.seconds_since(accepted.stamp) < SAME_S) else {
-                return Verdict::new(wanted, format!("no pose at {}", accepted.stamp), false);
+                return Verdict::new(wanted, format!("no pose at {}", accepted.stamp), false).short_of_it(0.0);
             };
             let off = accepted.pose.inv_mul(&found.pose);
             (metres, degrees) =
                 (metres.max(off.translation.vector.norm()), degrees.max(off.rotation.angle().to_degrees()));
         }
-        Verdict::new(
-            wanted,
-            format!("up to {metres:.4} m and {degrees:.3}°"),
-            metres <= within_m && degrees <= within_deg,
-        )
+        // Any other scene has another trajectory, so none may take this one's place.
+        let passed = metres <= within_m && degrees <= within_deg;
+        Verdict::new(wanted, format!("up to {metres:.4} m and {degrees:.3}°"), passed).short_of_it(0.0)
     }
 }
 

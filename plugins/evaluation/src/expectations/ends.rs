@@ -1,5 +1,6 @@
 //! Expectations of how a run ends.
 
+use super::bound::{is_at_most, progress};
 use super::{Expectation, Verdict, add};
 use crate::Report;
 use bevy_app::App;
@@ -16,11 +17,10 @@ impl Settings for Ends {}
 
 impl Expectation for Ends {
     fn judge(&self, report: &Report) -> Verdict {
-        Verdict::new(
-            format!("outcome {}", self.0),
-            format!("{} ({})", report.outcome, report.reason),
-            report.outcome == self.0,
-        )
+        let got = format!("{} ({})", report.outcome, report.reason);
+        let verdict = Verdict::new(format!("outcome {}", self.0), got, report.outcome == self.0);
+        // A failure that is expected has its cause in the scene.
+        if self.0.is_failure() { verdict.short_of_it(0.0) } else { verdict }
     }
 }
 
@@ -38,20 +38,16 @@ impl<const UPPER: bool> Expectation for Bound<UPPER> {
     fn judge(&self, report: &Report) -> Verdict {
         let Self(metric, bound) = self;
         let wanted = format!("{metric} {} {bound}", if UPPER { "<=" } else { ">=" });
-        match report.metric(metric) {
-            Ok(value) => {
-                let verdict = Verdict::new(
-                    wanted,
-                    format!("{}", value as f32),
-                    if UPPER { value <= *bound } else { value >= *bound },
-                );
-                if UPPER && !OF_THE_END.contains(&metric.as_str()) {
-                    verdict.by(report.timing.sensor_s)
-                } else {
-                    verdict
-                }
-            }
-            Err(missing) => Verdict::new(wanted, missing.to_string(), false),
+        let value = match report.metric(metric) {
+            Ok(value) => value,
+            Err(missing) => return Verdict::new(wanted, missing.to_string(), false).short_of_it(0.0),
+        };
+        let [low, high] = if UPPER { [value, *bound] } else { [*bound, value] };
+        let verdict = Verdict::new(wanted, format!("{}", value as f32), is_at_most(low, high));
+        if UPPER && !OF_THE_END.contains(&metric.as_str()) {
+            verdict.by(report.timing.sensor_s)
+        } else {
+            verdict.short_of_it(progress(low, high))
         }
     }
 }
@@ -68,7 +64,8 @@ mod tests {
 
     #[test]
     fn a_metric_that_is_missing_or_nan_meets_no_bound() {
-        let report = Report { metrics: [("ate_m".into(), 0.1), ("odd".into(), f64::NAN)].into(), ..Report::default() };
+        let mut report = Report::default();
+        report.metrics = [("ate_m".into(), 0.1), ("odd".into(), f64::NAN)].into();
         let passes = |metric: &str| {
             [
                 Bound::<false>(metric.into(), 0.1).judge(&report).passed,

@@ -45,6 +45,14 @@ struct Watcher {
     failure: Option<(f64, String)>,
     /// The evidence at the end of the run.
     last: String,
+    /// When the condition came nearest to holding, while it was awaited.
+    closest: Option<Approach>,
+}
+
+struct Approach {
+    progress: f64,
+    seconds: f64,
+    evidence: String,
 }
 
 fn watcher(
@@ -80,8 +88,17 @@ impl Expectation for Watcher {
         }
         let is_late =
             self.due_since_s.zip(*limit_s).is_some_and(|(since_s, limit_s)| seconds >= since_s + limit_s - 1e-9);
+        if self.due_since_s.is_some() {
+            let progress = condition.progress(&now);
+            if progress > self.closest.as_ref().map_or(0.0, |it| it.progress) {
+                self.closest = Some(Approach { progress, seconds, evidence: condition.evidence(&now) });
+            }
+        }
         match condition.holds(&now) {
-            Some(true) if limit_s.is_none() || self.due_since_s.take().is_some() => self.met_s = Some(seconds),
+            Some(true) if limit_s.is_none() || self.due_since_s.take().is_some() => {
+                self.met_s = Some(seconds);
+                self.closest = None;
+            }
             holds if is_late || holds == Some(false) && limit_s.is_none() => {
                 self.failure = Some((seconds, condition.evidence(&now)))
             }
@@ -90,13 +107,26 @@ impl Expectation for Watcher {
     }
 
     fn judge(&self, _: &Report) -> Verdict {
-        let verdict = |got: String, passed| Verdict::new(&self.rule.wanted, got, passed);
-        match (&self.failure, self.met_s.filter(|_| self.due_since_s.is_none())) {
-            (Some((seconds, evidence)), _) => verdict(format!("{evidence} at {seconds:.2} s"), false).by(*seconds),
-            (_, Some(_)) if self.rule.limit_s.is_none() => verdict("it held".into(), true),
-            (_, Some(seconds)) => verdict(format!("it at {seconds:.2} s"), true),
-            _ => verdict(format!("{} when the run ended", self.last), false),
+        let is_awaited = self.rule.limit_s.is_some();
+        if let Some(met_s) = self.met_s.filter(|_| self.due_since_s.is_none() && self.failure.is_none()) {
+            let got = if is_awaited { format!("it at {met_s:.2} s") } else { "it held".into() };
+            return Verdict::new(&self.rule.wanted, got, true);
         }
+        let mut got = match &self.failure {
+            Some((seconds, evidence)) => format!("{evidence} at {seconds:.2} s"),
+            None => format!("{} when the run ended", self.last),
+        };
+        if let Some(Approach { seconds, evidence, .. }) = &self.closest {
+            got = format!("a closest approach of {evidence} at {seconds:.2} s; then {got}");
+        }
+        let mut verdict = Verdict::new(&self.rule.wanted, got, false);
+        if let Some((seconds, _)) = self.failure {
+            verdict = verdict.by(seconds);
+        }
+        if is_awaited || self.failure.is_none() {
+            verdict = verdict.short_of_it(self.closest.as_ref().map_or(0.0, |it| it.progress));
+        }
+        verdict
     }
 }
 

@@ -1,72 +1,162 @@
-//! The page's text and tables, which need no script.
+//! The page's HTML. Its text and tables need no script.
 
 use super::Page;
 use fossor_core::pipeline::{EntryKind, Outcome};
+use maud::{Markup, PreEscaped, html};
 
-/// `text` as it must be written to stay text.
-pub(crate) fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
-}
+const SCRIPT: &str = concat!(
+    "\n\"use strict\";\n",
+    include_str!("map.js"),
+    "\n",
+    include_str!("plots.js"),
+    "\n",
+    include_str!("page.js")
+);
 
-pub(super) fn summary(page: &Page) -> String {
-    let tone = if matches!(page.outcome, Outcome::Home | Outcome::Finished) { "good" } else { "bad" };
-    let failed = page.expectations.iter().filter(|verdict| !verdict.passed).count();
-    let verdict = match (failed, page.expectations.len()) {
-        (_, 0) => String::new(),
-        (0, all) => badge("good", &format!("{all} of {all} expectations met")),
-        (_, all) => badge("bad", &format!("{failed} of {all} expectations failed")),
-    };
-    format!("{}{verdict}<span class=\"dim\">{}</span>", badge(tone, &page.outcome.to_string()), escape(&page.reason))
-}
-
-pub(super) fn tables(page: &Page) -> String {
-    let expectations = page.expectations.iter().map(|verdict| {
-        let state = if verdict.passed { badge("good", "met") } else { badge("bad", "failed") };
-        format!("<tr><td>{state}<td>{}<td class=\"figure\">{}", escape(&verdict.wanted), escape(&verdict.got))
-    });
-    let metrics = page
-        .metrics
-        .iter()
-        .map(|(name, &value)| format!("<tr><td>{}<td class=\"figure\">{}", escape(name), figure(value)));
-    let journal = page.journal.iter().map(|entry| {
-        let kind = if entry.kind == EntryKind::Warning { badge("warn", "warning") } else { String::new() };
-        let (seconds, text) = (entry.seconds, escape(&entry.text));
-        format!("<tr data-seconds=\"{seconds}\"><td class=\"figure\">{seconds:.2} s<td class=\"wide\">{kind}{text}")
-    });
-    let scene = match page.scene.as_str() {
-        "" => String::new(),
-        scene => format!("<details><summary>Resolved scene</summary><pre>{}</pre></details>\n", escape(scene)),
-    };
-    let changes = page.changes.iter().map(|region| format!("<tr><td class=\"wide\">{region}"));
-    let sections = [
-        table("Expectations", expectations),
-        table("Changes", changes),
-        table("Metrics", metrics),
-        table("Events", journal),
-    ];
-    sections.concat() + &stage_times(page) + &scene
-}
-
-fn stage_times(page: &Page) -> String {
-    let longest = page.stages_s.values().copied().fold(1e-9, f64::max);
-    let row = |name: &str, bar: String, seconds: f64| {
-        format!("<tr><td>{}<td class=\"wide\">{bar}<td class=\"figure\">{seconds:.3} s", escape(name))
-    };
-    let bar = |seconds: f64| format!("<div class=\"bar\" style=\"width:{:.1}%\"></div>", seconds / longest * 100.0);
-    let stages = page.stages_s.iter().map(|(name, &seconds)| row(name, bar(seconds), seconds));
-    let speed = format!("<span class=\"dim\">{:.1}× real time</span>", page.sensor_s / page.wall_s);
-    table("Stage times", stages.chain((page.wall_s > 0.0).then(|| row("whole run", speed, page.wall_s))))
-}
-
-pub(crate) fn table(title: &str, rows: impl Iterator<Item = String>) -> String {
-    match rows.collect::<Vec<_>>().join("\n") {
-        rows if rows.is_empty() => rows,
-        rows => format!("<section><h2>{title}</h2><div class=\"rows\"><table>\n{rows}\n</table></div></section>\n"),
+/// A whole page in Fossor's style. `policy` is its Content-Security-Policy.
+pub(crate) fn document(name: &str, policy: &str, body: Markup) -> Markup {
+    html! {
+        // A sweep knows its page by this very start, which maud's `DOCTYPE` spells otherwise.
+        (PreEscaped("<!doctype html>\n"))
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content=(policy);
+                link rel="icon" href="data:,";
+                title { (name) " · Fossor" }
+                style { "\n" (PreEscaped(include_str!("page.css"))) }
+            }
+            body { (body) }
+        }
+        "\n"
     }
 }
 
-fn badge(tone: &str, text: &str) -> String {
-    format!("<span class=\"badge {tone}\">{text}</span>")
+/// `report.html`. `data` is JSON that holds no `<`.
+pub(super) fn report(page: &Page, data: &str) -> Markup {
+    let body = html! {
+        header { h1 { (page.name) } (summary(page)) }
+        div #views {
+            section #chart {
+                div #legend {
+                    span.dim { "Drag to pan, scroll to zoom" }
+                    button #fit { "Fit" }
+                }
+                canvas #map role="img" aria-label="The map and the paths, from above" {}
+                div #timeline {
+                    button #play { "Play" }
+                    div #track {
+                        div #marks {}
+                        input #time type="range" step="0.05" aria-label="Seconds into the run";
+                    }
+                    output #clock {}
+                }
+            }
+            div #plots {}
+        }
+        main { (tables(page)) }
+        script #data type="application/json" { (PreEscaped(data)) }
+        script { (PreEscaped(SCRIPT)) }
+    };
+    document(
+        &page.name,
+        "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'",
+        body,
+    )
+}
+
+fn summary(page: &Page) -> Markup {
+    let tone = match page.outcome {
+        Outcome::OutOfTime => "warn",
+        outcome if outcome.is_failure() => "bad",
+        _ => "good",
+    };
+    let all = page.expectations.len();
+    let failed = page.expectations.iter().filter(|verdict| !verdict.passed).count();
+    html! {
+        @if page.passed { (badge("good", "passed")) } @else { (badge("bad", "failed")) }
+        (badge(tone, &page.outcome.to_string()))
+        @if failed > 0 {
+            (badge("bad", &format!("{failed} of {all} expectations failed")))
+        } @else if all > 0 {
+            (badge("good", &format!("{all} of {all} expectations met")))
+        }
+        span.dim { (page.reason) }
+    }
+}
+
+fn tables(page: &Page) -> Markup {
+    let expectations = html! {
+        @for verdict in &page.expectations {
+            tr {
+                td { @if verdict.passed { (badge("good", "met")) } @else { (badge("bad", "failed")) } }
+                td { (verdict.wanted) }
+                td.figure { (verdict.got) }
+            }
+        }
+    };
+    let changes = html! {
+        @for region in &page.changes { tr { td.wide { (region) } } }
+    };
+    let metrics = html! {
+        @for (name, value) in &page.metrics { tr { td { (name) } td.figure { (figure(*value)) } } }
+    };
+    let events = html! {
+        @for entry in &page.journal {
+            tr data-seconds=(entry.seconds) {
+                td.figure { (format!("{:.2} s", entry.seconds)) }
+                td.wide {
+                    @if entry.kind == EntryKind::Warning { (badge("warn", "warning")) }
+                    (entry.text)
+                }
+            }
+        }
+    };
+    html! {
+        (table("Expectations", expectations))
+        (table("Changes", changes))
+        (table("Metrics", metrics))
+        (table("Events", events))
+        (table("Stage times", stage_times(page)))
+        @if !page.scene.is_empty() {
+            details { summary { "Resolved scene" } pre { (page.scene) } }
+        }
+    }
+}
+
+fn stage_times(page: &Page) -> Markup {
+    let longest = page.stages_s.values().copied().fold(1e-9, f64::max);
+    html! {
+        @for (name, seconds) in &page.stages_s {
+            tr {
+                td { (name) }
+                td.wide { div.bar style=(format!("width:{:.1}%", seconds / longest * 100.0)) {} }
+                td.figure { (format!("{seconds:.3} s")) }
+            }
+        }
+        @if page.wall_s > 0.0 {
+            tr {
+                td { "whole run" }
+                td.wide { span.dim { (format!("{:.1}× real time", page.sensor_s / page.wall_s)) } }
+                td.figure { (format!("{:.3} s", page.wall_s)) }
+            }
+        }
+    }
+}
+
+/// A titled table; nothing if it has no rows.
+pub(crate) fn table(title: &str, rows: Markup) -> Markup {
+    html! {
+        @if !rows.0.is_empty() {
+            section { h2 { (title) } div.rows { table { (rows) } } }
+            "\n"
+        }
+    }
+}
+
+fn badge(tone: &str, text: &str) -> Markup {
+    html! { span.badge.(tone) { (text) } }
 }
 
 /// Counts in full, and other numbers to at least four digits.

@@ -17,6 +17,8 @@ pub struct Page {
     pub name: String,
     /// How the run ended.
     pub outcome: Outcome,
+    /// Whether it passed.
+    pub passed: bool,
     /// Why it ended.
     pub reason: String,
     /// The run's figures.
@@ -67,21 +69,7 @@ pub struct Raster {
 impl Page {
     /// Writes the page. Apart from the timings, the same run gives the same bytes.
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        // The template is split before anything is put into it, so a user's `{{` is only text.
-        for (index, piece) in include_str!("page.html").split("{{").flat_map(|rest| rest.splitn(2, "}}")).enumerate() {
-            let text = match piece {
-                _ if index % 2 == 0 => piece.to_owned(),
-                "style" => include_str!("page.css").to_owned(),
-                "script" => [include_str!("map.js"), include_str!("plots.js"), include_str!("page.js")].join("\n"),
-                "data" => data::json(self)?,
-                "name" => markup::escape(&self.name),
-                "summary" => markup::summary(self),
-                "tables" => markup::tables(self),
-                other => unreachable!("the template has no slot `{other}`"),
-            };
-            out.write_all(text.as_bytes())?;
-        }
-        Ok(())
+        out.write_all(markup::report(self, &data::json(self)?).into_string().as_bytes())
     }
 }
 
@@ -117,6 +105,13 @@ mod tests {
             assert_eq!(written.matches(tag).count(), blank.matches(tag).count(), "{tag}");
         }
         assert_eq!(written.matches("&lt;script&gt;{{data}}").count(), 9);
+    }
+
+    #[test]
+    fn the_start_of_the_page_holds_no_timing() {
+        let slow = Page { wall_s: 9.0, stages_s: [("odometry".into(), 8.0)].into(), ..Page::default() };
+        assert!(text_of(&slow).starts_with("<!doctype html>\n<html"));
+        assert_eq!(text_of(&slow).as_bytes()[..1000], text_of(&Page::default()).as_bytes()[..1000]);
     }
 
     #[test]

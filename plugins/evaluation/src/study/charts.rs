@@ -2,7 +2,8 @@
 
 use super::Curves;
 use super::statistics::quantiles;
-use crate::page::markup::{escape, figure};
+use crate::page::markup::figure;
+use maud::{Markup, html};
 
 /// Okabe and Ito's, which the colour-blind can tell apart.
 const COLORS: [&str; 7] = ["#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#0072b2", "#b8ab1e"];
@@ -47,79 +48,76 @@ impl Axis {
     }
 
     /// Upright grid lines from the top to `bottom`, with their values beneath.
-    fn grid(&self, bottom: f64) -> String {
-        let tick = |(x, text)| {
-            format!(
-                r#"<path d="M{x} 4V{bottom}" stroke="currentColor" opacity=".15"/><text x="{x}" y="{}" text-anchor="middle">{text}</text>"#,
-                bottom + 14.0
-            )
-        };
-        self.ticks().map(tick).collect()
-    }
-}
-
-fn svg(height: f64, content: &str) -> String {
-    let style = r#"font-family="sans-serif" font-size="11" fill="currentColor""#;
-    format!("<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 480 {height}\" {style}>\n{content}\n</svg>\n")
-}
-
-pub(super) fn bands(curves: &Curves) -> String {
-    let rows = || curves.lines.iter().flat_map(|(_, rows)| rows);
-    let (x, y) =
-        (Axis::new(rows().map(|it| it[0]), ACROSS), Axis::new(rows().flat_map(|it| [0.0, it[1], it[3]]), [200.0, 8.0]));
-    let [left, right] = ACROSS;
-    let mut parts = vec![x.grid(200.0)];
-    parts.extend(y.ticks().map(|(y, text)| {
-        format!(r#"<path d="M{left} {y}H{right}" stroke="currentColor" opacity=".15"/><text x="{}" y="{y}" dy="4" text-anchor="end">{text}</text>"#, left - 5.0)
-    }));
-    parts.push(format!(r#"<text x="260" y="230" text-anchor="middle">{}</text>"#, curves.axes[0]));
-    parts.push(format!(
-        r#"<text transform="translate(11 104) rotate(-90)" text-anchor="middle">{}</text>"#,
-        curves.axes[1]
-    ));
-    let mut height = 236.0;
-    for (variant, (label, rows)) in curves.lines.iter().enumerate() {
-        let (color, point) =
-            (color(variant), |row: &[f64; 4], column: usize| format!("{},{} ", x.at(row[0]), y.at(row[column])));
-        let band: String = rows.iter().map(|it| point(it, 2)).chain(rows.iter().rev().map(|it| point(it, 3))).collect();
-        let mean: String = rows.iter().map(|it| point(it, 1)).collect();
-        parts.push(format!(r#"<polygon points="{band}" fill="{color}" opacity=".2"/><polyline points="{mean}" fill="none" stroke="{color}" stroke-width="1.8"/>"#));
-        if !label.is_empty() {
-            height += 15.0;
-            parts.push(format!(
-                r#"<text x="{left}" y="{}"><tspan fill="{color}">■</tspan> {}</text>"#,
-                height - 5.0,
-                escape(label)
-            ));
+    fn grid(&self, bottom: f64) -> Markup {
+        html! {
+            @for (x, text) in self.ticks() {
+                path d={ "M" (x) " 4V" (bottom) } stroke="currentColor" opacity=".15" {}
+                text x=(x) y=(bottom + 14.0) text-anchor="middle" { (text) }
+            }
         }
     }
-    svg(height, &parts.join("\n"))
+}
+
+fn svg(height: f64, content: Markup) -> Markup {
+    html! {
+        svg xmlns="http://www.w3.org/2000/svg" viewBox={ "0 0 480 " (height) }
+            font-family="sans-serif" font-size="11" fill="currentColor" { (content) }
+        "\n"
+    }
+}
+
+/// A line for each variant's mean, in the band from its 10th to its 90th percentile.
+pub(super) fn bands(curves: &Curves) -> Markup {
+    let rows = || curves.lines.iter().flat_map(|(_, rows)| rows);
+    let x = Axis::new(rows().map(|it| it[0]), ACROSS);
+    let y = Axis::new(rows().flat_map(|it| [0.0, it[1], it[3]]), [200.0, 8.0]);
+    let [left, right] = ACROSS;
+    let point = |row: &[f64; 4], column: usize| format!("{},{} ", x.at(row[0]), y.at(row[column]));
+    let labels = curves.lines.iter().map(|(label, _)| label).enumerate();
+    let legend: Vec<_> = labels.filter(|(_, label)| !label.is_empty()).collect();
+    let content = html! {
+        (x.grid(200.0))
+        @for (y, text) in y.ticks() {
+            path d={ "M" (left) " " (y) "H" (right) } stroke="currentColor" opacity=".15" {}
+            text x=(left - 5.0) y=(y) dy="4" text-anchor="end" { (text) }
+        }
+        text x="260" y="230" text-anchor="middle" { (curves.axes[0]) }
+        text transform="translate(11 104) rotate(-90)" text-anchor="middle" { (curves.axes[1]) }
+        @for (variant, (_, rows)) in curves.lines.iter().enumerate() {
+            @let lower = rows.iter().map(|row| point(row, 2)).collect::<String>();
+            @let upper = rows.iter().rev().map(|row| point(row, 3)).collect::<String>();
+            @let mean = rows.iter().map(|row| point(row, 1)).collect::<String>();
+            polygon points={ (lower) (upper) } fill=(color(variant)) opacity=".2" {}
+            polyline points=(mean) fill="none" stroke=(color(variant)) stroke-width="1.8" {}
+        }
+        @for (line, (variant, label)) in legend.iter().enumerate() {
+            text x=(left) y=(246 + 15 * line) { tspan fill=(color(*variant)) { "■" } " " (label) }
+        }
+    };
+    svg(236.0 + 15.0 * legend.len() as f64, content)
 }
 
 /// A row of dots for each variant, over a bar from its first quartile to its third, with its median.
-pub(super) fn strips(variants: &[Vec<f64>]) -> String {
-    let (x, bottom) = (Axis::new(variants.iter().flatten().copied(), ACROSS), 8.0 + 22.0 * variants.len() as f64);
-    let mut parts = vec![x.grid(bottom)];
-    for (variant, values) in variants.iter().enumerate() {
-        let (y, color) = (17.0 + 22.0 * variant as f64, color(variant));
-        let Some([first, median, third]) = quantiles(values.clone(), [0.25, 0.5, 0.75]) else { continue };
-        parts.push(format!(
-            r#"<path d="M{} {y}H{}" stroke="{color}" stroke-width="18" opacity=".25"/>"#,
-            x.at(first),
-            x.at(third)
-        ));
-        let dots: String = values
-            .iter()
-            .enumerate()
-            .map(|(run, &it)| format!("M{} {}h0", x.at(it), y + (run * 5 % 13) as f64 - 6.0))
-            .collect();
-        parts.push(format!(r#"<path d="{dots}" stroke="{color}" stroke-width="4" stroke-linecap="round"/>"#));
-        parts.push(format!(
-            r#"<path d="M{} {}v20" stroke="currentColor"/><text x="0" y="{y}" dy="4">{}</text>"#,
-            x.at(median),
-            y - 10.0,
-            figure(median)
-        ));
+pub(super) fn strips(variants: &[Vec<f64>]) -> Markup {
+    let x = Axis::new(variants.iter().flatten().copied(), ACROSS);
+    let bottom = 8.0 + 22.0 * variants.len() as f64;
+    let content = html! {
+        (x.grid(bottom))
+        @for (variant, values) in variants.iter().enumerate() {
+            (strip(values, &x, 17.0 + 22.0 * variant as f64, color(variant)))
+        }
+    };
+    svg(bottom + 18.0, content)
+}
+
+fn strip(values: &[f64], x: &Axis, y: f64, color: &str) -> Markup {
+    let Some([first, median, third]) = quantiles(values.to_vec(), [0.25, 0.5, 0.75]) else { return html! {} };
+    let dot = |(run, &value): (usize, &f64)| format!("M{} {}h0", x.at(value), y + (run * 5 % 13) as f64 - 6.0);
+    let dots: String = values.iter().enumerate().map(dot).collect();
+    html! {
+        path d={ "M" (x.at(first)) " " (y) "H" (x.at(third)) } stroke=(color) stroke-width="18" opacity=".25" {}
+        path d=(dots) stroke=(color) stroke-width="4" stroke-linecap="round" {}
+        path d={ "M" (x.at(median)) " " (y - 10.0) "v20" } stroke="currentColor" {}
+        text x="0" y=(y) dy="4" { (figure(median)) }
     }
-    svg(bottom + 18.0, &parts.join("\n"))
 }

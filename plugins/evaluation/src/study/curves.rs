@@ -61,6 +61,11 @@ impl Curves {
         all.into_iter().filter(|curves| curves.lines.iter().any(|(_, rows)| !rows.is_empty())).collect()
     }
 
+    /// The names that the files of any sweep's curves have, without an extension.
+    pub fn names() -> [String; 5] {
+        PLOTS.map(|[x, y]| Self { axes: [COLUMNS[x], COLUMNS[y]], lines: Vec::new() }.name())
+    }
+
     /// The name of its files, without an extension.
     pub fn name(&self) -> String {
         format!("{}-by-{}", self.axes[1], self.axes[0])
@@ -75,6 +80,6 @@ impl Curves {
 
     /// Its chart, which is drawn in the colour of the text around it.
     pub fn svg(&self) -> String {
-        charts::bands(self)
+        charts::bands(self).into_string()
     }
 }

@@ -3,13 +3,16 @@
 mod charts;
 mod comparison;
 mod curves;
+mod difference;
 mod page;
 pub mod statistics;
 
-pub use comparison::{Difference, Judgement, compare};
+pub use comparison::{Comparison, Gates, Variant};
 pub use curves::Curves;
+pub use difference::{Difference, Judgement, Side};
 
 use crate::Verdict;
+use fossor_core::pipeline::Outcome;
 use fossor_core::{Error, Place, Result};
 use fossor_formats::text;
 use serde::{Deserialize, Serialize};
@@ -31,6 +34,8 @@ pub struct Row {
     pub values: Vec<String>,
     /// Its outcome, or [`Row::ERROR`].
     pub outcome: String,
+    /// What its report says. `None` in a file without that field.
+    passed: Option<bool>,
     /// Why it ended so.
     pub reason: String,
     /// Its figures. One that is not finite is `None`.
@@ -62,23 +67,29 @@ impl Row {
         read_json(report)
     }
 
-    /// Whether it came to an end, and met its expectations.
+    /// A run that left no report.
+    pub fn broken_down(seed: u64, reason: String) -> Self {
+        Self { seed, outcome: Self::ERROR.into(), passed: Some(false), reason, ..Self::default() }
+    }
+
+    /// Whether it passed, as [`Report::passed`](crate::Report::passed) has it.
     pub fn passed(&self) -> bool {
-        self.outcome != Self::ERROR && self.expectations.iter().all(|verdict| verdict.passed)
+        self.faults().is_empty()
     }
 
-    /// Whether it passed. Where nothing was expected, it must have ended `home` or `finished`.
-    pub fn succeeded(&self) -> bool {
-        self.passed() && (!self.expectations.is_empty() || ["home", "finished"].contains(&self.outcome.as_str()))
-    }
-
-    /// What went wrong, a line each.
+    /// Why it did not, a line each.
     pub fn faults(&self) -> Vec<String> {
-        let failed = self.expectations.iter().filter(|verdict| !verdict.passed);
-        match failed.map(|verdict| format!("wanted {}, got {}", verdict.wanted, verdict.got)).collect::<Vec<_>>() {
-            lines if lines.is_empty() => vec![format!("{}: {}", self.outcome, self.reason)],
-            lines => lines,
+        let outcome = Outcome::named(&self.outcome).unwrap_or(Outcome::Error);
+        let faults = crate::expectations::faults(outcome, &self.reason, &self.expectations);
+        if faults.is_empty() && self.passed == Some(false) {
+            return vec![format!("{}: {}", self.outcome, self.reason)];
         }
+        faults
+    }
+
+    /// Whether it passed only because a time limit is no failure: nothing was expected of it.
+    pub fn only_ran_out_of_time(&self) -> bool {
+        self.expectations.is_empty() && Outcome::named(&self.outcome) == Some(Outcome::OutOfTime)
     }
 
     /// A metric, if it has a finite one.
@@ -98,6 +109,9 @@ pub struct Study {
     pub varied: Vec<String>,
     /// One variant after the other, each by seed.
     pub rows: Vec<Row>,
+    /// How many runs were asked for and have no row, as after an interruption.
+    #[serde(default)]
+    pub missing: usize,
 }
 
 /// A CSV cell that a spreadsheet shows as text, and does not take for a formula.
@@ -114,7 +128,7 @@ fn cell(text: &str) -> String {
 impl Study {
     /// A study of these rows.
     pub fn new(name: String, varied: Vec<String>, rows: Vec<Row>) -> Self {
-        Self { version: VERSION, name, varied, rows }
+        Self { version: VERSION, name, varied, rows, missing: 0 }
     }
 
     /// Reads a sweep's folder or a run's, or the `results.json` or `report.json` in one.
@@ -208,7 +222,7 @@ mod tests {
         let quoted = "\"'=cmd|\"\"<script>,x\"";
         assert_eq!(
             String::from_utf8(table).unwrap(),
-            format!("seed,{quoted},outcome,passed,{quoted},reason\n0,{quoted},{quoted},true,-1.5,{quoted}\n")
+            format!("seed,{quoted},outcome,passed,{quoted},reason\n0,{quoted},{quoted},false,-1.5,{quoted}\n")
         );
         let page = String::from_utf8(page).unwrap();
         assert!(!page.contains("<script") && !page.contains("|\"") && page.contains("&lt;script&gt;"));

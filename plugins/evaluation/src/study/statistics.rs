@@ -24,9 +24,24 @@ pub fn confidence_interval(successes: usize, trials: usize) -> [f64; 2] {
     [-half, half].map(|side| ((successes + squared / 2.0 + side) / (trials + squared)).clamp(0.0, 1.0))
 }
 
-/// The chance that noise alone gives differences a mean as far from zero, in that direction: Student's t-test.
+/// The one-sided p-value of the sign test on paired differences. No outlier sways it.
+pub fn sign_test(differences: &[f64]) -> f64 {
+    let rises = differences.iter().filter(|&&it| it > 0.0).count();
+    let falls = differences.iter().filter(|&&it| it < 0.0).count();
+    let trials = (rises + falls) as f64;
+    // In logarithms, since a half to the power of a large sweep is no `f64`.
+    let mut log_term = -trials * 2f64.ln();
+    let mut p_value = 0.0;
+    for rare in 0..=rises.min(falls) {
+        p_value += log_term.exp();
+        log_term += ((trials - rare as f64) / (rare as f64 + 1.0)).ln();
+    }
+    p_value.min(1.0)
+}
+
+/// The one-sided p-value of Student's t-test on paired differences, in the direction of their mean.
 /// One difference says nothing about noise, and counts as certain.
-pub fn chance_of(differences: &[f64]) -> f64 {
+pub fn t_test(differences: &[f64]) -> f64 {
     let (centre, freedom) = (mean(differences), differences.len().saturating_sub(1));
     let squares: f64 = differences.iter().map(|it| (it - centre).powi(2)).sum();
     if centre == 0.0 {
@@ -59,9 +74,11 @@ mod tests {
         for (count, t) in [(2, 12.706), (3, 4.303), (6, 2.571), (21, 2.086)] {
             let spread: Vec<f64> = (0..count).map(|it| f64::from(it) - f64::from(count - 1) / 2.0).collect();
             let error = (spread.iter().map(|it| it * it).sum::<f64>() / f64::from(count * (count - 1))).sqrt();
-            let chance = chance_of(&spread.iter().map(|it| it - t * error).collect::<Vec<_>>());
-            assert!((chance - 0.025).abs() < 1e-4, "{count}: {chance}");
+            let p_value = t_test(&spread.iter().map(|it| it - t * error).collect::<Vec<_>>());
+            assert!((p_value - 0.025).abs() < 1e-4, "{count}: {p_value}");
         }
+        let two_of_ten = [-1e9, -1.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0];
+        assert!((sign_test(&two_of_ten) - 56.0 / 1024.0).abs() < 1e-12);
         assert_eq!(quantiles(vec![4.0, 1.0, 2.0, 3.0], [0.0, 0.5, 1.0]), Some([1.0, 2.5, 4.0]));
     }
 }

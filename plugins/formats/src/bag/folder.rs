@@ -2,11 +2,43 @@
 //! is after a crash, so it is used only to notice a missing split and to spare counting rows.
 
 use super::{Topic, is_bag};
-use crate::{files, text};
-use fossor_core::{Error, Place, Result};
+use crate::{files, yaml};
+use fossor_core::{Error, Place, Result, disk};
+use serde::Deserialize;
 use std::cell::Cell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
+
+#[derive(Deserialize)]
+struct Metadata {
+    rosbag2_bagfile_information: BagInformation,
+}
+
+/// The keys that matter here. Early versions of rosbag2 lack `files`.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct BagInformation {
+    relative_file_paths: Vec<PathBuf>,
+    topics_with_message_count: Vec<TopicInformation>,
+    files: Vec<FileInformation>,
+}
+
+#[derive(Deserialize)]
+struct TopicInformation {
+    topic_metadata: TopicMetadata,
+    message_count: u64,
+}
+
+#[derive(Deserialize)]
+struct TopicMetadata {
+    name: String,
+}
+
+#[derive(Deserialize)]
+struct FileInformation {
+    path: PathBuf,
+    message_count: u64,
+}
 
 #[derive(Default)]
 pub(super) struct Listing {
@@ -21,6 +53,7 @@ pub(super) struct Listing {
 impl Listing {
     pub fn of(path: &Path) -> Result<Self> {
         if !path.is_dir() {
+            disk::note(path);
             return Ok(Self { files: vec![path.to_owned()], ..Self::default() });
         }
         let mut listing = Self { files: files::list(path)?, ..Self::default() };
@@ -32,34 +65,28 @@ impl Listing {
         if listing.files.is_empty() {
             return Err(Error::input("it holds no .db3, .mcap or .bag file").at(Place::file(path)));
         }
-        if let Some(metadata) = files::find(path, "metadata.yaml").and_then(|file| text::read(&file).ok()) {
-            listing.read_metadata(&metadata);
+        files::note_series(&listing.files);
+        disk::note_series(path, "mcap");
+        if let Some(file) = files::find(path, "metadata.yaml") {
+            match yaml::read::<Metadata>(&file) {
+                Ok(metadata) => listing.add_metadata(metadata.rosbag2_bagfile_information),
+                Err(error) => listing.warnings.push(format!("{error}; the bag is read without this file")),
+            }
         }
         Ok(listing)
     }
 
-    /// Reads the few keys that matter from rosbag2's block-style YAML.
-    fn read_metadata(&mut self, yaml: &str) {
-        let (mut section, mut item) = ("", String::new());
-        for line in yaml.lines().map(|line| line.trim().trim_start_matches("- ")) {
-            let (key, value) = line.split_once(':').map_or((line, ""), |(key, value)| (key, value.trim()));
-            let unquoted = |text: &str| text.trim_matches(['"', '\'']).to_owned();
-            match (section, key) {
-                (_, "topics_with_message_count" | "relative_file_paths" | "files") => section = key,
-                ("topics_with_message_count", "name") => item = unquoted(value),
-                ("files", "path") => item = stem(Path::new(&unquoted(value))),
-                ("topics_with_message_count" | "files", "message_count") if !item.is_empty() => {
-                    let counts = if section == "files" { &mut self.file_counts } else { &mut self.topic_counts };
-                    counts.extend(value.parse().map(|count| (std::mem::take(&mut item), count)));
-                }
-                ("relative_file_paths", _) if is_bag(Path::new(&unquoted(line))) => {
-                    let split = stem(Path::new(&unquoted(line)));
-                    if !self.files.iter().any(|file| stem(file) == split) && !self.files.is_empty() {
-                        self.warnings
-                            .push(format!("metadata.yaml lists `{split}`, which is missing; its messages are lost"));
-                    }
-                }
-                _ => {}
+    fn add_metadata(&mut self, bag: BagInformation) {
+        for topic in bag.topics_with_message_count {
+            self.topic_counts.insert(topic.topic_metadata.name, topic.message_count);
+        }
+        for file in bag.files {
+            self.file_counts.insert(stem(&file.path), file.message_count);
+        }
+        let present: BTreeSet<String> = self.files.iter().map(|file| stem(file)).collect();
+        for split in bag.relative_file_paths.iter().map(|file| stem(file)) {
+            if !present.contains(&split) {
+                self.warnings.push(format!("metadata.yaml lists `{split}`, which is missing; its messages are lost"));
             }
         }
     }

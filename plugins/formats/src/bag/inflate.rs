@@ -4,7 +4,6 @@ use crate::text::excerpt;
 use crate::{files, limits};
 use fossor_core::{Error, Result};
 use std::borrow::Cow;
-use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 use tempfile::TempPath;
@@ -59,7 +58,7 @@ pub(super) fn whole_file(path: &Path, warnings: &mut Vec<String>) -> Result<Opti
         return Ok(None);
     }
     let failed = |cause| Error::io(path, cause);
-    let file = File::open(path).map_err(failed)?;
+    let file = fossor_core::disk::open(path)?;
     let most = file.metadata().map_err(failed)?.len().saturating_mul(BEST_RATIO).max(64 << 20);
     let mut copy = tempfile::NamedTempFile::new().map_err(|cause| Error::io(std::env::temp_dir(), cause))?;
     match io::copy(&mut zstd::Decoder::new(file).map_err(failed)?.take(most), &mut copy) {

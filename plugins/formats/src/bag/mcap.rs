@@ -87,6 +87,22 @@ fn record(opcode: u8, mut body: Bytes<'_>) -> Result<Option<Record<'_>>> {
     }))
 }
 
+/// The data of an attachment record.
+pub(super) fn attachment(record: &[u8]) -> Result<Vec<u8>> {
+    let Some((op::ATTACHMENT, mut body)) = next(&mut Bytes(record), false)? else {
+        return Err(Error::input("it is not where the index says"));
+    };
+    let fields = body.0;
+    let (_times, _name, _media_type, length) = (body.take(16)?, body.text()?, body.text()?, body.u64()?);
+    let data = body.take(length)?;
+    let checked = &fields[..fields.len() - body.0.len()];
+    let checksum = body.u32()?;
+    if checksum != 0 && checksum != crc32fast::hash(checked) {
+        return Err(Error::input("it fails its checksum"));
+    }
+    Ok(data.to_vec())
+}
+
 impl Container for Mcap {
     const MAGIC: &'static [u8] = ::mcap::MAGIC;
 
@@ -144,6 +160,10 @@ fn read_summary(file: &mut Input, summary: &[u8]) -> Result<Option<Index>> {
                 let (start, length) = (body.u64()?, body.u64()?);
                 let bytes = file.read(start..start.saturating_add(length))?;
                 visit(&bytes, false, true, &mut |record| catalogue.declare(record))?;
+            }
+            op::ATTACHMENT_INDEX => {
+                let (start, length, _, name) = (body.u64()?, body.u64()?, body.take(24)?, body.text()?);
+                catalogue.index.attachments.insert(name, start..start.saturating_add(length));
             }
             op::STATISTICS => statistics = Some(body),
             // Groups come in any order, and a channel needs its schema.

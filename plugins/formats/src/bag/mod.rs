@@ -22,6 +22,7 @@ use fossor_core::{Error, Place, Result, Stamp};
 use records::Container;
 use std::collections::BTreeMap;
 use std::io::Read;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 /// An opened bag, which may be split over several files.
@@ -37,7 +38,11 @@ pub struct Bag {
     pub metadata: BTreeMap<String, BTreeMap<String, String>>,
     /// What was repaired or lost.
     pub warnings: Vec<String>,
+    /// Its files that hold messages, by their starts.
+    pub splits: Vec<Split>,
     parts: Vec<Part>,
+    /// MCAP's attachments by name, each with the index of its part, and its bytes there.
+    attachments: BTreeMap<String, (usize, Range<u64>)>,
     /// Each with the index of its part, sorted by start.
     blocks: Vec<(usize, Block)>,
 }
@@ -63,6 +68,20 @@ impl Topic {
     }
 }
 
+/// One file of a bag, as far as is needed to tell whether it belongs with the others.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Split {
+    /// Where it is.
+    pub path: PathBuf,
+    /// The log times of its first and its last message.
+    pub span: [Stamp; 2],
+    /// The indices of its topics.
+    pub topics: Vec<usize>,
+    /// Its number of messages.
+    pub count: u64,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Storage {
     Ros1,
@@ -86,6 +105,7 @@ struct Index {
     channels: BTreeMap<u32, Topic>,
     blocks: Vec<Block>,
     metadata: BTreeMap<String, BTreeMap<String, String>>,
+    attachments: BTreeMap<String, Range<u64>>,
     warnings: Vec<String>,
 }
 
@@ -93,7 +113,7 @@ struct Index {
 #[derive(Clone, Debug)]
 struct Block {
     /// Bytes of the file, or row ids.
-    range: std::ops::Range<u64>,
+    range: Range<u64>,
     span: [Stamp; 2],
     /// The channels in it; empty if the index does not say.
     channels: Vec<u32>,
@@ -102,7 +122,7 @@ struct Block {
 }
 
 impl Block {
-    fn new(range: std::ops::Range<u64>, span: [Stamp; 2], channels: Vec<u32>) -> Self {
+    fn new(range: Range<u64>, span: [Stamp; 2], channels: Vec<u32>) -> Self {
         Self { range, span, channels, cut_off: false }
     }
 
@@ -167,9 +187,10 @@ impl Bag {
     /// Opens a file, or all the bag files in a folder as the splits of one bag.
     pub fn open(path: &Path) -> Result<Self> {
         let listing = folder::Listing::of(path)?;
-        let (topics, metadata, parts, blocks) = Default::default();
+        let (topics, metadata, splits, parts, attachments, blocks) = Default::default();
         let warnings = listing.warnings.clone();
-        let mut bag = Self { format: "", topics, span: [Stamp(0); 2], metadata, warnings, parts, blocks };
+        let mut bag =
+            Self { format: "", topics, span: [Stamp(0); 2], metadata, warnings, splits, parts, attachments, blocks };
         let mut indices = Vec::new();
         for (number, file) in listing.files.iter().enumerate() {
             match Part::open(file, &|rows| listing.vouches_for(file, rows)).map_err(|error| error.at(Place::file(file)))
@@ -194,15 +215,31 @@ impl Bag {
                 part.topics.insert(channel, slot);
             }
             bag.warnings.extend(index.warnings.iter().map(|warning| format!("{}: {warning}", part.path.display())));
+            let starts = index.blocks.iter().map(|block| block.span[0]);
+            if let Some((first, last)) = starts.min().zip(index.blocks.iter().map(|block| block.span[1]).max()) {
+                let count = index.channels.values().fold(0, |sum: u64, topic| sum.saturating_add(topic.count));
+                let topics = part.topics.values().copied().collect();
+                bag.splits.push(Split { path: part.path.clone(), span: [first, last], topics, count });
+            }
             bag.metadata.extend(index.metadata);
+            bag.attachments.extend(index.attachments.into_iter().map(|(name, range)| (name, (bag.parts.len(), range))));
             bag.blocks.extend(index.blocks.into_iter().map(|block| (bag.parts.len(), block)));
             bag.format = ["ROS 1 bag", "MCAP", "ROS 2 bag (SQLite)"][part.storage as usize];
             bag.parts.push(part);
         }
+        bag.splits.sort_by_key(|split| split.span);
         listing.fill_counts(&mut bag.topics);
         bag.blocks.sort_by_key(|(_, block)| block.span[0]);
         let (first, last) = (bag.blocks.first(), bag.blocks.iter().map(|(_, block)| block.span[1]).max());
         bag.span = [first.map(|(_, block)| block.span[0]), last].map(Option::unwrap_or_default);
         Ok(bag)
+    }
+
+    /// The content of an MCAP attachment that the index lists.
+    pub fn attachment(&self, name: &str) -> Result<Option<Vec<u8>>> {
+        let Some((part, range)) = self.attachments.get(name) else { return Ok(None) };
+        let part = &self.parts[*part];
+        let content = records::Input::open(part.content())?.read(range.clone()).and_then(|it| mcap::attachment(&it));
+        content.map(Some).map_err(|error| error.within(format_args!("attachment `{name}`")).at(Place::file(&part.path)))
     }
 }

@@ -29,7 +29,11 @@ pub(super) fn connect(path: &Path) -> Result<Connection> {
     // crashed leaves its last messages in a write-ahead log, which that would ignore.
     let mut log = path.as_os_str().to_owned();
     log.push("-wal");
-    let mode = if Path::new(&log).metadata().is_ok_and(|log| log.len() > 0) { "mode=ro" } else { "immutable=1" };
+    let mut mode = "immutable=1";
+    if Path::new(&log).metadata().is_ok_and(|log| log.len() > 0) {
+        fossor_core::disk::note(Path::new(&log));
+        mode = "mode=ro";
+    }
     let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX;
     let database = Connection::open_with_flags(format!("file:{address}?{mode}"), flags).map_err(damaged)?;
     // Without `writable_schema`, SQLite refuses the whole of a file that is shorter than it says.

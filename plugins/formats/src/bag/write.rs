@@ -1,8 +1,8 @@
 //! Writing MCAP with ROS 2's profile: CDR messages, their schemas, zstd and an index.
 
-use crate::atomic::Draft;
 use crate::ros::Type;
 use crate::ros::encode::Encoded;
+use fossor_core::disk::{Draft, OutputFile};
 use fossor_core::{Error, Place, Result, Stamp};
 use mcap::records::{MessageHeader, Metadata};
 use std::collections::BTreeMap;
@@ -30,8 +30,9 @@ fn failed(path: &Path, cause: mcap::McapError) -> Error {
 
 impl Writer {
     /// Starts a file.
-    pub fn create(path: &Path) -> Result<Self> {
-        let (draft, file) = Draft::create(path)?;
+    pub fn create(output: &OutputFile) -> Result<Self> {
+        let (draft, file) = output.begin()?;
+        let path = output.path();
         let options =
             mcap::WriteOptions::new().profile("ros2").library("fossor").compression(Some(mcap::Compression::Zstd));
         // A chunk that is built in memory goes to disk whole, and a failure to write it shows at once.
@@ -45,6 +46,14 @@ impl Writer {
         self.file
             .write_metadata(&Metadata { name: name.to_owned(), metadata })
             .map_err(|cause| failed(&self.path, cause))
+    }
+
+    /// Adds an attachment.
+    pub fn attach(&mut self, name: &str, data: &[u8]) -> Result<()> {
+        let media_type = "application/octet-stream".to_owned();
+        let attachment =
+            mcap::Attachment { log_time: 0, create_time: 0, name: name.into(), media_type, data: data.into() };
+        self.file.attach(&attachment).map_err(|cause| failed(&self.path, cause))
     }
 
     /// Logs a message at `time`.

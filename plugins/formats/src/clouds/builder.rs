@@ -1,10 +1,8 @@
 //! The one place that decides which input points are valid.
 
+use super::origin::{FAR_M, median_position, origin_near};
 use fossor_core::{Cloud, Point};
 use nalgebra::Vector3;
-
-/// Beyond this many metres from zero, `f32` is coarser than a millimetre and a cloud gets an origin.
-const FAR_M: f64 = 10_000.0;
 
 /// No real coordinate is larger, and squares of smaller ones stay finite in `f32`.
 const ABSURD_M: f32 = 1e9;
@@ -13,6 +11,8 @@ const ABSURD_M: f32 = 1e9;
 #[derive(Default)]
 pub(crate) struct Builder {
     pub cloud: Cloud,
+    /// What `f32` has rounded off each point, up to the last that is far from zero.
+    residuals: Vec<Point>,
     seen: u32,
     has_gaps: bool,
 }
@@ -33,11 +33,18 @@ impl Builder {
     /// [`Self::push`] for coordinates that may be far from zero.
     pub fn push_far(&mut self, position: [f64; 3]) -> bool {
         let position = Vector3::from(position);
-        let valid = position != Vector3::zeros() && position.iter().all(|metres| metres.abs() < ABSURD_M.into());
-        if valid && self.cloud.is_empty() && position.amax() > FAR_M {
-            self.cloud.origin = position.map(|metres| (metres / 100.0).round() * 100.0);
+        let rounded: Point = position.cast();
+        let is_valid = self.keep_if(position != Vector3::zeros(), rounded.into());
+        if is_valid && position.amax() > FAR_M {
+            self.residuals.resize(self.cloud.len() - 1, Point::zeros());
+            self.residuals.push((position - rounded.cast()).cast());
         }
-        self.keep_if(valid, (position - self.cloud.origin).cast().into())
+        is_valid
+    }
+
+    /// Counts an input point that is no measurement.
+    pub fn skip(&mut self) {
+        self.keep_if(false, [0.0; 3]);
     }
 
     #[inline]
@@ -62,9 +69,17 @@ impl Builder {
         self.seen
     }
 
-    /// The cloud, as unorganised.
+    /// The cloud, as unorganised. If most of it is far from zero, it gets an origin.
     pub fn finish(mut self) -> Cloud {
         self.cloud.shape = [self.seen, 1];
+        let origin = origin_near(&median_position(&self.cloud));
+        if origin != Vector3::zeros() {
+            self.residuals.resize(self.cloud.len(), Point::zeros());
+            for (point, residual) in self.cloud.points.iter_mut().zip(&self.residuals) {
+                *point = (point.cast() - origin + residual.cast()).cast();
+            }
+            self.cloud.origin = origin;
+        }
         self.cloud
     }
 }

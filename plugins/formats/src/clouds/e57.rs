@@ -1,29 +1,55 @@
 //! E57. All the scans of a file become one cloud, each moved by its pose.
 
 use super::{Builder, Decoded, guarded};
-use crate::limits;
+use crate::{limits, poses};
 use e57::{CartesianCoordinate, E57Reader};
-use fossor_core::{Error, Result};
+use fossor_core::{Error, Pose, Result, disk};
+use nalgebra::Point3;
+use std::io::BufReader;
 use std::path::Path;
 
+fn damaged(cause: e57::Error) -> Error {
+    Error::input(format!("the E57 file is cut off or damaged: {cause}"))
+}
+
+fn file_from_scan(scan: &e57::PointCloud) -> Result<Pose> {
+    let Some(e57::Transform { rotation: q, translation: t }) = &scan.transform else { return Ok(Pose::identity()) };
+    poses::from_quaternion([t.x, t.y, t.z], [q.x, q.y, q.z, q.w]).map_err(|error| error.within("a scan's pose"))
+}
+
+/// The scanner's pose, if the file holds one scan.
+pub(super) fn viewpoint(path: &Path) -> Result<Option<Pose>> {
+    let file = BufReader::new(disk::open(path)?);
+    guarded("E57", move || match &E57Reader::new(file).map_err(damaged)?.pointclouds()[..] {
+        [scan] => file_from_scan(scan).map(Some),
+        _ => Ok(None),
+    })
+}
+
 pub(super) fn read(path: &Path) -> Result<Decoded> {
-    path.metadata().map_err(|cause| Error::io(path, cause))?;
-    let damaged = |cause: e57::Error| Error::input(format!("the E57 file is cut off or damaged: {cause}"));
-    guarded("E57", || {
-        let mut reader = E57Reader::from_file(path).map_err(damaged)?;
+    let file = BufReader::new(disk::open(path)?);
+    guarded("E57", move || {
+        let mut reader = E57Reader::new(file).map_err(damaged)?;
         let scans = reader.pointclouds();
         limits::POINTS.check("the cloud", scans.iter().fold(0, |sum: u64, scan| sum.saturating_add(scan.records)))?;
         let has_colors = scans.iter().any(e57::PointCloud::has_color);
         let has_intensities = scans.iter().any(e57::PointCloud::has_intensity);
         let mut builder = Builder::default();
         for scan in &scans {
-            for point in reader.pointcloud_simple(scan).map_err(damaged)? {
+            let file_from_scan = file_from_scan(scan)?;
+            let mut points = reader.pointcloud_simple(scan).map_err(damaged)?;
+            // Many scanners store a miss as a valid point at zero, which the pose would move to the scanner's place.
+            points.apply_pose(false);
+            for point in points {
                 let point = point.map_err(damaged)?;
-                let CartesianCoordinate::Valid { x, y, z } = point.cartesian else {
-                    builder.push([0.0; 3]);
-                    continue;
+                let position = match point.cartesian {
+                    CartesianCoordinate::Valid { x, y, z } if [x, y, z] != [0.0; 3] => Point3::new(x, y, z),
+                    _ => {
+                        builder.skip();
+                        continue;
+                    }
                 };
-                if builder.push_far([x, y, z]) {
+                if builder.push_far((file_from_scan * position).into()) {
                     let color = point.color.map_or([0.5; 3], |color| [color.red, color.green, color.blue]);
                     builder.cloud.colors.extend(has_colors.then(|| color.map(|share| (share * 255.0).round() as u8)));
                     builder.cloud.intensities.extend(has_intensities.then(|| point.intensity.unwrap_or(0.0)));

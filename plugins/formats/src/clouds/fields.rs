@@ -127,7 +127,7 @@ pub(crate) fn decode(fields: &[Field], [width, height]: [u32; 2], rule: TimeRule
     let labels = find(&["label"]).map_or(Vec::new(), |field| (0..count).map(|point| field.get(point) as u32).collect());
     let mut decoded = Decoded { labels, ..cloud.into() };
     if let Some(field) = find(TIME) {
-        (decoded.cloud.times, decoded.times) = times::interpret(field, &values(field), rule);
+        times::apply(field, values(field), rule, &mut decoded);
     }
     Ok(decoded)
 }

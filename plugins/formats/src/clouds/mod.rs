@@ -7,17 +7,23 @@ pub(crate) mod header;
 pub mod kitti;
 mod las;
 mod lzf;
+mod nuscenes;
+mod origin;
 pub mod pcd;
+mod tables;
 mod times;
+pub mod units;
 pub mod write;
 pub mod xyz;
 
 pub(crate) use builder::Builder;
+pub use origin::{median_position, origin_near};
+pub use tables::{TableKind, table_kind};
 pub use times::{PointTimes, TimeRule};
 
 use crate::text::Lines;
 use crate::{files, limits, ply};
-use fossor_core::{Cloud, Error, Place, Result};
+use fossor_core::{Cloud, Error, Place, Pose, Result};
 use std::path::Path;
 
 /// A decoded cloud, and what came with it.
@@ -47,6 +53,7 @@ pub fn format_of(path: &Path) -> Option<&'static str> {
         "ply" => "PLY",
         "las" | "laz" => "LAS",
         "e57" => "E57",
+        "bin" if files::name(path).ends_with(".pcd.bin") => "nuScenes .pcd.bin",
         "bin" => "KITTI .bin",
         "xyz" | "csv" | "tsv" | "pts" | "asc" | "txt" => "XYZ",
         _ => return None,
@@ -61,14 +68,31 @@ pub fn read(path: &Path, rule: TimeRule) -> Result<Decoded> {
         Some("PLY") => ply::decode(&bytes()?, path, rule),
         Some("LAS") => las::read(path),
         Some("E57") => e57::read(path),
-        Some("XYZ") => xyz::parse(Lines::open(path)?, rule),
-        Some(_) => kitti::decode(&bytes()?).map(Decoded::from),
+        Some("XYZ") => match table_kind(path) {
+            kind if kind.is_no_cloud() => Err(Error::input(format!("it is no cloud: it holds {kind}"))),
+            _ => xyz::parse(Lines::open(path)?, rule),
+        },
+        Some(format) => {
+            let bytes = bytes()?;
+            let has_rings = format.starts_with("nuScenes") || nuscenes::has_rings(&bytes);
+            if has_rings { nuscenes::decode(&bytes) } else { kitti::decode(&bytes) }.map(Decoded::from)
+        }
         None => Err(Error::input("its extension is none of pcd, ply, las, laz, e57, xyz, csv, pts and bin")),
     };
     decoded.map_err(|error| error.at(Place::file(path)))
 }
 
+/// The sensor's pose, if the file's header states one: a PCD's `VIEWPOINT`, or the pose of an E57's only scan.
+pub fn read_viewpoint(path: &Path) -> Result<Option<Pose>> {
+    let viewpoint = match format_of(path) {
+        Some("PCD") => pcd::viewpoint(path),
+        Some("E57") => e57::viewpoint(path),
+        _ => Ok(None),
+    };
+    viewpoint.map_err(|error| error.at(Place::file(path)))
+}
+
 /// Runs another crate's parser, whose panic on a damaged file becomes an error.
-fn guarded(format: &str, parse: impl FnOnce() -> Result<Decoded> + std::panic::UnwindSafe) -> Result<Decoded> {
+fn guarded<T>(format: &str, parse: impl FnOnce() -> Result<T> + std::panic::UnwindSafe) -> Result<T> {
     std::panic::catch_unwind(parse).unwrap_or_else(|_| Err(Error::input(format!("the {format} data is damaged"))))
 }

@@ -4,14 +4,18 @@ use super::fields::{self, Field, Rows, Scalar};
 use super::header::{Header, narrowed};
 use super::{Decoded, TimeRule, lzf};
 use crate::bytes::Bytes;
-use crate::limits;
 use crate::text::{Table, excerpt};
-use fossor_core::{Error, Result};
+use crate::{limits, poses};
+use fossor_core::{Error, Pose, Result, disk};
 use std::collections::BTreeMap;
+use std::io::Read;
 use std::path::Path;
 
 /// The most values in one point. Feature descriptors have a few thousand.
 const MOST_VALUES: usize = 100_000;
+
+/// So much of a file is searched for its viewpoint.
+const MAX_HEADER_BYTES: u64 = 16_384;
 
 struct Declared {
     name: String,
@@ -23,11 +27,7 @@ struct Declared {
 pub fn decode(bytes: &[u8], file: &Path, rule: TimeRule) -> Result<Decoded> {
     let bytes = narrowed(bytes)?;
     let mut header = Header::new(&bytes, file);
-    let mut entries = BTreeMap::new();
-    while !entries.contains_key("DATA") {
-        let mut words = header.words("DATA")?;
-        entries.insert(words.remove(0).to_uppercase(), words);
-    }
+    let entries = read_entries(&mut header)?;
     let declared = declared_fields(&header, &entries)?;
     let number = |key| entries.get(key).map(|words| header.count(words.first())).transpose();
     let shape = match (number("WIDTH")?, number("HEIGHT")?.unwrap_or(1), number("POINTS")?) {
@@ -71,6 +71,30 @@ pub fn decode(bytes: &[u8], file: &Path, rule: TimeRule) -> Result<Decoded> {
             excerpt(other.unwrap_or(""))
         ))),
     }
+}
+
+/// The header's lines, by their first words.
+fn read_entries(header: &mut Header) -> Result<BTreeMap<String, Vec<String>>> {
+    let mut entries = BTreeMap::new();
+    while !entries.contains_key("DATA") {
+        let mut words = header.words("DATA")?;
+        entries.insert(words.remove(0).to_uppercase(), words);
+    }
+    Ok(entries)
+}
+
+/// The header's `VIEWPOINT`: a position, and a quaternion whose w comes first.
+pub(super) fn viewpoint(path: &Path) -> Result<Option<Pose>> {
+    let mut head = Vec::new();
+    disk::open(path)?.take(MAX_HEADER_BYTES).read_to_end(&mut head).map_err(|cause| Error::io(path, cause))?;
+    let head = narrowed(&head)?;
+    let entries = read_entries(&mut Header::new(&head, path))?;
+    let Some(words) = entries.get("VIEWPOINT") else { return Ok(None) };
+    let numbers: Option<Vec<f64>> = words.iter().map(|word| word.parse().ok()).collect();
+    let Some(&[x, y, z, qw, qx, qy, qz]) = numbers.as_deref() else {
+        return Err(Error::input("expected seven numbers after VIEWPOINT: x y z qw qx qy qz"));
+    };
+    poses::from_quaternion([x, y, z], [qx, qy, qz, qw]).map(Some).map_err(|error| error.within("VIEWPOINT"))
 }
 
 fn declared_fields(header: &Header, entries: &BTreeMap<String, Vec<String>>) -> Result<Vec<Declared>> {

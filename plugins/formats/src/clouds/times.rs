@@ -1,14 +1,25 @@
 //! What a cloud's time field means. Drivers agree on neither its unit nor its zero.
 //!
 //! The unit is the one in which the scan lasts about as long as scans do. The times are absolute if
-//! they then lie nearer to the stamp than to zero.
+//! they then lie nearer to the stamp than to zero. A few times that lie far from all others are wrong, and
+//! cost their points.
 
+use super::Decoded;
 use super::fields::{Field, Scalar};
-use fossor_core::Stamp;
+use fossor_core::{Stamp, quantile};
 use std::fmt;
 
 /// No scan lasts longer, so times further than this from the stamp and from zero are on another clock.
 const LONGEST_S: f64 = 60.0;
+/// A scan that lasts so long settles the unit. A shorter one may be a fragment, which looks like a slow scan in a
+/// unit that is a thousand times as large.
+const USUAL_S: std::ops::RangeInclusive<f64> = 0.02..=0.6;
+/// A time is wild if it lies this many interquartile ranges from the median, and this many seconds.
+const WILD_RANGES: f64 = 10.0;
+const WILD_S: f64 = 0.3;
+/// The quartiles are taken from about so many times, and fewer than the second number have none.
+const SAMPLES: usize = 500;
+const MIN_SAMPLES: usize = 16;
 
 /// What is known of a cloud's times before it is decoded.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -51,13 +62,18 @@ pub enum PointTimes {
         unit_s: f64,
         /// What it counts from.
         zero: &'static str,
+        /// How long the scan lasts.
+        span_s: f64,
     },
 }
 
 impl PointTimes {
-    /// The unit in seconds, if the times were read.
+    /// The unit in seconds, if this scan settles it for others.
     pub fn unit_s(&self) -> Option<f64> {
-        if let Self::Read { unit_s, .. } = self { Some(*unit_s) } else { None }
+        match self {
+            Self::Read { unit_s, span_s, .. } if USUAL_S.contains(span_s) => Some(*unit_s),
+            _ => None,
+        }
     }
 }
 
@@ -66,7 +82,7 @@ impl fmt::Display for PointTimes {
         match self {
             Self::Absent => write!(f, "points have no times, so there is no deskewing"),
             Self::Useless(reason) => write!(f, "point times are {reason}, so there is no deskewing"),
-            Self::Read { field, unit_s, zero } => {
+            Self::Read { field, unit_s, zero, .. } => {
                 let known = [(1.0, "seconds"), (1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds")];
                 let name = known.iter().find(|(unit, _)| unit == unit_s).map(|(_, name)| name.to_string());
                 let name = name.unwrap_or_else(|| format!("units of {unit_s} s"));
@@ -76,14 +92,47 @@ impl fmt::Display for PointTimes {
     }
 }
 
-/// Each point's seconds after the stamp, from the `values` of `field`.
-pub(super) fn interpret(field: &Field, values: &[f64], rule: TimeRule) -> (Vec<f32>, PointTimes) {
+/// The unit in which a span is as long as that of a scan.
+fn unit_of(field: &Field, span: f64, rule: TimeRule) -> Option<f64> {
+    // Livox and Ouster fix the unit of these.
+    let is_nanoseconds = field.scalar == Scalar::U32 && ["t", "offset_time"].contains(&field.name) && span > 6e5;
+    let fits = |unit_s: &f64| span * unit_s <= if *unit_s == 1.0 { 15.0 } else { 3.0 };
+    let mut units = [1.0, 1e-3, 1e-6, 1e-9].into_iter().skip(usize::from(!field.scalar.is_float()));
+    rule.unit_s.or(is_nanoseconds.then_some(1e-9)).or_else(|| units.find(fits))
+}
+
+/// Marks the times that are no numbers, or far from the rest. `None` if there are none, or no sound majority.
+fn wild(field: &Field, values: &[f64], rule: TimeRule) -> Option<Vec<bool>> {
+    if rule.verbatim || rule.unit_s == Some(0.0) || values.len() < MIN_SAMPLES {
+        return None;
+    }
+    let sample = values.iter().step_by((values.len() / SAMPLES) | 1).copied().filter(|time| time.is_finite());
+    let [low, median, high] = [0.25, 0.5, 0.75].map(|fraction| quantile(sample.clone(), fraction));
+    let (range, median) = (high? - low?, median?);
+    let reach = (WILD_RANGES * range).max(WILD_S / unit_of(field, 2.0 * range, rule)?);
+    let is_wild = |time: &f64| !time.is_finite() || (time - median).abs() > reach;
+    let count = values.iter().filter(|time| is_wild(time)).count();
+    (range > 0.0 && count > 0 && count <= values.len() / 4).then(|| values.iter().map(is_wild).collect())
+}
+
+/// Gives a cloud its times, from the `values` of `field`.
+pub(super) fn apply(field: &Field, mut values: Vec<f64>, rule: TimeRule, decoded: &mut Decoded) {
+    if let Some(is_wild) = wild(field, &values, rule) {
+        decoded.cloud = decoded.cloud.without(&is_wild);
+        values = values.iter().zip(&is_wild).filter(|(_, is_wild)| !**is_wild).map(|(time, _)| *time).collect();
+        decoded.warnings.push("points whose times lie far outside their scan are left out".into());
+    }
+    (decoded.cloud.times, decoded.times) = interpret(field, &values, rule);
+}
+
+/// Each point's seconds after the stamp.
+fn interpret(field: &Field, values: &[f64], rule: TimeRule) -> (Vec<f32>, PointTimes) {
     let useless = |reason| (Vec::new(), PointTimes::Useless(reason));
+    let [first, last] = values.iter().fold([f64::MAX, f64::MIN], |[low, high], &time| [low.min(time), high.max(time)]);
     let read = |unit_s: f64, from: f64, zero| {
         let times = values.iter().map(|value| ((value - from) * unit_s) as f32).collect();
-        (times, PointTimes::Read { field: field.name.to_owned(), unit_s, zero })
+        (times, PointTimes::Read { field: field.name.to_owned(), unit_s, zero, span_s: (last - first) * unit_s })
     };
-    let [first, last] = values.iter().fold([f64::MAX, f64::MIN], |[low, high], &time| [low.min(time), high.max(time)]);
     if values.iter().any(|time| !time.is_finite()) {
         return useless("not all numbers");
     } else if rule.verbatim && first.abs().max(last.abs()) < 1e6 {
@@ -95,9 +144,7 @@ pub(super) fn interpret(field: &Field, values: &[f64], rule: TimeRule) -> (Vec<f
     } else if field.scalar == Scalar::F32 && last.abs() * f64::from(f32::EPSILON) > (last - first) / 10.0 {
         return useless("absolute, in a float too coarse for them");
     }
-    let fits = |unit_s: &f64| (last - first) * unit_s <= if *unit_s == 1.0 { 15.0 } else { 3.0 };
-    let mut units = [1.0, 1e-3, 1e-6, 1e-9].into_iter().skip(usize::from(!field.scalar.is_float()));
-    let unit_s = rule.unit_s.or_else(|| units.find(fits)).filter(|unit_s| (last - first) * unit_s < LONGEST_S);
+    let unit_s = unit_of(field, last - first, rule).filter(|unit_s| (last - first) * unit_s < LONGEST_S);
     let Some(unit_s) = unit_s else { return useless("spread over too long a time") };
     let stamp = rule.stamp.map(|stamp| stamp.seconds() / unit_s);
     match stamp.filter(|stamp| (first - stamp).abs() < first.abs().min((last - first) + 1.0 / unit_s)) {

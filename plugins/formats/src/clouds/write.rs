@@ -3,19 +3,26 @@
 use fossor_core::{Cloud, Point};
 use std::io::{self, Write};
 
-/// Writes PCD 0.7. Colour is packed into one `rgb` field, as PCL does it.
+/// Writes PCD 0.7. Colour is packed into one `rgb` field, as PCL does it. A cloud with an origin is written in
+/// doubles, with the origin added.
 pub fn pcd(out: &mut dyn Write, cloud: &Cloud) -> io::Result<()> {
     let optional = [("intensity", "F", cloud.intensities.len()), ("rgb", "U", cloud.colors.len())];
     let present = optional.into_iter().filter(|&(.., count)| count > 0).map(|(name, kind, _)| (name, kind));
     let (names, kinds): (Vec<_>, Vec<_>) = ["x", "y", "z"].map(|axis| (axis, "F")).into_iter().chain(present).unzip();
-    let [sizes, counts] = [" 4", " 1"].map(|each| each.repeat(names.len()));
+    let is_far = cloud.origin.iter().any(|&metres| metres != 0.0);
+    let sizes = if is_far { " 8" } else { " 4" }.repeat(3) + &" 4".repeat(names.len() - 3);
+    let counts = " 1".repeat(names.len());
     writeln!(out, "VERSION 0.7\nFIELDS {}\nSIZE{sizes}\nTYPE {}\nCOUNT{counts}", names.join(" "), kinds.join(" "))?;
     writeln!(out, "WIDTH {0}\nHEIGHT 1\nVIEWPOINT 0 0 0 1 0 0 0\nPOINTS {0}\nDATA binary", cloud.len())?;
     let mut record = Vec::new();
     for (index, point) in cloud.points.iter().enumerate() {
         record.clear();
-        let placed = point + cloud.origin.cast::<f32>();
-        record.extend(placed.iter().chain(cloud.intensities.get(index)).flat_map(|number| number.to_le_bytes()));
+        if is_far {
+            record.extend((cloud.origin + point.cast()).iter().flat_map(|metres| metres.to_le_bytes()));
+        } else {
+            record.extend(point.iter().flat_map(|metres| metres.to_le_bytes()));
+        }
+        record.extend(cloud.intensities.get(index).iter().flat_map(|intensity| intensity.to_le_bytes()));
         record.extend(cloud.colors.get(index).iter().flat_map(|[red, green, blue]| [*blue, *green, *red, 0]));
         out.write_all(&record)?;
     }
@@ -75,7 +82,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         for (name, write) in [("a.pcd", pcd as fn(&mut dyn Write, &Cloud) -> _), ("a.las", las)] {
             let path = folder.path().join(name);
-            crate::atomic::write(&path, |out| write(out, &cloud)).unwrap();
+            write(&mut std::fs::File::create(&path).unwrap(), &cloud).unwrap();
             let read = clouds::read(&path, TimeRule::default()).unwrap().cloud;
             assert_eq!((&read.intensities, &read.colors), (&cloud.intensities, &cloud.colors), "{name}");
             assert!(read.points.iter().zip(&cloud.points).all(|(a, b)| (a + read.origin.cast() - b).norm() < 1e-4));

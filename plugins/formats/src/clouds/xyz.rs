@@ -14,8 +14,8 @@ pub fn parse(lines: Lines, rule: TimeRule) -> Result<Decoded> {
     let file = Place::file(lines.file());
     let mut table = Table::new(lines)?;
     let mut declared = None;
-    // A PTS file starts with its number of points.
-    if table.width() == 1 {
+    // Each scan of a PTS file starts with its number of points, which may be zero.
+    while table.width() == 1 && !table.is_empty() && declared.is_none_or(|count| count == 0.0) {
         declared = table.next_row()?.map(|row| row.number(0)).transpose()?;
         table = table.restart()?;
     }
@@ -46,7 +46,17 @@ pub fn parse(lines: Lines, rule: TimeRule) -> Result<Decoded> {
 
     let (mut rows, mut warnings, mut has_colors, mut is_bright) = (Rows::new(names.clone()), Vec::new(), true, false);
     let mut is_needed = Vec::new();
-    while let Some(row) = table.next_row_of(width, &mut warnings)? {
+    loop {
+        let is_between_scans = declared == Some(rows.count() as f64);
+        let row = if is_between_scans { table.next_row()? } else { table.next_row_of(width, &mut warnings)? };
+        let Some(row) = row else { break };
+        if row.width() == 1 {
+            declared = Some(rows.count() as f64 + row.number(0)?);
+            continue;
+        }
+        if row.width() != width {
+            return Err(row.error(format!("expected {width} values or a scan's count, but found {}", row.width())));
+        }
         limits::POINTS.check("the cloud", rows.count() as u64).map_err(|error| row.error(error))?;
         for (column, name) in names.iter().enumerate() {
             // A column that starts with a name or a gap is no measurement.
@@ -64,7 +74,7 @@ pub fn parse(lines: Lines, rule: TimeRule) -> Result<Decoded> {
         }
     }
     if let Some(declared) = declared.filter(|&declared| declared != rows.count() as f64) {
-        warnings.push(format!("{file}: its first line says {declared} points, but it has {}", rows.count()));
+        warnings.push(format!("{file}: it declares {declared} points, but it has {}", rows.count()));
     }
     if header.is_none() && !matches!(width, 3 | 4 | 6 | 7) {
         warnings
@@ -76,7 +86,7 @@ pub fn parse(lines: Lines, rule: TimeRule) -> Result<Decoded> {
     Ok(decoded)
 }
 
-fn axes(names: &[(String, String)]) -> [Option<usize>; 3] {
+pub(super) fn axes(names: &[(String, String)]) -> [Option<usize>; 3] {
     let spellings = [
         ["x", "x_m", "points:0", "points_m_xyz:0", "easting", "pos_x", "position_x"],
         ["y", "y_m", "points:1", "points_m_xyz:1", "northing", "pos_y", "position_y"],

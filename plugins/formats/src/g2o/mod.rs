@@ -1,6 +1,7 @@
 //! Pose graphs in g2o's text format: poses and points, in the plane or in space.
 //!
-//! Vertex lines are optional. Information matrices are kept as the file states them, translation first.
+//! Vertex lines are optional. Information matrices are kept as the file states them, translation first. In
+//! space, g2o states them for the vector part of the error's quaternion, which is half its rotation vector.
 
 mod read;
 
@@ -95,7 +96,7 @@ pub struct Edge {
     pub vertices: [usize; 2],
     /// The measurement.
     pub a_from_b: Pose,
-    /// Its inverse covariance. Axes that `b` lacks are zero.
+    /// Its inverse covariance, as the file states it. Axes that `b` lacks are zero.
     pub information: Matrix6<f64>,
     /// The line that it was read from, which is written back as it was. Clear it after a change.
     pub line: String,

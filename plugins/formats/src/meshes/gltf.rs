@@ -1,4 +1,4 @@
-//! glTF 2.0, as JSON or GLB: the triangles of its scene, with their vertex and base colours.
+//! glTF 2.0, as JSON or GLB: the triangles of its scene, each instance placed, with their vertex and base colours.
 
 use super::{Axis, Model, Visits};
 use crate::bytes::Bytes;
@@ -29,8 +29,9 @@ objects! {
     Scene { nodes: Vec<usize> }
     Node {
         children: Vec<usize>, mesh: Option<usize>, matrix: Option<[f64; 16]>, translation: [f64; 3],
-        rotation: Option<[f64; 4]>, scale: Option<[f64; 3]>
+        rotation: Option<[f64; 4]>, scale: Option<[f64; 3]>, extensions: NodeExtensions
     }
+    Instancing { attributes: BTreeMap<String, usize> }
     Mesh { primitives: Vec<Primitive> }
     Primitive { attributes: BTreeMap<String, usize>, indices: Option<usize>, material: Option<usize>, mode: Option<u32> }
     Material { pbr_metallic_roughness: Shading }
@@ -41,6 +42,35 @@ objects! {
     }
     View { buffer: usize, byte_offset: usize, byte_length: usize, byte_stride: Option<u8> }
     Buffer { uri: Option<String> }
+}
+
+#[derive(Default, Deserialize)]
+struct NodeExtensions {
+    #[serde(rename = "EXT_mesh_gpu_instancing")]
+    instancing: Option<Instancing>,
+}
+
+/// The places of a node's mesh in that node. Each attribute has `count` values, or none.
+struct Instances {
+    count: usize,
+    translations: Vec<[f64; 3]>,
+    rotations: Vec<[f64; 4]>,
+    scales: Vec<[f64; 3]>,
+}
+
+impl Instances {
+    fn node_from_instance(&self, index: usize) -> Matrix4<f64> {
+        let translation = self.translations.get(index).copied().unwrap_or_default();
+        trs_matrix(translation, self.rotations.get(index).copied(), self.scales.get(index).copied())
+    }
+}
+
+/// Scales, then rotates, then translates.
+fn trs_matrix(translation: [f64; 3], rotation: Option<[f64; 4]>, scale: Option<[f64; 3]>) -> Matrix4<f64> {
+    let rotation = UnitQuaternion::new_normalize(rotation.map_or_else(Quaternion::identity, Quaternion::from));
+    Matrix4::new_translation(&translation.into())
+        * rotation.to_homogeneous()
+        * Matrix4::new_nonuniform_scaling(&Vector3::from(scale.unwrap_or([1.0; 3])))
 }
 
 fn item<'a, T>(items: &'a [T], index: usize, what: &str) -> Result<&'a T> {
@@ -55,8 +85,9 @@ pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
     };
     let document: Document = serde_json::from_str(&text::decode(json)?)
         .map_err(|cause| Error::input(format!("it is no glTF 2.0: {cause}")))?;
-    let is_harmless =
-        |name: &&String| ["material", "texture", "light", "quantization"].iter().any(|word| name.contains(word));
+    let is_harmless = |name: &&String| {
+        ["material", "texture", "light", "quantization", "gpu_instancing"].iter().any(|word| name.contains(word))
+    };
     if let Some(name) = document.extensions_required.iter().find(|name| !is_harmless(name)) {
         return Err(Error::input(format!("it needs the extension `{}`; export it without compression", excerpt(name))));
     }
@@ -117,21 +148,50 @@ impl Reader<'_> {
     fn visit(&mut self, index: usize, outer: &Matrix4<f64>, depth: usize) -> Result<()> {
         self.visits.enter(depth)?;
         let node = item(&self.document.nodes, index, "node")?;
-        let rotation = node
-            .rotation
-            .map_or_else(UnitQuaternion::identity, |it| UnitQuaternion::new_normalize(Quaternion::from(it)));
-        let parts = Matrix4::new_translation(&node.translation.into())
-            * rotation.to_homogeneous()
-            * Matrix4::new_nonuniform_scaling(&Vector3::from(node.scale.unwrap_or([1.0; 3])));
-        let matrix = outer * node.matrix.map_or(parts, |columns| Matrix4::from_column_slice(&columns));
+        let parent_from_node = match node.matrix {
+            Some(columns) => Matrix4::from_column_slice(&columns),
+            None => trs_matrix(node.translation, node.rotation, node.scale),
+        };
+        let scene_from_node = outer * parent_from_node;
         if let Some(mesh) = node.mesh {
             for primitive in &item(&self.document.meshes, mesh, "mesh")?.primitives {
                 self.visits.enter(depth)?;
                 let part = self.primitive(primitive).map_err(|error| error.within(format_args!("mesh {mesh}")))?;
-                self.model.add_instance(&part, &matrix)?;
+                if part.vertices.is_empty() {
+                    continue;
+                }
+                let instances = self.instances(node).map_err(|error| error.within(format_args!("node {index}")))?;
+                self.model.check_room(&part, instances.count)?;
+                for instance in 0..instances.count {
+                    self.model.add_instance(&part, &(scene_from_node * instances.node_from_instance(instance)))?;
+                }
             }
         }
-        node.children.iter().try_for_each(|&child| self.visit(child, &matrix, depth + 1))
+        node.children.iter().try_for_each(|&child| self.visit(child, &scene_from_node, depth + 1))
+    }
+
+    /// What `EXT_mesh_gpu_instancing` states. Without it, there is one instance at the node's origin.
+    fn instances(&self, node: &Node) -> Result<Instances> {
+        let mut instances = Instances { count: 1, translations: Vec::new(), rotations: Vec::new(), scales: Vec::new() };
+        let Some(Instancing { attributes }) = &node.extensions.instancing else { return Ok(instances) };
+        let names = ["TRANSLATION", "ROTATION", "SCALE"];
+        let stated = names.into_iter().filter_map(|name| Some((name, *attributes.get(name)?)));
+        for (position, (name, accessor)) in stated.enumerate() {
+            let count = item(&self.document.accessors, accessor, "accessor")?.count as usize;
+            if position > 0 && count != instances.count {
+                let others = instances.count;
+                return Err(Error::input(format!(
+                    "`{name}` has {count} instances, but other attributes have {others}"
+                )));
+            }
+            instances.count = count;
+            match name {
+                "TRANSLATION" => instances.translations = self.values(accessor)?,
+                "ROTATION" => instances.rotations = self.values(accessor)?,
+                _ => instances.scales = self.values(accessor)?,
+            }
+        }
+        Ok(instances)
     }
 
     fn primitive(&self, primitive: &Primitive) -> Result<Model> {

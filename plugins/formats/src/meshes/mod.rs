@@ -98,10 +98,17 @@ impl Model {
         )
     }
 
+    /// Refuses so many copies of `part` as would pass a limit.
+    fn check_room(&self, part: &Self, copies: usize) -> Result<()> {
+        let total = |held: usize, each: usize| held.saturating_add(each.saturating_mul(copies)) as u64;
+        limits::TRIANGLES.check("the mesh", total(self.triangles.len(), part.triangles.len()))?;
+        limits::VERTICES.check("the mesh", total(self.vertices.len(), part.vertices.len()))?;
+        Ok(())
+    }
+
     /// Adds a copy of `part`, moved by a matrix.
     fn add_instance(&mut self, part: &Self, matrix: &Matrix4<f64>) -> Result<()> {
-        limits::TRIANGLES.check("the mesh", (self.triangles.len() + part.triangles.len()) as u64)?;
-        limits::VERTICES.check("the mesh", (self.vertices.len() + part.vertices.len()) as u64)?;
+        self.check_room(part, 1)?;
         let (first, is_mirrored) = (self.vertices.len() as u32, matrix.fixed_view::<3, 3>(0, 0).determinant() < 0.0);
         if !part.colors.is_empty() {
             self.colors.resize(self.vertices.len(), GREY);
@@ -117,7 +124,7 @@ impl Model {
     /// Drops the triangles that have a corner at no finite place, and the vertices that none uses.
     fn cleaned(mut self) -> Result<Self> {
         let (count, vertices) = (self.triangles.len(), &self.vertices);
-        self.triangles.retain(|it| it.iter().all(|&corner| vertices[corner as usize].iter().all(|it| it.abs() < 1e12)));
+        self.triangles.retain(|it| it.iter().all(|&corner| is_in_range(&vertices[corner as usize])));
         if self.triangles.is_empty() {
             return Err(Error::input(NO_FACES));
         }
@@ -136,6 +143,11 @@ impl Model {
         self.vertices = used().map(|vertex| self.vertices[vertex]).collect();
         Ok(self)
     }
+}
+
+/// Whether a vertex is finite, and stays so in products.
+fn is_in_range(vertex: &Vector3<f64>) -> bool {
+    vertex.iter().all(|coordinate| coordinate.abs() < 1e12)
 }
 
 /// The colour of a vertex that has none, in a mesh where others do.

@@ -1,12 +1,10 @@
 //! Polygons as triangles. A floor plan's are often not convex, so a fan will not do.
 
-use super::Model;
+use super::{Model, is_in_range};
 use crate::limits;
+use earcut::Earcut;
+use earcut::utils3d::project3d_to_2d;
 use fossor_core::{Error, Result};
-use nalgebra::Vector3;
-
-/// Clipping ears takes the square of this in the usual case, and its cube at worst.
-const CONCAVE_LIMIT: usize = 2_000;
 
 impl Model {
     /// Adds a polygon over vertices that are there already. A point or a line adds nothing.
@@ -20,38 +18,20 @@ impl Model {
             self.triangles.push([a as u32, b as u32, c as u32]);
             return Ok(());
         }
-        let mut ring: Vec<u32> = corners.iter().map(|&corner| corner as u32).collect();
-        let at = |corner: u32| self.vertices[corner as usize];
-        let ear = |ring: &[u32], tip: usize| [ring.len() - 1, 0, 1].map(|step| ring[(tip + step) % ring.len()]);
-        let normal: Vector3<f64> =
-            (2..ring.len()).map(|it| (at(ring[it - 1]) - at(ring[0])).cross(&(at(ring[it]) - at(ring[0])))).sum();
-        let turn = |[a, b, c]: [u32; 3]| (at(b) - at(a)).cross(&(at(c) - at(a))).dot(&normal);
-
-        if (0..ring.len()).any(|tip| turn(ear(&ring, tip)) < 0.0) {
-            if ring.len() > CONCAVE_LIMIT {
-                return Err(Error::input(format!(
-                    "a face that is not convex has {} corners; the limit is {CONCAVE_LIMIT}",
-                    ring.len()
-                )));
-            }
-            let mut tip = 0;
-            while ring.len() > 3 {
-                let is_free = |tip: &usize| {
-                    let [a, b, c] = ear(&ring, *tip);
-                    let is_inside = |&it: &u32| {
-                        [a, b, c].iter().all(|&own| at(own) != at(it))
-                            && [[a, b, it], [b, c, it], [c, a, it]].map(turn).iter().all(|it| *it >= 0.0)
-                    };
-                    turn([a, b, c]) > 0.0 && !ring.iter().any(is_inside)
-                };
-                // One that crosses itself may have no ear.
-                let Some(found) = (tip..tip + ring.len()).map(|it| it % ring.len()).find(is_free) else { break };
-                self.triangles.push(ear(&ring, found));
-                ring.remove(found);
-                tip = found;
-            }
+        limits::CORNERS.check("a face", corners.len() as u64)?;
+        let position = |corner: i64| self.vertices[corner as usize];
+        if !corners.iter().all(|&corner| is_in_range(&position(corner))) {
+            // It has no shape to follow. The triangles at such a corner are later dropped, with a warning.
+            return self.add_fan(corners);
         }
-        self.triangles.extend((2..ring.len()).map(|last| [ring[0], ring[last - 1], ring[last]]));
+        // From the first corner, so that a face in UTM keeps its normal.
+        let ring: Vec<[f64; 3]> = corners.iter().map(|&it| (position(it) - position(corners[0])).into()).collect();
+        let (mut flat, mut indices) = (Vec::new(), Vec::<usize>::new());
+        let has_area = project3d_to_2d(&ring, ring.len(), &mut flat);
+        if has_area {
+            Earcut::new().earcut(flat, &[], &mut indices);
+        }
+        self.triangles.extend(indices.as_chunks().0.iter().map(|triangle| triangle.map(|it| corners[it] as u32)));
         Ok(())
     }
 

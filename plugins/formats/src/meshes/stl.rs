@@ -4,7 +4,6 @@ use super::{Model, obj};
 use crate::limits;
 use crate::text::{self, Lines};
 use fossor_core::{Error, Result};
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
@@ -22,7 +21,7 @@ pub(super) fn check_header(path: &Path) -> Result<()> {
     let (size, mut header) = (path.metadata().map_err(failed)?.len(), [0; HEADER]);
     let held = size.saturating_sub(HEADER as u64) / FACET as u64;
     if held > limits::TRIANGLES.most {
-        File::open(path).and_then(|mut file| file.read_exact(&mut header)).map_err(failed)?;
+        fossor_core::disk::open(path)?.read_exact(&mut header).map_err(failed)?;
         if declared_triangles(&header) == Some(held) {
             limits::TRIANGLES.check("the mesh", held)?;
         }

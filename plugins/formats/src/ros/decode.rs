@@ -1,10 +1,9 @@
 //! Messages from their bytes.
 
-use super::wire::Reader;
-use super::{Encoding, Header, Message, Transform, Type, points, velodyne};
+use super::wire::{Reader, pose_of};
+use super::{CameraInfo, Encoding, Header, Message, Transform, Type, pictures, points, velodyne};
 use crate::clouds::TimeRule;
-use crate::images::{self, Picture, Pixels};
-use fossor_core::geometry::Pinhole;
+use crate::images;
 use fossor_core::sensing::{Battery, Fan, Gps, Imu, Tag, Wheels};
 use fossor_core::{Error, Result, Twist};
 use nalgebra::Vector3;
@@ -15,7 +14,12 @@ pub fn decode_header(kind: Type, encoding: Encoding, bytes: &[u8]) -> Result<Hea
 }
 
 fn header(kind: Type, reader: &mut Reader) -> Result<Header> {
-    if matches!(kind, Type::TfMessage | Type::String) { Ok(Header::default()) } else { reader.header() }
+    use Type::*;
+    if matches!(kind, TfMessage | String | Float32 | Transform | Twist | OusterPacket) {
+        Ok(Header::default())
+    } else {
+        reader.header()
+    }
 }
 
 /// Decodes one message. `rule` says what is known of a cloud's point times.
@@ -28,15 +32,10 @@ pub fn decode(kind: Type, encoding: Encoding, bytes: &[u8], rule: TimeRule) -> R
         Type::LivoxCustomMsg => Message::Cloud(points::livox(reader, rule)?.into()),
         Type::VelodyneScan => Message::Cloud(velodyne::scan(reader, header.stamp, rule)?.into()),
         Type::LaserScan => Message::Fan(laser_scan(reader)?),
-        Type::Image => image(reader)?,
-        Type::CompressedImage => Message::Picture(compressed_image(&reader.text()?, reader.blob()?)?),
-        Type::CameraInfo => camera_info(reader)?,
-        Type::Imu => {
-            reader.doubles::<13>()?;
-            let (angular_velocity, _, acceleration) = (vector(reader)?, reader.doubles::<9>()?, vector(reader)?);
-            reader.doubles::<9>()?;
-            Message::Imu(Imu { angular_velocity, acceleration })
-        }
+        Type::Image => pictures::image(reader)?,
+        Type::CompressedImage => Message::Picture(images::decode_compressed(&reader.text()?, reader.blob()?)?),
+        Type::CameraInfo => Message::Camera(CameraInfo::read(reader)?.into()),
+        Type::Imu => Message::Imu(imu(reader)?),
         Type::Odometry => {
             let (child, pose, _) = (reader.frame()?, reader.pose()?, reader.doubles::<36>()?);
             // A publisher that does not know its twist may fill it with NaN.
@@ -54,26 +53,30 @@ pub fn decode(kind: Type, encoding: Encoding, bytes: &[u8], rule: TimeRule) -> R
         }
         Type::BatteryState => Message::Battery(battery(reader)?),
         Type::Tags => {
-            let count = reader.count(60)?;
+            let count = reader.structs(60)?;
             let tag = |_| Ok(Tag { id: reader.u32()?, sensor_from_tag: reader.pose()? });
             Message::Tags((0..count).map(tag).collect::<Result<_>>()?)
         }
-        Type::TfMessage => {
-            let count = reader.count(72)?;
-            Message::Transforms((0..count).map(|_| transform(reader)).collect::<Result<_>>()?)
-        }
+        Type::TfMessage => Message::Transforms(transforms(reader)?),
+        Type::Float32 => Message::Number(reader.f32()?),
+        Type::Transform => Message::Extrinsic(reader.pose()?),
+        Type::Twist => Message::Velocity(Twist { linear: vector(reader)?, angular: vector(reader)? }),
+        Type::OusterPacket => Message::Packet(reader.blob()?.to_vec()),
         Type::String => Message::Text(reader.text()?),
     };
     Ok((header, message))
 }
 
-fn image(reader: &mut Reader) -> Result<Message> {
-    let (height, width, encoding) = (reader.u32()?, reader.u32()?, reader.text()?);
-    let (big_endian, step, data) = (reader.u8()? != 0, reader.u32()?, reader.blob()?);
-    if encoding == "32SC1" && !big_endian && data.len() as u128 == 4 * u128::from(width) * u128::from(height) {
-        return Ok(Message::Labels(data.as_chunks().0.iter().map(|&label| u32::from_le_bytes(label)).collect()));
+/// A covariance that begins with -1 says that there is no such measurement.
+fn imu(reader: &mut Reader) -> Result<Imu> {
+    reader.doubles::<13>()?;
+    let (angular_velocity, rate_covariance) = (vector(reader), reader.doubles::<9>()?);
+    let (acceleration, force_covariance) = (vector(reader), reader.doubles::<9>()?);
+    if rate_covariance[0] == -1.0 && !angular_velocity.as_ref().is_ok_and(|rates| *rates != Vector3::zeros()) {
+        return Err(Error::input("it has no gyro: its rates are unset, and their covariance is -1"));
     }
-    Ok(Message::Picture(images::decode_raw(&encoding, [width, height], step, big_endian, data)?))
+    let acceleration = if force_covariance[0] == -1.0 { acceleration.unwrap_or_default() } else { acceleration? };
+    Ok(Imu { angular_velocity: angular_velocity?, acceleration })
 }
 
 /// ROS 1 had no temperature in this message before Noetic. Only the bytes that are left tell.
@@ -96,9 +99,16 @@ fn vector(reader: &mut Reader) -> Result<Vector3<f64>> {
     is_sane.then(|| numbers.into()).ok_or_else(|| Error::input(format!("{numbers:?} is no measurement")))
 }
 
-fn transform(reader: &mut Reader) -> Result<Transform> {
-    let Header { stamp, frame: parent } = reader.header()?;
-    Ok(Transform { stamp, parent, child: reader.frame()?, parent_from_child: reader.pose()? })
+/// An edge with NaN in it costs only itself, as in tf2.
+fn transforms(reader: &mut Reader) -> Result<Vec<Transform>> {
+    let mut edges = Vec::new();
+    for _ in 0..reader.structs(72)? {
+        let (Header { stamp, frame: parent }, child) = (reader.header()?, reader.frame()?);
+        if let Ok(parent_from_child) = pose_of(reader.doubles()?, reader.doubles()?) {
+            edges.push(Transform { stamp, parent, child, parent_from_child });
+        }
+    }
+    Ok(edges)
 }
 
 fn laser_scan(reader: &mut Reader) -> Result<Fan> {
@@ -112,35 +122,4 @@ fn laser_scan(reader: &mut Reader) -> Result<Fan> {
     fan.intensities = reader.floats()?;
     fan.time_step_s = if (time_step_s * fan.ranges.len() as f32).abs() < 10.0 { time_step_s } else { 0.0 };
     Ok(fan)
-}
-
-fn camera_info(reader: &mut Reader) -> Result<Message> {
-    let (height, width, _) = (reader.u32()? as usize, reader.u32()? as usize, reader.text()?);
-    let distortion = (0..reader.count(8)?).map(|_| reader.f64()).collect::<Result<Vec<_>>>()?;
-    let (k, _, p) = (reader.doubles::<9>()?, reader.doubles::<9>()?, reader.doubles::<12>()?);
-    let is_set = |numbers: &[f64; 4]| numbers[0] > 0.0 && numbers[1] > 0.0 && numbers.iter().all(|it| it.abs() < 1e9);
-    let intrinsics = [[k[0], k[4], k[2], k[5]], [p[0], p[5], p[2], p[6]]].into_iter().find(is_set);
-    let pinhole = intrinsics.map(|intrinsics| Pinhole::new([width, height], intrinsics));
-    Ok(Message::Camera { pinhole, distorts: distortion.iter().any(|&coefficient| coefficient != 0.0) })
-}
-
-/// The bytes say whether it is PNG or JPEG: `format` is spelt in too many ways.
-fn compressed_image(format: &str, data: &[u8]) -> Result<Picture> {
-    if !format.contains("compressedDepth") {
-        return images::decode(data);
-    }
-    if format.contains("rvl") {
-        return Err(Error::input("depth images compressed with RVL are not read; republish them as PNG"));
-    }
-    // Twelve bytes come before the PNG: a format, and two numbers that turn its values into metres.
-    let (head, png) = data.split_at(if data.starts_with(b"\x89PNG") { 0 } else { data.len().min(12) });
-    let mut picture = images::decode(png)?;
-    if let (true, [_, scale, offset], Pixels::Counts(counts)) =
-        (format.starts_with("32FC1"), head.as_chunks().0, &picture.pixels)
-    {
-        let (scale, offset) = (f32::from_le_bytes(*scale), f32::from_le_bytes(*offset));
-        let depth = |&count: &u16| if count == 0 { 0.0 } else { scale / (f32::from(count) - offset) };
-        picture.pixels = Pixels::Floats(counts.iter().map(depth).collect());
-    }
-    Ok(picture)
 }

@@ -6,7 +6,7 @@ use super::{Header, Transform, Type};
 use crate::clouds::fields::Scalar;
 use fossor_core::geometry::Pinhole;
 use fossor_core::sensing::{Battery, DepthFrame, Fan, Gps, Image, Imu, Tag, Wheels};
-use fossor_core::{Cloud, Pose};
+use fossor_core::{Cloud, Pose, Twist};
 
 /// A serialised message.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -153,6 +153,13 @@ pub fn odometry(header: &Header, child: &str, Wheels { pose, twist }: &Wheels) -
         writer.text(child).pose(pose).doubles(&[0.0; 36]);
         writer.doubles(twist.linear.as_slice()).doubles(twist.angular.as_slice()).doubles(&[0.0; 36])
     })
+}
+
+/// A Twist, which has no header.
+pub fn twist(velocity: &Twist) -> Encoded {
+    let mut writer = Writer::new();
+    writer.doubles(velocity.linear.as_slice()).doubles(velocity.angular.as_slice());
+    Encoded { kind: Type::Twist, bytes: writer.0 }
 }
 
 /// A PoseStamped.

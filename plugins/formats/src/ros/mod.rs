@@ -1,19 +1,22 @@
 //! The ROS messages that Fossor reads, in ROS 1's encoding or in CDR, and those that it writes.
 
+mod camera;
 mod decode;
 pub mod encode;
+mod pictures;
 mod points;
 mod schemas;
 mod velodyne;
 mod wire;
 
+pub use camera::{CameraInfo, Lens};
 pub use decode::{decode, decode_header};
+pub use pictures::is_mono16;
 
 use crate::clouds::Decoded;
 use crate::images::Picture;
-use fossor_core::geometry::Pinhole;
 use fossor_core::sensing::{Battery, Fan, Gps, Imu, Tag, Wheels};
-use fossor_core::{Pose, Stamp};
+use fossor_core::{Pose, Stamp, Twist};
 
 /// How a message is serialised.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +50,10 @@ pub enum Type {
     Tags,
     TfMessage,
     String,
+    Float32,
+    Transform,
+    Twist,
+    OusterPacket,
 }
 
 impl Type {
@@ -71,6 +78,10 @@ impl Type {
             Tags,
             TfMessage,
             String,
+            Float32,
+            Transform,
+            Twist,
+            OusterPacket,
         ]
     };
 
@@ -93,6 +104,10 @@ impl Type {
             ("geometry_msgs", "TransformStamped") => Self::TransformStamped,
             ("tf2_msgs", "TFMessage") | ("tf", "tfMessage") => Self::TfMessage,
             ("std_msgs", "String") => Self::String,
+            ("std_msgs", "Float32") => Self::Float32,
+            ("geometry_msgs", "Transform") => Self::Transform,
+            ("geometry_msgs", "Twist") => Self::Twist,
+            (_, "PacketMsg") if package.starts_with("ouster") => Self::OusterPacket,
             ("velodyne_msgs", "VelodyneScan") => Self::VelodyneScan,
             (_, "CustomMsg") if package.starts_with("livox") => Self::LivoxCustomMsg,
             _ => return None,
@@ -133,12 +148,7 @@ pub enum Message {
     /// An Image or a CompressedImage.
     Picture(Picture),
     /// A CameraInfo.
-    Camera {
-        /// `None` if the camera is not calibrated.
-        pinhole: Option<Pinhole>,
-        /// Whether it has distortion coefficients.
-        distorts: bool,
-    },
+    Camera(Box<CameraInfo>),
     /// An Imu.
     Imu(Imu),
     /// An Odometry, or a pose of another type, whose twist is then zero.
@@ -156,8 +166,16 @@ pub enum Message {
     Tags(Vec<Tag>),
     /// An Image in `32SC1`: a label for each pixel.
     Labels(Vec<u32>),
-    /// A TF message.
+    /// A TF message, without its edges that are no poses.
     Transforms(Vec<Transform>),
     /// A String.
     Text(String),
+    /// A Float32.
+    Number(f32),
+    /// A Transform, which names no frames.
+    Extrinsic(Pose),
+    /// A Twist.
+    Velocity(Twist),
+    /// The bytes of an Ouster's packet.
+    Packet(Vec<u8>),
 }

@@ -17,7 +17,7 @@ pub(super) const SCALARS: [Scalar; 10] = {
 pub(super) fn point_cloud(reader: &mut Reader, rule: TimeRule) -> Result<Decoded> {
     let (height, width) = (reader.u32()?, reader.u32()?);
     let declare = |reader: &mut Reader| Ok((reader.text()?, reader.u32()? as usize, reader.u8()?, reader.u32()?));
-    let declared = (0..reader.count(13)?).map(|_| declare(reader)).collect::<Result<Vec<_>>>()?;
+    let declared = (0..reader.structs(13)?).map(|_| declare(reader)).collect::<Result<Vec<_>>>()?;
     let (big_endian, stride, row_step) = (reader.u8()? != 0, reader.u32()? as usize, reader.u32()? as usize);
     let data = reader.blob()?;
     reader.u8()?;
@@ -56,14 +56,16 @@ pub(super) fn point_cloud(reader: &mut Reader, rule: TimeRule) -> Result<Decoded
         }
         located.push(Field { name, scalar, data: data.get(*offset..).unwrap_or(&[]), stride, big_endian });
     }
-    Ok(Decoded { warnings, ..fields::decode(&located, [width, height], rule)? })
+    let mut decoded = fields::decode(&located, [width, height], rule)?;
+    decoded.warnings.extend(warnings);
+    Ok(decoded)
 }
 
 pub(super) fn livox(reader: &mut Reader, rule: TimeRule) -> Result<Decoded> {
     const SIZE: usize = 19;
     // The time base, which the header's stamp repeats; the count, which the sequence repeats; an id; padding.
     let _ = (reader.u64()?, reader.u32()?, reader.take(4)?);
-    let (count, stride) = (reader.count(SIZE)?, SIZE + usize::from(reader.is_cdr()));
+    let (count, stride) = (reader.structs(SIZE)?, SIZE + usize::from(reader.is_cdr()));
     let data = reader.take((count * stride).saturating_sub(stride - SIZE))?;
     let layout = [
         ("offset_time", Scalar::U32, 0),

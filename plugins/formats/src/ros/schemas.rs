@@ -78,6 +78,7 @@ const DEFINITIONS: &[(&str, &str)] = &[
          uint8 power_supply_health; uint8 power_supply_technology; bool present; float32[] cell_voltage; \
          float32[] cell_temperature; string location; string serial_number",
     ),
+    ("std_msgs/Float32", "float32 data"),
     ("fossor_msgs/Tag", "uint32 id; geometry_msgs/Pose pose"),
     ("fossor_msgs/Tags", "std_msgs/Header header; fossor_msgs/Tag[] tags"),
 ];

@@ -82,7 +82,7 @@ impl Model {
 
 pub(super) fn scan(reader: &mut Reader, stamp: Stamp, rule: TimeRule) -> Result<Decoded> {
     let packet = |reader: &mut Reader<'_>| Ok((reader.stamp()?, reader.take(PACKET)?.to_vec()));
-    let packets = (0..reader.count(PACKET + 8)?).map(|_| packet(reader)).collect::<Result<Vec<_>>>()?;
+    let packets = (0..reader.structs(PACKET + 8)?).map(|_| packet(reader)).collect::<Result<Vec<_>>>()?;
     let Some((first_stamp, first)) = packets.first() else { return Ok(Decoded::default()) };
     let model = Model::of(first[PACKET - 1])?;
     let (beams, mut builder) = (model.beams(), Builder::with_capacity(packets.len() * 384));
@@ -126,7 +126,9 @@ pub(super) fn scan(reader: &mut Reader, stamp: Stamp, rule: TimeRule) -> Result<
         }
     }
     let mut decoded = Decoded::from(builder.finish());
-    decoded.times = PointTimes::Read { field: "packets".into(), unit_s: 1.0, zero: "relative to the stamp" };
+    let span_s = decoded.cloud.times.last().zip(decoded.cloud.times.first()).map_or(0.0, |(last, first)| last - first);
+    decoded.times =
+        PointTimes::Read { field: "packets".into(), unit_s: 1.0, zero: "relative to the stamp", span_s: span_s.into() };
     if rule.unit_s == Some(0.0) {
         (decoded.cloud.times, decoded.times) = (Vec::new(), PointTimes::Useless("turned off"));
     }

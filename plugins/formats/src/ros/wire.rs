@@ -6,6 +6,8 @@ use crate::bytes::Bytes;
 use crate::poses;
 use fossor_core::{Error, Pose, Result, Stamp};
 
+const XCDR2_ALIGNMENT: usize = 4;
+
 #[derive(Clone)]
 pub(super) struct Reader<'a> {
     bytes: Bytes<'a>,
@@ -31,7 +33,7 @@ impl<'a> Reader<'a> {
             Encoding::Ros1 => (1, false),
             Encoding::Cdr => match bytes.array()? {
                 [0, kind @ (0 | 1), _, _] => (8, kind == 0),
-                [0, kind @ (6 | 7), _, _] => (4, kind == 6),
+                [0, kind @ (6 | 7), _, _] => (XCDR2_ALIGNMENT, kind == 6),
                 start => return Err(Error::input(format!("it starts with {start:02x?}, which is not plain CDR"))),
             },
         };
@@ -57,6 +59,14 @@ impl<'a> Reader<'a> {
     pub fn count(&mut self, size: usize) -> Result<usize> {
         let count = self.u32()? as usize;
         { self.bytes }.take(count as u64 * size as u64).map(|_| count)
+    }
+
+    /// The same for a sequence of structs, before which XCDR2 puts its size in bytes.
+    pub fn structs(&mut self, size: usize) -> Result<usize> {
+        if self.alignment == XCDR2_ALIGNMENT {
+            self.u32()?;
+        }
+        self.count(size)
     }
 
     pub fn blob(&mut self) -> Result<&'a [u8]> {
@@ -96,10 +106,13 @@ impl<'a> Reader<'a> {
     }
 
     pub fn pose(&mut self) -> Result<Pose> {
-        let (position, quaternion) = (self.doubles()?, self.doubles()?);
-        // A publisher that knows only a position leaves the quaternion at zero.
-        poses::from_quaternion(position, if quaternion == [0.0; 4] { [0.0, 0.0, 0.0, 1.0] } else { quaternion })
+        pose_of(self.doubles()?, self.doubles()?)
     }
+}
+
+pub(super) fn pose_of(position: [f64; 3], quaternion: [f64; 4]) -> Result<Pose> {
+    // A publisher that knows only a position leaves the quaternion at zero.
+    poses::from_quaternion(position, if quaternion == [0.0; 4] { [0.0, 0.0, 0.0, 1.0] } else { quaternion })
 }
 
 /// A message in little-endian CDR, as it is built.

@@ -1,18 +1,18 @@
 //! Text, a line at a time, from a file of any length.
 
-use super::{BOM, decode, narrow, refuse_binary, utf16_order};
+use super::{BOM, refuse_binary};
 use crate::limits;
+use encoding_rs_io::DecodeReaderBytes;
 use fossor_core::{Error, Place, Result};
 use std::fmt::Display;
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, ErrorKind};
 use std::path::{Path, PathBuf};
 
 type Input<'a> = Box<dyn BufRead + Send + 'a>;
 
 /// The lines of a text, which may be compressed with gzip or bzip2.
 pub struct Lines<'a> {
-    input: Input<'a>,
+    input: BufReader<DecodeReaderBytes<Input<'a>, Vec<u8>>>,
     file: PathBuf,
     number: usize,
     bytes: Vec<u8>,
@@ -25,7 +25,7 @@ pub struct Lines<'a> {
 impl Lines<'static> {
     /// The lines of a file.
     pub fn open(path: &Path) -> Result<Self> {
-        Self::new(BufReader::new(File::open(path).map_err(|cause| Error::io(path, cause))?), path)
+        Self::new(BufReader::new(fossor_core::disk::open(path)?), path)
     }
 }
 
@@ -33,14 +33,8 @@ impl<'a> Lines<'a> {
     /// The lines of `input`, which errors call `file`.
     pub fn new(input: impl BufRead + Send + 'a, file: impl AsRef<Path>) -> Result<Self> {
         let file = file.as_ref().to_owned();
-        let failed = |cause| Error::io(&file, cause);
-        let mut input = inflated(Box::new(input)).map_err(failed)?;
-        if utf16_order(input.fill_buf().map_err(failed)?).is_some() {
-            let mut bytes = Vec::new();
-            input.take(limits::TEXT.most + 1).read_to_end(&mut bytes).map_err(failed)?;
-            let text = limits::TEXT.check("the UTF-16 text", bytes.len() as u64).and_then(|_| decode(&bytes));
-            input = Box::new(Cursor::new(text.map_err(|error| error.at(Place::file(&file)))?));
-        }
+        let input = inflated(Box::new(input)).map_err(|cause| Error::io(&file, cause))?;
+        let input = BufReader::new(DecodeReaderBytes::new(input));
         let (bytes, line) = Default::default();
         Ok(Self { input, file, number: 0, bytes, line, after_return: false, unfinished: false, cut_off: false })
     }
@@ -85,7 +79,7 @@ impl<'a> Lines<'a> {
                 self.unfinished = exhausted;
                 self.number += 1;
                 self.line.clear();
-                self.line.push_str(narrow(&self.bytes).trim_start_matches(BOM));
+                self.line.push_str(String::from_utf8_lossy(&self.bytes).trim_start_matches(BOM));
                 return refuse_binary(&self.line).map(|()| true).map_err(|error| error.at(self.place()));
             }
         }

@@ -1,5 +1,6 @@
 //! Times in text, read without passing through a float, which would round a Unix time.
 
+use chrono::NaiveDateTime;
 use fossor_core::Stamp;
 
 /// A decimal number of seconds. `None` if it is no number, or too large for a [`Stamp`].
@@ -26,16 +27,10 @@ pub(crate) fn parse_scaled(text: &str, power: i32) -> Option<i64> {
 
 /// A date and time such as `2011-09-26 13:10:58.005955326`, taken as UTC.
 pub fn parse_date_time(text: &str) -> Option<Stamp> {
-    let mut parts = text.trim().trim_matches('"').trim_end_matches('Z').split(['-', ':', 'T', ' ', '\t']);
-    let mut part = || parts.find(|part| !part.is_empty());
-    let mut number = |range: std::ops::Range<i64>| part()?.parse().ok().filter(|number| range.contains(number));
-    let (year, month, day) = (number(1900..2200)?, number(1..13)?, number(1..32)?);
-    let (hour, minute) = (number(0..24)?, number(0..60)?);
-    let second = parse_seconds(&part()?.replace(',', ".")).filter(|second| second.seconds() < 61.0)?;
-    // Years are counted from March, which puts the leap day last.
-    let (year, month) = if month <= 2 { (year - 1, month + 9) } else { (year, month - 3) };
-    let days = year * 365 + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + day - 719_469;
-    part().is_none().then_some(Stamp(((days * 24 + hour) * 60 + minute) * 60_000_000_000 + second.0))
+    // ISO 8601 also allows a `T`, a `Z` and a decimal comma.
+    let text = text.trim().trim_matches('"').trim_end_matches('Z').replace('T', " ").replace(',', ".");
+    let time = NaiveDateTime::parse_from_str(&text, "%F %T%.f").ok()?;
+    time.and_utc().timestamp_nanos_opt().map(Stamp)
 }
 
 #[cfg(test)]
@@ -59,6 +54,9 @@ mod tests {
         assert_eq!(["", ".", "1e10", "nan", "1.2.3"].map(parse_seconds), [None; 5]);
         assert_eq!(parse_date_time("2011-09-26 13:10:58.005955326"), Some(Stamp(1_317_042_658_005_955_326)));
         assert_eq!(parse_date_time("2000-02-29T00:00:00Z"), Some(Stamp(951_782_400_000_000_000)));
-        assert_eq!(parse_date_time("2011-13-26 13:10:58"), None);
+        assert_eq!(parse_date_time("\"1970-01-01\t00:01:02,5\""), Some(Stamp(62_500_000_000)));
+        for text in ["2011-13-26 13:10:58", "2011-02-30 13:10:58", "9999-01-01 00:00:00", "2011-09-26"] {
+            assert_eq!(parse_date_time(text), None, "{text}");
+        }
     }
 }

@@ -58,16 +58,26 @@ fn joint(node: Node) -> Result<Joint> {
 
 fn origin(node: Node) -> Result<Pose> {
     let origin = child(node, "origin");
-    Ok(pose_from_xyz_rpy(numbers(origin, "xyz", [0.0; 3])?, numbers(origin, "rpy", [0.0; 3])?))
+    let position = numbers(origin, "xyz", [0.0; 3])?;
+    let has = |key| origin.is_some_and(|origin| origin.has_attribute(key));
+    if !has("quat_xyzw") {
+        return Ok(pose_from_xyz_rpy(position, numbers(origin, "rpy", [0.0; 3])?));
+    }
+    if has("rpy") {
+        return Err(Error::input("its origin has both `rpy` and `quat_xyzw`"));
+    }
+    // urdfdom normalises it.
+    let quaternion = nalgebra::Vector4::from(numbers(origin, "quat_xyzw", [0.0; 4])?);
+    crate::poses::from_quaternion(position, quaternion.try_normalize(0.0).unwrap_or_default().into())
 }
 
-/// The one or three numbers in an attribute, or `usual` if it is not there.
+/// The numbers in an attribute, or `usual` if it is not there.
 fn numbers<const N: usize>(node: Option<Node>, key: &str, usual: [f64; N]) -> Result<[f64; N]> {
     let Some(text) = node.and_then(|node| node.attribute(key)) else { return Ok(usual) };
     let number = |word: &str| word.parse().ok().filter(|number: &f64| number.abs() < 1e9);
     let numbers = text.split_whitespace().map(number).collect::<Option<Vec<f64>>>();
     numbers.and_then(|numbers| numbers.try_into().ok()).ok_or_else(|| {
-        let wanted = if N == 1 { "a number" } else { "three numbers" };
+        let wanted = ["a number", "two numbers", "three numbers", "four numbers"][N - 1];
         Error::input(format!("expected {wanted} as {key}, but found `{}`", excerpt(text)))
     })
 }

@@ -1,8 +1,10 @@
 use crate::{flipped, flips, refusal};
+use fossor_core::disk::Guard;
 use fossor_core::geometry::planar_pose;
 use fossor_core::{Result, Stamp};
 use fossor_formats::bag::{Bag, Messages, Writer};
 use fossor_formats::ros::{Header, encode};
+use fossor_formats::signatures::MCAP;
 use proptest::prelude::*;
 use std::io::Write;
 use std::sync::Arc;
@@ -73,7 +75,7 @@ fn ros1(log: &Log, compression: &str, inflated: fn(u32) -> u32) -> Vec<u8> {
 fn mcap(count: i64) -> Vec<u8> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.mcap");
-    let mut writer = Writer::create(&path).unwrap();
+    let mut writer = Writer::create(&Guard::new().file(&path, MCAP).unwrap()).unwrap();
     (1..=count).for_each(|step| writer.write("/pose", Stamp(step), &message(step)).unwrap());
     writer.finish().unwrap();
     std::fs::read(path).unwrap()
@@ -166,6 +168,21 @@ fn splits_are_merged_by_time_however_they_are_compressed() {
         (found, warnings.as_str()),
         (log(9), "metadata.yaml lists `a_2.db3`, which is missing; its messages are lost")
     );
+}
+
+#[test]
+fn metadata_is_read_in_any_style_of_yaml_and_damage_to_it_costs_no_message() {
+    let split = sqlite(&log(3));
+    let read_with = |metadata: &str| read_all(&[("a_0.db3", &split), ("metadata.yaml", metadata.as_bytes())]).unwrap();
+    let flow = "{rosbag2_bagfile_information: {relative_file_paths: [a_0.db3, 'a: 1.db3'], custom_data: ~}}";
+    assert_eq!(
+        read_with(flow),
+        (log(3), "metadata.yaml lists `a: 1.db3`, which is missing; its messages are lost".into())
+    );
+    for length in 0..flow.len() {
+        let (found, warnings) = read_with(&flow[..length]);
+        assert!(found == log(3) && warnings.contains("the bag is read without this file"), "{warnings}");
+    }
 }
 
 #[test]

@@ -4,7 +4,12 @@ mod bags;
 mod clouds;
 mod meshes;
 mod messages;
+mod occupancy;
+mod ouster;
+mod rvl;
+mod surveys;
 mod texts;
+mod truths;
 
 use proptest::prelude::*;
 

@@ -1,5 +1,6 @@
 //! One L-shaped floor and one wall, in every mesh format.
 
+use base64::Engine;
 use fossor_core::Result;
 use fossor_formats::meshes::{self, Axis, Model};
 use proptest::prelude::*;
@@ -117,6 +118,51 @@ fn nodes_place_every_instance_and_the_file_s_unit_and_axis_count() {
     }
 }
 
+/// One triangle under a parent node, with two values of each attribute for its instances, and one in accessor 4.
+fn instanced_gltf(attributes: &str) -> String {
+    let triangle = floats(&[0., 0., 0., 1., 0., 0., 0., 1., 0.]);
+    let (translations, scales) = (floats(&[1., 0., 0., 0., 0., 5.]), floats(&[-1., 1., 1., 2., 3., 1.]));
+    let rotations = [0, 0, 0, 32767, 0, 0, 23170, 23170].map(i16::to_le_bytes).concat();
+    let data = base64::prelude::BASE64_STANDARD.encode([triangle, translations, scales, rotations].concat());
+    format!(
+        r#"{{"extensionsRequired": ["EXT_mesh_gpu_instancing"],
+        "nodes": [{{"children": [1], "translation": [100, 0, 0]}},
+                  {{"mesh": 0, "scale": [10, 10, 10], "children": [2],
+                    "extensions": {{"EXT_mesh_gpu_instancing": {{"attributes": {{{attributes}}}}}}}}},
+                  {{"mesh": 0, "translation": [0, 0, -1]}}],
+        "meshes": [{{"primitives": [{{"attributes": {{"POSITION": 0}}}}]}}],
+        "accessors": [{{"bufferView": 0, "componentType": 5126, "count": 3, "type": "VEC3"}},
+            {{"bufferView": 0, "byteOffset": 36, "componentType": 5126, "count": 2, "type": "VEC3"}},
+            {{"bufferView": 0, "byteOffset": 60, "componentType": 5126, "count": 2, "type": "VEC3"}},
+            {{"bufferView": 0, "byteOffset": 84, "componentType": 5122, "normalized": true, "count": 2, "type": "VEC4"}},
+            {{"bufferView": 0, "componentType": 5126, "count": 1, "type": "VEC3"}}],
+        "bufferViews": [{{"buffer": 0, "byteLength": 100}}], "buffers": [{{"uri": "data:;base64,{data}"}}]}}"#
+    )
+}
+
+#[test]
+fn gpu_instances_are_placed_within_their_node_and_its_children_are_not_repeated() {
+    let model = decode("a.gltf", instanced_gltf(r#""TRANSLATION": 1, "SCALE": 2, "ROTATION": 3"#)).unwrap();
+    let mirrored = [[110., 0., 0.], [100., 0., 0.], [110., 10., 0.]];
+    let rotated = [[100., 0., 50.], [100., 20., 50.], [70., 0., 50.]];
+    let child = [[100., 0., -10.], [110., 0., -10.], [100., 10., -10.]];
+    assert_eq!(model.triangles, [[0, 2, 1], [3, 4, 5], [6, 7, 8]]);
+    for (found, wanted) in model.vertices.iter().zip([mirrored, rotated, child].concat()) {
+        assert!((found - nalgebra::Vector3::from(wanted)).norm() < 1e-9, "{found}");
+    }
+    assert_eq!(decode("a.gltf", instanced_gltf(r#""SCALE": 2"#)).unwrap().triangles.len(), 3);
+    let unequal = decode("a.gltf", instanced_gltf(r#""TRANSLATION": 1, "SCALE": 4"#)).unwrap_err().to_string();
+    assert_eq!(unequal, "a.gltf: node 1: `SCALE` has 1 instances, but other attributes have 2");
+}
+
+#[test]
+fn a_face_with_a_lost_corner_is_reported_and_one_with_too_many_is_refused() {
+    let model = decode("a.obj", "v 0 0 0\nv 1 0 0\nv 1 1 0\nv nan 1 0\nf 1 2 3 4\n").unwrap();
+    assert!(model.triangles.len() == 1 && model.warnings[0].starts_with("1 triangles are left out"));
+    let message = decode("a.obj", format!("v 0 0 0\nf{}\n", " 1".repeat(10_001))).unwrap_err().to_string();
+    assert_eq!(message, "a.obj:2: a face has 10001 corners; the limit is 10000");
+}
+
 #[test]
 fn damaged_meshes_are_refused_with_their_place() {
     let refusal = |name, bytes: &[u8]| decode(name, bytes).unwrap_err().to_string();
@@ -146,6 +192,20 @@ proptest! {
                 Err(error) => prop_assert!(error.to_string().starts_with(name)),
             }
         }
+    }
+
+    #[test]
+    fn a_concave_face_keeps_its_side_and_area_in_any_plane_and_in_utm(rpy in prop::array::uniform3(-3.2..3.2)) {
+        let pose = fossor_core::geometry::pose_from_xyz_rpy([691_234.0, 5_334_567.0, 500.0], rpy);
+        let corner = |it: &[f32; 3]| format!("v {}\n", joined((pose * nalgebra::Point3::from(it.map(f64::from))).coords.as_slice()));
+        let model = decode("a.obj", CORNERS.iter().map(corner).collect::<String>() + "f 1 2 3 4 5 6\n").unwrap();
+        let mut area = 0.0;
+        for [a, b, c] in model.triangles.iter().map(|it| it.map(|corner| model.vertices[corner as usize])) {
+            let facing = (b - a).cross(&(c - a)).dot(&(pose.rotation * nalgebra::Vector3::z())) / 2.0;
+            prop_assert!(facing > -1e-6);
+            area += facing;
+        }
+        prop_assert!((area - 3.0).abs() < 1e-6);
     }
 
     #[test]

@@ -76,7 +76,7 @@ fn samples([a, b, c]: [f32; 3]) -> Vec<(Encoded, Message)> {
         (encode::laser_scan(header, &fan), Message::Fan(fan)),
         (encode::color_image(header, &Image::new([2, 1], pixels.clone(), None)), picture(Pixels::Color(pixels))),
         (encode::depth_image(header, &DepthFrame::new(camera, vec![a, b], None)), picture(Pixels::Floats(vec![a, b]))),
-        (encode::camera_info(header, &camera), Message::Camera { pinhole: Some(camera), distorts: false }),
+        (encode::twist(&motion.twist), Message::Velocity(motion.twist)),
         (encode::imu(header, &imu), Message::Imu(imu)),
         (encode::odometry(header, "base", &motion), Message::Pose { child: "base".into(), motion }),
         (encode::gps(header, &fix), Message::Gps(Some(fix))),

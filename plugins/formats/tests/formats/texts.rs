@@ -63,6 +63,22 @@ proptest! {
     }
 
     #[test]
+    fn text_is_the_same_in_each_encoding_whole_or_by_lines(lines in prop::collection::vec("[a-z ü€𝄞]{1,3000}", 1..6)) {
+        let text = lines.join("\n");
+        let marked = format!("\u{feff}{}", lines.join("\r\n"));
+        let utf16 = |order: fn(u16) -> [u8; 2]| marked.encode_utf16().flat_map(order).collect::<Vec<u8>>();
+        for bytes in [text.clone().into(), marked.clone().into(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
+            prop_assert_eq!(&text::decode(&bytes).unwrap(), &text);
+            let mut streamed = Lines::new(&bytes[..], "a.txt").unwrap();
+            for line in &lines {
+                prop_assert!(streamed.advance().unwrap());
+                prop_assert_eq!(streamed.line(), line);
+            }
+            prop_assert!(!streamed.advance().unwrap());
+        }
+    }
+
+    #[test]
     fn flipped_bytes_give_an_error_or_finite_poses(damages in prop::collection::vec(flips(), 20)) {
         let is_finite = |pose: &fossor_core::Pose| pose.to_matrix().iter().all(|number| number.is_finite());
         for flips in &damages {
@@ -87,7 +103,8 @@ fn however_it_is_saved_a_table_reads_as_the_clean_one() {
         format!("sep=;\n{}", TUM.replace(' ', ";").replace('.', ",")).into_bytes(),
         TUM.replace('.', ",").into_bytes(),
         format!("\u{feff}{TUM}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
-        TUM.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        format!("\u{feff}{TUM}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        [b"# M\xfcller, 20 \xb0C\n", TUM.as_bytes()].concat(),
         packed.finish().unwrap(),
         b"1305031102160407000,1.5,-2.25,3,0.8,0,0,0.6\n1305031102250000000,2.5,0,0,1,0,0,0".into(),
         b"#timestamp [ns],p_RS_R_x [m],p_RS_R_y [m],p_RS_R_z [m],q_RS_w [],q_RS_x [],q_RS_y [],q_RS_z [],v\n\
@@ -106,12 +123,22 @@ fn what_is_wrong_or_ambiguous_is_named_with_its_line() {
         ("1 0 0 0 0 0 0 1\n2 0 x 0 0 0 0 1\n", "run.txt:2: expected a number in column 3, but found `x`"),
         ("1 0 0 0 0 0 0 1\n2 0 0 0 0 0 1\n", "run.txt:2: expected 8 values"),
         ("1,0,0,0,0,0,0,1\n#N/A,0,0,0,0,0,0,1\n", "run.txt:2: expected a number in column 1"),
-        ("1 0 0 0 0 0 0 0\n", "run.txt:1: the quaternion"),
+        ("1 0 0 0 0 0 0 1\n2 0 0 0 0 0 0 0\n", "run.txt:2: the quaternion"),
+        ("1\0 \x000\0", "run.txt:1: expected text, but found binary data, or UTF-16 without a BOM"),
         ("", "found no poses"),
     ] {
         assert!(refusal(poses(text.as_bytes())).contains(wanted), "{wanted}");
     }
     assert!(refusal(poses(&vec![b'1'; 2 << 20])).contains("the limit is 1048576"));
+}
+
+#[test]
+fn endless_utf16_is_read_a_line_at_a_time() {
+    // U+0A0A is a letter, so the second line never ends.
+    let endless = std::io::Read::chain(&b"\xff\xfea\0\n\0"[..], std::io::repeat(0x0a));
+    let mut lines = Lines::new(std::io::BufReader::new(endless), "a.txt").unwrap();
+    assert!(lines.advance().unwrap() && lines.line() == "a");
+    assert!(refusal(lines.advance()).starts_with("a.txt:2: the line has"));
 }
 
 #[test]

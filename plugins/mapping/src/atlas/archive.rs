@@ -2,7 +2,7 @@
 
 use super::record;
 use crate::LocalMap;
-use fossor_core::pipeline::Output;
+use fossor_core::disk::Output;
 use fossor_core::{Error, Result};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};

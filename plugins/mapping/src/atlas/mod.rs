@@ -9,12 +9,12 @@ mod stored;
 pub(crate) use archive::Archive;
 pub use drift::Drift;
 
-use crate::LocalMap;
 use crate::graph::{Edge, Freedom, Graph, Kernel, Pair, Parts, information_of};
+use crate::{LocalMap, MapOrigin};
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
+use fossor_core::disk::Output;
 use fossor_core::geometry::transformed;
-use fossor_core::pipeline::Output;
 use fossor_core::prelude::*;
 use nalgebra::{Matrix3, Matrix6, Vector3};
 
@@ -75,6 +75,7 @@ pub struct Atlas {
     vacated: Vec<Vec<Point>>,
     /// Keyframes, each with the way that is up in its frame, as an accelerometer felt it.
     plumbs: Vec<(usize, Vector3<f64>)>,
+    pub(crate) origin: MapOrigin,
     maps: Archive,
     /// The finest spacing of any local map, and whether all are planar.
     grain: Option<(f32, bool)>,
@@ -83,8 +84,8 @@ pub struct Atlas {
 impl Atlas {
     /// An empty map, which keeps its clouds in a scratch file of `output`.
     pub fn new(output: Output) -> Self {
-        let (keyframes, links, vacated, plumbs) = Default::default();
-        Self { keyframes, links, stored: 0, vacated, plumbs, maps: Archive::new(output), grain: None }
+        let (keyframes, links, vacated, plumbs, origin) = Default::default();
+        Self { keyframes, links, stored: 0, vacated, plumbs, origin, maps: Archive::new(output), grain: None }
     }
 
     /// The keyframes, oldest first.

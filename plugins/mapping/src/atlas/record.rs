@@ -73,12 +73,14 @@ fn take_pose(bytes: &mut Bytes) -> Result<Pose> {
     from_quaternion(numbers(bytes)?, numbers(bytes)?)
 }
 
-/// Keyframes, links, and then plumb lines up to the end.
-pub(super) fn encode_graph(Atlas { keyframes, links, plumbs, .. }: &Atlas) -> Vec<u8> {
+/// Keyframes, links, and then plumb lines up to the end. Poses in the map are in the input's coordinates.
+pub(super) fn encode_graph(Atlas { keyframes, links, plumbs, origin, .. }: &Atlas) -> Vec<u8> {
     let mut out = Vec::from((keyframes.len() as u32).to_le_bytes());
     for keyframe in keyframes {
         out.extend(keyframe.stamp.0.to_le_bytes());
-        [keyframe.odom_from_keyframe, keyframe.map_from_keyframe].iter().for_each(|pose| put_pose(&mut out, pose));
+        [keyframe.odom_from_keyframe, origin.place(&keyframe.map_from_keyframe)]
+            .iter()
+            .for_each(|pose| put_pose(&mut out, pose));
     }
     out.extend((links.len() as u32).to_le_bytes());
     for link in links {

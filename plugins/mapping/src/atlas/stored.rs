@@ -4,11 +4,13 @@
 //! graph, and then one local map for each keyframe. An empty record is a keyframe without one.
 
 use super::{Atlas, record};
-use fossor_core::pipeline::Output;
+use crate::MapOrigin;
+use fossor_core::disk::{self, Output};
 use fossor_core::{Error, Place, Result};
+use fossor_formats::clouds::origin_near;
 use fossor_formats::limits;
 use std::fs::File;
-use std::io::{self, BufReader, ErrorKind, Read, Write};
+use std::io::{self, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 
 const MAGIC: [u8; 10] = *b"FOSSORMAP\n";
@@ -55,6 +57,9 @@ impl Reader<'_> {
         }
         let mut atlas = Atlas::new(output);
         record::decode_graph(&self.record()?, &mut atlas)?;
+        if let Some(first) = atlas.keyframes.first() {
+            atlas.move_origin(MapOrigin(origin_near(&first.map_from_keyframe.translation.vector)));
+        }
         for keyframe in 0..atlas.keyframes.len() {
             let within = |error: Error| error.within(format_args!("keyframe {keyframe}"));
             let bytes = self.record().map_err(within)?;
@@ -80,11 +85,12 @@ impl Atlas {
     /// Reads a stored map, or the one in an output folder. Its clouds are copied to a scratch file of `output`.
     pub fn load(path: &Path, output: Output) -> Result<Self> {
         let file = Self::file_in(path);
-        let input = File::open(&file).map_err(|cause| match cause.kind() {
-            ErrorKind::NotFound if path.is_dir() => {
-                Error::input("the folder holds no map.fossor; a run with --save-map writes one").at(Place::file(path))
+        let input = disk::open(&file).map_err(|error| {
+            if path.is_dir() && !file.exists() {
+                return Error::input("the folder holds no map.fossor; a run with --save-map writes one")
+                    .at(Place::file(path));
             }
-            _ => Error::io(&file, cause),
+            error
         })?;
         Reader { input: BufReader::new(input), path: &file }.atlas(output).map_err(|error| error.at(Place::file(&file)))
     }

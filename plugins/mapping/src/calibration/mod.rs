@@ -120,7 +120,7 @@ fn undistort(
             && let Some((undistortion, frame)) = calibration.depths.get(&sensor.name).zip(scan.depth())
         {
             match undistortion.apply(frame) {
-                Ok(frame) => *scan = Arc::new(Scan::from_depth(frame)),
+                Ok(frame) => *scan = Arc::new(Scan::from_depth(frame).with_joint(scan.joint())),
                 Err(error) => ending.fail(error.within(format_args!("the calibration of `{}`", sensor.name))),
             }
         }

@@ -6,13 +6,15 @@ mod volume;
 
 pub use volume::Volume;
 
-use crate::{Atlas, MapInput};
+use crate::{Atlas, MapInput, MapOrigin, Mapping};
 use bevy_app::App;
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
-use fossor_core::pipeline::Output;
+use fossor_core::disk::{Output, Planned};
+use fossor_core::geometry::OccupancyGrid;
+use fossor_core::pipeline::Start;
 use fossor_core::prelude::*;
-use fossor_formats::{clouds, g2o, octomap, ply};
+use fossor_formats::{clouds, g2o, occupancy, octomap, ply};
 use points::Spool;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -81,16 +83,37 @@ impl Export {
         self.spool.get_or_insert_with(|| Spool::new(output.clone())).add(scan, voxel_m)
     }
 
-    /// Writes the graph and the maps, and returns the point map.
+    /// Adds what [`Self::write`] is going to write.
+    pub fn plan_files(&self, planned: &Planned) {
+        planned.add(&["graph.g2o", "map.ply"]);
+        for (name, is_wanted) in [
+            (Atlas::FILE, self.settings.store),
+            ("map.pcd", self.settings.format == Format::Pcd),
+            ("map.las", self.settings.format == Format::Las),
+            ("map.bt", self.settings.octomap_m.is_some()),
+        ] {
+            if is_wanted {
+                planned.add(&[name]);
+            }
+        }
+    }
+
+    /// Writes the graph and the maps, and returns the point map, in the map frame. The files are in the input's
+    /// coordinates, but for the OctoMap, which cannot reach far from zero.
     pub fn write(&self, atlas: &Atlas, output: &Output) -> Result<Cloud> {
         if atlas.keyframes().is_empty() {
             return Ok(Cloud::default());
         }
-        output.write("graph.g2o", |out| g2o::write(out, &atlas.graph().to_g2o()))?;
+        let mut graph = atlas.graph().to_g2o();
+        for vertex in &mut graph.vertices {
+            vertex.pose = atlas.origin().place(&vertex.pose);
+        }
+        output.write("graph.g2o", |out| g2o::write(out, &graph))?;
         if self.settings.store {
             output.write(Atlas::FILE, |out| atlas.store(out))?;
         }
-        let points = atlas.point_map(self.settings.voxel_m, self.spool.as_ref())?;
+        let mut points = atlas.point_map(self.settings.voxel_m, self.spool.as_ref())?;
+        points.origin = atlas.origin().0;
         if atlas.voxel_m().is_some() {
             output.write("map.ply", |out| ply::write_cloud(out, &points))?;
             match self.settings.format {
@@ -103,11 +126,28 @@ impl Export {
             let volume = atlas.volume(cell_m)?;
             output.write("map.bt", |out| octomap::write(out, cell_m, volume.known()))?;
         }
+        points.origin.fill(0.0);
         Ok(points)
     }
 }
 
+/// Writes `map.pgm` and `map.yaml`, as ROS `map_server` reads them.
+pub fn write_occupancy(output: &Output, grid: &OccupancyGrid, origin: MapOrigin) -> Result<()> {
+    output.write("map.pgm", |out| occupancy::write_pgm(out, grid))?;
+    output.write("map.yaml", |out| occupancy::write_yaml(out, grid, [origin.0.x, origin.0.y]))
+}
+
+fn plan_files(mappers: Query<&Instance<dyn Mapping>>, exports: Query<&Instance<Export>>, planned: Res<Planned>) {
+    if !mappers.is_empty() {
+        Export::default().plan_files(&planned);
+    }
+    for export in &exports {
+        export.plan_files(&planned);
+    }
+}
+
 pub(crate) fn register(app: &mut App) {
+    app.add_systems(Start, plan_files);
     app.register_stage::<Export>(&[Capability::KEYFRAMES], &[]).register_method::<Export, _>(
         Method::new("files", "The point map at any spacing, an OctoMap, and a map for later runs."),
         |settings, _| Ok(Box::new(Export::new(settings))),

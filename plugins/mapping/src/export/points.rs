@@ -3,8 +3,8 @@
 use crate::atlas::Archive;
 use crate::local_map::Gathering;
 use crate::{Atlas, Keyframes, LocalMap, MapInput};
+use fossor_core::disk::Output;
 use fossor_core::geometry::{Voxel, transformed};
-use fossor_core::pipeline::Output;
 use fossor_core::prelude::*;
 use rustc_hash::FxHashSet;
 

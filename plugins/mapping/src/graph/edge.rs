@@ -33,7 +33,9 @@ impl Edge {
     /// The measured pose and its information, if that is what it holds.
     pub fn pose(&self) -> Option<(&Pose, &Matrix6<f64>)> {
         match &self.constraint {
-            Constraint::Pose { a_from_b, information } => Some((a_from_b, information)),
+            Constraint::Pose { a_from_b, information } | Constraint::QuaternionPose { a_from_b, information } => {
+                Some((a_from_b, information))
+            }
             Constraint::Pairs(_) => None,
         }
     }
@@ -42,13 +44,20 @@ impl Edge {
 /// What an edge says.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-#[expect(clippy::large_enum_variant, reason = "nearly every edge is a pose")]
 pub enum Constraint {
     /// A relative pose.
     Pose {
         /// The measurement.
         a_from_b: Pose,
         /// The inverse covariance of [`difference`].
+        information: Matrix6<f64>,
+    },
+    /// A relative pose whose rotation error is twice the vector part of its quaternion, as in g2o. For small errors
+    /// that is the rotation vector, and this is the same as [`Constraint::Pose`].
+    QuaternionPose {
+        /// The measurement.
+        a_from_b: Pose,
+        /// The inverse covariance of that error.
         information: Matrix6<f64>,
     },
     /// Correspondences. The kernel applies to each alone.
@@ -117,6 +126,15 @@ fn six(motion: &Pose) -> Vector6<f64> {
     Vector6::new(shift.x, shift.y, shift.z, turn.x, turn.y, turn.z)
 }
 
+/// The error of [`Constraint::QuaternionPose`], and its Jacobian by a small further motion in the moved axes.
+fn quaternion_error(motion: &Pose) -> (Vector6<f64>, Matrix6<f64>) {
+    let q = if motion.rotation.w < 0.0 { -*motion.rotation } else { *motion.rotation };
+    let translation = motion.translation.vector;
+    let error = Vector6::new(translation.x, translation.y, translation.z, 2.0 * q.i, 2.0 * q.j, 2.0 * q.k);
+    let by_rotation = Matrix3::identity() * q.w + q.imag().cross_matrix();
+    (error, diagonal(motion.rotation.to_rotation_matrix().matrix(), &by_rotation))
+}
+
 /// The matrix that restates a small motion of frame `b` as the same rigid motion of frame `a`.
 pub fn adjoint(a_from_b: &Pose) -> Matrix6<f64> {
     let rotation = a_from_b.rotation.to_rotation_matrix().into_inner();
@@ -159,11 +177,23 @@ pub(super) struct Quadratic {
     pub cost: f64,
 }
 
+impl Quadratic {
+    fn of_pose(error: &Vector6<f64>, jacobian: &Matrix6<f64>, information: &Matrix6<f64>, kernel: Kernel) -> Self {
+        let (cost, weight) = kernel.apply(error.dot(&(information * error)));
+        let weighted = jacobian.transpose() * weight * information;
+        Self { hessian: weighted * jacobian, gradient: weighted * error, cost }
+    }
+}
+
 impl Constraint {
     pub(super) fn cost(&self, relative: &Pose, kernel: Kernel) -> f64 {
         match self {
             Self::Pose { a_from_b, information } => {
                 let error = difference(a_from_b, relative);
+                kernel.apply(error.dot(&(information * error))).0
+            }
+            Self::QuaternionPose { a_from_b, information } => {
+                let (error, _) = quaternion_error(&a_from_b.inv_mul(relative));
                 kernel.apply(error.dot(&(information * error))).0
             }
             Self::Pairs(pairs) => {
@@ -180,9 +210,11 @@ impl Constraint {
                 let error = six(&off);
                 let turn = inverse_right_jacobian(&error.fixed_rows::<3>(3).into());
                 let jacobian = diagonal(off.rotation.to_rotation_matrix().matrix(), &turn);
-                let (cost, weight) = kernel.apply(error.dot(&(information * error)));
-                let weighted = jacobian.transpose() * weight * information;
-                Quadratic { hessian: weighted * jacobian, gradient: weighted * error, cost }
+                Quadratic::of_pose(&error, &jacobian, information, kernel)
+            }
+            Self::QuaternionPose { a_from_b, information } => {
+                let (error, jacobian) = quaternion_error(&a_from_b.inv_mul(relative));
+                Quadratic::of_pose(&error, &jacobian, information, kernel)
             }
             Self::Pairs(pairs) => {
                 let rotation = relative.rotation.to_rotation_matrix().into_inner();

@@ -28,6 +28,7 @@ mod start;
 pub(crate) mod tests;
 
 pub use edge::{Constraint, Edge, Kernel, Pair, adjoint, difference, floored, information_of};
+pub use g2o::Convention;
 pub use marginals::Marginals;
 pub use solve::Solution;
 

@@ -165,7 +165,7 @@ fn planar_mapping_corrects_the_wheels_and_a_later_run_localises_in_its_map() {
         trial.ate_m(&atlas)
     );
 
-    fossor_formats::atomic::write(&folder.path().join(Atlas::FILE), |out| atlas.store(out)).unwrap();
+    atlas.store(&mut std::fs::File::create(folder.path().join(Atlas::FILE)).unwrap()).unwrap();
     let again = Trial::new(&ring([30.0, 20.0], 1), &trial.truth[..120], laser, (-0.02, -0.004));
     let settings =
         crate::methods::planar::PlanarSettings { map: Some(folder.path().display().to_string()), ..Default::default() };

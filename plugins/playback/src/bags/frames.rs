@@ -15,8 +15,10 @@ pub(super) enum Trust {
     Described,
     /// `/tf`, without change so far. Old publishers of static transforms use it.
     Steady,
-    /// `/tf`, or a joint that can move.
+    /// `/tf`.
     Moving,
+    /// A URDF's joint that can move, at its zero. `/tf` overrules it.
+    Zero,
 }
 
 /// Frames that do not move with the robot.
@@ -51,13 +53,27 @@ impl Frames {
     pub fn add(&mut self, Transform { parent, child, parent_from_child, .. }: Transform, trust: Trust) {
         let trust = if trust == Trust::Steady && is_world(&parent) { Trust::Moving } else { trust };
         let (known, pose) = self.edges.entry((parent, child)).or_insert((trust, parent_from_child));
-        if trust == Trust::Steady && *known == Trust::Steady {
+        if *known == Trust::Zero && trust != Trust::Zero {
+            (*known, *pose) = (trust, parent_from_child);
+        } else if trust == Trust::Steady && *known == Trust::Steady {
             let change = pose.inv_mul(&parent_from_child);
             *known =
                 if change.translation.vector.norm() + change.rotation.angle() > 1e-5 { Trust::Moving } else { trust };
         } else if trust < *known && trust != Trust::Steady || trust == Trust::Static && *known == Trust::Static {
             (*known, *pose) = (trust, parent_from_child);
         }
+    }
+
+    /// Adds the edges of others.
+    pub fn extend(&mut self, others: Self) {
+        for ((parent, child), (trust, parent_from_child)) in others.edges {
+            self.add(Transform { stamp: Stamp(0), parent, child, parent_from_child }, trust);
+        }
+    }
+
+    /// The way between two frames of one robot: it leads through no frame of the world.
+    pub fn way_on_board(&self, target: &str, source: &str) -> Option<Way> {
+        self.way(target, source).filter(|way| !way.0.iter().any(|leg| is_world(&leg.parent)))
     }
 
     pub fn names(&self) -> Vec<&str> {
@@ -77,7 +93,7 @@ impl Frames {
     /// The way from `target` to `source`, whose pose is `target_from_source`.
     pub fn way(&self, target: &str, source: &str) -> Option<Way> {
         use Trust::*;
-        [Stated, Static, Described, Steady, Moving].into_iter().find_map(|worst| self.search(target, source, worst))
+        [Stated, Static, Described, Steady, Zero].into_iter().find_map(|worst| self.search(target, source, worst))
     }
 
     fn search(&self, target: &str, source: &str, worst: Trust) -> Option<Way> {
@@ -102,12 +118,33 @@ impl Frames {
 
 impl Way {
     pub fn pose(&self) -> Pose {
-        let step = |leg: &Leg| if leg.upwards { leg.parent_from_child.inverse() } else { leg.parent_from_child };
+        self.pose_with(|_, _| None)
+    }
+
+    /// Its pose where `published` gives the present value of some edges, by their parent and child.
+    pub fn pose_with(&self, published: impl Fn(&str, &str) -> Option<Pose>) -> Pose {
+        let step = |leg: &Leg| {
+            let now = (leg.trust >= Trust::Steady).then(|| published(&leg.parent, &leg.child)).flatten();
+            let parent_from_child = now.unwrap_or(leg.parent_from_child);
+            if leg.upwards { parent_from_child.inverse() } else { parent_from_child }
+        };
         self.0.iter().map(step).reduce(|so_far, step| so_far * step).unwrap_or_default()
     }
 
-    pub fn moves(&self) -> bool {
-        self.0.iter().any(|leg| leg.trust == Trust::Moving)
+    /// Its number of edges.
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// The edges that `/tf` may change, each by parent and child, and with its first value.
+    pub fn joints(&self) -> impl Iterator<Item = (&str, &str, Pose)> {
+        let joints = self.0.iter().filter(|leg| leg.trust >= Trust::Steady);
+        joints.map(|leg| (leg.parent.as_str(), leg.child.as_str(), leg.parent_from_child))
+    }
+
+    /// Whether the user's URDF has a part in it.
+    pub fn is_stated(&self) -> bool {
+        self.0.iter().any(|leg| leg.trust == Trust::Stated)
     }
 
     /// Takes in a `/tf` message. Returns a pose for each of its updates to the published edge that

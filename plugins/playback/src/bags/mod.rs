@@ -1,10 +1,17 @@
 //! Bags as recordings: survey the topics, choose sensors, and work out how to read each.
 
+mod cameras;
+mod clocks;
+mod decoder;
 mod frames;
+mod joints;
+mod pairing;
 mod plan;
 mod poses;
+mod probe;
 mod reader;
 mod routes;
+mod splits;
 mod survey;
 mod topics;
 
@@ -13,8 +20,9 @@ pub(crate) use poses::read_poses;
 use crate::manifest::Manifest;
 use crate::reference::{self, Wish, frame_pair};
 use crate::{PlaybackSettings, Recording};
+use decoder::Decoding;
 use fossor_core::prelude::*;
-use fossor_formats::bag::{self, Bag};
+use fossor_formats::bag::Bag;
 use fossor_formats::clouds::TimeRule;
 use fossor_formats::files;
 use plan::Planner;
@@ -27,20 +35,11 @@ use survey::Survey;
 const REORDERING: Duration = Duration::from_millis(500);
 
 fn open_bag(path: &Path) -> Result<Arc<Bag>> {
+    let bag = Bag::open(path)?;
     if path.is_dir() && files::find(path, "metadata.yaml").is_none() {
-        let names: Vec<String> =
-            files::list(path)?.iter().filter(|it| bag::is_bag(it)).map(|it| files::name(it)).collect();
-        let family = |name: &String| {
-            name.replace(|letter: char| letter.is_ascii_digit(), "").split('.').next().map(str::to_owned)
-        };
-        if names.iter().any(|name| family(name) != family(&names[0])) {
-            return Err(Error::input(format!(
-                "it holds bags that are not named as splits of one; name one of them: {}",
-                names.join(", ")
-            )));
-        }
+        splits::check(&bag)?;
     }
-    Bag::open(path).map(Arc::new)
+    Ok(Arc::new(bag))
 }
 
 pub(crate) fn open(path: &Path, settings: &PlaybackSettings) -> Result<Recording> {
@@ -48,7 +47,7 @@ pub(crate) fn open(path: &Path, settings: &PlaybackSettings) -> Result<Recording
     let (manifest, origin) = Manifest::of(&bag)?.unzip();
     let pairs: Vec<_> = [&settings.wheels, &settings.truth].into_iter().filter_map(|wish| frame_pair(wish)).collect();
     let rule = TimeRule::new(settings.point_time_unit_s, manifest.is_some() && settings.point_time_unit_s.is_none());
-    let mut survey = Survey::of(&bag, |_| true, &pairs, rule)?;
+    let mut survey = Survey::of(&bag, Decoding::of(&bag, path), |_| true, &pairs, rule)?;
     survey.add_stated_robot(settings)?;
 
     let mut planner = Planner::new(&bag, survey, manifest.as_ref(), settings, rule);
@@ -58,7 +57,7 @@ pub(crate) fn open(path: &Path, settings: &PlaybackSettings) -> Result<Recording
         wish => planner.plan_truth(wish).map(|()| Vec::new())?,
     };
     let Planner { streams, warnings, plan, .. } = planner;
-    let (span, has_truth) = (bag.span.map(|time| plan.delivery(time)), plan.has_truth());
+    let (span, has_truth) = (bag.span.map(|time| plan.timebase.delivery(time)), plan.has_truth());
     let recording = Recording::new(path, bag.format, span, Arc::new(plan)).with_sensors(sensors);
     let mut recording = Recording { streams, warnings, has_truth, origin, reordering: REORDERING, ..recording };
     if let Some(manifest) = manifest {

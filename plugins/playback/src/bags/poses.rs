@@ -31,7 +31,8 @@ pub(crate) fn read_poses(path: &Path, stream: Option<&str>, preferred: &str) -> 
     let mut warnings = bag.warnings.clone();
     let (mut way, mut messages) = match stream.and_then(frame_pair) {
         Some(pair) => {
-            let frames = Survey::of(&bag, is_tf, std::slice::from_ref(&pair), TimeRule::default())?.frames;
+            let frames =
+                Survey::of(&bag, Default::default(), is_tf, std::slice::from_ref(&pair), TimeRule::default())?.frames;
             let wanted = |topic: usize| is_tf(&bag.topics[topic]) && !is_static(&bag.topics[topic]);
             (Some(published_way(&frames, &pair)?), Messages::all(bag.clone(), wanted))
         }

@@ -1,28 +1,41 @@
 //! A look at the first messages of every topic, from which kinds, units, clocks and mounts are told.
 
+use super::clocks::{Reading, Track};
+use super::decoder::{Decoder, Decoding, namespace};
 use super::frames::{Frames, Trust};
 use crate::PlaybackSettings;
 use fossor_core::prelude::*;
+use fossor_core::quantile;
 use fossor_formats::bag::{Bag, Logged, Messages, Topic};
 use fossor_formats::clouds::TimeRule;
-use fossor_formats::ros::{self, Message, Type};
+use fossor_formats::ros::{self, Message, Transform, Type};
 use fossor_formats::urdf;
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
 /// How much of `/tf` is searched for mounts.
 const TF_S: f64 = 10.0;
 
+/// Of so many clouds the fullest stands for the topic, for the first may be a fragment.
+const CLOUDS: u64 = 5;
+/// The RealSense SDK's topic of a sensor's depth unit, after the sensor's path.
+pub(super) const SDK_DEPTH_UNITS: [&str; 2] = ["/option/Depth Units/value", "/option/Depth_Units/value"];
+
 /// What a topic's first messages show.
 #[derive(Default)]
 pub(super) struct Sample {
-    /// The first that has any content.
+    /// The first, or of clouds the fullest.
     pub message: Option<Message>,
     /// Why one could not be decoded.
     pub fault: Option<Error>,
     pub frame: String,
-    /// Nanoseconds from each stamp to its log time.
-    delays: Vec<i64>,
+    /// Whether its images call themselves grey.
+    pub is_mono16: bool,
+    /// Those of the stamps that are set.
+    pub track: Track,
+    /// The unit of point times that each cloud settles.
+    time_units_s: Vec<f64>,
     /// The length of each acceleration.
     accelerations: Vec<f64>,
     seen: u64,
@@ -30,25 +43,44 @@ pub(super) struct Sample {
 }
 
 impl Sample {
-    /// The usual time from a stamp to the log, in nanoseconds; `None` if stamps are unset.
-    pub fn delay(&self) -> Option<i64> {
-        median(self.delays.clone(), i64::cmp)
-    }
-
     pub fn usual_acceleration(&self) -> Option<f64> {
-        median(self.accelerations.clone(), f64::total_cmp)
+        quantile(self.accelerations.iter().copied(), 0.5)
     }
-}
 
-fn median<T: Copy>(mut values: Vec<T>, order: fn(&T, &T) -> std::cmp::Ordering) -> Option<T> {
-    values.sort_by(order);
-    values.get(values.len().checked_sub(1)? / 2).copied()
+    pub fn time_unit_s(&self) -> Option<f64> {
+        quantile(self.time_units_s.iter().copied(), 0.5)
+    }
+
+    fn add(&mut self, logged: Stamp, header: ros::Header, message: Option<Message>) {
+        // A simulation's clock starts at zero, but then so does the log's.
+        if header.stamp != Stamp(0) || logged.seconds() < 1.0 {
+            self.track.0.push(Reading { logged, stamp: header.stamp });
+        }
+        let is_better = match (&message, &self.message) {
+            (Some(Message::Cloud(new)), Some(Message::Cloud(old))) => {
+                new.cloud.len() > old.cloud.len() + old.cloud.len() / 4
+            }
+            (new, old) => new.is_some() && old.is_none(),
+        };
+        match &message {
+            Some(Message::Cloud(decoded)) => self.time_units_s.extend(decoded.times.unit_s()),
+            Some(Message::Imu(sample)) => self.accelerations.push(sample.acceleration.norm()),
+            _ => {}
+        }
+        if is_better {
+            (self.frame, self.message) = (header.frame, message);
+        }
+    }
 }
 
 pub(super) struct Survey {
     /// One for each of the bag's topics.
     pub samples: Vec<Sample>,
+    /// Those of all topics.
     pub frames: Frames,
+    /// The same by the namespace of their topic. In ROS 2, each robot may have a tree of its own with the same names.
+    pub trees: BTreeMap<String, Frames>,
+    pub decoding: Decoding,
     pub warnings: Vec<String>,
 }
 
@@ -60,15 +92,26 @@ pub(super) fn is_description(topic: &Topic) -> bool {
     topic.name.ends_with("robot_description") && Type::named(&topic.type_name) == Some(Type::String)
 }
 
+/// The stream and the reference frame that a topic of the RealSense SDK links, as in `/device_0/sensor_1/Color_0/tf/0`.
+fn sdk_stream(topic: &Topic) -> Option<[String; 2]> {
+    let (stream, reference) = topic.name.strip_prefix('/')?.rsplit_once("/tf/")?;
+    let device = stream.split('/').next().filter(|device| device.starts_with("device_"))?;
+    Some([stream.to_owned(), format!("{device}/reference_{reference}")])
+}
+
 /// How many of a topic's messages are looked at.
-fn quota(topic: &Topic) -> u64 {
+fn quota(topic: &Topic, messages_per_scan: u64) -> u64 {
     use Type::*;
     let most = match topic.readable().map(|(kind, _)| kind) {
         None => 0,
         Some(String) => is_description(topic).into(),
+        Some(Float32) => SDK_DEPTH_UNITS.iter().any(|ending| topic.name.ends_with(ending)).into(),
+        Some(Transform) => sdk_stream(topic).is_some().into(),
+        Some(Twist) => 0,
         Some(CameraInfo) => 1,
         Some(Image | CompressedImage) => 3,
-        Some(PointCloud2 | LivoxCustomMsg | VelodyneScan) => 5,
+        Some(PointCloud2 | LivoxCustomMsg | VelodyneScan) => CLOUDS,
+        Some(OusterPacket) => CLOUDS * messages_per_scan,
         Some(TfMessage) if is_static(topic) => 1000,
         Some(TfMessage) => u64::MAX,
         Some(_) => 25,
@@ -78,14 +121,28 @@ fn quota(topic: &Topic) -> u64 {
 
 impl Survey {
     /// Looks at the topics that are `wanted`. `/tf` is read until it links each of `pairs`.
-    pub fn of(bag: &Arc<Bag>, wanted: impl Fn(&Topic) -> bool, pairs: &[[String; 2]], rule: TimeRule) -> Result<Self> {
+    pub fn of(
+        bag: &Arc<Bag>,
+        decoding: Decoding,
+        wanted: impl Fn(&Topic) -> bool,
+        pairs: &[[String; 2]],
+        rule: TimeRule,
+    ) -> Result<Self> {
+        let quotas: Vec<u64> = bag
+            .topics
+            .iter()
+            .enumerate()
+            .map(|(index, topic)| quota(topic, decoding.messages_per_scan(index)))
+            .collect();
+        let mut decoder = Decoder::new(bag.clone(), decoding.clone());
         let samples = bag.topics.iter().map(|_| Sample::default()).collect();
-        let mut survey = Self { samples, frames: Frames::default(), warnings: Vec::new() };
-        let mut messages =
-            Messages::all(bag.clone(), |topic| quota(&bag.topics[topic]) > 0 && wanted(&bag.topics[topic]));
+        let (frames, trees, warnings) = Default::default();
+        let mut survey = Self { samples, frames, trees, decoding: decoding.clone(), warnings };
+        decoding.edges().for_each(|edge| survey.add_edge("", edge, Trust::Described));
+        let mut messages = Messages::all(bag.clone(), |topic| quotas[topic] > 0 && wanted(&bag.topics[topic]));
         while let Some(logged) = messages.next_message()? {
             let topic = &bag.topics[logged.topic];
-            if let Err(fault) = survey.look(topic, &logged, rule) {
+            if let Err(fault) = survey.look(topic, &logged, &mut decoder, rule) {
                 survey.samples[logged.topic]
                     .fault
                     .get_or_insert(fault.within(format!("`{}` at {} s", topic.name, logged.time)));
@@ -95,62 +152,67 @@ impl Survey {
             let is_late = logged.time.seconds_since(*sample.first_time.get_or_insert(logged.time)) > TF_S;
             let is_tf = Type::named(&topic.type_name) == Some(Type::TfMessage) && !is_static(topic);
             let has_all_frames = || pairs.iter().all(|[parent, child]| survey.frames.way(parent, child).is_some());
-            messages.wanted[logged.topic] = sample.seen < quota(topic) && !(is_tf && is_late && has_all_frames());
+            messages.wanted[logged.topic] =
+                sample.seen < quotas[logged.topic] && !(is_tf && is_late && has_all_frames());
+        }
+        for (topic, sample) in survey.samples.iter_mut().enumerate().filter(|(_, sample)| sample.message.is_none()) {
+            if let Some((header, scan)) = decoder.finish(topic, rule) {
+                sample.add(bag.span[1], header, Some(scan));
+            }
         }
         survey.warnings.append(&mut messages.losses);
         Ok(survey)
     }
 
-    fn look(&mut self, topic: &Topic, logged: &Logged, rule: TimeRule) -> Result<()> {
+    fn add_edge(&mut self, namespace: &str, edge: Transform, trust: Trust) {
+        self.trees.entry(namespace.to_owned()).or_default().add(edge.clone(), trust);
+        self.frames.add(edge, trust);
+    }
+
+    fn look(&mut self, topic: &Topic, logged: &Logged, decoder: &mut Decoder, rule: TimeRule) -> Result<()> {
         let Some((kind, encoding)) = topic.readable() else { return Ok(()) };
         let sample = &mut self.samples[logged.topic];
-        let header = ros::decode_header(kind, encoding, &logged.data)?;
-        // A simulation's clock starts at zero, but then so does the log's.
-        if header.stamp != Stamp(0) || logged.time.seconds() < 1.0 {
-            sample.delays.push(logged.time.0.saturating_sub(header.stamp.0));
-        }
-        let is_known = match &sample.message {
-            Some(Message::Cloud(decoded)) => !decoded.cloud.is_empty(),
-            Some(Message::Imu(_)) | None => false,
-            Some(_) => true,
-        };
-        if is_known {
+        if kind != Type::OusterPacket && !matches!(sample.message, None | Some(Message::Cloud(_) | Message::Imu(_))) {
+            sample.add(logged.time, ros::decode_header(kind, encoding, &logged.data)?, None);
             return Ok(());
         }
-        sample.frame = header.frame;
-        match ros::decode(kind, encoding, &logged.data, rule)?.1 {
+        sample.is_mono16 =
+            matches!(kind, Type::Image | Type::CompressedImage) && ros::is_mono16(kind, encoding, &logged.data);
+        let Some((header, message)) = decoder.decode(logged, rule)? else { return Ok(()) };
+        match message {
             Message::Transforms(edges) => {
                 let trust = if is_static(topic) { Trust::Static } else { Trust::Steady };
-                edges.into_iter().for_each(|edge| self.frames.add(edge, trust));
+                edges.into_iter().for_each(|edge| self.add_edge(namespace(&topic.name), edge, trust));
+            }
+            Message::Extrinsic(stream_from_reference) => {
+                if let Some([child, parent]) = sdk_stream(topic) {
+                    let parent_from_child = stream_from_reference.inverse();
+                    self.add_edge("", Transform { stamp: Stamp(0), parent, child, parent_from_child }, Trust::Static);
+                }
             }
             Message::Text(text) => match urdf::parse(&text, Path::new(&topic.name)) {
-                Ok(joints) => add_joints(&mut self.frames, joints, Trust::Described),
+                Ok(joints) => self.add_joints(namespace(&topic.name), joints, Trust::Described),
                 Err(error) => self.warnings.push(format!("the robot's description is left out: {error}")),
             },
-            message => {
-                if let Message::Imu(imu) = &message {
-                    sample.accelerations.push(imu.acceleration.norm());
-                }
-                sample.message = Some(message);
-            }
+            message => sample.add(logged.time, header, Some(message)),
         }
         Ok(())
     }
 
     /// Adds the mounts in the URDF file that the settings name.
     pub fn add_stated_robot(&mut self, settings: &PlaybackSettings) -> Result<()> {
-        settings
-            .robot
-            .iter()
-            .try_for_each(|file| urdf::read(file).map(|joints| add_joints(&mut self.frames, joints, Trust::Stated)))
-    }
-}
-
-fn add_joints(frames: &mut Frames, joints: Vec<urdf::Joint>, trust: Trust) {
-    for mut joint in joints {
-        for link in [&mut joint.transform.parent, &mut joint.transform.child] {
-            *link = link.trim_start_matches('/').to_owned();
+        if let Some(file) = &settings.robot {
+            self.add_joints("", urdf::read(file)?, Trust::Stated);
         }
-        frames.add(joint.transform, if joint.fixed { trust } else { Trust::Moving });
+        Ok(())
+    }
+
+    fn add_joints(&mut self, namespace: &str, joints: Vec<urdf::Joint>, trust: Trust) {
+        for mut joint in joints {
+            for link in [&mut joint.transform.parent, &mut joint.transform.child] {
+                *link = link.trim_start_matches('/').to_owned();
+            }
+            self.add_edge(namespace, joint.transform, if joint.fixed { trust } else { Trust::Zero });
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! What each topic is, and which of two is likelier to be wanted. Names are only hints: what they
 //! decide is reported, and can be overruled.
 
+use super::decoder::{SDK_IMAGE, SDK_INFO};
 use super::frames::is_world;
 use super::survey::{Sample, is_description};
 use crate::choice::same_name;
@@ -43,6 +44,11 @@ fn has_word(name: &str, words: &[&str]) -> bool {
     name.to_lowercase().split(['/', '_', '-']).any(|word| words.contains(&word))
 }
 
+/// Whether images have been rectified, as `image_proc` and the drivers name them.
+pub(super) fn is_rectified(name: &str) -> bool {
+    has_word(name, &["rect", "rectified", "undistorted"])
+}
+
 pub(super) fn is_truth(name: &str) -> bool {
     has_word(name, TRUTH)
 }
@@ -65,10 +71,14 @@ pub(super) fn stream(topic: &Topic, sample: &Sample, settings: &PlaybackSettings
         (Some(Type::PointCloud2 | Type::LivoxCustomMsg | Type::VelodyneScan), _) => {
             StreamKind::Sensor(either(Lidar, Depth))
         }
+        (Some(Type::OusterPacket), Some(Message::Imu(_))) => StreamKind::Sensor(Imu),
+        (Some(Type::OusterPacket), None) if name.contains("imu") => StreamKind::Sensor(Imu),
+        (Some(Type::OusterPacket), _) => StreamKind::Sensor(Lidar),
         (_, Some(Message::Labels(_))) => StreamKind::Labels,
         (Some(Type::LaserScan), _) => StreamKind::Sensor(PlanarLidar),
         (_, Some(Message::Picture(picture))) if !matches!(picture.pixels, Pixels::Color(_)) => {
-            let is_depth = name.to_lowercase().contains("depth") || !has_word(name, NO_CAMERA) && !has_word(name, GREY);
+            let is_grey = sample.is_mono16 || has_word(name, NO_CAMERA) || has_word(name, GREY);
+            let is_depth = name.to_lowercase().contains("depth") || !is_grey;
             StreamKind::Sensor(if is_depth { either(Depth, Camera) } else { either(Camera, Depth) })
         }
         (Some(Type::Image | Type::CompressedImage), None) if name.to_lowercase().contains("depth") => {
@@ -109,8 +119,10 @@ pub(super) fn rank(stream: &Stream, sample: &Sample) -> Option<i32> {
     Some(match (stream.kind, &sample.message) {
         (_, None) => -1000,
         (_, Some(Message::Cloud(decoded))) => {
-            let is_raw = Type::named(&stream.encoding) == Some(Type::VelodyneScan);
-            amount(decoded.cloud.len())
+            let kind = Type::named(&stream.encoding);
+            let is_raw = matches!(kind, Some(Type::VelodyneScan | Type::OusterPacket));
+            // Such a topic counts packets, of which a scan has about a hundred.
+            amount(decoded.cloud.len() / if kind == Some(Type::OusterPacket) { 128 } else { 1 })
                 - hint(DERIVED, 20)
                 - 50 * i32::from(is_world(&sample.frame))
                 - 2 * i32::from(is_raw)
@@ -130,12 +142,17 @@ pub(super) fn rank(stream: &Stream, sample: &Sample) -> Option<i32> {
         (_, Some(Message::Pose { .. })) => {
             hint(&["wheel", "wheels", "encoder", "controller"], 30) + hint(&["odom"], 20) - hint(DERIVED, 40)
         }
-        _ => amount(1) - hint(DERIVED, 20),
+        _ => amount(1) - hint(DERIVED, 20) - hint(&["accel"], 20) - hint(&["packets"], 2),
     })
 }
 
 /// The CameraInfo topic that belongs to an image topic: of its frame and nearest in name, or else in its folder.
 pub(super) fn camera_info(streams: &[Stream], image: usize) -> Option<usize> {
+    if let Some(path) = streams[image].name.strip_suffix(SDK_IMAGE)
+        && let Some(info) = streams.iter().position(|stream| stream.name.strip_suffix(SDK_INFO) == Some(path))
+    {
+        return Some(info);
+    }
     let parts =
         |stream: &Stream| stream.name.split('/').filter(|part| !part.is_empty()).map(str::to_owned).collect::<Vec<_>>();
     let infos: Vec<usize> =

@@ -5,8 +5,8 @@ use super::clouds::read_cloud;
 use super::timeline::Timeline;
 use super::{calibration, entries_for, file_number, files_with, read_times};
 use crate::{PlaybackSettings, Recording, StreamKind};
-use fossor_core::Place;
 use fossor_core::prelude::*;
+use fossor_core::{Place, disk};
 use fossor_formats::clouds::{TimeRule, kitti};
 use fossor_formats::{files, limits, poses, trajectory};
 use std::path::{Path, PathBuf};
@@ -36,6 +36,11 @@ pub(crate) fn open(sequence: &Path, settings: &PlaybackSettings) -> Result<Recor
         Some(folder.as_ref()?.join(scan.file_name()?).with_extension("label")).filter(|file| file.exists())
     };
     let labels: Vec<Option<PathBuf>> = scans.iter().map(label_file).collect();
+    if let Some(folder) = &folder {
+        disk::note(folder);
+        disk::note_series(folder, "label");
+        labels.iter().flatten().for_each(|file| disk::note(file));
+    }
     let labelled = labels.iter().flatten().count();
 
     timeline.add(Sensor::new("lidar", SensorKind::Lidar, Pose::identity()), "KITTI .bin", stamps, move |number| {

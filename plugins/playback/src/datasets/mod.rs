@@ -3,9 +3,12 @@
 pub(crate) mod clouds;
 pub(crate) mod kitti_odometry;
 pub(crate) mod kitti_raw;
+pub(crate) mod rgbd_folders;
+mod series;
 pub(crate) mod seven_scenes;
 mod timeline;
 pub(crate) mod tum;
+mod viewpoints;
 
 pub(crate) use timeline::Frame;
 
@@ -14,9 +17,12 @@ use fossor_core::prelude::*;
 use fossor_formats::{files, text, trajectory};
 use std::path::{Path, PathBuf};
 
-/// The files of a folder that have this extension, in natural order.
+/// The frames of a folder: the files that have this extension, in natural order.
 fn files_with(folder: &Path, extension: &str) -> Result<Vec<PathBuf>> {
-    Ok(files::list(folder)?.into_iter().filter(|path| files::extension(path) == extension).collect())
+    let mut frames = files::list(folder)?;
+    frames.retain(|path| files::extension(path) == extension);
+    files::note_series(&frames);
+    Ok(frames)
 }
 
 /// The number that a file is named by, as in `000052.bin`.

@@ -4,8 +4,8 @@
 use super::timeline::Timeline;
 use crate::depth::DepthFiles;
 use crate::{PlaybackSettings, Recording, StreamKind};
-use fossor_core::Place;
 use fossor_core::prelude::*;
+use fossor_core::{Place, disk};
 use fossor_formats::text::{Lines, Table};
 use fossor_formats::{files, poses};
 use std::collections::BTreeMap;
@@ -34,7 +34,9 @@ pub(crate) fn open(folder: &Path, settings: &PlaybackSettings) -> Result<Recordi
             Some(Err(error)) => faults.push(error),
             None => {}
         }
-        frames.push((depth.clone(), beside(depth, "color.png").or_else(|| beside(depth, "color.jpg"))));
+        let color = beside(depth, "color.png").or_else(|| beside(depth, "color.jpg"));
+        color.iter().chain([depth]).for_each(|file| disk::note(file));
+        frames.push((depth.clone(), color));
         stamps.push(stamp);
     }
     if let Some(first) = faults.first() {

@@ -6,6 +6,7 @@ use crate::reference::{self, Wish};
 use crate::stream::describe;
 use crate::{Content, Item, Items, PlaybackSettings, Recording, Stream, StreamKind, Window};
 use fossor_core::prelude::*;
+use fossor_formats::trajectory::icl_nuim;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
@@ -14,11 +15,13 @@ pub(crate) struct Frame {
     pub reading: Reading,
     pub labels: Vec<u32>,
     pub warnings: Vec<String>,
+    /// The sensor's pose, if the points are in a fixed frame.
+    pub viewpoint: Option<Pose>,
 }
 
 impl From<Reading> for Frame {
     fn from(reading: Reading) -> Self {
-        Self { reading, labels: Vec::new(), warnings: Vec::new() }
+        Self { reading, labels: Vec::new(), warnings: Vec::new(), viewpoint: None }
     }
 }
 
@@ -47,6 +50,8 @@ impl Track {
 pub(crate) struct Timeline {
     pub streams: Vec<Stream>,
     pub warnings: Vec<String>,
+    /// The rate at which frames are played that have only numbers. A truth may have those numbers for stamps.
+    pub numbered_at_hz: Option<f64>,
     truth: Vec<StampedPose>,
     tracks: Vec<Track>,
 }
@@ -89,6 +94,18 @@ impl Timeline {
         self.truth = poses;
     }
 
+    /// Adds, as the reference, a pose for each frame of the sensor that was added last.
+    pub fn add_viewpoints(&mut self, poses: Vec<Pose>, settings: &PlaybackSettings) -> Result<()> {
+        let Some(track) = self.tracks.last() else { return Ok(()) };
+        let stream = &self.streams[track.stream];
+        let sensor_from_base = stated_mount(stream, settings)?.unwrap_or(track.mount).inverse();
+        let offset_s = stated_offset_s(stream, settings).unwrap_or(0.0);
+        let of_base =
+            |(stamp, pose): (&Stamp, Pose)| StampedPose::new(stamp.plus_seconds(offset_s), pose * sensor_from_base);
+        self.add_truth("viewpoints", "the clouds' own poses", track.stamps.iter().zip(poses).map(of_base).collect());
+        Ok(())
+    }
+
     /// Chooses the sensors, and applies the settings to them.
     pub fn finish(mut self, path: &Path, format: &str, settings: &PlaybackSettings) -> Result<Recording> {
         let (mut sensors, mut tracks) = (Vec::new(), Vec::new());
@@ -108,7 +125,7 @@ impl Timeline {
                 tracks.push(track);
             }
         }
-        let truth = match Wish::of(settings, &self.streams)? {
+        let mut truth = match Wish::of(settings, &self.streams)? {
             Wish::None => Vec::new(),
             Wish::File(file) => {
                 reference::from_file(&file, tracks.first().map(|track| &track.stamps[..]), &mut self.warnings)?
@@ -119,6 +136,11 @@ impl Timeline {
             }
             Wish::Frames(_) => return Err(Error::input("`truth` names a TF pair, but only bags have TF")),
         };
+        if let Some(rate_hz) = self.numbered_at_hz
+            && truth.windows(2).any(|pair| pair[1].stamp.seconds_since(pair[0].stamp) == 1.0)
+        {
+            icl_nuim::time_frames(&mut truth, rate_hz);
+        }
         let mut cues = Vec::new();
         for (sensor, track) in tracks.iter().enumerate() {
             cues.extend(track.stamps.iter().enumerate().map(|(frame, &stamp)| Cue { stamp, sensor, frame }));
@@ -153,7 +175,7 @@ impl Cues {
 
     fn load(&self, Cue { stamp, sensor, frame }: Cue) -> Result<Vec<Content>> {
         let track = &self.tracks[sensor];
-        let Frame { reading, labels, warnings } = match track.frame(frame) {
+        let Frame { reading, labels, warnings, viewpoint } = match track.frame(frame) {
             // The file that was being written when the power failed.
             Err(error) if frame > 0 && frame + 1 == track.stamps.len() => {
                 return Ok(vec![Content::Warning(format!("the last frame is lost: {error}"))]);
@@ -161,7 +183,7 @@ impl Cues {
             loaded => loaded?,
         };
         let labels = (!labels.is_empty()).then(|| Content::Labels { sensor, stamp, labels: Arc::new(labels) });
-        let warnings = warnings.into_iter().map(Content::Warning);
+        let warnings = warnings.into_iter().map(Content::Warning).chain(viewpoint.map(Content::Viewpoint));
         Ok(warnings.chain([Content::Reading { sensor, stamp, reading }]).chain(labels).collect())
     }
 }

@@ -1,51 +1,11 @@
 //! Bags as other recorders write them: no manifest says what their topics are.
 
+use crate::made::{bag, header, imu, scan, tf};
 use crate::rig::{play, play_and_copy};
-use fossor_core::geometry::{Pinhole, planar_pose};
+use fossor_core::geometry::Pinhole;
 use fossor_core::prelude::*;
-use fossor_core::sensing::{DepthFrame, Image, Imu};
-use fossor_formats::bag::Writer;
-use fossor_formats::ros::encode::{self, Encoded};
-use fossor_formats::ros::{Header, Transform};
-use tempfile::TempDir;
-
-/// A topic, a log time in seconds, and a message.
-type Entry = (&'static str, f64, Encoded);
-
-/// A folder with a split for each list.
-fn bag(splits: &[Vec<Entry>]) -> TempDir {
-    let folder = tempfile::tempdir().unwrap();
-    for (number, entries) in splits.iter().enumerate() {
-        let mut writer = Writer::create(&folder.path().join(format!("run_{number}.mcap"))).unwrap();
-        entries
-            .iter()
-            .for_each(|(topic, seconds, message)| writer.write(topic, Stamp::from_seconds(*seconds), message).unwrap());
-        writer.finish().unwrap();
-    }
-    folder
-}
-
-fn header(seconds: f64, frame: &str) -> Header {
-    Header { stamp: Stamp::from_seconds(seconds), frame: frame.into() }
-}
-
-fn scan(topic: &'static str, seconds: f64) -> Entry {
-    (topic, seconds, encode::point_cloud(&header(seconds, "lidar"), &Cloud::from_points(vec![Point::x()]), &[]))
-}
-
-fn imu(logged: f64, stamp: f64, up: f64) -> Entry {
-    let sample = Imu { angular_velocity: Default::default(), acceleration: [0.0, 0.0, up].into() };
-    ("/imu", logged, encode::imu(&header(stamp, "imu"), &sample))
-}
-
-fn tf(topic: &'static str, seconds: f64, parent: &str, child: &str, x: f64) -> Entry {
-    let (stamp, parent_from_child) = (Stamp::from_seconds(seconds), planar_pose(x, 0.0, 0.0));
-    (
-        topic,
-        seconds,
-        encode::transforms(&[Transform { stamp, parent: parent.into(), child: child.into(), parent_from_child }]),
-    )
-}
+use fossor_core::sensing::{DepthFrame, Image};
+use fossor_formats::ros::encode;
 
 #[test]
 fn static_transforms_of_several_publishers_in_the_first_split_mount_a_later_window() {

@@ -4,15 +4,17 @@ use crate::rig::{Played, play, play_and_copy};
 use fossor_core::prelude::*;
 use tempfile::TempDir;
 
-fn folder(files: &[(&str, &[u8])]) -> TempDir {
+pub fn folder(files: &[(&str, &[u8])]) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     for (name, bytes) in files {
-        fossor_formats::atomic::write(&folder.path().join(name), |out| out.write_all(bytes)).unwrap();
+        let path = folder.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, bytes).unwrap();
     }
     folder
 }
 
-fn depth_png(counts: u16) -> Vec<u8> {
+pub fn depth_png(counts: u16) -> Vec<u8> {
     let mut png = std::io::Cursor::new(Vec::new());
     image::ImageBuffer::from_pixel(640, 480, image::Luma([counts]))
         .write_to(&mut png, image::ImageFormat::Png)
@@ -21,7 +23,7 @@ fn depth_png(counts: u16) -> Vec<u8> {
 }
 
 /// Each scan's stamp in seconds, and its first point's x.
-fn firsts(played: &Played) -> Vec<(f64, f32)> {
+pub fn firsts(played: &Played) -> Vec<(f64, f32)> {
     played.scans().iter().map(|(stamp, scan)| (stamp.seconds(), scan.cloud().points[0].x)).collect()
 }
 

@@ -47,6 +47,8 @@ fn every_recording_has_its_counts_and_survives_being_recorded() {
         ("ros-bags/mcap", &[2, 17]),
         ("ros-bags/ros2/turtlebot", &[357, 920]),
         ("ros-bags/ros2/vlp16", &[4]),
+        ("ros-bags/ros1/realsense_sdk.bag", &[2]),
+        ("ros-bags/ros1/ouster_packets.bag", &[1, 10]),
     ] {
         let recording = Recording::open(&data(name), &Default::default()).unwrap();
         let mut read = vec![0; recording.sensors.len()];
@@ -126,4 +128,19 @@ fn depth_frames_agree_under_their_reference_poses() {
         gaps.sort_by(f32::total_cmp);
         assert!(gaps[gaps.len() / 2] < 0.03, "{name}: {}", gaps[gaps.len() / 2]);
     }
+}
+
+/// The figures are those of `ouster-sdk` 1.0.1.
+#[test]
+#[ignore = "needs FOSSOR_DATA"]
+fn raw_ouster_packets_agree_with_their_makers_decoder() {
+    let played = play(&data("ros-bags/ros1/ouster_packets.bag"), &[]).unwrap();
+    let (stamp, scan) = played.scans().remove(0);
+    assert_eq!((stamp, scan.cloud().len()), (Stamp(291_159_252_580), 28_751));
+    assert!((scan.cloud().points[20_000] - Point::new(-0.605572, 1.713554, -0.114133)).norm() < 1e-3);
+    let sample = |(_, it): &(usize, Measurement)| match it.reading {
+        Reading::Imu(imu) => Some((it.stamp, (imu.acceleration.z * 1e4).round())),
+        _ => None,
+    };
+    assert_eq!(played.measurements.iter().find_map(sample), Some((Stamp(291_194_727_070), 99_671.0)));
 }

@@ -50,7 +50,10 @@ fn run(path: &Path, changes: &[(&str, &str)], copy: Option<&Path>) -> Result<Pla
     let mut app = App::new();
     app.add_plugins((CorePlugin, TruthPlugin, PlaybackPlugin));
     let robot = fossor_playback::open(app.world_mut(), path, &settings(changes))?;
-    copy.iter().try_for_each(|copy| fossor_playback::record(app.world_mut(), robot, copy, ""))?;
+    if let Some(copy) = copy {
+        let file = fossor_core::disk::Guard::new().file(copy, fossor_formats::signatures::MCAP)?;
+        fossor_playback::record(app.world_mut(), robot, &file, "", &[])?;
+    }
     check_order(app.world_mut())?;
     let (mut cursor, mut measurements) = (MessageCursor::<Measurement>::default(), Vec::new());
     for tick in 0.. {

@@ -1,6 +1,6 @@
 //! What a comparison found, and its files.
 
-use fossor_core::pipeline::Output;
+use fossor_core::disk::Output;
 use fossor_core::prelude::*;
 use fossor_formats::ply;
 use nalgebra::{Matrix3, Vector3};
@@ -123,6 +123,9 @@ impl Findings {
         let rows = self.old_from_new.map(|pose| pose.to_homogeneous().transpose().data.0);
         json!({"version": VERSION, "regions": self.regions.iter().map(region).collect::<Value>(), "old_from_new": rows})
     }
+
+    /// What [`Self::write`] writes.
+    pub const FILES: [&str; 2] = ["changes.json", "changes.ply"];
 
     /// Writes `changes.json`, and `changes.ply` if there are distances.
     pub fn write(&self, output: &Output) -> Result<()> {

@@ -1,17 +1,18 @@
 //! The systems that show a run to its `changes` method, and the event that parts two visits.
 
-use super::{Changes, Findings, Geometry, GeometrySettings, Images, ImagesSettings};
+use super::{Changes, Findings, Geometry, GeometrySettings, Images, ImagesSettings, Region};
 use crate::ColoredMesh;
 use crate::fusion::{FinalMesh, Fusion, MESH};
 use bevy_app::App;
 use bevy_ecs::prelude::*;
 use bevy_ecs::system::RunSystemOnce;
 use fossor_core::Result;
+use fossor_core::disk::Output;
 use fossor_core::geometry::pose_at;
-use fossor_core::pipeline::{Lead, Output};
+use fossor_core::pipeline::Lead;
 use fossor_core::prelude::*;
 use fossor_core::sensing::Image;
-use fossor_mapping::Keyframes;
+use fossor_mapping::{Keyframes, MapOrigin};
 use fossor_registration::Trail;
 use std::collections::VecDeque;
 use std::path::Path;
@@ -39,7 +40,7 @@ settings! {
 fn part_visits(
     mut fusions: Query<(&mut Instance<dyn Fusion>, &ChildOf)>,
     mut comparisons: Query<(&mut Instance<dyn Changes>, &ChildOf)>,
-    robots: Query<&Keyframes>,
+    (robots, origin): (Query<&Keyframes>, Res<MapOrigin>),
     (metrics, canvas, output, mut visits): (Res<Metrics>, Res<Canvas>, Res<Output>, ResMut<Visits>),
 ) -> Option<Error> {
     visits.0 += 1;
@@ -47,6 +48,7 @@ fn part_visits(
         let Ok(keyframes) = robots.get(robot.parent()) else { return Ok(()) };
         let old = method.hand_over(keyframes, &metrics, &canvas)?;
         canvas.draw("changes/old mesh", || old.clone().drawing().hidden());
+        let old = old.placed(*origin).into_owned();
         output.write("old-mesh.ply", |out| old.write_ply(out))?;
         comparisons.iter_mut().filter(|(_, of)| *of == robot).for_each(|(mut method, _)| method.remember(old.clone()));
         Ok(())
@@ -82,7 +84,7 @@ pub(crate) fn look(
     mut methods: Query<(&mut Instance<dyn Changes>, &mut Album, &ChildOf)>,
     (sensors, trails): (Query<(&Sensor, &ChildOf)>, Query<(&Trail, &ChildOf), With<Lead>>),
     robots: Query<&Keyframes>,
-    timings: Res<Timings>,
+    (timings, origin): (Res<Timings>, Res<MapOrigin>),
 ) {
     let measurements: Vec<&Measurement> = measurements.read().collect();
     for (mut method, mut album, robot) in methods.iter_mut().filter(|(method, ..)| method.remembers()) {
@@ -108,7 +110,7 @@ pub(crate) fn look(
         let due = passed.max(album.waiting.len().saturating_sub(MOST_WAITING));
         for (stamp, image, mount) in album.waiting.drain(..due) {
             if let Some((pose, keyframes)) = pose_at(poses, stamp).zip(robots.get(robot.parent()).ok()) {
-                method.see(&image, &(keyframes.map_from_odom_at(stamp) * pose * mount));
+                method.see(&image, &origin.place(&(keyframes.map_from_odom_at(stamp) * pose * mount)));
             }
         }
     }
@@ -119,7 +121,7 @@ pub(crate) fn finish(
     meshes: Query<&FinalMesh>,
     mut commands: Commands,
     (metrics, timings, canvas): (Res<Metrics>, Res<Timings>, Res<Canvas>),
-    (ending, output, journal): (Res<Ending>, Res<Output>, Res<Journal>),
+    (ending, output, journal, origin): (Res<Ending>, Res<Output>, Res<Journal>, Res<MapOrigin>),
 ) {
     for (mut method, &ChildOf(robot)) in &mut methods {
         let _watch = timings.measure(<dyn Changes>::NAME);
@@ -130,13 +132,15 @@ pub(crate) fn finish(
         let keep = |findings: Findings| {
             metrics.set("changes", findings.regions.len() as f64);
             for (key, region) in (0..).zip(&findings.regions) {
-                canvas.draw_part("changes/regions", key, || region.drawing());
+                canvas.draw_part("changes/regions", key, || {
+                    Region { centre: region.centre - origin.0, ..region.clone() }.drawing()
+                });
                 journal.event(region.to_string());
             }
             findings.write(&output).map(|()| _ = commands.entity(robot).insert(findings))
         };
-        let found =
-            method.conclude(meshes.get(robot).ok().map(|mesh| &*mesh.0)).map_err(|error| error.within("changes"));
+        let mesh = meshes.get(robot).ok().map(|mesh| mesh.0.placed(*origin));
+        let found = method.conclude(mesh.as_deref()).map_err(|error| error.within("changes"));
         found.and_then(keep).unwrap_or_else(|error| ending.fail(error));
     }
 }

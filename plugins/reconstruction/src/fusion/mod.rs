@@ -11,7 +11,7 @@ pub use volumetric::{Volumetric, VolumetricSettings};
 use crate::ColoredMesh;
 use bevy_app::App;
 use bevy_ecs::prelude::IntoScheduleConfigs;
-use fossor_core::pipeline::Output;
+use fossor_core::disk::Output;
 use fossor_core::prelude::*;
 use fossor_mapping::{Keyframes, MapInput};
 

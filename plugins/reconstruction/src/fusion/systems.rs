@@ -4,11 +4,11 @@ use super::Fusion;
 use crate::ColoredMesh;
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
+use fossor_core::disk::Output;
 use fossor_core::objects::MovingPoints;
-use fossor_core::pipeline::Output;
 use fossor_core::prelude::*;
 use fossor_core::sensing::MainSensor;
-use fossor_mapping::{Atlas, Keyframes, MapInput};
+use fossor_mapping::{Atlas, Keyframes, MapInput, MapOrigin};
 use std::sync::Arc;
 
 /// The viewer's mesh is renewed this often.
@@ -92,7 +92,7 @@ pub(crate) fn finish(
     robots: Query<&Keyframes>,
     mut commands: Commands,
     (metrics, timings, canvas): (Res<Metrics>, Res<Timings>, Res<Canvas>),
-    (ending, output, journal): (Res<Ending>, Res<Output>, Res<Journal>),
+    (ending, output, journal, origin): (Res<Ending>, Res<Output>, Res<Journal>, Res<MapOrigin>),
 ) {
     for (mut method, &ChildOf(robot)) in &mut methods {
         let (_watch, Ok(keyframes)) = (timings.measure(<dyn Fusion>::NAME), robots.get(robot)) else { continue };
@@ -105,6 +105,7 @@ pub(crate) fn finish(
                 return Ok(());
             }
             canvas.draw(LAYER, || (*mesh).clone().drawing());
+            let mesh = mesh.placed(*origin);
             output.write("mesh.ply", |out| mesh.write_ply(out))?;
             if method.wants_gltf() { output.write("mesh.glb", |out| mesh.write_glb(out)) } else { Ok(()) }
         };

@@ -1,5 +1,6 @@
 //! The default odometry, which hands each run to the method that suits its sensors.
 
+use super::diagnosis::Diagnosis;
 use super::inertial::{Inertial, InertialSettings};
 use super::planar::{Planar, PlanarSettings, is_level};
 use super::simple::Wheel;
@@ -38,12 +39,14 @@ pub struct Auto {
     kind: Option<SensorKind>,
     has_wheels: bool,
     frames: usize,
+    /// From when the IMU is given up until the cause is known.
+    diagnosis: Option<Diagnosis>,
 }
 
 impl Auto {
     /// An odometry that has seen nothing yet.
     pub fn new(settings: AutoSettings, journal: Journal) -> Self {
-        Self { settings, journal, chosen: None, kind: None, has_wheels: false, frames: 0 }
+        Self { settings, journal, chosen: None, kind: None, has_wheels: false, frames: 0, diagnosis: None }
     }
 
     fn suited(&self, frame: &Frame) -> &'static str {
@@ -90,19 +93,24 @@ impl Odometry for Auto {
 
     fn estimate(&mut self, frame: &Frame) -> Estimate {
         if self.is_misled() {
-            self.journal
-                .warn("the scans keep contradicting the IMU, so it is no longer used; check its mount and its clock");
-            self.settings.prior = false;
+            self.journal.warn("the scans keep contradicting the IMU, so it is no longer used");
+            (self.settings.prior, self.diagnosis) = (false, Some(Diagnosis::default()));
             self.choose("scan-to-map");
         }
-        let unaided = DeadReckoning::default();
+        let (unaided, samples) = (DeadReckoning::default(), &frame.reckoning.samples);
         let frame = &Frame { reckoning: if self.settings.prior { frame.reckoning } else { &unaided }, ..*frame };
         self.frames += 1;
         if self.frames <= OPEN_FRAMES && self.choice() != Some(self.suited(frame)) {
             self.choose(self.suited(frame));
         }
         let lost = || Estimate::new(frame.previous.pose, super::Tracking::Lost);
-        self.chosen.as_mut().map_or_else(lost, |(_, method)| method.estimate(frame))
+        let estimate = self.chosen.as_mut().map_or_else(lost, |(_, method)| method.estimate(frame));
+        let latest = StampedPose::new(frame.stamp, estimate.odom_from_base);
+        if let Some(cause) = self.diagnosis.as_mut().and_then(|it| it.cause(latest, samples)) {
+            self.journal.warn(cause);
+            self.diagnosis = None;
+        }
+        estimate
     }
 
     fn choice(&self) -> Option<&'static str> {

@@ -3,6 +3,7 @@
 mod auto;
 mod chained;
 mod deskew;
+mod diagnosis;
 mod inertial;
 mod local_map;
 mod methods;

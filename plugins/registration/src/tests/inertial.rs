@@ -78,5 +78,5 @@ fn an_imu_whose_mount_is_wrong_is_dropped_with_a_warning() {
     let (worst_m, _, harness) = carry("Auto", Pose::identity(), 1.0, 0.0);
     assert!(worst_m < 0.3, "{worst_m} m");
     assert_eq!(harness.method.choice(), Some("scan-to-map"));
-    assert!(harness.journal.entries_from(0).iter().any(|entry| entry.text.contains("check its mount")));
+    assert!(harness.journal.entries_from(0).iter().any(|entry| entry.text.contains("keep contradicting the IMU")));
 }

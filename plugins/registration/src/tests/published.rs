@@ -59,7 +59,7 @@ fn within(errors: &[[f64; 2]], [metres, degrees]: [f64; 2]) -> usize {
 }
 
 #[test]
-fn normals_in_the_error_turn_a_cloud_home_in_two_steps_despite_wrong_pairs() {
+fn normals_in_the_error_turn_a_cloud_home_in_three_steps_despite_wrong_pairs() {
     fn degrees(cost: impl Cost<Pair>, weighting: impl Weighting + Copy, steps: usize) -> f64 {
         let (mut target, source) = (walls(3000, 0.01, 1), walls(3000, 0.01, 2));
         target[..1500].rotate_left(1);
@@ -71,14 +71,17 @@ fn normals_in_the_error_turn_a_cloud_home_in_two_steps_despite_wrong_pairs() {
             }),
         )
     }
-    let cost = Augmented { normal_weight: 1.0, firm_normals: true };
+    let Nicp { normal_weight, firm_normals, .. } = Nicp::default();
+    let cost = Augmented { normal_weight, firm_normals };
     let found = [
-        degrees(cost, Capped(10.0), 2),
-        degrees(ToPlane(0.032), Capped(10.0), 2),
-        degrees(ToPoint(1.0), Capped(10.0), 2),
+        degrees(cost, Capped(10.0), 3),
+        degrees(Augmented { normal_weight: 0.0, ..cost }, Capped(10.0), 3),
+        degrees(ToPlane(0.032), Capped(10.0), 3),
+        degrees(ToPoint(1.0), Capped(10.0), 3),
+        degrees(cost, Capped(1e9), 10),
     ];
-    let unweighted = degrees(cost, Capped(1e9), 10);
-    assert!(found[0] < 0.5 && found[1].min(found[2]).min(unweighted) > 3.0 * found[0], "{found:?} {unweighted}");
+    assert!(found[0] < 0.2 && found[1..].iter().all(|&other| other > 2.5), "{found:?}");
+    assert!(degrees(Augmented { firm_normals: true, ..cost }, Capped(10.0), 2) < 0.5);
 }
 
 #[test]

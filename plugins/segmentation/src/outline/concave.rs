@@ -3,7 +3,8 @@
 //! Holz (2016) takes an alpha shape. We trace a bitmap of the points instead, which needs no Delaunay
 //! triangulation, and thin the trace by Douglas and Peucker (1973). Holes are not cut out.
 
-use super::{Spot, area, turn};
+use super::{Spot, area};
+use earcut::Earcut;
 
 /// The most cells along a side of the bitmap.
 const MOST_CELLS: f32 = 192.0;
@@ -70,31 +71,16 @@ fn simplified(line: &[Spot], tolerance: f32) -> Vec<Spot> {
     kept[1..].iter().map(|&index| *corner(index)).collect()
 }
 
-/// Clips ears off a polygon until none is left.
+/// The triangles of a polygon, as indices of its corners.
 pub(crate) fn triangulate(polygon: &[Spot]) -> Vec<[u32; 3]> {
-    let mut left: Vec<usize> = (0..polygon.len()).collect();
-    let mut triangles = Vec::new();
-    while left.len() >= 3 {
-        let around = |tip: usize| [tip + left.len() - 1, tip, tip + 1].map(|at| left[at % left.len()]);
-        let is_ear = |&tip: &usize| {
-            let [a, b, c] = around(tip).map(|index| &polygon[index]);
-            let inside = |spot: &Spot| {
-                ![a, b, c].contains(&spot)
-                    && [(a, b), (b, c), (c, a)].iter().all(|side| turn(side.0, side.1, spot) >= 0.0)
-            };
-            turn(a, b, c) > 0.0 && !left.iter().any(|&other| inside(&polygon[other]))
-        };
-        // Thinning can make an outline touch itself, and leave no ear.
-        let ear = (0..left.len()).find(is_ear);
-        triangles.extend(ear.map(|tip| around(tip).map(|index| index as u32)));
-        left.remove(ear.unwrap_or(0));
-    }
-    triangles
+    let mut indices: Vec<u32> = Vec::new();
+    Earcut::new().earcut(polygon.iter().map(|spot| [spot.x, spot.y]), &[], &mut indices);
+    indices.as_chunks().0.to_vec()
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::convex_hull;
+    use super::super::{convex_hull, turn};
     use super::*;
     use fossor_core::Random;
     use proptest::prelude::*;

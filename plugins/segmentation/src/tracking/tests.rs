@@ -61,11 +61,13 @@ fn a_pedestrian_keeps_their_identity_behind_a_panel() {
 }
 
 #[test]
-fn distance_alone_always_hands_a_pedestrian_s_identity_to_a_trolley_that_comes_out_instead() {
-    let kept = identities_kept(10, ValidatedSettings { min_quality: 0.4, sigma_m: 0.1, ..Default::default() }, |at| {
-        Solid::block(at, [0.4, 0.7, 0.5])
-    });
-    assert!(kept[0] <= 5 && kept[1] == 10, "{kept:?}");
+fn only_a_strict_match_keeps_a_pedestrian_s_identity_from_a_trolley_that_comes_out_instead() {
+    let trolley = |at| Solid::block(at, [0.4, 0.7, 0.5]);
+    let strict = ValidatedSettings { min_quality: 0.4, sigma_m: 0.1, ..Default::default() };
+    assert_eq!(identities_kept(10, strict.clone(), trolley), [0, 10]);
+    assert!(identities_kept(10, strict, pedestrian)[0] >= 9);
+    // The manual states this limit of the defaults.
+    assert_eq!(identities_kept(10, Default::default(), trolley), [10, 10]);
 }
 
 #[test]

@@ -2,9 +2,9 @@
 
 use super::{Motion, Script};
 use crate::RayCaster;
-use crate::sensors::optical_frame;
 use crate::sites::Site;
 use fossor_core::Place;
+use fossor_core::geometry::optical_frame;
 use fossor_core::prelude::*;
 use std::path::PathBuf;
 

@@ -21,9 +21,8 @@ use crate::Scenery;
 use crate::bodies::BodyState;
 use crate::physics::STEPS_A_TICK;
 use bevy_app::App;
-use fossor_core::geometry::{interpolate, pose_from_xyz_rpy};
+use fossor_core::geometry::interpolate;
 use fossor_core::prelude::*;
-use std::f64::consts::FRAC_PI_2;
 
 /// The truth that a sensor model may read during one tick.
 #[non_exhaustive]
@@ -98,11 +97,6 @@ pub trait SensorModel: Send + Sync + 'static {
 
 impl Stage for dyn SensorModel {
     const NAME: &'static str = "sensor";
-}
-
-/// A camera's optical frame, with z ahead and y down, in a frame with x ahead and z up.
-pub fn optical_frame() -> Pose {
-    pose_from_xyz_rpy([0.0; 3], [-FRAC_PI_2, 0.0, -FRAC_PI_2])
 }
 
 /// The instants at which a sensor of a steady rate measures.

@@ -38,6 +38,10 @@ impl Blame {
         }
     }
 
+    pub fn is_clear(&self) -> bool {
+        self.count < 0.5
+    }
+
     pub fn is_damning(&self) -> bool {
         self.count > 3.0
     }

@@ -29,6 +29,8 @@ const FILLING: usize = 5;
 const CERTAIN_DEG: f64 = 0.12;
 /// Clocks that differ by more are reported.
 const NOTABLE_LAG_S: f64 = 0.02;
+/// Any fault of the IMU first shows as a lag. It is one if the scans agree with it for so long.
+const NOTABLE_LAG_FRAMES: usize = 30;
 
 settings! {
     /// Settings of [`Inertial`].
@@ -58,6 +60,7 @@ pub struct Inertial {
     /// Whether the start pose still has the say on which way is up.
     trusts_start: bool,
     frames: usize,
+    lagging_frames: usize,
     blame: Blame,
 }
 
@@ -95,6 +98,7 @@ impl Inertial {
             start,
             trusts_start: false,
             frames: 0,
+            lagging_frames: 0,
             blame: Blame::default(),
         }
     }
@@ -200,7 +204,9 @@ impl Odometry for Inertial {
             }
         }
         let tracking = self.track(&mut filter, &scans, samples);
-        if filter.state.lag_s.abs() > NOTABLE_LAG_S {
+        let is_lagging = filter.state.lag_s.abs() > NOTABLE_LAG_S && self.blame.is_clear();
+        self.lagging_frames = if is_lagging { self.lagging_frames + 1 } else { 0 };
+        if self.lagging_frames == NOTABLE_LAG_FRAMES {
             self.journal.warn("the clocks of the lidar and the IMU seem to differ by over 20 ms, which is allowed for");
         }
 

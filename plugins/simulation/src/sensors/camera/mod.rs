@@ -9,10 +9,11 @@ pub use color::CameraSettings;
 pub use depth::DepthCameraSettings;
 pub use time_of_flight::TimeOfFlightSettings;
 
-use super::{Beat, Labels, Sensed, SensorModel, Surroundings, optical_frame};
+use super::{Beat, Labels, Sensed, SensorModel, Surroundings};
 use crate::rays::Band;
 use crate::scenery::{Snapshot, Surface};
 use fossor_core::geometry::Pinhole;
+use fossor_core::geometry::optical_frame;
 use fossor_core::prelude::*;
 use nalgebra::{Isometry3, Matrix3};
 use rayon::prelude::*;

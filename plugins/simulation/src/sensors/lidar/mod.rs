@@ -65,7 +65,7 @@ fn check_size(rays: usize) -> Result<()> {
 }
 
 lidar_settings! {
-    /// A spinning lidar. A scan is stamped at its first column, and its first row is the top beam.
+    /// A spinning lidar. A scan is stamped at its first column, which looks along x, and has a row for each ring.
     SpinningLidarSettings, 50.0, 0.02, {
         /// Beams, spread evenly.
         beams: usize = 32, 2.0..=256.0;
@@ -77,6 +77,10 @@ lidar_settings! {
         halves_deg: Option<[f64; 2]> = None, -90.0..=90.0;
         /// Turns a second.
         rate_hz: f64 = 10.0, 1.0..=50.0;
+        /// Whether it turns clockwise as seen from above.
+        clockwise: bool = false;
+        /// Whether ring 0 is the lowest beam, and not the highest.
+        rings_upward: bool = false;
     }
 }
 
@@ -91,9 +95,11 @@ impl Datasheet for SpinningLidarSettings {
             Some([_, middle]) if beam < upper => spread(top, middle, beam, upper),
             Some([middle, _]) => spread(middle, bottom, beam - upper, beams - upper),
         };
-        let ray = |column: usize, beam: usize| {
-            let share = column as f64 / columns as f64;
-            (towards(TAU * share, elevation_deg(beam).to_radians()), (share / rate_hz) as f32)
+        let turn = if self.clockwise { -TAU } else { TAU };
+        let ray = |column: usize, ring: usize| {
+            let fraction = column as f64 / columns as f64;
+            let beam = if self.rings_upward { beams - 1 - ring } else { ring };
+            (towards(turn * fraction, elevation_deg(beam).to_radians()), (fraction / rate_hz) as f32)
         };
         // The squarer a bundle, the fewer triangles it meets.
         let steps = [360.0 / columns as f64, (top - bottom).abs() / beams as f64];

@@ -1,7 +1,11 @@
-//! Trajectories as TUM, KITTI and EuRoC write them.
+//! Trajectories as TUM, KITTI, EuRoC, Newer College, NCLT and surveyors write them.
 
-use crate::text::{Lines, Row, Table};
+mod columns;
+pub mod icl_nuim;
+
+use crate::text::{Lines, Table};
 use crate::{limits, poses};
+use columns::Columns;
 use fossor_core::{Error, Place, Result, Stamp, StampedPose};
 use std::io::{self, Write};
 use std::path::Path;
@@ -33,9 +37,14 @@ impl Trajectory {
     }
 }
 
-/// Reads a TUM, KITTI or EuRoC file. The columns, and the header if it has one, tell which.
+/// Reads a file of poses. The columns, and the header if it has one, tell the format. [ICL-NUIM's](icl_nuim) are
+/// mirrored into a right-handed frame. Positions without an orientation get the identity.
 pub fn read(path: &Path) -> Result<Trajectory> {
-    parse(Lines::open(path)?)
+    let mut trajectory = parse(Lines::open(path)?)?;
+    if icl_nuim::is_truth(path) {
+        icl_nuim::mirror(&mut trajectory.poses);
+    }
+    Ok(trajectory)
 }
 
 /// What [`read`] makes of a file's lines.
@@ -45,6 +54,7 @@ pub fn parse(lines: Lines) -> Result<Trajectory> {
     let (width, commas) = (table.width(), table.has_commas());
     let named = table.headers().filter(|names| names.len() == width).find_map(|names| Columns::named(&names));
     let (mut poses, mut warnings, mut columns) = (Vec::new(), Vec::new(), named);
+    let mut gaps = 0;
     while let Some(row) = table.next_row_of(width, &mut warnings)? {
         let index = limits::POSES.check("the trajectory", poses.len() as u64).map_err(|error| row.error(error))?;
         if columns.is_none() && matches!(width, 12 | 16) {
@@ -57,7 +67,16 @@ pub fn parse(lines: Lines) -> Result<Trajectory> {
             Some(columns) => columns,
             unknown => unknown.insert(Columns::usual(&row, commas)?),
         };
-        poses.push(columns.read(&row)?);
+        if poses.is_empty() {
+            columns.drop_null_orientation(&row);
+        }
+        match columns.read(&row)? {
+            Some(pose) => poses.push(pose),
+            None => gaps += 1,
+        }
+    }
+    if gaps > 0 {
+        warnings.push(format!("{}: {gaps} rows have NaN for a position, and are left out", file.display()));
     }
     if poses.is_empty() {
         return Err(Error::input("found no poses; expected rows of numbers, as in a TUM file").at(Place::file(file)));
@@ -66,57 +85,6 @@ pub fn parse(lines: Lines) -> Result<Trajectory> {
         Some(_) => Trajectory::timed(poses, &file.display().to_string(), warnings),
         None => Trajectory { poses, timed: false, warnings },
     })
-}
-
-/// Where a row has its time, position and quaternion.
-struct Columns {
-    time: usize,
-    /// The time's unit, as a power of ten nanoseconds. Unless stated, the first row tells.
-    power: Option<i32>,
-    position: [usize; 3],
-    quaternion: [usize; 4],
-}
-
-impl Columns {
-    fn named(names: &[(String, String)]) -> Option<Self> {
-        let keys: Vec<String> = names.iter().map(|(name, _)| name.replace(['_', '.', ' ', '-'], "")).collect();
-        let find = |prefixes: &[&str], axis: char| {
-            keys.iter().position(|key| {
-                let stem = key.strip_suffix('m').unwrap_or(key).strip_suffix(axis);
-                stem.is_some_and(|stem| prefixes.iter().any(|it| stem == *it || it.len() > 4 && stem.ends_with(it)))
-            })
-        };
-        let position = |axis| find(&["", "t", "p", "pos", "prsr", "position", "translation"], axis);
-        let quaternion = |axis| find(&["q", "qrs", "quat", "quaternion", "orientation", "rotation"], axis);
-        let time = keys.iter().position(|key| key.contains("stamp"));
-        let time = time.or(keys.iter().position(|key| key.contains("time") || key == "t"))?;
-        let power = ["ns", "us", "ms", "s"].iter().position(|unit| names[time].1 == *unit);
-        Some(Self {
-            time,
-            power: power.map(|thousands| thousands as i32 * 3),
-            position: [position('x')?, position('y')?, position('z')?],
-            quaternion: [quaternion('x')?, quaternion('y')?, quaternion('z')?, quaternion('w')?],
-        })
-    }
-
-    fn usual(row: &Row, commas: bool) -> Result<Self> {
-        let quaternion = match row.width() {
-            8 if !(commas && usual_power(row.number(0)?) == 0) => [4, 5, 6, 7],
-            8 | 17 => [5, 6, 7, 4],
-            width => {
-                return Err(row.error(format!(
-                    "expected 8 values (TUM: time x y z qx qy qz qw), 12 (KITTI) or 17 (EuRoC), but found {width}"
-                )));
-            }
-        };
-        Ok(Self { time: 0, power: None, position: [1, 2, 3], quaternion })
-    }
-
-    fn read(&mut self, row: &Row) -> Result<StampedPose> {
-        let power = *self.power.get_or_insert(usual_power(row.finite([self.time])?[0]));
-        let pose = poses::from_quaternion(row.finite(self.position)?, row.finite(self.quaternion)?);
-        Ok(StampedPose::new(row.stamp(self.time, power)?, pose.map_err(|error| row.error(error))?))
-    }
 }
 
 /// The unit of a time, as a power of ten nanoseconds: seconds, unless it is too large to be a Unix

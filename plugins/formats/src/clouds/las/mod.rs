@@ -1,4 +1,9 @@
-//! LAS and LAZ. A file is a survey rather than a scan, so its GPS times are not read.
+//! LAS and LAZ. A file is a survey rather than a scan, so its GPS times are not read. Coordinates become
+//! metres, and withheld points, which the specification counts as deleted, are left out.
+
+mod epsg;
+mod units;
+mod wkt;
 
 use super::fields::colors;
 use super::{Builder, Decoded, guarded};
@@ -10,15 +15,19 @@ use std::path::Path;
 
 /// The bytes of points that are decoded at a time.
 const BATCH_BYTES: u64 = 1 << 20;
+/// Where a point has its classification flags, in every format.
+const FLAGS_BYTE: usize = 15;
 
 pub(super) fn read(path: &Path) -> Result<Decoded> {
-    let mut file = File::open(path).map_err(|cause| Error::io(path, cause))?;
+    let mut file = fossor_core::disk::open(path)?;
     let damaged = |cause: &dyn std::fmt::Display| Error::input(format!("the LAS file is cut off or damaged: {cause}"));
     check_sizes(&mut file).and_then(|()| file.rewind()).map_err(|cause| damaged(&cause))?;
     guarded("LAS", move || {
         let mut reader = las::Reader::new(BufReader::new(file)).map_err(|cause| damaged(&cause))?;
         let count = limits::POINTS.check("the cloud", reader.header().number_of_points())?;
         let batch = BATCH_BYTES / u64::from(reader.header().point_format().len().max(1));
+        let [unit_x, unit_y, unit_z] = units::metres_per_unit(reader.header())?;
+        let withheld_bit = if reader.header().point_format().is_extended { 0b100 } else { 0b1000_0000 };
         let (mut builder, mut channels) = (Builder::default(), <[Vec<f64>; 3]>::default());
         while (builder.seen() as usize) < count {
             let points = reader.read_points(batch).map_err(|cause| damaged(&cause))?;
@@ -26,16 +35,26 @@ pub(super) fn read(path: &Path) -> Result<Decoded> {
                 return Err(damaged(&format!("it has {} of the {count} points declared", builder.seen())));
             }
             let mut rgb = points.rgb();
+            let mut records = points.raw_bytes().chunks_exact(points.record_len());
             for (((x, y), z), intensity) in points.x().zip(points.y()).zip(points.z()).zip(points.intensity()) {
                 let color = rgb.as_mut().and_then(Iterator::next).map(<[u16; 3]>::from);
-                if builder.push_far([x, y, z]) {
+                if records.next().is_some_and(|record| record[FLAGS_BYTE] & withheld_bit != 0) {
+                    builder.skip();
+                } else if builder.push_far([x * unit_x, y * unit_y, z * unit_z]) {
                     builder.cloud.intensities.push(intensity.into());
                     channels.iter_mut().zip(color.into_iter().flatten()).for_each(|(all, one)| all.push(one.into()));
                 }
             }
         }
         builder.cloud.colors = colors(channels, false);
-        Ok(builder.finish().into())
+        let mut decoded = Decoded::from(builder.finish());
+        if [unit_x, unit_z] != [1.0; 2] {
+            decoded.warnings.push(format!(
+                "the LAS coordinates are in units of {unit_x:.7} m, and the heights of {unit_z:.7} m; \
+                 all results are in metres"
+            ));
+        }
+        Ok(decoded)
     })
 }
 
