@@ -21,6 +21,8 @@ mod scene;
 #[cfg(feature = "viewer")]
 mod watch;
 
+pub use fossor_core::agent::{Agent, Commands, Inputs};
+pub use fossor_core::source::Source;
 pub use fossor_core::{Error, Result};
 pub use fossor_evaluation::Report;
 pub use plugins::FossorPlugins;
@@ -30,7 +32,7 @@ pub use scene::Scene;
 pub use {bevy_app, bevy_ecs, nalgebra};
 pub use {
     fossor_core as core, fossor_evaluation as evaluation, fossor_exploration as exploration,
-    fossor_external as external, fossor_formats as formats, fossor_homing as homing,
+    fossor_external as external, fossor_formats as formats, fossor_graph as graph, fossor_homing as homing,
     fossor_manipulation as manipulation, fossor_mapping as mapping, fossor_navigation as navigation,
     fossor_playback as playback, fossor_reconstruction as reconstruction, fossor_registration as registration,
     fossor_segmentation as segmentation, fossor_simulation as simulation, fossor_truth as truth,

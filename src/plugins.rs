@@ -2,17 +2,14 @@
 
 use bevy_app::{PluginGroup, PluginGroupBuilder};
 
-/// The schedule, both sources, every built-in method and the evaluation. Stages are listed in this order.
+/// A pipeline's schedule, and all that scenes can name. Stages are listed in this order.
 pub struct FossorPlugins;
 
 impl PluginGroup for FossorPlugins {
     fn build(self) -> PluginGroupBuilder {
         PluginGroupBuilder::start::<Self>()
             .add(fossor_core::pipeline::CorePlugin)
-            .add(fossor_truth::TruthPlugin)
             .add(fossor_simulation::SimulationPlugin)
-            .add(fossor_simulation::GripperPlugin)
-            .add(fossor_playback::PlaybackPlugin)
             .add(fossor_registration::RegistrationPlugin)
             .add(fossor_segmentation::SegmentationPlugin)
             .add(fossor_mapping::MappingPlugin)
@@ -23,6 +20,5 @@ impl PluginGroup for FossorPlugins {
             .add(fossor_manipulation::ManipulationPlugin)
             .add(fossor_external::ExternalPlugin)
             .add(fossor_evaluation::EvaluationPlugin)
-            .add(fossor_evaluation::segments::SegmentScoresPlugin)
     }
 }

@@ -4,7 +4,7 @@ use serde_json::Value;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-/// Each may use `core`, `formats` and those before it.
+/// Each may use the base crates and those before it.
 const ALGORITHMS: [&str; 9] = [
     "registration",
     "segmentation",
@@ -17,36 +17,66 @@ const ALGORITHMS: [&str; 9] = [
     "external",
 ];
 
+/// What every crate with Bevy may use.
+const BASE: [&str; 5] = ["geometry", "files", "graph", "formats", "core"];
+const WITHOUT_BEVY: [&str; 4] = ["geometry", "files", "graph", "formats"];
+
+/// Our crates that a crate may depend on, or `None` for one that has no place in the architecture.
+fn allowed_for(name: &str) -> Option<Vec<&'static str>> {
+    if let Some(rank) = ALGORITHMS.iter().position(|algorithm| *algorithm == name) {
+        return Some([&BASE, &ALGORITHMS[..rank]].concat());
+    }
+    let outside = ["truth", "simulation", "playback", "evaluation", "viewer"];
+    Some(match name {
+        "geometry" | "files" | "features" => vec![],
+        "graph" => vec!["geometry"],
+        "formats" | "core" => vec!["geometry", "files"],
+        "truth" => vec!["core"],
+        "simulation" | "playback" | "viewer" => [&BASE[..], &["truth"]].concat(),
+        "evaluation" => [&BASE[..], &ALGORITHMS, &["truth"]].concat(),
+        "fossor" => [&BASE[..], &ALGORITHMS, &outside].concat(),
+        _ => return None,
+    })
+}
+
+/// What is wrong with a package's place, if anything.
+fn fault_of(package: &str, dependencies: &[&str]) -> Option<String> {
+    let name = package.trim_start_matches("fossor-");
+    let Some(allowed) = allowed_for(name) else {
+        return Some(format!("`{package}` has no place in the architecture"));
+    };
+    let is_forbidden = |used: &&&str| match used.strip_prefix("fossor") {
+        Some(ours) => !allowed.contains(&ours.trim_start_matches('-')),
+        None => used.starts_with("bevy") && WITHOUT_BEVY.contains(&name),
+    };
+    dependencies.iter().find(is_forbidden).map(|used| format!("`{package}` must not depend on `{used}`"))
+}
+
 #[test]
-fn algorithm_crates_use_only_core_formats_and_earlier_algorithms() {
+fn every_crate_has_its_place_and_uses_only_what_that_allows() {
     let arguments = ["metadata", "--format-version", "1", "--no-deps", "--offline"];
     let output = Command::new(env!("CARGO")).args(arguments).current_dir(env!("CARGO_MANIFEST_DIR")).output().unwrap();
     let metadata: Value = serde_json::from_slice(&output.stdout).unwrap();
-    let ours = |it: &Value| {
-        it["name"].as_str().unwrap().strip_prefix("fossor").map(|name| name.trim_start_matches('-').to_owned())
-    };
-
-    let mut checked = 0;
-    for package in metadata["packages"].as_array().unwrap() {
-        let name = ours(package).unwrap();
-        let allowed = match ALGORITHMS.iter().position(|algorithm| *algorithm == name) {
-            Some(rank) => [&["core", "formats"], &ALGORITHMS[..rank]].concat(),
-            None if name == "formats" => vec!["core"],
-            None if name == "core" => vec![],
-            None => continue,
-        };
-        let outside_tests = package["dependencies"].as_array().unwrap().iter().filter(|it| it["kind"] != "dev");
-        for used in outside_tests.filter_map(ours) {
-            assert!(allowed.contains(&used.as_str()), "`{name}` must not depend on `{used}`");
-        }
-        checked += 1;
+    let packages = metadata["packages"].as_array().unwrap();
+    assert!(packages.len() > BASE.len() + ALGORITHMS.len());
+    for package in packages {
+        let outside_tests = package["dependencies"].as_array().unwrap().iter().filter(|used| used["kind"] != "dev");
+        let dependencies: Vec<&str> = outside_tests.map(|used| used["name"].as_str().unwrap()).collect();
+        let name = package["name"].as_str().unwrap();
+        assert_eq!(fault_of(name, &dependencies), None);
     }
-    assert!(checked >= 7);
 }
 
-/// The files that touch the disk without `fossor_core::disk`, and why they may.
+#[test]
+fn a_new_crate_or_a_way_to_the_truth_is_a_fault() {
+    assert!(fault_of("fossor-sonar", &[]).is_some() && fault_of("helpers", &[]).is_some());
+    assert!(fault_of("fossor-mapping", &["fossor-core", "fossor-truth"]).is_some());
+    assert!(fault_of("fossor-graph", &["bevy_ecs"]).is_some());
+}
+
+/// The files that touch the disk without `fossor_files::disk`, and why they may.
 const UNGUARDED: [(&str, &str); 7] = [
-    ("plugins/core/src/disk/", "it is the guard"),
+    ("plugins/files/src/disk/", "it is the guard"),
     ("plugins/formats/src/bag/mod.rs", "the listing has noted the bag, and this may be its inflated copy"),
     ("plugins/formats/src/bag/records.rs", "the same"),
     ("plugins/formats/src/bag/sqlite.rs", "the same"),

@@ -148,10 +148,12 @@ fn an_svm_judges_an_unseen_catacomb_far_better_with_a_pattern_than_with_one_pixe
                 Scene::load("catacomb").unwrap().with_seed(seed).with_method("robot", robot).with_pipeline("terrain");
             let scene = scene.with_method("motion", "Tour(speed_m_s: 1)").with_method("odometry", "given");
             let watch = |run: &mut Run| {
-                let (body, world) = (Body::new([0.6, 0.45, 0.6], 0.5, 1.0), run.world_mut());
-                if world.query::<&Terrain>().iter(world).next().is_none() {
-                    let mut method = world.query::<&mut Instance<dyn Traversability>>().single_mut(world).unwrap();
-                    method.0 = Box::new(Teacher(Geometric::new(Default::default(), &body), lessons.clone()));
+                if run.clock().elapsed_s() == 0.0 {
+                    let teacher = Teacher(
+                        Geometric::new(Default::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0)),
+                        lessons.clone(),
+                    );
+                    run.world_mut().resource_mut::<Instance<dyn Traversability>>().method = Box::new(teacher);
                 }
             };
             scene
@@ -179,19 +181,11 @@ fn real_roads_are_traversable_and_cars_and_buildings_are_not() {
         let labels = std::fs::read(format!("{folder}/labels/{number:06}.label")).unwrap();
         let points: Arc<Vec<Point>> = Arc::new(cloud.points.iter().map(|point| point + Point::z() * 1.73).collect());
         let class = |point: usize| labels[4 * cloud.input_index(point)];
-        let (robot, odom_from_base, scan) = (Entity::PLACEHOLDER, Pose::identity(), Scan::new(cloud.clone()).into());
         let base_from_sensor = Pose::translation(0.0, 0.0, 1.73);
-        let sweeps = [Sweep::new(PosedScan {
-            robot,
-            sensor: robot,
-            stamp: Stamp(0),
-            odom_from_base,
-            base_from_sensor,
-            points: points.clone(),
-            scan,
-        })];
-        let mut view = View::new(&points, odom_from_base, true);
-        view.sweeps = &sweeps;
+        let scan = Scan::new(cloud.clone()).into();
+        let scans = [PosedScan::new(Stamp(0), Pose::identity(), base_from_sensor, scan, points.to_vec())];
+        let mut view = View::new(&points, Pose::identity(), true);
+        view.scans = &scans;
         let methods: [Box<dyn Traversability>; 3] = [
             Box::new(Slope::new(slope.clone(), &body)),
             Box::new(Gp::regression(gp.clone(), &body).unwrap()),

@@ -1,5 +1,6 @@
 //! Scenes, real recordings and the command line, end to end.
 
+mod agents;
 mod architecture;
 mod autonomy;
 mod bad_input;

@@ -3,7 +3,6 @@
 use crate::support::{Bench, in_repository, real_data};
 use fossor::nalgebra::{Quaternion, UnitQuaternion, Vector3};
 use fossor::prelude::*;
-use fossor::truth::{TruePath, TrueThings};
 use serde_json::Value;
 
 fn metric(bench: &Bench, name: &str) -> f64 {
@@ -69,10 +68,9 @@ fn verdicts(more: &[(&str, &str)]) -> Vec<(String, bool, f64, f64)> {
     let scene = more.iter().fold(scene, |scene, (path, value)| scene.with_setting(path, value));
     let (mut things, mut world_from_sensor) = (Vec::new(), Pose::identity());
     let watch = |run: &mut Run| {
-        let (robot, world) = (run.robot(), run.world_mut());
-        let mount = world.query::<&Sensor>().single(world).unwrap().base_from_sensor;
-        world_from_sensor = world.get::<TruePath>(robot).unwrap().0.last().map_or(mount, |base| base.pose * mount);
-        things = world.resource::<TrueThings>().0.clone();
+        let mount = run.robot().sensors[0].base_from_sensor;
+        world_from_sensor = run.truth().robots[0].poses().last().map_or(mount, |base| base.pose * mount);
+        things = run.truth().things.to_vec();
     };
     scene.with_output(bench.path("out")).run_watched(watch).unwrap();
     let judged = |part: &Value| {

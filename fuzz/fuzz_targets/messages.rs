@@ -1,7 +1,7 @@
 //! ROS messages. The first byte chooses the type and the encoding.
 #![no_main]
 
-use fossor_core::sensing::Scan;
+use fossor::core::sensing::Scan;
 use fossor_formats::ros::{self, Encoding, Message, Type};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
@@ -9,7 +9,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let encoding = if choice < 128 { Encoding::Ros1 } else { Encoding::Cdr };
     match ros::decode(Type::ALL[usize::from(choice % 128) % Type::ALL.len()], encoding, bytes, Default::default()) {
         Ok((_, Message::Cloud(decoded))) => fossor_fuzz::check(Ok(decoded.cloud)),
-        Ok((_, Message::Fan(fan))) => fossor_fuzz::check(Ok(Scan::from_fan(fan).cloud().clone())),
+        Ok((_, Message::LaserScan(fan))) => fossor_fuzz::check(Ok(Scan::from_laser_scan(fan).cloud().clone())),
         _ => {}
     }
 });

@@ -1,7 +1,7 @@
 //! What the fuzz targets share.
 
-use fossor_core::geometry::RangeImage;
-use fossor_core::{Cloud, Result};
+use fossor::core::geometry::RangeImage;
+use fossor::core::{Cloud, Result};
 
 /// Whatever a cloud was decoded from, its attributes line up and it makes a range image.
 pub fn check(decoded: Result<Cloud>) {

@@ -45,11 +45,11 @@ impl Calibrate {
         let shared = survey.clone();
         let plugin = move |app: &mut App| {
             let survey = shared.clone();
-            let observe = move |mut measurements: MessageReader<Measurement>, sensors: Query<&Sensor>| {
+            let observe = move |mut measurements: MessageReader<Measurement>, robot: Res<Robot>| {
                 let mut survey = survey.lock().unwrap_or_else(PoisonError::into_inner);
-                measurements
-                    .read()
-                    .for_each(|it| sensors.get(it.sensor).into_iter().for_each(|sensor| survey.observe(sensor, it)));
+                for measurement in measurements.read() {
+                    survey.observe(robot.sensor(measurement.sensor), measurement);
+                }
             };
             app.add_systems(Tick, observe.in_set(Step::Estimate));
         };

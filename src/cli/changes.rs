@@ -119,7 +119,7 @@ impl Changes {
             .settings
             .iter()
             .fold(scene, |scene, (name, value)| scene.with_setting(&format!("changes.{name}"), value));
-        let (report, findings) = scene.run_into(|_| {}, |run| run.world().get::<Findings>(run.robot()).cloned())?;
+        let (report, findings) = scene.run_into(|_| {}, |run| run.world().get_resource::<Findings>().cloned())?;
         report.warnings.iter().for_each(|warning| journal.warn(warning));
         findings.context("nothing was compared")
     }

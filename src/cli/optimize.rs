@@ -5,7 +5,7 @@ use anyhow::ensure;
 use clap::Args;
 use fossor_core::disk::Guard;
 use fossor_formats::{g2o, signatures};
-use fossor_mapping::graph::{Convention, Graph};
+use fossor_mapping::g2o::{Convention, to_graph};
 use serde_json::json;
 use std::path::PathBuf;
 use std::time::Instant;
@@ -37,7 +37,7 @@ impl Optimize {
         guard.allow_rewriting(&self.graph);
         let out = guard.file(&self.out, signatures::G2O)?;
         let convention = if self.gtsam { Convention::Gtsam } else { Convention::G2o };
-        let mut graph = Graph::from_g2o_as(&file, convention);
+        let mut graph = to_graph(&file, convention);
         let (initial_cost, started) = (graph.cost(), Instant::now());
         let (solution, rejected) = if self.robust {
             graph.optimize_robustly()

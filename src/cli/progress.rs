@@ -3,8 +3,6 @@
 use super::note;
 use crate::Run;
 use fossor_core::pipeline::{EntryKind, interrupt};
-use fossor_core::prelude::*;
-use fossor_evaluation::Series;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::path::PathBuf;
 
@@ -57,13 +55,13 @@ impl Progress {
         if !std::mem::replace(&mut self.has_begun, true) {
             self.begin(run);
         }
-        let entries = run.world().resource::<Journal>().entries_from(self.entries_seen);
+        let entries = run.journal().entries_from(self.entries_seen);
         self.entries_seen += entries.len();
         entries.iter().filter(|entry| entry.kind == EntryKind::Warning).for_each(|entry| self.warn(&entry.text));
 
-        let clock = run.world().resource::<Clock>();
-        if let Some(sample) =
-            run.world().get::<Series>(run.robot()).and_then(|series| series.0.last()).filter(|_| !self.bar.is_hidden())
+        let clock = run.clock();
+        if !self.bar.is_hidden()
+            && let Some(sample) = run.evaluation().series().0.last()
         {
             let share = clock.end.map(|end| clock.elapsed_s() / end.seconds_since(clock.start)).or(sample.coverage);
             let message = format!("{:.0} s, {:.0} m", sample.seconds, sample.distance_m.unwrap_or(0.0));

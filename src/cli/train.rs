@@ -64,10 +64,10 @@ impl Traversability for Teacher {
 
 /// Puts a [`Teacher`] in the place of the run's own `geometric`.
 fn teach(run: &mut Run, lessons: &Shared) {
-    let body = run.world().get::<Robot>(run.robot()).and_then(|robot| robot.body);
-    let world = run.world_mut();
-    for (mut method, body) in world.query::<&mut Instance<dyn Traversability>>().iter_mut(world).zip(body) {
-        method.0 = Box::new(Teacher(Geometric::new(GeometricSettings::default(), &body), body, lessons.clone()));
+    if let Some(body) = run.robot().body
+        && let Some(mut instance) = run.world_mut().get_resource_mut::<Instance<dyn Traversability>>()
+    {
+        instance.method = Box::new(Teacher(Geometric::new(GeometricSettings::default(), &body), body, lessons.clone()));
     }
 }
 
@@ -108,15 +108,15 @@ impl Train {
     fn learn_plans(&self, extension: Extension) -> anyhow::Result<String> {
         let (mut sites, mut has_junctions, mut was_over) = (Sites::default(), false, false);
         self.run_all(extension, |run, _| {
-            let (robot, is_over) = (run.world().entity(run.robot()), run.world().resource::<Ending>().is_over());
-            let parts = robot
-                .get::<Terrain>()
-                .zip(robot.get::<Robot>().and_then(|it| it.body))
-                .zip(robot.get::<Localisation>());
-            if let Some(((terrain, body), place)) = parts.filter(|_| is_over && !was_over) {
-                has_junctions |= sites.add(terrain.map(), &body, &position(&place.map_from_base()));
+            if run.is_over()
+                && !was_over
+                && let Some(terrain) = run.world().get_resource::<Terrain>()
+                && let Some(body) = &run.robot().body
+            {
+                let here = position(&run.world().resource::<Localisation>().map_from_base());
+                has_junctions |= sites.add(terrain.map(), body, &here);
             }
-            was_over = is_over;
+            was_over = run.is_over();
         })?;
         ensure!(has_junctions, "nothing was learnt, for no site has a junction");
         Ok(sites.check().and_then(|()| sites.to_text())?)

@@ -6,7 +6,7 @@ use super::options::{Changes, folder_for};
 use super::{Extension, failures, note};
 use crate::run::{ALWAYS_WRITTEN, Recorded};
 use crate::{Error, Report, Result, Run, Scene};
-use fossor_core::disk::{self, Guard, Output, Planned, Writer};
+use fossor_core::disk::{self, Guard, Planned, Writer};
 use fossor_core::pipeline::Outcome;
 use std::path::{Path, PathBuf};
 
@@ -93,7 +93,7 @@ impl Trial {
                 run.notice_of_move().into_iter().for_each(note);
                 let text = failures::note_of(path);
                 // A disk that cannot take this fails the report too.
-                _ = run.world().resource::<Output>().write(failures::NOTE, |out| out.write_all(text.as_bytes()));
+                _ = run.output_folder().write(failures::NOTE, |out| out.write_all(text.as_bytes()));
             }
         };
         if let Err(error) = run_guarded(scene, threads, label) {

@@ -1,46 +1,143 @@
-//! One run of a scene, tick by tick.
+//! One run of a scene: a source, and the agents that it feeds.
 
+mod agenda;
+mod boundary;
 mod outputs;
 mod targets;
+mod tick;
 
+pub(crate) use agenda::{Agenda, Appointment};
 pub(crate) use outputs::ALWAYS_WRITTEN;
 pub(crate) use targets::{Folder, Recorded, Targets};
 
-use crate::scene::{Draft, Plan};
-use crate::{Report, Scene};
-use bevy_app::App;
-use bevy_ecs::prelude::{Children, Entity, World};
-use fossor_core::config::{Fragment, Registry};
+use crate::scene::{Assembly, Draft, Plan};
+use crate::{Agent, Commands, Report, Scene, Source};
+use bevy_ecs::message::MessageCursor;
+use bevy_ecs::prelude::World;
+use fossor_core::config::{Choice, Fragment, Registry};
 use fossor_core::disk::Output;
-use fossor_core::pipeline::{Agenda, Lead};
+use fossor_core::pipeline::Pipeline;
 use fossor_core::prelude::*;
-use fossor_registration::Trail;
+use fossor_evaluation::{Evaluation, Expectation, Subject};
+use fossor_playback::Recorder;
+use fossor_registration::odometry::OdometryState;
+use fossor_truth::Truth;
+use rayon::ThreadPool;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Instant;
 
-/// A scene while it runs. [`Scene::run_watched`] lends it out between ticks.
+/// A scene while it runs. [`Scene::run`] does all of this:
+///
+/// ```
+/// use fossor::prelude::*;
+///
+/// let mut run = Run::start(Scene::load("room")?.with_setting("max_time_s", 1))?;
+/// while run.step() {}
+/// assert_eq!(run.finish()?.outcome, Outcome::OutOfTime);
+/// # Ok::<(), fossor::Error>(())
+/// ```
 pub struct Run {
-    app: App,
     plan: Plan,
+    source: Box<dyn Source>,
+    robot: Robot,
+    pipeline: Pipeline,
+    /// A user's agent, which commands the robot in the pipeline's place.
+    driver: Option<Box<dyn Agent>>,
+    /// What the source is to do in the next tick.
+    commands: Commands,
+    agenda: Agenda,
+    /// The run's journal, metrics, timings and ending. The source shares them, and no agent does.
+    shared: Setup,
+    evaluation: Evaluation,
+    expectations: Vec<Box<dyn Expectation>>,
+    recorder: Option<Recorder>,
+    recorded_frames: MessageCursor<PosedScan>,
+    output: Output,
     /// Why the default output folder was not taken.
     collision: Option<Error>,
+    state: State,
+    pool: Arc<ThreadPool>,
     started: Instant,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Running,
+    /// The last tick is over.
+    Drained,
+    Finished,
+}
+
 impl Run {
-    pub(crate) fn start(mut scene: Scene) -> Result<Self> {
+    /// Opens the scene's source and its outputs, and builds its pipeline. Bad input is refused here.
+    pub fn start(scene: Scene) -> Result<Self> {
+        let pool = scene.thread_pool()?;
+        Self::start_in(scene, &pool)
+    }
+
+    pub(crate) fn start_in(scene: Scene, pool: &Arc<ThreadPool>) -> Result<Self> {
+        pool.install(|| Self::set_up(scene, pool.clone()))
+    }
+
+    fn set_up(mut scene: Scene, pool: Arc<ThreadPool>) -> Result<Self> {
         let started = Instant::now();
         let guard = scene.targets.guard.clone().unwrap_or_default();
-        let mut app = scene.app();
-        let plan = Plan::set_up(&scene, app.world_mut())?;
+        let Assembly { plan, source, robot, pipeline, shared, agenda, expectations } = Assembly::of(&mut scene)?;
+        let mut run = Self {
+            plan,
+            source,
+            robot,
+            pipeline,
+            driver: scene.agent.take(),
+            commands: Commands::default(),
+            agenda,
+            shared,
+            evaluation: Evaluation::default(),
+            expectations,
+            recorder: None,
+            recorded_frames: MessageCursor::default(),
+            output: Output::default(),
+            collision: None,
+            state: State::Running,
+            pool,
+            started,
+        };
         // A folder that cannot be written should cost a second, not the whole run.
-        let collision = scene.targets.open(&guard, &plan, app.world_mut())?;
-        Ok(Self { app, plan, collision, started })
+        run.open_targets(&scene.targets, &guard)?;
+        run.start_agents();
+        Ok(run)
+    }
+
+    /// Runs one tick. Returns false once there is none left to run; the last only drains what was waiting.
+    /// An error ends the run, and [`Self::finish`] returns it.
+    pub fn step(&mut self) -> bool {
+        if self.state == State::Running {
+            self.pool.clone().install(|| self.tick());
+        }
+        self.state == State::Running
+    }
+
+    /// Measures the run, judges it and writes its outputs. A run that has not ended yet ends as `finished`. A run that
+    /// fails is no error: see [`Report::passed`].
+    pub fn finish(&mut self) -> Result<Report> {
+        if self.state == State::Finished {
+            return Err(Error::input("the run has been finished already"));
+        }
+        self.shared.ending.end(Outcome::Finished, "the program that stepped the run ended it");
+        while self.step() {}
+        self.state = State::Finished;
+        self.pool.clone().install(|| self.conclude())
     }
 
     /// The output folder.
     pub fn output(&self) -> Option<&Path> {
-        self.world().resource::<Output>().path()
+        self.output.path()
+    }
+
+    /// The same, to write to.
+    pub(crate) fn output_folder(&self) -> &Output {
+        &self.output
     }
 
     /// Where the output goes and why, if it has moved from the default folder.
@@ -48,19 +145,49 @@ impl Run {
         Some(format!("the output goes to {}, because of {}", self.output()?.display(), self.collision.as_ref()?))
     }
 
-    /// The pipeline's entities and resources.
+    /// The pipeline's resources and messages. The truth is not among them.
     pub fn world(&self) -> &World {
-        self.app.world()
+        self.pipeline.world()
     }
 
-    /// The same, to query or change them. `scene.ron` knows nothing of such changes.
+    /// The same, to change them. `scene.ron` knows nothing of such changes.
     pub fn world_mut(&mut self) -> &mut World {
-        self.app.world_mut()
+        self.pipeline.world_mut()
     }
 
-    /// The robot.
-    pub fn robot(&self) -> Entity {
-        self.plan.robot
+    /// The ground truth so far.
+    pub fn truth(&self) -> &Truth {
+        self.source.world().resource()
+    }
+
+    /// The robot, as its source describes it.
+    pub fn robot(&self) -> &Robot {
+        &self.robot
+    }
+
+    /// The time at the end of the last tick.
+    pub fn clock(&self) -> Clock {
+        self.source.clock()
+    }
+
+    /// The events and warnings so far.
+    pub fn journal(&self) -> &Journal {
+        &self.shared.journal
+    }
+
+    /// What has been measured so far.
+    pub fn evaluation(&self) -> &Evaluation {
+        &self.evaluation
+    }
+
+    /// The pipeline, the truth and the run's figures together.
+    pub fn subject(&self) -> Subject<'_> {
+        subject_of(&self.robot, &self.pipeline, &*self.source, &self.shared)
+    }
+
+    /// Whether the run has its outcome.
+    pub fn is_over(&self) -> bool {
+        self.shared.ending.is_over()
     }
 
     /// The built-in pipeline that was taken because the scene names none.
@@ -70,14 +197,17 @@ impl Run {
 
     /// Fires an event, written as in a scene, before the next tick, and adds it to `scene.ron`.
     pub fn inject(&mut self, event: &str) -> Result<()> {
-        let world = self.app.world_mut();
-        let choice = world.resource::<Registry>().choose(<dyn SceneEvent>::NAME, &Fragment::new(event))?;
-        self.plan.add_event(world, world.resource::<Clock>().elapsed_s(), choice)
+        let choice: Choice =
+            self.world().resource::<Registry>().choose(<dyn SceneEvent>::NAME, &Fragment::new(event))?;
+        let appointment =
+            self.plan.add_event(self.clock().elapsed_s(), choice, &mut *self.source, &mut self.pipeline)?;
+        self.agenda.add(appointment);
+        Ok(())
     }
 
     /// Ends the run as `interrupted`. What there is still gets written.
     pub fn interrupt(&self) {
-        self.world().resource::<Ending>().interrupt();
+        self.shared.ending.interrupt();
     }
 
     /// The text of a scene that repeats this run, with every setting resolved.
@@ -87,67 +217,41 @@ impl Run {
 
     /// The report as it stands. Most metrics are only measured when the run ends.
     pub fn report(&self) -> Report {
-        let mut report = Report::of(self.world());
-        (report.name, report.seed) = (self.plan.name.clone(), self.plan.limits.seed);
-        report.methods =
-            self.plan.methods.iter().map(|it| (it.stage().to_owned(), it.method().name.to_owned())).collect();
-        report.methods.extend(self.plan.beside.iter().map(|(label, it)| (label.clone(), it.method().name.to_owned())));
-        let children = self.world().get::<Children>(self.robot()).into_iter().flatten();
-        let chosen = children
-            .filter(|&&child| self.world().get::<Lead>(child).is_some())
-            .filter_map(|&child| self.world().get::<Trail>(child)?.choice())
-            .next();
-        report.methods.extend(chosen.map(|name| ("odometry.chosen".to_owned(), name.to_owned())));
-        report.timing.wall_s = self.started.elapsed().as_secs_f64();
-        report.expectations =
-            self.plan.expectations.iter().map(|(_, expectation)| expectation.judge(&report)).collect();
-        report
-    }
-
-    /// Runs one tick. Returns false after the last, which only drains what was waiting.
-    pub(crate) fn tick(&mut self) -> bool {
-        let (ending, elapsed_s) = (self.world().resource::<Ending>(), self.world().resource::<Clock>().elapsed_s());
-        if let Some(limit_s) = self.plan.limits.max_time_s.filter(|&limit_s| elapsed_s >= limit_s) {
-            ending.end(Outcome::OutOfTime, format!("`max_time_s` is {limit_s}"));
+        let mut report = Report::of(&self.subject());
+        report.name = self.plan.name.clone();
+        report.seed = self.plan.limits.seed;
+        for choice in &self.plan.methods {
+            report.methods.insert(choice.stage().to_owned(), choice.method().name.to_owned());
         }
-        let is_last = ending.is_over();
-        self.app.update();
-        self.show_to_expectations();
-        !is_last
-    }
-
-    fn show_to_expectations(&mut self) {
-        self.plan
-            .expectations
-            .iter_mut()
-            .for_each(|(_, expectation)| expectation.watch(self.app.world(), self.plan.robot));
+        for (label, choice) in &self.plan.beside {
+            report.methods.insert(label.clone(), choice.method().name.to_owned());
+        }
+        if let Some(name) = self.world().resource::<OdometryState>().choice() {
+            report.methods.insert("odometry.chosen".to_owned(), name.to_owned());
+        }
+        if self.driver.is_some() {
+            report.methods.insert("agent".to_owned(), "user".to_owned());
+        }
+        report.timing.wall_s = self.started.elapsed().as_secs_f64();
+        report.expectations = self.expectations.iter().map(|expectation| expectation.judge(&report)).collect();
+        report
     }
 
     pub(crate) fn draft(&self) -> Result<Draft> {
         Draft::of(&self.plan)
     }
+}
 
-    pub(crate) fn finish(&mut self) -> Result<Report> {
-        let world = self.app.world_mut();
-        world.run_schedule(Finish);
-        for (seconds, label) in world.resource::<Agenda>().pending() {
-            world
-                .resource::<Journal>()
-                .warn(format!("the run ended before {seconds} s, so this never happened: {label}"));
-        }
-        let recorded =
-            self.plan.to_ron().and_then(|scene| fossor_playback::finish_recording(self.app.world_mut(), &scene));
-        if let Err(error) = recorded {
-            self.world().resource::<Ending>().fail(error);
-        }
-        self.show_to_expectations();
-        let report = self.report();
-        let failure = self.world().resource::<Ending>().take_failure();
-        // What a full disk has cut short does not replace an earlier result.
-        let is_cut_short = matches!(failure, Some(Error::Io { .. }));
-        if self.output().is_some_and(|folder| !(is_cut_short && folder.join("report.json").exists())) {
-            outputs::write(self, &report)?;
-        }
-        failure.map_or(Ok(report), Err)
+/// It borrows only these parts of a run, so that the others can change meanwhile.
+fn subject_of<'a>(robot: &'a Robot, pipeline: &'a Pipeline, source: &'a dyn Source, shared: &'a Setup) -> Subject<'a> {
+    Subject {
+        robot,
+        agent: pipeline.world(),
+        truth: source.world().resource(),
+        clock: source.clock(),
+        journal: &shared.journal,
+        metrics: &shared.metrics,
+        timings: &shared.timings,
+        ending: &shared.ending,
     }
 }

@@ -1,13 +1,10 @@
 //! The output folder.
 
-use crate::scene::Plan;
 use crate::{Report, Run};
-use bevy_ecs::world::World;
 use fossor_core::disk::{Output, Planned};
 use fossor_core::geometry::OccupancyGrid;
 use fossor_core::prelude::*;
 use fossor_evaluation::page::{Page, Raster};
-use fossor_evaluation::{Paths, Series};
 use fossor_formats::{occupancy, trajectory};
 use fossor_mapping::export::{PointMap, write_occupancy};
 use fossor_mapping::{Atlas, MapOrigin, Mapping};
@@ -16,7 +13,6 @@ use fossor_navigation::traversability::Traversability;
 use fossor_reconstruction::changes::Findings;
 use fossor_reconstruction::fusion::FinalMesh;
 use fossor_registration::odometry::Odometry;
-use fossor_truth::{TruePath, WorldOrigin};
 use std::sync::Arc;
 
 /// What every run writes.
@@ -25,13 +21,14 @@ pub(crate) const ALWAYS_WRITTEN: [&str; 4] = ["scene.ron", "series.csv", "report
 const PAGE_HEAD_BYTES: usize = 1000;
 
 /// Adds what [`write`] is going to write.
-pub(super) fn plan_files(plan: &Plan, world: &World, planned: &Planned) {
+pub(super) fn plan_files(run: &Run, planned: &Planned) {
+    let plan = &run.plan;
     let has = |stage: &str| plan.methods.iter().any(|method| method.stage() == stage);
     planned.add(&ALWAYS_WRITTEN);
     if has(<dyn Odometry>::NAME) {
         planned.add(&["trajectory.tum"]);
     }
-    if world.get::<TruePath>(plan.robot).is_some() {
+    if run.subject().true_path().is_some() {
         planned.add(&["truth.tum"]);
     }
     for (label, _) in &plan.beside {
@@ -40,12 +37,6 @@ pub(super) fn plan_files(plan: &Plan, world: &World, planned: &Planned) {
     if has(<dyn Mapping>::NAME) || has(<dyn Traversability>::NAME) {
         planned.add(&["map.pgm", "map.yaml"]);
     }
-}
-
-/// Has what the source took off far coordinates be added to the outputs again.
-pub(super) fn share_origin(world: &mut World) {
-    let origin = MapOrigin(world.resource::<WorldOrigin>().estimate_m.into());
-    world.insert_resource(origin);
 }
 
 /// The folder of numbered files that `name` is one of, with its slash.
@@ -81,25 +72,25 @@ fn vertices(FinalMesh(it): &FinalMesh) -> Arc<Cloud> {
 }
 
 pub(super) fn write(run: &Run, report: &Report) -> Result<()> {
-    let (world, robot) = (run.world(), run.world().entity(run.robot()));
-    let grid = match (robot.get::<Terrain>(), robot.get::<Atlas>()) {
-        (Some(terrain), _) => terrain.map().occupancy(),
-        (_, atlas) => atlas.map_or(Ok(None), Atlas::floor_plan)?,
+    let world = run.world();
+    let grid = match world.get_resource::<Terrain>() {
+        Some(terrain) => terrain.map().occupancy(),
+        None => world.resource::<Atlas>().floor_plan()?,
     };
-    let (paths, series) =
-        (robot.get::<Paths>().cloned().unwrap_or_default(), robot.get::<Series>().cloned().unwrap_or_default());
+    let paths = run.evaluation.paths().cloned().unwrap_or_default();
+    let series = run.evaluation.series().clone();
     let scene = run.scene_text()?;
     let origin = *world.resource::<MapOrigin>();
     let estimate = origin.place_path(&paths.estimate);
-    let truth = MapOrigin(world.resource::<WorldOrigin>().truth_m.into()).place_path(&paths.truth);
+    let truth = MapOrigin(run.truth().origin_m.into()).place_path(&paths.truth);
     let beside: Vec<_> = paths.beside.iter().map(|(label, poses)| (label.clone(), origin.place_path(poses))).collect();
-    let points = robot.get::<PointMap>().map(|map| map.0.clone());
-    let mut points = points.or_else(|| robot.get::<FinalMesh>().map(vertices)).unwrap_or_default();
+    let points = world.get_resource::<PointMap>().map(|map| map.0.clone());
+    let mut points = points.or_else(|| world.get_resource::<FinalMesh>().map(vertices)).unwrap_or_default();
     if !origin.is_zero() {
         Arc::make_mut(&mut points).origin += origin.0;
     }
 
-    let folder = world.resource::<Output>();
+    let folder = &run.output;
     folder.write("scene.ron", |out| out.write_all(scene.as_bytes()))?;
     folder.write("series.csv", |out| series.write_csv(out))?;
     for (name, poses) in [("trajectory.tum", &estimate), ("truth.tum", &truth)] {
@@ -119,19 +110,19 @@ pub(super) fn write(run: &Run, report: &Report) -> Result<()> {
         passed: report.passed(),
         reason: report.reason.clone(),
         metrics: report.metrics.clone(),
-        journal: world.resource::<Journal>().entries_from(0),
+        journal: run.journal().entries_from(0),
         expectations: report.expectations.clone(),
         wall_s: report.timing.wall_s,
         sensor_s: report.timing.sensor_s,
         stages_s: report.timing.stages.clone(),
         occupancy: grid.as_ref().map(|grid| raster(grid, origin)),
         points,
-        start: world.resource::<Clock>().start,
+        start: run.clock().start,
         truth: origin.place_path(&paths.truth_in_map()),
         estimate,
         beside,
         series: series.0,
-        changes: robot.get::<Findings>().map(|it| it.regions.clone()).unwrap_or_default(),
+        changes: world.get_resource::<Findings>().map(|it| it.regions.clone()).unwrap_or_default(),
         scene,
     };
     folder.write_varying("report.html", PAGE_HEAD_BYTES, |out| page.write(out))?;

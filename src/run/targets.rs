@@ -1,11 +1,11 @@
 //! Where a run writes.
 
-use crate::scene::Plan;
-use bevy_ecs::world::World;
-use fossor_core::disk::{Guard, Output, Planned, Writer};
-use fossor_core::pipeline::Start;
-use fossor_core::{Error, Result};
+use super::{Run, outputs};
+use fossor_core::Result;
+use fossor_core::disk::{Guard, Planned, Writer};
+use fossor_evaluation::Evaluation;
 use fossor_formats::signatures::MCAP;
+use fossor_playback::Recorder;
 use std::path::PathBuf;
 
 #[derive(Default)]
@@ -29,34 +29,42 @@ pub(crate) enum Recorded {
     As(&'static str),
 }
 
-impl Targets {
-    /// Checks them against all that `guard` has seen read, and opens them. Returns why the folder moved, if it did.
-    pub(super) fn open(&self, guard: &Guard, plan: &Plan, world: &mut World) -> Result<Option<Error>> {
+impl Run {
+    /// Checks the targets against all that `guard` has seen read, and opens them.
+    pub(super) fn open_targets(&mut self, targets: &Targets, guard: &Guard) -> Result<()> {
         guard.check_files()?;
-        let planned = Planned::default().for_frames(plan.max_frames);
+        let planned = self.planned_files();
         let mut recording = None;
-        match &self.recording {
+        match &targets.recording {
             Some(Recorded::To(path)) => recording = Some(guard.file(path, MCAP)?),
             Some(Recorded::As(name)) => planned.add(&[name]),
             None => {}
         }
-        super::outputs::plan_files(plan, world, &planned);
-        world.insert_resource(planned);
-        super::outputs::share_origin(world);
-        world.run_schedule(Start);
-
-        let (output, collision) = match &self.folder {
-            Some(Folder::Named(path)) => (guard.folder(path, Writer::Run, world.resource())?, None),
-            Some(Folder::Default(path)) => guard.default_folder(path, Writer::Run, world.resource())?,
-            None => (Output::default(), None),
-        };
-        if let Some(Recorded::As(name)) = self.recording {
-            recording = output.file(name)?;
+        match &targets.folder {
+            Some(Folder::Named(path)) => self.output = guard.folder(path, Writer::Run, &planned)?,
+            Some(Folder::Default(path)) => {
+                (self.output, self.collision) = guard.default_folder(path, Writer::Run, &planned)?
+            }
+            None => {}
+        }
+        self.pipeline.set_output(self.output.clone());
+        if let Some(Recorded::As(name)) = targets.recording {
+            recording = self.output.file(name)?;
         }
         if let Some(file) = recording {
-            plan.record(world, &file)?;
+            let files = self.plan.named_files()?;
+            self.recorder = Some(Recorder::new(&self.robot, self.clock().start, &file, &self.scene_text()?, &files)?);
         }
-        world.insert_resource(output);
-        Ok(collision)
+        Ok(())
+    }
+
+    fn planned_files(&mut self) -> Planned {
+        let planned = self.pipeline.plan_files(Planned::default().for_frames(self.plan.max_frames));
+        outputs::plan_files(self, &planned);
+        Evaluation::plan_files(&self.subject(), &planned);
+        for appointment in self.agenda.pending() {
+            planned.add(appointment.event.files());
+        }
+        planned
     }
 }

@@ -1,7 +1,7 @@
 //! A scene that `extends` another: what it states replaces, and its lists are added.
 
 use super::document::Document;
-use super::syntax::SceneFile;
+use super::syntax::{SceneFile, Source};
 use crate::builtin::SCENES;
 use fossor_core::{Error, Result};
 use std::path::{Path, PathBuf};
@@ -23,6 +23,7 @@ impl Merged {
     pub fn of(document: Document, depth: usize) -> Result<Self> {
         let (mut file, refuse) =
             (document.parse::<SceneFile>()?, |cause: &str| Error::input(cause).at(document.place.clone()));
+        file.source = file.written_source.take().map(Source::parse).transpose()?;
         let (folder, paths) = (&document.folder, Vec::from_iter(document.file.clone()));
         let Some(name) = file.extends.take() else {
             file.source.as_ref().ok_or_else(|| refuse("it needs a `source`, or a scene that it `extends`"))?;

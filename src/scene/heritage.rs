@@ -2,7 +2,7 @@
 
 use super::Scene;
 use super::document::Document;
-use super::pipeline::Pipeline;
+use super::pipeline::Candidates;
 use super::syntax::SceneFile;
 use fossor_core::Place;
 use fossor_core::config::{Choice, Registry};
@@ -16,7 +16,7 @@ pub(super) const NAME: &str = "as recorded";
 pub(super) struct Heritage {
     pub seed: Option<u64>,
     /// It may leave out the stages that need a robot to drive.
-    pub pipeline: Pipeline,
+    pub pipeline: Candidates,
     /// Timed from the start of the replay.
     pub events: Vec<(f64, Choice)>,
 }
@@ -32,10 +32,11 @@ impl Heritage {
         let file: SceneFile =
             Document { text: origin.scene.clone(), place, file: None, folder: PathBuf::new() }.parse()?;
         let Some(field) = file.pipeline.as_ref().filter(|field| field.as_string().is_none()) else { return Ok(None) };
-        if Pipeline::resolve(field, Path::new(""), &[], registry)?.is_empty() {
+        if Candidates::resolve(field, Path::new(""), &[], registry)?.is_empty() {
             return Ok(None);
         }
-        let pipeline = Pipeline::resolve(field, Path::new(""), &scene.methods, registry)?.for_replay(&scene.methods);
+        let pipeline =
+            Candidates::resolve(field, Path::new(""), &scene.methods, registry)?.without_driving(&scene.methods);
         let events = file.events.iter().filter(|at| at.seconds >= from_s);
         let events = events.map(|at| Ok((at.seconds - from_s, registry.choose(<dyn SceneEvent>::NAME, &at.event)?)));
         let (mut events, setup) =

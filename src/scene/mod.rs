@@ -1,11 +1,13 @@
 //! Scenes: a source, a pipeline, timed events and expectations.
 
+mod assembly;
 mod copies;
 mod document;
 mod draft;
 mod extending;
 mod files;
 mod heritage;
+mod lookup;
 mod overrides;
 mod pipeline;
 mod plan;
@@ -16,6 +18,7 @@ mod source;
 mod syntax;
 mod urdf;
 
+pub(crate) use assembly::Assembly;
 pub(crate) use document::is_preset;
 pub(crate) use draft::{Draft, Keep};
 pub(crate) use plan::Plan;
@@ -23,7 +26,7 @@ pub(crate) use simulated::body_of;
 
 use crate::builtin::SCENES;
 use crate::run::{Folder, Recorded, Targets};
-use crate::{FossorPlugins, Report, Run};
+use crate::{Agent, FossorPlugins, Report, Run};
 use bevy_app::{App, Plugins};
 use document::Document;
 use extending::Merged;
@@ -31,7 +34,9 @@ use fossor_core::config::Fragment;
 use fossor_core::disk::{self, Guard};
 use fossor_core::{Error, Mesh, Place, Result};
 use overrides::Override;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use syntax::{SceneFile, Source};
 
 /// A scene that is ready to be adjusted and run.
@@ -52,6 +57,7 @@ pub struct Scene {
     methods: Vec<(String, Fragment)>,
     settings: Vec<Override>,
     extensions: Vec<Box<dyn FnOnce(&mut App) + Send>>,
+    pub(crate) agent: Option<Box<dyn Agent>>,
     threads: usize,
     pub(crate) targets: Targets,
 }
@@ -113,6 +119,7 @@ impl Scene {
             methods,
             settings,
             extensions: Vec::new(),
+            agent: None,
             threads: 0,
             targets: Targets::default(),
         }
@@ -189,9 +196,16 @@ impl Scene {
         self.with_method("calibration", "file").with_setting("calibration.file", file.display())
     }
 
-    /// Adds plugins, which may register methods and add systems to the public sets.
+    /// Adds plugins, which may register methods and add systems to the pipeline.
     pub fn with_plugin<M>(mut self, plugins: impl Plugins<M> + Send + 'static) -> Self {
         self.extensions.push(Box::new(move |app| _ = app.add_plugins(plugins)));
+        self
+    }
+
+    /// Lets an agent of your own command the robot. The pipeline runs beside it on the same readings, without the
+    /// stages that drive. `scene.ron` does not hold the agent, so only a recording repeats such a run.
+    pub fn with_agent(mut self, agent: impl Agent + 'static) -> Self {
+        self.agent = Some(Box::new(agent));
         self
     }
 
@@ -243,11 +257,12 @@ impl Scene {
         mut watch: impl FnMut(&mut Run) + Send,
         harvest: impl FnOnce(&mut Run) -> T + Send,
     ) -> Result<(Report, T)> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads).stack_size(8 << 20).build();
-        pool.map_err(|cause| Error::input(format!("cannot start {} threads: {cause}", self.threads)))?.install(|| {
-            let mut run = Run::start(self)?;
+        let pool = self.thread_pool()?;
+        // Inside the pool, a tick does not change threads.
+        pool.install(|| {
+            let mut run = Run::start_in(self, &pool)?;
             watch(&mut run);
-            while run.tick() {
+            while run.step() {
                 watch(&mut run);
             }
             watch(&mut run);
@@ -255,19 +270,22 @@ impl Scene {
         })
     }
 
+    pub(crate) fn thread_pool(&self) -> Result<Arc<ThreadPool>> {
+        let pool = ThreadPoolBuilder::new().num_threads(self.threads).stack_size(8 << 20).build();
+        pool.map(Arc::new).map_err(|cause| Error::input(format!("cannot start {} threads: {cause}", self.threads)))
+    }
+
     /// The true mesh of a simulated scene.
     pub fn world_mesh(mut self) -> Result<Mesh> {
         let app = self.app();
-        plan::world_mesh(&self, app.world().resource())
+        lookup::world_mesh(&self, app.world().resource())
     }
 
-    /// An `App` with all plugins, in which nothing has been spawned.
+    /// An `App` with all plugins.
     pub(crate) fn app(&mut self) -> App {
         let mut app = App::new();
         app.add_plugins(FossorPlugins);
         self.extensions.drain(..).for_each(|extend| extend(&mut app));
-        app.finish();
-        app.cleanup();
         app
     }
 
@@ -279,7 +297,7 @@ impl Scene {
     /// scene is left for its run to say.
     pub(crate) fn note_inputs(mut self) {
         let app = self.app();
-        _ = plan::note_inputs(&self, app.world().resource());
+        _ = lookup::note_inputs(&self, app.world().resource());
     }
 
     /// They were read before a guard of the run could know.

@@ -14,13 +14,13 @@ pub(super) const FOR_REPLAYS: [&str; 3] = ["slam", "odometry", "none"];
 const NONE: &str = "none";
 
 /// For each stage in the registry's order, its methods in order of preference.
-pub(super) struct Pipeline {
+pub(super) struct Candidates {
     stages: Vec<(&'static str, Vec<Choice>)>,
     /// The stages that are left out, not refused, if they lack an input.
     optional: Vec<&'static str>,
 }
 
-impl Pipeline {
+impl Candidates {
     /// Reads a scene's `pipeline` field, and then replaces stages by `methods`.
     pub fn resolve(
         field: &Fragment,
@@ -45,8 +45,8 @@ impl Pipeline {
         Ok(Self { stages, optional })
     }
 
-    /// A mission's pipeline, for a replay: it does without what needs a robot, unless `methods` asks for that.
-    pub fn for_replay(mut self, methods: &[(String, Fragment)]) -> Self {
+    /// The pipeline of a robot that it does not drive: it does without what needs that, unless `methods` asks for that.
+    pub fn without_driving(mut self, methods: &[(String, Fragment)]) -> Self {
         let estimates =
             |choices: &[Choice]| choices.iter().any(|choice| choice.method().gives.contains(&Capability::POSES));
         let spare = self

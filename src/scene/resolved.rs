@@ -2,7 +2,7 @@
 
 use super::document::VERSION;
 use super::plan::Limits;
-use super::source::Source;
+use super::source::SourcePlan;
 use fossor_core::Result;
 use fossor_core::config::to_ron;
 
@@ -11,7 +11,7 @@ use fossor_core::config::to_ron;
 pub(super) struct Resolved {
     pub name: String,
     pub limits: Limits,
-    pub source: Source,
+    pub source: SourcePlan,
     pub pipeline: String,
     pub beside: Vec<(String, String)>,
     pub events: Vec<(f64, String)>,

@@ -6,15 +6,14 @@ use super::overrides::Override;
 use super::syntax::{PresetFile, RobotFile, SensorEntry};
 use super::urdf::Described;
 use crate::builtin::{ROBOTS, SENSORS, Shelf, WORLDS};
-use bevy_ecs::prelude::{Entity, World};
 use fossor_core::config::{Choice, Fragment, Registry, patch, to_ron, unknown_name};
 use fossor_core::prelude::*;
 use fossor_playback::Mount;
-use fossor_simulation::MountedSensor;
 use fossor_simulation::bodies::Chassis;
 use fossor_simulation::motion::Motion;
 use fossor_simulation::sensors::SensorModel;
 use fossor_simulation::sites::{Site, SiteBuilder};
+use fossor_simulation::{MountedSensor, SimulatedRobot, Simulator};
 use std::path::Path;
 
 #[derive(Clone)]
@@ -140,22 +139,18 @@ impl Simulated {
         Ok(self.body.build::<dyn Chassis>(&Setup::new(Random::new(0), Journal::default(), None))?.body())
     }
 
-    /// Makes it the source of `world`'s pipeline, and returns the robot.
-    pub fn open(&self, world: &mut World, setup: &Setup) -> Result<Entity> {
-        let mount = |it: &SensorPlan| {
-            let model = it.model.build(&setup.named(&it.name))?;
-            Ok(MountedSensor {
-                name: it.name.clone(),
-                link: it.frame.clone(),
-                base_from_mount: it.mount.pose()?,
-                model,
-            })
-        };
-        let sensors = self.sensors.iter().map(mount).collect::<Result<_>>()?;
-        let chassis = self.body.build(&setup.named("body"))?;
-        let motion = self.motion.as_ref().map(|it| it.build::<dyn Motion>(&setup.named("motion"))).transpose()?;
-        let robot = fossor_simulation::start(world, self.site(setup)?, chassis, motion.as_deref(), sensors);
-        robot.map_err(|error| self.motion.as_ref().unwrap_or(&self.world).blame(error))
+    pub fn open(&self, setup: &Setup) -> Result<Simulator> {
+        let mut sensors = Vec::new();
+        for SensorPlan { name, frame, mount, model } in &self.sensors {
+            let model = model.build(&setup.named(name))?;
+            let mut mounted = MountedSensor::new(name, mount.pose()?, model);
+            mounted.sensor.link = frame.clone();
+            sensors.push(mounted);
+        }
+        let mut robot = SimulatedRobot::new(self.body.build(&setup.named("body"))?, sensors);
+        robot.motion = self.motion.as_ref().map(|motion| motion.build(&setup.named("motion"))).transpose()?;
+        let simulator = Simulator::new(self.site(setup)?, vec![robot], setup);
+        simulator.map_err(|error| self.motion.as_ref().unwrap_or(&self.world).blame(error))
     }
 
     /// The source as a scene writes it, at the indentation of its `source` field.

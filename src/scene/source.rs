@@ -2,23 +2,41 @@
 
 use super::overrides::Override;
 use super::simulated::Simulated;
-use super::syntax;
-use bevy_ecs::prelude::{Entity, World};
-use fossor_core::config::{Registry, patch, to_ron};
+use super::{files, syntax};
+use crate::Source;
+use fossor_core::config::{Choice, Fragment, Registry, patch, to_ron, unknown_name};
 use fossor_core::prelude::*;
-use fossor_playback::{PlaybackSettings, Recording};
+use fossor_playback::{PlaybackSettings, Player, Recording};
 use fossor_simulation::sites::Site;
 use std::path::{Path, PathBuf};
 
 #[derive(Clone)]
-pub(super) enum Source {
+pub(super) enum SourcePlan {
     Simulated(Box<Simulated>),
-    Recording { path: PathBuf, settings: Box<PlaybackSettings> },
+    Recording {
+        path: PathBuf,
+        settings: Box<PlaybackSettings>,
+    },
+    /// One that a plugin has registered.
+    Registered(Choice),
 }
 
-impl Source {
+fn choose_registered(written: &Fragment, folder: &Path, registry: &Registry) -> Result<Choice> {
+    let (name, _) = written.split();
+    let registered: Vec<String> = registry.methods_of(<dyn Source>::NAME).map(Choice::identifier).collect();
+    if written.as_string().is_none() && !registered.contains(&name) {
+        let valid = syntax::BUILT_IN_SOURCES.iter().copied().chain(registered.iter().map(String::as_str));
+        return Err(unknown_name("source", &name, valid).at(written.place()));
+    }
+    let mut choice = registry.choose(<dyn Source>::NAME, written)?;
+    files::locate(&mut choice, folder)?;
+    Ok(choice)
+}
+
+impl SourcePlan {
     pub fn resolve(source: &syntax::Source, folder: &Path, registry: &Registry) -> Result<Self> {
         match source {
+            syntax::Source::Registered(written) => Ok(Self::Registered(choose_registered(written, folder, registry)?)),
             syntax::Source::Simulated { world, robot, motion } => {
                 Ok(Self::Simulated(Box::new(Simulated::resolve([world, robot], motion.as_ref(), folder, registry)?)))
             }
@@ -42,6 +60,10 @@ impl Source {
     pub fn set(&mut self, setting: &Override) -> Result<()> {
         match self {
             Self::Simulated(simulated) => simulated.set(setting),
+            Self::Registered(choice) => {
+                choice.set(setting.split().1, &setting.value)?;
+                files::locate(choice, files::folder_of(setting.place.as_ref()))
+            }
             Self::Recording { settings, .. } => {
                 patch(&**settings, setting.split().1, &setting.value).map(|patched| **settings = patched)
             }
@@ -62,22 +84,24 @@ impl Source {
         match self {
             Self::Simulated(simulated) => simulated.site(setup),
             Self::Recording { .. } => Err(Error::input("the scene's source is a recording, which has no true mesh")),
+            Self::Registered(choice) => Err(choice.blame(Error::input("it has no true mesh"))),
         }
     }
 
-    /// Whether its robot obeys the pipeline, rather than a script or the past.
+    /// Whether its robot is known to obey commands, rather than a script or the past.
     pub fn is_driven(&self) -> bool {
         matches!(self, Self::Simulated(simulated) if simulated.is_driven())
     }
 
-    /// Makes it the source of `world`'s pipeline. Returns the robot, and the recording if it is one.
-    pub fn open(&self, world: &mut World, setup: &Setup) -> Result<(Entity, Option<Recording>)> {
+    /// Returns the source, and the recording if it is one.
+    pub fn open(&self, setup: &Setup) -> Result<(Box<dyn Source>, Option<Recording>)> {
         match self {
-            Self::Simulated(simulated) => Ok((simulated.open(world, setup)?, None)),
+            Self::Simulated(simulated) => Ok((Box::new(simulated.open(setup)?), None)),
             Self::Recording { path, settings } => {
                 let recording = Recording::open(path, settings)?;
-                Ok((fossor_playback::play(world, &recording, settings)?, Some(recording)))
+                Ok((Box::new(Player::new(&recording, settings, setup)?), Some(recording)))
             }
+            Self::Registered(choice) => Ok((choice.build(&setup.named(<dyn Source>::NAME))?, None)),
         }
     }
 
@@ -90,6 +114,7 @@ impl Source {
     pub fn to_ron(&self) -> Result<String> {
         let (path, settings) = match self {
             Self::Simulated(simulated) => return simulated.to_ron(),
+            Self::Registered(choice) => return Ok(choice.to_fragment()?.text().to_owned()),
             Self::Recording { path, settings } => (path, settings),
         };
         // Absolute, because the resolved scene is written to another folder.

@@ -14,6 +14,10 @@ pub(super) struct SceneFile {
     pub extends: Option<String>,
     pub name: Option<String>,
     pub seed: Option<u64>,
+    #[serde(rename = "source")]
+    pub written_source: Option<Fragment>,
+    /// That, once it has been parsed.
+    #[serde(skip)]
     pub source: Option<Source>,
     pub pipeline: Option<Fragment>,
     #[serde(default, rename = "use")]
@@ -41,8 +45,27 @@ pub(super) struct Seeds {
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) enum Source {
-    Simulated { world: Fragment, robot: Fragment, motion: Option<Fragment> },
-    Recording { path: PathBuf, settings: Option<Fragment> },
+    Simulated {
+        world: Fragment,
+        robot: Fragment,
+        motion: Option<Fragment>,
+    },
+    Recording {
+        path: PathBuf,
+        settings: Option<Fragment>,
+    },
+    /// Any other name, which a plugin may register.
+    #[serde(skip)]
+    Registered(Fragment),
+}
+
+pub(super) const BUILT_IN_SOURCES: [&str; 2] = ["Simulated", "Recording"];
+
+impl Source {
+    pub fn parse(written: Fragment) -> fossor_core::Result<Self> {
+        let (name, _) = written.split();
+        if BUILT_IN_SOURCES.contains(&name.as_str()) { written.parse() } else { Ok(Self::Registered(written)) }
+    }
 }
 
 #[derive(Clone, Deserialize)]

@@ -2,8 +2,8 @@
 
 use super::model::Model;
 use super::{CURVES, verdict, warning};
-use bevy_ecs::entity::Entity;
 use fossor_core::Place;
+use fossor_core::RobotId;
 use fossor_core::drawing::{Anchor, Trail};
 use fossor_core::prelude::*;
 use fossor_formats::text::{self, Lines};
@@ -13,7 +13,7 @@ use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-const ROBOT: Entity = Entity::PLACEHOLDER;
+const ROBOT: RobotId = RobotId(0);
 
 /// What is shown of `report.json`.
 #[derive(Default, Deserialize)]
@@ -82,7 +82,7 @@ pub(super) fn publish(folder: &Path, link: &Link) -> Result<()> {
         let arrow =
             [(0.3, 0.0), (-0.2, 0.2), (-0.1, 0.0), (-0.2, -0.2), (0.3, 0.0)].map(|(x, y)| Point::new(x, y, 0.05));
         canvas.draw("robot", || Drawing::path(arrow.into()).color(Color::YELLOW).width(3.0).on(ROBOT));
-        Rig { base: Anchor::Entity(ROBOT), base_from_view: Pose::translation(0.0, 0.0, 0.4) }
+        Rig { base: Anchor::Base(ROBOT), base_from_view: Pose::translation(0.0, 0.0, 0.4) }
     });
     link.publish(Snapshot { marks, rig, ..Snapshot::new(0.0, &mut canvas) });
     replay(moments, canvas, link);
@@ -109,7 +109,7 @@ fn replay(moments: Vec<(f64, Moment)>, mut canvas: Canvas, link: &Link) {
         match moment {
             Moment::Estimate(pose) => {
                 estimated.extend(&canvas, "path/estimate", pose.translation.vector, |part| part.color(Color::ORANGE));
-                frames.push((Anchor::Entity(ROBOT), pose));
+                frames.push((Anchor::Base(ROBOT), pose));
             }
             Moment::Truth(pose) => true_one
                 .extend(&canvas, "path/true", pose.translation.vector, |part| part.color(Color::GREEN).width(4.0)),

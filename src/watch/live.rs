@@ -4,8 +4,6 @@ use super::{CURVES, linger, verdict, warning};
 use crate::{Report, Run, Scene};
 use fossor_core::disk::OutputFile;
 use fossor_core::prelude::*;
-use fossor_evaluation::Series;
-use fossor_truth::TrueSite;
 use fossor_viewer::{Check, Command, Link, Observer, Order, Snapshot};
 use std::sync::{Mutex, PoisonError};
 
@@ -24,7 +22,7 @@ pub(crate) fn run(
             let watcher = watcher.get_or_insert_with(|| Watcher::new(run, &link));
             watcher.publish(run, &link);
             between_ticks(run);
-            while !run.world().resource::<Ending>().is_over() {
+            while !run.is_over() {
                 match link.order() {
                     Order::Tick(commands) => return watcher.obey(&commands, run, &link),
                     Order::Close => run.interrupt(),
@@ -52,9 +50,10 @@ struct Watcher {
 
 impl Watcher {
     fn new(run: &mut Run, link: &Link) -> Self {
-        let (world, report) = (run.world(), run.report());
-        let (clock, is_simulated) = (world.resource::<Clock>(), world.contains_resource::<TrueSite>());
-        let body = world.get::<Robot>(run.robot()).and_then(|robot| robot.body).filter(|_| is_simulated);
+        let report = run.report();
+        let clock = run.clock();
+        let is_simulated = run.truth().site.is_some();
+        let body = if is_simulated { run.robot().body } else { None };
         link.describe(|about| {
             let pending = |wanted| Check { wanted, got: String::new(), passed: None };
             about.checks = report.expectations.into_iter().map(|verdict| pending(verdict.wanted)).collect();
@@ -69,8 +68,8 @@ impl Watcher {
 
     fn publish(&mut self, run: &mut Run, link: &Link) {
         let world = run.world();
-        let mut metrics = world.resource::<Metrics>().all();
-        let samples = world.get::<Series>(run.robot()).map_or(&[][..], |series| &series.0);
+        let mut metrics = run.subject().metrics.all();
+        let samples = &run.evaluation().series().0;
         if let Some(sample) = samples.last() {
             let is_new = std::mem::replace(&mut self.samples_plotted, samples.len()) != samples.len();
             let values = [sample.error_m, sample.coverage, sample.explored_m3, sample.distance_m];
@@ -79,7 +78,7 @@ impl Watcher {
                 value.filter(|_| is_new).inspect(|value| world.resource::<Canvas>().scalar(curve, value * scale));
             }
         }
-        let snapshot = self.observer.snapshot(run.world_mut());
+        let snapshot = super::snapshot(&mut self.observer, run);
         self.seconds = snapshot.seconds;
         self.warnings_shown += snapshot.marks.iter().filter(|mark| mark.warning).count();
         link.publish(snapshot);

@@ -8,10 +8,12 @@ mod refine;
 
 pub(crate) use live::run;
 
+use crate::Run;
 use fossor_core::Place;
 use fossor_core::disk::{Guard, OutputFile};
 use fossor_core::prelude::*;
-use fossor_viewer::{Link, Mark, Options, Order};
+use fossor_mapping::Atlas;
+use fossor_viewer::{Link, Mark, Observed, Observer, Options, Order, Snapshot};
 use std::path::Path;
 
 /// The curves of a series: each one's name, its column in `series.csv`, and its scale.
@@ -54,6 +56,28 @@ fn show<T: Send>(screenshot: Option<OutputFile>, source: impl FnOnce(Link) -> Re
     let mut options = Options::default();
     options.screenshot = screenshot;
     fossor_viewer::show(options, source)
+}
+
+/// What has changed in a run since the observer's last look.
+fn snapshot(observer: &mut Observer, run: &mut Run) -> Snapshot {
+    let strokes = Observer::take_strokes(run.world_mut());
+    let subject = run.subject();
+    let store = subject.agent.resource::<Atlas>().keyframes();
+    let mut keyframes = Vec::new();
+    for (node, anchor_pose) in (store.stored()..).zip(store.anchor_poses()) {
+        let mut keyframe = store[node];
+        keyframe.map_from_keyframe = *anchor_pose;
+        keyframes.push((store.id_of(node), keyframe));
+    }
+    let observed = Observed {
+        agent: subject.agent,
+        keyframes,
+        truth: subject.truth,
+        journal: subject.journal,
+        timings: subject.timings,
+        seconds: subject.clock.elapsed_s(),
+    };
+    observer.snapshot(&observed, strokes)
 }
 
 /// Keeps the window open on a source that has ended. Returns the time to seek to, if the user asks for one.

@@ -50,7 +50,7 @@ fn stretch(scene_from: impl Fn(f64) -> Scene, from_s: f64, link: &Link, is_first
             link.describe(|about| about.settings = run.scene_text().unwrap_or_default());
             Observer::attach(run.world_mut()).without_stage_times()
         });
-        let mut snapshot = observer.snapshot(run.world_mut());
+        let mut snapshot = super::snapshot(observer, run);
         // Starting between two poses loses track for a moment, which says nothing about the recording.
         snapshot
             .marks
@@ -59,7 +59,7 @@ fn stretch(scene_from: impl Fn(f64) -> Scene, from_s: f64, link: &Link, is_first
         snapshot.marks.iter_mut().for_each(|mark| mark.seconds += from_s);
         seconds = snapshot.seconds;
         link.publish(snapshot);
-        while !run.world().resource::<Ending>().is_over() {
+        while !run.is_over() {
             last_order = link.order();
             match last_order {
                 Order::Tick(_) => return,

@@ -1,6 +1,5 @@
 //! A stored map, with its graph open to edits. They are kept in `edits.ron` beside it, and the map stays as it is.
 
-use bevy_ecs::entity::Entity;
 use fossor_core::disk::Guard;
 use fossor_core::drawing::Anchor;
 use fossor_core::geometry::position;
@@ -15,11 +14,6 @@ struct Session {
     editor: Editor,
     file: PathBuf,
     canvas: Canvas,
-}
-
-/// What a keyframe's drawings hang on.
-fn hook(keyframe: usize) -> Entity {
-    Entity::from_raw_u32(keyframe as u32).unwrap_or(Entity::PLACEHOLDER)
 }
 
 impl Session {
@@ -42,8 +36,9 @@ impl Session {
         let atlas = self.editor.atlas();
         for (part, (keyframe, color)) in (0..).zip(keyframes.into_iter().zip([Color::CYAN, Color::MAGENTA])) {
             let points = atlas.local_map(keyframe)?.map(|map| map.cloud.points.clone()).unwrap_or_default();
-            self.canvas
-                .draw_part("chosen", part, || Drawing::points(points).color(color).width(4.0).on(hook(keyframe)));
+            self.canvas.draw_part("chosen", part, || {
+                Drawing::points(points).color(color).width(4.0).on(atlas.keyframes().id_of(keyframe))
+            });
         }
         let is_known = keyframes.iter().all(|&keyframe| keyframe < atlas.keyframes().len());
         Ok(if is_known {
@@ -63,7 +58,10 @@ impl Session {
             self.canvas.draw(layer, || Drawing::lines(lines).color(color).width(3.0));
         }
         let poses = || atlas.keyframes().iter().map(|keyframe| keyframe.map_from_keyframe);
-        let frames = poses().enumerate().map(|(keyframe, pose)| (Anchor::Entity(hook(keyframe)), pose)).collect();
+        let frames = poses()
+            .enumerate()
+            .map(|(keyframe, pose)| (Anchor::Keyframe(atlas.keyframes().id_of(keyframe)), pose))
+            .collect();
         link.publish(Snapshot { frames, ..Snapshot::new(0.0, &mut self.canvas) });
 
         let edge = |link: &fossor_mapping::Link| {
@@ -85,7 +83,8 @@ pub(super) fn run(path: &Path, link: &Link) -> Result<()> {
         (Atlas::load(path, Default::default())?, path.with_file_name("edits.ron"), Canvas::watching());
     for keyframe in 0..atlas.keyframes().len() {
         if let Some(map) = atlas.local_map(keyframe)? {
-            let drawing = || Drawing::cloud((*map.cloud).clone()).spacing(map.voxel_m).on(hook(keyframe));
+            let drawing =
+                || Drawing::cloud((*map.cloud).clone()).spacing(map.voxel_m).on(atlas.keyframes().id_of(keyframe));
             canvas.draw_part("map", keyframe as u64, drawing);
         }
     }

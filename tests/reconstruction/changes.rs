@@ -100,8 +100,7 @@ fn scanned(things: &str, seed: u64) -> ColoredMesh {
             .unwrap();
     let scene =
         scene.with_seed(seed).with_pipeline("odometry").with_method("odometry", "given").with_method("fusion", "tsdf");
-    let harvest =
-        |run: &mut Run| run.world().get::<fossor::reconstruction::fusion::FinalMesh>(run.robot()).unwrap().0.clone();
+    let harvest = |run: &mut Run| run.world().resource::<fossor::reconstruction::fusion::FinalMesh>().0.clone();
     (*scene.run_into(|_| {}, harvest).unwrap().1).clone()
 }
 

@@ -79,9 +79,7 @@ fn a_camera_s_frames_are_fused_again_where_the_keyframes_have_gone() {
             .unwrap()
             .with_pipeline("fusion")
             .with_method("odometry", "given");
-        let harvest = |run: &mut Run| {
-            run.world().get::<fossor::reconstruction::fusion::FinalMesh>(run.robot()).unwrap().0.clone()
-        };
+        let harvest = |run: &mut Run| run.world().resource::<fossor::reconstruction::fusion::FinalMesh>().0.clone();
         let model = scene.with_method("loops", "none").run_into(|_| {}, harvest).unwrap().1;
         assert!(model.colors.iter().any(|[red, _, blue]| red.abs_diff(*blue) > 50));
         [-2.0, 2.0]

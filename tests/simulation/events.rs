@@ -111,7 +111,7 @@ fn a_walker_keeps_its_pace_and_turns_back_before_the_robot() {
         &[(0.0, "Appear(shape: Person, at_m: (4, 0, 0), path_m: [(-4, 0, 0)], speed_m_s: 1)")],
         9.0,
     );
-    let places: Vec<f64> = seen.heard.things.iter().map(|things| things.0[0].world_from_thing.translation.x).collect();
+    let places: Vec<f64> = seen.heard.things.iter().map(|things| things[0].world_from_thing.translation.x).collect();
     assert_near(places[20] - places[40], 1.0, 0.01);
     assert!((0.7..1.2).contains(&places.iter().fold(9.0, |a, b| b.min(a))) && places[179] > 2.5);
     assert_eq!(seen.report.metric("collisions").unwrap(), 0.0);

@@ -7,22 +7,22 @@ mod lidars;
 mod sites;
 mod small_sensors;
 
-use bevy_ecs::prelude::Children;
+use bevy_ecs::message::MessageCursor;
 use fossor::core::geometry::{pose_at, position};
 use fossor::core::sensing::Delivery;
 use fossor::prelude::*;
 use fossor::simulation::{Ray, RayCaster};
-use fossor::truth::{TrueLabels, TruePath, TrueSite, TrueThings};
+use fossor::truth::{TrueLabels, TrueSite, TrueThing};
 use std::sync::Arc;
 
 /// A flat floor with nothing on it.
 const FIELD: &str = "Composed(ground: (size_m: (200, 200), material: Concrete))";
 
-#[derive(Resource, Clone, Default)]
+#[derive(Default)]
 struct Heard {
     deliveries: Vec<Delivery>,
     labels: Vec<TrueLabels>,
-    things: Vec<TrueThings>,
+    things: Vec<Arc<Vec<TrueThing>>>,
 }
 
 /// What a run delivered, and the truth.
@@ -54,33 +54,22 @@ pub fn with_events(scene: String, events: &[(f64, &str)]) -> String {
 }
 
 pub fn watch(scene: &str, seconds: f64, settings: &[(&str, &str)]) -> Seen {
-    fn listen(
-        mut deliveries: MessageReader<Delivery>,
-        mut labels: MessageReader<TrueLabels>,
-        things: Res<TrueThings>,
-        mut heard: ResMut<Heard>,
-    ) {
-        heard.deliveries.extend(deliveries.read().cloned());
-        heard.labels.extend(labels.read().cloned());
-        heard.things.push(things.clone());
-    }
-    let plugin = |app: &mut App| _ = app.init_resource::<Heard>().add_systems(Tick, listen.in_set(Step::Record));
-    let scene = Scene::parse(scene).unwrap().with_plugin(plugin).with_setting("max_time_s", seconds);
+    let scene = Scene::parse(scene).unwrap().with_setting("max_time_s", seconds);
     let scene = settings.iter().fold(scene, |scene, (path, value)| scene.with_setting(path, value));
-    let mut kept = None;
-    let keep = |run: &mut Run| {
-        let world = run.world();
-        if world.resource::<Ending>().is_over() {
-            let eye = world.get::<Children>(run.robot()).unwrap()[0];
-            let (path, mount) =
-                (world.get::<TruePath>(run.robot()).unwrap(), world.get::<Sensor>(eye).unwrap().base_from_sensor);
-            kept =
-                Some((world.resource::<Heard>().clone(), path.0.clone(), world.resource::<TrueSite>().clone(), mount));
-        }
-    };
-    let report = scene.run_watched(keep).unwrap();
-    let (heard, path, site, mount) = kept.unwrap();
-    Seen { heard, path, site, mount, report }
+    let mut run = Run::start(scene).unwrap();
+    let mut cursor = MessageCursor::<Delivery>::default();
+    let mut heard = Heard::default();
+    let mut goes_on = true;
+    while goes_on {
+        goes_on = run.step();
+        heard.deliveries.extend(cursor.read(run.world().resource()).cloned());
+        heard.labels.extend(run.truth().robots[0].new_labels.iter().cloned());
+        heard.things.push(run.truth().things.clone());
+    }
+    let report = run.finish().unwrap();
+    let path = run.truth().robots[0].poses().to_vec();
+    let site = run.truth().site.clone().unwrap();
+    Seen { heard, path, site, mount: run.robot().sensors[0].base_from_sensor, report }
 }
 
 /// One frame of a depth camera, with the truth.

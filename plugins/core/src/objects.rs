@@ -1,6 +1,6 @@
 //! What segmentation and grasping tell the rest of the pipeline: labels, what moves, and grips.
 
-use crate::sensing::Scan;
+use crate::sensing::{Scan, SensorId};
 use crate::{Point, Pose, Stamp};
 use bevy_ecs::prelude::*;
 use std::sync::Arc;
@@ -51,7 +51,7 @@ impl Label {
 #[derive(Message, Clone, Debug)]
 pub struct Labelled {
     /// The scan's sensor.
-    pub sensor: Entity,
+    pub sensor: SensorId,
     /// The scan's stamp.
     pub stamp: Stamp,
     /// The scan.
@@ -62,12 +62,12 @@ pub struct Labelled {
     pub sought: Vec<Class>,
 }
 
-/// The points of a scan that lie on something that moves. It is written in the tick of the
-/// [`PosedScan`](crate::sensing::PosedScan) with the same sensor and stamp, and only if there are any.
+/// The points of a scan that odometry is to leave out, because they lie on something that moves. Later stages find
+/// them in [`PosedScan::moving`](crate::sensing::PosedScan).
 #[derive(Message, Clone, Debug)]
 pub struct MovingPoints {
     /// The scan's sensor.
-    pub sensor: Entity,
+    pub sensor: SensorId,
     /// The scan's stamp.
     pub stamp: Stamp,
     /// One for each of its valid points.
@@ -78,16 +78,14 @@ pub struct MovingPoints {
 /// scans to show, so a map has to take these out again.
 #[derive(Message, Clone, Debug)]
 pub struct Vacated {
-    /// The robot.
-    pub robot: Entity,
     /// The earlier scan's stamp.
     pub stamp: Stamp,
     /// The points, in `odom`.
     pub points: Arc<Vec<Point>>,
 }
 
-/// An object that is followed from scan to scan. Its entity is a child of the robot that sees it.
-#[derive(Component, Clone, Copy, Debug, PartialEq)]
+/// An object that is followed from scan to scan.
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Track {
     /// Counted from 1, and never used again.
@@ -118,13 +116,15 @@ impl Track {
     }
 }
 
+/// The confirmed tracks, as of the latest scan.
+#[derive(Resource, Clone, Debug, Default)]
+pub struct Tracks(pub Vec<Track>);
+
 /// An order to a parallel gripper: come in a straight line from `standoff_m` behind the pose, close, and lift.
 ///
 /// The gripper's frame lies between its fingertips. It approaches along x and closes along y.
 #[derive(Message, Clone, Copy, Debug, PartialEq)]
 pub struct Grip {
-    /// The robot.
-    pub robot: Entity,
     /// Where the gripper closes.
     pub base_from_gripper: Pose,
     /// The gap between the fingers on the way in.

@@ -1,27 +1,76 @@
-//! The robot as its own software knows it: size, estimated pose, keyframes and commands.
+//! The robot as its own software knows it: size, sensors, estimated pose and commands.
 
-use crate::config::Capability;
-use crate::{Pose, Stamp, Twist};
+use crate::config::{Capability, unknown_name};
+use crate::sensing::{Sensor, SensorId};
+use crate::{Pose, Result, Stamp, Twist};
 use bevy_ecs::prelude::*;
+use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
+use std::time::Duration;
 
-/// A robot, or the rig of a recording. Its sensors, method instances and keyframes are its children.
-#[derive(Component, Clone, Debug)]
-#[require(Drive)]
+/// A robot's place among those of its source.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RobotId(pub usize);
+
+/// A robot, or the rig of a recording, as its source describes it.
+#[derive(Resource, Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Robot {
+    /// Which of its source's robots it is.
+    pub id: RobotId,
     /// Where the base starts. The estimate starts here too, so that maps overlay the world.
     pub start: Pose,
+    /// What the source has taken off far coordinates, such as UTM's, so that maps in `f32` keep their millimetres.
+    pub origin_m: Vector3<f64>,
     /// Its size and limits, where the source knows them.
     pub body: Option<Body>,
+    /// Whether it obeys velocity commands.
+    pub is_driven: bool,
+    /// Its sensors, in the order of their ids.
+    pub sensors: Vec<Sensor>,
+    /// The sensor whose frames each get a pose in the trajectory. Without it, see [`Self::main_sensor`].
+    pub chosen_sensor: Option<SensorId>,
+    /// How long readings are held so that late ones can overtake them. Zero adds no latency to a control loop.
+    pub reordering: Duration,
 }
 
 impl Robot {
-    /// The components of a robot that has not moved yet.
-    pub fn bundle(start: Pose, body: Option<Body>) -> impl Bundle {
-        let localisation =
-            Localisation { odom_from_base: start, map_from_odom: Pose::identity(), tracked: None, up: None };
-        (Self { start, body }, localisation)
+    /// A rig with these sensors, of unknown size.
+    pub fn new(start: Pose, sensors: Vec<Sensor>) -> Self {
+        Self { start, sensors, ..Self::default() }
+    }
+
+    /// One of its sensors.
+    pub fn sensor(&self, id: SensorId) -> &Sensor {
+        &self.sensors[id.0]
+    }
+
+    /// The sensor called `name`, or an error that gives the nearest name.
+    pub fn find_sensor(&self, name: &str) -> Result<SensorId> {
+        let names = self.sensors.iter().map(|sensor| &sensor.name);
+        names.clone().position(|other| other == name).map(SensorId).ok_or_else(|| unknown_name("sensor", name, names))
+    }
+
+    /// The sensor whose frames each get a pose in the trajectory: the chosen one, or else the first of the best kind.
+    pub fn main_sensor(&self) -> Option<SensorId> {
+        self.chosen_sensor.or_else(|| (0..self.sensors.len()).map(SensorId).min_by_key(|&id| self.sensor(id).kind))
+    }
+
+    /// Whether a sensor is the main one.
+    pub fn is_main(&self, id: SensorId) -> bool {
+        self.main_sensor() == Some(id)
+    }
+
+    /// What it gives a pipeline.
+    pub fn gives(&self) -> Vec<Capability> {
+        let mut given: Vec<Capability> = self.sensors.iter().flat_map(|sensor| sensor.kind.gives()).copied().collect();
+        if let Some(body) = &self.body {
+            given.extend(body.gives());
+        }
+        if self.is_driven {
+            given.push(Capability::DRIVE);
+        }
+        given
     }
 }
 
@@ -86,7 +135,7 @@ impl Body {
 }
 
 /// Where a robot believes it is at the end of this tick: the chain `map -> odom -> base`.
-#[derive(Component, Clone, Copy, Debug)]
+#[derive(Resource, Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Localisation {
     /// Continuous, and drifts.
@@ -96,7 +145,7 @@ pub struct Localisation {
     /// The stamp of the last frame that odometry could use.
     pub tracked: Option<Stamp>,
     /// The unit vector in `odom` that gravity has lately shown to be up, if odometry knows it.
-    pub up: Option<nalgebra::Vector3<f64>>,
+    pub up: Option<Vector3<f64>>,
 }
 
 impl Localisation {
@@ -106,30 +155,6 @@ impl Localisation {
     }
 }
 
-/// A past pose of the base. Map layers, goals and frontiers hang on it and move with it.
-#[derive(Component, Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Keyframe {
-    /// When the base was here.
-    pub stamp: Stamp,
-    /// The pose as odometry gave it. It never changes.
-    pub odom_from_keyframe: Pose,
-    /// The pose after all corrections so far.
-    pub map_from_keyframe: Pose,
-}
-
-impl Keyframe {
-    /// A keyframe at an odometry pose, under the correction that holds now.
-    pub fn new(stamp: Stamp, odom_from_keyframe: Pose, map_from_odom: &Pose) -> Self {
-        Self { stamp, odom_from_keyframe, map_from_keyframe: map_from_odom * odom_from_keyframe }
-    }
-
-    /// The correction for odometry poses near this keyframe.
-    pub fn map_from_odom(&self) -> Pose {
-        self.map_from_keyframe * self.odom_from_keyframe.inverse()
-    }
-}
-
 /// The velocity that the robot is told to hold, in its base frame.
-#[derive(Component, Clone, Copy, Debug, Default)]
+#[derive(Resource, Clone, Copy, Debug, Default)]
 pub struct Drive(pub Twist);

@@ -13,6 +13,7 @@
 mod atlas;
 mod changes;
 mod coverage;
+mod evaluation;
 mod expectations;
 pub mod maps;
 pub mod meshes;
@@ -21,19 +22,23 @@ mod mission;
 pub mod page;
 mod paths;
 mod plugin;
+mod progress;
 pub mod relations;
 mod report;
 pub mod segments;
 mod series;
 #[doc(hidden)]
 pub mod study;
+mod subject;
 pub mod survey;
 mod tags;
 pub mod trajectory;
 mod volume;
 
+pub use evaluation::Evaluation;
 pub use expectations::{Expectation, Verdict};
 pub use paths::Paths;
 pub use plugin::EvaluationPlugin;
 pub use report::{Report, Timing};
 pub use series::{Sample, Series};
+pub use subject::Subject;

@@ -2,7 +2,7 @@
 
 use fossor_core::geometry::{KdTree, Moments, Voxel, transform};
 use fossor_core::prelude::*;
-use fossor_mapping::graph::{Edge, Freedom, Graph, Kernel, Pair};
+use fossor_graph::{Edge, Freedom, Graph, Kernel, Pair};
 use nalgebra::Matrix3;
 use rustc_hash::FxHashMap;
 use serde::Serialize;

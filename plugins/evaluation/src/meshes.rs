@@ -2,14 +2,13 @@
 //!
 //! Accuracy alone would favour a model that leaves out all that is hard.
 
-use crate::Paths;
 use crate::maps::nearest_on;
-use bevy_ecs::prelude::*;
+use crate::{Paths, Subject};
 use fossor_core::disk::{Format, Output, Planned};
 use fossor_core::geometry::{KdTree, transformed};
 use fossor_core::prelude::*;
 use fossor_reconstruction::fusion::{FinalMesh, Fusion};
-use fossor_truth::{TrueSite, TrueThings};
+use fossor_truth::{TrueSite, TrueThing};
 use rayon::prelude::*;
 use std::io::{self, Write};
 
@@ -112,9 +111,9 @@ impl Curves {
 }
 
 /// The site with the loose things that have never moved.
-fn static_truth(site: &TrueSite, things: Option<&TrueThings>, movers: &[u16]) -> Mesh {
+fn static_truth(site: &TrueSite, things: &[TrueThing], movers: &[u16]) -> Mesh {
     let mut mesh = (*site.mesh).clone();
-    for thing in things.into_iter().flat_map(|it| &it.0).filter(|thing| !movers.contains(&thing.instance)) {
+    for thing in things.iter().filter(|thing| !movers.contains(&thing.instance)) {
         for piece in thing.pieces.iter() {
             let first = mesh.vertices.len() as u32;
             mesh.vertices.extend(transformed(&thing.world_from_thing, &piece.vertices));
@@ -124,28 +123,23 @@ fn static_truth(site: &TrueSite, things: Option<&TrueThings>, movers: &[u16]) ->
     mesh
 }
 
-pub(crate) fn plan_files(fusions: Query<&Instance<dyn Fusion>>, site: Option<Res<TrueSite>>, planned: Res<Planned>) {
-    if site.is_some() && !fusions.is_empty() {
+pub(crate) fn plan_files(subject: &Subject, planned: &Planned) {
+    if subject.site().is_some() && subject.agent.contains_resource::<Instance<dyn Fusion>>() {
         planned.add(&["mesh-errors.csv"]);
     }
 }
 
-pub(crate) fn measure(
-    robots: Query<(&FinalMesh, &Paths)>,
-    (site, things, before): (Option<Res<TrueSite>>, Option<Res<TrueThings>>, Res<crate::changes::Before>),
-    (metrics, timings, output, ending): (Res<Metrics>, Res<Timings>, Res<Output>, Res<Ending>),
-) {
-    let _watch = timings.measure("evaluation");
-    for ((FinalMesh(model), paths), site) in robots.iter().zip(site.as_deref()) {
-        let mut truth = static_truth(site, things.as_deref(), &before.movers);
-        truth.vertices = transformed(&(Pose::from(-model.origin) * paths.map_from_world()), &truth.vertices).collect();
-        let Some(curves) = Curves::of(&model.mesh, &truth) else { continue };
-        let [accuracy, completeness] = curves.at(0.05);
-        metrics.set("mesh_error_m", curves.error_m);
-        metrics.set("mesh_accuracy", accuracy);
-        metrics.set("mesh_completeness", completeness);
-        output.write("mesh-errors.csv", |out| curves.write_csv(out)).unwrap_or_else(|error| ending.fail(error));
-    }
+pub(crate) fn measure(subject: &Subject, paths: &Paths, movers: &[u16], output: &Output) -> Result<()> {
+    let Some(site) = subject.site() else { return Ok(()) };
+    let Some(FinalMesh(model)) = subject.agent.get_resource() else { return Ok(()) };
+    let mut truth = static_truth(site, &subject.truth.things, movers);
+    truth.vertices = transformed(&(Pose::from(-model.origin) * paths.map_from_world()), &truth.vertices).collect();
+    let Some(curves) = Curves::of(&model.mesh, &truth) else { return Ok(()) };
+    let [accuracy, completeness] = curves.at(0.05);
+    subject.metrics.set("mesh_error_m", curves.error_m);
+    subject.metrics.set("mesh_accuracy", accuracy);
+    subject.metrics.set("mesh_completeness", completeness);
+    output.write("mesh-errors.csv", |out| curves.write_csv(out))
 }
 
 #[cfg(test)]

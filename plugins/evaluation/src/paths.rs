@@ -1,18 +1,16 @@
 //! A robot's final trajectory beside the true one.
 
 use crate::trajectory::{Errors, Pair, align, has_true_orientations, interpolate, is_sparse, pair_sparse};
-use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::prelude::*;
-use fossor_truth::TruePath;
 
 /// A surveyed point this near to the first or the last frame is paired with it.
 const MAX_GAP_S: f64 = 0.01;
 /// How many frames a run's relative error spans.
 const RPE_FRAMES: usize = 10;
 
-/// One pose for each frame of the main sensor. It is put on the robot when the run ends.
-#[derive(Component, Clone, Debug, Default)]
+/// One pose for each frame of the main sensor.
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Paths {
     /// The estimate, after all corrections.
@@ -26,10 +24,6 @@ pub struct Paths {
     is_sparse: bool,
 }
 
-pub(crate) fn true_pose_at(truth: &TruePath, stamp: Stamp) -> Option<Pose> {
-    interpolate(&truth.0, stamp)
-}
-
 pub(crate) fn length_m(path: &[StampedPose]) -> f64 {
     path.windows(2)
         .map(|step| (step[1].pose.translation.vector - step[0].pose.translation.vector).norm())
@@ -37,8 +31,7 @@ pub(crate) fn length_m(path: &[StampedPose]) -> f64 {
 }
 
 impl Paths {
-    pub(crate) fn new(estimate: Vec<StampedPose>, truth: Option<&TruePath>) -> Self {
-        let truth = truth.map_or(&[][..], |truth| &truth.0);
+    pub(crate) fn new(estimate: Vec<StampedPose>, truth: &[StampedPose]) -> Self {
         let at_frame = |it: &StampedPose| Some((it.stamp, [it.pose, interpolate(truth, it.stamp)?]));
         let mut paired: Vec<(Stamp, Pair)> = estimate.iter().filter_map(at_frame).collect();
         let surveyed = if is_sparse(truth) { pair_sparse(&estimate, truth, MAX_GAP_S) } else { Vec::new() };

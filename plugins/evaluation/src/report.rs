@@ -1,7 +1,6 @@
 //! The result of a run, and `report.json`.
 
-use crate::Verdict;
-use bevy_ecs::world::World;
+use crate::{Subject, Verdict};
 use fossor_core::config::unknown_name;
 use fossor_core::pipeline::EntryKind;
 use fossor_core::prelude::*;
@@ -52,24 +51,20 @@ pub struct Timing {
 }
 
 impl Report {
-    /// What a pipeline's world says about its run so far.
-    pub fn of(world: &World) -> Self {
-        let entries = world.resource::<Journal>().entries_from(0);
+    /// A run so far, without its name, its methods and its verdicts.
+    pub fn of(run: &Subject) -> Self {
+        let entries = run.journal.entries_from(0);
         let (warnings, events): (Vec<_>, Vec<_>) =
             entries.into_iter().partition(|entry| entry.kind == EntryKind::Warning);
-        let (outcome, reason) = world.resource::<Ending>().outcome().unwrap_or((Outcome::Interrupted, "still running"));
+        let (outcome, reason) = run.ending.outcome().unwrap_or((Outcome::Interrupted, "still running"));
         Self {
             outcome,
             reason: reason.to_owned(),
-            metrics: world.resource::<Metrics>().all(),
+            metrics: run.metrics.all(),
             warnings: warnings.into_iter().map(|entry| entry.text).collect(),
             events: events.into_iter().map(|entry| (entry.seconds, entry.text)).collect(),
-            timing: Timing {
-                wall_s: 0.0,
-                sensor_s: world.resource::<Clock>().elapsed_s(),
-                stages: world.resource::<Timings>().all(),
-            },
-            is_refused: world.resource::<Ending>().has_failed(),
+            timing: Timing { wall_s: 0.0, sensor_s: run.clock.elapsed_s(), stages: run.timings.all() },
+            is_refused: run.ending.has_failed(),
             ..Self::default()
         }
     }

@@ -1,6 +1,5 @@
 //! A run's progress, once a second.
 
-use bevy_ecs::prelude::*;
 use std::io::{self, Write};
 
 /// How far a run had come at one time.
@@ -20,7 +19,7 @@ pub struct Sample {
 }
 
 /// A robot's samples so far.
-#[derive(Component, Clone, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Series(pub Vec<Sample>);
 
 impl Series {

@@ -5,7 +5,7 @@
 
 use crate::trajectory::align;
 use fossor_core::Pose;
-use fossor_mapping::graph::{Edge, Freedom, Graph, Pair};
+use fossor_graph::{Edge, Freedom, Graph, Pair};
 use nalgebra::{Matrix3, Point3, Vector3};
 use std::collections::BTreeMap;
 
@@ -68,7 +68,7 @@ impl SurveyErrors {
 mod tests {
     use super::*;
     use fossor_core::geometry::planar_pose;
-    use fossor_mapping::graph::information_of;
+    use fossor_graph::information_of;
 
     /// A gallery of 12 local maps of 5 m with tags on both walls, mapped in another frame, with a kink after the sixth.
     fn errors(kink_deg: f64) -> SurveyErrors {

@@ -4,8 +4,9 @@ use crate::frontier::frontiers;
 use crate::{Exploration, Frontier, NextBestView, Outlook, Predictive, Tour};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
+use fossor_core::pipeline::has;
 use fossor_core::prelude::*;
-use fossor_mapping::{Atlas, Keyframes};
+use fossor_mapping::Atlas;
 use fossor_navigation::volume::{VOLUME, Volume};
 use fossor_navigation::{Decide, Mission, Navigation, Phase, Progress, STEERING, TERRAIN, Terrain, TerrainMap};
 
@@ -18,8 +19,7 @@ pub struct ExplorationPlugin;
 impl Plugin for ExplorationPlugin {
     fn build(&self, app: &mut App) {
         crate::drawing::register(app);
-        app.register_required_components::<Instance<dyn Exploration>, Looks>()
-            .register_stage::<dyn Exploration>(&[STEERING], &[])
+        app.register_stage::<dyn Exploration>(&[STEERING], &[])
             .register_method::<dyn Exploration, _>(
                 Method::new("tour", "Orders all openings as a route that ends at home.").needs(&[TERRAIN]),
                 |settings, setup| Ok(Box::new(Tour::new(settings, &setup.body()?))),
@@ -36,11 +36,11 @@ impl Plugin for ExplorationPlugin {
                 Method::new("next-best-view", "Goes where the views along the way tell most.").needs(&[VOLUME]),
                 |settings, setup| Ok(Box::new(NextBestView::new(settings, &setup.body()?, setup.random.clone()))),
             )
-            .add_systems(Tick, explore.in_set(Decide::Explore));
+            .add_systems(Tick, explore.in_set(Decide::Explore).run_if(has::<dyn Exploration>));
     }
 }
 
-#[derive(Component, Default)]
+#[derive(Default)]
 struct Looks {
     revision: u64,
     empty_in_a_row: u32,
@@ -57,63 +57,55 @@ fn is_all_seen(terrain: Option<&Terrain>, body: &Body) -> bool {
 
 fn explore(
     mut scans: MessageReader<PosedScan>,
-    mut explorers: Query<(&mut Instance<dyn Exploration>, &mut Looks, &ChildOf)>,
-    mut robots: Query<(
-        &mut Mission,
-        &mut Navigation,
-        &Robot,
-        &Keyframes,
-        &Localisation,
-        Option<&Terrain>,
-        Option<&Atlas>,
-    )>,
-    volumes: Query<(&Instance<Volume>, &ChildOf)>,
-    (clock, ending, journal, timings): (Res<Clock>, Res<Ending>, Res<Journal>, Res<Timings>),
+    mut explorer: ResMut<Instance<dyn Exploration>>,
+    mut mission: ResMut<Mission>,
+    mut navigation: ResMut<Navigation>,
+    mut looks: Local<Looks>,
+    robot: Res<Robot>,
+    atlas: Res<Atlas>,
+    localisation: Res<Localisation>,
+    terrain: Option<Res<Terrain>>,
+    volume: Option<Res<Volume>>,
+    clock: Res<Clock>,
+    journal: Res<Journal>,
+    timings: Res<Timings>,
 ) {
-    let scans: Vec<&PosedScan> = scans.read().collect();
-    for (mut explorer, mut looks, of) in &mut explorers {
-        scans.iter().rfind(|scan| scan.robot == of.parent()).inspect(|&&scan| looks.scan = Some(scan.clone()));
-        let _watch = timings.measure(<dyn Exploration>::NAME);
-        let Ok((mut mission, mut navigation, robot, keyframes, place, terrain, atlas)) = robots.get_mut(of.parent())
-        else {
-            continue;
-        };
-        let volume = volumes.iter().find(|(_, other)| *other == of).map(|(volume, _)| &*volume.0);
-        let revision = terrain.map(Terrain::revision).or(volume.map(Volume::revision)).unwrap_or(0);
-        if mission.in_charge() != Some(Phase::Exploring) || looks.revision == revision {
-            continue;
-        }
-        if navigation.progress() == Progress::Failed
-            && let Some(goal) = navigation.goal()
-        {
-            journal.event(format!("gave up exploring towards {:.1?}", keyframes.locate(&goal.at).as_slice()));
-        }
-        let no_ground = TerrainMap::new(1.0);
-        let plain = Outlook::new(
-            terrain.map_or(&no_ground, Terrain::map),
-            keyframes,
-            place.map_from_base(),
-            navigation.progress(),
-        );
-        let goal = explorer.choose(&Outlook {
-            home: keyframes.home(robot, &clock),
-            scan: looks.scan.as_ref(),
-            atlas,
-            volume,
-            endurance: mission.endurance,
-            ..plain
-        });
-        (looks.revision, looks.empty_in_a_row) = (revision, goal.map_or(looks.empty_in_a_row + 1, |_| 0));
-        match goal {
-            Some(goal) => navigation.go_to(goal),
-            None if looks.empty_in_a_row < EMPTY_LOOKS => navigation.stop(),
-            None if robot.body.is_some_and(|body| !mission.has_set_out(&body) && !is_all_seen(terrain, &body)) => {
-                ending.end(Outcome::Stuck, "the robot never left its start: the exploration found nowhere to go");
-            }
-            None => {
-                journal.event("nothing is left to explore");
-                mission.turn_home(&mut navigation);
-            }
-        }
+    let _watch = timings.measure(<dyn Exploration>::NAME);
+    if let Some(scan) = scans.read().last() {
+        looks.scan = Some(scan.clone());
+    }
+    let terrain = terrain.as_deref();
+    let volume = volume.as_deref();
+    let revision = terrain.map(Terrain::revision).or(volume.map(Volume::revision)).unwrap_or(0);
+    if mission.in_charge() != Some(Phase::Exploring) || looks.revision == revision {
+        return;
+    }
+    looks.revision = revision;
+    let keyframes = atlas.keyframes();
+    if navigation.progress() == Progress::Failed
+        && let Some(goal) = navigation.goal()
+    {
+        journal.event(format!("gave up exploring towards {:.1?}", keyframes.locate(&goal.at).as_slice()));
+    }
+
+    let no_ground = TerrainMap::new(1.0);
+    let ground = terrain.map_or(&no_ground, Terrain::map);
+    let goal = explorer.choose(&Outlook {
+        home: keyframes.home(&robot, &clock),
+        scan: looks.scan.as_ref(),
+        atlas: Some(&atlas),
+        volume,
+        endurance: mission.endurance,
+        ..Outlook::new(ground, keyframes, localisation.map_from_base(), navigation.progress())
+    });
+    if let Some(goal) = goal {
+        looks.empty_in_a_row = 0;
+        return navigation.go_to(goal);
+    }
+    looks.empty_in_a_row += 1;
+    if looks.empty_in_a_row < EMPTY_LOOKS {
+        navigation.stop();
+    } else {
+        mission.exploration_is_over(&mut navigation, || robot.body.is_some_and(|body| is_all_seen(terrain, &body)));
     }
 }

@@ -2,12 +2,11 @@
 //!
 //! It is the Reeb graph of the driving distance: each node is a connected part of one band of that.
 
+use fossor_core::geometry::BestFirstSearch;
 use fossor_core::geometry::{SurfaceId, flood};
 use fossor_core::prelude::*;
 use fossor_navigation::TerrainMap;
 use fossor_navigation::planning::Reach;
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 
 const BAND_M: f32 = 0.5;
 const NO_NODE: u32 = u32::MAX;
@@ -78,13 +77,15 @@ pub(crate) fn shortest_ways<I: Iterator<Item = (usize, f32)>>(
     limit_m: f32,
     edges: impl Fn(usize) -> I,
 ) -> Vec<f32> {
-    // The bits of positive numbers sort as the numbers do.
-    let (mut distances, mut open) = (vec![f32::INFINITY; count], BinaryHeap::from([Reverse((0, from))]));
-    while let Some(Reverse((bits, node))) = open.pop() {
-        let so_far = f32::from_bits(bits);
-        if distances[node].is_infinite() && so_far <= limit_m {
-            distances[node] = so_far;
-            open.extend(edges(node).map(|(next, length_m)| Reverse(((so_far + length_m).to_bits(), next))));
+    let mut distances = vec![f32::INFINITY; count];
+    let mut search = BestFirstSearch::<f32>::default();
+    search.begin(from);
+    while let Some((node, so_far_m)) = search.settle_next()
+        && so_far_m <= limit_m
+    {
+        distances[node] = so_far_m;
+        for (next, length_m) in edges(node) {
+            search.relax(next, node, so_far_m + length_m, || 0.0);
         }
     }
     distances

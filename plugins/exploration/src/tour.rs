@@ -126,8 +126,8 @@ impl Tour {
     /// Where a route ends: at home, or if the search stopped short of that, where the robot came into its range.
     fn end(&self, outlook: &Outlook) -> Option<(SurfaceId, Point)> {
         let reached = |spot: Point, radius_m| Some((self.reach.nearest(outlook.terrain, &spot, radius_m)?, spot));
-        let mut trail = outlook.keyframes.poses().iter().filter(|_| !self.reach.is_whole());
-        reached(outlook.home, 1.0).or_else(|| trail.find_map(|it| reached(position(&it.map_from_keyframe), 0.1)))
+        let mut trail = outlook.keyframes.anchor_poses().iter().filter(|_| !self.reach.is_whole());
+        reached(outlook.home, 1.0).or_else(|| trail.find_map(|it| reached(position(it), 0.1)))
     }
 
     /// The opening with which the shortest route begins.

@@ -1,6 +1,6 @@
 //! Reading binary data that may stop at any byte.
 
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 
 /// The bytes that have not been read yet. Numbers are little-endian.
 #[derive(Clone, Copy)]

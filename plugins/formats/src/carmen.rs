@@ -1,9 +1,10 @@
 //! CARMEN's logs of planar robots. Each line ends with its stamp, a host and the logger's time.
 
 use crate::text::{Lines, excerpt, parse_seconds};
-use fossor_core::geometry::planar_pose;
-use fossor_core::sensing::{Fan, Wheels};
-use fossor_core::{Error, Pose, Result, Stamp, Twist};
+use fossor_files::{Error, Result};
+use fossor_geometry::planar_pose;
+use fossor_geometry::readings::{LaserScan, Wheels};
+use fossor_geometry::{Pose, Stamp, Twist};
 
 /// One line of a log.
 #[derive(Clone, Debug, PartialEq)]
@@ -38,7 +39,7 @@ pub enum Content {
 #[non_exhaustive]
 pub struct Laser {
     /// The rays.
-    pub fan: Fan,
+    pub fan: LaserScan,
     /// Whether the line gives the angles and the longest range. If not, `fan` spans 180° and has no limit.
     pub states_geometry: bool,
     /// The poses of the laser and of the robot, where the line has them.
@@ -90,12 +91,16 @@ fn parse(line: &str, is_unfinished: bool) -> Result<Option<Entry>> {
             let ranges = fields.list()?;
             let (first, step) = centred(ranges.len(), std::f32::consts::PI);
             let poses = Some([fields.pose()?, fields.pose()?]);
-            Content::Laser(Laser { fan: Fan::new(first, step, [0.0, f32::MAX], ranges), states_geometry: false, poses })
+            Content::Laser(Laser {
+                fan: LaserScan::new(first, step, [0.0, f32::MAX], ranges),
+                states_geometry: false,
+                poses,
+            })
         }
         kind @ ("ROBOTLASER" | "RAWLASER") => {
             let [_, first, _, step, longest, _, _] = fields.numbers()?.map(|number| number as f32);
             // A miss is logged as the longest range, or just short of it.
-            let mut fan = Fan::new(first, step, [0.0, longest * 0.998], fields.list()?);
+            let mut fan = LaserScan::new(first, step, [0.0, longest * 0.998], fields.list()?);
             fan.intensities = fields.list()?;
             let poses = if kind == "ROBOTLASER" { Some([fields.pose()?, fields.pose()?]) } else { None };
             // Speeds and safety distances follow, as many as the version of the logger had.

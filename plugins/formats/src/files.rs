@@ -1,7 +1,7 @@
 //! Finding and reading files.
 
 use crate::limits::Limit;
-use fossor_core::{Error, Place, Result, disk};
+use fossor_files::{Error, Place, Result, disk};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 

@@ -3,8 +3,8 @@
 use crate::bytes::Bytes;
 use crate::text::excerpt;
 use crate::{files, limits, rvl};
-use fossor_core::sensing::Image;
-use fossor_core::{Error, Place, Result};
+use fossor_files::{Error, Place, Result};
+use fossor_geometry::readings::Image;
 use image::{DynamicImage, ImageDecoder, ImageReader};
 use std::io::Cursor;
 use std::path::Path;

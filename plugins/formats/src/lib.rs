@@ -9,7 +9,7 @@
 //! let text = "Run 7\r\ntime;x;y;z;qx;qy;qz;qw\r\n1,5;2,25;0;0;0;0;0;1\r\n";
 //! let read = trajectory::parse(Lines::new(text.as_bytes(), "run.csv")?)?;
 //! assert_eq!(read.poses[0].pose.translation.x, 2.25);
-//! # Ok::<(), fossor_core::Error>(())
+//! # Ok::<(), fossor_files::Error>(())
 //! ```
 
 pub mod bag;

@@ -1,6 +1,6 @@
 //! The most that readers accept. Input past a limit is refused before it is read.
 
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 
 /// A bound on some size of the input.
 #[derive(Clone, Copy, Debug)]

@@ -1,7 +1,7 @@
 //! What `fossor train` fits, as RON: a version, the name of the method that it is for, and that method's data.
 
-use fossor_core::config::{Fragment, parse_ron, to_ron};
-use fossor_core::{Error, Place, Result};
+use fossor_files::{Error, Place, Result};
+use fossor_files::{Fragment, parse_ron, to_ron};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::path::Path;

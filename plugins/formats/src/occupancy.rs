@@ -2,9 +2,10 @@
 
 use crate::text::excerpt;
 use crate::{files, limits, yaml};
-use fossor_core::config::unknown_name;
-use fossor_core::geometry::{Occupancy, OccupancyGrid, planar_pose};
-use fossor_core::{Error, Place, Pose, Result};
+use fossor_files::unknown_name;
+use fossor_files::{Error, Place, Result};
+use fossor_geometry::Pose;
+use fossor_geometry::{Occupancy, OccupancyGrid, planar_pose};
 use image::{DynamicImage, ImageDecoder, ImageReader, RgbaImage};
 use serde::Deserialize;
 use serde_saphyr::Spanned;
@@ -210,11 +211,11 @@ pub fn read(path: &Path) -> Result<FloorPlan> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use fossor_core::geometry::Cell;
+    use fossor_geometry::Cell;
     use proptest::prelude::*;
 
     proptest! {
-        #![proptest_config(fossor_core::seeded_cases!(64))]
+        #![proptest_config(fossor_geometry::seeded_cases!(64))]
 
         #[test]
         fn a_written_grid_reads_back_and_a_cut_one_is_refused(cells in prop::collection::vec((-9..9, -9..9, any::<bool>()), 1..40), cut in 0.0..1.0f64) {

@@ -1,6 +1,6 @@
 //! OctoMap's binary tree, `.bt`: 16 levels about the origin, with two bits for each child.
 
-use fossor_core::geometry::Voxel;
+use fossor_geometry::Voxel;
 use std::io::{self, Write};
 
 const LEVELS: u32 = 16;

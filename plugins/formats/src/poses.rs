@@ -1,7 +1,8 @@
 //! Poses from the numbers that files give for them.
 
 use crate::text::{Lines, Table};
-use fossor_core::{Error, Place, Pose, Result};
+use fossor_files::{Error, Place, Result};
+use fossor_geometry::Pose;
 use nalgebra::{Matrix3, Quaternion, Rotation3, UnitQuaternion};
 use std::path::Path;
 

@@ -3,8 +3,9 @@
 
 use crate::limits;
 use crate::text::{Lines, Table};
-use fossor_core::geometry::pose_from_xyz_rpy;
-use fossor_core::{Error, Place, Pose, Result, Stamp};
+use fossor_files::{Error, Place, Result};
+use fossor_geometry::pose_from_xyz_rpy;
+use fossor_geometry::{Pose, Stamp};
 
 /// The true motion between two instants.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -5,7 +5,7 @@
 //! a nibble's top bit says that more follow. Nibbles fill little-endian 32-bit words from the top.
 
 use crate::limits;
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 
 /// Decodes an image of so many pixels. Bytes after its last word are ignored.
 pub fn decode(data: &[u8], pixels: usize) -> Result<Vec<u16>> {

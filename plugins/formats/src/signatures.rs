@@ -1,6 +1,6 @@
 //! How the files that commands write begin, so that none replaces a file of another format.
 
-use fossor_core::disk::Format;
+use fossor_files::disk::Format;
 
 /// A recording.
 pub const MCAP: Format = Format::new("an MCAP file", |head| head.starts_with(mcap::MAGIC));

@@ -1,7 +1,7 @@
 //! XML documents, with the line of each element for errors.
 
 use crate::text::excerpt;
-use fossor_core::{Error, Place, Result};
+use fossor_files::{Error, Place, Result};
 use roxmltree::{Document, Node};
 use std::path::Path;
 

@@ -1,7 +1,7 @@
 //! YAML, as ROS reads and writes it.
 
 use crate::text;
-use fossor_core::{Error, Place, Result};
+use fossor_files::{Error, Place, Result};
 use serde::de::DeserializeOwned;
 use serde_saphyr::options::DuplicateKeyPolicy;
 use std::path::Path;

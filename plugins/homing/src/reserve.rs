@@ -1,4 +1,4 @@
-//! The `reserve` stage: turns a mission for home while the battery still lasts.
+//! The `reserve` option: turns a mission for home while the battery still lasts.
 //!
 //! After E. Palazzolo, *Active 3D Reconstruction for Mobile Robots*, PhD thesis, University of Bonn, 2019.
 //! The thesis is told its time limit, and only biases its choice of views, so it may not arrive. Here the
@@ -9,10 +9,12 @@ use bevy_ecs::prelude::*;
 use fossor_core::Locomotion;
 use fossor_core::geometry::position;
 use fossor_core::prelude::*;
-use fossor_mapping::Keyframes;
+use fossor_mapping::Atlas;
 use fossor_navigation::planning::{AStar, Planner, Request};
 use fossor_navigation::{Decide, Endurance, Mission, Navigation, Phase, STEERING, Terrain};
 use nalgebra::{Matrix2, Vector2};
+
+const NAME: &str = "reserve";
 
 /// Older readings fade over this time, and it judges only after that much of them.
 const MEMORY_S: f64 = 120.0;
@@ -56,6 +58,7 @@ impl Drain {
     }
 }
 
+#[derive(Resource)]
 struct Reserve {
     settings: ReserveSettings,
     body: Body,
@@ -65,10 +68,6 @@ struct Reserve {
     travel: Option<(Point, f64)>,
     /// The length of the way home, and the distance so far when it was measured.
     way_home_m: [f64; 2],
-}
-
-impl Stage for Reserve {
-    const NAME: &'static str = "reserve";
 }
 
 impl Reserve {
@@ -96,51 +95,41 @@ impl Reserve {
 
 fn watch(
     mut readings: MessageReader<Measurement>,
-    sensors: Query<&ChildOf, With<Sensor>>,
-    mut reserves: Query<(&mut Instance<Reserve>, &ChildOf)>,
-    mut robots: Query<(&mut Mission, &mut Navigation, &Robot, &Keyframes, &Localisation, Option<&Terrain>)>,
-    (clock, ending, journal, timings): (Res<Clock>, Res<Ending>, Res<Journal>, Res<Timings>),
+    mut reserve: ResMut<Reserve>,
+    mut mission: ResMut<Mission>,
+    mut navigation: ResMut<Navigation>,
+    robot: Res<Robot>,
+    atlas: Res<Atlas>,
+    place: Res<Localisation>,
+    terrain: Option<Res<Terrain>>,
+    clock: Res<Clock>,
+    journal: Res<Journal>,
+    timings: Res<Timings>,
 ) {
-    for Measurement { sensor, stamp, reading, .. } in readings.read() {
+    for Measurement { stamp, reading, .. } in readings.read() {
         let Reading::Battery(battery) = reading else { continue };
-        let Some((mut reserve, of)) = reserves.iter_mut().find(|(_, of)| sensors.get(*sensor) == Ok(of)) else {
-            continue;
-        };
-        let Ok((mut mission, mut navigation, robot, keyframes, place, terrain)) = robots.get_mut(of.parent()) else {
-            continue;
-        };
-        let (_watch, elapsed_s) = (timings.measure(Reserve::NAME), stamp.seconds_since(clock.start));
+        let _watch = timings.measure(NAME);
+        let elapsed_s = stamp.seconds_since(clock.start);
         reserve.drain.add(elapsed_s, battery.charge.into());
-        let return_s = reserve.return_s(place, keyframes.home(robot, &clock), terrain, elapsed_s.max(1.0));
-        mission.endurance =
-            reserve.drain.limit_s(reserve.settings.spare).map(|limit_s| Endurance::new(elapsed_s, limit_s, return_s));
-        let is_due = mission.endurance.is_some_and(|it| it.limit_s - elapsed_s <= reserve.settings.margin * return_s);
+        let home = atlas.keyframes().home(&robot, &clock);
+        let return_s = reserve.return_s(&place, home, terrain.as_deref(), elapsed_s.max(1.0));
+        let limit_s = reserve.drain.limit_s(reserve.settings.spare);
+        mission.endurance = limit_s.map(|limit_s| Endurance::new(elapsed_s, limit_s, return_s));
+        let is_due = limit_s.is_some_and(|limit_s| limit_s - elapsed_s <= reserve.settings.margin * return_s);
         if is_due && mission.in_charge() == Some(Phase::Exploring) {
-            journal.event(format!(
-                "the battery is down to {:.0}%, and home is {return_s:.0} s away",
-                100.0 * battery.charge
-            ));
-            if robot.body.is_some_and(|body| !mission.has_set_out(&body)) {
-                ending.end(Outcome::Stuck, "the robot never left its start: the battery is too low");
-            }
-            mission.turn_home(&mut navigation);
+            let percent = 100.0 * battery.charge;
+            journal.event(format!("the battery is down to {percent:.0}%, and home is {return_s:.0} s away"));
+            mission.battery_is_low(&mut navigation);
         }
     }
 }
 
 pub(crate) fn register(app: &mut App) {
-    let about = "Turns for home while the charge still lasts for the way.";
-    app.register_stage::<Reserve>(&[STEERING, Capability::BATTERY], &[])
-        .register_method::<Reserve, _>(Method::new("battery", about), |settings, setup| {
-            let (body, drain) = (setup.body()?, Drain::default());
-            Ok(Box::new(Reserve {
-                settings,
-                body,
-                planner: AStar::new(Default::default(), &body),
-                drain,
-                travel: None,
-                way_home_m: [0.0; 2],
-            }))
-        })
-        .add_systems(Tick, watch.in_set(Step::Plan).before(Decide::Explore));
+    let method = Method::new("battery", "Turns for home while the charge still lasts for the way.");
+    app.register_option(NAME, method.needs(&[STEERING, Capability::BATTERY]), |settings, setup| {
+        let body = setup.body()?;
+        let planner = AStar::new(Default::default(), &body);
+        Ok(Reserve { settings, body, planner, drain: Drain::default(), travel: None, way_home_m: [0.0; 2] })
+    })
+    .add_systems(Tick, watch.in_set(Step::Plan).before(Decide::Explore).run_if(resource_exists::<Reserve>));
 }

@@ -8,6 +8,7 @@ use fossor_core::disk::Output;
 use fossor_core::drawing::Cuboid;
 use fossor_core::geometry::position;
 use fossor_core::objects::Grip;
+use fossor_core::pipeline::has;
 use fossor_core::prelude::*;
 use fossor_segmentation::Segmented;
 use fossor_segmentation::records::{append, number, rotation, vector};
@@ -22,14 +23,12 @@ pub struct ManipulationPlugin;
 impl Plugin for ManipulationPlugin {
     fn build(&self, app: &mut App) {
         crate::stage::register(app);
-        app.add_message::<Grip>()
-            .register_required_components::<Instance<dyn Grasping>, Job>()
-            .add_systems(Tick, plan.in_set(Step::Plan));
+        app.add_systems(Tick, plan.in_set(Step::Plan).run_if(has::<dyn Grasping>));
     }
 }
 
 /// How far clearing has got.
-#[derive(Component, Default)]
+#[derive(Default)]
 struct Job {
     tried: Vec<Pose>,
     last_grip: Option<Stamp>,
@@ -75,15 +74,14 @@ fn reason(objects: Option<usize>, wrong: usize) -> (Outcome, String) {
 
 fn plan(
     mut results: MessageReader<Segmented>,
-    mut methods: Query<(&mut Instance<dyn Grasping>, &mut Job, &ChildOf)>,
-    sensors: Query<&Sensor>,
+    mut method: ResMut<Instance<dyn Grasping>>,
+    mut job: Local<Job>,
+    robot: Res<Robot>,
     mut grips: MessageWriter<Grip>,
-    (clock, output, canvas): (Res<Clock>, Res<Output>, Res<Canvas>),
+    (clock, output, canvas): (Res<Clock>, Res<OutputFolder>, Res<Canvas>),
     (ending, metrics, timings): (Res<Ending>, Res<Metrics>, Res<Timings>),
 ) {
     for found in results.read() {
-        let method = methods.iter_mut().find(|(.., of)| of.parent() == found.robot);
-        let (Some((mut method, mut job, _)), Ok(sensor)) = (method, sensors.get(found.sensor)) else { continue };
         // A scan from before the last grip shows what is no longer there.
         if method.clears() && job.last_grip.is_some_and(|then| found.stamp <= then) {
             continue;
@@ -108,8 +106,8 @@ fn plan(
         }
         job.idle = if chosen.is_some() { 0 } else { job.idle + 1 };
         if let Some(&Grasp { sensor_from_gripper, opening_m, standoff_m, .. }) = chosen {
-            let base_from_gripper = sensor.base_from_sensor * sensor_from_gripper;
-            grips.write(Grip { robot: found.robot, base_from_gripper, opening_m, standoff_m });
+            let base_from_gripper = robot.sensor(found.sensor).mount_at(&found.scan) * sensor_from_gripper;
+            grips.write(Grip { base_from_gripper, opening_m, standoff_m });
             job.tried.push(sensor_from_gripper);
             job.last_grip = Some(clock.now);
         } else if job.idle >= IDLE_SCANS {

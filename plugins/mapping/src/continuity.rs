@@ -23,7 +23,7 @@ const UNLIKE: f32 = 0.12;
 const LEAST_CONFLICTS: usize = 10;
 
 /// Follows the scans of a robot's main sensor.
-#[derive(bevy_ecs::component::Component, Default)]
+#[derive(Default)]
 pub(crate) struct Continuity {
     last: Option<(PosedScan, FxHashSet<Voxel>)>,
     /// Fixed by the first scan.
@@ -65,15 +65,14 @@ impl Continuity {
             let usual = self.usual.get_or_insert(new);
             if lost > 0 || new > *usual + SUDDEN {
                 let patch = |scan: &MapInput| Patch::of(&LocalMap::of_scan(scan, voxel_m));
-                let (target, source) =
-                    (Target::new(patch(&MapInput { posed: last, moving: &[], ..*scan })), patch(scan));
+                let (target, source) = (Target::new(patch(&MapInput { posed: last, ..*scan })), patch(scan));
                 let found = target.align(&source, &last.odom_from_base.inv_mul(&scan.odom_from_base), &[2.0, 1.5]);
                 let fit = Fit::of(&target, &source, &found.target_from_source);
                 is_unlike = fit.conflict > UNLIKE && fit.conflicts >= LEAST_CONFLICTS;
             }
             *usual += (new - *usual) / 10.0;
         }
-        self.last = Some((scan.posed.clone(), voxels));
+        self.last = Some((PosedScan { moving: Default::default(), ..scan.posed.clone() }, voxels));
         is_unlike || lost >= LOST_SCANS
     }
 }

@@ -1,6 +1,6 @@
 //! A scene event that moves keyframes, as a loop closure would.
 
-use crate::Keyframes;
+use crate::Atlas;
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::geometry::{pose_from_xyz_rpy, scale_motion};
@@ -20,7 +20,7 @@ settings! {
 
 /// Refuses an event that acts on keyframes, in a run that has none.
 pub(crate) fn needs_mapping(world: &mut World) -> Result<()> {
-    let maps = world.query::<&Instance<dyn crate::Mapping>>().iter(world).next().is_some();
+    let maps = world.contains_resource::<Instance<dyn crate::Mapping>>();
     maps.then_some(()).ok_or_else(|| Error::input(format!("it needs {}", Capability::KEYFRAMES)))
 }
 
@@ -31,15 +31,9 @@ impl SceneEvent for MoveKeyframes {
 
     fn fire(&self, world: &mut World) -> Result<()> {
         let whole = pose_from_xyz_rpy(self.shift_m, [0.0, 0.0, self.yaw_deg.to_radians()]);
-        let chains: Vec<Vec<Entity>> = world.query::<&Keyframes>().iter(world).map(|it| it.entities.clone()).collect();
-        for chain in chains {
-            for (index, &entity) in chain.iter().enumerate() {
-                let share = if self.bend { index as f64 / (chain.len() - 1).max(1) as f64 } else { 1.0 };
-                if let Some(mut keyframe) = world.get_mut::<Keyframe>(entity) {
-                    keyframe.map_from_keyframe = scale_motion(&whole, share) * keyframe.map_from_keyframe;
-                }
-            }
-        }
+        let keyframes = &mut world.resource_mut::<Atlas>().into_inner().keyframes;
+        let last = keyframes.session().len().saturating_sub(1).max(1);
+        keyframes.correct(|index| scale_motion(&whole, if self.bend { index as f64 / last as f64 } else { 1.0 }));
         Ok(())
     }
 }

@@ -1,7 +1,7 @@
 //! A scene event that breaks the map, to test what relies on it.
 
+use crate::Atlas;
 use crate::edits::Edit;
-use crate::{Atlas, Keyframes};
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::geometry::yaw;
@@ -36,17 +36,14 @@ impl SceneEvent for FalseLoop {
     }
 
     fn fire(&self, world: &mut World) -> Result<()> {
-        let (journal, mut moved) = (world.resource::<Journal>().clone(), Vec::new());
-        for (mut atlas, keyframes) in world.query::<(&mut Atlas, &Keyframes)>().iter_mut(world) {
-            match self.edit(&atlas) {
-                Some(edit) => atlas.edit(&edit)?,
-                None => {
-                    journal.warn(format!("no false loop was closed, for the robot had not come {} m", self.apart_m))
-                }
-            }
-            moved.extend(keyframes.entities().iter().copied().zip(atlas.keyframes()[atlas.stored()..].iter().copied()));
-        }
-        moved.into_iter().for_each(|(entity, keyframe)| _ = world.entity_mut(entity).insert(keyframe));
+        let mut atlas = world.resource_mut::<Atlas>();
+        let Some(edit) = self.edit(&atlas) else {
+            let warning = format!("no false loop was closed, for the robot had not come {} m", self.apart_m);
+            world.resource::<Journal>().warn(warning);
+            return Ok(());
+        };
+        atlas.edit(&edit)?;
+        atlas.keyframes.publish(0.0, 0.0);
         Ok(())
     }
 }

@@ -1,63 +1,145 @@
-//! A robot's keyframes in order, and points that hang on them.
+//! The one store of keyframes, and points that hang on them.
 
-use bevy_ecs::prelude::*;
+use fossor_core::KeyframeId;
 use fossor_core::geometry::{interpolate, position, transform};
 use fossor_core::prelude::*;
+use std::ops::{Deref, DerefMut};
 
 /// Corrections that differ by this many metres and radians together are a jump, as after a kidnapping.
 const JUMP: f64 = 0.5;
 
-/// A copy of a robot's [`Keyframe`] components, oldest first, that is kept up to date.
-#[derive(Component, Clone, Debug, Default)]
+/// The keyframes of all sessions, oldest first, at their latest optimised poses. As a slice they are the nodes of
+/// the graph.
+///
+/// Goals, frontiers and the terrain hang on this session's *anchor poses*. Those follow the optimised ones only when
+/// published, so that a tiny correction does not rebuild every cache.
+#[derive(Clone, Debug, Default)]
 pub struct Keyframes {
-    pub(crate) entities: Vec<Entity>,
-    pub(crate) poses: Vec<Keyframe>,
-    pub(crate) revision: u64,
+    nodes: Vec<Keyframe>,
+    /// How many of them are those of a stored map.
+    stored: usize,
+    /// `map_from_keyframe` of this session's keyframes, as last published.
+    anchor_poses: Vec<Pose>,
+    revision: u64,
 }
 
 /// A point that moves with a keyframe.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Anchored {
-    keyframe: usize,
+    keyframe: KeyframeId,
     offset: Point,
 }
 
 impl Keyframes {
-    /// The keyframes' entities.
-    pub fn entities(&self) -> &[Entity] {
-        &self.entities
+    /// How many keyframes come from a stored map. They do not move.
+    pub fn stored(&self) -> usize {
+        self.stored
     }
 
-    /// The keyframes.
-    pub fn poses(&self) -> &[Keyframe] {
-        &self.poses
+    /// The keyframes of this run.
+    pub fn session(&self) -> &[Keyframe] {
+        &self.nodes[self.stored..]
     }
 
-    /// Counts up whenever keyframes have moved. A cache of the map is stale if it has changed.
+    /// The address of a node.
+    pub fn id_of(&self, node: usize) -> KeyframeId {
+        match node.checked_sub(self.stored) {
+            Some(index) => KeyframeId { session: u32::from(self.stored > 0), index: index as u32 },
+            None => KeyframeId { session: 0, index: node as u32 },
+        }
+    }
+
+    /// The anchor poses of this run's keyframes.
+    pub fn anchor_poses(&self) -> &[Pose] {
+        &self.anchor_poses
+    }
+
+    /// Counts up whenever anchor poses have moved. A cache of the map is stale if it has changed.
     pub fn revision(&self) -> u64 {
         self.revision
     }
 
-    fn map_from(&self, keyframe: usize) -> Pose {
-        self.poses.get(keyframe).map_or_else(Pose::identity, |keyframe| keyframe.map_from_keyframe)
+    pub(crate) fn push(&mut self, keyframe: Keyframe) {
+        self.nodes.push(keyframe);
     }
 
-    /// Hangs a point of the map on the nearest keyframe.
+    /// Makes all keyframes so far those of a stored map.
+    pub(crate) fn begin_session(&mut self) {
+        self.stored = self.nodes.len();
+        self.anchor_poses.clear();
+    }
+
+    /// Gives new keyframes their anchor poses, and moves all others if any is off by so much or more.
+    pub(crate) fn publish(&mut self, min_m: f64, min_rad: f64) {
+        let session = &self.nodes[self.stored..];
+        let is_off = |(anchor, keyframe): (&Pose, &Keyframe)| {
+            let error = anchor.inv_mul(&keyframe.map_from_keyframe);
+            *anchor != keyframe.map_from_keyframe
+                && (error.translation.vector.norm() >= min_m || error.rotation.angle() >= min_rad)
+        };
+        if self.anchor_poses.iter().zip(session).any(is_off) {
+            self.revision += 1;
+            self.anchor_poses.clear();
+        }
+        let unpublished = &session[self.anchor_poses.len()..];
+        self.anchor_poses.extend(unpublished.iter().map(|keyframe| keyframe.map_from_keyframe));
+    }
+
+    /// Moves this session's keyframes, each from its anchor pose by the correction for its index.
+    pub(crate) fn correct(&mut self, correction: impl Fn(usize) -> Pose) {
+        let mut has_moved = false;
+        for (index, (anchor, keyframe)) in self.anchor_poses.iter_mut().zip(&mut self.nodes[self.stored..]).enumerate()
+        {
+            let moved = correction(index) * *anchor;
+            if moved != *anchor {
+                *anchor = moved;
+                keyframe.map_from_keyframe = moved;
+                has_moved = true;
+            }
+        }
+        self.revision += u64::from(has_moved);
+    }
+
+    fn anchor_pose(&self, index: usize) -> Pose {
+        self.anchor_poses.get(index).copied().unwrap_or_default()
+    }
+
+    /// The correction of odometry at one of this session's keyframes.
+    fn correction(&self, index: usize) -> Pose {
+        match self.anchor_poses.get(index) {
+            Some(anchor) => anchor * self.session()[index].odom_from_keyframe.inverse(),
+            None => Pose::identity(),
+        }
+    }
+
+    /// How many published keyframes are no later than `stamp`.
+    fn count_until(&self, stamp: Stamp) -> usize {
+        self.session()[..self.anchor_poses.len()].partition_point(|keyframe| keyframe.stamp <= stamp)
+    }
+
+    /// Hangs a point of the map on the nearest keyframe of this run.
     pub fn anchor(&self, point: &Point) -> Anchored {
-        let distance = |keyframe| (position(&self.map_from(keyframe)) - point).norm_squared();
-        let keyframe = (0..self.poses.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
-        Anchored { keyframe, offset: transform(&self.map_from(keyframe).inverse(), point) }
+        let distance = |index| (position(&self.anchor_pose(index)) - point).norm_squared();
+        let index = (0..self.anchor_poses.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
+        Anchored {
+            keyframe: self.id_of(self.stored + index),
+            offset: transform(&self.anchor_pose(index).inverse(), point),
+        }
     }
 
     /// Where an anchored point is in the map now.
     pub fn locate(&self, anchored: &Anchored) -> Point {
-        transform(&self.map_from(anchored.keyframe), &anchored.offset)
+        transform(&self.anchor_pose(anchored.keyframe.index as usize), &anchored.offset)
+    }
+
+    /// The correction of odometry at the newest keyframe.
+    pub fn map_from_odom(&self) -> Pose {
+        self.correction(self.anchor_poses.len().saturating_sub(1))
     }
 
     /// The correction of the odometry pose at `stamp`: that of the last keyframe up to then.
     pub fn map_from_odom_at(&self, stamp: Stamp) -> Pose {
-        let keyframe = self.poses.partition_point(|keyframe| keyframe.stamp <= stamp).saturating_sub(1);
-        self.poses.get(keyframe).map_or_else(Pose::identity, Keyframe::map_from_odom)
+        self.correction(self.count_until(stamp).saturating_sub(1))
     }
 
     /// Where the map now has the robot's start.
@@ -68,25 +150,44 @@ impl Keyframes {
     /// Odometry poses after all corrections so far. Between two keyframes the one correction fades into
     /// the other, unless they differ by a jump.
     pub fn corrected(&self, odometry: &[StampedPose]) -> Vec<StampedPose> {
-        let correct = |it: &StampedPose| {
-            let (pose, next) =
-                (self.map_from_odom_at(it.stamp) * it.pose, self.poses.partition_point(|k| k.stamp <= it.stamp));
-            let Some([before, after]) = next.checked_sub(1).and_then(|last| self.poses.get(last..=next)) else {
-                return pose;
-            };
-            let other = after.map_from_odom() * it.pose;
-            let gap = pose.inv_mul(&other);
-            let size = gap.translation.vector.norm() + gap.rotation.angle();
-            let share = it.stamp.seconds_since(before.stamp) / after.stamp.seconds_since(before.stamp);
-            if (1e-9..JUMP).contains(&size) { interpolate(&pose, &other, share) } else { pose }
-        };
-        odometry.iter().map(|it| StampedPose::new(it.stamp, correct(it))).collect()
+        odometry.iter().map(|pose| StampedPose::new(pose.stamp, self.corrected_pose(pose))).collect()
+    }
+
+    fn corrected_pose(&self, odometry: &StampedPose) -> Pose {
+        let by_earlier = self.map_from_odom_at(odometry.stamp) * odometry.pose;
+        let next = self.count_until(odometry.stamp);
+        if next == 0 || next == self.anchor_poses.len() {
+            return by_earlier;
+        }
+        let by_later = self.correction(next) * odometry.pose;
+        let gap = by_earlier.inv_mul(&by_later);
+        if !(1e-9..JUMP).contains(&(gap.translation.vector.norm() + gap.rotation.angle())) {
+            return by_earlier;
+        }
+        let before = self.session()[next - 1].stamp;
+        let after = self.session()[next].stamp;
+        interpolate(&by_earlier, &by_later, odometry.stamp.seconds_since(before) / after.seconds_since(before))
     }
 }
 
-/// Keyframes without entities, for calling algorithms outside a pipeline.
+impl Deref for Keyframes {
+    type Target = [Keyframe];
+    fn deref(&self) -> &[Keyframe] {
+        &self.nodes
+    }
+}
+
+impl DerefMut for Keyframes {
+    fn deref_mut(&mut self) -> &mut [Keyframe] {
+        &mut self.nodes
+    }
+}
+
+/// One published session, for calling algorithms outside a pipeline.
 impl FromIterator<Keyframe> for Keyframes {
-    fn from_iter<I: IntoIterator<Item = Keyframe>>(poses: I) -> Self {
-        Self { poses: poses.into_iter().collect(), ..Self::default() }
+    fn from_iter<I: IntoIterator<Item = Keyframe>>(nodes: I) -> Self {
+        let mut keyframes = Self { nodes: nodes.into_iter().collect(), ..Self::default() };
+        keyframes.publish(0.0, 0.0);
+        keyframes
     }
 }

@@ -20,7 +20,7 @@ mod correction;
 mod drawing;
 pub mod export;
 mod false_loop;
-pub mod graph;
+pub mod g2o;
 mod keyframes;
 mod local_map;
 mod localisation;
@@ -35,7 +35,8 @@ mod systems;
 #[cfg(test)]
 mod testing;
 
-pub use atlas::{Atlas, Drift, Link, LinkKind, edits};
+pub use atlas::{Atlas, Link, LinkKind, edits};
+pub use fossor_core::sensing::Drift;
 pub use keyframes::{Anchored, Keyframes};
 pub use local_map::LocalMap;
 pub use mapper::Mapper;

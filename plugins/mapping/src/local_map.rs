@@ -1,14 +1,13 @@
 //! What the sensors saw around a keyframe, and how scans are thinned into it.
 
 use crate::MapInput;
-use bevy_ecs::prelude::*;
 use fossor_core::geometry::{Voxel, VoxelMeans, position, transformed};
 use fossor_core::prelude::*;
 use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
 /// Points in a keyframe's frame. The newest keyframes carry theirs; the [`Atlas`](crate::Atlas) has all.
-#[derive(Component, Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct LocalMap {
     /// The points, with intensity and colour where the sensors give them.

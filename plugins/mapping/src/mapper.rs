@@ -6,9 +6,10 @@ use crate::{Atlas, Drift, LinkKind, LocalMap, MapUpdate};
 use fossor_core::prelude::*;
 
 /// What grows an [`Atlas`].
-#[derive(bevy_ecs::component::Component)]
+#[derive(bevy_ecs::resource::Resource)]
 pub struct Mapper {
-    drift: Drift,
+    /// As the latest frame states it.
+    pub(crate) drift: Drift,
     journal: Journal,
     closer: Option<Closer>,
     /// Whether the track was lost since the newest keyframe.
@@ -27,16 +28,6 @@ impl Mapper {
         if !std::mem::replace(&mut self.is_broken, true) {
             self.journal.event("the scans no longer follow on; looking for this place in the map");
         }
-    }
-
-    /// Whether the odometry is one that scans can mislead.
-    pub(crate) fn doubts_odometry(&self) -> bool {
-        self.drift.is_registered
-    }
-
-    /// Whether the odometry tilts by more than an accelerometer errs. A lidar's does not.
-    pub(crate) fn heeds_gravity(&self) -> bool {
-        self.drift == Drift::registered(SensorKind::Depth)
     }
 
     /// How many loops the optimiser has dropped.
@@ -87,7 +78,7 @@ impl Mapper {
         }
         let (first, count) = (atlas.stored(), atlas.keyframes().len());
         let mut parts = atlas.parts();
-        let loose = (first..count).filter(|&keyframe| parts.root(keyframe) >= first.max(1)).count();
+        let loose = (first..count).filter(|&keyframe| parts.find(keyframe) >= first.max(1)).count();
         if loose > 0 {
             let (of, to) = (count - first, if first > 0 { "the stored map" } else { "the map before a loss of track" });
             self.journal.warn(format!("{loose} of {of} keyframes were never matched to {to}; their place is a guess"));

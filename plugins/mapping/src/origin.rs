@@ -1,10 +1,8 @@
 //! Maps are in `f32`, so a site in far coordinates, such as UTM's, is mapped about an origin near it.
 
 use crate::Atlas;
-use crate::localisation::Prior;
 use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
-use fossor_formats::clouds::origin_near;
 use nalgebra::Vector3;
 
 /// Where the map frame's zero lies in the input's coordinates. It is added to all that is written.
@@ -36,22 +34,9 @@ impl Atlas {
 
     /// Moves the map frame's zero. The keyframes stay where they are in the input's coordinates.
     pub(crate) fn move_origin(&mut self, origin: MapOrigin) {
-        for keyframe in &mut self.keyframes {
+        for keyframe in self.keyframes.iter_mut() {
             keyframe.map_from_keyframe = MapOrigin(self.origin.0 - origin.0).place(&keyframe.map_from_keyframe);
         }
         self.origin = origin;
-    }
-}
-
-/// A run in a stored map gives its results in that map's coordinates. If it starts nearby, its own origin serves both.
-pub(crate) fn share_with_prior(priors: Query<&Instance<Prior>>, mut origin: ResMut<MapOrigin>) {
-    for prior in &priors {
-        let Ok(mut atlas) = prior.0.0.lock() else { continue };
-        let Some(atlas) = atlas.as_mut() else { continue };
-        if origin_near(&(atlas.origin.0 - origin.0)) == Vector3::zeros() {
-            atlas.move_origin(*origin);
-        } else {
-            *origin = atlas.origin;
-        }
     }
 }

@@ -7,7 +7,7 @@
 use crate::LocalMap;
 use fossor_core::geometry::{KdTree, Neighbour, normals, transformed, voxel_sample};
 use fossor_core::prelude::*;
-use fossor_registration::align::{Aligner, Alignment, Association, Cauchy, Moved, Plane, PointToPlane};
+use fossor_registration::align::{Aligner, Alignment, Association, Kernel, Moved, Plane, PointToPlane};
 use rayon::prelude::*;
 
 /// Pieces lie so many voxels apart; in a planar map, whose voxels are finer, more.
@@ -140,7 +140,7 @@ impl Target {
             let normals = source.normals.iter().step_by(stride).copied().collect();
             let points: Vec<_> = source.points.iter().step_by(stride).map(|&point| (point, 1.0)).collect();
             let pairing = Pairing { target: self, normals, gate_m: gate * spacing_m };
-            let mut aligner = Aligner::new(pairing, PointToPlane, Cauchy(if is_last { 1.0 } else { 3.0 }));
+            let mut aligner = Aligner::new(pairing, PointToPlane, Kernel::cauchy(if is_last { 1.0 } else { 3.0 }));
             (aligner.iterations, aligner.tolerance_m) =
                 (10, f64::from(spacing_m * if is_last { 0.005 } else { 0.02 * gate }));
             aligner.align(&points, &so_far.target_from_source)

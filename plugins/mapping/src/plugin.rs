@@ -1,38 +1,31 @@
-//! Wires mapping into the pipeline: posed scans in; keyframe entities and the atlas out.
+//! Wires mapping into the pipeline: posed scans in; the atlas out.
 
 use crate::correction::MoveKeyframes;
-use crate::systems::{begin, finish, follow_moves, integrate};
-use crate::{Keyframes, MapOrigin, drawing, export, localisation, loops, methods, origin};
+use crate::systems::{begin, finish, integrate};
+use crate::{Atlas, MapOrigin, Mapping, calibration, drawing, export, localisation, loops, methods};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
-use fossor_core::objects::{MovingPoints, Vacated};
-use fossor_core::pipeline::Start;
+use fossor_core::drawing::watched;
+use fossor_core::objects::Vacated;
+use fossor_core::pipeline::{Start, has};
 use fossor_core::prelude::*;
 
-/// The start of [`Step::Map`], and the part of [`Finish`], after which [`Keyframes`] and the
-/// [`Atlas`](crate::Atlas) are current.
+/// The start of [`Step::Map`], and the part of [`Finish`], after which the [`Atlas`] is current.
 #[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct KeyframeSystems;
 
-/// Adds the `mapping`, `loops`, `localisation` and `export` stages.
+/// Adds the stages `mapping` and `loops`, and the options `calibration`, `localisation` and `export`.
 pub struct MappingPlugin;
 
 impl Plugin for MappingPlugin {
     fn build(&self, app: &mut App) {
-        for register in [
-            crate::calibration::register,
-            methods::register,
-            loops::register,
-            localisation::register,
-            export::register,
-            drawing::register,
-        ] {
-            register(app);
-        }
-        app.register_required_components::<Robot, Keyframes>()
+        calibration::register(app);
+        methods::register(app);
+        loops::register(app);
+        localisation::register(app);
+        export::register(app);
+        app.insert_resource(Atlas::new(Default::default()))
             .init_resource::<MapOrigin>()
-            .add_systems(Start, origin::share_with_prior)
-            .add_message::<MovingPoints>()
             .add_message::<Vacated>()
             .register_method::<dyn SceneEvent, MoveKeyframes>(
                 Method::new("move-keyframes", "Moves or bends the keyframe poses, as a loop closure would."),
@@ -43,7 +36,9 @@ impl Plugin for MappingPlugin {
                 |event, _| Ok(Box::new(event)),
             )
             .configure_sets(Tick, KeyframeSystems.in_set(Step::Map))
-            .add_systems(Tick, (begin, follow_moves, integrate).chain().in_set(KeyframeSystems))
-            .add_systems(Finish, (follow_moves, finish).chain().in_set(KeyframeSystems));
+            .add_systems(Start, begin.in_set(KeyframeSystems))
+            .add_systems(Tick, integrate.in_set(KeyframeSystems).run_if(has::<dyn Mapping>))
+            .add_systems(Tick, drawing::draw.in_set(Step::Record).run_if(watched))
+            .add_systems(Finish, finish.in_set(KeyframeSystems).run_if(has::<dyn Mapping>));
     }
 }

@@ -11,10 +11,6 @@ use std::ops::Deref;
 pub struct MapInput<'a> {
     /// The scan.
     pub posed: &'a PosedScan,
-    /// What measured it.
-    pub kind: SensorKind,
-    /// For each point, whether it lies on something that moves. Empty if none does.
-    pub moving: &'a [bool],
     /// The least and greatest corner of the robot's own body, in the base frame.
     pub body: Option<[Point; 2]>,
     /// For a depth camera, the depth beyond which its points stay out of maps.
@@ -28,10 +24,10 @@ const USEFUL_MEDIANS: f32 = 2.0;
 
 impl<'a> MapInput<'a> {
     /// A scan of which every point counts, but for depths that are too far to be useful.
-    pub fn new(posed: &'a PosedScan, kind: SensorKind) -> Self {
+    pub fn new(posed: &'a PosedScan) -> Self {
         let max_depth_m =
-            (kind == SensorKind::Depth).then(|| USEFUL_DEPTH_M.max(USEFUL_MEDIANS * posed.scan.median_range_m()));
-        Self { posed, kind, moving: &[], body: None, max_depth_m }
+            (posed.kind == SensorKind::Depth).then(|| USEFUL_DEPTH_M.max(USEFUL_MEDIANS * posed.scan.median_range_m()));
+        Self { posed, body: None, max_depth_m }
     }
 
     /// The same without the box of a body, which is widened for the noise of ranges, and clear of the floor.
@@ -48,7 +44,7 @@ impl<'a> MapInput<'a> {
     #[inline]
     pub fn keeps(&self, point: usize) -> bool {
         let at = &self.posed.points[point];
-        !self.moving.get(point).is_some_and(|&moves| moves)
+        !self.is_moving(point)
             && self.max_depth_m.is_none_or(|max_m| self.posed.scan.cloud().points[point].z <= max_m)
             && !self.body.is_some_and(|[low, high]| low < *at && *at < high)
     }
@@ -108,8 +104,8 @@ mod tests {
             (SensorKind::Lidar, [2.0, 3.0, 3.0, 7.9, 60.0], 5),
         ] {
             let cloud = Cloud::from_points(depths.map(|depth| Point::z() * depth).into());
-            let scan = posed(0, Pose::identity(), Pose::identity(), cloud);
-            assert_eq!((0..5).take_while(|&point| MapInput::new(&scan, kind).keeps(point)).count(), kept);
+            let scan = PosedScan { kind, ..posed(0, Pose::identity(), Pose::identity(), cloud) };
+            assert_eq!((0..5).take_while(|&point| MapInput::new(&scan).keeps(point)).count(), kept);
         }
     }
 }

@@ -1,229 +1,178 @@
-//! The systems that feed a robot's [`Mapper`], and that keep its keyframe entities in step with its [`Atlas`].
+//! The systems that feed the mapping method and the [`Mapper`].
 
 use crate::continuity::Continuity;
+use crate::drawing::draw_local_map;
 use crate::export::{Export, PointMap};
-use crate::localisation::Prior;
+use crate::localisation::StoredMap;
 use crate::loops::Loops;
-use crate::{Atlas, Drift, Keyframes, LinkKind, LocalMap, MapInput, MapOrigin, MapUpdate, Mapper, Mapping};
+use crate::{Atlas, LinkKind, MapInput, MapOrigin, MapUpdate, Mapper, Mapping};
 use bevy_ecs::prelude::*;
-use bevy_ecs::query::QueryData;
 use bevy_ecs::system::SystemParam;
 use fossor_core::Result;
-use fossor_core::disk::Output;
-use fossor_core::objects::{MovingPoints, Vacated};
-use fossor_core::pipeline::{Chosen, Lead};
+use fossor_core::objects::Vacated;
 use fossor_core::prelude::*;
-use fossor_core::sensing::MainSensor;
-use fossor_registration::Trail;
+use fossor_formats::clouds::origin_near;
+use nalgebra::Vector3;
 
-/// So many of the newest keyframes carry their [`LocalMap`].
-const RESIDENT: usize = 16;
-/// While the run goes on, keyframes stay where they are until one is this far off, in metres or radians.
-const NEGLIGIBLE: [f64; 2] = [0.02, 0.005];
+/// While the run goes on, anchor poses stay where they are until a keyframe is this far off.
+const MIN_CORRECTION_M: f64 = 0.02;
+const MIN_CORRECTION_RAD: f64 = 0.005;
 
-#[derive(QueryData)]
-#[query_data(mutable)]
-pub(crate) struct Surveyor {
-    entity: Entity,
-    robot: &'static Robot,
-    atlas: &'static mut Atlas,
-    mapper: &'static mut Mapper,
-    continuity: &'static mut Continuity,
-    keyframes: &'static mut Keyframes,
-    localisation: &'static mut Localisation,
-}
-
-#[derive(SystemParam)]
-pub(crate) struct Stages<'w, 's> {
-    mapping: Query<'w, 's, (&'static mut Instance<dyn Mapping>, &'static ChildOf)>,
-    loops: Query<'w, 's, (&'static mut Instance<dyn Loops>, &'static ChildOf)>,
-    export: Query<'w, 's, (&'static mut Instance<Export>, &'static ChildOf)>,
-}
-
-fn of_robot<'a, S: Stage + ?Sized>(
-    stage: &'a mut Query<(&'static mut Instance<S>, &'static ChildOf)>,
-    robot: Entity,
-) -> Option<&'a mut S> {
-    stage.iter_mut().find(|(_, of)| of.parent() == robot).map(|(method, _)| &mut *method.into_inner().0)
-}
-
-/// Gives each robot that maps its atlas.
+/// Makes the atlas, from the stored map if there is one.
 pub(crate) fn begin(
-    mappers: Query<&ChildOf, Added<Instance<dyn Mapping>>>,
-    odometries: Query<(&Chosen, &ChildOf), (With<Trail>, With<Lead>)>,
-    priors: Query<(&Instance<Prior>, &ChildOf)>,
-    main_sensors: Query<(&Sensor, &ChildOf), With<MainSensor>>,
+    robot: Res<Robot>,
+    stored: Option<ResMut<StoredMap>>,
+    mut atlas: ResMut<Atlas>,
+    mut origin: ResMut<MapOrigin>,
     mut commands: Commands,
-    (output, journal, origin): (Res<Output>, Res<Journal>, Res<MapOrigin>),
+    output: Res<OutputFolder>,
+    journal: Res<Journal>,
 ) {
-    for robot in &mappers {
-        let needs = |what| odometries.iter().any(|(chosen, of)| of == robot && chosen.0.needs.contains(&what));
-        let kind =
-            main_sensors.iter().find(|(_, of)| *of == robot).map_or(SensorKind::Lidar, |(sensor, _)| sensor.kind);
-        let drift = if needs(Capability::GIVEN_POSES) {
-            Drift::GIVEN
-        } else if needs(Capability::WHEELS) && !needs(Capability::SCANS) && !needs(Capability::SCANS_3D) {
-            Drift::RECKONED
-        } else {
-            Drift::registered(kind)
-        };
-        let prior = priors.iter().find(|(_, of)| *of == robot).and_then(|(prior, _)| prior.0.0.lock().ok()?.take());
-        let mut atlas = prior.unwrap_or_else(|| Atlas::new(output.clone()));
-        atlas.move_origin(*origin);
-        commands.entity(robot.parent()).insert((atlas, Mapper::new(drift, journal.clone()), Continuity::default()));
+    *atlas = Atlas::new(output.clone());
+    *origin = MapOrigin(robot.origin_m);
+    if let Some(mut stored) = stored {
+        std::mem::swap(&mut *atlas, &mut stored.0);
+        // The results are in the stored map's coordinates. If the run starts nearby, its own origin serves both.
+        if origin_near(&(atlas.origin().0 - origin.0)) != Vector3::zeros() {
+            *origin = atlas.origin();
+        }
     }
+    atlas.move_origin(*origin);
+    commands.insert_resource(Mapper::new(Default::default(), journal.clone()));
 }
 
-impl SurveyorItem<'_, '_> {
-    fn apply(&mut self, update: MapUpdate, loops: Option<&mut dyn Loops>, commands: &mut Commands) -> Result<()> {
-        let has_news = update.begun.is_some() || update.finished.is_some() || !update.moved.is_empty();
-        let up = self.localisation.up.filter(|_| update.begun.is_some() && self.mapper.heeds_gravity());
+/// SLAM after odometry.
+#[derive(SystemParam)]
+pub(crate) struct BackEnd<'w> {
+    method: ResMut<'w, Instance<dyn Mapping>>,
+    loops: Option<ResMut<'w, Instance<dyn Loops>>>,
+    export: ResMut<'w, Export>,
+    mapper: ResMut<'w, Mapper>,
+    atlas: ResMut<'w, Atlas>,
+    localisation: ResMut<'w, Localisation>,
+    canvas: Res<'w, Canvas>,
+    output: Res<'w, OutputFolder>,
+}
+
+impl BackEnd<'_> {
+    fn apply(&mut self, update: MapUpdate) -> Result<()> {
+        let starts_keyframe = update.begun.is_some();
+        let has_news = starts_keyframe || update.finished.is_some() || !update.moved.is_empty();
+        let loops = self.loops.as_mut().map(|loops| &mut *loops.method as &mut dyn Loops);
         let finished = self.mapper.apply(&mut self.atlas, update, loops)?;
-        up.inspect(|up| self.atlas.plumb(up));
+        if let Some(up) = &self.localisation.up
+            && starts_keyframe
+            && self.mapper.drift.tilts
+        {
+            self.atlas.add_gravity_prior(up);
+        }
         if let Some((keyframe, map)) = finished {
-            let (keyframe, entities) = (keyframe - self.atlas.stored(), &self.keyframes.entities);
-            commands.entity(entities[keyframe]).insert(map);
-            keyframe.checked_sub(RESIDENT).inspect(|&old| _ = commands.entity(entities[old]).remove::<LocalMap>());
+            draw_local_map(&self.canvas, &self.atlas, keyframe, &map);
         }
         if has_news {
-            self.publish(NEGLIGIBLE, commands);
+            self.publish(MIN_CORRECTION_M, MIN_CORRECTION_RAD);
         }
         Ok(())
     }
 
-    /// Spawns the atlas's new keyframes, and moves the others if any is off by more than `negligible`.
-    fn publish(&mut self, [metres, radians]: [f64; 2], commands: &mut Commands) {
-        let (own, Keyframes { entities, poses, revision }) =
-            (&self.atlas.keyframes[self.atlas.stored..], &mut *self.keyframes);
-        let is_off = |(shown, now): (&Keyframe, &Keyframe)| {
-            let off = shown.map_from_keyframe.inv_mul(&now.map_from_keyframe);
-            shown.map_from_keyframe != now.map_from_keyframe
-                && (off.translation.vector.norm() >= metres || off.rotation.angle() >= radians)
-        };
-        if poses.iter().zip(own).any(is_off) {
-            *revision += 1;
-            for ((shown, now), entity) in poses.iter_mut().zip(own).zip(&*entities) {
-                *shown = *now;
-                commands.entity(*entity).insert(*now);
-            }
-        }
-        for new in &own[poses.len()..] {
-            poses.push(*new);
-            entities.push(commands.spawn((*new, ChildOf(self.entity))).id());
-        }
-        self.localisation.map_from_odom = poses.last().map_or_else(Pose::identity, Keyframe::map_from_odom);
+    fn publish(&mut self, min_m: f64, min_rad: f64) {
+        self.atlas.keyframes.publish(min_m, min_rad);
+        self.localisation.map_from_odom = self.atlas.keyframes.map_from_odom();
     }
 
-    /// Whether odometry could place the scan. A scan that it could not would smear the map.
-    fn is_tracked(&mut self, scan: &MapInput, is_main: bool, method: &mut dyn Mapping) -> bool {
-        if is_main && self.localisation.tracked.is_none_or(|tracked| tracked < scan.stamp) {
-            self.continuity.miss(scan);
-        } else if is_main && self.mapper.doubts_odometry() && self.continuity.is_break(scan) {
-            method.interrupt();
+    /// Follows the main sensor's scans, and tells the methods when the track has broken.
+    fn check_continuity(&mut self, continuity: &mut Continuity, scan: &MapInput) {
+        if self.localisation.tracked.is_none_or(|tracked| tracked < scan.stamp) {
+            continuity.miss(scan);
+        } else if scan.drift.is_registered && continuity.is_break(scan) {
+            self.method.interrupt();
             self.mapper.interrupt();
-        } else if is_main {
-            self.continuity.resume();
+        } else {
+            continuity.resume();
         }
-        self.continuity.is_tracking() || self.keyframes.poses.is_empty()
+    }
+
+    /// Optimises a last time, and writes the maps.
+    fn conclude(&mut self, metrics: &Metrics, ending: &Ending) -> Result<PointMap> {
+        let update = self.method.finish();
+        for &(name, value) in &update.metrics {
+            metrics.set(name, value);
+        }
+        self.apply(update)?;
+        self.mapper.finish(&mut self.atlas)?;
+        // A file of edits that does not fit fails the run, which still writes its map.
+        if let Some(edits) = self.loops.as_ref().and_then(|loops| loops.rules().edits.clone())
+            && let Err(error) = self.atlas.edit_by(edits.as_ref())
+        {
+            ending.fail(error);
+        }
+        self.publish(0.0, 0.0);
+        if let Some(error_m) = self.atlas.revisit_error_m()? {
+            metrics.set("revisit_error_m", error_m);
+        }
+        Ok(PointMap(self.export.write(&self.atlas, &self.output)?.into()))
+    }
+
+    fn count(&self, metrics: &Metrics) {
+        let stored = self.atlas.stored();
+        let all_loops = self.atlas.links().iter().filter(|link| link.kind == LinkKind::Loop);
+        let loops = all_loops.filter(|link| link.keyframes.iter().any(|&keyframe| keyframe >= stored));
+        if stored > 0 {
+            metrics.add("map_matches", loops.clone().filter(|link| link.keyframes[0] < stored).count() as f64);
+        }
+        metrics.add("keyframes", self.atlas.keyframes().anchor_poses().len() as f64);
+        metrics.add("loop_closures", loops.count() as f64);
+        metrics.add("dropped_loops", self.mapper.dropped() as f64);
     }
 }
 
 pub(crate) fn integrate(
-    (mut scans, mut moving, mut vacated): (
-        MessageReader<PosedScan>,
-        MessageReader<MovingPoints>,
-        MessageReader<Vacated>,
-    ),
-    sensors: Query<(&Sensor, Has<MainSensor>)>,
-    mut stages: Stages,
-    mut robots: Query<Surveyor>,
-    mut commands: Commands,
-    (timings, ending, output): (Res<Timings>, Res<Ending>, Res<Output>),
+    mut scans: MessageReader<PosedScan>,
+    mut vacated: MessageReader<Vacated>,
+    mut back_end: BackEnd,
+    mut continuity: Local<Continuity>,
+    robot: Res<Robot>,
+    timings: Res<Timings>,
+    ending: Res<Ending>,
 ) {
-    let moving: Vec<&MovingPoints> = moving.read().collect();
+    // An event may have moved the keyframes.
+    back_end.localisation.map_from_odom = back_end.atlas.keyframes().map_from_odom();
     for scan in scans.read() {
-        let (Ok(mut robot), Ok((sensor, is_main))) = (robots.get_mut(scan.robot), sensors.get(scan.sensor)) else {
-            continue;
-        };
-        let Some(method) = of_robot(&mut stages.mapping, scan.robot) else { continue };
-        let (export, loops) = (of_robot(&mut stages.export, scan.robot), of_robot(&mut stages.loops, scan.robot));
-        let mask = moving.iter().find(|it| (it.sensor, it.stamp) == (scan.sensor, scan.stamp));
-        let mut input = MapInput::new(scan, sensor.kind).without_body(robot.robot.body.as_ref());
-        input.body = export.as_ref().and_then(|export| export.body()).or(input.body);
-        input.moving = mask.map_or(&[], |it| &it.mask);
-        if !robot.is_tracked(&input, is_main, method) {
+        let mut input = MapInput::new(scan).without_body(robot.body.as_ref());
+        input.body = back_end.export.body().or(input.body);
+        back_end.mapper.drift = scan.drift;
+        if robot.is_main(scan.sensor) {
+            back_end.check_continuity(&mut continuity, &input);
+        }
+        // A scan that odometry could not place would smear the map.
+        if !continuity.is_tracking() && !back_end.atlas.keyframes().session().is_empty() {
             continue;
         }
-        let (update, kept) = {
-            let _watch = timings.measure(<dyn Mapping>::NAME);
-            (method.integrate(&input), export.map_or(Ok(()), |export| export.keep(&input, &output)))
-        };
-        let _watch = timings.measure(if loops.is_some() { <dyn Loops>::NAME } else { <dyn Mapping>::NAME });
-        kept.and(robot.apply(update, loops, &mut commands)).unwrap_or_else(|error| ending.fail(error));
+        let watch = timings.measure(<dyn Mapping>::NAME);
+        let update = back_end.method.integrate(&input);
+        let kept = back_end.export.keep(&input, &back_end.output);
+        drop(watch);
+        let _watch = timings.measure(if back_end.loops.is_some() { <dyn Loops>::NAME } else { <dyn Mapping>::NAME });
+        if let Err(error) = kept.and(back_end.apply(update)) {
+            ending.fail(error);
+        }
     }
-    for Vacated { robot, stamp, points } in vacated.read() {
-        robots.get_mut(*robot).into_iter().for_each(|mut robot| robot.atlas.vacate(*stamp, points));
+    for Vacated { stamp, points } in vacated.read() {
+        back_end.atlas.vacate(*stamp, points);
     }
 }
 
 pub(crate) fn finish(
-    mut stages: Stages,
-    mut robots: Query<Surveyor>,
+    mut back_end: BackEnd,
     mut commands: Commands,
-    (metrics, timings, ending, output): (Res<Metrics>, Res<Timings>, Res<Ending>, Res<Output>),
+    metrics: Res<Metrics>,
+    timings: Res<Timings>,
+    ending: Res<Ending>,
 ) {
-    for mut robot in &mut robots {
-        let _watch = timings.measure(<dyn Mapping>::NAME);
-        let Some(update) = of_robot(&mut stages.mapping, robot.entity).map(Mapping::finish) else { continue };
-        update.metrics.iter().for_each(|&(name, value)| metrics.set(name, value));
-        let (loops, export) = (of_robot(&mut stages.loops, robot.entity), of_robot(&mut stages.export, robot.entity));
-        let edits = loops.as_ref().and_then(|loops| loops.rules().edits.clone());
-        let conclude = || -> Result<()> {
-            robot.apply(update, loops, &mut commands)?;
-            robot.mapper.finish(&mut robot.atlas)?;
-            // A file of edits that does not fit fails the run, which still writes its map.
-            edits
-                .iter()
-                .try_for_each(|it| robot.atlas.edit_by(it.as_ref()).map(drop))
-                .unwrap_or_else(|it| ending.fail(it));
-            robot.publish([0.0; 2], &mut commands);
-            robot.atlas.revisit_error_m()?.inspect(|&error_m| metrics.set("revisit_error_m", error_m));
-            let points = export.unwrap_or(&mut Export::default()).write(&robot.atlas, &output)?;
-            commands.entity(robot.entity).insert(PointMap(points.into()));
-            Ok(())
-        };
-        conclude().unwrap_or_else(|error| ending.fail(error));
-
-        let (first, links) = (robot.atlas.stored(), robot.atlas.links());
-        let loops = links.iter().filter(|it| it.kind == LinkKind::Loop && it.keyframes.iter().any(|&it| it >= first));
-        if first > 0 {
-            metrics.add("map_matches", loops.clone().filter(|it| it.keyframes[0] < first).count() as f64);
-        }
-        metrics.add("keyframes", robot.keyframes.poses.len() as f64);
-        metrics.add("loop_closures", loops.count() as f64);
-        metrics.add("dropped_loops", robot.mapper.dropped() as f64);
+    let _watch = timings.measure(<dyn Mapping>::NAME);
+    match back_end.conclude(&metrics, &ending) {
+        Ok(points) => commands.insert_resource(points),
+        Err(error) => ending.fail(error),
     }
-}
-
-/// Copies keyframes that somebody else has moved into [`Keyframes`], the atlas and `map_from_odom`.
-pub(crate) fn follow_moves(
-    changed: Query<&Keyframe, Changed<Keyframe>>,
-    mut robots: Query<(&mut Keyframes, &mut Localisation, &mut Atlas)>,
-) {
-    if changed.is_empty() {
-        return;
-    }
-    for (keyframes, mut localisation, atlas) in &mut robots {
-        let (Keyframes { entities, poses, revision }, atlas) = (keyframes.into_inner(), atlas.into_inner());
-        let mut has_moved = false;
-        for ((copy, entity), kept) in poses.iter_mut().zip(entities).zip(&mut atlas.keyframes[atlas.stored..]) {
-            if let Some(now) = changed.get(*entity).ok().filter(|now| now.map_from_keyframe != copy.map_from_keyframe) {
-                (*copy, *kept, has_moved) = (*now, *now, true);
-            }
-        }
-        if let Some(newest) = poses.last().filter(|_| has_moved) {
-            *revision += 1;
-            localisation.map_from_odom = newest.map_from_odom();
-        }
-    }
+    back_end.count(&metrics);
 }

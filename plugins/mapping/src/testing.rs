@@ -2,7 +2,6 @@
 
 use crate::loops::Loops;
 use crate::{Atlas, Drift, MapInput, Mapper, Mapping};
-use bevy_ecs::entity::Entity;
 use fossor_core::geometry::{Pinhole, PointGrid, Projection, planar_pose, position, transformed};
 use fossor_core::prelude::*;
 use fossor_core::sensing::DepthFrame;
@@ -178,10 +177,8 @@ pub fn street_grid(site: &Site) -> PointGrid {
 }
 
 fn posed_scan(number: usize, odom_from_base: Pose, base_from_sensor: Pose, scan: Scan) -> PosedScan {
-    let (stamp, points) =
-        (Stamp(number as i64), Arc::new(transformed(&base_from_sensor, &scan.cloud().points).collect()));
-    let (robot, sensor) = (Entity::PLACEHOLDER, Entity::PLACEHOLDER);
-    PosedScan { robot, sensor, stamp, odom_from_base, base_from_sensor, points, scan: Arc::new(scan) }
+    let points = transformed(&base_from_sensor, &scan.cloud().points).collect();
+    PosedScan::new(Stamp(number as i64), odom_from_base, base_from_sensor, Arc::new(scan), points)
 }
 
 pub fn posed(number: usize, odom_from_base: Pose, base_from_sensor: Pose, cloud: Cloud) -> PosedScan {
@@ -256,7 +253,7 @@ impl Trial {
                 mapper.interrupt();
             }
             let update = match self.scans.get(at) {
-                Some(scan) => method.integrate(&MapInput::new(scan, self.kind)),
+                Some(scan) => method.integrate(&MapInput::new(&PosedScan { kind: self.kind, ..scan.clone() })),
                 None => method.finish(),
             };
             mapper.apply(&mut atlas, update, loops.as_deref_mut()).unwrap();
@@ -283,4 +280,11 @@ impl Trial {
         (pairs.iter().map(|[a, b]| (turn * (a - from) - (b - to)).norm_squared()).sum::<f64>() / pairs.len() as f64)
             .sqrt()
     }
+}
+
+/// A small random motion along the free axes.
+pub fn noise(random: &mut Random, (sigma_m, sigma_rad): (f64, f64), freedom: fossor_graph::Freedom) -> Pose {
+    let mut draws = [0.0; 6];
+    freedom.axes().iter().for_each(|&axis| draws[axis] = random.normal(if axis < 3 { sigma_m } else { sigma_rad }));
+    Pose::new(nalgebra::Vector3::from_row_slice(&draws[..3]), nalgebra::Vector3::from_row_slice(&draws[3..]))
 }

@@ -4,7 +4,7 @@ use crate::{Ground, Navigation, Terrain};
 use bevy_ecs::prelude::*;
 use fossor_core::drawing::watched;
 use fossor_core::prelude::*;
-use fossor_mapping::Keyframes;
+use fossor_mapping::Atlas;
 use std::collections::BTreeMap;
 
 const TERRAIN: &str = "terrain";
@@ -16,33 +16,36 @@ const UNSEEN_RISE_M: f32 = 0.02;
 type Cells = Vec<(Point, u8)>;
 
 pub(crate) fn register(app: &mut bevy_app::App) {
-    app.add_systems(Tick, (draw_terrain, draw_plans).run_if(watched).in_set(Step::Record));
+    app.add_systems(
+        Tick,
+        (draw_terrain.run_if(resource_exists::<Terrain>), draw_plan).run_if(watched).in_set(Step::Record),
+    );
 }
 
 fn draw_terrain(
     canvas: Res<Canvas>,
-    terrains: Query<(Entity, &Terrain)>,
-    mut drawn: Local<BTreeMap<Entity, (u64, BTreeMap<u64, Cells>)>>,
+    terrain: Res<Terrain>,
+    mut revision: Local<u64>,
+    mut shown: Local<BTreeMap<u64, Cells>>,
 ) {
-    for (robot, terrain) in &terrains {
-        let (revision, shown) = drawn.entry(robot).or_default();
-        if std::mem::replace(revision, terrain.revision()) == terrain.revision() {
-            continue;
-        }
-        let (grid, mut tiles) = (terrain.map().grid(), BTreeMap::<u64, Cells>::new());
-        for id in grid.ids().filter(|&id| grid[id].data.ground() != Ground::Unknown) {
-            let [x, y] = [grid[id].cell().x, grid[id].cell().y].map(|it| u64::from(it.div_euclid(TILE_CELLS) as u16));
-            let cell = (grid.position(id), u8::from(grid[id].data.ground() == Ground::Blocked));
-            tiles.entry(u64::from(robot.index_u32()) << 32 | x << 16 | y).or_default().push(cell);
-        }
-        for (key, _) in shown.extract_if(.., |key, _| !tiles.contains_key(key)) {
-            canvas.erase_part(TERRAIN, key);
-        }
-        for (key, cells) in tiles {
-            if !shown.get(&key).is_some_and(|before| look_alike(before, &cells)) {
-                canvas.draw_part(TERRAIN, key, || Drawing::grid(grid.cell_m(), LEGEND, cells.clone()));
-                shown.insert(key, cells);
-            }
+    if *revision == terrain.revision() {
+        return;
+    }
+    *revision = terrain.revision();
+    let grid = terrain.map().grid();
+    let mut tiles = BTreeMap::<u64, Cells>::new();
+    for id in grid.ids().filter(|&id| grid[id].data.ground() != Ground::Unknown) {
+        let [x, y] = [grid[id].cell().x, grid[id].cell().y].map(|it| u64::from(it.div_euclid(TILE_CELLS) as u16));
+        let cell = (grid.position(id), u8::from(grid[id].data.ground() == Ground::Blocked));
+        tiles.entry(x << 16 | y).or_default().push(cell);
+    }
+    for (key, _) in shown.extract_if(.., |key, _| !tiles.contains_key(key)) {
+        canvas.erase_part(TERRAIN, key);
+    }
+    for (key, cells) in tiles {
+        if !shown.get(&key).is_some_and(|before| look_alike(before, &cells)) {
+            canvas.draw_part(TERRAIN, key, || Drawing::grid(grid.cell_m(), LEGEND, cells.clone()));
+            shown.insert(key, cells);
         }
     }
 }
@@ -51,24 +54,24 @@ fn look_alike(one: &Cells, other: &Cells) -> bool {
     one.len() == other.len() && one.iter().zip(other).all(|(a, b)| a.1 == b.1 && (a.0 - b.0).norm() < UNSEEN_RISE_M)
 }
 
-fn draw_plans(
+fn draw_plan(
     canvas: Res<Canvas>,
-    robots: Query<(Entity, &Navigation, &Keyframes)>,
-    mut drawn: Local<BTreeMap<Entity, (Vec<Point>, Option<Point>)>>,
+    robot: Res<Robot>,
+    navigation: Res<Navigation>,
+    atlas: Res<Atlas>,
+    mut drawn_route: Local<Vec<Point>>,
+    mut drawn_goal: Local<Option<Point>>,
 ) {
-    for (robot, navigation, keyframes) in &robots {
-        let (route, goal) = drawn.entry(robot).or_default();
-        if route != navigation.route() {
-            *route = navigation.route().to_vec();
-            let line = || Drawing::path(route.clone()).color(Color::CYAN).width(3.0).in_odom(robot);
-            canvas.draw_part("plan/path", robot.to_bits(), line);
-        }
-        let now = navigation.goal().map(|goal| keyframes.locate(&goal.at));
-        if std::mem::replace(goal, now) != now {
-            match now {
-                Some(spot) => canvas.draw_part("plan/goal", robot.to_bits(), || flag(spot)),
-                None => canvas.erase_part("plan/goal", robot.to_bits()),
-            }
+    if *drawn_route != navigation.route() {
+        *drawn_route = navigation.route().to_vec();
+        canvas.draw("plan/path", || Drawing::path(drawn_route.clone()).color(Color::CYAN).width(3.0).in_odom(robot.id));
+    }
+    let goal = navigation.goal().map(|goal| atlas.keyframes().locate(&goal.at));
+    if *drawn_goal != goal {
+        *drawn_goal = goal;
+        match goal {
+            Some(spot) => canvas.draw("plan/goal", || flag(spot)),
+            None => canvas.clear("plan/goal"),
         }
     }
 }

@@ -35,7 +35,7 @@ const DETOUR_M: [f32; 2] = [0.4, 1.0];
 const WINDING: f32 = 1.5;
 
 /// A robot's goal, and its way there.
-#[derive(Component, Debug, Default)]
+#[derive(Resource, Debug, Default)]
 pub struct Navigation {
     goal: Option<Goal>,
     progress: Progress,

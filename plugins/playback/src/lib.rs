@@ -1,7 +1,7 @@
 //! Data sets and bags in, MCAP out.
 //!
 //! [`Recording::open`] detects a format, lists its streams and chooses sensors among them; it needs
-//! no `App`. [`open`] makes a recording the source of a pipeline.
+//! no `App`. A [`Player`] makes it the source of a run.
 //!
 //! ```
 //! let folder = tempfile::tempdir()?;
@@ -25,7 +25,6 @@ mod export;
 mod fixed_frame;
 mod manifest;
 mod player;
-mod plugin;
 mod recorder;
 mod recording;
 mod reference;
@@ -35,9 +34,8 @@ mod stream;
 pub use epoch::{EPOCH, take_off_epoch};
 pub use export::export;
 pub use manifest::Origin;
-pub use player::{open, play};
-pub use plugin::PlaybackPlugin;
-pub use recorder::{finish_recording, record};
+pub use player::Player;
+pub use recorder::{RecordedTick, Recorder};
 pub use recording::{Content, Item, Items, Recording, Window};
 pub use reference::read_poses;
 pub use settings::{Mount, PlaybackSettings};

@@ -36,7 +36,7 @@ impl Stream {
 pub(crate) fn describe(reading: &Reading) -> String {
     match reading {
         Reading::Image(image) => format!("{} × {}", image.size[0], image.size[1]),
-        Reading::Scan(scan) => match (scan.depth(), scan.fan()) {
+        Reading::Scan(scan) => match (scan.depth(), scan.laser_scan()) {
             (Some(frame), _) => {
                 let ([width, height], [fx, fy], [cx, cy]) =
                     (frame.camera.size, frame.camera.focal, frame.camera.centre);

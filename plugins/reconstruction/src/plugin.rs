@@ -3,13 +3,12 @@
 use crate::{changes, dynamics, fusion, tracking};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
-use fossor_core::disk::Planned;
-use fossor_core::pipeline::{Agenda, Start};
+use fossor_core::pipeline::{PlanFiles, PlannedFiles, has};
 use fossor_core::prelude::*;
 use fossor_mapping::KeyframeSystems;
 
-/// The part of [`Step::Map`] that fuses scans, and the part of [`Finish`] after which the robot carries its
-/// [`FinalMesh`](fusion::FinalMesh) and its [`Findings`](changes::Findings).
+/// The part of [`Step::Map`] that fuses scans, and the part of [`Finish`] after which there are the
+/// [`FinalMesh`](fusion::FinalMesh) and the [`Findings`](changes::Findings).
 #[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ReconstructionSystems;
 
@@ -18,32 +17,34 @@ pub struct ReconstructionPlugin;
 
 impl Plugin for ReconstructionPlugin {
     fn build(&self, app: &mut App) {
-        [tracking::register, dynamics::register, fusion::register, changes::register].iter().for_each(|add| add(app));
-        let each_tick = (dynamics::learn, fusion::integrate, changes::look);
+        tracking::register(app);
+        dynamics::register(app);
+        fusion::register(app);
+        changes::register(app);
+        let fuses = has::<dyn fusion::Fusion>;
+        let compares = has::<dyn changes::Changes>;
+        let each_tick = (fusion::integrate.run_if(fuses), changes::look.run_if(compares));
+        let at_the_end = (fusion::finish.run_if(fuses), changes::finish.run_if(compares));
         app.configure_sets(Tick, ReconstructionSystems.in_set(Step::Map).after(KeyframeSystems))
             .configure_sets(Finish, ReconstructionSystems.after(KeyframeSystems))
-            .add_systems(Start, plan_files)
+            .add_systems(PlanFiles, plan_files)
             .add_systems(Tick, each_tick.in_set(ReconstructionSystems))
-            .add_systems(Finish, (fusion::finish, changes::finish).chain().in_set(ReconstructionSystems));
+            .add_systems(Finish, at_the_end.chain().in_set(ReconstructionSystems));
     }
 }
 
 fn plan_files(
-    fusions: Query<&Instance<dyn fusion::Fusion>>,
-    comparisons: Query<&Instance<dyn changes::Changes>>,
-    agenda: Res<Agenda>,
-    planned: Res<Planned>,
+    fusion: Option<Res<Instance<dyn fusion::Fusion>>>,
+    changes: Option<Res<Instance<dyn changes::Changes>>>,
+    planned: Res<PlannedFiles>,
 ) {
-    for fusion in &fusions {
+    if let Some(fusion) = fusion {
         planned.add(&["mesh.ply"]);
         if fusion.wants_gltf() {
             planned.add(&["mesh.glb"]);
         }
     }
-    if agenda.pending().any(|(_, event)| event == "NewVisit") {
-        planned.add(&["old-mesh.ply"]);
-    }
-    if !comparisons.is_empty() {
+    if changes.is_some() {
         planned.add(&changes::Findings::FILES);
     }
 }

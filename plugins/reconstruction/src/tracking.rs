@@ -13,7 +13,7 @@ use fossor_core::geometry::{DepthNoise, position, scale_motion, transform};
 use fossor_core::prelude::*;
 use fossor_core::quantile;
 use fossor_core::sensing::DepthFrame;
-use fossor_registration::align::{Aligner, Alignment, Association, Cost, Moved, Row, SourcePoint, Weighting};
+use fossor_registration::align::{Aligner, Alignment, Association, Cost, Kernel, Moved, Row, SourcePoint};
 use fossor_registration::odometry::{Estimate, Frame, Odometry, Tracking};
 
 /// Frames are tracked and fused at this width.
@@ -44,16 +44,6 @@ settings! {
         color_weight: f32 = 0.25, 0.0..=100.0;
         /// What the distances count.
         distance_weight: f32 = 1.0, 0.0..=1.0;
-    }
-}
-
-/// Huber's weights.
-struct Huber;
-
-impl Weighting for Huber {
-    #[inline]
-    fn weight(&self, squared_error: f32) -> f32 {
-        squared_error.max(1.0).sqrt().recip()
     }
 }
 
@@ -135,7 +125,7 @@ pub(crate) fn track(volume: &Tsdf, frame: &DepthFrame, guess: &Pose, cues: Cues)
         let (source, points): (Vec<SourcePoint>, Vec<_>) =
             pixels.filter(|&pixel| frame.depths[pixel] > 0.0 && frame.depths[pixel] < range_m).map(describe).unzip();
         let field = Field { volume, points: &points, scales, least_weight };
-        let mut aligner = Aligner::new(field, field, Huber).until(steps, 3e-4);
+        let mut aligner = Aligner::new(field, field, Kernel::Huber(1.0)).until(steps, 3e-4);
         count = source.len();
         aligner.least_facing = aligner.least_facing.max((facing_share * count as f32) as usize);
         found = aligner.align(&source, &found.target_from_source);

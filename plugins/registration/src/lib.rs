@@ -2,7 +2,7 @@
 //!
 //! ```
 //! use fossor_core::{Point, geometry::planar_pose};
-//! use fossor_registration::align::{Aligner, Cauchy, PointToPlane};
+//! use fossor_registration::align::{Aligner, Kernel, PointToPlane};
 //! use fossor_registration::PlaneMap;
 //!
 //! // The corner of a room: a floor and two walls.
@@ -13,7 +13,7 @@
 //! map.insert(&points);
 //!
 //! let source: Vec<_> = points.iter().map(|&point| (point, 1.0)).collect();
-//! let found = Aligner::new(map.from_level(0), PointToPlane, Cauchy(2.0)).align(&source, &planar_pose(0.1, -0.1, 0.02));
+//! let found = Aligner::new(map.from_level(0), PointToPlane, Kernel::cauchy(2.0)).align(&source, &planar_pose(0.1, -0.1, 0.02));
 //! assert!(found.converged && found.target_from_source.translation.vector.norm() < 0.01);
 //! ```
 
@@ -29,4 +29,4 @@ mod surface;
 mod tests;
 
 pub use plane_map::{PlaneLookup, PlaneMap};
-pub use plugin::{RegistrationPlugin, Trail};
+pub use plugin::{OdometrySystems, RegistrationPlugin};

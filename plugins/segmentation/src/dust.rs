@@ -19,7 +19,8 @@ const AROUND: [(isize, isize); 10] =
     [(-1, 0), (1, 0), (0, -1), (0, 1), (-2, 0), (2, 0), (-1, -1), (1, -1), (-1, 1), (1, 1)];
 
 settings! {
-    /// The `isolated` method.
+    /// The `dust` option, which scenes call `isolated`.
+    #[derive(Resource)]
     pub struct Dust {
         /// Two neighbouring returns agree if their ranges differ by less than this, and 2% of the range.
         gap_m: f32 = 0.06, 0.005..=1.0;
@@ -30,9 +31,7 @@ settings! {
     }
 }
 
-impl Stage for Dust {
-    const NAME: &'static str = "dust";
-}
+const NAME: &str = "dust";
 
 impl Dust {
     /// For each point of a scan, whether it lies in the air. `None` if the air is clear.
@@ -69,21 +68,19 @@ impl Dust {
 }
 
 fn sieve(
-    methods: Query<(&Instance<Dust>, &ChildOf)>,
-    sensors: Query<(&Sensor, &ChildOf)>,
+    dust: Res<Dust>,
+    robot: Res<Robot>,
     mut measurements: MessageMutator<Measurement>,
     (journal, metrics, timings): (Res<Journal>, Res<Metrics>, Res<Timings>),
 ) {
     for measurement in measurements.read() {
-        let (Reading::Scan(scan), Ok((sensor, robot))) = (&mut measurement.reading, sensors.get(measurement.sensor))
-        else {
+        let sensor = robot.sensor(measurement.sensor);
+        let Reading::Scan(scan) = &mut measurement.reading else { continue };
+        if sensor.kind != SensorKind::Lidar {
             continue;
-        };
-        let Some((method, _)) = methods.iter().find(|(_, of)| *of == robot && sensor.kind == SensorKind::Lidar) else {
-            continue;
-        };
-        let _watch = timings.measure(Dust::NAME);
-        if let Some(airborne) = method.find(scan) {
+        }
+        let _watch = timings.measure(NAME);
+        if let Some(airborne) = dust.find(scan) {
             if metrics.get("dusty_scans").is_none() {
                 journal.warn(format!("`{}` saw dust; returns that stand alone were left out there", sensor.name));
             }
@@ -95,9 +92,8 @@ fn sieve(
 
 pub(crate) fn register(app: &mut App) {
     let about = "When the air is dusty, leaves out the returns that have too few neighbours.";
-    app.register_stage::<Dust>(&[Capability::LIDAR], &[])
-        .register_method::<Dust, Dust>(Method::new("isolated", about), |method, _| Ok(Box::new(method)))
-        .add_systems(Tick, sieve.in_set(Filters));
+    app.register_option(NAME, Method::new("isolated", about).needs(&[Capability::LIDAR]), |dust: Dust, _| Ok(dust))
+        .add_systems(Tick, sieve.in_set(Filters).run_if(resource_exists::<Dust>));
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! Neighbours in a range image that has holes.
 
 use fossor_core::Point;
+use fossor_core::geometry::UnionFind;
 use fossor_core::geometry::{Lens, RangeImage};
 
 /// So many missing returns in a row are stepped over.
@@ -34,52 +35,29 @@ pub(crate) fn same_surface(image: &RangeImage, points: &[Point], point: usize) -
     (points[point].norm_squared() <= (1.03 * image.ranges[pixel]).powi(2)).then_some(pixel)
 }
 
-/// Sets that can be joined. A set is named by its lowest member.
-pub(crate) struct Sets(Vec<u32>);
-
-impl Sets {
-    pub fn new(count: usize) -> Self {
-        Self((0..count as u32).collect())
+/// The items of each set that has at least `min_items`, given each item and its member of a set.
+pub(crate) fn gather(
+    sets: UnionFind,
+    items: impl Iterator<Item = (u32, u32)> + Clone,
+    min_items: usize,
+) -> Vec<Vec<u32>> {
+    let roots = sets.into_roots();
+    let mut slots = vec![0u32; roots.len()];
+    for (_, member) in items.clone() {
+        slots[roots[member as usize] as usize] += 1;
     }
-
-    #[inline]
-    pub fn root(&mut self, mut member: u32) -> u32 {
-        while self.0[member as usize] != member {
-            let grandparent = self.0[self.0[member as usize] as usize];
-            self.0[member as usize] = grandparent;
-            member = grandparent;
+    let mut groups = Vec::new();
+    for slot in &mut slots {
+        let count = std::mem::replace(slot, u32::MAX) as usize;
+        if count >= min_items.max(1) {
+            *slot = groups.len() as u32;
+            groups.push(Vec::with_capacity(count));
         }
-        member
     }
-
-    #[inline]
-    pub fn join(&mut self, a: u32, b: u32) {
-        let (a, b) = (self.root(a), self.root(b));
-        self.0[a.max(b) as usize] = a.min(b);
+    for (item, member) in items {
+        if let Some(group) = groups.get_mut(slots[roots[member as usize] as usize] as usize) {
+            group.push(item);
+        }
     }
-
-    /// The items of each set that has at least `fewest`, given each item and its member of a set.
-    pub fn gather(mut self, items: impl Iterator<Item = (u32, u32)> + Clone, fewest: usize) -> Vec<Vec<u32>> {
-        // A parent is lower than its child, so one pass upwards reaches every root.
-        (0..self.0.len()).for_each(|member| self.0[member] = self.0[self.0[member] as usize]);
-        let mut slots = vec![0u32; self.0.len()];
-        items.clone().for_each(|(_, member)| slots[member as usize] += 1);
-        for member in 0..slots.len() {
-            slots[self.0[member] as usize] += std::mem::take(&mut slots[member]);
-        }
-        let mut groups = Vec::new();
-        for slot in &mut slots {
-            let count = std::mem::replace(slot, u32::MAX) as usize;
-            if count >= fewest.max(1) {
-                *slot = groups.len() as u32;
-                groups.push(Vec::with_capacity(count));
-            }
-        }
-        for (item, member) in items {
-            if let Some(group) = groups.get_mut(slots[self.0[member as usize] as usize] as usize) {
-                group.push(item);
-            }
-        }
-        groups
-    }
+    groups
 }

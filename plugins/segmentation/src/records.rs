@@ -113,7 +113,7 @@ fn write_scan(output: &Output, found: &Segmented) -> Result<()> {
 
 pub(crate) fn write(
     mut results: MessageReader<Segmented>,
-    (output, ending, timings): (Res<Output>, Res<Ending>, Res<Timings>),
+    (output, ending, timings): (Res<OutputFolder>, Res<Ending>, Res<Timings>),
 ) {
     for found in results.read().filter(|_| output.is_wanted()) {
         let _watch = timings.measure("labels");

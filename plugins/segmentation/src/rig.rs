@@ -152,17 +152,14 @@ impl Shot {
 
     /// As odometry that is never wrong would place it, with the sensor for the base.
     pub fn posed(&self, seconds: f64) -> PosedScan {
-        let (nobody, points) = (bevy_ecs::entity::Entity::PLACEHOLDER, Arc::new(self.scan.cloud().points.clone()));
-        let (stamp, scan) = (Stamp::from_seconds(seconds), self.scan.clone());
-        PosedScan {
-            robot: nobody,
-            sensor: nobody,
-            stamp,
-            odom_from_base: self.world_from_sensor,
-            base_from_sensor: Pose::identity(),
+        let points = self.scan.cloud().points.clone();
+        PosedScan::new(
+            Stamp::from_seconds(seconds),
+            self.world_from_sensor,
+            Pose::identity(),
+            self.scan.clone(),
             points,
-            scan,
-        }
+        )
     }
 }
 

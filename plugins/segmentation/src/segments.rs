@@ -57,9 +57,9 @@ pub struct Segments {
 #[non_exhaustive]
 pub struct Segmented {
     /// The robot.
-    pub robot: Entity,
+    pub robot: fossor_core::RobotId,
     /// The sensor.
-    pub sensor: Entity,
+    pub sensor: SensorId,
     /// The scan's stamp.
     pub stamp: Stamp,
     /// How many scans were segmented before it.

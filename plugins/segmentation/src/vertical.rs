@@ -1,7 +1,6 @@
 //! Which way is up for a sensor: by the IMU if there is one, or else by its mount.
 
 use crate::View;
-use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
 use nalgebra::{UnitQuaternion, Vector3};
 
@@ -9,7 +8,7 @@ use nalgebra::{UnitQuaternion, Vector3};
 const SETTLING_S: f64 = 2.0;
 
 /// What a robot's IMU has said about the vertical.
-#[derive(Component, Default)]
+#[derive(Default)]
 pub(crate) struct Vertical {
     /// The mean specific force in the base frame, its stamp, and the number of samples in it.
     mean: Option<(Vector3<f64>, Stamp, f64)>,

@@ -24,13 +24,14 @@ mod rays;
 mod reachable;
 mod scenery;
 pub mod sensors;
+mod simulator;
 pub mod sites;
 mod vehicle;
 mod visible;
 
-pub use events::{move_thing, remove_thing};
 pub use fossor_core::Point;
-pub use gripper::GripperPlugin;
-pub use plugin::{MountedSensor, SimulationPlugin, start};
+pub use plugin::SimulationPlugin;
 pub use rays::{Hit, Ray, RayCaster};
 pub use scenery::Scenery;
+pub use simulator::Simulator;
+pub use vehicle::{MountedSensor, SimulatedRobot};

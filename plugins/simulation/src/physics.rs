@@ -6,12 +6,11 @@ use crate::sites::append;
 use bevy_ecs::prelude::*;
 use fossor_core::TICK;
 use fossor_core::prelude::*;
+use fossor_core::sensing::STANDARD_GRAVITY_M_S2;
 use nalgebra::{Quaternion, UnitQuaternion, Vector3};
 use rapier3d::prelude as rapier;
 use std::time::Duration;
 
-/// In m/s².
-pub(crate) const GRAVITY: f64 = 9.80665;
 /// Physics runs at 200 Hz.
 pub(crate) const STEP: Duration = Duration::from_millis(5);
 pub(crate) const STEPS_A_TICK: u128 = TICK.as_nanos() / STEP.as_nanos();
@@ -66,7 +65,7 @@ fn collider_of(mesh: Mesh) -> Option<rapier::ColliderBuilder> {
 impl Physics {
     pub fn new() -> Self {
         let mut world = rapier::PhysicsWorld::new();
-        world.gravity = to_rapier(&(Vector3::z() * -GRAVITY));
+        world.gravity = to_rapier(&(Vector3::z() * -STANDARD_GRAVITY_M_S2));
         world.integration_parameters.dt = STEP.as_secs_f32();
         world.integration_parameters.num_solver_iterations = 1;
         Self { world, things: Vec::new(), vicinities: Vec::new() }

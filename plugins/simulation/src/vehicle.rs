@@ -1,15 +1,19 @@
 //! The simulated side of a robot: its body, moved by physics or by a script, and its recent past.
 
 use crate::bodies::{BodyState, Chassis, Footing};
-use crate::motion::Script;
+use crate::motion::{Motion, Script};
 use crate::physics::{Handle, MEMORY_S, Physics, STEP};
+use crate::sensors::{Sensed, SensorModel, Surroundings};
 use crate::sites::is_in_rock;
 use crate::{Ray, Scenery};
-use bevy_ecs::prelude::*;
-use fossor_core::Result;
+use bevy_ecs::prelude::Resource;
+use fossor_core::RobotId;
 use fossor_core::geometry::position;
 use fossor_core::prelude::*;
+use fossor_core::sensing::Delivery;
+use fossor_truth::TrueLabels;
 use nalgebra::Vector3;
+use std::sync::Arc;
 
 const SETTLING_STEPS: u32 = 300;
 /// Contacts closer together than this are one collision.
@@ -24,8 +28,74 @@ enum Mover {
     Script(Script, Pose),
 }
 
-#[derive(Component)]
+/// A robot that is to be put into a [`Simulator`](crate::Simulator).
+#[non_exhaustive]
+pub struct SimulatedRobot {
+    /// Its body and drive.
+    pub chassis: Box<dyn Chassis>,
+    /// Its sensors.
+    pub sensors: Vec<MountedSensor>,
+    /// What moves it in place of its drive.
+    pub motion: Option<Box<dyn Motion>>,
+    /// Where it is put down, unless it has a motion. Without it, at the site's start.
+    pub start: Option<Pose>,
+}
+
+impl SimulatedRobot {
+    /// A robot at the site's start.
+    pub fn new(chassis: Box<dyn Chassis>, sensors: Vec<MountedSensor>) -> Self {
+        Self { chassis, sensors, motion: None, start: None }
+    }
+}
+
+/// A sensor model on its mount.
+pub struct MountedSensor {
+    /// The sensor as its robot knows it.
+    pub sensor: Sensor,
+    /// Where it really is, which after a knock is not where its robot believes.
+    pub(crate) true_mount: Pose,
+    model: Box<dyn SensorModel>,
+}
+
+impl MountedSensor {
+    /// A sensor that looks along the x axis of `base_from_mount`.
+    pub fn new(name: &str, base_from_mount: Pose, model: Box<dyn SensorModel>) -> Self {
+        let true_mount = base_from_mount * model.mount_from_sensor();
+        Self { sensor: Sensor::new(name, model.kind(), true_mount), true_mount, model }
+    }
+}
+
+/// Every robot, in the order of their ids.
+#[derive(Resource, Default)]
+pub(crate) struct Vehicles(pub Vec<Vehicle>);
+
+impl Vehicles {
+    /// Lets those in the physics come to rest, which they do at time zero.
+    pub fn settle(&mut self, physics: &mut Physics, scenery: &Scenery) -> Result<()> {
+        let mut driven: Vec<&mut Vehicle> = self.0.iter_mut().filter(|vehicle| vehicle.is_driven()).collect();
+        for step in (0..SETTLING_STEPS).rev() {
+            for vehicle in &mut driven {
+                vehicle.drive(physics, scenery, &Twist::default());
+            }
+            physics.step(scenery, Stamp(0));
+            for vehicle in &mut driven {
+                vehicle.observe(Some(physics), Stamp(0) - STEP * step);
+            }
+        }
+        for vehicle in driven {
+            if vehicle.collisions > 0 || vehicle.crash().is_some() {
+                return Err(no_room(&vehicle.start, "its body does not fit there"));
+            }
+            vehicle.start = vehicle.state().world_from_base;
+        }
+        Ok(())
+    }
+}
+
 pub(crate) struct Vehicle {
+    pub sensors: Vec<MountedSensor>,
+    /// Where it is at time zero.
+    pub start: Pose,
     chassis: Box<dyn Chassis>,
     mover: Mover,
     last_contact: Option<Stamp>,
@@ -52,35 +122,76 @@ pub(crate) fn on_the_floor(scenery: &Scenery, near: &Pose) -> Result<Pose> {
 }
 
 impl Vehicle {
-    fn new(chassis: Box<dyn Chassis>, mover: Mover) -> Self {
-        Self { chassis, mover, last_contact: None, slip: ([0.0; 2], Stamp(0)), history: Vec::new(), collisions: 0 }
+    fn new(robot: SimulatedRobot, mover: Mover, start: Pose) -> Self {
+        Self {
+            sensors: robot.sensors,
+            start,
+            chassis: robot.chassis,
+            mover,
+            last_contact: None,
+            slip: ([0.0; 2], Stamp(0)),
+            history: Vec::new(),
+            collisions: 0,
+        }
     }
 
-    /// Puts a body on the floor near `start` and lets it come to rest, which it does at time zero.
-    pub fn driven(chassis: Box<dyn Chassis>, start: &Pose, physics: &mut Physics, scenery: &Scenery) -> Result<Self> {
-        let handle = physics.add_body(&chassis.parts(), &on_the_floor(scenery, start)?);
-        let mut vehicle = Self::new(chassis, Mover::Physics(handle));
+    /// Puts a body on the floor near `start`. It has yet to [settle](Vehicles::settle).
+    pub fn driven(robot: SimulatedRobot, start: &Pose, physics: &mut Physics, scenery: &Scenery) -> Result<Self> {
+        let handle = physics.add_body(&robot.chassis.parts(), &on_the_floor(scenery, start)?);
+        let mut vehicle = Self::new(robot, Mover::Physics(handle), *start);
         vehicle.observe(Some(physics), Stamp(0) - STEP * SETTLING_STEPS);
-        for step in (0..SETTLING_STEPS).rev() {
-            vehicle.drive(physics, scenery, &Twist::default());
-            physics.step(scenery, Stamp(0));
-            vehicle.observe(Some(physics), Stamp(0) - STEP * step);
-        }
-        if vehicle.collisions > 0 || vehicle.crash().is_some() {
-            return Err(no_room(start, "its body does not fit there"));
-        }
         Ok(vehicle)
     }
 
     /// A body at the start of its script.
-    pub fn scripted(chassis: Box<dyn Chassis>, script: Script, scenery: &Scenery) -> Result<Self> {
-        let mut vehicle = Self::new(chassis, Mover::Script(script, Pose::identity()));
-        (0..=SETTLING_STEPS).rev().for_each(|step| vehicle.observe(None, Stamp(0) - STEP * step));
-        let start = vehicle.state().world_from_base;
-        if is_in_rock(&scenery.fixed.caster, &(position(&start) + Point::z() * 0.05)) {
-            return Err(no_room(&start, "it is inside rock, or outside the site"));
+    pub fn scripted(robot: SimulatedRobot, script: Script, scenery: &Scenery) -> Result<Self> {
+        let mut vehicle = Self::new(robot, Mover::Script(script, Pose::identity()), Pose::identity());
+        for step in (0..=SETTLING_STEPS).rev() {
+            vehicle.observe(None, Stamp(0) - STEP * step);
+        }
+        vehicle.start = vehicle.state().world_from_base;
+        if is_in_rock(&scenery.fixed.caster, &(position(&vehicle.start) + Point::z() * 0.05)) {
+            return Err(no_room(&vehicle.start, "it is inside rock, or outside the site"));
         }
         Ok(vehicle)
+    }
+
+    fn is_driven(&self) -> bool {
+        matches!(self.mover, Mover::Physics(_))
+    }
+
+    /// What its own software may know about it.
+    pub fn describe(&self, id: RobotId) -> Robot {
+        let mut robot = Robot::new(self.start, self.sensors.iter().map(|mounted| mounted.sensor.clone()).collect());
+        robot.id = id;
+        robot.body = self.body();
+        robot.is_driven = self.is_driven();
+        robot
+    }
+
+    /// The readings that its sensors have completed in this tick, and their true labels.
+    pub fn sense(&mut self, scenery: &Scenery, setup: &Setup) -> (Vec<Delivery>, Vec<TrueLabels>) {
+        let now = self.state().stamp;
+        let body = self.body();
+        let mut deliveries = Vec::new();
+        let mut true_labels = Vec::new();
+        for (index, mounted) in self.sensors.iter_mut().enumerate() {
+            let surroundings = Surroundings {
+                scenery,
+                history: &self.history,
+                body,
+                base_from_sensor: mounted.true_mount,
+                metrics: &setup.metrics,
+                ending: &setup.ending,
+            };
+            for Sensed { stamp, reading, labels } in mounted.model.sense(&surroundings) {
+                deliveries.push(Delivery::new(now, Measurement::new(SensorId(index), stamp, reading)));
+                if !labels.is_empty() {
+                    true_labels.push(TrueLabels::new(SensorId(index), stamp, Arc::new(labels)));
+                }
+            }
+        }
+        (deliveries, true_labels)
     }
 
     pub fn state(&self) -> &BodyState {

@@ -1,63 +1,100 @@
-//! What really happened. Sources write it; only evaluation, recorders and the viewer read it.
+//! The ground truth. A source keeps it in its own world, and only evaluation, recorders and the viewer read it.
 //!
-//! No algorithm crate may depend on this one. The one door is `--use odometry=given`, for which
-//! [`give_poses`] delivers true poses as a sensor.
+//! No algorithm crate may depend on this one. The one door is `--use odometry=given`, for which a run delivers the
+//! true poses as a sensor.
 //!
-//! A source tells of its site like this:
+//! A source tells of its robot like this:
 //!
 //! ```
-//! use fossor_core::{Mesh, Point};
+//! use fossor_core::{Pose, Stamp, StampedPose};
+//! use fossor_truth::{RobotTruth, Truth};
 //!
-//! let floor = Mesh::new(vec![Point::zeros(), Point::x(), Point::y()], vec![[0, 1, 2]]);
-//! let site = fossor_truth::TrueSite::new(floor.into(), || vec![Point::new(0.25, 0.25, 0.0)]);
-//! assert_eq!(site.reachable_floor.len(), 1);
+//! let mut truth = Truth::of(vec![RobotTruth::with_poses()]);
+//! truth.robots[0].add_pose(StampedPose::new(Stamp(0), Pose::identity()));
+//! bevy_ecs::world::World::new().insert_resource(truth);
 //! ```
 
-mod drawing;
-mod given;
 pub mod labels;
+mod site;
 
-pub use given::give_poses;
+pub use site::{TrueSite, TrueThing};
 
-use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
-/// A true or reference pose of a robot's base. A source writes these in stamp order.
-#[derive(Message, Clone, Copy, Debug)]
-pub struct TruePose {
-    /// The robot.
-    pub robot: Entity,
-    /// When.
-    pub stamp: Stamp,
-    /// Where.
-    pub world_from_base: Pose,
+/// What really happened.
+#[derive(Resource, Clone, Default)]
+#[non_exhaustive]
+pub struct Truth {
+    /// One for each robot of the source.
+    pub robots: Vec<RobotTruth>,
+    /// The site, if it is simulated.
+    pub site: Option<TrueSite>,
+    /// The loose things in it, as they are now. The list is replaced whenever one changes.
+    pub things: Arc<Vec<TrueThing>>,
+    /// What the source has taken off every true position. It is the robot's `origin_m`, unless the truth is in other
+    /// coordinates than the clouds.
+    pub origin_m: [f64; 3],
 }
 
-/// Every [`TruePose`] so far. A source that will write them puts this on its robot.
-#[derive(Component, Clone, Debug, Default)]
-pub struct TruePath(pub Vec<StampedPose>);
+impl Truth {
+    /// The truth of these robots, in no known site.
+    pub fn of(robots: Vec<RobotTruth>) -> Self {
+        Self { robots, ..Self::default() }
+    }
 
-/// The name by which the user has asked for a robot's truth. Such a truth must pair with the estimate.
-#[derive(Component, Clone, Debug)]
-pub struct NamedTruth(pub String);
+    /// Forgets what was new in the last tick.
+    pub fn begin_tick(&mut self) {
+        for robot in &mut self.robots {
+            robot.new_poses.clear();
+            robot.new_labels.clear();
+        }
+    }
+}
 
-/// What a source has taken off far coordinates, such as UTM's, so that maps in `f32` keep their millimetres.
-#[derive(Resource, Clone, Copy, Debug, Default)]
-pub struct WorldOrigin {
-    /// Off the robot's start, and so off the estimate.
-    pub estimate_m: [f64; 3],
-    /// Off every [`TruePose`]. It is the same, unless the truth is in other coordinates than the clouds.
-    pub truth_m: [f64; 3],
+/// The ground truth of one robot.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RobotTruth {
+    /// Its base's true or reference poses so far, in stamp order. `None` if the source has none.
+    pub path: Option<Vec<StampedPose>>,
+    /// The name by which the user has asked for that path. Such a one must pair with the estimate.
+    pub name: Option<String>,
+    /// The poses that this tick has revealed.
+    pub new_poses: Vec<StampedPose>,
+    /// The labels that this tick has revealed.
+    pub new_labels: Vec<TrueLabels>,
+}
+
+impl RobotTruth {
+    /// The truth of a robot whose poses will be known.
+    pub fn with_poses() -> Self {
+        Self { path: Some(Vec::new()), ..Self::default() }
+    }
+
+    /// Reveals a pose. One that is no later than the last stays out of the path.
+    pub fn add_pose(&mut self, pose: StampedPose) {
+        self.new_poses.push(pose);
+        if let Some(path) = &mut self.path
+            && path.last().is_none_or(|last| last.stamp < pose.stamp)
+        {
+            path.push(pose);
+        }
+    }
+
+    /// The path, which is empty if there is none.
+    pub fn poses(&self) -> &[StampedPose] {
+        self.path.as_deref().unwrap_or_default()
+    }
 }
 
 /// The reference labels of a scan or an image, from a data set or from the simulator.
-#[derive(Message, Clone, Debug)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct TrueLabels {
     /// The scan's sensor.
-    pub sensor: Entity,
+    pub sensor: SensorId,
     /// The scan's stamp.
     pub stamp: Stamp,
     /// One for each input point, valid or not, as the data set numbers them, or else as [`labels`] does.
@@ -67,96 +104,7 @@ pub struct TrueLabels {
 
 impl TrueLabels {
     /// The labels of the scan that `sensor` made at `stamp`.
-    pub fn new(sensor: Entity, stamp: Stamp, labels: Arc<Vec<u32>>) -> Self {
+    pub fn new(sensor: SensorId, stamp: Stamp, labels: Arc<Vec<u32>>) -> Self {
         Self { sensor, stamp, labels }
-    }
-}
-
-/// The simulated site.
-#[derive(Resource, Clone)]
-#[non_exhaustive]
-pub struct TrueSite {
-    /// All that stands still.
-    pub mesh: Arc<Mesh>,
-    /// Evenly spread samples of the floor that the robot could drive over, from its start. They are
-    /// found when they are first asked for.
-    pub reachable_floor: Arc<LazyLock<Vec<Point>, Box<dyn FnOnce() -> Vec<Point> + Send>>>,
-    /// The pose of each survey tag, by its id.
-    pub tags: Vec<Pose>,
-    /// The length of the shortest closed walk along all its galleries, where that is known.
-    pub shortest_walk_m: Option<f32>,
-    /// Gives evenly spread samples of the surface between two corners that can be seen from the open air.
-    pub visible_surface: Arc<dyn Fn([Point; 2]) -> Vec<Point> + Send + Sync>,
-}
-
-impl TrueSite {
-    /// A site without tags, and what finds its reachable floor.
-    pub fn new(mesh: Arc<Mesh>, reachable_floor: impl FnOnce() -> Vec<Point> + Send + 'static) -> Self {
-        Self {
-            mesh,
-            reachable_floor: Arc::new(LazyLock::new(Box::new(reachable_floor))),
-            tags: Vec::new(),
-            shortest_walk_m: None,
-            visible_surface: Arc::new(|_| Vec::new()),
-        }
-    }
-}
-
-/// The things in a simulated site that can move or vanish, as they are now.
-#[derive(Resource, Clone, Debug, Default)]
-pub struct TrueThings(pub Vec<TrueThing>);
-
-/// One of the [`TrueThings`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct TrueThing {
-    /// What events call it.
-    pub name: String,
-    /// Its number in [`TrueLabels`].
-    pub instance: u16,
-    /// Its closed parts at rest, in its own frame.
-    pub pieces: Arc<Vec<Mesh>>,
-    /// Where it is.
-    pub world_from_thing: Pose,
-    /// Whether it moved during the last tick.
-    pub is_moving: bool,
-}
-
-impl TrueThing {
-    /// A thing at a pose.
-    pub fn new(name: String, instance: u16, pieces: Arc<Vec<Mesh>>, world_from_thing: Pose, is_moving: bool) -> Self {
-        Self { name, instance, pieces, world_from_thing, is_moving }
-    }
-}
-
-/// The part of [`Step::Sense`] in which a source does its work. The truth is collected after it.
-#[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct SourceSystems;
-
-/// Collects the truth that the source reveals.
-pub struct TruthPlugin;
-
-impl Plugin for TruthPlugin {
-    fn build(&self, app: &mut App) {
-        let after_source = (collect, given::deliver).after(SourceSystems);
-        app.add_message::<TruePose>()
-            .add_message::<TrueLabels>()
-            .init_resource::<WorldOrigin>()
-            .configure_sets(Tick, SourceSystems.in_set(Step::Sense))
-            .add_systems(Tick, after_source.in_set(Step::Sense))
-            .add_systems(
-                Tick,
-                (drawing::draw, drawing::draw_things).run_if(fossor_core::drawing::watched).in_set(Step::Record),
-            );
-    }
-}
-
-fn collect(mut poses: MessageReader<TruePose>, mut paths: Query<&mut TruePath>) {
-    for pose in poses.read() {
-        if let Ok(mut path) = paths.get_mut(pose.robot)
-            && path.0.last().is_none_or(|last| last.stamp < pose.stamp)
-        {
-            path.0.push(StampedPose::new(pose.stamp, pose.world_from_base));
-        }
     }
 }

@@ -31,7 +31,7 @@ mod window;
 
 pub use link::{Command, Link, Order, Refinement};
 pub use messages::{About, Check, GraphEdge, Mark, Refiner, Rig, Snapshot};
-pub use observe::Observer;
+pub use observe::{Observed, Observer};
 pub use window::{Options, show};
 
 /// Locks state that is still worth showing after another thread panicked while it held the lock.

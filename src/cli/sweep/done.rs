@@ -2,7 +2,7 @@
 
 use super::jobs::Job;
 use fossor_core::Result;
-use fossor_core::disk::{Checksum, Guard, Inputs, Planned, Stat, Writer};
+use fossor_core::disk::{Checksum, Guard, Planned, ReadFiles, Stat, Writer};
 use fossor_evaluation::study::Row;
 use fossor_formats::files;
 use serde::{Deserialize, Serialize};
@@ -60,7 +60,7 @@ impl Contents {
     }
 
     /// What a run has read, if all of it is still as it was then.
-    fn of_inputs(&self, inputs: &Inputs) -> Option<Vec<(PathBuf, Content)>> {
+    fn of_inputs(&self, inputs: &ReadFiles) -> Option<Vec<(PathBuf, Content)>> {
         let here = std::env::current_dir().ok()?;
         let mut contents = Vec::new();
         for (path, stat) in &inputs.paths {
@@ -76,7 +76,7 @@ impl Contents {
 }
 
 impl Note {
-    pub fn new(job: &Job, row: Row, inputs: Option<&Inputs>, contents: &Contents) -> Self {
+    pub fn new(job: &Job, row: Row, inputs: Option<&ReadFiles>, contents: &Contents) -> Self {
         let has_program = inputs.is_some_and(|inputs| inputs.has_program);
         let inputs = inputs.and_then(|inputs| contents.of_inputs(inputs));
         Self { version: VERSION, key: job.key, row, inputs, has_program }.placed(job)

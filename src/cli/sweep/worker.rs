@@ -4,7 +4,7 @@ use super::done::{self, Contents, Note};
 use super::jobs::Job;
 use crate::cli::run::{BEGUN, INPUTS};
 use anyhow::Context;
-use fossor_core::disk::{self, Guard, Inputs};
+use fossor_core::disk::{self, Guard, ReadFiles};
 use fossor_core::pipeline::interrupt;
 use fossor_evaluation::study::Row;
 use std::io::Write;
@@ -90,7 +90,8 @@ pub(super) fn run(
     let reported = if matches!(status, Some(0 | 1)) { Row::read(&job.folder.join("report.json")).ok() } else { None };
     let row = reported.unwrap_or_else(|| Row::broken_down(job.seed, cause_of_death(&output)));
     let said = String::from_utf8_lossy(&output.stdout);
-    let inputs = said.lines().last().and_then(|line| serde_json::from_str::<Inputs>(line.strip_prefix(INPUTS)?).ok());
+    let inputs =
+        said.lines().last().and_then(|line| serde_json::from_str::<ReadFiles>(line.strip_prefix(INPUTS)?).ok());
     // A full disk or a time-out may not happen again, so an error is never reused.
     let inputs = inputs.filter(|_| row.outcome != Row::ERROR);
     let note = Note::new(job, row, inputs.as_ref(), contents);

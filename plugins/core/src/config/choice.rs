@@ -1,12 +1,20 @@
 //! A method together with settings for it.
 
-use super::names::identifier;
 use super::{Fragment, Method, Settings, Setup, Stage, patch, to_ron};
 use crate::pipeline::Instance;
 use crate::{Error, Place, Result};
 use bevy_ecs::prelude::*;
 use std::any::Any;
 use std::sync::Arc;
+
+/// `scan-to-map` as RON writes it: `ScanToMap`.
+pub(super) fn identifier(name: &str) -> String {
+    let capitalised = |word: &str| {
+        let mut letters = word.chars();
+        letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect::<String>()
+    };
+    name.split('-').map(capitalised).collect()
+}
 
 /// A registered method with checked settings, ready to be built.
 #[derive(Clone)]
@@ -15,26 +23,28 @@ pub struct Choice {
     method: Method,
     place: Option<Place>,
     recipe: Arc<dyn Recipe>,
+    /// `None` for what is no part of a pipeline, such as a world or an event.
+    insert: Option<Insert>,
 }
 
 /// Settings and a constructor, with their types erased.
 trait Recipe: Send + Sync {
     fn parse(&self, settings: &Fragment) -> Result<Arc<dyn Recipe>>;
     fn patch(&self, path: &str, value: &str) -> Result<Arc<dyn Recipe>>;
-    fn ron(&self) -> Result<String>;
-    fn json(&self) -> Result<serde_json::Value>;
+    fn settings(&self) -> &dyn erased_serde::Serialize;
     fn docs(&self) -> &'static [(&'static str, &'static str)];
-    /// Returns a `Box<S>`.
     fn build(&self, setup: &Setup) -> Result<Box<dyn Any>>;
-    fn insert(&self, setup: &Setup, entity: &mut EntityWorldMut) -> Result<()>;
 }
 
-struct Typed<S: ?Sized, T> {
+/// Puts what a recipe has built into a pipeline's world.
+pub(super) type Insert = fn(Box<dyn Any>, Method, &mut World);
+
+struct Typed<T, Built> {
     settings: T,
-    build: fn(T, &Setup) -> Result<Box<S>>,
+    build: fn(T, &Setup) -> Result<Built>,
 }
 
-impl<S: Stage + ?Sized, T: Settings> Recipe for Typed<S, T> {
+impl<T: Settings, Built: 'static> Recipe for Typed<T, Built> {
     fn parse(&self, settings: &Fragment) -> Result<Arc<dyn Recipe>> {
         let settings: T = settings.parse()?;
         settings.check()?;
@@ -45,13 +55,8 @@ impl<S: Stage + ?Sized, T: Settings> Recipe for Typed<S, T> {
         Ok(Arc::new(Self { settings: patch(&self.settings, path, value)?, build: self.build }))
     }
 
-    fn ron(&self) -> Result<String> {
-        to_ron(&self.settings, 0)
-    }
-
-    fn json(&self) -> Result<serde_json::Value> {
-        // By way of text, which prints an `f32` 0.1 as 0.1.
-        serde_json::to_string(&self.settings).and_then(|text| serde_json::from_str(&text)).map_err(Error::input)
+    fn settings(&self) -> &dyn erased_serde::Serialize {
+        &self.settings
     }
 
     fn docs(&self) -> &'static [(&'static str, &'static str)] {
@@ -61,16 +66,25 @@ impl<S: Stage + ?Sized, T: Settings> Recipe for Typed<S, T> {
     fn build(&self, setup: &Setup) -> Result<Box<dyn Any>> {
         Ok(Box::new((self.build)(self.settings.clone(), setup)?))
     }
+}
 
-    fn insert(&self, setup: &Setup, entity: &mut EntityWorldMut) -> Result<()> {
-        entity.insert(Instance((self.build)(self.settings.clone(), setup)?));
-        Ok(())
-    }
+pub(super) fn insert_instance<S: Stage + ?Sized>(built: Box<dyn Any>, declared: Method, world: &mut World) {
+    let method = *built.downcast::<Box<S>>().expect("a recipe builds its own stage");
+    world.insert_resource(Instance { declared, method });
+}
+
+pub(super) fn insert_option<O: Resource>(built: Box<dyn Any>, _: Method, world: &mut World) {
+    world.insert_resource(*built.downcast::<O>().expect("a recipe builds its own option"));
 }
 
 impl Choice {
-    pub(super) fn new<S: Stage + ?Sized, T: Settings>(method: Method, build: fn(T, &Setup) -> Result<Box<S>>) -> Self {
-        Self { stage: S::NAME, method, place: None, recipe: Arc::new(Typed { settings: T::default(), build }) }
+    pub(super) fn new<T: Settings, Built: 'static>(
+        stage: &'static str,
+        method: Method,
+        insert: Option<Insert>,
+        build: fn(T, &Setup) -> Result<Built>,
+    ) -> Self {
+        Self { stage, method, place: None, recipe: Arc::new(Typed { settings: T::default(), build }), insert }
     }
 
     pub(super) fn with_settings(&self, settings: Option<&Fragment>, place: Option<Place>) -> Result<Self> {
@@ -101,6 +115,11 @@ impl Choice {
         &self.method
     }
 
+    /// The method's name as RON writes it.
+    pub fn identifier(&self) -> String {
+        identifier(self.method.name)
+    }
+
     /// Sets one setting, as `--set` does.
     pub fn set(&mut self, path: &str, value: &str) -> Result<()> {
         self.recipe = self.recipe.patch(path, value)?;
@@ -109,13 +128,15 @@ impl Choice {
 
     /// The method with every setting, as a scene writes it.
     pub fn to_fragment(&self) -> Result<Fragment> {
-        let settings = self.recipe.ron()?;
-        Ok(Fragment::new(identifier(self.method.name) + if settings == "()" { "" } else { &settings }))
+        let settings = to_ron(self.recipe.settings(), 0)?;
+        Ok(Fragment::new(self.identifier() + if settings == "()" { "" } else { &settings }))
     }
 
     /// The settings as JSON.
     pub fn settings(&self) -> Result<serde_json::Value> {
-        self.recipe.json()
+        // By way of text, which prints an `f32` 0.1 as 0.1.
+        let text = serde_json::to_string(self.recipe.settings()).map_err(Error::input)?;
+        serde_json::from_str(&text).map_err(Error::input)
     }
 
     /// Each setting's name and description.
@@ -130,8 +151,11 @@ impl Choice {
         built.downcast::<Box<S>>().map(|method| *method).map_err(wrong_stage)
     }
 
-    /// Builds the method as the [`Instance`] component of `entity`.
-    pub fn insert(&self, setup: &Setup, entity: &mut EntityWorldMut) -> Result<()> {
-        self.recipe.insert(setup, entity).map_err(|error| self.blame(error))
+    /// Builds the method as a resource of a pipeline's world: the [`Instance`] of its stage, or its option.
+    pub(crate) fn insert(&self, setup: &Setup, world: &mut World) -> Result<()> {
+        let built = self.recipe.build(setup).map_err(|error| self.blame(error))?;
+        let insert = self.insert.ok_or_else(|| self.blame(Error::input("it is no part of a pipeline")))?;
+        insert(built, self.method.clone(), world);
+        Ok(())
     }
 }

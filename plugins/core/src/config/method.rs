@@ -1,6 +1,6 @@
 //! What a method declares about itself, and what it is given when it is built.
 
-use crate::pipeline::{Ending, Journal};
+use crate::pipeline::{Ending, Journal, Metrics, Timings};
 use crate::{Body, Error, Random, Result};
 use std::fmt;
 
@@ -97,6 +97,10 @@ pub struct Setup {
     pub journal: Journal,
     /// Lets it end the run, as when it can no longer work.
     pub ending: Ending,
+    /// Where its figures go.
+    pub metrics: Metrics,
+    /// Where its times go.
+    pub timings: Timings,
     /// Whether the user has let it start other programs.
     pub may_start_programs: bool,
     body: Option<Body>,
@@ -105,12 +109,25 @@ pub struct Setup {
 impl Setup {
     /// The setup of a run.
     pub fn new(random: Random, journal: Journal, body: Option<Body>) -> Self {
-        Self { random, journal, ending: Ending::default(), may_start_programs: false, body }
+        Self {
+            random,
+            journal,
+            ending: Ending::default(),
+            metrics: Metrics::default(),
+            timings: Timings::default(),
+            may_start_programs: false,
+            body,
+        }
     }
 
     /// The same setup with the random stream called `name`.
     pub fn named(&self, name: &str) -> Self {
         Self { random: self.random.named(name), ..self.clone() }
+    }
+
+    /// The same setup with other random streams, once the robot is known.
+    pub fn for_robot(self, random: Random, body: Option<Body>) -> Self {
+        Self { random, body, ..self }
     }
 
     /// The robot's size and limits.

@@ -1,6 +1,6 @@
 //! Methods by stage and name. A user's crate registers one exactly as ours do.
 
-use super::names::identifier;
+use super::choice::{Insert, identifier, insert_instance, insert_option};
 use super::{Capability, Choice, Fragment, Method, Settings, Setup, Stage, unknown_name};
 use crate::Result;
 use bevy_app::App;
@@ -16,7 +16,8 @@ pub struct Registry {
 #[derive(Clone)]
 struct Slot {
     name: &'static str,
-    in_pipeline: bool,
+    /// `None` outside the pipeline.
+    insert: Option<Insert>,
     needs: Vec<Capability>,
     gives: Vec<Capability>,
 }
@@ -24,16 +25,27 @@ struct Slot {
 impl Registry {
     /// The stages that a pipeline can fill, in the order in which they were registered.
     pub fn pipeline_stages(&self) -> impl Iterator<Item = &'static str> + '_ {
-        self.slots.iter().filter(|slot| slot.in_pipeline).map(|slot| slot.name)
+        self.slots.iter().filter(|slot| slot.insert.is_some()).map(|slot| slot.name)
     }
 
     /// Every method with its defaults: those of pipeline stages first, then worlds, events and so on.
     pub fn methods(&self) -> impl Iterator<Item = &Choice> {
-        let slots = move |in_pipeline| self.slots.iter().filter(move |slot| slot.in_pipeline == in_pipeline);
+        let slots = move |in_pipeline| self.slots.iter().filter(move |slot| slot.insert.is_some() == in_pipeline);
         slots(true).chain(slots(false)).flat_map(|slot| self.methods_of(slot.name))
     }
 
-    fn methods_of<'a>(&'a self, stage: &'a str) -> impl Iterator<Item = &'a Choice> {
+    fn slot_for(&self, stage: &str, method: &Method) -> &Slot {
+        let slot = self.slots.iter().find(|slot| slot.name == stage);
+        slot.unwrap_or_else(|| panic!("add the plugin that declares `{stage}` before the one with `{}`", method.name))
+    }
+
+    fn add(&mut self, choice: Choice) {
+        self.methods.retain(|other| other.stage() != choice.stage() || other.method().name != choice.method().name);
+        self.methods.push(choice);
+    }
+
+    /// The methods of one stage, with their defaults.
+    pub fn methods_of<'a>(&'a self, stage: &'a str) -> impl Iterator<Item = &'a Choice> {
         self.methods.iter().filter(move |choice| choice.stage() == stage)
     }
 
@@ -57,6 +69,15 @@ pub trait RegisterMethod {
     /// Declares a stage of the pipeline, with what all of its methods need and give.
     fn register_stage<S: Stage + ?Sized>(&mut self, needs: &[Capability], gives: &[Capability]) -> &mut Self;
 
+    /// Declares a part of the pipeline that has no alternatives. A scene switches it on by `name` and the method's
+    /// name, as it fills a stage, and the pipeline then has the resource `O`.
+    fn register_option<O: Resource, T: Settings>(
+        &mut self,
+        name: &'static str,
+        method: Method,
+        build: fn(T, &Setup) -> Result<O>,
+    ) -> &mut Self;
+
     /// Declares a kind of thing that scenes name outside the pipeline, such as worlds or events.
     fn register_kind<S: Stage + ?Sized>(&mut self) -> &mut Self;
 
@@ -73,14 +94,26 @@ pub trait RegisterMethod {
 
 impl RegisterMethod for App {
     fn register_stage<S: Stage + ?Sized>(&mut self, needs: &[Capability], gives: &[Capability]) -> &mut Self {
-        let slot = Slot { name: S::NAME, in_pipeline: true, needs: needs.into(), gives: gives.into() };
-        self.world_mut().get_resource_or_init::<Registry>().slots.push(slot);
+        let slot = Slot { name: S::NAME, insert: Some(insert_instance::<S>), needs: needs.into(), gives: gives.into() };
+        registry(self).slots.push(slot);
+        self
+    }
+
+    fn register_option<O: Resource, T: Settings>(
+        &mut self,
+        name: &'static str,
+        method: Method,
+        build: fn(T, &Setup) -> Result<O>,
+    ) -> &mut Self {
+        let insert: Option<Insert> = Some(insert_option::<O>);
+        let registry = registry(self);
+        registry.slots.push(Slot { name, insert, needs: Vec::new(), gives: Vec::new() });
+        registry.add(Choice::new(name, method, insert, build));
         self
     }
 
     fn register_kind<S: Stage + ?Sized>(&mut self) -> &mut Self {
-        let slot = Slot { name: S::NAME, in_pipeline: false, needs: Vec::new(), gives: Vec::new() };
-        self.world_mut().get_resource_or_init::<Registry>().slots.push(slot);
+        registry(self).slots.push(Slot { name: S::NAME, insert: None, needs: Vec::new(), gives: Vec::new() });
         self
     }
 
@@ -89,15 +122,16 @@ impl RegisterMethod for App {
         method: Method,
         build: fn(T, &Setup) -> Result<Box<S>>,
     ) -> &mut Self {
-        let mut registry = self.world_mut().get_resource_or_init::<Registry>();
-        let Some(slot) = registry.slots.iter().find(|slot| slot.name == S::NAME) else {
-            panic!("add the plugin that declares `{}` before the one with `{}`", S::NAME, method.name);
-        };
+        let registry = registry(self);
+        let slot = registry.slot_for(S::NAME, &method);
         let method = method.needs(&slot.needs).gives(&slot.gives);
-        registry.methods.retain(|other| (other.stage(), other.method().name) != (S::NAME, method.name));
-        registry.methods.push(Choice::new(method, build));
+        registry.add(Choice::new(S::NAME, method, slot.insert, build));
         self
     }
+}
+
+fn registry(app: &mut App) -> &mut Registry {
+    app.world_mut().get_resource_or_init::<Registry>().into_inner()
 }
 
 #[cfg(test)]

@@ -122,6 +122,23 @@ impl<T: Bounded> Bounded for Vec<T> {
 
 /// `settings` with the field at a dotted `path` set to `value`, which is RON, JSON or bare text.
 pub fn patch<T: Settings>(settings: &T, path: &str, value: &str) -> Result<T> {
+    let mut patched = settings.clone();
+    try_readings(settings, path, value, &mut |tree| {
+        patched = T::deserialize(tree)?;
+        Ok(())
+    })?;
+    patched.check()?;
+    Ok(patched)
+}
+
+/// Offers `accept` the settings with each way to read `value`, until it takes one. Being apart from [`patch`], it is
+/// compiled once.
+fn try_readings(
+    settings: &dyn erased_serde::Serialize,
+    path: &str,
+    value: &str,
+    accept: &mut dyn FnMut(&Value) -> serde_json::Result<()>,
+) -> Result<()> {
     let mut tree = serde_json::to_value(settings).map_err(Error::input)?;
     let readings = [
         serde_json::from_str(value).ok(),
@@ -132,8 +149,8 @@ pub fn patch<T: Settings>(settings: &T, path: &str, value: &str) -> Result<T> {
     let mut refusal = None;
     for reading in readings.into_iter().flatten() {
         *field(&mut tree, path)? = reading;
-        match T::deserialize(&tree) {
-            Ok(patched) => return patched.check().map(|()| patched),
+        match accept(&tree) {
+            Ok(()) => return Ok(()),
             Err(cause) => refusal = refusal.or(Some(cause)),
         }
     }

@@ -6,13 +6,10 @@
 //! ```
 //! use bevy_ecs::prelude::*;
 //! use fossor_core::drawing::{Canvas, Color, Drawing};
-//! use fossor_core::{Keyframe, Point};
+//! use fossor_core::{Point, Robot};
 //!
-//! fn draw_flagpoles(canvas: Res<Canvas>, keyframes: Query<Entity, Added<Keyframe>>) {
-//!     for keyframe in &keyframes {
-//!         let pole = || Drawing::path(vec![Point::zeros(), Point::z()]).color(Color::YELLOW).on(keyframe);
-//!         canvas.draw_part("flags/poles", keyframe.to_bits(), pole);
-//!     }
+//! fn draw_flagpole(canvas: Res<Canvas>, robot: Res<Robot>) {
+//!     canvas.draw("flags/pole", || Drawing::path(vec![Point::zeros(), Point::z()]).color(Color::YELLOW).on(robot.id));
 //! }
 //! ```
 

@@ -1,20 +1,41 @@
 //! A shape, with its place and its look.
 
 use super::{Color, Cuboid, Grid, Points, Shape};
-use crate::{Cloud, Mesh, Point, Pose};
-use bevy_ecs::prelude::*;
+use crate::sensing::SensorId;
+use crate::{Cloud, KeyframeId, Mesh, Point, Pose, RobotId};
 use std::sync::Arc;
 
-/// The frame that a drawing moves with.
+/// The frame that a drawing moves with. Each is where the robot believes it to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Anchor {
     /// The map, which overlays the world.
     Map,
-    /// The `odom` frame of this robot.
-    Odom(Entity),
-    /// A [`Keyframe`](crate::Keyframe), the base of a [`Robot`](crate::Robot) or a
-    /// [`Sensor`](crate::sensing::Sensor), each where it is believed to be.
-    Entity(Entity),
+    /// The `odom` frame of a robot.
+    Odom(RobotId),
+    /// The base of a robot.
+    Base(RobotId),
+    /// A sensor.
+    Sensor(SensorId),
+    /// A keyframe.
+    Keyframe(KeyframeId),
+}
+
+impl From<RobotId> for Anchor {
+    fn from(robot: RobotId) -> Self {
+        Self::Base(robot)
+    }
+}
+
+impl From<SensorId> for Anchor {
+    fn from(sensor: SensorId) -> Self {
+        Self::Sensor(sensor)
+    }
+}
+
+impl From<KeyframeId> for Anchor {
+    fn from(keyframe: KeyframeId) -> Self {
+        Self::Keyframe(keyframe)
+    }
 }
 
 /// One part of a layer. It starts in the map's frame, in the viewer's own colours.
@@ -78,12 +99,12 @@ impl Drawing {
     }
 
     /// Hangs it on a keyframe, a robot or a sensor. Its coordinates are then in that frame.
-    pub fn on(self, entity: Entity) -> Self {
-        Self { anchor: Anchor::Entity(entity), ..self }
+    pub fn on(self, anchor: impl Into<Anchor>) -> Self {
+        Self { anchor: anchor.into(), ..self }
     }
 
     /// Hangs it on the `odom` frame of a robot.
-    pub fn in_odom(self, robot: Entity) -> Self {
+    pub fn in_odom(self, robot: RobotId) -> Self {
         Self { anchor: Anchor::Odom(robot), ..self }
     }
 

@@ -1,8 +1,7 @@
 //! Paths that grow.
 
 use super::{Canvas, Drawing};
-use crate::Point;
-use bevy_ecs::prelude::*;
+use crate::{Point, RobotId};
 use nalgebra::Vector3;
 
 const PART_POINTS: usize = 64;
@@ -15,9 +14,9 @@ pub struct Trail {
 }
 
 impl Trail {
-    /// The empty trail of `owner`. Trails of different owners can share a layer.
-    pub fn of(owner: Entity) -> Self {
-        Self { key: u64::from(owner.index_u32()) << 32, positions: Vec::new() }
+    /// The empty trail of a robot. Those of different robots can share a layer.
+    pub fn of(robot: RobotId) -> Self {
+        Self { key: (robot.0 as u64) << 32, positions: Vec::new() }
     }
 
     /// Adds a position. `style` gives the part that is being drawn its colour and anchor.

@@ -64,7 +64,19 @@ impl Journal {
         lock(&self.0).seconds
     }
 
-    pub(super) fn set_time(&self, seconds: f64) {
+    /// Takes over the entries of another journal, with their dates.
+    pub fn absorb(&self, other: &Self) {
+        let entries = std::mem::take(&mut lock(&other.0).entries);
+        let mut pages = lock(&self.0);
+        for entry in entries {
+            if entry.kind != EntryKind::Warning || pages.warned.insert(entry.text.clone()) {
+                pages.entries.push(entry);
+            }
+        }
+    }
+
+    /// Dates the entries from now on.
+    pub fn set_time(&self, seconds: f64) {
         lock(&self.0).seconds = seconds;
     }
 

@@ -1,21 +1,22 @@
-//! The schedule that every run executes, and what its systems report to.
+//! Fossor's own agent: its schedule, and what its systems report to.
 
+mod agent;
 mod ending;
 mod events;
+mod files;
 mod instance;
 pub mod interrupt;
 mod journal;
 mod schedule;
 mod tallies;
 
+pub use agent::Pipeline;
 pub use ending::{Ending, Outcome};
-pub use events::{Agenda, SceneEvent};
-pub use instance::{Beside, Chosen, Instance, Lead};
+pub use events::SceneEvent;
+pub use files::{OutputFolder, PlannedFiles};
+pub use instance::{Instance, has};
 pub use journal::{Entry, EntryKind, Journal};
-pub use schedule::{CorePlugin, Filters, Finish, Start, Step, Tick, check_order};
+pub use schedule::{CorePlugin, Filters, Finish, PlanFiles, Start, Step, Tick};
 pub use tallies::{Metrics, Stopwatch, Timings};
 
-/// Locks state that stays valid even if another thread panicked while it held the lock.
-pub(crate) fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}
+pub(crate) use fossor_files::lock;

@@ -1,11 +1,12 @@
 //! The ordered steps of a tick.
 
-use super::{Agenda, Ending, Journal, Metrics, SceneEvent, Timings, events};
+use super::{Ending, Journal, Metrics, OutputFolder, SceneEvent, Timings};
 use crate::config::RegisterMethod;
-use crate::disk::Output;
 use crate::drawing::Canvas;
-use crate::sensing::{self, Delivery, Measurement, PosedScan, Reordering};
-use crate::{Clock, Error, Result};
+use crate::objects::{Grip, Tracks};
+use crate::sensing::{self, Delivery, Inboxes, Measurement, PosedScan};
+use crate::source::Source;
+use crate::{Clock, Drive, Error, Result};
 use bevy_app::{App, Plugin, Update};
 use bevy_ecs::prelude::*;
 use bevy_ecs::schedule::{LogLevel, ScheduleBuildSettings, ScheduleLabel, SingleThreadedExecutor};
@@ -14,8 +15,12 @@ use bevy_ecs::schedule::{LogLevel, ScheduleBuildSettings, ScheduleLabel, SingleT
 #[derive(ScheduleLabel, Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Tick;
 
-/// The schedule that runs once, before the first tick: the place for adding to the
-/// [`Planned`](crate::disk::Planned) files.
+/// The schedule that runs before the output folder is opened: the place for adding to the
+/// [`PlannedFiles`](super::PlannedFiles).
+#[derive(ScheduleLabel, Clone, Debug, PartialEq, Eq, Hash)]
+pub struct PlanFiles;
+
+/// The schedule that runs once, before the first tick, when the [`Robot`](crate::Robot) is known.
 #[derive(ScheduleLabel, Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Start;
 
@@ -25,12 +30,12 @@ pub struct Finish;
 
 /// The system sets of [`Tick`], in their order.
 ///
-/// Once a run has ended, one more tick runs without `Sense`, `Plan` and `Act`, so that readings
+/// Once a run has ended, one more tick runs without `Plan` and `Act`, so that readings
 /// still waiting in `Prepare` reach the estimate.
 #[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Step {
-    /// The source advances the [`Clock`] and delivers readings.
+    /// The tick's inputs become [`Delivery`] messages.
     Sense,
     /// Deliveries become [`Measurement`]s.
     Prepare,
@@ -58,29 +63,33 @@ pub struct CorePlugin;
 impl Plugin for CorePlugin {
     fn build(&self, app: &mut App) {
         use Step::*;
-        let running = |ending: Res<Ending>| !ending.is_over();
-        app.add_schedule(repeatable(Start))
+        let is_running = |ending: Res<Ending>| !ending.is_over();
+        app.add_schedule(repeatable(PlanFiles))
+            .add_schedule(repeatable(Start))
             .add_schedule(repeatable(Tick))
             .add_schedule(repeatable(Finish))
             .configure_sets(Tick, (Sense, Prepare, Estimate, Segment, Map, Plan, Act, Record).chain())
-            .configure_sets(Tick, (Sense, Plan, Act).run_if(running))
+            .configure_sets(Tick, (Plan, Act).run_if(is_running))
             .configure_sets(Tick, Filters.in_set(Prepare).after(sensing::prepare))
-            .init_resource::<Agenda>()
             .init_resource::<Canvas>()
             .init_resource::<Clock>()
+            .init_resource::<Drive>()
             .init_resource::<Ending>()
+            .init_resource::<Inboxes>()
             .init_resource::<Journal>()
             .init_resource::<Metrics>()
-            .init_resource::<Output>()
-            .init_resource::<Reordering>()
+            .init_resource::<OutputFolder>()
             .init_resource::<Timings>()
+            .init_resource::<Tracks>()
             .add_message::<Delivery>()
+            .add_message::<Grip>()
             .add_message::<Measurement>()
             .add_message::<PosedScan>()
             .register_kind::<dyn SceneEvent>()
+            .register_kind::<dyn Source>()
             .add_systems(Update, |world: &mut World| world.run_schedule(Tick))
-            .add_systems(Tick, events::fire_due.run_if(running).before(Sense))
-            .add_systems(Tick, (date_journal, sensing::prepare).chain().in_set(Prepare))
+            .add_systems(Tick, receive.in_set(Sense))
+            .add_systems(Tick, sensing::prepare.in_set(Prepare))
             .add_systems(Finish, sensing::count_drops);
         sensing::register_faults(app);
     }
@@ -95,18 +104,28 @@ fn repeatable(label: impl ScheduleLabel) -> Schedule {
     schedule
 }
 
-fn date_journal(clock: Res<Clock>, journal: Res<Journal>) {
+/// The readings of this tick's inputs.
+#[derive(Resource)]
+pub(super) struct Arrivals(pub Vec<Delivery>);
+
+fn receive(
+    clock: Res<Clock>,
+    journal: Res<Journal>,
+    mut arrivals: ResMut<Arrivals>,
+    mut deliveries: MessageWriter<Delivery>,
+) {
     journal.set_time(clock.elapsed_s());
+    deliveries.write_batch(arrivals.0.drain(..));
 }
 
-/// Refuses a pipeline in which two systems touch the same data in no stated order.
-pub fn check_order(world: &mut World) -> Result<()> {
-    [Start.intern(), Tick.intern(), Finish.intern()].into_iter().try_for_each(|label| {
+pub(super) fn check_order(world: &mut World) -> Result<()> {
+    for label in [PlanFiles.intern(), Start.intern(), Tick.intern(), Finish.intern()] {
         world.schedule_scope(label, |world, schedule| match schedule.initialize(world) {
             Ok(_) => Ok(()),
             Err(error) => Err(Error::input(error.to_string(schedule.graph(), world))),
-        })
-    })
+        })?;
+    }
+    Ok(())
 }
 
 #[cfg(test)]
@@ -120,7 +139,7 @@ mod tests {
         let mut app = App::new();
         app.add_plugins(CorePlugin);
         assert!(check_order(app.world_mut()).is_ok());
-        app.add_systems(Tick, (hurry, dawdle).in_set(Step::Sense));
+        app.add_systems(Tick, (hurry, dawdle).in_set(Step::Act));
         let message = check_order(app.world_mut()).unwrap_err().to_string();
         assert!(message.contains("hurry") && message.contains("dawdle"), "{message}");
     }

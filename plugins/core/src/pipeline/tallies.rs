@@ -4,12 +4,12 @@
 use super::lock;
 use bevy_ecs::prelude::*;
 use std::collections::BTreeMap;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-/// The run's figures. A name carries its unit, as `path_m` does.
-#[derive(Resource, Debug, Default)]
-pub struct Metrics(Mutex<BTreeMap<String, f64>>);
+/// The run's figures. A name carries its unit, as `path_m` does. Clones write to the same figures.
+#[derive(Resource, Clone, Debug, Default)]
+pub struct Metrics(Arc<Mutex<BTreeMap<String, f64>>>);
 
 impl Metrics {
     /// Sets a metric.
@@ -27,6 +27,18 @@ impl Metrics {
         lock(&self.0).get(name).copied()
     }
 
+    /// Sets every metric that `other` has.
+    pub fn copy_from(&self, other: &Self) {
+        let mut own = lock(&self.0);
+        for (name, &value) in lock(&other.0).iter() {
+            if let Some(known) = own.get_mut(name) {
+                *known = value;
+            } else {
+                own.insert(name.clone(), value);
+            }
+        }
+    }
+
     /// Every metric, by name.
     pub fn all(&self) -> BTreeMap<String, f64> {
         lock(&self.0).clone()
@@ -34,13 +46,18 @@ impl Metrics {
 }
 
 /// Wall time spent in each stage. Nothing but reports may read it.
-#[derive(Resource, Debug, Default)]
+#[derive(Resource, Clone, Debug, Default)]
 pub struct Timings(Metrics);
 
 impl Timings {
     /// Charges `stage` with the time until the returned value is dropped.
     pub fn measure<'a>(&'a self, stage: &'a str) -> Stopwatch<'a> {
         Stopwatch { timings: self, stage, started: Instant::now() }
+    }
+
+    /// Takes the times of every stage that `other` has measured.
+    pub fn copy_from(&self, other: &Self) {
+        self.0.copy_from(&other.0);
     }
 
     /// Seconds by stage.

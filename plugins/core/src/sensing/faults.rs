@@ -1,9 +1,9 @@
 //! What can befall a message between its sensor and the pipeline, whatever the source.
 
-use super::{Delivery, Sensor, prepare};
+use super::{Delivery, SensorId};
 use crate::config::{Method, RegisterMethod, Setup};
-use crate::pipeline::{SceneEvent, Step, Tick};
-use crate::{Clock, Random, Result, Stamp, settings};
+use crate::pipeline::SceneEvent;
+use crate::{Random, Result, Robot, Stamp, settings};
 use bevy_app::App;
 use bevy_ecs::prelude::*;
 
@@ -57,7 +57,7 @@ settings! {
 
 #[derive(Clone, Copy)]
 enum Effect {
-    Lose { share: f64 },
+    Lose { fraction: f64 },
     Delay { by_s: f64, jitter_s: f64 },
     Restamp { by_s: f64 },
 }
@@ -70,20 +70,38 @@ struct Fault {
     random: Random,
 }
 
-/// A sensor's faults, each with its end, and the messages that they hold back.
-#[derive(Component, Default)]
-pub(super) struct Faults {
-    active: Vec<(Fault, Stamp)>,
+struct ActiveFault {
+    fault: Fault,
+    sensor: SensorId,
+    until: Stamp,
+}
+
+/// The faults between a robot's sensors and its agent. They stand in the source's world, where events reach them.
+#[derive(Resource)]
+pub struct Faults {
+    robot: Robot,
+    now: Stamp,
+    active: Vec<ActiveFault>,
+    /// The messages that are delayed, soonest first.
     held: Vec<Delivery>,
 }
 
 impl Faults {
-    /// A delivery as the faults leave it.
-    pub fn befall(&mut self, mut delivery: Delivery) -> Option<Delivery> {
-        self.active.retain(|(_, until)| delivery.delivered <= *until);
-        for (Fault { effect, random, .. }, _) in &mut self.active {
+    /// No faults, for a run that starts at `now`.
+    pub fn new(robot: Robot, now: Stamp) -> Self {
+        Self { robot, now, active: Vec::new(), held: Vec::new() }
+    }
+
+    /// Passes one delivery through the faults, and adds it to `arrived` unless it is lost or delayed. Returns the
+    /// stamp that it arrives with, now or later, if it does.
+    pub fn deliver(&mut self, mut delivery: Delivery, arrived: &mut Vec<Delivery>) -> Option<Stamp> {
+        let sensor = delivery.measurement.sensor;
+        let sent = delivery.delivered;
+        self.active.retain(|active| active.sensor != sensor || sent <= active.until);
+        for active in self.active.iter_mut().filter(|active| active.sensor == sensor) {
+            let Fault { effect, random, .. } = &mut active.fault;
             match *effect {
-                Effect::Lose { share } if random.chance(share) => return None,
+                Effect::Lose { fraction } if random.chance(fraction) => return None,
                 Effect::Lose { .. } => {}
                 Effect::Delay { by_s, jitter_s } => {
                     delivery.delivered = delivery.delivered.plus_seconds(by_s + jitter_s * random.unit());
@@ -91,31 +109,34 @@ impl Faults {
                 Effect::Restamp { by_s } => delivery.measurement.stamp = delivery.measurement.stamp.plus_seconds(by_s),
             }
         }
-        Some(delivery)
+        let stamp = delivery.measurement.stamp;
+        if delivery.delivered > sent {
+            let slot = self.held.partition_point(|other| other.delivered <= delivery.delivered);
+            self.held.insert(slot, delivery);
+        } else {
+            arrived.push(delivery);
+        }
+        Some(stamp)
     }
 
-    pub fn hold(&mut self, delivery: Delivery) {
-        let slot = self.held.partition_point(|other| other.delivered <= delivery.delivered);
-        self.held.insert(slot, delivery);
-    }
-}
-
-fn release(clock: Res<Clock>, mut sensors: Query<&mut Faults>, mut deliveries: MessageWriter<Delivery>) {
-    for mut faults in &mut sensors {
-        let due = faults.held.partition_point(|held| held.delivered <= clock.now);
-        deliveries.write_batch(faults.held.drain(..due));
+    /// Ends a tick, and adds the delayed messages that are due to `arrived`.
+    pub fn release(&mut self, now: Stamp, arrived: &mut Vec<Delivery>) {
+        self.now = now;
+        let due = self.held.partition_point(|held| held.delivered <= now);
+        arrived.extend(self.held.drain(..due));
     }
 }
 
 impl SceneEvent for Fault {
     fn check(&self, world: &mut World) -> Result<()> {
-        Sensor::find(world, &self.sensor).map(drop)
+        world.resource::<Faults>().robot.find_sensor(&self.sensor).map(drop)
     }
 
     fn fire(&self, world: &mut World) -> Result<()> {
-        let sensor = Sensor::find(world, &self.sensor)?;
-        let until = world.resource::<Clock>().now.plus_seconds(self.seconds.unwrap_or(f64::MAX));
-        world.entity_mut(sensor).entry::<Faults>().or_default().get_mut().active.push((self.clone(), until));
+        let mut faults = world.resource_mut::<Faults>();
+        let sensor = faults.robot.find_sensor(&self.sensor)?;
+        let until = faults.now.plus_seconds(self.seconds.unwrap_or(f64::MAX));
+        faults.active.push(ActiveFault { fault: self.clone(), sensor, until });
         Ok(())
     }
 
@@ -128,17 +149,16 @@ pub(crate) fn register_faults(app: &mut App) {
     fn fault(sensor: String, seconds: Option<f64>, effect: Effect, setup: &Setup) -> Result<Box<dyn SceneEvent>> {
         Ok(Box::new(Fault { sensor, effect, seconds, random: setup.random.clone() }))
     }
-    app.add_systems(Tick, release.in_set(Step::Prepare).before(prepare))
-        .register_method(Method::new("blackout", "A sensor delivers nothing for a while."), |it: Blackout, setup| {
-            fault(it.sensor, Some(it.seconds), Effect::Lose { share: 1.0 }, setup)
-        })
-        .register_method(Method::new("drop", "A share of a sensor's messages is lost."), |it: Loss, setup| {
-            fault(it.sensor, it.seconds, Effect::Lose { share: it.share }, setup)
-        })
-        .register_method(Method::new("delay", "A sensor's messages arrive late."), |it: Delay, setup| {
-            fault(it.sensor, it.seconds, Effect::Delay { by_s: it.by_s, jitter_s: it.jitter_s }, setup)
-        })
-        .register_method(Method::new("clock-offset", "A sensor's stamps are wrong."), |it: ClockOffset, setup| {
-            fault(it.sensor, it.seconds, Effect::Restamp { by_s: it.by_s }, setup)
-        });
+    app.register_method(Method::new("blackout", "A sensor delivers nothing for a while."), |it: Blackout, setup| {
+        fault(it.sensor, Some(it.seconds), Effect::Lose { fraction: 1.0 }, setup)
+    })
+    .register_method(Method::new("drop", "A share of a sensor's messages is lost."), |it: Loss, setup| {
+        fault(it.sensor, it.seconds, Effect::Lose { fraction: it.share }, setup)
+    })
+    .register_method(Method::new("delay", "A sensor's messages arrive late."), |it: Delay, setup| {
+        fault(it.sensor, it.seconds, Effect::Delay { by_s: it.by_s, jitter_s: it.jitter_s }, setup)
+    })
+    .register_method(Method::new("clock-offset", "A sensor's stamps are wrong."), |it: ClockOffset, setup| {
+        fault(it.sensor, it.seconds, Effect::Restamp { by_s: it.by_s }, setup)
+    });
 }

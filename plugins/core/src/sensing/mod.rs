@@ -1,18 +1,17 @@
 //! Sensors and their messages. Algorithms read these and nothing else.
 
+mod drift;
 mod faults;
-mod feed;
-mod frames;
-mod reading;
+mod measurement;
+mod posed_scan;
 mod reorder;
-mod scan;
 mod sensor;
 
+pub use drift::Drift;
+pub use faults::Faults;
 pub(crate) use faults::register_faults;
-pub use feed::{Delivery, Feed};
-pub use frames::{DepthFrame, Fan, Image};
-pub use reading::{Battery, Gps, Imu, Measurement, Reading, Tag, Wheels};
-pub use reorder::Reordering;
-pub(crate) use reorder::{Inbox, count_drops, prepare};
-pub use scan::{PosedScan, Scan};
-pub use sensor::{MainSensor, Sensor, SensorKind};
+pub use fossor_geometry::readings::*;
+pub use measurement::{Delivery, Measurement};
+pub use posed_scan::{ImuBiases, PosedScan, Tracking};
+pub(crate) use reorder::{Inboxes, count_drops, prepare};
+pub use sensor::{Sensor, SensorId, SensorKind};

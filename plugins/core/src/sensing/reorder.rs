@@ -1,9 +1,9 @@
 //! Turns deliveries into measurements: each sensor's in stamp order, and each scan only once the
 //! IMU and the wheels have covered it.
 
-use super::{Delivery, Measurement, Reading, Sensor, SensorKind};
+use super::{Delivery, Measurement, Reading, SensorKind};
 use crate::pipeline::{Ending, Journal, Metrics};
-use crate::{Clock, Stamp};
+use crate::{Clock, Robot, Stamp};
 use bevy_ecs::prelude::*;
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -15,14 +15,13 @@ const SCAN_PATIENCE: Duration = Duration::from_millis(200);
 const MAX_LEAP_S: f64 = 0.5;
 const PROBATION_S: f64 = 1.0;
 
-/// How long readings are held so that late ones can overtake them. A source that may deliver out
-/// of order sets it; the default of zero adds no latency to a control loop.
-#[derive(Resource, Clone, Copy, Debug, Default)]
-pub struct Reordering(pub Duration);
+/// One for each sensor.
+#[derive(Resource, Default)]
+pub(crate) struct Inboxes(Vec<Inbox>);
 
 /// A sensor's deliveries that have not been released yet, sorted by stamp.
-#[derive(Component, Default)]
-pub(crate) struct Inbox {
+#[derive(Default)]
+struct Inbox {
     waiting: VecDeque<Delivery>,
     released: Option<Stamp>,
     dropped: usize,
@@ -96,130 +95,138 @@ fn scan_end(measurement: &Measurement) -> Option<Stamp> {
 pub(crate) fn prepare(
     clock: Res<Clock>,
     ending: Res<Ending>,
-    window: Res<Reordering>,
+    robot: Res<Robot>,
+    mut inboxes: ResMut<Inboxes>,
     mut deliveries: MessageReader<Delivery>,
-    mut sensors: Query<(&Sensor, &ChildOf, &mut Inbox)>,
     mut measurements: MessageWriter<Measurement>,
 ) {
+    let inboxes = &mut inboxes.0;
+    inboxes.resize_with(robot.sensors.len(), Inbox::default);
     for delivery in deliveries.read() {
-        if let Ok((_, _, mut inbox)) = sensors.get_mut(delivery.measurement.sensor) {
+        if let Some(inbox) = inboxes.get_mut(delivery.measurement.sensor.0) {
             inbox.accept(delivery);
         }
     }
     if ending.is_over() {
-        sensors.iter_mut().for_each(|(_, _, mut inbox)| inbox.end_probation());
-    }
-    let waited = |delivery: &Delivery, span| ending.is_over() || delivery.delivered + span <= clock.now;
-
-    let mut released = Vec::new();
-    let mut motion_known = Vec::new();
-    for (sensor, robot, mut inbox) in &mut sensors {
-        let is_scan = |delivery: &Delivery| matches!(delivery.measurement.reading, Reading::Scan(_));
-        inbox.release(|delivery| !is_scan(delivery) && waited(delivery, window.0), &mut released);
-        if matches!(sensor.kind, SensorKind::Imu | SensorKind::Wheels | SensorKind::GivenPoses) {
-            motion_known.push((robot.parent(), inbox.released));
+        for inbox in inboxes.iter_mut() {
+            inbox.end_probation();
         }
     }
-    for (_, robot, mut inbox) in &mut sensors {
-        let covered = |end| motion_known.iter().all(|&(of, until)| of != robot.parent() || until >= Some(end));
-        let ripe = |delivery: &Delivery| {
-            scan_end(&delivery.measurement).is_some_and(|end| {
-                waited(delivery, window.0 + if covered(end) { Duration::ZERO } else { SCAN_PATIENCE })
-            })
-        };
-        inbox.release(ripe, &mut released);
+    let has_waited = |delivery: &Delivery, span| ending.is_over() || delivery.delivered + span <= clock.now;
+    let is_scan = |measurement: &Measurement| matches!(measurement.reading, Reading::Scan(_));
+
+    let mut released = Vec::new();
+    let mut motion_known_until = Vec::new();
+    for (sensor, inbox) in robot.sensors.iter().zip(inboxes.iter_mut()) {
+        inbox.release(
+            |delivery| !is_scan(&delivery.measurement) && has_waited(delivery, robot.reordering),
+            &mut released,
+        );
+        if matches!(sensor.kind, SensorKind::Imu | SensorKind::Wheels | SensorKind::GivenPoses) {
+            motion_known_until.push(inbox.released);
+        }
     }
-    // Entities stand in the order in which the source spawned its sensors, which breaks ties.
-    released.sort_by_key(|it| (matches!(it.reading, Reading::Scan(_)), it.stamp, it.sensor.index()));
+    let is_due = |delivery: &Delivery| {
+        let Some(end) = scan_end(&delivery.measurement) else { return false };
+        let is_covered = motion_known_until.iter().all(|&until| until >= Some(end));
+        has_waited(delivery, robot.reordering + if is_covered { Duration::ZERO } else { SCAN_PATIENCE })
+    };
+    for inbox in inboxes {
+        inbox.release(is_due, &mut released);
+    }
+    released.sort_by_key(|measurement| (is_scan(measurement), measurement.stamp, measurement.sensor));
     measurements.write_batch(released);
 }
 
-pub(crate) fn count_drops(sensors: Query<(&Sensor, &Inbox)>, journal: Res<Journal>, metrics: Res<Metrics>) {
-    for (sensor, inbox) in sensors.iter().filter(|(_, inbox)| inbox.dropped > 0) {
+pub(crate) fn count_drops(robot: Res<Robot>, inboxes: Res<Inboxes>, journal: Res<Journal>, metrics: Res<Metrics>) {
+    let sensors = robot.sensors.iter().zip(&inboxes.0);
+    for (sensor, inbox) in sensors.clone().filter(|(_, inbox)| inbox.dropped > 0) {
         journal.warn(format!(
             "dropped {} messages of `{}` that arrived after later ones had been used",
             inbox.dropped, sensor.name
         ));
     }
-    for (sensor, inbox) in sensors.iter().filter(|(_, inbox)| inbox.refuted > 0) {
+    for (sensor, inbox) in sensors.filter(|(_, inbox)| inbox.refuted > 0) {
         journal.warn(format!("dropped {} messages of `{}` whose stamps lay in the future", inbox.refuted, sensor.name));
     }
-    let dropped: usize = sensors.iter().map(|(_, inbox)| inbox.dropped + inbox.refuted).sum();
+    let dropped: usize = inboxes.0.iter().map(|inbox| inbox.dropped + inbox.refuted).sum();
     metrics.set("dropped_messages", dropped as f64);
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::pipeline::{CorePlugin, Finish, Outcome};
-    use crate::sensing::{Imu, Scan};
-    use crate::{Cloud, Point, Pose, Robot, TICK};
+    use crate::agent::{Agent, Inputs};
+    use crate::pipeline::{CorePlugin, Pipeline};
+    use crate::sensing::{Imu, Scan, Sensor, SensorId};
+    use crate::{Cloud, Point, Pose, TICK};
     use bevy_app::App;
     use bevy_ecs::message::MessageCursor;
     use std::sync::Arc;
 
+    const IMU: SensorId = SensorId(0);
+    const LIDAR: SensorId = SensorId(1);
+
     struct Rig {
-        app: App,
-        imu: Entity,
-        lidar: Entity,
+        pipeline: Pipeline,
+        inputs: Inputs,
         cursor: MessageCursor<Measurement>,
     }
 
     impl Rig {
-        fn new(window: Duration) -> Self {
+        fn new(reordering: Duration) -> Self {
             let mut app = App::new();
-            app.add_plugins(CorePlugin).insert_resource(Reordering(window));
-            let robot = app.world_mut().spawn(Robot::bundle(Pose::identity(), None)).id();
-            let [imu, lidar] = [("imu", SensorKind::Imu), ("lidar", SensorKind::Lidar)].map(|(name, kind)| {
-                app.world_mut().spawn((Sensor::new(name, kind, Pose::identity()), ChildOf(robot))).id()
-            });
-            Self { app, imu, lidar, cursor: MessageCursor::default() }
+            app.add_plugins(CorePlugin);
+            let sensors = [SensorKind::Imu, SensorKind::Lidar].map(|kind| Sensor::new("", kind, Pose::identity()));
+            let mut pipeline = Pipeline::new(app);
+            pipeline.start(&Robot { reordering, ..Robot::new(Pose::identity(), sensors.into()) }).unwrap();
+            Self { pipeline, inputs: Inputs::default(), cursor: MessageCursor::default() }
         }
 
         /// Delivers readings stamped in milliseconds, and returns the stamps that the tick released.
-        fn tick(&mut self, readings: &[(Entity, i64)]) -> Vec<i64> {
-            let world = self.app.world_mut();
-            let delivered = world.resource::<Clock>().now + TICK;
-            world.resource_mut::<Clock>().now = delivered;
+        fn tick(&mut self, readings: &[(SensorId, i64)]) -> Vec<i64> {
+            self.inputs.clock.now = self.inputs.clock.now + TICK;
+            let mut inputs = self.inputs.clone();
             for &(sensor, millis) in readings {
-                let reading = if sensor == self.imu {
+                let reading = if sensor == IMU {
                     Reading::Imu(Imu { angular_velocity: Default::default(), acceleration: Default::default() })
                 } else {
-                    let cloud = Cloud { times: vec![0.0, 0.1], ..Cloud::from_points(vec![Point::x(); 2]) };
+                    let mut cloud = Cloud::from_points(vec![Point::x(); 2]);
+                    cloud.times = vec![0.0, 0.1];
                     Reading::Scan(Arc::new(Scan::new(cloud)))
                 };
                 let measurement = Measurement::new(sensor, Stamp(millis * 1_000_000), reading);
-                world.write_message(Delivery { delivered, measurement });
+                inputs.deliveries.push(Delivery::new(inputs.clock.now, measurement));
             }
-            self.app.update();
-            self.cursor.read(self.app.world().resource()).map(|it| it.stamp.0 / 1_000_000).collect()
+            self.pipeline.step(inputs).unwrap();
+            self.cursor.read(self.pipeline.world().resource()).map(|it| it.stamp.0 / 1_000_000).collect()
         }
     }
 
     #[test]
     fn a_scan_waits_until_the_imu_has_passed_its_end() {
         let mut rig = Rig::new(Duration::ZERO);
-        assert_eq!(rig.tick(&[(rig.lidar, 0), (rig.imu, 50)]), [50]);
-        assert_eq!(rig.tick(&[(rig.imu, 101)]), [101, 0]);
+        assert_eq!(rig.tick(&[(LIDAR, 0), (IMU, 50)]), [50]);
+        assert_eq!(rig.tick(&[(IMU, 101)]), [101, 0]);
     }
 
     #[test]
     fn a_scan_gives_up_on_a_silent_imu_after_four_ticks_or_when_the_run_ends() {
         let mut rig = Rig::new(Duration::ZERO);
-        assert!(rig.tick(&[(rig.lidar, 0)]).is_empty());
+        assert!(rig.tick(&[(LIDAR, 0)]).is_empty());
         assert_eq!([(); 4].map(|()| rig.tick(&[]).len()), [0, 0, 0, 1]);
-        assert!(rig.tick(&[(rig.lidar, 100)]).is_empty());
-        rig.app.world().resource::<Ending>().end(Outcome::Finished, "the recording ended");
+        assert!(rig.tick(&[(LIDAR, 100)]).is_empty());
+        rig.inputs.is_over = true;
         assert_eq!(rig.tick(&[]), [100]);
     }
 
     #[test]
     fn late_readings_overtake_within_the_window_and_are_counted_beyond_it() {
         let mut rig = Rig::new(TICK);
-        assert!(rig.tick(&[(rig.imu, 20)]).is_empty());
-        assert_eq!(rig.tick(&[(rig.imu, 10)]), [10, 20]);
-        rig.tick(&[(rig.imu, 15)]);
-        rig.app.world_mut().run_schedule(Finish);
-        assert_eq!(rig.app.world().resource::<Metrics>().get("dropped_messages"), Some(1.0));
+        assert!(rig.tick(&[(IMU, 20)]).is_empty());
+        assert_eq!(rig.tick(&[(IMU, 10)]), [10, 20]);
+        rig.tick(&[(IMU, 15)]);
+        rig.pipeline.finish().unwrap();
+        assert_eq!(rig.pipeline.world().resource::<Metrics>().get("dropped_messages"), Some(1.0));
     }
 }

@@ -1,20 +1,22 @@
-//! Sensors as entities.
+//! A robot's sensors.
 
-use super::{Inbox, Scan};
-use crate::config::{Capability, unknown_name};
-use crate::{Pose, Result};
-use bevy_ecs::prelude::*;
+use super::Scan;
+use crate::Pose;
+use crate::config::Capability;
 
-/// One stream of readings. Its entity is a child of a [`Robot`](crate::Robot).
-#[derive(Component, Clone, Debug, PartialEq)]
-#[require(Inbox)]
+/// A sensor's place among those of its [`Robot`](crate::Robot).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SensorId(pub usize);
+
+/// One stream of readings.
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Sensor {
     /// Unique on its robot. Scenes and `--set` call it by this.
     pub name: String,
     /// What it measures.
     pub kind: SensorKind,
-    /// Its mount.
+    /// Its mount: the extrinsic calibration.
     pub base_from_sensor: Pose,
     /// The name of its link in the robot's URDF, for recordings.
     pub link: Option<String>,
@@ -30,18 +32,7 @@ impl Sensor {
     pub fn mount_at(&self, scan: &Scan) -> Pose {
         scan.joint().map_or(self.base_from_sensor, |joint| self.base_from_sensor * joint)
     }
-
-    /// The entity of the sensor called `name`, or an error that gives the nearest name.
-    pub fn find(world: &mut World, name: &str) -> Result<Entity> {
-        let mut sensors = world.query::<(Entity, &Self)>();
-        let found = sensors.iter(world).find(|(_, sensor)| sensor.name == name).map(|(entity, _)| entity);
-        found.ok_or_else(|| unknown_name("sensor", name, sensors.iter(world).map(|(_, sensor)| &sensor.name)))
-    }
 }
-
-/// Marks the sensor whose frames each get a pose in the trajectory. A robot has at most one.
-#[derive(Component, Clone, Copy, Debug, Default)]
-pub struct MainSensor;
 
 /// What a sensor measures. The order is that of preference for the main sensor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -1,12 +1,10 @@
 //! What can be true of a run at one instant.
 
 use super::bound::{is_at_most, progress};
-use crate::Series;
-use bevy_ecs::prelude::{Entity, World};
+use crate::{Series, Subject};
 use fossor_core::Localisation;
 use fossor_core::pipeline::Entry;
 use fossor_core::prelude::*;
-use fossor_truth::TruePath;
 use nalgebra::Vector3;
 use serde::{Deserialize, Serialize};
 use std::fmt;
@@ -34,30 +32,30 @@ impl Default for Condition {
 
 /// A run after one tick.
 pub(super) struct Instant<'a> {
-    pub world: &'a World,
-    pub robot: Entity,
+    pub subject: &'a Subject<'a>,
+    pub series: &'a Series,
     /// What the tick has added to the journal.
     pub entries: &'a [Entry],
 }
 
 impl Instant<'_> {
     fn true_path(&self) -> &[StampedPose] {
-        self.world.get::<TruePath>(self.robot).map_or(&[], |path| &path.0)
+        self.subject.true_path().unwrap_or_default()
     }
 
     /// Where the robot truly is, or in a run without truth, where it believes to be.
     fn position(&self) -> Option<Vector3<f64>> {
-        let pose = match self.world.get::<TruePath>(self.robot) {
-            Some(path) => path.0.last()?.pose,
-            None => self.world.get::<Localisation>(self.robot)?.map_from_base(),
+        let pose = match self.subject.true_path() {
+            Some(path) => path.last()?.pose,
+            None => self.subject.agent.resource::<Localisation>().map_from_base(),
         };
         Some(pose.translation.vector)
     }
 
     fn value(&self, name: &str) -> Option<f64> {
-        let sample = self.world.get::<Series>(self.robot).and_then(|series| series.0.last());
+        let sample = self.series.0.last();
         match (name, self.true_path()) {
-            ("time_s", _) => Some(self.world.resource::<Clock>().elapsed_s()),
+            ("time_s", _) => Some(self.subject.clock.elapsed_s()),
             ("speed_m_s", [.., before, after]) => Some(
                 before.pose.inv_mul(&after.pose).translation.vector.norm() / after.stamp.seconds_since(before.stamp),
             ),
@@ -65,7 +63,7 @@ impl Instant<'_> {
             ("coverage", _) => sample?.coverage,
             ("path_m" | "distance_m", _) => sample?.distance_m,
             ("explored_m3", _) => sample?.explored_m3,
-            _ => self.world.resource::<Metrics>().get(name),
+            _ => self.subject.metrics.get(name),
         }
     }
 }

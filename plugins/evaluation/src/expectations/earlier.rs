@@ -1,9 +1,8 @@
 //! A run is held to the trajectory of one that was accepted.
 
 use super::{Expectation, Verdict};
-use crate::{Paths, Report};
+use crate::{Evaluation, Report, Subject};
 use bevy_app::App;
-use bevy_ecs::prelude::{Entity, World};
 use fossor_core::prelude::*;
 use fossor_formats::trajectory;
 use fossor_mapping::MapOrigin;
@@ -31,9 +30,9 @@ struct Comparison {
 }
 
 impl Expectation for Comparison {
-    fn watch(&mut self, world: &World, robot: Entity) {
-        if let Some(paths) = world.get::<Paths>(robot) {
-            self.found = world.resource::<MapOrigin>().place_path(&paths.estimate);
+    fn watch(&mut self, subject: &Subject, evaluation: &Evaluation) {
+        if let Some(paths) = evaluation.paths() {
+            self.found = subject.agent.resource::<MapOrigin>().place_path(&paths.estimate);
         }
     }
 

@@ -6,9 +6,8 @@ mod earlier;
 mod ends;
 mod over_time;
 
-use crate::Report;
+use crate::{Evaluation, Report, Subject};
 use bevy_app::App;
-use bevy_ecs::prelude::{Entity, World};
 use fossor_core::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -69,8 +68,8 @@ pub(crate) fn faults(outcome: Outcome, reason: &str, verdicts: &[Verdict]) -> Ve
 
 /// A kind of expectation that scenes can name.
 pub trait Expectation: Send + Sync + 'static {
-    /// Sees the pipeline after every tick, and once more when the run has finished.
-    fn watch(&mut self, _world: &World, _robot: Entity) {}
+    /// Sees the run after every tick, and once more when the run has finished.
+    fn watch(&mut self, _subject: &Subject, _evaluation: &Evaluation) {}
 
     /// Judges a run by its report, which has no verdicts yet.
     fn judge(&self, report: &Report) -> Verdict;

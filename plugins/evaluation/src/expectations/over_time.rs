@@ -2,9 +2,8 @@
 
 use super::conditions::{Condition, Instant};
 use super::{Expectation, Verdict};
-use crate::{Paths, Report};
+use crate::{Evaluation, Report, Subject};
 use bevy_app::App;
-use bevy_ecs::prelude::{Entity, World};
 use fossor_core::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -70,16 +69,16 @@ fn watcher(
 }
 
 impl Expectation for Watcher {
-    fn watch(&mut self, world: &World, robot: Entity) {
-        let (entries, seconds) =
-            (world.resource::<Journal>().entries_from(self.entries_seen), world.resource::<Clock>().elapsed_s());
-        let (now, Rule { trigger, condition, limit_s, .. }) = (Instant { world, robot, entries: &entries }, &self.rule);
+    fn watch(&mut self, subject: &Subject, evaluation: &Evaluation) {
+        let (entries, seconds) = (subject.journal.entries_from(self.entries_seen), subject.clock.elapsed_s());
+        let (now, Rule { trigger, condition, limit_s, .. }) =
+            (Instant { subject, series: evaluation.series(), entries: &entries }, &self.rule);
         self.entries_seen += entries.len();
         // Metrics that only the end of a run gives would else count as having held all along.
-        if world.get::<Paths>(robot).is_some() || self.failure.is_some() {
+        if evaluation.paths().is_some() || self.failure.is_some() {
             return;
         }
-        if world.resource::<Ending>().is_over() {
+        if subject.ending.is_over() {
             self.last = trigger.as_ref().filter(|_| self.due_since_s.is_none()).unwrap_or(condition).evidence(&now);
         }
         let is_triggered = trigger.as_ref().and_then(|it| it.holds(&now)) == Some(true);

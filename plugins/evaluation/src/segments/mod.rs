@@ -5,8 +5,7 @@ mod vocabulary;
 
 pub use hoover::Hoover;
 
-use bevy_app::{App, Plugin};
-use bevy_ecs::prelude::*;
+use crate::Subject;
 use fossor_core::objects::{Class, Label, Labelled};
 use fossor_core::prelude::*;
 use fossor_truth::TrueLabels;
@@ -18,15 +17,6 @@ use vocabulary::{Truth, Vocabulary};
 const FEWEST_POINTS: [usize; 2] = [50, 200];
 /// True labels wait for at most so many later ones until their scan is segmented.
 const MOST_WAITING: usize = 16;
-
-/// Adds the metrics of segmentation, wherever a scan has true labels.
-pub struct SegmentScoresPlugin;
-
-impl Plugin for SegmentScoresPlugin {
-    fn build(&self, app: &mut App) {
-        app.add_message::<Labelled>().add_systems(Tick, score.in_set(Step::Record));
-    }
-}
 
 /// Points that were found rightly, found wrongly and missed.
 #[derive(Clone, Copy, Default)]
@@ -59,7 +49,7 @@ impl Confusion {
 }
 
 #[derive(Default)]
-struct Scores {
+pub(crate) struct Scores {
     waiting: VecDeque<TrueLabels>,
     ground: Confusion,
     objects: Confusion,
@@ -137,41 +127,43 @@ impl Scores {
     }
 }
 
-fn score(
-    (mut truths, mut results): (MessageReader<TrueLabels>, MessageReader<Labelled>),
-    mut scores: Local<Scores>,
-    (metrics, journal, timings): (Res<Metrics>, Res<Journal>, Res<Timings>),
-) {
-    scores.waiting.extend(truths.read().cloned());
-    for Labelled { sensor, stamp, scan, labels, sought } in results.read() {
-        let _watch = timings.measure("evaluation");
-        let place = scores.waiting.iter().position(|it| (it.sensor, it.stamp) == (*sensor, *stamp));
-        let (Some(truth), cloud) = (place.and_then(|place| scores.waiting.remove(place)), scan.cloud()) else {
-            continue;
-        };
-        let Some(vocabulary) = Vocabulary::of(&truth.labels, cloud.shape[1] > 1) else {
-            journal.warn(
-                "the recording's labels are numbered neither as SemanticKITTI's nor as OSD's, so nothing is scored",
-            );
-            continue;
-        };
-        let pieces = (vocabulary == Vocabulary::Faces && cloud.shape[1] > 1)
-            .then(|| hoover::pieces(&truth.labels, cloud.shape[0] as usize));
-        let truth = pieces.as_ref().unwrap_or(&truth.labels);
-        let read = |point: usize| truth.get(cloud.input_index(point)).map_or(Truth::Unknown, |&it| vocabulary.read(it));
-        let points: Vec<(Truth, Label)> =
-            (0..).map(read).zip(labels.iter().copied()).filter(|(truth, _)| *truth != Truth::Unknown).collect();
-        if vocabulary == Vocabulary::Faces {
-            Scores::judge_faces(&points, sought, &metrics);
-            continue;
+impl Scores {
+    /// Scores the scans that were segmented in this tick, wherever they have true labels.
+    pub fn observe<'a>(&mut self, subject: &Subject, results: impl Iterator<Item = &'a Labelled>) {
+        let Subject { metrics, journal, .. } = *subject;
+        if let Some(truth) = subject.truth.robots.get(subject.robot.id.0) {
+            self.waiting.extend(truth.new_labels.iter().cloned());
         }
-        if sought.contains(&Class::Ground) {
-            scores.judge_ground(&points, &metrics);
+        for Labelled { sensor, stamp, scan, labels, sought } in results {
+            let place = self.waiting.iter().position(|it| (it.sensor, it.stamp) == (*sensor, *stamp));
+            let (Some(truth), cloud) = (place.and_then(|place| self.waiting.remove(place)), scan.cloud()) else {
+                continue;
+            };
+            let Some(vocabulary) = Vocabulary::of(&truth.labels, cloud.shape[1] > 1) else {
+                journal.warn(
+                    "the recording's labels are numbered neither as SemanticKITTI's nor as OSD's, so nothing is scored",
+                );
+                continue;
+            };
+            let pieces = (vocabulary == Vocabulary::Faces && cloud.shape[1] > 1)
+                .then(|| hoover::pieces(&truth.labels, cloud.shape[0] as usize));
+            let truth = pieces.as_ref().unwrap_or(&truth.labels);
+            let read =
+                |point: usize| truth.get(cloud.input_index(point)).map_or(Truth::Unknown, |&it| vocabulary.read(it));
+            let points: Vec<(Truth, Label)> =
+                (0..).map(read).zip(labels.iter().copied()).filter(|(truth, _)| *truth != Truth::Unknown).collect();
+            if vocabulary == Vocabulary::Faces {
+                Scores::judge_faces(&points, sought, metrics);
+                continue;
+            }
+            if sought.contains(&Class::Ground) {
+                self.judge_ground(&points, metrics);
+            }
+            if sought.contains(&Class::Object) {
+                self.judge_objects(&points, sought.contains(&Class::Moving), metrics);
+            }
         }
-        if sought.contains(&Class::Object) {
-            scores.judge_objects(&points, sought.contains(&Class::Moving), &metrics);
-        }
+        let spare = self.waiting.len().saturating_sub(MOST_WAITING);
+        self.waiting.drain(..spare);
     }
-    let spare = scores.waiting.len().saturating_sub(MOST_WAITING);
-    scores.waiting.drain(..spare);
 }

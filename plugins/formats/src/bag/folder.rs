@@ -3,7 +3,7 @@
 
 use super::{Topic, is_bag};
 use crate::{files, yaml};
-use fossor_core::{Error, Place, Result, disk};
+use fossor_files::{Error, Place, Result, disk};
 use serde::Deserialize;
 use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};

@@ -2,7 +2,7 @@
 
 use crate::text::excerpt;
 use crate::{files, limits};
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 use std::borrow::Cow;
 use std::io::{self, Read};
 use std::path::Path;
@@ -58,7 +58,7 @@ pub(super) fn whole_file(path: &Path, warnings: &mut Vec<String>) -> Result<Opti
         return Ok(None);
     }
     let failed = |cause| Error::io(path, cause);
-    let file = fossor_core::disk::open(path)?;
+    let file = fossor_files::disk::open(path)?;
     let most = file.metadata().map_err(failed)?.len().saturating_mul(BEST_RATIO).max(64 << 20);
     let mut copy = tempfile::NamedTempFile::new().map_err(|cause| Error::io(std::env::temp_dir(), cause))?;
     match io::copy(&mut zstd::Decoder::new(file).map_err(failed)?.take(most), &mut copy) {

@@ -8,7 +8,8 @@ use super::{Block, Index, Topic, inflate};
 use crate::bytes::Bytes;
 use crate::ros::Encoding;
 use ::mcap::records::op;
-use fossor_core::{Error, Result, Stamp};
+use fossor_files::{Error, Result};
+use fossor_geometry::Stamp;
 use std::collections::BTreeMap;
 
 /// The footer record and the closing magic.

@@ -3,7 +3,8 @@
 use super::records::{Container, Input, Record, loss};
 use super::{Bag, Block, Part, Storage, inflate, mcap, ros1, sqlite};
 use crate::ros::Encoding;
-use fossor_core::{Error, Place, Result, Stamp};
+use fossor_files::{Error, Place, Result};
+use fossor_geometry::Stamp;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;

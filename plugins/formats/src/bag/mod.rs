@@ -18,7 +18,8 @@ pub use write::Writer;
 
 use crate::files;
 use crate::ros::{Encoding, Type};
-use fossor_core::{Error, Place, Result, Stamp};
+use fossor_files::{Error, Place, Result};
+use fossor_geometry::Stamp;
 use records::Container;
 use std::collections::BTreeMap;
 use std::io::Read;

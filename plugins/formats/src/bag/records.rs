@@ -2,7 +2,8 @@
 
 use super::{Block, Index, Topic};
 use crate::limits;
-use fossor_core::{Error, Result, Stamp};
+use fossor_files::{Error, Result};
+use fossor_geometry::Stamp;
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};

@@ -4,7 +4,8 @@ use super::records::{Catalogue, Container, Input, Outline, Record, Role};
 use super::{Block, Index, Topic, inflate};
 use crate::bytes::Bytes;
 use crate::ros::Encoding;
-use fossor_core::{Error, Result, Stamp};
+use fossor_files::{Error, Result};
+use fossor_geometry::Stamp;
 
 const MESSAGE: u8 = 2;
 const BAG_HEADER: u8 = 3;

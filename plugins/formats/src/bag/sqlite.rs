@@ -2,7 +2,8 @@
 
 use super::{Block, Index, Topic};
 use crate::ros::Encoding;
-use fossor_core::{Error, Result, Stamp};
+use fossor_files::{Error, Result};
+use fossor_geometry::Stamp;
 use rusqlite::{Connection, OpenFlags};
 use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
@@ -31,7 +32,7 @@ pub(super) fn connect(path: &Path) -> Result<Connection> {
     log.push("-wal");
     let mut mode = "immutable=1";
     if Path::new(&log).metadata().is_ok_and(|log| log.len() > 0) {
-        fossor_core::disk::note(Path::new(&log));
+        fossor_files::disk::note(Path::new(&log));
         mode = "mode=ro";
     }
     let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX;

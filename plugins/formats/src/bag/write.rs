@@ -2,8 +2,9 @@
 
 use crate::ros::Type;
 use crate::ros::encode::Encoded;
-use fossor_core::disk::{Draft, OutputFile};
-use fossor_core::{Error, Place, Result, Stamp};
+use fossor_files::disk::{Draft, OutputFile};
+use fossor_files::{Error, Place, Result};
+use fossor_geometry::Stamp;
 use mcap::records::{MessageHeader, Metadata};
 use std::collections::BTreeMap;
 use std::fs::File;

@@ -1,7 +1,7 @@
 //! The one place that decides which input points are valid.
 
 use super::origin::{FAR_M, median_position, origin_near};
-use fossor_core::{Cloud, Point};
+use fossor_geometry::{Cloud, Point};
 use nalgebra::Vector3;
 
 /// No real coordinate is larger, and squares of smaller ones stay finite in `f32`.

@@ -3,7 +3,8 @@
 use super::{Builder, Decoded, guarded};
 use crate::{limits, poses};
 use e57::{CartesianCoordinate, E57Reader};
-use fossor_core::{Error, Pose, Result, disk};
+use fossor_files::{Error, Result, disk};
+use fossor_geometry::Pose;
 use nalgebra::Point3;
 use std::io::BufReader;
 use std::path::Path;

@@ -2,7 +2,7 @@
 
 use super::{Builder, Decoded, TimeRule, times};
 use crate::limits;
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 
 const INTENSITY: &[&str] =
     &["intensity", "intensities", "i", "reflectivity", "reflectance", "remission", "scalar_intensity"];

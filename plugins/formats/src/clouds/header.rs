@@ -1,7 +1,7 @@
 //! The text header of a file whose body may be binary, as in PCD and PLY.
 
 use crate::text::{self, excerpt};
-use fossor_core::{Error, Place, Result};
+use fossor_files::{Error, Place, Result};
 use std::borrow::Cow;
 use std::fmt::Display;
 use std::path::Path;

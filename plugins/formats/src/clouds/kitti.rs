@@ -2,7 +2,8 @@
 
 use super::builder::Builder;
 use crate::limits;
-use fossor_core::{Cloud, Error, Result};
+use fossor_files::{Error, Result};
+use fossor_geometry::Cloud;
 
 /// Decodes records of four little-endian `f32`: x, y, z and intensity.
 pub fn decode(bytes: &[u8]) -> Result<Cloud> {

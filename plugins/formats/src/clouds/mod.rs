@@ -23,7 +23,8 @@ pub use times::{PointTimes, TimeRule};
 
 use crate::text::Lines;
 use crate::{files, limits, ply};
-use fossor_core::{Cloud, Error, Place, Pose, Result};
+use fossor_files::{Error, Place, Result};
+use fossor_geometry::{Cloud, Pose};
 use std::path::Path;
 
 /// A decoded cloud, and what came with it.

@@ -2,7 +2,8 @@
 
 use super::builder::Builder;
 use crate::limits;
-use fossor_core::{Cloud, Error, Result};
+use fossor_files::{Error, Result};
+use fossor_geometry::Cloud;
 
 const RECORD_BYTES: usize = 20;
 /// In fewer points, every fifth number of a KITTI scan may be whole by chance.

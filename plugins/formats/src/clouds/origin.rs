@@ -1,6 +1,6 @@
 //! The offset that keeps far coordinates, such as UTM's, exact in `f32`.
 
-use fossor_core::{Cloud, quantile};
+use fossor_geometry::{Cloud, quantile};
 use nalgebra::Vector3;
 
 /// Beyond this many metres from zero, `f32` is coarser than a millimetre.

@@ -6,7 +6,7 @@
 
 use super::Decoded;
 use super::fields::{Field, Scalar};
-use fossor_core::{Stamp, quantile};
+use fossor_geometry::{Stamp, quantile};
 use std::fmt;
 
 /// No scan lasts longer, so times further than this from the stamp and from zero are on another clock.

@@ -1,6 +1,6 @@
 //! The unit of length of a scan that states none.
 
-use fossor_core::{Cloud, quantile};
+use fossor_geometry::{Cloud, quantile};
 
 /// So many points are looked at, and fewer than the second number prove nothing.
 const SAMPLES: usize = 2000;
@@ -41,7 +41,7 @@ pub fn millimetres_to_metres(scan: &mut Cloud) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use fossor_core::Point;
+    use fossor_geometry::Point;
 
     fn ring(radius: f32, centre: Point) -> Cloud {
         let point = |step: u16| centre + Point::new(f32::from(step).cos(), f32::from(step).sin(), 0.1) * radius;

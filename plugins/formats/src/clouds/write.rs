@@ -1,6 +1,6 @@
 //! Point maps as binary PCD and as LAS, with whichever of intensity and colour they have.
 
-use fossor_core::{Cloud, Point};
+use fossor_geometry::{Cloud, Point};
 use std::io::{self, Write};
 
 /// Writes PCD 0.7. Colour is packed into one `rgb` field, as PCL does it. A cloud with an origin is written in

@@ -7,7 +7,7 @@ use super::fields::Rows;
 use super::{Decoded, TimeRule};
 use crate::limits;
 use crate::text::{Lines, Table};
-use fossor_core::{Error, Place, Result};
+use fossor_files::{Error, Place, Result};
 
 /// Reads the points of a text.
 pub fn parse(lines: Lines, rule: TimeRule) -> Result<Decoded> {

@@ -7,8 +7,8 @@ mod read;
 
 pub use read::{parse, read};
 
-use fossor_core::Pose;
-use fossor_core::geometry::yaw;
+use fossor_geometry::Pose;
+use fossor_geometry::yaw;
 use nalgebra::Matrix6;
 use std::io::{self, Write};
 
@@ -145,15 +145,15 @@ pub fn write(out: &mut dyn Write, file: &File) -> io::Result<()> {
 mod tests {
     use super::*;
     use crate::text::Lines;
-    use fossor_core::geometry::pose_from_xyz_rpy;
+    use fossor_geometry::pose_from_xyz_rpy;
     use proptest::prelude::*;
 
-    fn parsed(text: &str) -> fossor_core::Result<File> {
+    fn parsed(text: &str) -> fossor_files::Result<File> {
         parse(Lines::new(text.as_bytes(), "a.g2o")?)
     }
 
     proptest! {
-        #![proptest_config(fossor_core::seeded_cases!(128))]
+        #![proptest_config(fossor_geometry::seeded_cases!(128))]
 
         #[test]
         fn a_graph_reads_back_exactly(xyz in prop::array::uniform3(-1e6..1e6), rpy in prop::array::uniform3(-3.0..3.0), root in prop::array::uniform6(-9.0..9.0)) {

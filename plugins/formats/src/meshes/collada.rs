@@ -3,7 +3,7 @@
 use super::{Axis, Model, Visits, obj};
 use crate::text::excerpt;
 use crate::xml::{Xml, child, children};
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 use nalgebra::{Matrix4, Vector3};
 use roxmltree::{Node, NodeId};
 use std::collections::HashMap;

@@ -1,6 +1,6 @@
 //! Writing binary glTF.
 
-use fossor_core::{Mesh, Point};
+use fossor_geometry::{Mesh, Point};
 use nalgebra::Vector3;
 use serde_json::json;
 use std::io::{self, Write};

@@ -6,7 +6,7 @@ use crate::clouds::fields::{Field, Scalar};
 use crate::text::{self, excerpt};
 use crate::{files, limits};
 use base64::Engine;
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 use nalgebra::{Matrix4, Quaternion, UnitQuaternion, Vector3};
 use serde::Deserialize;
 use std::collections::BTreeMap;

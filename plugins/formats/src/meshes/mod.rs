@@ -10,7 +10,8 @@ mod stl;
 pub use glb::write_glb;
 
 use crate::{files, limits, ply, text};
-use fossor_core::{Error, Mesh, Place, Result};
+use fossor_files::{Error, Place, Result};
+use fossor_geometry::Mesh;
 use nalgebra::{Matrix4, Vector3};
 use serde::{Deserialize, Serialize};
 use std::path::Path;

@@ -2,7 +2,7 @@
 
 use super::{GREY, Model};
 use crate::text::{Lines, excerpt};
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 use std::path::Path;
 
 pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {

@@ -4,7 +4,7 @@ use super::{Model, is_in_range};
 use crate::limits;
 use earcut::Earcut;
 use earcut::utils3d::project3d_to_2d;
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 
 impl Model {
     /// Adds a polygon over vertices that are there already. A point or a line adds nothing.

@@ -3,7 +3,7 @@
 use super::{Model, obj};
 use crate::limits;
 use crate::text::{self, Lines};
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 use std::io::Read;
 use std::path::Path;
 
@@ -21,7 +21,7 @@ pub(super) fn check_header(path: &Path) -> Result<()> {
     let (size, mut header) = (path.metadata().map_err(failed)?.len(), [0; HEADER]);
     let held = size.saturating_sub(HEADER as u64) / FACET as u64;
     if held > limits::TRIANGLES.most {
-        fossor_core::disk::open(path)?.read_exact(&mut header).map_err(failed)?;
+        fossor_files::disk::open(path)?.read_exact(&mut header).map_err(failed)?;
         if declared_triangles(&header) == Some(held) {
             limits::TRIANGLES.check("the mesh", held)?;
         }

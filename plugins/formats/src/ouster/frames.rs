@@ -3,7 +3,8 @@
 use super::Metadata;
 use super::packet::Column;
 use crate::clouds::Builder;
-use fossor_core::{Cloud, Error, Result, Stamp};
+use fossor_files::{Error, Result};
+use fossor_geometry::{Cloud, Stamp};
 use std::sync::Arc;
 
 /// A packet at most this many frames behind the newest is late. One further behind is from a sensor that restarted.

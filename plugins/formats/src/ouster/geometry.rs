@@ -1,7 +1,8 @@
 //! From a pixel's range to its point in the sensor's frame.
 
 use super::json::Json;
-use fossor_core::{Error, Point, Pose, Result};
+use fossor_files::{Error, Result};
+use fossor_geometry::{Point, Pose};
 use nalgebra::{IsometryMatrix3, Point3, Vector3};
 use std::f64::consts::{PI, TAU};
 

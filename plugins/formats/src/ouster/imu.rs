@@ -3,13 +3,13 @@
 use super::{Metadata, stamp_of};
 use crate::bytes::Bytes;
 use crate::text::excerpt;
-use fossor_core::sensing::Imu;
-use fossor_core::{Error, Result, Stamp};
+use fossor_files::{Error, Result};
+use fossor_geometry::Stamp;
+use fossor_geometry::readings::Imu;
+use fossor_geometry::readings::STANDARD_GRAVITY_M_S2;
 use nalgebra::Vector3;
 
 pub(super) const PACKET_SIZE: usize = 48;
-
-const STANDARD_GRAVITY: f64 = 9.80665;
 
 /// The sample in SI units and in the IMU's frame. It takes the gyro's stamp, as it does in ouster-ros.
 pub fn imu(metadata: &Metadata, packet: &[u8]) -> Result<(Stamp, Imu)> {
@@ -23,7 +23,7 @@ pub fn imu(metadata: &Metadata, packet: &[u8]) -> Result<(Stamp, Imu)> {
     let mut bytes = Bytes(packet);
     let _system_and_accelerometer_stamps = bytes.take(16)?;
     let stamp = stamp_of(bytes.u64()?);
-    let acceleration = vector(&mut bytes)? * STANDARD_GRAVITY;
+    let acceleration = vector(&mut bytes)? * STANDARD_GRAVITY_M_S2;
     let angular_velocity = vector(&mut bytes)?.map(f64::to_radians);
     Ok((stamp, Imu { angular_velocity, acceleration }))
 }

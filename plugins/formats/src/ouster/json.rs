@@ -2,7 +2,8 @@
 
 use crate::poses;
 use crate::text::excerpt;
-use fossor_core::{Error, Pose, Result};
+use fossor_files::{Error, Result};
+use fossor_geometry::Pose;
 use serde::Deserialize;
 use serde_json::Value;
 

@@ -5,7 +5,8 @@ use super::json::Json;
 use super::packet::Layout;
 use super::{has_size, imu};
 use crate::text::excerpt;
-use fossor_core::{Error, Pose, Result};
+use fossor_files::{Error, Result};
+use fossor_geometry::Pose;
 
 const MAX_COLUMNS: usize = 4096;
 

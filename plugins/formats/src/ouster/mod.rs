@@ -15,7 +15,7 @@ pub use frames::{Frame, Frames};
 pub use imu::imu;
 pub use metadata::Metadata;
 
-use fossor_core::Stamp;
+use fossor_geometry::Stamp;
 
 /// Whether this is a packet of `size` bytes. ouster-ros publishes a buffer with one byte to spare.
 fn has_size(packet: &[u8], size: usize) -> bool {

@@ -7,7 +7,8 @@
 use super::{has_size, stamp_of};
 use crate::bytes::Bytes;
 use crate::text::excerpt;
-use fossor_core::{Error, Result, Stamp};
+use fossor_files::{Error, Result};
+use fossor_geometry::Stamp;
 
 const PACKET_HEADER: usize = 32;
 const PACKET_FOOTER: usize = 32;

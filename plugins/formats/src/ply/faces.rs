@@ -6,7 +6,7 @@ use crate::clouds::fields::{Field, Scalar};
 use crate::clouds::header::{Header, narrowed};
 use crate::meshes::Model;
 use crate::text::Table;
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 use std::path::Path;
 
 const ROLES: [&str; 6] = ["x", "y", "z", "red", "green", "blue"];

@@ -6,7 +6,7 @@ use crate::clouds::header::{Header, narrowed};
 use crate::clouds::{Decoded, TimeRule};
 use crate::limits;
 use crate::text::{Table, excerpt};
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 use std::path::Path;
 
 pub(super) struct Element {

@@ -1,6 +1,6 @@
 //! Binary little-endian PLY.
 
-use fossor_core::{Cloud, Mesh};
+use fossor_geometry::{Cloud, Mesh};
 use nalgebra::Vector3;
 use std::io::{self, Write};
 

@@ -1,8 +1,8 @@
 //! `sensor_msgs/CameraInfo`, and the lens that it gives an image. It is read as ROS's `image_geometry` does.
 
 use super::wire::Reader;
-use fossor_core::Result;
-use fossor_core::geometry::Pinhole;
+use fossor_files::Result;
+use fossor_geometry::Pinhole;
 
 /// A camera's calibration, at its full resolution.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -4,8 +4,9 @@ use super::wire::{Reader, pose_of};
 use super::{CameraInfo, Encoding, Header, Message, Transform, Type, pictures, points, velodyne};
 use crate::clouds::TimeRule;
 use crate::images;
-use fossor_core::sensing::{Battery, Fan, Gps, Imu, Tag, Wheels};
-use fossor_core::{Error, Result, Twist};
+use fossor_files::{Error, Result};
+use fossor_geometry::Twist;
+use fossor_geometry::readings::{Battery, Gps, Imu, LaserScan, Tag, Wheels};
 use nalgebra::Vector3;
 
 /// The header alone, which is cheap. Types without one give an empty header.
@@ -31,7 +32,7 @@ pub fn decode(kind: Type, encoding: Encoding, bytes: &[u8], rule: TimeRule) -> R
         Type::PointCloud2 => Message::Cloud(points::point_cloud(reader, rule.at(header.stamp))?.into()),
         Type::LivoxCustomMsg => Message::Cloud(points::livox(reader, rule)?.into()),
         Type::VelodyneScan => Message::Cloud(velodyne::scan(reader, header.stamp, rule)?.into()),
-        Type::LaserScan => Message::Fan(laser_scan(reader)?),
+        Type::LaserScan => Message::LaserScan(laser_scan(reader)?),
         Type::Image => pictures::image(reader)?,
         Type::CompressedImage => Message::Picture(images::decode_compressed(&reader.text()?, reader.blob()?)?),
         Type::CameraInfo => Message::Camera(CameraInfo::read(reader)?.into()),
@@ -111,14 +112,14 @@ fn transforms(reader: &mut Reader) -> Result<Vec<Transform>> {
     Ok(edges)
 }
 
-fn laser_scan(reader: &mut Reader) -> Result<Fan> {
+fn laser_scan(reader: &mut Reader) -> Result<LaserScan> {
     let (first, _, step, time_step_s, _) = (reader.f32()?, reader.f32()?, reader.f32()?, reader.f32()?, reader.f32()?);
     let (shortest, longest) = (reader.f32()?, reader.f32()?);
     if !(first.abs() < 100.0 && step.abs() < 100.0) {
         return Err(Error::input(format!("`angle_min` is {first} and `angle_increment` {step}, which are no angles")));
     }
     let limits = if longest > shortest { [shortest, longest] } else { [0.0, f32::MAX] };
-    let mut fan = Fan::new(first, step, limits, reader.floats()?);
+    let mut fan = LaserScan::new(first, step, limits, reader.floats()?);
     fan.intensities = reader.floats()?;
     fan.time_step_s = if (time_step_s * fan.ranges.len() as f32).abs() < 10.0 { time_step_s } else { 0.0 };
     Ok(fan)

@@ -4,9 +4,9 @@ use super::points::SCALARS;
 use super::wire::Writer;
 use super::{Header, Transform, Type};
 use crate::clouds::fields::Scalar;
-use fossor_core::geometry::Pinhole;
-use fossor_core::sensing::{Battery, DepthFrame, Fan, Gps, Image, Imu, Tag, Wheels};
-use fossor_core::{Cloud, Pose, Twist};
+use fossor_geometry::Pinhole;
+use fossor_geometry::readings::{Battery, DepthFrame, Gps, Image, Imu, LaserScan, Tag, Wheels};
+use fossor_geometry::{Cloud, Pose, Twist};
 
 /// A serialised message.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -93,7 +93,7 @@ impl Column<'_> {
 }
 
 /// A LaserScan.
-pub fn laser_scan(header: &Header, fan: &Fan) -> Encoded {
+pub fn laser_scan(header: &Header, fan: &LaserScan) -> Encoded {
     let last_angle = fan.first_angle + fan.angle_step * fan.ranges.len().saturating_sub(1) as f32;
     let sweep_s = fan.time_step_s * fan.ranges.len() as f32;
     message(Type::LaserScan, header, |writer| {

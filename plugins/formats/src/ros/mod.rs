@@ -15,8 +15,8 @@ pub use pictures::is_mono16;
 
 use crate::clouds::Decoded;
 use crate::images::Picture;
-use fossor_core::sensing::{Battery, Fan, Gps, Imu, Tag, Wheels};
-use fossor_core::{Pose, Stamp, Twist};
+use fossor_geometry::readings::{Battery, Gps, Imu, LaserScan, Tag, Wheels};
+use fossor_geometry::{Pose, Stamp, Twist};
 
 /// How a message is serialised.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -144,7 +144,7 @@ pub enum Message {
     /// A PointCloud2, a Livox CustomMsg or a VelodyneScan.
     Cloud(Box<Decoded>),
     /// A LaserScan.
-    Fan(Fan),
+    LaserScan(LaserScan),
     /// An Image or a CompressedImage.
     Picture(Picture),
     /// A CameraInfo.

@@ -3,7 +3,7 @@
 use super::wire::Reader;
 use super::{Encoding, Message, Type};
 use crate::images;
-use fossor_core::Result;
+use fossor_files::Result;
 
 /// Whether an image says that it is grey, by `mono16`. Depth is `16UC1` by convention.
 pub fn is_mono16(kind: Type, encoding: Encoding, bytes: &[u8]) -> bool {

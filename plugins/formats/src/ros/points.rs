@@ -5,7 +5,7 @@ use crate::clouds::fields::{self, Field, Scalar};
 use crate::clouds::{Decoded, TimeRule};
 use crate::limits;
 use crate::text::excerpt;
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 use std::borrow::Cow;
 
 /// `PointField`'s data types, which count from 1.

@@ -6,7 +6,8 @@
 
 use super::wire::Reader;
 use crate::clouds::{Builder, Decoded, PointTimes, TimeRule};
-use fossor_core::{Error, Result, Stamp};
+use fossor_files::{Error, Result};
+use fossor_geometry::Stamp;
 
 const PACKET: usize = 1206;
 const DUAL_RETURNS: u8 = 0x39;

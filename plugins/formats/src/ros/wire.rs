@@ -4,7 +4,8 @@
 use super::{Encoding, Header};
 use crate::bytes::Bytes;
 use crate::poses;
-use fossor_core::{Error, Pose, Result, Stamp};
+use fossor_files::{Error, Result};
+use fossor_geometry::{Pose, Stamp};
 
 const XCDR2_ALIGNMENT: usize = 4;
 

@@ -3,7 +3,7 @@
 use super::{BOM, refuse_binary};
 use crate::limits;
 use encoding_rs_io::DecodeReaderBytes;
-use fossor_core::{Error, Place, Result};
+use fossor_files::{Error, Place, Result};
 use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -25,7 +25,7 @@ pub struct Lines<'a> {
 impl Lines<'static> {
     /// The lines of a file.
     pub fn open(path: &Path) -> Result<Self> {
-        Self::new(BufReader::new(fossor_core::disk::open(path)?), path)
+        Self::new(BufReader::new(fossor_files::disk::open(path)?), path)
     }
 }
 

@@ -13,7 +13,7 @@ pub use table::{Row, Table};
 
 use crate::{files, limits};
 use encoding_rs::{Encoding, UTF_8};
-use fossor_core::{Error, Place, Result};
+use fossor_files::{Error, Place, Result};
 use std::path::Path;
 
 /// The text of a file of at most [`limits::TEXT`] bytes, with `\n` between lines and no BOM.

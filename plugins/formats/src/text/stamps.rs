@@ -1,7 +1,7 @@
 //! Times in text, read without passing through a float, which would round a Unix time.
 
 use chrono::NaiveDateTime;
-use fossor_core::Stamp;
+use fossor_geometry::Stamp;
 
 /// A decimal number of seconds. `None` if it is no number, or too large for a [`Stamp`].
 pub fn parse_seconds(text: &str) -> Option<Stamp> {
@@ -39,7 +39,7 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
-        #![proptest_config(fossor_core::seeded_cases!(256))]
+        #![proptest_config(fossor_geometry::seeded_cases!(256))]
 
         #[test]
         fn every_stamp_reads_back_exactly(nanos in -i64::MAX..i64::MAX) {

@@ -3,7 +3,8 @@
 use super::cells::{Cells, comment};
 use super::stamps::parse_scaled;
 use super::{Lines, excerpt};
-use fossor_core::{Error, Result, Stamp};
+use fossor_files::{Error, Result};
+use fossor_geometry::Stamp;
 use std::fmt::Display;
 
 /// The most lines of title and header, comments aside, above the first row.

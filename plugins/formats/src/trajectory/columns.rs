@@ -3,8 +3,9 @@
 use super::usual_power;
 use crate::poses;
 use crate::text::Row;
-use fossor_core::geometry::pose_from_xyz_rpy;
-use fossor_core::{Result, Stamp, StampedPose};
+use fossor_files::Result;
+use fossor_geometry::pose_from_xyz_rpy;
+use fossor_geometry::{Stamp, StampedPose};
 use std::f64::consts::TAU;
 
 const NANOS_PER_SECOND: f64 = 1e9;

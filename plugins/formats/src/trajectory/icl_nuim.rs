@@ -2,7 +2,7 @@
 //! camera with a negative `fy`: y is up, in a left-handed world.
 
 use crate::files;
-use fossor_core::{Pose, Stamp, StampedPose};
+use fossor_geometry::{Pose, Stamp, StampedPose};
 use nalgebra::{Quaternion, UnitQuaternion};
 use std::path::Path;
 

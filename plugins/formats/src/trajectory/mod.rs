@@ -6,7 +6,8 @@ pub mod icl_nuim;
 use crate::text::{Lines, Table};
 use crate::{limits, poses};
 use columns::Columns;
-use fossor_core::{Error, Place, Result, Stamp, StampedPose};
+use fossor_files::{Error, Place, Result};
+use fossor_geometry::{Stamp, StampedPose};
 use std::io::{self, Write};
 use std::path::Path;
 

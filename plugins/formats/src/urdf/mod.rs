@@ -7,8 +7,9 @@ pub use shape::{Shape, read_shape};
 use crate::ros::Transform;
 use crate::text::{self, excerpt};
 use crate::xml::{Xml, child, children};
-use fossor_core::geometry::pose_from_xyz_rpy;
-use fossor_core::{Error, Place, Pose, Result, Stamp};
+use fossor_files::{Error, Place, Result};
+use fossor_geometry::pose_from_xyz_rpy;
+use fossor_geometry::{Pose, Stamp};
 use roxmltree::Node;
 use std::path::Path;
 

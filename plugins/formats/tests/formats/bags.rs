@@ -1,10 +1,11 @@
 use crate::{flipped, flips, refusal};
-use fossor_core::disk::Guard;
-use fossor_core::geometry::planar_pose;
-use fossor_core::{Result, Stamp};
+use fossor_files::Result;
+use fossor_files::disk::Guard;
 use fossor_formats::bag::{Bag, Messages, Writer};
 use fossor_formats::ros::{Header, encode};
 use fossor_formats::signatures::MCAP;
+use fossor_geometry::Stamp;
+use fossor_geometry::planar_pose;
 use proptest::prelude::*;
 use std::io::Write;
 use std::sync::Arc;
@@ -115,7 +116,7 @@ fn read(bytes: &[u8]) -> Result<(Log, String)> {
 }
 
 proptest! {
-    #![proptest_config(fossor_core::seeded_cases!(8))]
+    #![proptest_config(fossor_geometry::seeded_cases!(8))]
 
     #[test]
     fn every_format_round_trips(count in 1..40i64) {

@@ -1,7 +1,8 @@
 use crate::{flipped, flips, is_sound, refusal};
-use fossor_core::{Cloud, Point, Result};
+use fossor_files::Result;
 use fossor_formats::clouds::{self, Decoded, TimeRule, kitti, pcd, xyz};
 use fossor_formats::{ply, text::Lines};
+use fossor_geometry::{Cloud, Point};
 use proptest::prelude::*;
 use std::path::Path;
 
@@ -57,7 +58,7 @@ fn encodings(rows: &[[f32; 4]]) -> Vec<(Decoder, Vec<u8>, bool)> {
 }
 
 proptest! {
-    #![proptest_config(fossor_core::seeded_cases!(24))]
+    #![proptest_config(fossor_geometry::seeded_cases!(24))]
 
     #[test]
     fn every_encoding_round_trips(rows in rows()) {

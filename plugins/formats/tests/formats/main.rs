@@ -25,7 +25,7 @@ fn flipped(bytes: &[u8], flips: &[(f64, u8)]) -> Vec<u8> {
 }
 
 /// What every cloud promises, whatever it was decoded from.
-fn is_sound(cloud: &fossor_core::Cloud) -> bool {
+fn is_sound(cloud: &fossor_geometry::Cloud) -> bool {
     let lengths =
         [cloud.times.len(), cloud.intensities.len(), cloud.colors.len(), cloud.rings.len(), cloud.indices.len()];
     let inputs = cloud.shape[0] as usize * cloud.shape[1] as usize;
@@ -34,6 +34,6 @@ fn is_sound(cloud: &fossor_core::Cloud) -> bool {
         && (0..cloud.len()).all(|point| cloud.input_index(point) < inputs)
 }
 
-fn refusal<T>(result: fossor_core::Result<T>) -> String {
+fn refusal<T>(result: fossor_files::Result<T>) -> String {
     result.err().expect("it should be refused").to_string()
 }

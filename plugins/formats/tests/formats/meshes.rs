@@ -1,7 +1,7 @@
 //! One L-shaped floor and one wall, in every mesh format.
 
 use base64::Engine;
-use fossor_core::Result;
+use fossor_files::Result;
 use fossor_formats::meshes::{self, Axis, Model};
 use proptest::prelude::*;
 use std::path::Path;
@@ -113,7 +113,7 @@ fn nodes_place_every_instance_and_the_file_s_unit_and_axis_count() {
     assert_eq!(from_gltf.colors, [[255, 0, 0]; 14]);
     for model in [from_collada, from_gltf] {
         let vertices = model.upright().0.vertices;
-        assert!((vertices[6] - fossor_core::Point::new(51.0, 0.0, 0.5)).norm() < 1e-4 && vertices[13].x == -51.0);
+        assert!((vertices[6] - fossor_geometry::Point::new(51.0, 0.0, 0.5)).norm() < 1e-4 && vertices[13].x == -51.0);
         assert_eq!(areas(&model), [2.0, 1.5]);
     }
 }
@@ -179,7 +179,7 @@ fn damaged_meshes_are_refused_with_their_place() {
 }
 
 proptest! {
-    #![proptest_config(fossor_core::seeded_cases!(512))]
+    #![proptest_config(fossor_geometry::seeded_cases!(512))]
 
     #[test]
     fn changed_bytes_give_a_sound_mesh_or_an_error(changes in prop::collection::vec(any::<(prop::sample::Index, u8)>(), 1..4)) {
@@ -196,7 +196,7 @@ proptest! {
 
     #[test]
     fn a_concave_face_keeps_its_side_and_area_in_any_plane_and_in_utm(rpy in prop::array::uniform3(-3.2..3.2)) {
-        let pose = fossor_core::geometry::pose_from_xyz_rpy([691_234.0, 5_334_567.0, 500.0], rpy);
+        let pose = fossor_geometry::pose_from_xyz_rpy([691_234.0, 5_334_567.0, 500.0], rpy);
         let corner = |it: &[f32; 3]| format!("v {}\n", joined((pose * nalgebra::Point3::from(it.map(f64::from))).coords.as_slice()));
         let model = decode("a.obj", CORNERS.iter().map(corner).collect::<String>() + "f 1 2 3 4 5 6\n").unwrap();
         let mut area = 0.0;

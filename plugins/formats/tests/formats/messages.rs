@@ -1,11 +1,12 @@
 use crate::{flipped, flips, is_sound, refusal};
-use fossor_core::geometry::{Pinhole, planar_pose};
-use fossor_core::sensing::{DepthFrame, Fan, Gps, Image, Imu, Wheels};
-use fossor_core::{Cloud, Point, Result, Stamp, Twist};
+use fossor_files::Result;
 use fossor_formats::clouds::{Decoded, TimeRule};
 use fossor_formats::images::{Picture, Pixels};
 use fossor_formats::ros::encode::{self, Encoded};
 use fossor_formats::ros::{self, Encoding, Header, Message, Transform, Type};
+use fossor_geometry::readings::{DepthFrame, Gps, Image, Imu, LaserScan, Wheels};
+use fossor_geometry::{Cloud, Point, Stamp, Twist};
+use fossor_geometry::{Pinhole, planar_pose};
 use proptest::prelude::*;
 
 const STAMP_S: u32 = 1_700_000_000;
@@ -61,7 +62,7 @@ fn samples([a, b, c]: [f32; 3]) -> Vec<(Encoded, Message)> {
     (cloud.times, cloud.intensities, cloud.rings) = (vec![a, b], vec![b, c], vec![0, 1]);
     (cloud.colors, cloud.indices, cloud.shape) = (vec![[1, 2, 3], [255, 0, 9]], vec![0, 3], [2, 2]);
     let (fan, camera) =
-        (Fan::new(-a, b, [0.1, 9.0], vec![a, f32::INFINITY, c]), Pinhole::new([2, 1], [5.0, 6.0, 1.0, 0.5]));
+        (LaserScan::new(-a, b, [0.1, 9.0], vec![a, f32::INFINITY, c]), Pinhole::new([2, 1], [5.0, 6.0, 1.0, 0.5]));
     let ([x, y, z], pixels) = ([a, b, c].map(f64::from), vec![[1, 2, 3], [4, 5, 6]]);
     let imu = Imu { angular_velocity: [x, y, z].into(), acceleration: [z, y, x].into() };
     let (motion, fix) = (
@@ -73,7 +74,7 @@ fn samples([a, b, c]: [f32; 3]) -> Vec<(Encoded, Message)> {
     let picture = |pixels| Message::Picture(Picture { size: [2, 1], pixels });
     vec![
         (encode::point_cloud(header, &cloud, &[]), Message::Cloud(Box::new(cloud.into()))),
-        (encode::laser_scan(header, &fan), Message::Fan(fan)),
+        (encode::laser_scan(header, &fan), Message::LaserScan(fan)),
         (encode::color_image(header, &Image::new([2, 1], pixels.clone(), None)), picture(Pixels::Color(pixels))),
         (encode::depth_image(header, &DepthFrame::new(camera, vec![a, b], None)), picture(Pixels::Floats(vec![a, b]))),
         (encode::twist(&motion.twist), Message::Velocity(motion.twist)),
@@ -108,7 +109,7 @@ fn livox() -> Ros1 {
 }
 
 proptest! {
-    #![proptest_config(fossor_core::seeded_cases!(24))]
+    #![proptest_config(fossor_geometry::seeded_cases!(24))]
 
     #[test]
     fn messages_round_trip_and_a_cut_is_never_misread(numbers in prop::array::uniform3(0.01..3.0f32)) {

@@ -1,9 +1,9 @@
 //! Maps as `map_server` reads them. A row of cells is spelt `#` for occupied, `.` for free and `?` for unknown.
 
 use crate::{flipped, flips, refusal};
-use fossor_core::Result;
-use fossor_core::geometry::{Occupancy, planar_pose};
+use fossor_files::Result;
 use fossor_formats::occupancy::{self, FloorPlan};
+use fossor_geometry::{Occupancy, planar_pose};
 use image::ImageEncoder;
 use proptest::prelude::*;
 
@@ -84,7 +84,7 @@ fn faults_are_named_with_their_place() {
 }
 
 proptest! {
-    #![proptest_config(fossor_core::seeded_cases!(256))]
+    #![proptest_config(fossor_geometry::seeded_cases!(256))]
 
     #[test]
     fn flipped_bytes_give_whole_rows_or_an_error(flips in flips()) {

@@ -1,8 +1,8 @@
 //! Ouster packets, written here from the layouts in the sensor's manual.
 
 use super::{flipped, flips, is_sound, refusal};
-use fossor_core::{Point, Stamp};
 use fossor_formats::ouster::{self, Frame, Frames, Metadata};
+use fossor_geometry::{Point, Stamp};
 use nalgebra::Vector3;
 use proptest::prelude::*;
 use serde_json::{Value, json};
@@ -288,7 +288,7 @@ fn refusals_name_their_cause() {
 }
 
 proptest! {
-    #![proptest_config(fossor_core::seeded_cases!(256))]
+    #![proptest_config(fossor_geometry::seeded_cases!(256))]
 
     #[test]
     fn damaged_packets_give_sound_frames_or_errors(profile in prop::sample::select(&PROFILES[..]), flips in flips()) {

@@ -66,7 +66,7 @@ fn refusals_name_their_cause() {
 }
 
 proptest! {
-    #![proptest_config(fossor_core::seeded_cases!(256))]
+    #![proptest_config(fossor_geometry::seeded_cases!(256))]
 
     #[test]
     fn depths_round_trip_and_damage_never_changes_the_size(

@@ -1,8 +1,9 @@
 //! Clouds as surveyors and data sets write them.
 
 use crate::{flipped, flips, is_sound, refusal};
-use fossor_core::{Cloud, Result};
+use fossor_files::Result;
 use fossor_formats::clouds::{self, Decoded, TimeRule};
+use fossor_geometry::Cloud;
 use nalgebra::Vector3;
 use proptest::prelude::*;
 use std::path::Path;
@@ -80,7 +81,7 @@ fn an_e57_miss_at_zero_is_no_point_at_the_scanner() {
     }
     scan.finalize().and_then(|()| file.finalize()).unwrap();
     drop(file);
-    assert_eq!(read(&path).unwrap().cloud.points, [fossor_core::Point::new(9.0, -2.0, 3.0)]);
+    assert_eq!(read(&path).unwrap().cloud.points, [fossor_geometry::Point::new(9.0, -2.0, 3.0)]);
     assert_eq!(clouds::read_viewpoint(&path).unwrap().unwrap().translation.x, 10.0);
 }
 
@@ -107,7 +108,7 @@ fn tables_of_poses_and_imu_samples_are_no_clouds() {
 }
 
 proptest! {
-    #![proptest_config(fossor_core::seeded_cases!(24))]
+    #![proptest_config(fossor_geometry::seeded_cases!(24))]
 
     #[test]
     fn no_first_point_costs_a_cloud_its_millimetres(

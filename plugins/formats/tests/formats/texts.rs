@@ -1,9 +1,10 @@
 use crate::{flipped, flips, refusal};
-use fossor_core::geometry::pose_from_xyz_rpy;
-use fossor_core::{Result, Stamp, StampedPose};
+use fossor_files::Result;
 use fossor_formats::text::{self, Lines};
 use fossor_formats::trajectory::{self, Trajectory};
 use fossor_formats::{carmen, urdf};
+use fossor_geometry::pose_from_xyz_rpy;
+use fossor_geometry::{Stamp, StampedPose};
 use proptest::prelude::*;
 use std::io::Write;
 use std::path::Path;
@@ -32,7 +33,7 @@ fn log_of(ranges: &[f32]) -> String {
 }
 
 proptest! {
-    #![proptest_config(fossor_core::seeded_cases!(48))]
+    #![proptest_config(fossor_geometry::seeded_cases!(48))]
 
     #[test]
     fn tum_round_trips_and_a_cut_loses_only_its_end(numbers in prop::collection::vec(prop::array::uniform6(-3.0..3.0), 1..5)) {
@@ -80,7 +81,7 @@ proptest! {
 
     #[test]
     fn flipped_bytes_give_an_error_or_finite_poses(damages in prop::collection::vec(flips(), 20)) {
-        let is_finite = |pose: &fossor_core::Pose| pose.to_matrix().iter().all(|number| number.is_finite());
+        let is_finite = |pose: &fossor_geometry::Pose| pose.to_matrix().iter().all(|number| number.is_finite());
         for flips in &damages {
             let read = poses(&flipped(TUM.as_bytes(), flips));
             prop_assert!(read.iter().flat_map(|it| &it.poses).all(|it| is_finite(&it.pose)));

@@ -1,10 +1,11 @@
 //! Ground truth as data sets publish it.
 
 use crate::{flipped, flips, refusal};
-use fossor_core::geometry::pose_from_xyz_rpy;
-use fossor_core::{Result, Stamp};
+use fossor_files::Result;
 use fossor_formats::text::Lines;
 use fossor_formats::trajectory::{self, Trajectory};
+use fossor_geometry::Stamp;
+use fossor_geometry::pose_from_xyz_rpy;
 use proptest::prelude::*;
 
 fn parse(text: impl AsRef<[u8]>) -> Result<Trajectory> {
@@ -12,7 +13,7 @@ fn parse(text: impl AsRef<[u8]>) -> Result<Trajectory> {
 }
 
 proptest! {
-    #![proptest_config(fossor_core::seeded_cases!(32))]
+    #![proptest_config(fossor_geometry::seeded_cases!(32))]
 
     #[test]
     fn every_layout_gives_the_same_pose(micros in 0..1_000_000i64, rpy in prop::array::uniform3(-1.5..1.5f64), damage in flips()) {
@@ -39,7 +40,7 @@ proptest! {
 fn surveyed_points_need_no_orientation() {
     for text in ["1.5 4 5 6\n", "1.5 4 5 6 0 0 0 0\n", "x,y,z,time\n4,5,6,1.5\n"] {
         let read = parse(text).unwrap().poses[0];
-        assert_eq!((read.stamp.seconds(), read.pose), (1.5, fossor_core::Pose::translation(4.0, 5.0, 6.0)));
+        assert_eq!((read.stamp.seconds(), read.pose), (1.5, fossor_geometry::Pose::translation(4.0, 5.0, 6.0)));
     }
 }
 

@@ -75,7 +75,6 @@ pub(super) fn condemned(outlines: &[Outline], keyframes: &Keyframes, route: &[Po
 #[cfg(test)]
 mod tests {
     use super::*;
-    use bevy_ecs::entity::Entity;
     use fossor_core::geometry::planar_pose;
 
     /// A scan in a gallery along x that is 1.4 m wide, and has a recess every 4 m.
@@ -88,18 +87,9 @@ mod tests {
                 (0..800).map(|step| step as f32 * 0.005).find(is_rock).unwrap_or(4.0) + random.normal(noise_m) as f32;
             Point::new(range * cos, range * sin, 0.6)
         };
-        let (robot, odom_from_base, points) =
-            (Entity::PLACEHOLDER, planar_pose(x.into(), 0.0, 0.0), (0..360).map(ray).collect::<Vec<_>>().into());
         let scan = Scan::new(Cloud::default()).into();
-        Outline::of(&PosedScan {
-            robot,
-            sensor: robot,
-            stamp,
-            odom_from_base,
-            base_from_sensor: Pose::identity(),
-            points,
-            scan,
-        })
+        let odom_from_base = planar_pose(x.into(), 0.0, 0.0);
+        Outline::of(&PosedScan::new(stamp, odom_from_base, Pose::identity(), scan, (0..360).map(ray).collect()))
     }
 
     #[test]

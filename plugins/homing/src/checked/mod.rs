@@ -8,7 +8,6 @@ mod consistency;
 mod outline;
 
 use crate::{Homeward, Homing, Leg, Planned, PlannedSettings, Rewind, RewindSettings};
-use bevy_ecs::entity::Entity;
 use fossor_core::geometry::{position, transformed};
 use fossor_core::prelude::*;
 use fossor_navigation::Progress;
@@ -40,7 +39,7 @@ pub struct Checked {
     rewind: Rewind,
     outlines: Vec<Outline>,
     /// Where each sensor's last one was taken.
-    outlined_at: Vec<(Entity, Pose)>,
+    outlined_at: Vec<(SensorId, Pose)>,
     /// Home in `odom` when the map was last tested.
     tested_with: Option<Point>,
     condemned: usize,

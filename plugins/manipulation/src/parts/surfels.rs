@@ -6,7 +6,7 @@
 use super::model::Model;
 use fossor_core::geometry::{KdTree, Voxel};
 use fossor_core::prelude::*;
-use fossor_registration::align::{Aligner, Association, Cauchy, Cost, Moved, Row};
+use fossor_registration::align::{Aligner, Association, Cost, Kernel, Moved, Row};
 use nalgebra::Matrix3;
 use std::collections::BTreeMap;
 
@@ -72,7 +72,7 @@ impl Cost<Blend> for Mahalanobis {
 pub(super) fn align(levels: &[Level], points: &[Point], part_from_points: Pose) -> Pose {
     let source: Vec<(Point, f32)> = points.iter().map(|&point| (point, 1.0)).collect();
     levels.iter().fold(part_from_points, |guess, level| {
-        Aligner::new(level, Mahalanobis, Cauchy(3.0))
+        Aligner::new(level, Mahalanobis, Kernel::cauchy(3.0))
             .until(15, 0.004 * level.side_m)
             .align(&source, &guess)
             .target_from_source

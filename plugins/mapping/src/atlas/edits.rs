@@ -4,12 +4,12 @@
 //! so those made in the viewer also apply without it.
 
 use super::{Atlas, Link, LinkKind};
-use crate::graph::information_of;
 use crate::loops::{Reach, Rules, Verifier};
 use fossor_core::Place;
 use fossor_core::config::{parse_ron, to_ron};
 use fossor_core::geometry::pose_from_xyz_rpy;
 use fossor_core::prelude::*;
+use fossor_graph::information_of;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -118,7 +118,7 @@ impl Atlas {
 pub struct Editor {
     atlas: Atlas,
     /// Each edit, and the graph before it.
-    history: Vec<(Edit, Vec<Keyframe>, Vec<Link>)>,
+    history: Vec<(Edit, crate::Keyframes, Vec<Link>)>,
 }
 
 impl Editor {

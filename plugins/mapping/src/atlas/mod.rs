@@ -1,21 +1,20 @@
 //! A robot's whole map: keyframe poses, the links between them, and their local maps, which lie on disk.
 
 mod archive;
-mod drift;
 pub mod edits;
 mod record;
 mod stored;
 
 pub(crate) use archive::Archive;
-pub use drift::Drift;
 
-use crate::graph::{Edge, Freedom, Graph, Kernel, Pair, Parts, information_of};
-use crate::{LocalMap, MapOrigin};
+use crate::{Keyframes, LocalMap, MapOrigin};
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::disk::Output;
-use fossor_core::geometry::transformed;
+use fossor_core::geometry::{UnionFind, transformed};
 use fossor_core::prelude::*;
+use fossor_core::sensing::Drift;
+use fossor_graph::{Edge, Freedom, Graph, Kernel, Pair, information_of};
 use nalgebra::{Matrix3, Matrix6, Vector3};
 
 /// A loop's weight halves at this squared error, and it is dropped beyond the next.
@@ -65,12 +64,10 @@ impl Link {
 }
 
 /// The map. Keyframes of a stored map come first, and this run's follow them.
-#[derive(Component)]
+#[derive(Resource)]
 pub struct Atlas {
-    pub(crate) keyframes: Vec<Keyframe>,
+    pub(crate) keyframes: Keyframes,
     pub(crate) links: Vec<Link>,
-    /// How many keyframes come from an earlier run. They do not move.
-    pub(crate) stored: usize,
     /// For each keyframe, the points that turned out to move after its local map was made.
     vacated: Vec<Vec<Point>>,
     /// Keyframes, each with the way that is up in its frame, as an accelerometer felt it.
@@ -85,17 +82,17 @@ impl Atlas {
     /// An empty map, which keeps its clouds in a scratch file of `output`.
     pub fn new(output: Output) -> Self {
         let (keyframes, links, vacated, plumbs, origin) = Default::default();
-        Self { keyframes, links, stored: 0, vacated, plumbs, origin, maps: Archive::new(output), grain: None }
+        Self { keyframes, links, vacated, plumbs, origin, maps: Archive::new(output), grain: None }
     }
 
     /// The keyframes, oldest first.
-    pub fn keyframes(&self) -> &[Keyframe] {
+    pub fn keyframes(&self) -> &Keyframes {
         &self.keyframes
     }
 
     /// How many of them come from a stored map.
     pub fn stored(&self) -> usize {
-        self.stored
+        self.keyframes.stored()
     }
 
     /// The links.
@@ -144,7 +141,7 @@ impl Atlas {
 
     /// Adds a keyframe at an odometry pose, linked to the one before. Without a `drift`, the track was lost between them.
     pub fn extend(&mut self, at: StampedPose, drift: Option<&Drift>) {
-        let previous = self.keyframes[self.stored..].last().copied();
+        let previous = self.keyframes.session().last().copied();
         if let Some(previous) = previous {
             let (motion, count) = (previous.odom_from_keyframe.inv_mul(&at.pose), self.keyframes.len());
             let (information, kind) = match drift {
@@ -163,7 +160,7 @@ impl Atlas {
     }
 
     /// Says which way is up in `odom` at the newest keyframe, so that optimising keeps the map level.
-    pub(crate) fn plumb(&mut self, up: &Vector3<f64>) {
+    pub(crate) fn add_gravity_prior(&mut self, up: &Vector3<f64>) {
         if let [_, .., newest] = &self.keyframes[..] {
             self.plumbs
                 .push((self.keyframes.len() - 1, newest.odom_from_keyframe.inverse_transform_vector(&up.normalize())));
@@ -181,7 +178,7 @@ impl Atlas {
 
     /// The keyframe of this run that holds the scan made at `stamp`.
     pub fn keyframe_at(&self, stamp: Stamp) -> Option<usize> {
-        Some(self.stored + self.keyframes[self.stored..].partition_point(|it| it.stamp <= stamp).checked_sub(1)?)
+        Some(self.stored() + self.keyframes.session().partition_point(|it| it.stamp <= stamp).checked_sub(1)?)
     }
 
     /// Takes points, in `odom`, of the scan at `stamp` out of the map.
@@ -197,16 +194,18 @@ impl Atlas {
     }
 
     /// The sets of keyframes whose places among each other are known.
-    pub(crate) fn parts(&self) -> Parts {
-        let mut parts = Parts::new(self.keyframes.len());
-        self.links.iter().filter(|it| it.kind != LinkKind::Break).for_each(|it| _ = parts.join(it.keyframes));
+    pub(crate) fn parts(&self) -> UnionFind {
+        let mut parts = UnionFind::new(self.keyframes.len());
+        for link in self.links.iter().filter(|link| link.kind != LinkKind::Break) {
+            parts.union(link.keyframes[0], link.keyframes[1]);
+        }
         parts
     }
 
     /// Whether the track was lost, and nothing has tied the newest keyframe to this run's first since.
-    pub fn is_adrift(&self) -> bool {
+    pub fn is_disconnected(&self) -> bool {
         let mut parts = self.parts();
-        self.keyframes.len() > self.stored && parts.root(self.stored) != parts.root(self.keyframes.len() - 1)
+        self.keyframes.len() > self.stored() && parts.find(self.stored()) != parts.find(self.keyframes.len() - 1)
     }
 
     /// The keyframes and links as a graph.
@@ -214,7 +213,7 @@ impl Atlas {
         let mut graph = Graph { nodes: Vec::new(), edges: self.links.iter().map(Link::edge).collect() };
         let freedom = if self.is_planar() { Freedom::Planar } else { Freedom::Spatial };
         for (index, keyframe) in self.keyframes.iter().enumerate() {
-            graph.add_node(keyframe.map_from_keyframe, if index < self.stored { Freedom::Fixed } else { freedom });
+            graph.add_node(keyframe.map_from_keyframe, if index < self.stored() { Freedom::Fixed } else { freedom });
         }
         graph
     }
@@ -260,7 +259,7 @@ mod tests {
             for step in 0..40 {
                 atlas.extend(StampedPose::new(Stamp(step), pose), Some(&Drift::registered(SensorKind::Depth)));
                 if has_plumbs {
-                    atlas.plumb(&(pose.rotation * Vector3::z()));
+                    atlas.add_gravity_prior(&(pose.rotation * Vector3::z()));
                 }
                 pose *= pose_from_xyz_rpy([1.0, 0.0, 0.0], [0.0, -0.02f64.to_radians(), 0.0]);
             }

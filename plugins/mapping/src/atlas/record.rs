@@ -76,7 +76,7 @@ fn take_pose(bytes: &mut Bytes) -> Result<Pose> {
 /// Keyframes, links, and then plumb lines up to the end. Poses in the map are in the input's coordinates.
 pub(super) fn encode_graph(Atlas { keyframes, links, plumbs, origin, .. }: &Atlas) -> Vec<u8> {
     let mut out = Vec::from((keyframes.len() as u32).to_le_bytes());
-    for keyframe in keyframes {
+    for keyframe in keyframes.iter() {
         out.extend(keyframe.stamp.0.to_le_bytes());
         [keyframe.odom_from_keyframe, origin.place(&keyframe.map_from_keyframe)]
             .iter()

@@ -97,7 +97,7 @@ impl Atlas {
 
     /// Makes all keyframes so far those of an earlier run: they stay where they are, and new ones are not linked to them.
     pub(crate) fn freeze(&mut self) {
-        self.stored = self.keyframes.len();
+        self.keyframes.begin_session();
     }
 
     /// Writes the map.
@@ -128,7 +128,7 @@ mod tests {
         let mut cloud = Cloud::from_points(vec![Point::x(), Point::y()]);
         (cloud.intensities, cloud.colors) = (vec![0.5, 7.0], vec![[1, 2, 3], [4, 5, 6]]);
         atlas.set_local_map(1, &LocalMap::new(cloud, 0.1, Point::z())).unwrap();
-        atlas.plumb(&nalgebra::Vector3::z());
+        atlas.add_gravity_prior(&nalgebra::Vector3::z());
         atlas.store(&mut bytes).unwrap();
         (atlas, bytes)
     }

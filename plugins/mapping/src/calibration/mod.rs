@@ -16,7 +16,8 @@ use bevy_ecs::message::MessageMutator;
 use bevy_ecs::prelude::*;
 use fossor_core::Place;
 use fossor_core::Result;
-use fossor_core::config::{parse_ron, to_ron, unknown_name};
+use fossor_core::config::{parse_ron, to_ron};
+use fossor_core::pipeline::{Filters, Start};
 use fossor_core::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -26,7 +27,7 @@ use std::sync::Arc;
 const VERSION: u32 = 1;
 
 /// What is known about a robot's sensors, by their names.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Resource, Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Calibration {
@@ -37,10 +38,6 @@ pub struct Calibration {
     /// Corrections of depth images.
     #[serde(default)]
     pub depths: BTreeMap<String, Undistortion>,
-}
-
-impl Stage for Calibration {
-    const NAME: &'static str = "calibration";
 }
 
 impl Calibration {
@@ -64,64 +61,53 @@ impl Calibration {
 }
 
 settings! {
-    /// Settings of the `calibration` stage.
+    /// Settings of the `calibration` option.
     pub(crate) struct FileSettings {
         /// What `fossor calibrate` wrote.
         file: String = String::new();
     }
 }
 
-/// Runs between [`Step::Prepare`] and [`Step::Estimate`]. After it, mounts and depths are the calibrated ones.
-#[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct CalibrationSystems;
-
 pub(crate) fn register(app: &mut App) {
-    app.register_stage::<Calibration>(&[], &[])
-        .register_method::<Calibration, FileSettings>(
-            Method::new("file", "Applies the mounts and depth corrections that `fossor calibrate` found."),
-            |settings, _| match settings.file.as_str() {
-                "" => Err(Error::input("it needs a `file`")),
-                path => Calibration::read(path.as_ref()).map(Box::new),
-            },
-        )
-        .configure_sets(Tick, CalibrationSystems.after(Step::Prepare).before(Step::Estimate))
-        .add_systems(Tick, (remount, undistort).chain().in_set(CalibrationSystems));
+    let method = Method::new("file", "Applies the mounts and depth corrections that `fossor calibrate` found.");
+    let is_calibrated = resource_exists::<Calibration>;
+    app.register_option("calibration", method, |settings: FileSettings, _| match settings.file.as_str() {
+        "" => Err(Error::input("it needs a `file`")),
+        path => Calibration::read(path.as_ref()),
+    })
+    // Nothing else at the start reads the mounts.
+    .add_systems(Start, apply_extrinsics.run_if(is_calibrated).ambiguous_with_all())
+    .add_systems(Tick, undistort.run_if(is_calibrated).in_set(Step::Prepare).after(Filters));
 }
 
-fn remount(
-    calibrations: Query<(&Instance<Calibration>, &ChildOf), Added<Instance<Calibration>>>,
-    mut sensors: Query<(&mut Sensor, &ChildOf)>,
-    ending: Res<Ending>,
-) {
-    for (calibration, robot) in &calibrations {
-        let mut names = Vec::new();
-        for (mut sensor, _) in sensors.iter_mut().filter(|(_, of)| *of == robot) {
-            calibration.mounts.get(&sensor.name).inspect(|mount| sensor.base_from_sensor = mount.pose());
-            names.push(sensor.name.clone());
+fn apply_extrinsics(calibration: Res<Calibration>, mut robot: ResMut<Robot>, ending: Res<Ending>) {
+    for name in calibration.mounts.keys().chain(calibration.depths.keys()) {
+        if let Err(error) = robot.find_sensor(name) {
+            return ending.fail(error.within("the calibration"));
         }
-        if let Some(missing) =
-            calibration.mounts.keys().chain(calibration.depths.keys()).find(|name| !names.contains(name))
-        {
-            ending.fail(unknown_name("sensor", missing, names).within("the calibration"));
+    }
+    for sensor in &mut robot.sensors {
+        if let Some(mount) = calibration.mounts.get(&sensor.name) {
+            sensor.base_from_sensor = mount.pose();
         }
     }
 }
 
 fn undistort(
-    calibrations: Query<(&Instance<Calibration>, &ChildOf)>,
-    sensors: Query<(&Sensor, &ChildOf)>,
+    calibration: Res<Calibration>,
+    robot: Res<Robot>,
     mut measurements: MessageMutator<Measurement>,
     ending: Res<Ending>,
 ) {
-    for measurement in measurements.read().filter(|_| !calibrations.is_empty()) {
+    for measurement in measurements.read() {
+        let name = &robot.sensor(measurement.sensor).name;
         if let Reading::Scan(scan) = &mut measurement.reading
-            && let Ok((sensor, robot)) = sensors.get(measurement.sensor)
-            && let Some((calibration, _)) = calibrations.iter().find(|(_, of)| *of == robot)
-            && let Some((undistortion, frame)) = calibration.depths.get(&sensor.name).zip(scan.depth())
+            && let Some(undistortion) = calibration.depths.get(name)
+            && let Some(frame) = scan.depth()
         {
             match undistortion.apply(frame) {
                 Ok(frame) => *scan = Arc::new(Scan::from_depth(frame).with_joint(scan.joint())),
-                Err(error) => ending.fail(error.within(format_args!("the calibration of `{}`", sensor.name))),
+                Err(error) => ending.fail(error.within(format_args!("the calibration of `{name}`"))),
             }
         }
     }

@@ -3,9 +3,9 @@
 //! The wheels' two scale errors are estimated with it, or they would pass for an offset. Driving on a
 //! floor never reveals height, so that comes from the floor itself where the sensor sees it.
 
-use crate::graph::difference;
 use fossor_core::geometry::{pose_from_xyz_rpy, transformed};
 use fossor_core::prelude::*;
+use fossor_graph::difference;
 use nalgebra::{Matrix6, SMatrix, SVector, UnitQuaternion};
 use serde::{Deserialize, Serialize};
 

@@ -4,9 +4,9 @@
 use super::depth::Walls;
 use super::mount::Motion;
 use super::{Calibration, Mount, VERSION};
-use crate::graph::floored;
 use fossor_core::geometry::transformed;
 use fossor_core::prelude::*;
+use fossor_graph::floored;
 use fossor_registration::odometry::{DeadReckoning, deskew};
 use fossor_registration::pairwise::{Auto, Registration};
 use std::collections::BTreeMap;
@@ -111,7 +111,6 @@ impl Survey {
 mod tests {
     use super::*;
     use crate::testing::{Site, Trial, camera};
-    use bevy_ecs::entity::Entity;
     use fossor_core::geometry::{planar_pose, pose_from_xyz_rpy};
     use fossor_core::sensing::Wheels;
 
@@ -127,7 +126,7 @@ mod tests {
         let mut survey = Survey::of_mounts(0.0);
         for scan in &trial.scans {
             let measured = |reading| {
-                Measurement::new(Entity::PLACEHOLDER, Stamp::from_seconds(scan.stamp.0 as f64 * 0.1), reading)
+                Measurement::new(SensorId::default(), Stamp::from_seconds(scan.stamp.0 as f64 * 0.1), reading)
             };
             survey.observe(
                 &wheels,

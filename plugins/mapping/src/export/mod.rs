@@ -1,10 +1,8 @@
-//! The `export` stage: what is made of the map when the run ends.
+//! The `export` option: what is made of the map when the run ends.
 
 mod floor_plan;
 mod points;
 mod volume;
-
-pub use volume::Volume;
 
 use crate::{Atlas, MapInput, MapOrigin, Mapping};
 use bevy_app::App;
@@ -12,7 +10,7 @@ use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::disk::{Output, Planned};
 use fossor_core::geometry::OccupancyGrid;
-use fossor_core::pipeline::Start;
+use fossor_core::pipeline::{PlanFiles, PlannedFiles, has};
 use fossor_core::prelude::*;
 use fossor_formats::{clouds, g2o, occupancy, octomap, ply};
 use points::Spool;
@@ -52,19 +50,15 @@ settings! {
     }
 }
 
-/// The final point map. It is put on the robot when the run ends.
-#[derive(Component, Clone, Debug, Default)]
+/// The final point map. It is there once the run has ended.
+#[derive(Resource, Clone, Debug, Default)]
 pub struct PointMap(pub Arc<Cloud>);
 
-/// The `files` method.
-#[derive(Default)]
+/// The `export` option, which scenes call `files`. A run that maps without it takes the defaults.
+#[derive(Resource, Default)]
 pub struct Export {
     settings: ExportSettings,
     spool: Option<Spool>,
-}
-
-impl Stage for Export {
-    const NAME: &'static str = "export";
 }
 
 impl Export {
@@ -104,7 +98,7 @@ impl Export {
         if atlas.keyframes().is_empty() {
             return Ok(Cloud::default());
         }
-        let mut graph = atlas.graph().to_g2o();
+        let mut graph = crate::g2o::to_file(&atlas.graph());
         for vertex in &mut graph.vertices {
             vertex.pose = atlas.origin().place(&vertex.pose);
         }
@@ -137,19 +131,13 @@ pub fn write_occupancy(output: &Output, grid: &OccupancyGrid, origin: MapOrigin)
     output.write("map.yaml", |out| occupancy::write_yaml(out, grid, [origin.0.x, origin.0.y]))
 }
 
-fn plan_files(mappers: Query<&Instance<dyn Mapping>>, exports: Query<&Instance<Export>>, planned: Res<Planned>) {
-    if !mappers.is_empty() {
-        Export::default().plan_files(&planned);
-    }
-    for export in &exports {
-        export.plan_files(&planned);
-    }
+fn plan_files(export: Res<Export>, planned: Res<PlannedFiles>) {
+    export.plan_files(&planned);
 }
 
 pub(crate) fn register(app: &mut App) {
-    app.add_systems(Start, plan_files);
-    app.register_stage::<Export>(&[Capability::KEYFRAMES], &[]).register_method::<Export, _>(
-        Method::new("files", "The point map at any spacing, an OctoMap, and a map for later runs."),
-        |settings, _| Ok(Box::new(Export::new(settings))),
-    );
+    let method = Method::new("files", "The point map at any spacing, an OctoMap, and a map for later runs.");
+    app.init_resource::<Export>()
+        .register_option("export", method.needs(&[Capability::KEYFRAMES]), |settings, _| Ok(Export::new(settings)))
+        .add_systems(PlanFiles, plan_files.run_if(has::<dyn Mapping>));
 }

@@ -53,7 +53,7 @@ impl Atlas {
         }
         let Some(spool) = spool else { return Ok(points.cloud()) };
 
-        let own: Keyframes = self.keyframes()[self.stored()..].iter().copied().collect();
+        let own: Keyframes = self.keyframes().session().iter().copied().collect();
         let (mut gone, mut gone_from) = (FxHashSet::default(), None);
         for (number, at) in own.corrected(&spool.poses).iter().enumerate() {
             let Some((scan, keyframe)) = spool.scans.get(number)?.zip(self.keyframe_at(at.stamp)) else { continue };

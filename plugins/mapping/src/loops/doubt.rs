@@ -4,12 +4,11 @@
 //! are several ways, but takes no factorisation, and it lets a bias add up as a bias does: in
 //! proportion to the distance, and with heading and position in step.
 
-use crate::graph::{adjoint, difference};
 use crate::{Atlas, Drift, LinkKind};
 use fossor_core::Pose;
+use fossor_core::geometry::BestFirstSearch;
+use fossor_graph::{adjoint, difference};
 use nalgebra::{Matrix3, Matrix6, Matrix6x5, Vector3};
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 
 /// Real errors have longer tails than the links' weights say, so their deviations count this much more.
 const CAUTION: f64 = 2.0;
@@ -63,13 +62,11 @@ impl Doubts {
         }
 
         let mut sums: Vec<Option<(Matrix6<f64>, Matrix6x5<f64>)>> = vec![None; count];
-        // The bits of positive numbers sort as the numbers do.
-        let mut queue = BinaryHeap::from([Reverse((0u64, query, None::<usize>))]);
-        while let Some(Reverse((length, keyframe, by))) = queue.pop() {
-            if sums[keyframe].is_some() {
-                continue;
-            }
-            sums[keyframe] = Some(by.map_or_else(Default::default, |index| {
+        let mut via_link: Vec<Option<usize>> = vec![None; count];
+        let mut search = BestFirstSearch::<f64>::default();
+        search.begin(query);
+        while let Some((keyframe, length)) = search.settle_next() {
+            sums[keyframe] = Some(via_link[keyframe].map_or_else(Default::default, |index| {
                 let (link, [a, b]) = (&links[index], links[index].keyframes);
                 let (random, bias) = sums[a + b - keyframe].unwrap_or_default();
                 let carry = adjoint(&atlas.relative([query, b]));
@@ -83,8 +80,8 @@ impl Doubts {
             for &index in &incident[keyframe] {
                 let (other, covariance) = (links[index].keyframes.iter().sum::<usize>() - keyframe, &self.0[index].1);
                 let variance = covariance.fixed_view::<3, 3>(0, 0).trace() + 100.0 * covariance.m66;
-                if sums[other].is_none() {
-                    queue.push(Reverse(((f64::from_bits(length) + variance.abs()).to_bits(), other, Some(index))));
+                if search.relax(other, keyframe, length + variance.abs(), || 0.0) {
+                    via_link[other] = Some(index);
                 }
             }
         }

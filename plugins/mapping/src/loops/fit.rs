@@ -1,9 +1,9 @@
 //! How well two patches agree at a pose, and how firmly that fixes it.
 
-use crate::graph::floored;
 use crate::patch::{Patch, Target};
 use fossor_core::geometry::transform;
 use fossor_core::prelude::*;
+use fossor_graph::floored;
 use nalgebra::{Matrix6, Vector6};
 
 /// A piece agrees with a surface within so many spacings, plus this share of its range.

@@ -22,7 +22,7 @@ impl Atlas {
             tree.k_nearest(&places[b], 32, radius_m, &mut near);
             near.iter().find(|it| it.index + LEAST_GAP <= b).map(|it| [it.index, b])
         };
-        let revisits: Vec<_> = (self.stored..places.len()).filter_map(earlier).collect();
+        let revisits: Vec<_> = (self.stored()..places.len()).filter_map(earlier).collect();
         let (mut verifier, mut squares) = (Verifier::new(Default::default()), Vec::new());
         for &[a, b] in revisits.iter().step_by(revisits.len().div_ceil(SAMPLES).max(1)) {
             let (target, source) = (Target::new((*verifier.patch(self, a)?).clone()), verifier.patch(self, b)?);

@@ -8,10 +8,10 @@
 use super::Spacing;
 use super::multi_edge::{Tie, align_all};
 use super::views::{Views, meshed};
-use crate::graph::{Edge, Freedom, Graph, difference};
 use crate::patch::Target;
 use crate::{Drift, MapInput, MapUpdate, Mapping};
 use fossor_core::prelude::*;
+use fossor_graph::{Edge, Freedom, Graph, difference};
 use nalgebra::Matrix6;
 
 settings! {
@@ -51,7 +51,7 @@ pub struct KeyframeGraph {
     /// Odometry between keyframes. It holds them where they see only a bare wall.
     steps: Vec<Edge>,
     /// The last frame, and the entropy of the first since the newest keyframe.
-    previous: Option<(PosedScan, Vec<bool>, f64)>,
+    previous: Option<(PosedScan, f64)>,
 }
 
 impl KeyframeGraph {
@@ -140,11 +140,11 @@ impl Mapping for KeyframeGraph {
         }
         let entropy = if self.settings.entropy_ratio > 0.0 { self.entropy(scan) } else { 0.0 };
         match self.previous.take() {
-            Some((posed, moving, first)) if entropy < self.settings.entropy_ratio * first => {
-                self.promote(&MapInput { posed: &posed, moving: &moving, ..*scan })
+            Some((posed, first)) if entropy < self.settings.entropy_ratio * first => {
+                self.promote(&MapInput { posed: &posed, ..*scan })
             }
             earlier => {
-                self.previous = Some((scan.posed.clone(), scan.moving.to_vec(), earlier.map_or(entropy, |it| it.2)));
+                self.previous = Some((scan.posed.clone(), earlier.map_or(entropy, |it| it.1)));
                 MapUpdate::default()
             }
         }
@@ -183,7 +183,14 @@ mod tests {
             let mut method =
                 KeyframeGraph::new(KeyframeGraphSettings { entropy_ratio, spacing_deg: 180.0, ..Default::default() });
             let begun = |scan: &PosedScan| {
-                Some(scan.stamp.0 - method.integrate(&MapInput::new(scan, trial.kind)).begun?.stamp.0)
+                Some(
+                    scan.stamp.0
+                        - method
+                            .integrate(&MapInput::new(&PosedScan { kind: trial.kind, ..scan.clone() }))
+                            .begun?
+                            .stamp
+                            .0,
+                )
             };
             trial.scans.iter().filter_map(begun).collect::<Vec<_>>()
         });

@@ -8,7 +8,6 @@
 use super::Spacing;
 use crate::local_map::{Gathering, voxel_for};
 use crate::{MapInput, MapUpdate, Mapping};
-use bevy_ecs::entity::Entity;
 use fossor_core::prelude::*;
 
 /// A sensor's scan is added after this share of the motion that begins a keyframe.
@@ -44,7 +43,7 @@ struct OpenMap {
     spacing: Spacing,
     points: Option<Gathering>,
     /// Where each sensor last added a scan.
-    added_at: Vec<(Entity, Pose)>,
+    added_at: Vec<(SensorId, Pose)>,
 }
 
 impl LocalMaps {
@@ -112,12 +111,13 @@ mod tests {
                 let (mast, walker) = (Point::z() * 0.3, Point::y());
                 let mut cloud = Cloud::from_points(vec![transform(&odom_from_base.inverse(), &post), mast, walker]);
                 (cloud.intensities, cloud.colors) = (vec![step as f32; 3], vec![[10, 20, 30]; 3]);
-                let scan = posed(step as usize, odom_from_base, Pose::identity(), cloud);
+                let mut scan = posed(step as usize, odom_from_base, Pose::identity(), cloud);
+                scan.moving = vec![false, false, true].into();
                 if step == 9 {
                     mapper.interrupt();
                 }
-                let (moving, body) = (&[false, false, true], Some([Point::repeat(-0.5), Point::repeat(0.5)]));
-                mapper.integrate(&MapInput { moving, body, ..MapInput::new(&scan, SensorKind::Lidar) })
+                let body = Some([Point::repeat(-0.5), Point::repeat(0.5)]);
+                mapper.integrate(&MapInput { body, ..MapInput::new(&scan) })
             })
             .collect();
         assert_eq!((0..10).filter(|&step| updates[step].begun.is_some()).collect::<Vec<_>>(), [0, 4, 8, 9]);

@@ -7,11 +7,11 @@
 
 use super::Spacing;
 use super::views::{Views, meshed, nearby_pairs};
-use crate::graph::{Edge, Graph, Kernel, Pair, information_of};
 use crate::patch::Target;
 use crate::{MapInput, MapUpdate, Mapping};
 use fossor_core::geometry::transform;
 use fossor_core::prelude::*;
+use fossor_graph::{Edge, Graph, Kernel, Pair, information_of};
 use nalgebra::Matrix3;
 use rayon::prelude::*;
 

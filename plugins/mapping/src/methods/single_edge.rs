@@ -7,9 +7,9 @@
 
 use super::Spacing;
 use super::views::{Views, nearby_pairs, straightened};
-use crate::graph::{Edge, Kernel, adjoint, information_of};
 use crate::{Drift, MapInput, MapUpdate, Mapping};
 use fossor_core::prelude::*;
+use fossor_graph::{Edge, Kernel, adjoint, information_of};
 use fossor_registration::pairwise::{MeshGicp, Registration};
 use rayon::prelude::*;
 use std::collections::BTreeSet;

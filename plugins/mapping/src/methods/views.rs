@@ -1,15 +1,14 @@
 //! What the methods share that keep one scan for each keyframe, and a graph of their own.
 
 use super::Spacing;
-use crate::graph::{Edge, Freedom, Graph};
 use crate::local_map::voxel_for;
 use crate::patch::Target;
 use crate::{Link, LinkKind, LocalMap, MapInput, MapUpdate, Patch};
-use bevy_ecs::entity::Entity;
 use fossor_core::geometry::{
     DepthNoise, EdgeLimits, GridMesh, KdTree, Normal, PointGrid, position, transform, transformed, voxel_sample,
 };
 use fossor_core::prelude::*;
+use fossor_graph::{Edge, Freedom, Graph};
 use std::sync::Arc;
 
 /// A camera's image is meshed at about this width, and a scanner's rays at about this angle apart.
@@ -22,7 +21,7 @@ pub(super) struct Views {
     pub graph: Graph,
     /// Each keyframe's node, and its odometry pose.
     pub keyframes: Vec<(usize, Pose)>,
-    sensor: Option<Entity>,
+    sensor: Option<SensorId>,
     /// The newest keyframe's scan, until the next begins.
     open: Option<LocalMap>,
 }

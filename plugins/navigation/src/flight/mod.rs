@@ -1,19 +1,20 @@
-//! The `flight` stage, which is planner and follower to a robot that flies.
+//! The `flight` option, which is planner and follower to a robot that flies.
 
 mod airspace;
 
 pub use airspace::Airspace;
 
-use crate::following::{STEERING, Steering, is_blind};
+use crate::following::{STEERING, Steering};
 use crate::volume::{VOLUME, Volume};
-use crate::{Goal, Navigation, Progress};
+use crate::{Goal, Mission, Navigation, Progress};
 use bevy_app::App;
 use bevy_ecs::prelude::*;
 use fossor_core::Locomotion;
 use fossor_core::geometry::{position, transformed, wrap_angle, yaw};
 use fossor_core::prelude::*;
-use fossor_mapping::Keyframes;
+use fossor_mapping::Atlas;
 
+const NAME: &str = "flight";
 const REPLAN_S: f64 = 1.0;
 /// A goal is given up after so many failed plans in a row.
 const FAILURES: u32 = 4;
@@ -32,8 +33,9 @@ settings! {
     }
 }
 
-/// The `direct` method. It lands at a goal that lies on the ground, unless that is one to look from.
-pub(crate) struct Flight {
+/// What scenes call `direct`. It lands at a goal that lies on the ground, unless that is a viewpoint.
+#[derive(Resource)]
+struct FlightController {
     settings: FlightSettings,
     body: Body,
     /// The goal of the route, and when it is next planned.
@@ -44,10 +46,6 @@ pub(crate) struct Flight {
     lowest: Option<(f32, Stamp)>,
 }
 
-impl Stage for Flight {
-    const NAME: &'static str = "flight";
-}
-
 fn spaced(corners: &[Point]) -> Vec<Point> {
     let leg = |ends: &[Point]| {
         let (from, to, count) = (ends[0], ends[1], ((ends[1] - ends[0]).norm() / SPACING_M).ceil());
@@ -56,7 +54,7 @@ fn spaced(corners: &[Point]) -> Vec<Point> {
     corners.first().copied().into_iter().chain(corners.windows(2).flat_map(leg)).collect()
 }
 
-impl Flight {
+impl FlightController {
     /// The way to a goal, in the map.
     fn plan(&mut self, air: &mut Airspace, here: &Point, end: &Point, goal: &Goal) -> Option<Vec<Point>> {
         self.lands = goal.heading.is_none() && !air.is_clear(end);
@@ -96,62 +94,55 @@ impl Flight {
 }
 
 fn fly(
-    mut flights: Query<(&mut Instance<Flight>, &ChildOf)>,
-    volumes: Query<(&Instance<Volume>, &ChildOf)>,
-    mut robots: Query<(&mut Navigation, &mut Drive, &Robot, &Keyframes, &Localisation)>,
-    (clock, ending, timings): (Res<Clock>, Res<Ending>, Res<Timings>),
+    mut flight: ResMut<FlightController>,
+    mut navigation: ResMut<Navigation>,
+    mut drive: ResMut<Drive>,
+    mission: Res<Mission>,
+    volume: Res<Volume>,
+    robot: Res<Robot>,
+    atlas: Res<Atlas>,
+    place: Res<Localisation>,
+    clock: Res<Clock>,
+    timings: Res<Timings>,
 ) {
-    for (mut flight, of) in &mut flights {
-        let _watch = timings.measure(Flight::NAME);
-        let volume = volumes.iter().find(|(_, other)| *other == of);
-        let (Some((volume, _)), Ok((mut navigation, mut drive, robot, keyframes, place))) =
-            (volume, robots.get_mut(of.parent()))
-        else {
-            continue;
-        };
-        drive.0 = Twist::default();
-        let is_blind = is_blind(place, &clock, &ending);
-        let Some(goal) = navigation.goal().filter(|_| navigation.progress() == Progress::Underway && !is_blind) else {
-            continue;
-        };
-        if flight.planned.is_none_or(|(planned, due)| planned != goal || due <= clock.now) {
-            let ground_z = keyframes.home(robot, &clock).z;
-            let mut air = Airspace::new(volume.map(), &flight.body, ground_z);
-            let path = flight
-                .plan(&mut air, &position(&place.map_from_base()), &keyframes.locate(&goal.at), &goal)
-                .unwrap_or_default();
-            flight.failures = if path.is_empty() { flight.failures + 1 } else { 0 };
-            flight.planned = Some((goal, clock.now.plus_seconds(REPLAN_S)));
-            navigation.route = transformed(&place.map_from_odom.inverse(), &path).collect();
-        }
-        if navigation.route.is_empty() && flight.failures < FAILURES {
-            continue;
-        }
-        let Some(velocity) =
-            flight.velocity(&mut navigation.route, &position(&place.odom_from_base), goal.tolerance_m, clock.now)
-        else {
-            navigation.conclude(if flight.failures < FAILURES { Progress::Arrived } else { Progress::Failed });
-            (flight.planned, flight.failures, flight.lowest) = (None, 0, None);
-            continue;
-        };
-        let level_from_odom = nalgebra::Rotation3::new(nalgebra::Vector3::z() * -yaw(&place.odom_from_base));
-        let turn = goal.heading.map_or(0.0, |heading| 1.5 * wrap_angle(heading - yaw(&place.map_from_base())));
-        drive.0 = Twist { linear: level_from_odom * velocity.cast(), ..Twist::planar(0.0, turn.clamp(-0.8, 0.8)) };
+    let _watch = timings.measure(NAME);
+    drive.0 = Twist::default();
+    if mission.must_wait_for_odometry(&place, &clock) || navigation.progress() != Progress::Underway {
+        return;
     }
+    let Some(goal) = navigation.goal() else { return };
+    if flight.planned.is_none_or(|(planned, due)| planned != goal || due <= clock.now) {
+        let keyframes = atlas.keyframes();
+        let mut air = Airspace::new(volume.map(), &flight.body, keyframes.home(&robot, &clock).z);
+        let path = flight
+            .plan(&mut air, &position(&place.map_from_base()), &keyframes.locate(&goal.at), &goal)
+            .unwrap_or_default();
+        flight.failures = if path.is_empty() { flight.failures + 1 } else { 0 };
+        flight.planned = Some((goal, clock.now.plus_seconds(REPLAN_S)));
+        navigation.route = transformed(&place.map_from_odom.inverse(), &path).collect();
+    }
+    if navigation.route.is_empty() && flight.failures < FAILURES {
+        return;
+    }
+    let here = position(&place.odom_from_base);
+    let Some(velocity) = flight.velocity(&mut navigation.route, &here, goal.tolerance_m, clock.now) else {
+        navigation.conclude(if flight.failures < FAILURES { Progress::Arrived } else { Progress::Failed });
+        flight.planned = None;
+        flight.failures = 0;
+        flight.lowest = None;
+        return;
+    };
+    let level_from_odom = nalgebra::Rotation3::new(nalgebra::Vector3::z() * -yaw(&place.odom_from_base));
+    let yaw_rate = goal.heading.map_or(0.0, |heading| 1.5 * wrap_angle(heading - yaw(&place.map_from_base())));
+    drive.0 = Twist { linear: level_from_odom * velocity.cast(), ..Twist::planar(0.0, yaw_rate.clamp(-0.8, 0.8)) };
 }
 
 pub(crate) fn register(app: &mut App) {
-    let about = "Flies straight where the air is clear, and round what is in the way.";
-    app.register_stage::<Flight>(&[Capability::FLIGHT, Capability::DRIVE, VOLUME], &[STEERING])
-        .register_method::<Flight, _>(Method::new("direct", about), |settings, setup| {
-            Ok(Box::new(Flight {
-                settings,
-                body: setup.body()?,
-                planned: None,
-                lands: false,
-                failures: 0,
-                lowest: None,
-            }))
-        })
-        .add_systems(Tick, fly.in_set(Steering::Fly));
+    let method = Method::new("direct", "Flies straight where the air is clear, and round what is in the way.")
+        .needs(&[Capability::FLIGHT, Capability::DRIVE, VOLUME])
+        .gives(&[STEERING]);
+    app.register_option(NAME, method, |settings, setup| {
+        Ok(FlightController { settings, body: setup.body()?, planned: None, lands: false, failures: 0, lowest: None })
+    })
+    .add_systems(Tick, fly.in_set(Steering::Fly).run_if(resource_exists::<FlightController>));
 }

@@ -7,7 +7,7 @@ mod systems;
 mod wake;
 
 pub use pursuit::{Pursuit, PursuitSettings};
-pub(crate) use systems::{Steering, is_blind, register};
+pub(crate) use systems::{Steering, register};
 
 use fossor_core::prelude::*;
 use nalgebra::Vector2;

@@ -1,10 +1,9 @@
 //! Best-first search over a terrain map: A* with a heuristic, Dijkstra's algorithm without.
 
 use crate::TerrainMap;
+use fossor_core::geometry::BestFirstSearch;
 use fossor_core::geometry::SurfaceId;
 use fossor_core::prelude::*;
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::f32::consts::SQRT_2;
 
 /// What a robot keeps between its side and the edge of the traversable ground.
@@ -62,59 +61,33 @@ fn nearest(terrain: &TerrainMap, point: &Point, ids: impl Iterator<Item = Surfac
     ids.min_by(|&a, &b| distance(a).total_cmp(&distance(b)))
 }
 
-/// A search's memory, which is reused from one to the next.
+/// A search over the terrain's cells. Its memory is reused from one to the next.
 #[derive(Default)]
-pub struct Search {
-    nodes: Vec<Node>,
-    /// Ordered by the bits of a cost, which sort as non-negative floats do.
-    open: BinaryHeap<Reverse<(u32, SurfaceId)>>,
-    round: u32,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Node {
-    round: u32,
-    cost: f32,
-    parent: Option<SurfaceId>,
-    is_settled: bool,
-}
+pub struct Search(BestFirstSearch<f32>);
 
 impl Search {
     /// Forgets the last search, and begins one at the robot.
     pub fn begin(&mut self, drivable: &Drivable) {
-        self.round += 1;
-        self.nodes.resize(drivable.terrain.grid().ids().len(), Node::default());
-        self.nodes[drivable.start.index()] = Node { round: self.round, ..Node::default() };
-        self.open.clear();
-        self.open.push(Reverse((0, drivable.start)));
+        self.0.begin(drivable.start.index());
     }
 
     /// Settles the next cell, and returns it with its least cost.
     ///
-    /// `toll` is the cost of a metre in a cell, at least 1. `to_go` must never overestimate.
+    /// `cost_per_m` is the cost of a metre in a cell, at least 1. `heuristic` must never overestimate.
     pub fn next(
         &mut self,
         drivable: &Drivable,
-        toll: impl Fn(SurfaceId) -> f32,
-        to_go: impl Fn(SurfaceId) -> f32,
+        cost_per_m: impl Fn(SurfaceId) -> f32,
+        heuristic: impl Fn(SurfaceId) -> f32,
     ) -> Option<(SurfaceId, f32)> {
-        let id = loop {
-            let Reverse((_, id)) = self.open.pop()?;
-            if !std::mem::replace(&mut self.nodes[id.index()].is_settled, true) {
-                break id;
-            }
-        };
-        let (grid, so_far) = (drivable.terrain.grid(), self.nodes[id.index()].cost);
+        let (index, so_far) = self.0.settle_next()?;
+        let id = SurfaceId::from_index(index);
+        let grid = drivable.terrain.grid();
         for (side, link) in grid[id].data.links().iter().enumerate() {
             let Some(next) = *link else { continue };
-            let node = &mut self.nodes[next.index()];
-            let is_new = node.round != self.round;
-            if (is_new || !node.is_settled) && drivable.allows(next) {
-                let cost = so_far + toll(next) * grid.cell_m() * if side < 4 { 1.0 } else { SQRT_2 };
-                if is_new || cost < node.cost {
-                    *node = Node { round: self.round, cost, parent: Some(id), is_settled: false };
-                    self.open.push(Reverse(((cost + to_go(next)).to_bits(), next)));
-                }
+            if self.cost(next).is_none() && drivable.allows(next) {
+                let cost = so_far + cost_per_m(next) * grid.cell_m() * if side < 4 { 1.0 } else { SQRT_2 };
+                self.0.relax(next.index(), index, cost, || heuristic(next));
             }
         }
         Some((id, so_far))
@@ -123,14 +96,12 @@ impl Search {
     /// The least cost of a cell, if it has been settled.
     #[inline]
     pub fn cost(&self, id: SurfaceId) -> Option<f32> {
-        self.nodes.get(id.index()).filter(|node| node.round == self.round && node.is_settled).map(|node| node.cost)
+        self.0.cost(id.index())
     }
 
     /// The cells from the robot to a settled one.
     pub fn path_to(&self, id: SurfaceId) -> Vec<SurfaceId> {
-        let mut path: Vec<SurfaceId> = std::iter::successors(Some(id), |id| self.nodes[id.index()].parent).collect();
-        path.reverse();
-        path
+        self.0.path_to(id.index()).into_iter().map(SurfaceId::from_index).collect()
     }
 }
 

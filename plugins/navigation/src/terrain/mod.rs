@@ -6,5 +6,5 @@ mod map;
 mod stored;
 
 pub use layers::Terrain;
-pub(crate) use layers::update_terrain;
+pub(crate) use layers::{begin_terrain, update_terrain};
 pub use map::{Evidence, Ground, Spot, TerrainMap};

@@ -16,33 +16,9 @@ pub use svm::{Svm, SvmLessons, SvmSettings};
 use crate::Evidence;
 use bevy_app::App;
 use fossor_core::prelude::*;
-use std::sync::Arc;
 
 /// What the `traversability` stage gives.
 pub const TERRAIN: Capability = Capability("a `traversability` stage");
-
-/// One scan of a [`View`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Sweep {
-    /// The scan.
-    pub posed: PosedScan,
-    /// For each of its points, whether it lies on something that moves. Empty if none does.
-    pub moving: Arc<Vec<bool>>,
-}
-
-impl Sweep {
-    /// A scan of which nothing moves.
-    pub fn new(posed: PosedScan) -> Self {
-        Self { posed, moving: Arc::default() }
-    }
-
-    /// A point in the base frame, unless it moves.
-    #[inline]
-    pub fn still(&self, point: usize) -> Option<&Point> {
-        self.posed.points.get(point).filter(|_| self.moving.get(point) != Some(&true))
-    }
-}
 
 /// A few consecutive scans.
 #[derive(Clone, Copy)]
@@ -56,7 +32,7 @@ pub struct View<'a> {
     /// be taken on trust, or the robot could never leave.
     pub is_first: bool,
     /// The scans themselves, for methods that work on images. A stored map has none.
-    pub sweeps: &'a [Sweep],
+    pub scans: &'a [PosedScan],
     /// What places those in the map.
     pub map_from_odom: Pose,
 }
@@ -64,7 +40,7 @@ pub struct View<'a> {
 impl<'a> View<'a> {
     /// A view of bare points, for calling a method outside a pipeline.
     pub fn new(points: &'a [Point], map_from_base: Pose, is_first: bool) -> Self {
-        Self { points, map_from_base, is_first, sweeps: &[], map_from_odom: Pose::identity() }
+        Self { points, map_from_base, is_first, scans: &[], map_from_odom: Pose::identity() }
     }
 }
 

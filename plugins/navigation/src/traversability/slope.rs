@@ -41,14 +41,13 @@ impl Slope {
 
     fn labels(&self, view: &View) -> Vec<Labelled> {
         let (steepest, mut labels) = (self.settings.max_slope_deg.to_radians().tan(), Vec::new());
-        for sweep in view.sweeps.iter().filter(|sweep| sweep.posed.scan.depth().is_none()) {
-            let (image, map_from_base) =
-                (sweep.posed.scan.range_image(), view.map_from_odom * sweep.posed.odom_from_base);
+        for posed in view.scans.iter().filter(|posed| posed.scan.depth().is_none()) {
+            let (image, map_from_base) = (posed.scan.range_image(), view.map_from_odom * posed.odom_from_base);
             let ([width, height], mut below) = (image.size(), Vec::new());
             for column in 0..width {
                 below.clear();
                 below.push(position(&map_from_base));
-                for point in (0..height).rev().filter_map(|row| sweep.still(image.point(row * width + column)?)) {
+                for point in (0..height).rev().filter_map(|row| posed.still_point(image.point(row * width + column)?)) {
                     let point = transform(&map_from_base, point);
                     let last = below.iter().rfind(|other| (point - *other).norm() >= self.settings.baseline_m);
                     let step = point - last.unwrap_or(&below[0]);

@@ -1,15 +1,12 @@
 //! Voxels that are unknown, free or occupied, with how well each occupied one is placed.
 
 use super::uncertainty::{UNKNOWN_M2, gain, variance_m2};
-use fossor_core::geometry::{Occupancy, Voxel, voxels_along};
+use fossor_core::geometry::{LogOddsModel, Occupancy, OccupancyMap, Voxel, voxels_along};
 use fossor_core::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-const BRICK: i32 = 8;
-/// A voxel's score: one view that hits it adds so much, up to a limit, and one that sees through it takes 1 away.
-const HIT: i8 = 3;
-const SUREST: i8 = 24;
-const FREE: i8 = -1;
+/// One hit makes any voxel occupied, and it takes three misses to undo each hit, up to eight hits.
+const MODEL: LogOddsModel = LogOddsModel { prior: -1, hit: 3, miss: -1, min: -1, max: 23 };
 /// A new view is paired with the first so many of a voxel.
 const PARTNERS: usize = 10;
 
@@ -31,20 +28,14 @@ pub struct VolumeMap {
     voxel_m: f32,
     focal_px: f32,
     region: Option<[Point; 2]>,
-    bricks: FxHashMap<Voxel, Box<[i8; (BRICK * BRICK * BRICK) as usize]>>,
+    occupancy: OccupancyMap,
     placed: FxHashMap<Voxel, Placed>,
-}
-
-#[inline]
-fn address(voxel: Voxel) -> (Voxel, usize) {
-    let [x, y, z] = voxel.0.map(|it| it.rem_euclid(BRICK));
-    (Voxel(voxel.0.map(|it| it.div_euclid(BRICK))), ((x * BRICK + y) * BRICK + z) as usize)
 }
 
 impl VolumeMap {
     /// A map that knows nothing. Views are judged as those of a camera with this focal length.
     pub fn new(voxel_m: f32, focal_px: f32, region: Option<[Point; 2]>) -> Self {
-        Self { voxel_m, focal_px, region, bricks: FxHashMap::default(), placed: FxHashMap::default() }
+        Self { voxel_m, focal_px, region, occupancy: OccupancyMap::new(MODEL), placed: FxHashMap::default() }
     }
 
     pub(super) fn emptied(&self) -> Self {
@@ -76,22 +67,12 @@ impl VolumeMap {
     /// What is known about a voxel.
     #[inline]
     pub fn at(&self, voxel: Voxel) -> Occupancy {
-        let (brick, index) = address(voxel);
-        match self.bricks.get(&brick).map_or(0, |brick| brick[index]) {
-            0 => Occupancy::Unknown,
-            1.. => Occupancy::Occupied,
-            _ => Occupancy::Free,
-        }
+        self.occupancy.at(voxel)
     }
 
     /// The centre of each occupied voxel, and the variance with which it is placed.
     pub fn surfaces(&self) -> impl Iterator<Item = (Point, f32)> {
         self.placed.iter().map(|(&voxel, placed)| (self.centre(voxel), placed.variance_m2))
-    }
-
-    fn score(&mut self, voxel: Voxel) -> &mut i8 {
-        let (brick, index) = address(voxel);
-        &mut self.bricks.entry(brick).or_insert_with(|| Box::new([0; _]))[index]
     }
 
     /// Adds one view: the points that it `hit`, and the ends of the rays that `missed`.
@@ -101,12 +82,12 @@ impl VolumeMap {
         hit: impl IntoIterator<Item = Point>,
         missed: impl IntoIterator<Item = Point>,
     ) {
-        let (mut judged, mut ends) = (FxHashSet::default(), Vec::new());
+        self.occupancy.begin_view();
+        let mut ends = Vec::new();
         for point in hit {
             let voxel = Voxel::of(&point, self.voxel_m.recip());
-            if judged.insert(voxel) {
-                let (centre, score) = (self.centre(voxel), self.score(voxel));
-                *score = (HIT + (*score).max(0)).min(SUREST);
+            if self.occupancy.hit(voxel) {
+                let centre = self.centre(voxel);
                 let placed =
                     self.placed.entry(voxel).or_insert(Placed { variance_m2: UNKNOWN_M2, viewpoints: Vec::new() });
                 placed.variance_m2 = placed.variance_m2.min(placed.variance_with(&centre, viewpoint, self.focal_px));
@@ -116,14 +97,8 @@ impl VolumeMap {
         }
         for ray in ends.into_iter().chain(missed).map(|end| end - viewpoint).filter(|ray| ray.norm() > 0.0) {
             for voxel in voxels_along(viewpoint, &ray.normalize(), ray.norm(), self.voxel_m) {
-                match self.score(voxel) {
-                    score @ ..=0 => *score = FREE,
-                    _ if !judged.insert(voxel) => {}
-                    score @ 2.. => *score -= 1,
-                    score => {
-                        *score = FREE;
-                        self.placed.remove(&voxel);
-                    }
+                if self.occupancy.miss(voxel) {
+                    self.placed.remove(&voxel);
                 }
             }
         }

@@ -1,4 +1,4 @@
-//! The `volume` stage: which space is free, for flying through it, and how well its surfaces are known.
+//! The `volume` option: which space is free, for flying through it, and how well its surfaces are known.
 
 mod map;
 mod uncertainty;
@@ -11,9 +11,11 @@ use fossor_core::Result;
 use fossor_core::drawing::watched;
 use fossor_core::geometry::{position, transform, transformed};
 use fossor_core::prelude::*;
-use fossor_mapping::{Atlas, KeyframeSystems, Keyframes};
+use fossor_mapping::{Atlas, KeyframeSystems};
 
-/// What the `volume` stage gives.
+const NAME: &str = "volume";
+
+/// What the `volume` option gives.
 pub const VOLUME: Capability = Capability("a `volume` stage");
 
 /// A sensor's scan is added this often.
@@ -37,19 +39,15 @@ settings! {
 }
 
 /// A robot's map of space, and what its sensors can add to it.
-#[derive(Clone, Debug)]
+#[derive(Resource, Clone, Debug)]
 pub struct Volume {
     map: VolumeMap,
     range_m: f32,
     /// For each sensor: when it last added a scan, the rows of its fullest image, and its rays in the base frame.
-    sensors: Vec<(Entity, Stamp, usize, Vec<Point>)>,
+    sensors: Vec<(SensorId, Stamp, usize, Vec<Point>)>,
     /// The keyframes' positions when their scans were added.
     built_on: Vec<Point>,
     revision: u64,
-}
-
-impl Stage for Volume {
-    const NAME: &'static str = "volume";
 }
 
 impl Volume {
@@ -58,7 +56,7 @@ impl Volume {
         Self {
             map,
             range_m,
-            sensors: vec![(Entity::PLACEHOLDER, Stamp(0), 0, rays)],
+            sensors: vec![(SensorId(usize::MAX), Stamp(0), 0, rays)],
             built_on: Vec::new(),
             revision: 0,
         }
@@ -98,7 +96,7 @@ impl Volume {
             self.sensors.len() - 1
         });
         let (_, added, rows, rays) = &mut self.sensors[slot];
-        if scan.stamp.seconds_since(*added) < INTERVAL_S || scan.points.is_empty() || scan.scan.fan().is_some() {
+        if scan.stamp.seconds_since(*added) < INTERVAL_S || scan.points.is_empty() || scan.scan.laser_scan().is_some() {
             return;
         }
         *added = scan.stamp;
@@ -131,8 +129,8 @@ impl Volume {
     }
 
     /// Builds the map anew from the local maps, if a keyframe has moved by over a voxel.
-    fn follow(&mut self, keyframes: &Keyframes, atlas: &Atlas) -> Result<()> {
-        let places = keyframes.poses().iter().map(|it| position(&it.map_from_keyframe));
+    fn follow(&mut self, atlas: &Atlas) -> Result<()> {
+        let places = atlas.keyframes().anchor_poses().iter().map(position);
         if places.clone().zip(&self.built_on).any(|(now, then)| (now - then).norm() > self.map.voxel_m()) {
             self.built_on.clear();
             self.map = self.map.emptied();
@@ -152,53 +150,52 @@ impl Volume {
 
 fn update(
     mut scans: MessageReader<PosedScan>,
-    mut volumes: Query<(&mut Instance<Volume>, &ChildOf)>,
-    robots: Query<(&Keyframes, &Atlas, &Localisation)>,
-    (ending, timings): (Res<Ending>, Res<Timings>),
+    mut volume: ResMut<Volume>,
+    atlas: Res<Atlas>,
+    localisation: Res<Localisation>,
+    ending: Res<Ending>,
+    timings: Res<Timings>,
 ) {
     for scan in scans.read() {
-        let volume = volumes.iter_mut().find(|(_, of)| of.parent() == scan.robot);
-        let (Some((mut volume, _)), Ok((keyframes, atlas, localisation))) = (volume, robots.get(scan.robot)) else {
-            continue;
-        };
-        let _watch = timings.measure(Volume::NAME);
-        volume.follow(keyframes, atlas).unwrap_or_else(|error| ending.fail(error));
+        let _watch = timings.measure(NAME);
+        if let Err(error) = volume.follow(&atlas) {
+            ending.fail(error);
+        }
         if localisation.tracked >= Some(scan.stamp) {
             volume.add_scan(scan, &localisation.map_from_odom);
         }
     }
 }
 
-fn draw(canvas: Res<Canvas>, volumes: Query<(Entity, &Instance<Volume>)>, mut drawn: Local<u64>) {
-    for (entity, volume) in
-        volumes.iter().filter(|(_, it)| std::mem::replace(&mut *drawn, it.revision / 4) != it.revision / 4)
-    {
-        canvas.draw_part("uncertainty", entity.to_bits(), || {
-            let (centres, variances): (Vec<Point>, Vec<f32>) = volume.map.surfaces().unzip();
-            let shades = variances.iter().map(|variance| variance.min(1.0).ln()).collect();
-            Drawing::points(centres).intensities(shades).spacing(volume.map.voxel_m()).hidden()
-        });
+/// It is drawn at every fourth revision.
+fn draw(canvas: Res<Canvas>, volume: Res<Volume>, mut drawn: Local<u64>) {
+    if *drawn == volume.revision / 4 {
+        return;
     }
+    *drawn = volume.revision / 4;
+    canvas.draw("uncertainty", || {
+        let (centres, variances): (Vec<Point>, Vec<f32>) = volume.map.surfaces().unzip();
+        let shades = variances.iter().map(|variance| variance.min(1.0).ln()).collect();
+        Drawing::points(centres).intensities(shades).spacing(volume.map.voxel_m()).hidden()
+    });
+}
+
+fn build(settings: VolumeSettings, setup: &Setup) -> Result<Volume> {
+    let flies = setup.body().is_ok_and(|body| body.gives().contains(&Capability::FLIGHT));
+    let voxel_m = settings.voxel_m.unwrap_or(if flies { 0.5 } else { 0.2 });
+    let region = settings.region_m.map(|corners| corners.map(Point::from));
+    if region.is_some_and(|[low, high]| (high - low).min() <= 0.0) {
+        return Err(Error::input("`region_m` takes the least corner first"));
+    }
+    Ok(Volume::new(VolumeMap::new(voxel_m, settings.focal_px, region), Vec::new(), settings.range * voxel_m))
 }
 
 pub(crate) fn register(app: &mut App) {
-    let about = "Free, occupied and unknown voxels, and how well each surface is placed.";
-    app.register_stage::<Volume>(&[Capability::KEYFRAMES, Capability::SCANS_3D], &[VOLUME])
-        .register_method::<Volume, VolumeSettings>(Method::new("voxels", about), |settings, setup| {
-            let flies = setup.body().is_ok_and(|body| body.gives().contains(&Capability::FLIGHT));
-            let (voxel_m, region) = (
-                settings.voxel_m.unwrap_or(if flies { 0.5 } else { 0.2 }),
-                settings.region_m.map(|it| it.map(Point::from)),
-            );
-            if region.is_some_and(|[low, high]| (high - low).min() <= 0.0) {
-                return Err(Error::input("`region_m` takes the least corner first"));
-            }
-            Ok(Box::new(Volume::new(
-                VolumeMap::new(voxel_m, settings.focal_px, region),
-                Vec::new(),
-                settings.range * voxel_m,
-            )))
-        })
-        .add_systems(Tick, update.in_set(Step::Map).after(KeyframeSystems))
-        .add_systems(Tick, draw.run_if(watched).in_set(Step::Record));
+    let method = Method::new("voxels", "Free, occupied and unknown voxels, and how well each surface is placed.")
+        .needs(&[Capability::KEYFRAMES, Capability::SCANS_3D])
+        .gives(&[VOLUME]);
+    let has_volume = resource_exists::<Volume>;
+    app.register_option(NAME, method, build)
+        .add_systems(Tick, update.in_set(Step::Map).after(KeyframeSystems).run_if(has_volume))
+        .add_systems(Tick, draw.in_set(Step::Record).run_if(watched).run_if(has_volume));
 }

@@ -107,7 +107,8 @@ impl Joints {
         let motion_at = |instant: usize| {
             at_stamp.inv_mul(&self.pose(way, stamp.plus_seconds((first_s + step_s * instant as f32).into())))
         };
-        if step_s == 0.0 || scan.fan().is_some() || is_still(&motion_at(0)) && is_still(&motion_at(INSTANTS - 1)) {
+        if step_s == 0.0 || scan.laser_scan().is_some() || is_still(&motion_at(0)) && is_still(&motion_at(INSTANTS - 1))
+        {
             return scan.with_joint(joint);
         }
         // The points keep their times, by which the pipeline takes out the motion of the base.

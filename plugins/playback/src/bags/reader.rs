@@ -8,7 +8,7 @@ use crate::manifest::MOVED_FRAME;
 use crate::recording::Source;
 use crate::{Content, Item, Items, Window};
 use fossor_core::prelude::*;
-use fossor_core::sensing::{Fan, Imu, Wheels};
+use fossor_core::sensing::{Imu, LaserScan, Wheels};
 use fossor_formats::bag::{Logged, Messages};
 use fossor_formats::clouds::{TimeRule, units};
 use fossor_formats::images::Picture;
@@ -109,7 +109,7 @@ fn rule_of(plan: &Plan, route: &Route) -> TimeRule {
     if let Role::Sensor(sensor) = route.role { plan.conversions[sensor].rule } else { TimeRule::default() }
 }
 
-fn convert_fan(mut fan: Fan, how: &Conversion, is_ours: bool) -> Fan {
+fn convert_fan(mut fan: LaserScan, how: &Conversion, is_ours: bool) -> LaserScan {
     if how.is_in_millimetres {
         fan.ranges.iter_mut().chain(&mut fan.limits_m).for_each(|range| *range /= 1000.0);
     }
@@ -223,8 +223,8 @@ impl Reader {
                 carry(Placeable::Scan(Scan::new(decoded.cloud).into(), decoded.labels));
                 return Ok(());
             }
-            Message::Fan(fan) => {
-                carry(Placeable::Scan(Scan::from_fan(convert_fan(fan, how, plan.is_ours)).into(), Vec::new()));
+            Message::LaserScan(fan) => {
+                carry(Placeable::Scan(Scan::from_laser_scan(convert_fan(fan, how, plan.is_ours)).into(), Vec::new()));
                 return Ok(());
             }
             Message::Imu(mut sample) => {

@@ -99,7 +99,7 @@ pub(super) fn stream(topic: &Topic, sample: &Sample, settings: &PlaybackSettings
     };
     let detail = match &sample.message {
         Some(Message::Cloud(decoded)) => describe_cloud(&decoded.cloud),
-        Some(Message::Fan(fan)) => describe(&Reading::Scan(Arc::new(Scan::from_fan(fan.clone())))),
+        Some(Message::LaserScan(fan)) => describe(&Reading::Scan(Arc::new(Scan::from_laser_scan(fan.clone())))),
         Some(Message::Picture(picture)) => format!("{} × {}", picture.size[0], picture.size[1]),
         _ => String::new(),
     };

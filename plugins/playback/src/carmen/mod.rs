@@ -124,7 +124,7 @@ impl Route {
                     (fan.first_angle, fan.angle_step) = carmen::centred(fan.ranges.len(), angle);
                 }
                 fan.limits_m[1] = self.longest_m.map_or(fan.limits_m[1], f32::next_down);
-                Some(Reading::Scan(Arc::new(Scan::from_fan(fan))))
+                Some(Reading::Scan(Arc::new(Scan::from_laser_scan(fan))))
             }
             _ => None,
         }

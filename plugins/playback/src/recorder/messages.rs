@@ -111,7 +111,7 @@ impl Encoder {
         let header = self.header(stamp, &frame);
         let pixels = match reading {
             Reading::Scan(scan) => {
-                scan.depth().map(|frame| frame.camera.size).or(scan.fan().map(|it| [it.ranges.len(), 1]))
+                scan.depth().map(|frame| frame.camera.size).or(scan.laser_scan().map(|it| [it.ranges.len(), 1]))
             }
             Reading::Image(image) => Some(image.size),
             _ => None,
@@ -120,7 +120,7 @@ impl Encoder {
             messages.push((beside.labels, encode::label_image(&header, size, labels)));
         }
         let message = match reading {
-            Reading::Scan(scan) => match (scan.depth(), scan.fan()) {
+            Reading::Scan(scan) => match (scan.depth(), scan.laser_scan()) {
                 (Some(frame), _) => {
                     messages.push((beside.info, encode::camera_info(&header, &frame.camera)));
                     if let Some(color) = &frame.color {

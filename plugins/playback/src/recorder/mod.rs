@@ -7,16 +7,14 @@ mod messages;
 mod names;
 
 use crate::manifest::{self, Manifest, Placement};
-use bevy_ecs::prelude::*;
-use fossor_core::Result;
 use fossor_core::disk::OutputFile;
 use fossor_core::prelude::*;
-use fossor_core::sensing::{Delivery, MainSensor, Reordering};
+use fossor_core::sensing::Delivery;
 use fossor_formats::bag::Writer;
-use fossor_truth::{TrueLabels, TruePose, WorldOrigin};
+use fossor_truth::{TrueLabels, Truth};
 use messages::{Encoder, Entry};
 use nalgebra::Translation3;
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::JoinHandle;
 
 /// The ticks that may wait for the encoder.
@@ -24,11 +22,27 @@ const WAITING: usize = 8;
 /// How long labels wait for their scan.
 const LABELS_KEPT_S: f64 = 25.0;
 
-#[derive(Resource)]
-pub(crate) struct Recorder {
-    robot: Entity,
+/// What crossed the boundary in one tick, with the truth and the estimate.
+pub struct RecordedTick<'a> {
+    /// The end of the tick.
+    pub now: Stamp,
+    /// What the agent received.
+    pub deliveries: &'a [Delivery],
+    /// The source's truth.
+    pub truth: &'a Truth,
+    /// The base in `odom`, at each frame of the main sensor that was estimated.
+    pub estimates: &'a [StampedPose],
+    /// The correction of those.
+    pub map_from_odom: Pose,
+    /// What the agent asked for.
+    pub velocity: Twist,
+}
+
+/// Records one robot to an MCAP file. Unless it is [finished](Self::finish), it leaves no file.
+pub struct Recorder {
+    robot: Robot,
     /// The recorded sensors, in the manifest's order.
-    sensors: Vec<Entity>,
+    sensors: Vec<SensorId>,
     /// The earliest log time that the next message may have.
     floor: Stamp,
     /// Labels whose scan has not been delivered yet, because a fault holds it back.
@@ -45,122 +59,91 @@ enum Job {
     Finish(String),
 }
 
-/// Starts recording `robot` to an MCAP file, which [`finish_recording`] completes.
-/// Call it when the source is set up. `scene` is kept in the file, as [`Origin`](crate::Origin), and so
-/// are the `files` that it names, each by its path there.
-pub fn record(
-    world: &mut World,
-    robot: Entity,
-    output: &OutputFile,
-    scene: &str,
-    files: &[(String, Vec<u8>)],
-) -> Result<()> {
-    let (mut entities, mut sensors) = (Vec::new(), Vec::new());
-    for entity in world.get::<Children>(robot).into_iter().flat_map(|children| children.iter()) {
+impl Recorder {
+    /// Begins the file. `scene` is kept in it, as [`Origin`](crate::Origin), and so are the `files` that it names,
+    /// each by its path there.
+    pub fn new(
+        robot: &Robot,
+        start: Stamp,
+        output: &OutputFile,
+        scene: &str,
+        files: &[(String, Vec<u8>)],
+    ) -> Result<Self> {
         // Given poses are the truth, which is recorded as such.
-        let Some(sensor) = world.get::<Sensor>(entity).filter(|sensor| sensor.kind != SensorKind::GivenPoses) else {
-            continue;
-        };
-        sensors.push(names::listed(sensor, world.get::<MainSensor>(entity).is_some(), &sensors));
-        entities.push(entity);
-    }
-    let described = world.get::<Robot>(robot).ok_or_else(|| Error::input("there is no robot to record"))?;
-    let start = world.resource::<Clock>().start;
-    let manifest = Manifest {
-        start_ns: start.0,
-        epoch_ns: crate::epoch::added_ns(start),
-        start: Placement::of(&(Translation3::from(world.resource::<WorldOrigin>().estimate_m) * described.start)),
-        body: described.body.map(|it| [it.length_m, it.width_m, it.height_m, it.max_speed_m_s, it.max_turn_rad_s]),
-        locomotion: described.body.map(|it| it.locomotion).unwrap_or_default(),
-        reordering_ns: world.resource::<Reordering>().0.as_nanos() as u64,
-        sensors,
-    };
-    let mut writer = Writer::create(output)?;
-    writer.write_metadata(manifest::NAME, manifest.to_metadata(scene)?)?;
-    for (path, content) in files {
-        writer.attach(path, content)?;
-    }
-    let mut encoder = Encoder::new(writer, manifest)?;
+        let ids = (0..robot.sensors.len()).map(SensorId);
+        let sensors: Vec<SensorId> = ids.filter(|&id| robot.sensor(id).kind != SensorKind::GivenPoses).collect();
+        let manifest = manifest_of(robot, &sensors, start);
+        let mut writer = Writer::create(output)?;
+        writer.write_metadata(manifest::NAME, manifest.to_metadata(scene)?)?;
+        for (path, content) in files {
+            writer.attach(path, content)?;
+        }
+        let encoder = Encoder::new(writer, manifest)?;
 
-    let ((sender, jobs), first_scene) = (sync_channel(WAITING), scene.to_owned());
-    let encoder = std::thread::Builder::new().name("record".into()).spawn(move || {
-        for job in jobs {
-            match job {
-                Job::Tick(entries) => entries.into_iter().try_for_each(|(time, entry)| encoder.write(time, entry))?,
-                Job::Finish(scene) => return encoder.finish(Some(&*scene).filter(|&scene| scene != first_scene)),
-            }
+        let (sender, jobs) = sync_channel(WAITING);
+        let first_scene = scene.to_owned();
+        let thread =
+            std::thread::Builder::new().name("record".into()).spawn(move || encode(encoder, jobs, &first_scene));
+        let thread = thread.map_err(|cause| Error::io(output.path(), cause))?;
+        Ok(Self {
+            robot: robot.clone(),
+            sensors,
+            floor: start,
+            labels: Vec::new(),
+            is_driven: false,
+            encoder: Some((sender, thread)),
+        })
+    }
+
+    /// Adds a tick.
+    pub fn record(&mut self, tick: &RecordedTick) -> Result<()> {
+        let truth = tick.truth.robots.get(self.robot.id.0);
+        self.labels.retain(|labels| tick.now.seconds_since(labels.stamp) < LABELS_KEPT_S);
+        self.labels.extend(truth.into_iter().flat_map(|truth| truth.new_labels.iter().cloned()));
+        let mut entries = self.readings(tick);
+
+        let truth_origin = Translation3::from(tick.truth.origin_m);
+        for pose in truth.into_iter().flat_map(|truth| &truth.new_poses) {
+            entries.push((tick.now, Entry::Truth(StampedPose::new(pose.stamp, truth_origin * pose.pose))));
+        }
+        let map_from_odom = Translation3::from(self.robot.origin_m) * tick.map_from_odom;
+        for &StampedPose { stamp, pose } in tick.estimates {
+            entries.push((tick.now, Entry::Estimate { stamp, map_from_odom, odom_from_base: pose }));
+        }
+        self.is_driven |= tick.velocity != Twist::default();
+        if self.is_driven {
+            entries.push((tick.now, Entry::Command(tick.velocity)));
+        }
+
+        self.floor = Stamp(tick.now.0.saturating_add(1));
+        if !entries.is_empty()
+            && let Some((sender, _)) = &self.encoder
+            && sender.send(Job::Tick(entries)).is_err()
+        {
+            return self.stop(None);
         }
         Ok(())
-    });
-    let encoder = Some((sender, encoder.map_err(|cause| Error::io(output.path(), cause))?));
-    world.insert_resource(Recorder {
-        robot,
-        sensors: entities,
-        floor: start,
-        labels: Vec::new(),
-        is_driven: false,
-        encoder,
-    });
-    Ok(())
-}
-
-pub(crate) fn capture(
-    mut recorder: ResMut<Recorder>,
-    clock: Res<Clock>,
-    ending: Res<Ending>,
-    (timings, origin): (Res<Timings>, Res<WorldOrigin>),
-    mut deliveries: MessageReader<Delivery>,
-    mut labels: MessageReader<TrueLabels>,
-    mut truth: MessageReader<TruePose>,
-    mut posed: MessageReader<PosedScan>,
-    robots: Query<(&Localisation, Option<&Drive>)>,
-    main: Query<(), With<MainSensor>>,
-) {
-    let _waiting = timings.measure("recording");
-    let (robot, mut tick) = (recorder.robot, Vec::new());
-    recorder.labels.retain(|it| clock.now.seconds_since(it.stamp) < LABELS_KEPT_S);
-    recorder.labels.extend(labels.read().cloned());
-    for Delivery { delivered, measurement: Measurement { sensor: entity, stamp, reading, .. }, .. } in deliveries.read()
-    {
-        let Some(sensor) = recorder.sensors.iter().position(|recorded| recorded == entity) else { continue };
-        let waiting = recorder.labels.iter().position(|it| (it.sensor, it.stamp) == (*entity, *stamp));
-        let labels = waiting.map(|slot| recorder.labels.remove(slot).labels);
-        recorder.floor = recorder.floor.max(*delivered).min(clock.now);
-        tick.push((
-            recorder.floor,
-            Entry::Reading { sensor, stamp: *stamp, reading: reading.clone(), labels: labels.unwrap_or_default() },
-        ));
     }
-    let [map_origin, truth_origin] = [origin.estimate_m, origin.truth_m].map(Translation3::from);
-    let true_poses = truth.read().filter(|pose| pose.robot == robot);
-    tick.extend(
-        true_poses
-            .map(|pose| (clock.now, Entry::Truth(StampedPose::new(pose.stamp, truth_origin * pose.world_from_base)))),
-    );
-    if let Ok((&Localisation { map_from_odom, .. }, drive)) = robots.get(robot) {
-        let map_from_odom = map_origin * map_from_odom;
-        let frames = posed.read().filter(|scan| scan.robot == robot && main.contains(scan.sensor));
-        tick.extend(frames.map(|scan| {
-            (clock.now, Entry::Estimate { stamp: scan.stamp, map_from_odom, odom_from_base: scan.odom_from_base })
-        }));
-        if let Some(&Drive(command)) = drive.filter(|drive| recorder.is_driven || drive.0 != Twist::default()) {
-            recorder.is_driven = true;
-            tick.push((clock.now, Entry::Command(command)));
+
+    /// The tick's readings, each with its log time.
+    fn readings(&mut self, tick: &RecordedTick) -> Vec<(Stamp, Entry)> {
+        let mut entries = Vec::new();
+        for delivery in tick.deliveries {
+            let Measurement { sensor: id, stamp, ref reading, .. } = delivery.measurement;
+            let Some(sensor) = self.sensors.iter().position(|&recorded| recorded == id) else { continue };
+            let waiting = self.labels.iter().position(|labels| labels.sensor == id && labels.stamp == stamp);
+            let labels = waiting.map(|slot| self.labels.remove(slot).labels).unwrap_or_default();
+            self.floor = self.floor.max(delivery.delivered).min(tick.now);
+            entries.push((self.floor, Entry::Reading { sensor, stamp, reading: reading.clone(), labels }));
         }
+        entries
     }
-    recorder.floor = Stamp(clock.now.0.saturating_add(1));
-    if !tick.is_empty() && recorder.encoder.as_ref().is_some_and(|(sender, _)| sender.send(Job::Tick(tick)).is_err()) {
-        recorder.stop(None).unwrap_or_else(|error| ending.fail(error));
+
+    /// Completes the file. `scene` replaces the one given at the start, to which the run may have added events.
+    pub fn finish(mut self, scene: &str) -> Result<()> {
+        self.stop(Some(scene))
     }
-}
 
-/// Completes the file, if a recording has been started. `scene` replaces the one given at the
-/// start, to which the run may have added events.
-pub fn finish_recording(world: &mut World, scene: &str) -> Result<()> {
-    world.remove_resource::<Recorder>().map_or(Ok(()), |mut recorder| recorder.stop(Some(scene)))
-}
-
-impl Recorder {
     /// Waits for the encoder. Without a scene, it leaves no file.
     fn stop(&mut self, scene: Option<&str>) -> Result<()> {
         let Some((sender, thread)) = self.encoder.take() else { return Ok(()) };
@@ -169,6 +152,36 @@ impl Recorder {
         drop(sender);
         thread.join().unwrap_or_else(|_| Err(Error::input("the recorder crashed")))
     }
+}
+
+fn manifest_of(robot: &Robot, sensors: &[SensorId], start: Stamp) -> Manifest {
+    let mut listed = Vec::new();
+    for &id in sensors {
+        listed.push(names::listed(robot.sensor(id), robot.is_main(id), &listed));
+    }
+    Manifest {
+        start_ns: start.0,
+        epoch_ns: crate::epoch::added_ns(start),
+        start: Placement::of(&(Translation3::from(robot.origin_m) * robot.start)),
+        body: robot.body.map(|it| [it.length_m, it.width_m, it.height_m, it.max_speed_m_s, it.max_turn_rad_s]),
+        locomotion: robot.body.map(|body| body.locomotion).unwrap_or_default(),
+        reordering_ns: robot.reordering.as_nanos() as u64,
+        sensors: listed,
+    }
+}
+
+fn encode(mut encoder: Encoder, jobs: Receiver<Job>, first_scene: &str) -> Result<()> {
+    for job in jobs {
+        match job {
+            Job::Tick(entries) => {
+                for (time, entry) in entries {
+                    encoder.write(time, entry)?;
+                }
+            }
+            Job::Finish(scene) => return encoder.finish((scene != first_scene).then_some(&scene)),
+        }
+    }
+    Ok(())
 }
 
 impl Drop for Recorder {

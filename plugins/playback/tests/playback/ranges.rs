@@ -3,7 +3,7 @@
 use crate::made::{Cdr, Entry, header, scan, sorted, wheels};
 use crate::rig::{Played, play, play_and_copy};
 use fossor_core::prelude::*;
-use fossor_core::sensing::{Fan, Imu};
+use fossor_core::sensing::{Imu, LaserScan};
 use fossor_formats::ros::{Type, encode};
 
 /// A ring of a hundred points, whose times run up to `span`.
@@ -33,7 +33,7 @@ fn rates(played: &Played) -> Vec<f64> {
 
 #[test]
 fn range_max_is_a_miss() {
-    let fan = encode::laser_scan(&header(1.0, "laser"), &Fan::new(0.0, 0.1, [0.1, 12.0], vec![11.99, 12.0, 3.0]));
+    let fan = encode::laser_scan(&header(1.0, "laser"), &LaserScan::new(0.0, 0.1, [0.1, 12.0], vec![11.99, 12.0, 3.0]));
     let played = play_and_copy(sorted(vec![("/scan", 1.0, fan)]).path(), &[]);
     let ranges: Vec<_> = played.scans()[0].1.cloud().points.iter().map(|it| (it.norm() * 100.0).round()).collect();
     assert_eq!(ranges, [1199.0, 300.0]);

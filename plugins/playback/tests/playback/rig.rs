@@ -2,10 +2,12 @@
 
 use bevy_app::App;
 use bevy_ecs::message::MessageCursor;
-use fossor_core::pipeline::{CorePlugin, check_order};
+use fossor_core::agent::{Agent, Inputs};
+use fossor_core::pipeline::{CorePlugin, Pipeline};
 use fossor_core::prelude::*;
-use fossor_playback::{PlaybackPlugin, PlaybackSettings};
-use fossor_truth::{TruePath, TruthPlugin};
+use fossor_core::source::Source;
+use fossor_playback::{PlaybackSettings, Player, RecordedTick, Recorder, Recording};
+use fossor_truth::Truth;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -47,33 +49,52 @@ pub fn play_and_copy(path: &Path, changes: &[(&str, &str)]) -> Played {
 }
 
 fn run(path: &Path, changes: &[(&str, &str)], copy: Option<&Path>) -> Result<Played> {
-    let mut app = App::new();
-    app.add_plugins((CorePlugin, TruthPlugin, PlaybackPlugin));
-    let robot = fossor_playback::open(app.world_mut(), path, &settings(changes))?;
+    let settings = settings(changes);
+    let setup = Setup::new(Random::new(0), Journal::default(), None);
+    let mut player = Player::new(&Recording::open(path, &settings)?, &settings, &setup)?;
+    let robot = player.robots().remove(0);
+    let mut recorder = None;
     if let Some(copy) = copy {
         let file = fossor_core::disk::Guard::new().file(copy, fossor_formats::signatures::MCAP)?;
-        fossor_playback::record(app.world_mut(), robot, &file, "", &[])?;
+        recorder = Some(Recorder::new(&robot, player.clock().start, &file, "", &[])?);
     }
-    check_order(app.world_mut())?;
-    let (mut cursor, mut measurements) = (MessageCursor::<Measurement>::default(), Vec::new());
-    for tick in 0.. {
-        let over = app.world().resource::<Ending>().is_over();
-        app.update();
-        measurements.extend(cursor.read(app.world().resource()).map(|measurement| (tick, measurement.clone())));
-        if over {
-            break;
+    let mut app = App::new();
+    app.add_plugins(CorePlugin);
+    let mut pipeline = Pipeline::new(app);
+    pipeline.start(&robot)?;
+
+    let mut cursor = MessageCursor::<Measurement>::default();
+    let mut measurements = Vec::new();
+    let mut tick = 0;
+    while !setup.ending.is_over() {
+        let mut inputs: Inputs = player.step(&[])?.remove(0);
+        inputs.is_over = setup.ending.is_over();
+        if let Some(recorder) = &mut recorder {
+            recorder.record(&RecordedTick {
+                now: inputs.clock.now,
+                deliveries: &inputs.deliveries,
+                truth: player.world().resource(),
+                estimates: &[],
+                map_from_odom: Pose::identity(),
+                velocity: Twist::default(),
+            })?;
         }
+        pipeline.step(inputs)?;
+        measurements.extend(cursor.read(pipeline.world().resource()).map(|measurement| (tick, measurement.clone())));
+        setup.journal.absorb(pipeline.world().resource());
+        tick += 1;
     }
-    app.world_mut().run_schedule(Finish);
-    fossor_playback::finish_recording(app.world_mut(), "")?;
-    let sensors = app.world_mut().query::<&Sensor>().iter(app.world()).cloned().collect();
-    let world = app.world();
-    world.resource::<Ending>().take_failure().map_or(Ok(()), Err)?;
-    let entries = world.resource::<Journal>().entries_from(0);
+    pipeline.finish()?;
+    setup.journal.absorb(pipeline.world().resource());
+    if let Some(recorder) = recorder {
+        recorder.finish("")?;
+    }
+    setup.ending.take_failure().map_or(Ok(()), Err)?;
+    let entries = setup.journal.entries_from(0);
     Ok(Played {
         measurements,
-        sensors,
-        truth: world.get::<TruePath>(robot).map_or(Vec::new(), |path| path.0.clone()),
+        sensors: robot.sensors,
+        truth: player.world().resource::<Truth>().robots[0].poses().to_vec(),
         warnings: entries.iter().map(|entry| format!("{}\n", entry.text)).collect(),
     })
 }

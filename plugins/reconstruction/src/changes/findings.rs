@@ -96,7 +96,7 @@ impl fmt::Display for Region {
 }
 
 /// All changes. It is put on the robot when the run ends.
-#[derive(bevy_ecs::component::Component, Clone, Debug, Default)]
+#[derive(bevy_ecs::resource::Resource, Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Findings {
     /// The largest first.

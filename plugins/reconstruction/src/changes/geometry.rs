@@ -10,7 +10,7 @@ use super::{Changes, Findings, Kind, Region};
 use crate::ColoredMesh;
 use fossor_core::geometry::{KdTree, Voxel, flood, transform, voxels_along};
 use fossor_core::prelude::*;
-use fossor_registration::align::{Aligner, Cauchy, PointToPlane};
+use fossor_registration::align::{Aligner, Kernel, PointToPlane};
 use fossor_registration::pairwise::{Auto, Registration};
 use nalgebra::{Translation3, Vector3};
 use rayon::prelude::*;
@@ -163,7 +163,7 @@ impl Geometry {
             let step = |(pose, _): (Pose, f32), share: f32| {
                 let near =
                     Near(old, 2.0 * share * scales.threshold_m + scales.spacing_m, share * scales.threshold_m / 3.0);
-                let found = Aligner::new(near, PointToPlane, Cauchy(1.0))
+                let found = Aligner::new(near, PointToPlane, Kernel::cauchy(1.0))
                     .until(20, scales.threshold_m / 200.0)
                     .align(&centred, &pose);
                 (found.target_from_source, found.inliers)

@@ -1,30 +1,28 @@
 //! The systems that show a run to its `changes` method, and the event that parts two visits.
 
-use super::{Changes, Findings, Geometry, GeometrySettings, Images, ImagesSettings, Region};
+use super::{Changes, Geometry, GeometrySettings, Images, ImagesSettings, Region};
 use crate::ColoredMesh;
 use crate::fusion::{FinalMesh, Fusion, MESH};
 use bevy_app::App;
 use bevy_ecs::prelude::*;
 use bevy_ecs::system::RunSystemOnce;
 use fossor_core::Result;
-use fossor_core::disk::Output;
 use fossor_core::geometry::pose_at;
-use fossor_core::pipeline::Lead;
 use fossor_core::prelude::*;
 use fossor_core::sensing::Image;
-use fossor_mapping::{Keyframes, MapOrigin};
-use fossor_registration::Trail;
+use fossor_mapping::{Atlas, MapOrigin};
+use fossor_registration::odometry::OdometryState;
 use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::Arc;
 
 /// An image is dropped if so many have come after it, and it still has no pose.
-const MOST_WAITING: usize = 64;
+const MAX_WAITING: usize = 64;
 
 /// The images of the first camera to speak, until the trajectory has passed them.
-#[derive(Component, Default)]
-pub(crate) struct Album {
-    camera: Option<Entity>,
+#[derive(Default)]
+pub(crate) struct WaitingImages {
+    camera: Option<SensorId>,
     waiting: VecDeque<(Stamp, Arc<Image>, Pose)>,
 }
 
@@ -37,33 +35,47 @@ settings! {
     pub struct NewVisit {}
 }
 
+const OLD_MESH: &str = "old-mesh.ply";
+
+/// The error is a value, since Bevy would take a `Result` for its own.
 fn part_visits(
-    mut fusions: Query<(&mut Instance<dyn Fusion>, &ChildOf)>,
-    mut comparisons: Query<(&mut Instance<dyn Changes>, &ChildOf)>,
-    (robots, origin): (Query<&Keyframes>, Res<MapOrigin>),
-    (metrics, canvas, output, mut visits): (Res<Metrics>, Res<Canvas>, Res<Output>, ResMut<Visits>),
+    mut fusion: ResMut<Instance<dyn Fusion>>,
+    changes: Option<ResMut<Instance<dyn Changes>>>,
+    mut visits: ResMut<Visits>,
+    atlas: Res<Atlas>,
+    origin: Res<MapOrigin>,
+    metrics: Res<Metrics>,
+    canvas: Res<Canvas>,
+    output: Res<OutputFolder>,
 ) -> Option<Error> {
     visits.0 += 1;
-    let mut part = |method: &mut dyn Fusion, robot: &ChildOf| -> Result<()> {
-        let Ok(keyframes) = robots.get(robot.parent()) else { return Ok(()) };
-        let old = method.hand_over(keyframes, &metrics, &canvas)?;
+    let part = || -> Result<()> {
+        let old = fusion.hand_over(atlas.keyframes(), &metrics, &canvas)?;
         canvas.draw("changes/old mesh", || old.clone().drawing().hidden());
         let old = old.placed(*origin).into_owned();
-        output.write("old-mesh.ply", |out| old.write_ply(out))?;
-        comparisons.iter_mut().filter(|(_, of)| *of == robot).for_each(|(mut method, _)| method.remember(old.clone()));
+        output.write(OLD_MESH, |out| old.write_ply(out))?;
+        if let Some(mut changes) = changes {
+            changes.remember(old);
+        }
         Ok(())
     };
-    fusions.iter_mut().try_for_each(|(mut method, robot)| part(&mut **method, robot)).err()
+    part().err()
 }
 
 impl SceneEvent for NewVisit {
     fn check(&self, world: &mut World) -> Result<()> {
-        let has_fusion = world.query::<&Instance<dyn Fusion>>().iter(world).next().is_some();
-        if has_fusion { Ok(()) } else { Err(Error::input(format!("it needs {MESH}, which this run lacks"))) }
+        if !world.contains_resource::<Instance<dyn Fusion>>() {
+            return Err(Error::input(format!("it needs {MESH}, which this run lacks")));
+        }
+        Ok(())
     }
 
     fn fire(&self, world: &mut World) -> Result<()> {
         world.run_system_once(part_visits).map_err(Error::input)?.map_or(Ok(()), Err)
+    }
+
+    fn files(&self) -> &'static [&'static str] {
+        &[OLD_MESH]
     }
 }
 
@@ -81,67 +93,72 @@ fn image_of(reading: &Reading) -> Option<Arc<Image>> {
 
 pub(crate) fn look(
     mut measurements: MessageReader<Measurement>,
-    mut methods: Query<(&mut Instance<dyn Changes>, &mut Album, &ChildOf)>,
-    (sensors, trails): (Query<(&Sensor, &ChildOf)>, Query<(&Trail, &ChildOf), With<Lead>>),
-    robots: Query<&Keyframes>,
-    (timings, origin): (Res<Timings>, Res<MapOrigin>),
+    mut method: ResMut<Instance<dyn Changes>>,
+    mut images: Local<WaitingImages>,
+    robot: Res<Robot>,
+    odometry: Res<OdometryState>,
+    atlas: Res<Atlas>,
+    origin: Res<MapOrigin>,
+    timings: Res<Timings>,
 ) {
-    let measurements: Vec<&Measurement> = measurements.read().collect();
-    for (mut method, mut album, robot) in methods.iter_mut().filter(|(method, ..)| method.remembers()) {
-        let _watch = timings.measure(<dyn Changes>::NAME);
-        for it in &measurements {
-            let own = sensors
-                .get(it.sensor)
-                .ok()
-                .filter(|(_, of)| *of == robot && album.camera.is_none_or(|known| known == it.sensor));
-            if let Some((image, mount)) =
-                own.and_then(|(sensor, _)| Some((image_of(&it.reading)?, sensor.base_from_sensor)))
-            {
-                album.camera = Some(it.sensor);
-                album.waiting.push_back((it.stamp, image, mount));
-            }
+    if !method.remembers() {
+        return measurements.clear();
+    }
+    let _watch = timings.measure(<dyn Changes>::NAME);
+    for Measurement { sensor, stamp, reading, .. } in measurements.read() {
+        if images.camera.is_none_or(|camera| camera == *sensor)
+            && let Some(image) = image_of(reading)
+        {
+            let sensor_now = robot.sensor(*sensor);
+            let mount =
+                if let Reading::Scan(scan) = reading { sensor_now.mount_at(scan) } else { sensor_now.base_from_sensor };
+            images.camera = Some(*sensor);
+            images.waiting.push_back((*stamp, image, mount));
         }
-        let poses = trails.iter().find(|(_, of)| *of == robot).map_or(&[][..], |(trail, _)| trail.poses());
-        let passed = album
-            .waiting
-            .iter()
-            .take_while(|(stamp, ..)| poses.last().is_some_and(|last| last.stamp >= *stamp))
-            .count();
-        let due = passed.max(album.waiting.len().saturating_sub(MOST_WAITING));
-        for (stamp, image, mount) in album.waiting.drain(..due) {
-            if let Some((pose, keyframes)) = pose_at(poses, stamp).zip(robots.get(robot.parent()).ok()) {
-                method.see(&image, &origin.place(&(keyframes.map_from_odom_at(stamp) * pose * mount)));
-            }
+    }
+    let poses = odometry.poses();
+    let has_pose = |stamp: &Stamp| poses.last().is_some_and(|last| last.stamp >= *stamp);
+    let passed = images.waiting.iter().take_while(|(stamp, ..)| has_pose(stamp)).count();
+    let due = passed.max(images.waiting.len().saturating_sub(MAX_WAITING));
+    for (stamp, image, mount) in images.waiting.drain(..due) {
+        if let Some(pose) = pose_at(poses, stamp) {
+            method.see(&image, &origin.place(&(atlas.keyframes().map_from_odom_at(stamp) * pose * mount)));
         }
     }
 }
 
 pub(crate) fn finish(
-    mut methods: Query<(&mut Instance<dyn Changes>, &ChildOf)>,
-    meshes: Query<&FinalMesh>,
+    mut method: ResMut<Instance<dyn Changes>>,
+    mesh: Option<Res<FinalMesh>>,
     mut commands: Commands,
-    (metrics, timings, canvas): (Res<Metrics>, Res<Timings>, Res<Canvas>),
-    (ending, output, journal, origin): (Res<Ending>, Res<Output>, Res<Journal>, Res<MapOrigin>),
+    origin: Res<MapOrigin>,
+    metrics: Res<Metrics>,
+    timings: Res<Timings>,
+    canvas: Res<Canvas>,
+    ending: Res<Ending>,
+    output: Res<OutputFolder>,
+    journal: Res<Journal>,
 ) {
-    for (mut method, &ChildOf(robot)) in &mut methods {
-        let _watch = timings.measure(<dyn Changes>::NAME);
-        if !method.remembers() {
-            journal.warn("nothing was compared, for there is no earlier visit; set `changes.file`, or fire `NewVisit`");
-            continue;
-        }
-        let keep = |findings: Findings| {
-            metrics.set("changes", findings.regions.len() as f64);
-            for (key, region) in (0..).zip(&findings.regions) {
-                canvas.draw_part("changes/regions", key, || {
-                    Region { centre: region.centre - origin.0, ..region.clone() }.drawing()
-                });
-                journal.event(region.to_string());
-            }
-            findings.write(&output).map(|()| _ = commands.entity(robot).insert(findings))
-        };
-        let mesh = meshes.get(robot).ok().map(|mesh| mesh.0.placed(*origin));
-        let found = method.conclude(mesh.as_deref()).map_err(|error| error.within("changes"));
-        found.and_then(keep).unwrap_or_else(|error| ending.fail(error));
+    let _watch = timings.measure(<dyn Changes>::NAME);
+    if !method.remembers() {
+        return journal
+            .warn("nothing was compared, for there is no earlier visit; set `changes.file`, or fire `NewVisit`");
+    }
+    let mesh = mesh.as_ref().map(|mesh| mesh.0.placed(*origin));
+    let findings = match method.conclude(mesh.as_deref()) {
+        Ok(findings) => findings,
+        Err(error) => return ending.fail(error.within("changes")),
+    };
+    metrics.set("changes", findings.regions.len() as f64);
+    for (key, region) in (0..).zip(&findings.regions) {
+        canvas.draw_part("changes/regions", key, || {
+            Region { centre: region.centre - origin.0, ..region.clone() }.drawing()
+        });
+        journal.event(region.to_string());
+    }
+    match findings.write(&output) {
+        Ok(()) => commands.insert_resource(findings),
+        Err(error) => ending.fail(error),
     }
 }
 
@@ -167,6 +184,5 @@ pub(crate) fn register(app: &mut App) {
             Method::new("new-visit", "Ends a visit: what has been fused so far becomes the old mesh."),
             |event, _| Ok(Box::new(event)),
         )
-        .register_required_components::<Instance<dyn Changes>, Album>()
         .init_resource::<Visits>();
 }

@@ -16,11 +16,11 @@ use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::drawing::Picture;
 use fossor_core::objects::MovingPoints;
-use fossor_core::pipeline::Lead;
+use fossor_core::pipeline::has;
 use fossor_core::prelude::*;
-use fossor_core::sensing::{DepthFrame, MainSensor};
-use fossor_mapping::calibration::CalibrationSystems;
-use fossor_registration::Trail;
+use fossor_core::sensing::DepthFrame;
+use fossor_registration::OdometrySystems;
+use fossor_registration::odometry::OdometryState;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -45,20 +45,24 @@ impl Stage for dyn Dynamics {
     const NAME: &'static str = "dynamics";
 }
 
-/// The stamps of the frames that wait for their poses.
-#[derive(Component, Default)]
-pub(crate) struct Waiting(VecDeque<Stamp>);
+/// The stamps and mounts of the frames that wait for their poses.
+#[derive(Resource, Default)]
+struct Waiting(VecDeque<(Stamp, Pose)>);
 
 fn mask(
     mut measurements: MessageReader<Measurement>,
-    sensors: Query<&ChildOf, With<MainSensor>>,
-    mut methods: Query<(&mut Instance<dyn Dynamics>, &mut Waiting, &ChildOf)>,
+    mut method: ResMut<Instance<dyn Dynamics>>,
+    mut waiting: ResMut<Waiting>,
     mut moving: MessageWriter<MovingPoints>,
-    (timings, metrics, ending, canvas, journal): (Res<Timings>, Res<Metrics>, Res<Ending>, Res<Canvas>, Res<Journal>),
+    robot: Res<Robot>,
+    timings: Res<Timings>,
+    metrics: Res<Metrics>,
+    ending: Res<Ending>,
+    canvas: Res<Canvas>,
+    journal: Res<Journal>,
 ) {
-    for &Measurement { sensor, stamp, ref reading, .. } in measurements.read() {
-        let (Reading::Scan(scan), Ok(robot)) = (reading, sensors.get(sensor)) else { continue };
-        let Some((mut method, mut waiting, _)) = methods.iter_mut().find(|(.., of)| *of == robot) else { continue };
+    for &Measurement { sensor, stamp, ref reading, .. } in measurements.read().filter(|it| robot.is_main(it.sensor)) {
+        let Reading::Scan(scan) = reading else { continue };
         let Some(frame) = scan.depth() else {
             journal.warn("the `dynamics` stage needs depth images from the main sensor, and does nothing");
             continue;
@@ -68,7 +72,7 @@ fn mask(
             Ok(found) => found,
             Err(error) => return ending.fail(error),
         };
-        waiting.0.push_back(stamp);
+        waiting.0.push_back((stamp, robot.sensor(sensor).mount_at(scan)));
         canvas.image("dynamics/masked depth", || {
             let depths = frame.depths.iter().zip(&found.pixels);
             Picture::values(
@@ -86,31 +90,28 @@ fn mask(
     }
 }
 
-pub(crate) fn learn(
-    mut methods: Query<(&mut Instance<dyn Dynamics>, &mut Waiting, &ChildOf)>,
-    trails: Query<(&Trail, &ChildOf), With<Lead>>,
-    sensors: Query<(&Sensor, &ChildOf), With<MainSensor>>,
+fn learn(
+    mut method: ResMut<Instance<dyn Dynamics>>,
+    mut waiting: ResMut<Waiting>,
+    odometry: Res<OdometryState>,
     timings: Res<Timings>,
 ) {
-    for (mut method, mut waiting, robot) in &mut methods {
-        let _watch = timings.measure(<dyn Dynamics>::NAME);
-        let poses = trails.iter().find(|(_, of)| *of == robot).map_or(&[][..], |(trail, _)| trail.poses());
-        let mount = sensors.iter().find(|(_, of)| *of == robot).map(|(sensor, _)| sensor.base_from_sensor);
-        for stamp in waiting.0.drain(..) {
-            let base = poses.iter().rev().take_while(|it| it.stamp >= stamp).find(|it| it.stamp == stamp);
-            method.placed(base.zip(mount).map(|(base, mount)| base.pose * mount).as_ref());
-        }
+    let _watch = timings.measure(<dyn Dynamics>::NAME);
+    for (stamp, mount) in waiting.0.drain(..) {
+        let base = odometry.poses().iter().rev().take_while(|it| it.stamp >= stamp).find(|it| it.stamp == stamp);
+        method.placed(base.map(|base| base.pose * mount).as_ref());
     }
 }
 
 pub(crate) fn register(app: &mut App) {
     let residual = Method::new("residual", "Masks what stands in space that was seen to be free (ReFusion).");
     let network = Method::new("network", "Masks the people that an ONNX model finds, and grows them by depth.");
+    let around_odometry = (mask.before(OdometrySystems), learn.after(OdometrySystems));
     app.register_stage::<dyn Dynamics>(&[Capability::DEPTH, Capability::POSES], &[])
         .register_method::<dyn Dynamics, _>(residual, |settings, _| Ok(Box::new(Residual::new(settings))))
         .register_method::<dyn Dynamics, _>(network, |settings, setup| {
             Ok(Box::new(Network::load(settings, setup.journal.clone())?))
         })
-        .register_required_components::<Instance<dyn Dynamics>, Waiting>()
-        .add_systems(Tick, mask.after(CalibrationSystems).before(Step::Estimate));
+        .init_resource::<Waiting>()
+        .add_systems(Tick, around_odometry.in_set(Step::Estimate).run_if(has::<dyn Dynamics>));
 }

@@ -47,5 +47,11 @@ pub(crate) fn register(app: &mut App) {
             Method::new("tsdf", "A hashed volume of signed distances and colours, meshed by marching cubes."),
             |settings, setup| Ok(Box::new(Volumetric::new(settings, setup.journal.clone()))),
         );
-    app.add_systems(Tick, systems::draw.run_if(fossor_core::drawing::watched).in_set(Step::Record));
+    app.add_systems(
+        Tick,
+        systems::draw
+            .run_if(fossor_core::pipeline::has::<dyn Fusion>)
+            .run_if(fossor_core::drawing::watched)
+            .in_set(Step::Record),
+    );
 }

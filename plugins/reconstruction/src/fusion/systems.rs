@@ -4,72 +4,68 @@ use super::Fusion;
 use crate::ColoredMesh;
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
-use fossor_core::disk::Output;
-use fossor_core::objects::MovingPoints;
 use fossor_core::prelude::*;
-use fossor_core::sensing::MainSensor;
-use fossor_mapping::{Atlas, Keyframes, MapInput, MapOrigin};
+use fossor_mapping::{Atlas, Keyframes, MapInput, MapOrigin, Mapping};
 use std::sync::Arc;
 
 /// The viewer's mesh is renewed this often.
 const REDRAW_S: f64 = 0.5;
 const LAYER: &str = "fusion/mesh";
 
-/// The final mesh, in the map frame. It is put on the robot when the run ends.
-#[derive(Component, Clone, Debug, Default)]
+/// A secondary sensor's scan is fused if it is at most this much newer than the last tracked frame.
+const MAX_SECONDARY_LAG_S: f64 = 0.25;
+
+/// The final mesh, in the map frame. It is there once the run has ended.
+#[derive(Resource, Clone, Debug, Default)]
 pub struct FinalMesh(pub Arc<ColoredMesh>);
 
-/// Marks a method that has failed. It keeps what it has, and is fed no more.
-#[derive(Component)]
-pub(crate) struct Halted;
-
+/// A method that has failed keeps what it has, and is fed no more.
 pub(crate) fn integrate(
-    (mut scans, mut moving): (MessageReader<PosedScan>, MessageReader<MovingPoints>),
-    mut methods: Query<(Entity, &mut Instance<dyn Fusion>, &ChildOf), Without<Halted>>,
-    (sensors, main_sensors): (Query<&Sensor>, Query<(&Sensor, &ChildOf), With<MainSensor>>),
-    robots: Query<(&Robot, &Localisation, Has<Atlas>)>,
-    mut commands: Commands,
-    (timings, ending, output): (Res<Timings>, Res<Ending>, Res<Output>),
+    mut scans: MessageReader<PosedScan>,
+    mut method: ResMut<Instance<dyn Fusion>>,
+    mut has_failed: Local<bool>,
+    mapping: Option<Res<Instance<dyn Mapping>>>,
+    robot: Res<Robot>,
+    localisation: Res<Localisation>,
+    timings: Res<Timings>,
+    ending: Res<Ending>,
+    output: Res<OutputFolder>,
 ) {
-    let (scans, moving): (Vec<_>, Vec<_>) = (scans.read().collect(), moving.read().collect());
-    for (entity, mut method, of) in &mut methods {
-        let Ok((robot, localisation, may_move)) = robots.get(of.parent()) else { continue };
-        let _watch = timings.measure(<dyn Fusion>::NAME);
-        let main_kind = main_sensors.iter().find(|(_, its)| *its == of).map(|(sensor, _)| sensor.kind);
-        let fuse = |scan: &&PosedScan| {
-            let Ok(&Sensor { kind, .. }) = sensors.get(scan.sensor) else { return Ok(()) };
-            // A scan that odometry could not place would smear the mesh.
-            let lag_s = localisation.tracked.map_or(f64::INFINITY, |tracked| scan.stamp.seconds_since(tracked));
-            if Some(kind) != main_kind || lag_s > if main_sensors.contains(scan.sensor) { 0.0 } else { 0.25 } {
-                return Ok(());
-            }
-            let mut input = MapInput::new(scan, kind).without_body(robot.body.as_ref());
-            input.moving =
-                moving.iter().find(|it| (it.sensor, it.stamp) == (scan.sensor, scan.stamp)).map_or(&[], |it| &it.mask);
-            method.integrate(&input, may_move.then_some(&output))
-        };
-        if let Err(error) = scans.iter().filter(|scan| scan.robot == of.parent()).try_for_each(fuse) {
+    let _watch = timings.measure(<dyn Fusion>::NAME);
+    let main_kind = robot.main_sensor().map(|id| robot.sensor(id).kind);
+    // Only where keyframes can move must the scans be kept.
+    let scratch = mapping.is_some().then_some(&output.0);
+    for scan in scans.read() {
+        // A scan that odometry could not place would smear the mesh.
+        let lag_s = localisation.tracked.map_or(f64::INFINITY, |tracked| scan.stamp.seconds_since(tracked));
+        let max_lag_s = if robot.is_main(scan.sensor) { 0.0 } else { MAX_SECONDARY_LAG_S };
+        if *has_failed || Some(scan.kind) != main_kind || lag_s > max_lag_s {
+            continue;
+        }
+        if let Err(error) = method.integrate(&MapInput::new(scan).without_body(robot.body.as_ref()), scratch) {
             ending.fail(error);
-            commands.entity(entity).insert(Halted);
+            *has_failed = true;
         }
     }
 }
 
 pub(super) fn draw(
-    mut methods: Query<(&mut Instance<dyn Fusion>, &ChildOf)>,
-    (canvas, clock, ending): (Res<Canvas>, Res<Clock>, Res<Ending>),
+    mut method: ResMut<Instance<dyn Fusion>>,
     mut due_s: Local<f64>,
+    robot: Res<Robot>,
+    canvas: Res<Canvas>,
+    clock: Res<Clock>,
+    ending: Res<Ending>,
 ) {
     if clock.elapsed_s() < *due_s && !ending.is_over() {
         return;
     }
     *due_s = clock.elapsed_s() + REDRAW_S;
-    for (mut method, robot) in &mut methods {
-        for (key, part) in method.changed_parts() {
-            match part.mesh.triangles.is_empty() {
-                true => canvas.erase_part(LAYER, key),
-                false => canvas.draw_part(LAYER, key, || part.drawing().in_odom(robot.parent())),
-            }
+    for (key, part) in method.changed_parts() {
+        if part.mesh.triangles.is_empty() {
+            canvas.erase_part(LAYER, key);
+        } else {
+            canvas.draw_part(LAYER, key, || part.drawing().in_odom(robot.id));
         }
     }
 }
@@ -88,27 +84,37 @@ impl dyn Fusion {
 }
 
 pub(crate) fn finish(
-    mut methods: Query<(&mut Instance<dyn Fusion>, &ChildOf)>,
-    robots: Query<&Keyframes>,
+    mut method: ResMut<Instance<dyn Fusion>>,
     mut commands: Commands,
-    (metrics, timings, canvas): (Res<Metrics>, Res<Timings>, Res<Canvas>),
-    (ending, output, journal, origin): (Res<Ending>, Res<Output>, Res<Journal>, Res<MapOrigin>),
+    atlas: Res<Atlas>,
+    origin: Res<MapOrigin>,
+    metrics: Res<Metrics>,
+    timings: Res<Timings>,
+    canvas: Res<Canvas>,
+    ending: Res<Ending>,
+    output: Res<OutputFolder>,
+    journal: Res<Journal>,
 ) {
-    for (mut method, &ChildOf(robot)) in &mut methods {
-        let (_watch, Ok(keyframes)) = (timings.measure(<dyn Fusion>::NAME), robots.get(robot)) else { continue };
-        let mut conclude = || {
-            let mesh = Arc::new(method.hand_over(keyframes, &metrics, &canvas)?);
-            metrics.set("mesh_triangles", mesh.mesh.triangles.len() as f64);
-            commands.entity(robot).insert(FinalMesh(mesh.clone()));
-            if mesh.mesh.triangles.is_empty() {
-                journal.warn("no surface was seen within `fusion.max_range_m`, so there is no mesh");
-                return Ok(());
-            }
-            canvas.draw(LAYER, || (*mesh).clone().drawing());
-            let mesh = mesh.placed(*origin);
-            output.write("mesh.ply", |out| mesh.write_ply(out))?;
-            if method.wants_gltf() { output.write("mesh.glb", |out| mesh.write_glb(out)) } else { Ok(()) }
-        };
-        conclude().unwrap_or_else(|error| ending.fail(error));
+    let _watch = timings.measure(<dyn Fusion>::NAME);
+    let mesh = match method.hand_over(atlas.keyframes(), &metrics, &canvas) {
+        Ok(mesh) => Arc::new(mesh),
+        Err(error) => return ending.fail(error),
+    };
+    metrics.set("mesh_triangles", mesh.mesh.triangles.len() as f64);
+    commands.insert_resource(FinalMesh(mesh.clone()));
+    if mesh.mesh.triangles.is_empty() {
+        return journal.warn("no surface was seen within `fusion.max_range_m`, so there is no mesh");
     }
+    canvas.draw(LAYER, || (*mesh).clone().drawing());
+    if let Err(error) = write(&mesh.placed(*origin), method.wants_gltf(), &output) {
+        ending.fail(error);
+    }
+}
+
+fn write(mesh: &ColoredMesh, wants_gltf: bool, output: &OutputFolder) -> Result<()> {
+    output.write("mesh.ply", |out| mesh.write_ply(out))?;
+    if wants_gltf {
+        output.write("mesh.glb", |out| mesh.write_glb(out))?;
+    }
+    Ok(())
 }

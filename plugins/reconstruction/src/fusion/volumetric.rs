@@ -5,7 +5,6 @@ use super::Fusion;
 use super::spool::{Portion, Spool};
 use crate::oriented::{Gathering, LEAST_WEIGHT, Painter, too_large};
 use crate::{ColoredMesh, Exposure, Mask, Shades, Tsdf};
-use bevy_ecs::entity::Entity;
 use fossor_core::disk::Output;
 use fossor_core::geometry::{position, transform, transformed};
 use fossor_core::prelude::*;
@@ -64,7 +63,7 @@ struct Work {
     batch: Option<Batch>,
     spool: Option<Spool>,
     /// For each camera, where it was at its last kept frame, and the frames since.
-    kept: BTreeMap<Entity, (Pose, f32)>,
+    kept: BTreeMap<SensorId, (Pose, f32)>,
     frames: f32,
 }
 

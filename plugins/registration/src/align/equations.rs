@@ -1,6 +1,6 @@
 //! The normal equations at one pose.
 
-use super::{Aligner, Association, Cost, Moved, Row, SourcePoint, Weighting};
+use super::{Aligner, Association, Cost, Moved, Row, SourcePoint};
 use crate::rigid::Rigid;
 use fearless_simd::{Level, Simd, dispatch, f32x8, prelude::*};
 use fossor_core::{Point, Pose};
@@ -90,7 +90,7 @@ impl Sums {
     }
 }
 
-impl<A: Association, C: Cost<A::Partner>, W: Weighting> Aligner<A, C, W> {
+impl<A: Association, C: Cost<A::Partner>> Aligner<A, C> {
     pub(super) fn linearise(&self, source: &[SourcePoint], pose: &Pose, with_evidence: bool) -> Equations {
         let pose = Rigid::of(pose);
         let sum_chunk = |(chunk, points): (usize, &[SourcePoint])| {
@@ -106,7 +106,7 @@ impl<A: Association, C: Cost<A::Partner>, W: Weighting> Aligner<A, C, W> {
                     squared += row.error * row.error;
                     sums.push(row, 0.0);
                 });
-                let weight = self.weighting.weight(squared);
+                let weight = self.kernel.weight(squared);
                 sums.waiting[first..sums.count].iter_mut().for_each(|row| row[7] = weight);
                 matched += usize::from(sums.count > first);
                 inliers += usize::from(sums.count > first && squared < INLIER_SIGMAS * INLIER_SIGMAS);

@@ -1,5 +1,5 @@
 //! The one registration loop: iteratively reweighted Gauss-Newton over a swappable association,
-//! cost and weighting.
+//! cost and robust kernel.
 //!
 //! Motions are six numbers in the target's axes: a translation, then a rotation about the source's
 //! origin. Directions that the data does not constrain keep the value of the guess.
@@ -11,7 +11,8 @@ mod scatter;
 mod weak;
 
 pub use alignment::Alignment;
-pub use parts::{Association, Capped, Cauchy, Cost, Moved, Plane, PointToPlane, Row, SourcePoint, Weighting};
+pub use fossor_core::geometry::Kernel;
+pub use parts::{Association, Cost, Moved, Plane, PointToPlane, Row, SourcePoint};
 
 use fossor_core::Pose;
 use nalgebra::{Matrix6, UnitQuaternion, Vector6};
@@ -28,13 +29,13 @@ pub struct Prior {
 
 /// The loop, with its parts and limits.
 #[non_exhaustive]
-pub struct Aligner<A, C, W> {
+pub struct Aligner<A, C> {
     /// Finds each source point's partner.
     pub association: A,
     /// Turns a pair into rows.
     pub cost: C,
     /// Tames outliers.
-    pub weighting: W,
+    pub kernel: Kernel<f32>,
     /// The most steps.
     pub iterations: usize,
     /// It has converged when a step moves typical points by less.
@@ -54,11 +55,11 @@ pub fn motion_between(from: &Pose, to: &Pose) -> Vector6<f64> {
     Vector6::new(shift.x, shift.y, shift.z, turn.x, turn.y, turn.z)
 }
 
-impl<A: Association, C: Cost<A::Partner>, W: Weighting> Aligner<A, C, W> {
+impl<A: Association, C: Cost<A::Partner>> Aligner<A, C> {
     /// A loop of at most 30 steps, to a tolerance of 0.5 mm.
-    pub fn new(association: A, cost: C, weighting: W) -> Self {
+    pub fn new(association: A, cost: C, kernel: Kernel<f32>) -> Self {
         let (iterations, tolerance_m) = (30, 5e-4);
-        Self { association, cost, weighting, iterations, tolerance_m, least_facing: 10, calibrate: false, prior: None }
+        Self { association, cost, kernel, iterations, tolerance_m, least_facing: 10, calibrate: false, prior: None }
     }
 
     /// The same loop with other limits.
@@ -132,11 +133,11 @@ mod tests {
         (0..30_000).map(on_a_face).collect()
     }
 
-    fn register(target: &[Point], source: &[Point], guess: &Pose, weighting: impl Weighting) -> Alignment {
+    fn register(target: &[Point], source: &[Point], guess: &Pose, kernel: Kernel<f32>) -> Alignment {
         let mut map = PlaneMap::new(0.125);
         map.insert(target);
         let source: Vec<_> = source.iter().map(|&point| (point, 1.0)).collect();
-        Aligner::new(map.from_level(0), PointToPlane, weighting).align(&source, guess)
+        Aligner::new(map.from_level(0), PointToPlane, kernel).align(&source, guess)
     }
 
     proptest! {
@@ -144,7 +145,7 @@ mod tests {
 
         #[test]
         fn a_room_is_found_from_any_nearby_guess(xyz in prop::array::uniform3(-0.2..0.2), rpy in prop::array::uniform3(-0.08..0.08)) {
-            let found = register(&box_points(1, 0), &box_points(2, 0), &pose_from_xyz_rpy(xyz, rpy), Cauchy(2.0));
+            let found = register(&box_points(1, 0), &box_points(2, 0), &pose_from_xyz_rpy(xyz, rpy), Kernel::cauchy(2.0));
             prop_assert!(found.converged && found.weak.is_empty() && found.inliers > 0.7);
             prop_assert!(found.target_from_source.translation.vector.norm() < 0.004);
             prop_assert!(found.target_from_source.rotation.angle() < 0.002);
@@ -153,7 +154,7 @@ mod tests {
 
     #[test]
     fn along_a_corridor_the_guess_is_kept_and_the_direction_named() {
-        let found = register(&box_points(1, 1), &box_points(2, 1), &planar_pose(0.3, 0.05, 0.0), Cauchy(2.0));
+        let found = register(&box_points(1, 1), &box_points(2, 1), &planar_pose(0.3, 0.05, 0.0), Kernel::cauchy(2.0));
         let shift = found.target_from_source.translation;
         assert!((shift.x - 0.3).abs() < 0.002 && shift.y.abs() < 0.003, "{shift}");
         assert!(found.weak.len() == 1 && found.weak[0].x.abs() > 0.99);
@@ -165,7 +166,10 @@ mod tests {
         let mut source = box_points(2, 0);
         source.iter_mut().step_by(3).filter(|point| point.y > 0.9).for_each(|point| point.y -= 0.12);
         let error = |width| {
-            register(&box_points(1, 0), &source, &Pose::identity(), Cauchy(width)).target_from_source.translation.y
+            register(&box_points(1, 0), &source, &Pose::identity(), Kernel::cauchy(width))
+                .target_from_source
+                .translation
+                .y
         };
         assert!(error(2.0).abs() < 0.5 * error(1e3).abs());
     }
@@ -173,8 +177,8 @@ mod tests {
     #[test]
     fn clouds_that_are_empty_or_do_not_overlap_do_not_converge() {
         let room = box_points(1, 0);
-        assert!(!register(&room, &room, &planar_pose(50.0, 0.0, 0.0), Cauchy(2.0)).converged);
-        assert!(!register(&room, &[], &Pose::identity(), Cauchy(2.0)).converged);
-        assert!(!register(&[], &room, &Pose::identity(), Cauchy(2.0)).converged);
+        assert!(!register(&room, &room, &planar_pose(50.0, 0.0, 0.0), Kernel::cauchy(2.0)).converged);
+        assert!(!register(&room, &[], &Pose::identity(), Kernel::cauchy(2.0)).converged);
+        assert!(!register(&[], &room, &Pose::identity(), Kernel::cauchy(2.0)).converged);
     }
 }

@@ -70,12 +70,6 @@ pub trait Cost<P>: Sync {
     }
 }
 
-/// Gives a pair its weight.
-pub trait Weighting: Sync {
-    /// The weight at a squared error, in variances.
-    fn weight(&self, squared_error: f32) -> f32;
-}
-
 /// A patch of surface.
 #[derive(Clone, Copy, Debug)]
 pub struct Plane {
@@ -98,28 +92,5 @@ impl Cost<Plane> for PointToPlane {
         const SHAPE_SHARE: f32 = 0.3;
         let variance = plane.variance * (SHAPE_SHARE + (1.0 - SHAPE_SHARE) / moved.count);
         emit(Row::along(&(plane.normal * variance.sqrt().recip()), &(moved.point - plane.centre), &moved.arm));
-    }
-}
-
-/// Cauchy's weights, which halve at so many standard deviations.
-#[derive(Clone, Copy, Debug)]
-pub struct Cauchy(pub f32);
-
-impl Weighting for Cauchy {
-    #[inline]
-    fn weight(&self, squared_error: f32) -> f32 {
-        let width = self.0 * self.0;
-        width / (width + squared_error)
-    }
-}
-
-/// Full weight up to a squared error, beyond which no pair's cost grows (Serafin, 2017).
-#[derive(Clone, Copy, Debug)]
-pub struct Capped(pub f32);
-
-impl Weighting for Capped {
-    #[inline]
-    fn weight(&self, squared_error: f32) -> f32 {
-        self.0 / squared_error.max(self.0)
     }
 }

@@ -92,7 +92,7 @@ impl Odometry for Auto {
     }
 
     fn estimate(&mut self, frame: &Frame) -> Estimate {
-        if self.is_misled() {
+        if self.is_imu_inconsistent() {
             self.journal.warn("the scans keep contradicting the IMU, so it is no longer used");
             (self.settings.prior, self.diagnosis) = (false, Some(Diagnosis::default()));
             self.choose("scan-to-map");
@@ -121,7 +121,7 @@ impl Odometry for Auto {
         self.chosen.as_ref()?.1.up()
     }
 
-    fn is_misled(&self) -> bool {
-        self.chosen.as_ref().is_some_and(|(_, method)| method.is_misled())
+    fn is_imu_inconsistent(&self) -> bool {
+        self.chosen.as_ref().is_some_and(|(_, method)| method.is_imu_inconsistent())
     }
 }

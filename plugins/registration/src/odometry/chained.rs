@@ -35,7 +35,10 @@ impl<R: Registration> Odometry for Chained<R> {
         if let Some((last, odom_from_last)) = &self.last {
             let found = self.method.register(last, &scan, &odom_from_last.inv_mul(&(guess.pose * mount)));
             estimate = if found.inliers >= LEAST_INLIERS {
-                Estimate::new(odom_from_last * found.target_from_source * mount.inverse(), Tracking::of(&found))
+                Estimate::new(
+                    odom_from_last * found.target_from_source * mount.inverse(),
+                    crate::odometry::tracking_of(&found),
+                )
             } else {
                 Estimate::new(guess.pose, Tracking::Lost)
             };

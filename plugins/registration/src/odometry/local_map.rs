@@ -3,7 +3,7 @@
 use super::recovery::Recovery;
 use super::scale::Scale;
 use crate::PlaneMap;
-use crate::align::{Aligner, Alignment, Cauchy, PointToPlane, Prior, SourcePoint};
+use crate::align::{Aligner, Alignment, Kernel, PointToPlane, Prior, SourcePoint};
 use crate::rigid::Rigid;
 use crate::surface::evenly;
 use fossor_core::geometry::{VoxelMeans, planar_pose, position};
@@ -95,14 +95,14 @@ impl LocalMap {
 
     /// The last steps, from a guess that is close.
     pub fn refine(&self, source: &Source, guess: &Pose, prior: Option<Prior>) -> Alignment {
-        let mut aligner = Aligner::new(self.planes.from_level(0), PointToPlane, Cauchy(ROBUST_SIGMAS));
+        let mut aligner = Aligner::new(self.planes.from_level(0), PointToPlane, Kernel::cauchy(ROBUST_SIGMAS));
         aligner.prior = prior;
         aligner.until(30, 0.008 * self.cell_m()).align(&source.0, guess)
     }
 
     fn coarse_to_fine(&self, few: &[SourcePoint], guess: &Pose) -> Alignment {
         (0..PlaneMap::LEVELS).rev().fold(Alignment::failed(guess), |before, level| {
-            let aligner = Aligner::new(self.planes.from_level(level), PointToPlane, Cauchy(ROBUST_SIGMAS));
+            let aligner = Aligner::new(self.planes.from_level(level), PointToPlane, Kernel::cauchy(ROBUST_SIGMAS));
             aligner.until(30, 0.03 * self.cell_m()).align(few, &before.target_from_source)
         })
     }

@@ -13,24 +13,29 @@ mod recovery;
 mod scale;
 mod scan_to_map;
 mod simple;
+mod state;
 mod sweeps;
 mod to_model;
 mod window;
 
 pub use auto::{Auto, AutoSettings};
 pub use deskew::deskew;
+pub use fossor_core::sensing::Tracking;
 pub use inertial::{Inertial, InertialSettings};
 pub(crate) use methods::register;
 pub use motion::{DeadReckoning, Motion};
 pub use scan_to_map::{ScanToMap, ScanToMapSettings};
+pub(crate) use state::OdometryStep;
+pub use state::{BesideOdometries, BesideOdometry, OdometryState};
 
 use crate::align::Alignment;
 use fossor_core::prelude::*;
+use fossor_core::sensing::{Drift, ImuBiases};
 use std::sync::Arc;
 
 /// A scan of another sensor of the main one's kind, taken at about the time of a frame.
 #[derive(Clone, Debug)]
-pub struct Companion {
+pub struct SynchronisedScan {
     /// The scan.
     pub scan: Arc<Scan>,
     /// When it was measured.
@@ -54,7 +59,7 @@ pub struct Frame<'a> {
     /// What the wheels and the gyro say.
     pub reckoning: &'a DeadReckoning,
     /// What a rig's other sensors saw.
-    pub companions: &'a [Companion],
+    pub synchronised: &'a [SynchronisedScan],
 }
 
 impl<'a> Frame<'a> {
@@ -66,32 +71,18 @@ impl<'a> Frame<'a> {
         previous: StampedPose,
         reckoning: &'a DeadReckoning,
     ) -> Self {
-        Self { stamp, scan, base_from_sensor, previous, reckoning, companions: &[] }
+        Self { stamp, scan, base_from_sensor, previous, reckoning, synchronised: &[] }
     }
 
-    /// The main scan and then its companions, each with its stamp and mount.
+    /// The main scan and then the synchronised ones, each with its stamp and mount.
     pub fn scans(&self) -> impl Iterator<Item = (&'a Scan, Stamp, Pose)> + use<'a> {
-        let others = self.companions.iter().map(|other| (&*other.scan, other.stamp, other.base_from_sensor));
+        let others = self.synchronised.iter().map(|other| (&*other.scan, other.stamp, other.base_from_sensor));
         self.scan.map(|scan| (scan, self.stamp, self.base_from_sensor)).into_iter().chain(others)
     }
 }
 
-/// How far a frame could be trusted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Tracking {
-    /// The method worked as it should.
-    Good,
-    /// The frame left some direction open, and the prediction stood in for it.
-    Weak,
-    /// The frame was of no use, and the pose is only a prediction.
-    Lost,
-}
-
-impl Tracking {
-    fn of(found: &Alignment) -> Self {
-        if found.weak.is_empty() { Self::Good } else { Self::Weak }
-    }
+fn tracking_of(found: &Alignment) -> Tracking {
+    if found.weak.is_empty() { Tracking::Good } else { Tracking::Weak }
 }
 
 /// What a method makes of a frame.
@@ -104,12 +95,16 @@ pub struct Estimate {
     pub tracking: Tracking,
     /// The scan's points in the base frame, if the method deskewed them. If not, the stage does.
     pub points: Option<Vec<Point>>,
+    /// Its noise model. Without it, the stage takes the usual one of the sensors that the method needs.
+    pub drift: Option<Drift>,
+    /// The IMU's biases, if the method estimates them.
+    pub biases: Option<ImuBiases>,
 }
 
 impl Estimate {
     /// A pose and how far to trust it.
     pub fn new(odom_from_base: Pose, tracking: Tracking) -> Self {
-        Self { odom_from_base, tracking, points: None }
+        Self { odom_from_base, tracking, points: None, drift: None, biases: None }
     }
 }
 
@@ -132,7 +127,7 @@ pub trait Odometry: Send + Sync + 'static {
     }
 
     /// Whether the scans keep contradicting the IMU, as when its mount or its clock is wrong.
-    fn is_misled(&self) -> bool {
+    fn is_imu_inconsistent(&self) -> bool {
         false
     }
 }

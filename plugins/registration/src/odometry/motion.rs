@@ -20,7 +20,7 @@ pub struct DeadReckoning {
     /// Integrated rates, with the integrated specific force in place of a translation.
     gyro: Vec<StampedPose>,
     /// The sensors that are used, where a robot has several: the first of each kind to speak.
-    sources: [Option<bevy_ecs::entity::Entity>; 2],
+    sources: [Option<SensorId>; 2],
     last_rate: Vector3<f64>,
     pub(super) samples: Samples,
 }
@@ -115,7 +115,6 @@ impl DeadReckoning {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use bevy_ecs::entity::Entity;
     use fossor_core::geometry::{planar_pose, pose_from_xyz_rpy, yaw};
     use fossor_core::sensing::{Imu, Wheels};
     use std::f64::consts::PI;
@@ -129,7 +128,7 @@ mod tests {
             let wheels = Reading::Wheels(Wheels { pose: planar_pose(seconds, 0.0, 0.0), twist: Twist::default() });
             for reading in [Some(imu), with_wheels.then_some(wheels)].into_iter().flatten() {
                 reckoning
-                    .observe(&sensor, &Measurement::new(Entity::PLACEHOLDER, Stamp::from_seconds(seconds), reading));
+                    .observe(&sensor, &Measurement::new(SensorId::default(), Stamp::from_seconds(seconds), reading));
             }
         }
         reckoning

@@ -107,7 +107,7 @@ impl<M: Matcher> ToModel<M> {
             if found.inliers >= LEAST_INLIERS {
                 self.usual = found.quality().max(0.9 * self.usual);
                 found.target_from_source.rotation.renormalize();
-                estimate = Estimate::new(found.target_from_source, Tracking::of(&found));
+                estimate = Estimate::new(found.target_from_source, crate::odometry::tracking_of(&found));
             } else if !guess.has_translation && self.merges {
                 // A prediction this blind would only spoil the model.
                 if !self.recovery.gives_up(&self.journal) {

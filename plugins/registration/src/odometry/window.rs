@@ -6,7 +6,7 @@
 
 use super::sweeps::Coasting;
 use super::{Estimate, Frame, Odometry, Tracking};
-use crate::align::{Aligner, Alignment, Cauchy};
+use crate::align::{Aligner, Alignment, Kernel};
 use crate::pairwise::icp::{SIGMA, usual_gate_m};
 use crate::surface::{Meshing, PlaneToPlane, Screen, Screened, Surface, Surfel, bare, evenly};
 use fossor_core::geometry::Voxel;
@@ -76,7 +76,8 @@ impl Window {
         let (sample, wide_m) = (queries(surface, self.settings.samples), usual_gate_m(surface));
         let run = |targets: &[&Surface], guess: &Pose, gate_m: f32, sigma_m: f32, kept: f32| {
             let screen = Screen { gate_m, least_cosine: ALIKE_DEG.to_radians().cos() as f32, kept };
-            let aligner = Aligner::new(Screened::new(targets, &sample, screen), PlaneToPlane(sigma_m), Cauchy(2.0));
+            let aligner =
+                Aligner::new(Screened::new(targets, &sample, screen), PlaneToPlane(sigma_m), Kernel::cauchy(2.0));
             aligner.until(20, 0.05 * sigma_m).align(&bare(&sample).repeat(targets.len()), guess)
         };
         let near = run(&window[..1], guess, wide_m, wide_m / 8.0, 1.0).target_from_source;
@@ -110,7 +111,7 @@ impl Odometry for Window {
         if !self.frames.is_empty() {
             let found = self.register(&surface, &(guess.pose * mount), raw.depth().is_some());
             estimate = if found.inliers >= LEAST_INLIERS {
-                Estimate::new(found.target_from_source * mount.inverse(), Tracking::of(&found))
+                Estimate::new(found.target_from_source * mount.inverse(), crate::odometry::tracking_of(&found))
             } else {
                 Estimate::new(guess.pose, Tracking::Lost)
             };

@@ -7,7 +7,7 @@
 use super::Registration;
 use super::photometric::shade_row;
 use super::verdict::judged_on;
-use crate::align::{Aligner, Alignment, Cauchy, Cost, Moved, Row};
+use crate::align::{Aligner, Alignment, Cost, Kernel, Moved, Row};
 use crate::projective::{LEVELS, Matcher, Picture, Pyramid, Sight, Sighting, Speck, View};
 use fossor_core::geometry::normals;
 use fossor_core::prelude::*;
@@ -106,7 +106,7 @@ impl Matcher for FrameToModel {
         (0..LEVELS).rev().fold(Alignment::failed(guess), |before, level| {
             let (specks, source) = Sight::sample(rig, level, model, self.density);
             let sight = Sight::new(rig, level, &specks, reach * [0.1, 0.2, 0.4][level], 0.7);
-            let mut aligner = Aligner::new(sight, Blend { settings: self, level }, Cauchy(2.0));
+            let mut aligner = Aligner::new(sight, Blend { settings: self, level }, Kernel::cauchy(2.0));
             aligner.calibrate = calibrate && level == 0;
             aligner.until(15, [3e-4, 1e-3, 3e-3][level]).align(&source, &before.target_from_source)
         })

@@ -9,7 +9,7 @@
 use super::Registration;
 use super::icp::{SIGMA, VOXELS, usual_gate_m};
 use super::verdict::judged_on;
-use crate::align::{Aligner, Alignment, Cauchy};
+use crate::align::{Aligner, Alignment, Kernel};
 use crate::surface::{RotationAware, Screen, Screened, Surface, Surfel, bare, evenly, voxel_for, voxel_means};
 use fossor_core::geometry::{KdTree, Normal, PointGrid, Voxel, normals};
 use fossor_core::prelude::*;
@@ -91,7 +91,7 @@ impl Registration for HybridIcp {
             let kept = if is_last { self.kept } else { 1.0 };
             let screen = Screen { gate_m, least_cosine: self.max_angle_deg.to_radians().cos(), kept };
             let cost = RotationAware { length_m: self.length_m, sigma_m };
-            let mut aligner = Aligner::new(Screened::new(&targets, &sample, screen), cost, Cauchy(2.0));
+            let mut aligner = Aligner::new(Screened::new(&targets, &sample, screen), cost, Kernel::cauchy(2.0));
             aligner.calibrate = is_last;
             aligner.until(self.iterations, tolerance * voxel_m).align(&bare(&sample), guess)
         };

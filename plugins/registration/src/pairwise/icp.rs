@@ -5,7 +5,7 @@
 
 use super::Registration;
 use super::verdict::judged;
-use crate::align::{Aligner, Alignment, Cauchy, Cost};
+use crate::align::{Aligner, Alignment, Cost, Kernel};
 use crate::surface::{Nearest, Pair, PlaneToPlane, Surface, Surfel, ToPlane, ToPoint, bare, evenly, spread_m};
 use fossor_core::prelude::*;
 
@@ -40,9 +40,9 @@ pub(crate) fn usual_gate_m(source: &Surface) -> f32 {
 }
 
 impl<C: Cost<Pair>> Icp<'_, C> {
-    fn aligner<'s>(&'s self, source: &'s [Surfel], gate_m: f32, sigma_m: f32) -> Aligner<Nearest<'s>, C, Cauchy> {
+    fn aligner<'s>(&'s self, source: &'s [Surfel], gate_m: f32, sigma_m: f32) -> Aligner<Nearest<'s>, C> {
         let mut aligner =
-            Aligner::new(Nearest { target: self.target, source, gate_m }, (self.cost)(sigma_m), Cauchy(2.0));
+            Aligner::new(Nearest { target: self.target, source, gate_m }, (self.cost)(sigma_m), Kernel::cauchy(2.0));
         aligner.least_facing = (source.len() / 40).clamp(2, 10);
         aligner
     }

@@ -7,7 +7,7 @@
 
 use super::Registration;
 use super::verdict::judged_on;
-use crate::align::{Aligner, Alignment, Capped, Cost, Moved, Row};
+use crate::align::{Aligner, Alignment, Cost, Kernel, Moved, Row};
 use crate::projective::{LEVELS, Matcher, Picture, Pyramid, Sight, Sighting, Speck, View};
 use crate::surface::Augmented;
 use fossor_core::geometry::normals;
@@ -78,7 +78,7 @@ impl Matcher for Nicp {
         let mut sight = sight(rig, 0, &specks);
         (sight.curvature_gate, sight.renderings) = (1.3, usize::MAX);
         let cost = Augmented { normal_weight: self.normal_weight, firm_normals: self.firm_normals };
-        let mut aligner = Aligner::new(sight, cost, Capped(CAP)).until(self.iterations, 5e-4);
+        let mut aligner = Aligner::new(sight, cost, Kernel::Capped(CAP)).until(self.iterations, 5e-4);
         aligner.calibrate = calibrate;
         aligner.align(&source, guess)
     }
@@ -103,7 +103,8 @@ impl Matcher for Snicp {
             let mut sight = sight(rig, level, &specks);
             sight.renderings = 1;
             let cost = Augmented { normal_weight: 1.0, firm_normals: false };
-            let mut aligner = Aligner::new(sight, cost, Capped(CAP)).until(self.iterations, 1e-3 * (1 << level) as f32);
+            let mut aligner =
+                Aligner::new(sight, cost, Kernel::Capped(CAP)).until(self.iterations, 1e-3 * (1 << level) as f32);
             aligner.calibrate = calibrate && level == 0;
             aligner.align(&source, &before.target_from_source)
         })

@@ -6,7 +6,7 @@
 
 use super::Registration;
 use super::verdict::judged_on;
-use crate::align::{Aligner, Alignment, Cauchy, Cost, Moved, Row};
+use crate::align::{Aligner, Alignment, Cost, Kernel, Moved, Row};
 use crate::projective::{Cue, LEVELS, Matcher, Picture, Pyramid, Sight, Sighting, Speck, View};
 use crate::surface::ToPlane;
 use fossor_core::geometry::normals;
@@ -127,7 +127,7 @@ impl Matcher for Photometric {
             let (specks, source) = Sight::sample(rig, level, model, 1.0);
             let mut sight = Sight::new(rig, level, &specks, gate_m, 0.0);
             sight.renderings = 2;
-            let mut aligner = Aligner::new(sight, Cues { settings: self, level }, Cauchy(3.0));
+            let mut aligner = Aligner::new(sight, Cues { settings: self, level }, Kernel::cauchy(3.0));
             aligner.calibrate = calibrate && level == 0;
             aligner.until(self.iterations, 5e-4 * (1 << level) as f32).align(&source, &before.target_from_source)
         })

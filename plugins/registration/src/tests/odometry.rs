@@ -4,12 +4,11 @@ use super::scenery::{Scenery, direction, error, optical};
 use crate::RegistrationPlugin;
 use crate::odometry::{DeadReckoning, Estimate, Frame, Odometry, Tracking};
 use bevy_app::App;
-use bevy_ecs::entity::Entity;
 use fossor_core::config::{Fragment, Registry};
 use fossor_core::geometry::{planar_pose, pose_from_xyz_rpy};
 use fossor_core::pipeline::CorePlugin;
 use fossor_core::prelude::*;
-use fossor_core::sensing::{Fan, Wheels};
+use fossor_core::sensing::{LaserScan, Wheels};
 
 /// A method outside a pipeline.
 pub struct Harness {
@@ -30,7 +29,7 @@ impl Harness {
     }
 
     pub fn observe(&mut self, sensor: &Sensor, seconds: f64, reading: Reading) {
-        let measurement = Measurement::new(Entity::PLACEHOLDER, Stamp::from_seconds(seconds), reading);
+        let measurement = Measurement::new(SensorId::default(), Stamp::from_seconds(seconds), reading);
         self.reckoning.observe(sensor, &measurement);
         self.method.observe(sensor, &measurement);
     }
@@ -172,9 +171,10 @@ fn rays_whose_times_run_backwards_are_noticed_and_others_are_left_alone() {
             let rays = (0..360).map(|ray| (direction((ray as f32).to_radians(), 0.0), ray as f32 / 1800.0));
             let cloud =
                 room.rays(rays, |time| path(start + f64::from(if is_reversed { -time } else { time })), 0.01, number);
-            let mut fan = Fan::new(0.0, 1f32.to_radians(), [0.1, 30.0], cloud.points.iter().map(Point::norm).collect());
+            let mut fan =
+                LaserScan::new(0.0, 1f32.to_radians(), [0.1, 30.0], cloud.points.iter().map(Point::norm).collect());
             fan.time_step_s = 1.0 / 1800.0;
-            harness.estimate(&scanner, start, Scan::from_fan(fan));
+            harness.estimate(&scanner, start, Scan::from_laser_scan(fan));
         }
         let [metres, degrees] = error(&harness.previous.pose, &path(5.8));
         assert!(metres < 0.02 && degrees < 0.5, "{metres} m, {degrees}°");

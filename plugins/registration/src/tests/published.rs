@@ -1,7 +1,7 @@
 //! Each thesis's key idea, shown by leaving it out.
 
 use super::scenery::{Scenery, error, median, offset, optical};
-use crate::align::{Aligner, Association, Capped, Cauchy, Cost, Moved, Weighting, motion_between};
+use crate::align::{Aligner, Association, Cost, Kernel, Moved, motion_between};
 use crate::pairwise::*;
 use crate::projective::{Matcher, Model, Picture, Speck};
 use crate::surface::{Augmented, Pair, RotationAware, Surfel, ToPlane, ToPoint, bare};
@@ -60,7 +60,7 @@ fn within(errors: &[[f64; 2]], [metres, degrees]: [f64; 2]) -> usize {
 
 #[test]
 fn normals_in_the_error_turn_a_cloud_home_in_three_steps_despite_wrong_pairs() {
-    fn degrees(cost: impl Cost<Pair>, weighting: impl Weighting + Copy, steps: usize) -> f64 {
+    fn degrees(cost: impl Cost<Pair>, weighting: Kernel<f32>, steps: usize) -> f64 {
         let (mut target, source) = (walls(3000, 0.01, 1), walls(3000, 0.01, 2));
         target[..1500].rotate_left(1);
         let mut aligner = Aligner::new(Known { target: &target, source: &source }, cost, weighting).until(steps, 0.0);
@@ -74,14 +74,14 @@ fn normals_in_the_error_turn_a_cloud_home_in_three_steps_despite_wrong_pairs() {
     let Nicp { normal_weight, firm_normals, .. } = Nicp::default();
     let cost = Augmented { normal_weight, firm_normals };
     let found = [
-        degrees(cost, Capped(10.0), 3),
-        degrees(Augmented { normal_weight: 0.0, ..cost }, Capped(10.0), 3),
-        degrees(ToPlane(0.032), Capped(10.0), 3),
-        degrees(ToPoint(1.0), Capped(10.0), 3),
-        degrees(cost, Capped(1e9), 10),
+        degrees(cost, Kernel::Capped(10.0), 3),
+        degrees(Augmented { normal_weight: 0.0, ..cost }, Kernel::Capped(10.0), 3),
+        degrees(ToPlane(0.032), Kernel::Capped(10.0), 3),
+        degrees(ToPoint(1.0), Kernel::Capped(10.0), 3),
+        degrees(cost, Kernel::Capped(1e9), 10),
     ];
     assert!(found[0] < 0.2 && found[1..].iter().all(|&other| other > 2.5), "{found:?}");
-    assert!(degrees(Augmented { firm_normals: true, ..cost }, Capped(10.0), 2) < 0.5);
+    assert!(degrees(Augmented { firm_normals: true, ..cost }, Kernel::Capped(10.0), 2) < 0.5);
 }
 
 #[test]
@@ -227,7 +227,8 @@ fn the_covariance_of_known_pairs_holds_the_noise_of_both_clouds() {
         let draw = |seed: u64| {
             let (target, source) = (walls(1000, 0.01, 2 * seed), walls(1000, 0.01, 2 * seed + 1));
             // The cost knows only one cloud's noise.
-            let mut aligner = Aligner::new(Known { target: &target, source: &source }, ToPlane(0.01), Cauchy(1e3));
+            let mut aligner =
+                Aligner::new(Known { target: &target, source: &source }, ToPlane(0.01), Kernel::cauchy(1e3));
             aligner.calibrate = calibrate;
             let found = aligner.align(&bare(&source), &Pose::identity());
             let off = motion_between(&Pose::identity(), &found.target_from_source);

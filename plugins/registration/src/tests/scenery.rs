@@ -2,7 +2,7 @@
 
 use fossor_core::geometry::{Pinhole, Projection, pose_from_xyz_rpy};
 use fossor_core::prelude::*;
-use fossor_core::sensing::{DepthFrame, Fan, Image};
+use fossor_core::sensing::{DepthFrame, Image, LaserScan};
 use nalgebra::{Isometry3, Vector3};
 use std::f32::consts::{PI, TAU};
 use std::f64::consts::FRAC_PI_2;
@@ -153,7 +153,7 @@ impl Scenery {
         let (first, step) = (-135f32.to_radians(), 1f32.to_radians());
         let cloud =
             self.rays((0..270).map(|at| (direction(first + at as f32 * step, 0.0), 0.0)), |_| *pose, 0.01, seed);
-        Scan::from_fan(Fan::new(first, step, [0.1, 30.0], cloud.points.iter().map(Point::norm).collect()))
+        Scan::from_laser_scan(LaserScan::new(first, step, [0.1, 30.0], cloud.points.iter().map(Point::norm).collect()))
     }
 }
 

@@ -7,7 +7,8 @@
 use super::{Clusters, fewest_points};
 use crate::View;
 use crate::fitting::Bounds;
-use crate::neighbours::Sets;
+use crate::neighbours::gather;
+use fossor_core::geometry::UnionFind;
 use fossor_core::geometry::Voxel;
 use fossor_core::prelude::*;
 use rustc_hash::FxHashMap;
@@ -76,15 +77,15 @@ pub(crate) fn linked(points: &[Point], members: &[u32], radius: f32, fewest: usi
     // The cubes in use come first.
     blocks.iter_mut().for_each(|block| block.cubes.sort_unstable());
 
-    let mut sets = Sets::new(bounds.len());
+    let mut sets = UnionFind::new(bounds.len());
     let are_near = |a: u32, b: u32| bounds[a as usize].squared_gap(&bounds[b as usize]) <= radius * radius;
     let used = |block: &Block| block.cubes.into_iter().take_while(|&cube| cube != NONE);
     let mut is_whole = Vec::with_capacity(blocks.len());
     for block in &blocks {
         for (index, a) in used(block).enumerate() {
-            used(block).take(index).filter(|&b| are_near(a, b)).for_each(|b| sets.join(a, b));
+            used(block).take(index).filter(|&b| are_near(a, b)).for_each(|b| _ = sets.union(a as usize, b as usize));
         }
-        is_whole.push(used(block).all(|cube| sets.root(cube) == block.cubes[0]));
+        is_whole.push(used(block).all(|cube| (sets.find(cube as usize) as u32) == block.cubes[0]));
     }
     for (slot, block) in blocks.iter().enumerate() {
         // Half of the 26 neighbours; the others come here in their turn.
@@ -92,12 +93,12 @@ pub(crate) fn linked(points: &[Point], members: &[u32], radius: f32, fewest: usi
             let key = Voxel(std::array::from_fn(|axis| block.key.0[axis].wrapping_add(step[axis])));
             let Some(&other) = slots.get(&key) else { continue };
             let (next, are_whole) = (&blocks[other as usize], is_whole[slot] && is_whole[other as usize]);
-            if are_whole && sets.root(block.cubes[0]) == sets.root(next.cubes[0]) {
+            if are_whole && (sets.find(block.cubes[0] as usize) as u32) == (sets.find(next.cubes[0] as usize) as u32) {
                 continue;
             }
             let near = used(block).flat_map(|a| used(next).map(move |b| (a, b))).filter(|&(a, b)| are_near(a, b));
-            near.take(if are_whole { 1 } else { 64 }).for_each(|(a, b)| sets.join(a, b));
+            near.take(if are_whole { 1 } else { 64 }).for_each(|(a, b)| _ = sets.union(a as usize, b as usize));
         }
     }
-    sets.gather(members.iter().copied().zip(cubes.iter().copied()), fewest)
+    gather(sets, members.iter().copied().zip(cubes.iter().copied()), fewest)
 }

@@ -6,7 +6,8 @@
 
 use super::{Clusters, fewest_points};
 use crate::View;
-use crate::neighbours::{Sets, beside, same_surface};
+use crate::neighbours::{beside, gather, same_surface};
+use fossor_core::geometry::UnionFind;
 use fossor_core::prelude::*;
 
 settings! {
@@ -24,19 +25,19 @@ impl Clusters for RangeAngleClusters {
         let (image, points) = (view.scan.range_image(), view.points());
         let most_cosine = self.min_angle_deg.to_radians().cos();
         let free = |pixel: usize| image.point(pixel).filter(|&point| !ground[point]).map(|point| points[point]);
-        let mut sets = Sets::new(image.ranges.len());
+        let mut sets = UnionFind::new(image.ranges.len());
         for (pixel, here) in (0..image.ranges.len()).filter_map(|pixel| Some((pixel, free(pixel)?))) {
             let range = image.ranges[pixel];
             for (next, _) in beside(image, pixel).filter(|&(_, other)| other <= range) {
                 let is_across =
                     |nearer: Point| here.dot(&(here - nearer)) <= most_cosine * range * (here - nearer).norm();
                 if free(next).is_some_and(is_across) {
-                    sets.join(pixel as u32, next as u32);
+                    sets.union(pixel, next);
                 }
             }
         }
         let shown = |point: usize| Some((point as u32, same_surface(image, points, point)? as u32));
         let members = (0..points.len()).filter(|&point| !ground[point]).filter_map(shown);
-        sets.gather(members, fewest_points(self.min_points, view))
+        gather(sets, members, fewest_points(self.min_points, view))
     }
 }

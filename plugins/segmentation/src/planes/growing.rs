@@ -6,9 +6,10 @@
 //! thin band across every surface that meets its plane. And neighbours that turn out to share a plane are joined.
 
 use super::{Outline, Plane, Planes, complete};
-use crate::neighbours::Sets;
+use crate::neighbours::gather;
 use crate::surface::{NONE, Node, Normals, Surface, noise_of};
 use crate::{Flat, View};
+use fossor_core::geometry::UnionFind;
 use fossor_core::geometry::{DepthNoise, Moments, flood};
 use fossor_core::prelude::*;
 use std::collections::BTreeSet;
@@ -85,9 +86,9 @@ fn joined(surface: &Surface, mut regions: Vec<Vec<u32>>) -> Vec<Vec<u32>> {
     }
     let flats: Vec<Option<Flat>> =
         regions.iter().map(|nodes| Flat::fit(surface.points(nodes)).map(|it| it.0)).collect();
-    let mut sets = Sets::new(regions.len());
+    let mut sets = UnionFind::new(regions.len());
     for (large, small) in pairs {
-        let large = sets.root(large);
+        let large = sets.find(large as usize) as u32;
         let (Some(flat), Some(own), nodes) = (flats[large as usize], flats[small as usize], &regions[small as usize])
         else {
             continue;
@@ -95,11 +96,11 @@ fn joined(surface: &Surface, mut regions: Vec<Vec<u32>>) -> Vec<Vec<u32>> {
         let misfit = nodes.iter().map(|&node| (flat.height(&surface[node].point) / surface[node].sigma).powi(2));
         // The normal of a speck is no more than noise.
         let is_aligned = flat.normal.dot(&own.normal) > 0.9 || 50 * nodes.len() < regions[large as usize].len();
-        if sets.root(small) == small && is_aligned && misfit.sum::<f32>() < nodes.len() as f32 {
-            sets.join(large, small);
+        if (sets.find(small as usize) as u32) == small && is_aligned && misfit.sum::<f32>() < nodes.len() as f32 {
+            sets.union(large as usize, small as usize);
         }
     }
-    sets.gather((0..).zip(owners.iter().copied()).filter(|(_, owner)| *owner != NONE), 1)
+    gather(sets, (0..).zip(owners.iter().copied()).filter(|(_, owner)| *owner != NONE), 1)
 }
 
 impl Planes for Approximate {

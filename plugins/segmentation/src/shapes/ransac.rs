@@ -7,10 +7,11 @@
 
 use super::{Primitive, Shape, Shapes, complete, open_nodes};
 use crate::View;
-use crate::neighbours::Sets;
+use crate::neighbours::gather;
 use crate::surface::{Normals, Surface, noise_of};
 use crate::view::thinned;
 use fossor_core::geometry::DepthNoise;
+use fossor_core::geometry::UnionFind;
 use fossor_core::prelude::*;
 
 const BATCH: usize = 40;
@@ -170,12 +171,12 @@ fn simplest(surface: &Surface, primitive: Primitive, nodes: &[u32]) -> Primitive
 fn pieces(surface: &Surface, nodes: &[u32]) -> Vec<Vec<u32>> {
     let mut places = vec![crate::surface::NONE; surface.nodes.len()];
     (0..).zip(nodes).for_each(|(place, &node)| places[node as usize] = place);
-    let mut sets = Sets::new(nodes.len());
+    let mut sets = UnionFind::new(nodes.len());
     for (place, &node) in (0..).zip(nodes) {
         let earlier = surface.links(node).map(|other| places[other as usize]).filter(|&other| other < place);
-        earlier.for_each(|other| sets.join(place, other));
+        earlier.for_each(|other| _ = sets.union(place as usize, other as usize));
     }
-    sets.gather(nodes.iter().copied().zip(0..), 1)
+    gather(sets, nodes.iter().copied().zip(0..), 1)
 }
 
 impl Shapes for Ransac {

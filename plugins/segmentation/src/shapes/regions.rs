@@ -5,10 +5,11 @@
 //! may find several shapes, since noise lets a region leak over a crease now and then.
 
 use super::{Primitive, Ransac, Shape, Shapes, complete, open_nodes};
-use crate::neighbours::Sets;
+use crate::neighbours::gather;
 use crate::surface::{Normals, Surface, noise_of};
 use crate::{Flat, View};
 use fossor_core::geometry::DepthNoise;
+use fossor_core::geometry::UnionFind;
 use fossor_core::prelude::*;
 use rayon::prelude::*;
 
@@ -53,11 +54,11 @@ impl Shapes for Regions {
         let surface = Surface::new(view, self.step, noise_of(self.noise, view), Normals::Mesh(1));
         let (open, least_cosine) = (open_nodes(&surface, among), self.max_bend_deg.to_radians().cos());
         let nodes = (0..).zip(&open).filter(|(_, is_open)| **is_open).map(|(node, _)| (node, node));
-        let mut sets = Sets::new(open.len());
+        let mut sets = UnionFind::new(open.len());
         for (node, _) in nodes.clone() {
             let is_smooth =
                 |&other: &u32| open[other as usize] && surface[node].normal.dot(&surface[other].normal) >= least_cosine;
-            surface.links(node).filter(is_smooth).for_each(|other| sets.join(node, other));
+            surface.links(node).filter(is_smooth).for_each(|other| _ = sets.union(node as usize, other as usize));
         }
         let Self { max_sigmas, max_radius_m, min_points, .. } = *self;
         let search = Ransac { max_sigmas, max_radius_m, min_points, ..Ransac::default() };
@@ -71,7 +72,7 @@ impl Shapes for Regions {
                 None => search.extract(&surface, region),
             }
         };
-        let regions = sets.gather(nodes, 8).into_par_iter().filter(|region| 2 * surface.weight(region) >= min_points);
+        let regions = gather(sets, nodes, 8).into_par_iter().filter(|region| 2 * surface.weight(region) >= min_points);
         complete(view, &surface, &merged(regions.flat_map_iter(shapes).collect(), &surface), among, min_points)
     }
 }

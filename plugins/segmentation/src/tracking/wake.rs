@@ -6,7 +6,6 @@
 use super::{Followed, carried};
 use crate::Object;
 use crate::view::picked;
-use bevy_ecs::prelude::*;
 use fossor_core::geometry::transform;
 use fossor_core::objects::{Class, Label, Track, Vacated};
 use fossor_core::prelude::*;
@@ -31,7 +30,7 @@ struct Seen {
 }
 
 /// The latest scans of a tracker.
-#[derive(Component, Default)]
+#[derive(Default)]
 pub(crate) struct Wake {
     scans: VecDeque<Seen>,
     /// Each moving track, and when it was last seen.
@@ -104,11 +103,7 @@ impl Wake {
                 let members = seen.covered(track);
                 let points: Vec<Point> =
                     picked(&seen.points, &members).map(|it| transform(&seen.odom_from_base, &it)).collect();
-                vacated.extend((!points.is_empty()).then(|| Vacated {
-                    robot: scan.robot,
-                    stamp: seen.stamp,
-                    points: points.into(),
-                }));
+                vacated.extend((!points.is_empty()).then(|| Vacated { stamp: seen.stamp, points: points.into() }));
             }
         }
         // Where two boxes overlap, each object stays with its own track.

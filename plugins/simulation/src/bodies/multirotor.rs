@@ -3,10 +3,10 @@
 
 use super::suspension::Suspension;
 use super::{BodyState, Chassis, Footing, Part, Push, finite};
-use crate::physics::GRAVITY;
 use fossor_core::Locomotion;
 use fossor_core::geometry::yaw;
 use fossor_core::prelude::*;
+use fossor_core::sensing::STANDARD_GRAVITY_M_S2;
 use nalgebra::{UnitQuaternion, Vector2, Vector3};
 
 const CORNERS: [[f64; 2]; 4] = [[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]];
@@ -72,8 +72,8 @@ impl Multirotor {
         let level = command.linear.xy().map(finite).cap_magnitude(it.max_speed_m_s);
         let wanted = UnitQuaternion::new(Vector3::z() * yaw(&state.world_from_base)) * level.push(climb);
         let velocity = state.velocity_at(&hull.centre);
-        let push = (wanted - velocity) * VELOCITY_GAIN + velocity * DRAG + Vector3::z() * GRAVITY;
-        let lift = push.z.max(0.2 * GRAVITY);
+        let push = (wanted - velocity) * VELOCITY_GAIN + velocity * DRAG + Vector3::z() * STANDARD_GRAVITY_M_S2;
+        let lift = push.z.max(0.2 * STANDARD_GRAVITY_M_S2);
         let push = push.xy().cap_magnitude(lift * it.max_tilt_deg.to_radians().tan()).push(lift);
 
         let top_turn = it.max_turn_deg_s.to_radians();
@@ -83,7 +83,7 @@ impl Multirotor {
         let inertia = squares.map(|own| (squares.sum() - own) * it.mass_kg / 12.0);
         let torque = inertia.component_mul(&(rate - state.twist.angular)) * RATE_GAIN;
 
-        let (arms, most) = (hull.size.xy() / 4.0, it.max_thrust * it.mass_kg * GRAVITY / 4.0);
+        let (arms, most) = (hull.size.xy() / 4.0, it.max_thrust * it.mass_kg * STANDARD_GRAVITY_M_S2 / 4.0);
         let each = (it.mass_kg * lift / (rotation * Vector3::z()).z.max(0.5) / 4.0).min(0.9 * most);
         // Staying upright comes before turning.
         let yawing = (torque.z / (4.0 * ROTOR_DRAG * arms.norm())).clamp(-0.3 * each, 0.3 * each);

@@ -2,9 +2,9 @@
 
 use super::suspension::Suspension;
 use super::{BodyState, Chassis, Footing, Part, Push, finite};
-use crate::physics::GRAVITY;
 use fossor_core::Locomotion;
 use fossor_core::prelude::*;
+use fossor_core::sensing::STANDARD_GRAVITY_M_S2;
 use nalgebra::{Vector2, Vector3};
 
 /// These hold for a vehicle 0.3 m high or more, and shrink with a lower one.
@@ -177,7 +177,7 @@ impl Chassis for Rolling {
             Gear::Steering { .. } => Some((linear + angular.cross(&at.push(0.0))).xy()),
         };
         let pushes = self.suspension.pushes(state, footing, seconds, tread);
-        let loss_n = DRIVE_LOSS * self.mass_kg * GRAVITY / pushes.len() as f64;
+        let loss_n = DRIVE_LOSS * self.mass_kg * STANDARD_GRAVITY_M_S2 / pushes.len() as f64;
         let work = |push: &Push| tread(push.at.xy()).map(|it| push.force.xy().dot(&it).max(0.0) + loss_n * it.norm());
         self.power_w = pushes.iter().filter_map(work).sum::<f64>() / EFFICIENCY;
         pushes

@@ -6,7 +6,7 @@
 
 use super::{BodyState, Footing, Push};
 use crate::Ray;
-use crate::physics::GRAVITY;
+use fossor_core::sensing::STANDARD_GRAVITY_M_S2;
 use nalgebra::{Vector2, Vector3};
 
 /// How far the springs, and the tread, give under the vehicle's weight.
@@ -62,7 +62,7 @@ impl Suspension {
                 *bend = Vector2::zeros();
                 continue;
             };
-            let stiffness = *mass_kg * GRAVITY / SAG_M;
+            let stiffness = *mass_kg * STANDARD_GRAVITY_M_S2 / SAG_M;
             let damping = 2.0 * DAMPING_RATIO * (stiffness * *mass_kg).sqrt();
             let lift = self.ray_height_m - f64::from(hit.distance);
             let at = *at + Vector3::z() * lift;

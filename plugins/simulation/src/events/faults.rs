@@ -1,16 +1,15 @@
 //! What can go wrong with a simulated robot.
 
-use super::{Happening, robot, scenery};
+use super::{Happening, scenery, vehicle};
 use crate::Scenery;
 use crate::physics::Physics;
-use crate::plugin::TrueMount;
 use crate::sites::roomiest;
-use crate::vehicle::{Vehicle, on_the_floor};
+use crate::vehicle::{Vehicles, on_the_floor};
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::geometry::{pose_from_xyz_rpy, position, yaw};
 use fossor_core::prelude::*;
-use fossor_truth::TrueSite;
+use fossor_truth::Truth;
 use nalgebra::{UnitQuaternion, Vector3};
 
 settings! {
@@ -44,16 +43,23 @@ settings! {
     }
 }
 
+impl Knock {
+    fn true_mount<'a>(&self, world: &'a mut World) -> Result<&'a mut Pose> {
+        let vehicle = vehicle(world)?;
+        let sensor = vehicle.describe(Default::default()).find_sensor(&self.sensor)?;
+        Ok(&mut vehicle.sensors[sensor.0].true_mount)
+    }
+}
+
 impl Happening for Knock {
     fn foresee(&self, world: &mut World) -> Result<()> {
-        Sensor::find(world, &self.sensor).map(drop)
+        self.true_mount(world).map(drop)
     }
 
     fn happen(&self, world: &mut World, _: &Random) -> Result<()> {
-        let (sensor, knock) =
-            (Sensor::find(world, &self.sensor)?, pose_from_xyz_rpy(self.xyz_m, self.rpy_deg.map(f64::to_radians)));
-        let mut mount = world.get_mut::<TrueMount>(sensor).ok_or_else(|| Error::input("that sensor has no mount"))?;
-        mount.0 = Pose::from_parts(knock.translation * mount.0.translation, knock.rotation * mount.0.rotation);
+        let knock = pose_from_xyz_rpy(self.xyz_m, self.rpy_deg.map(f64::to_radians));
+        let mount = self.true_mount(world)?;
+        *mount = Pose::from_parts(knock.translation * mount.translation, knock.rotation * mount.rotation);
         Ok(())
     }
 }
@@ -73,7 +79,7 @@ settings! {
 impl Happening for Slip {
     fn happen(&self, world: &mut World, _: &Random) -> Result<()> {
         let slip = ([self.left, self.right], scenery(world)?.now.plus_seconds(self.seconds));
-        world.query::<&mut Vehicle>().iter_mut(world).for_each(|mut vehicle| vehicle.slip = slip);
+        vehicle(world)?.slip = slip;
         Ok(())
     }
 }
@@ -95,7 +101,8 @@ impl Kidnap {
         if let Some(spot) = self.to_m {
             return on_the_floor(scenery, &pose_from_xyz_rpy(spot, [0.0; 3]));
         }
-        let floor = &world.resource::<TrueSite>().reachable_floor;
+        let site = world.resource::<Truth>().site.as_ref();
+        let floor = site.map(|site| site.reachable_floor.as_slice()).unwrap_or_default();
         let mut spots: Vec<Point> = (0..600).filter_map(|_| floor.get(random.below(floor.len())).copied()).collect();
         spots.sort_by(|a, b| (b - here).norm().total_cmp(&(a - here).norm()));
         let found = roomiest(&scenery.fixed.caster, spots.into_iter().take(300));
@@ -111,20 +118,17 @@ impl Happening for Kidnap {
     }
 
     fn happen(&self, world: &mut World, random: &Random) -> Result<()> {
-        let (robot, mut random) = (robot(world)?, random.clone());
-        let Some(mut vehicle) = world.entity_mut(robot).take::<Vehicle>() else { return Ok(()) };
-        let from = vehicle.state().world_from_base;
-        let shift = self.destination(world, &position(&from), &mut random).map(|to| {
-            let down = crate::Ray { origin: position(&from) + Point::z() * 0.05, direction: -Point::z(), reach: 100.0 };
-            let height_m =
-                world.resource::<Scenery>().cast(&[down])[0].map_or(0.0, |hit| f64::from(hit.distance) - 0.05);
-            let heading = self.yaw_deg.unwrap_or_else(|| random.between(-180.0..180.0)).to_radians();
-            let turn = UnitQuaternion::new(Vector3::z() * (heading - yaw(&from)));
-            Pose::from_parts((to.translation.vector + Vector3::z() * height_m).into(), turn * from.rotation)
-                * from.inverse()
+        let mut random = random.clone();
+        let from = vehicle(world)?.state().world_from_base;
+        let floor = self.destination(world, &position(&from), &mut random)?;
+        let down = crate::Ray { origin: position(&from) + Point::z() * 0.05, direction: -Point::z(), reach: 100.0 };
+        let height_m = world.resource::<Scenery>().cast(&[down])[0].map_or(0.0, |hit| f64::from(hit.distance) - 0.05);
+        let heading = self.yaw_deg.unwrap_or_else(|| random.between(-180.0..180.0)).to_radians();
+        let rotation = UnitQuaternion::new(Vector3::z() * (heading - yaw(&from))) * from.rotation;
+        let to = Pose::from_parts((floor.translation.vector + Vector3::z() * height_m).into(), rotation);
+        world.resource_scope(|world, mut vehicles: Mut<Vehicles>| {
+            vehicles.0[0].shift(world.get_resource_mut::<Physics>().as_deref_mut(), &(to * from.inverse()));
         });
-        let shifted = shift.map(|shift| vehicle.shift(world.get_resource_mut::<Physics>().as_deref_mut(), &shift));
-        world.entity_mut(robot).insert(vehicle);
-        shifted
+        Ok(())
     }
 }

@@ -3,10 +3,10 @@
 mod faults;
 mod things;
 
-pub use things::{move_thing, remove_thing};
+pub(crate) use things::{move_thing, remove_thing};
 
 use crate::Scenery;
-use crate::vehicle::Vehicle;
+use crate::vehicle::{Vehicle, Vehicles};
 use bevy_app::App;
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
@@ -43,8 +43,9 @@ fn scenery(world: &mut World) -> Result<Mut<'_, Scenery>> {
     world.get_resource_mut().ok_or_else(|| Error::input("it needs a simulated source"))
 }
 
-fn robot(world: &mut World) -> Result<Entity> {
-    world.query_filtered::<Entity, With<Vehicle>>().iter(world).next().ok_or_else(|| Error::input("there is no robot"))
+/// The robot that events befall.
+fn vehicle(world: &mut World) -> Result<&mut Vehicle> {
+    world.resource_mut::<Vehicles>().into_inner().0.first_mut().ok_or_else(|| Error::input("there is no robot"))
 }
 
 pub(crate) fn register(app: &mut App) {

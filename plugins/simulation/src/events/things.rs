@@ -1,8 +1,7 @@
 //! Things that appear, move and vanish while a simulation runs.
 
-use super::{Happening, robot, scenery};
+use super::{Happening, scenery};
 use crate::physics::Physics;
-use crate::plugin::things_in;
 use crate::scenery::{Presence, ground_below};
 use crate::sites::{Shape, Site, Thing, is_in_rock};
 use crate::{Ray, Scenery};
@@ -11,14 +10,14 @@ use fossor_core::Result;
 use fossor_core::config::unknown_name;
 use fossor_core::geometry::position;
 use fossor_core::prelude::*;
-use fossor_truth::TruePath;
+use fossor_truth::Truth;
 
 /// Changes the loose things, and has physics and the truth follow.
 fn change(world: &mut World, change: impl FnOnce(&mut Scenery) -> Result<()>) -> Result<()> {
     change(&mut *scenery(world)?)?;
     world.resource_scope(|world, scenery: Mut<Scenery>| {
         world.get_resource_mut::<Physics>().iter_mut().for_each(|physics| physics.admit(&scenery));
-        world.insert_resource(things_in(&scenery));
+        world.resource_mut::<Truth>().things = scenery.true_things();
     });
     Ok(())
 }
@@ -29,12 +28,12 @@ fn slot_of(scenery: &Scenery, name: &str) -> Result<usize> {
 }
 
 /// Takes a loose thing out of the running simulation.
-pub fn remove_thing(world: &mut World, name: &str) -> Result<()> {
+pub(crate) fn remove_thing(world: &mut World, name: &str) -> Result<()> {
     change(world, |scenery| slot_of(scenery, name).map(|slot| drop(scenery.loose.remove(slot))))
 }
 
 /// Puts a loose thing somewhere else, where it stays.
-pub fn move_thing(world: &mut World, name: &str, world_from_thing: Pose) -> Result<()> {
+pub(crate) fn move_thing(world: &mut World, name: &str, world_from_thing: Pose) -> Result<()> {
     change(world, |scenery| slot_of(scenery, name).map(|slot| scenery.loose[slot].put(world_from_thing)))
 }
 
@@ -108,9 +107,8 @@ impl Happening for RoofFall {
 
     fn happen(&self, world: &mut World, random: &Random) -> Result<()> {
         const BEARINGS: usize = 36;
-        let robot = robot(world)?;
-        let mut way =
-            world.get::<TruePath>(robot).into_iter().flat_map(|path| path.0.iter().rev()).map(|it| position(&it.pose));
+        let path = world.resource::<Truth>().robots.first().map(|robot| robot.poses()).unwrap_or_default();
+        let mut way = path.iter().rev().map(|it| position(&it.pose));
         let behind = way.next().and_then(|here| way.find(|spot| (spot - here).norm() >= self.behind_m));
         let Some(mut spot) = self.at_m.map(Point::from).or(behind) else {
             world

@@ -5,68 +5,59 @@
 
 mod trial;
 
-use crate::{Scenery, move_thing, remove_thing};
-use bevy_app::{App, Plugin};
-use bevy_ecs::prelude::*;
-use fossor_core::Result;
+use crate::Scenery;
+use crate::events::{move_thing, remove_thing};
+use bevy_ecs::prelude::World;
+use fossor_core::RobotId;
 use fossor_core::geometry::position;
 use fossor_core::objects::Grip;
 use fossor_core::prelude::*;
-use fossor_truth::{TruePath, TrueThings};
+use fossor_truth::Truth;
 use std::collections::BTreeSet;
 
 /// Things whose names begin so are to be left where they are.
 const WRONG: &str = "wrong";
 
-/// Lets the simulator obey [`Grip`]s, and counts how they went.
-pub struct GripperPlugin;
-
-impl Plugin for GripperPlugin {
-    fn build(&self, app: &mut App) {
-        let is_simulated = resource_exists::<Scenery>;
-        app.add_message::<Grip>().add_systems(Tick, obey.run_if(is_simulated).after(Step::Act).before(Step::Record));
-    }
+/// Obeys [`Grip`]s, and counts how they went.
+#[derive(Default)]
+pub(crate) struct Gripper {
+    /// The names of the things that were rightly lifted.
+    lifted: BTreeSet<String>,
 }
 
-/// `lifted` holds the names of the things that were rightly lifted.
-fn obey(world: &mut World, mut lifted: Local<BTreeSet<String>>) {
-    let grips: Vec<Grip> = world.resource_mut::<Messages<Grip>>().drain().collect();
-    for grip in grips {
-        if let Err(error) = carry_out(world, &grip, &mut lifted) {
-            world.resource::<Ending>().fail(error);
-        }
+impl Gripper {
+    pub fn carry_out(&mut self, world: &mut World, robot: RobotId, grip: &Grip, setup: &Setup) -> Result<()> {
+        let truth = world.resource::<Truth>();
+        let Some(base) = truth.robots[robot.0].poses().last() else { return Ok(()) };
+        let things = truth.things.clone();
+        let Setup { metrics, journal, timings, .. } = setup;
+        let lifted = &mut self.lifted;
+        let watch = timings.measure("physics");
+        let world_from_gripper = base.pose * grip.base_from_gripper;
+        let [low, high] = [-1.0, 1.0].map(|side| position(&world_from_gripper).add_scalar(side * trial::REACH_M));
+        let fixed = world.resource::<Scenery>().fixed.caster.triangles_in(&low, &high);
+        let result = trial::play(&fixed, &things, &world_from_gripper, grip);
+        drop(watch);
+
+        let taken: Vec<&String> = result.iter().flat_map(|it| &it.lifted).map(|&thing| &things[thing].name).collect();
+        journal.event(match (&result, taken.first()) {
+            (None, _) => "the gripper touched something on its way in, and drew back".into(),
+            (_, None) => "the gripper lifted nothing".into(),
+            (_, Some(name)) => format!("the gripper lifted `{name}`"),
+        });
+        let is_wanted = |name: &&String| !name.starts_with(WRONG);
+        lifted.extend(taken.iter().copied().filter(is_wanted).cloned());
+        let wanted: BTreeSet<&String> =
+            things.iter().map(|thing| &thing.name).filter(is_wanted).chain(lifted.iter()).collect();
+        metrics.add("grips", 1.0);
+        metrics.add("grips_held", f64::from(!taken.is_empty()));
+        metrics.add("grip_collisions", f64::from(result.is_none()));
+        metrics.add("wrong_lifted", taken.iter().filter(|name| !is_wanted(name)).count() as f64);
+        metrics.set("lifted", lifted.len() as f64);
+        metrics.set("lifted_share", lifted.len() as f64 / wanted.len().max(1) as f64);
+
+        let mut pushed = result.iter().flat_map(|it| &it.pushed);
+        pushed.try_for_each(|(thing, pose)| move_thing(world, &things[*thing].name, *pose))?;
+        taken.iter().try_for_each(|name| remove_thing(world, name))
     }
-}
-
-fn carry_out(world: &mut World, grip: &Grip, lifted: &mut BTreeSet<String>) -> Result<()> {
-    let Some(base) = world.get::<TruePath>(grip.robot).and_then(|path| path.0.last()) else { return Ok(()) };
-    let things = world.resource::<TrueThings>().0.clone();
-    let (metrics, journal) = (world.resource::<Metrics>(), world.resource::<Journal>());
-    let watch = world.resource::<Timings>().measure("physics");
-    let world_from_gripper = base.pose * grip.base_from_gripper;
-    let [low, high] = [-1.0, 1.0].map(|side| position(&world_from_gripper).add_scalar(side * trial::REACH_M));
-    let fixed = world.resource::<Scenery>().fixed.caster.triangles_in(&low, &high);
-    let result = trial::play(&fixed, &things, &world_from_gripper, grip);
-    drop(watch);
-
-    let taken: Vec<&String> = result.iter().flat_map(|it| &it.lifted).map(|&thing| &things[thing].name).collect();
-    journal.event(match (&result, taken.first()) {
-        (None, _) => "the gripper touched something on its way in, and drew back".into(),
-        (_, None) => "the gripper lifted nothing".into(),
-        (_, Some(name)) => format!("the gripper lifted `{name}`"),
-    });
-    let is_wanted = |name: &&String| !name.starts_with(WRONG);
-    lifted.extend(taken.iter().copied().filter(is_wanted).cloned());
-    let wanted: BTreeSet<&String> =
-        things.iter().map(|thing| &thing.name).filter(is_wanted).chain(lifted.iter()).collect();
-    metrics.add("grips", 1.0);
-    metrics.add("grips_held", f64::from(!taken.is_empty()));
-    metrics.add("grip_collisions", f64::from(result.is_none()));
-    metrics.add("wrong_lifted", taken.iter().filter(|name| !is_wanted(name)).count() as f64);
-    metrics.set("lifted", lifted.len() as f64);
-    metrics.set("lifted_share", lifted.len() as f64 / wanted.len().max(1) as f64);
-
-    let mut pushed = result.iter().flat_map(|it| &it.pushed);
-    pushed.try_for_each(|(thing, pose)| move_thing(world, &things[*thing].name, *pose))?;
-    taken.iter().try_for_each(|name| remove_thing(world, name))
 }

@@ -151,12 +151,7 @@ mod tests {
         table.vertices.iter_mut().for_each(|vertex| vertex.z -= 0.1);
         let block = TrueThing::new("part".into(), 1, Shape::Box.pieces(size.into()).into(), Pose::identity(), false);
         let pose = pose_from_xyz_rpy(tip, [0.0, std::f64::consts::FRAC_PI_2, 0.0]);
-        play(
-            &table,
-            &[block],
-            &pose,
-            &Grip { robot: bevy_ecs::entity::Entity::PLACEHOLDER, base_from_gripper: pose, opening_m, standoff_m: 0.1 },
-        )
+        play(&table, &[block], &pose, &Grip { base_from_gripper: pose, opening_m, standoff_m: 0.1 })
     }
 
     #[test]

@@ -11,6 +11,7 @@ use crate::sites::{Numbering, Site};
 use crate::{Hit, Ray, RayCaster};
 use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
+use fossor_truth::TrueThing;
 use std::sync::Arc;
 
 /// A mesh that is indexed for rays, whose triangles are tagged with their patches.
@@ -51,6 +52,10 @@ impl Scenery {
     /// The first hit of each ray, on the site or on a loose thing.
     pub fn cast(&self, rays: &[Ray]) -> Vec<Option<Hit>> {
         if self.loose.is_empty() { self.fixed.caster.cast(rays) } else { self.at(self.now).cast(rays) }
+    }
+
+    pub(crate) fn true_things(&self) -> Arc<Vec<TrueThing>> {
+        Arc::new(self.loose.iter().map(Presence::truth).collect())
     }
 
     /// Where everything was at an instant of the last second.

@@ -1,9 +1,10 @@
 //! A MEMS inertial unit.
 
 use super::{Datasheet, Sensed, SensorModel, Surroundings};
-use crate::physics::{GRAVITY, STEP};
+use crate::physics::STEP;
 use fossor_core::prelude::*;
 use fossor_core::sensing::Imu;
+use fossor_core::sensing::STANDARD_GRAVITY_M_S2;
 use nalgebra::Vector3;
 
 settings! {
@@ -48,7 +49,8 @@ impl SensorModel for SimulatedImu {
         let mut noise = |sigma: f64| Vector3::from_fn(|_, _| self.random.normal(sigma));
         let samples = surroundings.steps().map(|(before, after)| {
             let acceleration = (after.velocity_at(&lever) - before.velocity_at(&lever)) / STEP.as_secs_f64();
-            let force = (after.world_from_base.rotation * mount).inverse() * (acceleration + Vector3::z() * GRAVITY);
+            let force = (after.world_from_base.rotation * mount).inverse()
+                * (acceleration + Vector3::z() * STANDARD_GRAVITY_M_S2);
             let imu = Imu {
                 angular_velocity: mount.inverse() * after.twist.angular
                     + self.bias.angular_velocity

@@ -1,20 +1,40 @@
 //! Snapshots of a running pipeline: what its methods drew, and what every run has in common.
 
-mod robots;
+mod robot;
 mod scans;
 mod survey;
+mod truth;
 
 use crate::{Mark, Snapshot};
-use bevy::ecs::prelude::*;
+use bevy::ecs::world::World;
 use fossor_core::drawing::Anchor;
 use fossor_core::pipeline::EntryKind;
 use fossor_core::prelude::*;
+use fossor_core::{KeyframeId, RobotId};
+use fossor_truth::Truth;
 use std::collections::BTreeMap;
 
-/// Reads a pipeline between its ticks. It adds no system and no entity, so it cannot change a run.
+/// A run between two ticks.
+pub struct Observed<'a> {
+    /// The world of the robot's pipeline.
+    pub agent: &'a World,
+    /// This run's keyframes, oldest first, each where the things that hang on it are.
+    pub keyframes: Vec<(KeyframeId, Keyframe)>,
+    /// The ground truth.
+    pub truth: &'a Truth,
+    /// The run's events and warnings.
+    pub journal: &'a Journal,
+    /// The run's times.
+    pub timings: &'a Timings,
+    /// Seconds into the run.
+    pub seconds: f64,
+}
+
+/// Reads a pipeline between its ticks. It adds no system, so it cannot change a run.
 #[derive(Default)]
 pub struct Observer {
-    robots: robots::Robots,
+    robot: robot::Estimate,
+    truth: truth::GroundTruth,
     scans: scans::Scans,
     journal_read: usize,
     /// When stage times were last plotted, and their sums then.
@@ -34,61 +54,56 @@ impl Observer {
         Self { untimed: true, ..self }
     }
 
-    /// What has changed since the last call. Call it after every tick.
-    pub fn snapshot(&mut self, world: &mut World) -> Snapshot {
-        let seconds = world.resource::<Clock>().elapsed_s();
-        let keyframes: Vec<_> = (world.query::<(Entity, &Keyframe, &ChildOf)>().iter(world))
-            .map(|(entity, keyframe, robot)| (entity, *keyframe, robot.parent()))
-            .collect();
-        let hooks = Hooks(keyframes);
-        let (mut frames, rig) = self.robots.draw(world, &hooks);
-        frames
-            .extend(hooks.0.iter().map(|(entity, keyframe, _)| (Anchor::Entity(*entity), keyframe.map_from_keyframe)));
-        self.scans.draw(world, &hooks);
+    /// What the pipeline's methods have drawn since the last call.
+    pub fn take_strokes(agent: &mut World) -> Canvas {
+        std::mem::replace(&mut *agent.resource_mut(), Canvas::watching())
+    }
+
+    /// What has changed since the last call. Call it after every tick, with the [strokes](Self::take_strokes).
+    /// The truth is drawn on those, and so never on a canvas that the pipeline holds.
+    pub fn snapshot(&mut self, run: &Observed, mut canvas: Canvas) -> Snapshot {
+        let seconds = run.seconds;
+        let robot = run.agent.resource::<Robot>();
+        let newest = run.keyframes.last().map(|(id, keyframe)| (*id, keyframe.odom_from_keyframe.inverse()));
+        let hook = Hook { robot: robot.id, keyframe: newest };
+        let (mut frames, rig) = self.robot.draw(robot, run.agent.resource(), hook, &canvas);
+        frames.extend(run.keyframes.iter().map(|(id, keyframe)| (Anchor::Keyframe(*id), keyframe.map_from_keyframe)));
+        self.scans.draw(run.agent, hook, &canvas);
+        self.truth.draw(run.truth, &canvas);
         if !self.untimed {
-            self.plot_stage_times(world, seconds);
+            self.plot_stage_times(run.timings, seconds, &canvas);
         }
 
-        let entries = world.resource::<Journal>().entries_from(self.journal_read);
+        let entries = run.journal.entries_from(self.journal_read);
         self.journal_read += entries.len();
         let marks = entries.into_iter().map(|it| Mark {
             seconds: it.seconds,
             warning: it.kind == EntryKind::Warning,
             text: it.text,
         });
-        Snapshot { frames, rig, marks: marks.collect(), ..Snapshot::new(seconds, &mut world.resource_mut()) }
+        Snapshot { frames, rig: Some(rig), marks: marks.collect(), ..Snapshot::new(seconds, &mut canvas) }
     }
 
-    fn plot_stage_times(&mut self, world: &World, seconds: f64) {
-        let (since_s, before) = self.timed.get_or_insert_with(|| (seconds, world.resource::<Timings>().all()));
+    fn plot_stage_times(&mut self, timings: &Timings, seconds: f64, canvas: &Canvas) {
+        let (since_s, before) = self.timed.get_or_insert_with(|| (seconds, timings.all()));
         // Short recordings need a few samples too.
         if seconds - *since_s > (seconds / 10.0).clamp(0.2, 1.0) - 1e-6 {
-            let now = world.resource::<Timings>().all();
+            let now = timings.all();
             for (stage, spent_s) in &now {
                 let share = (spent_s - before.get(stage).unwrap_or(&0.0)) / (seconds - *since_s);
-                world.resource::<Canvas>().scalar(&format!("stage time, ms a second/{stage}"), 1000.0 * share);
+                canvas.scalar(&format!("stage time, ms a second/{stage}"), 1000.0 * share);
             }
             self.timed = Some((seconds, now));
         }
     }
 }
 
-/// Every keyframe, with its robot.
-struct Hooks(Vec<(Entity, Keyframe, Entity)>);
-
 /// Where things that are given in a robot's `odom` frame hang, so that they follow later corrections.
 #[derive(Clone, Copy, PartialEq)]
 struct Hook {
-    robot: Entity,
+    robot: RobotId,
     /// With `keyframe_from_odom`.
-    keyframe: Option<(Entity, Pose)>,
-}
-
-impl Hooks {
-    fn newest(&self, robot: Entity) -> Hook {
-        let newest = self.0.iter().filter(|(.., of)| *of == robot).max_by_key(|(_, keyframe, _)| keyframe.stamp);
-        Hook { robot, keyframe: newest.map(|(entity, keyframe, _)| (*entity, keyframe.odom_from_keyframe.inverse())) }
-    }
+    keyframe: Option<(KeyframeId, Pose)>,
 }
 
 impl Hook {

@@ -1,6 +1,6 @@
 //! What the sensors deliver: live scans, images, and each sensor's field of view.
 
-use super::Hooks;
+use super::Hook;
 use super::survey::Survey;
 use bevy::ecs::message::MessageCursor;
 use bevy::ecs::prelude::*;
@@ -16,17 +16,17 @@ pub(super) struct Scans {
     measurements: MessageCursor<Measurement>,
     posed: MessageCursor<PosedScan>,
     /// One for each sensor whose scans get poses.
-    surveys: BTreeMap<Entity, Survey>,
-    outlined: BTreeSet<Entity>,
+    surveys: BTreeMap<SensorId, Survey>,
+    outlined: BTreeSet<SensorId>,
 }
 
 impl Scans {
-    pub fn draw(&mut self, world: &World, hooks: &Hooks) {
-        let canvas = world.resource::<Canvas>();
-        let name = |sensor| world.get::<Sensor>(sensor).map_or("sensor", |sensor| sensor.name.trim_start_matches('/'));
+    pub fn draw(&mut self, world: &World, hook: Hook, canvas: &Canvas) {
+        let robot = world.resource::<Robot>();
+        let name = |sensor| robot.sensor(sensor).name.trim_start_matches('/');
         let mut newest = BTreeMap::new();
         for scan in self.posed.read(world.resource()) {
-            self.surveys.entry(scan.sensor).or_default().add(scan, hooks.newest(scan.robot), canvas);
+            self.surveys.entry(scan.sensor).or_default().add(scan, hook, canvas);
             newest.insert(scan.sensor, scan);
         }
         for (sensor, scan) in newest {
@@ -59,7 +59,7 @@ impl Scans {
                 && let Some(strips) = field_of_view(reading)
             {
                 self.outlined.insert(sensor);
-                canvas.draw_part("robot/sensors", sensor.to_bits(), || {
+                canvas.draw_part("robot/sensors", sensor.0 as u64, || {
                     Drawing::lines(strips).color(Color::YELLOW).width(1.2).on(sensor)
                 });
             }
@@ -82,7 +82,7 @@ fn draw_images(canvas: &Canvas, sensor: &str, scan: &Scan) {
     if let Some(frame) = scan.depth() {
         canvas.image(&format!("{sensor}/depth"), || metres(frame.camera.size[0], &frame.depths));
         frame.color.iter().for_each(|image| draw_color(canvas, sensor, image));
-    } else if scan.fan().is_none() {
+    } else if scan.laser_scan().is_none() {
         let image = scan.range_image();
         canvas.image(&format!("{sensor}/range"), || metres(image.size()[0], &image.ranges));
     }

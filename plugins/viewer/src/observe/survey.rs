@@ -54,7 +54,7 @@ impl Survey {
             }
         }
         if cloud.len() > before {
-            let key = u64::from(scan.sensor.index_u32()) << 32 | self.parts;
+            let key = (scan.sensor.0 as u64) << 32 | self.parts;
             canvas
                 .draw_part("map", key, || hook.hang(Drawing::cloud(cloud.clone()).spacing(voxel_m).at(odom_from_grid)));
         }

@@ -122,7 +122,6 @@ pub(crate) fn sight<'a>(sheets: &'a [Sheet], lens: &Lens, budget: usize) -> Vec<
 mod tests {
     use super::*;
     use crate::Snapshot;
-    use bevy::ecs::entity::Entity;
     use fossor_core::Point;
     use fossor_core::drawing::{Anchor, Canvas, Drawing};
     use std::sync::Mutex;
@@ -130,10 +129,10 @@ mod tests {
     #[test]
     fn a_drawing_follows_its_keyframe_without_new_vertices() {
         let shared = Mutex::new(History { bound_bytes: usize::MAX, ..History::default() });
-        let (mut canvas, keyframe) = (Canvas::watching(), Entity::PLACEHOLDER);
+        let (mut canvas, keyframe) = (Canvas::watching(), fossor_core::KeyframeId::default());
         canvas.draw("map", || Drawing::points(vec![Point::z()]).on(keyframe));
         for (seconds, x) in [(0.0, 5.0), (1.0, 7.0)] {
-            let frames = vec![(Anchor::Entity(keyframe), Pose::translation(x, 0.0, 0.0))];
+            let frames = vec![(Anchor::Keyframe(keyframe), Pose::translation(x, 0.0, 0.0))];
             History::record(&shared, Snapshot { frames, ..Snapshot::new(seconds, &mut canvas) });
         }
         let at = |seconds| sheets(&crate::lock(&shared), seconds, &Pose::identity(), |_| Style::default()).remove(0);

@@ -8,7 +8,7 @@ mod wkt;
 use super::fields::colors;
 use super::{Builder, Decoded, guarded};
 use crate::limits;
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
@@ -19,7 +19,7 @@ const BATCH_BYTES: u64 = 1 << 20;
 const FLAGS_BYTE: usize = 15;
 
 pub(super) fn read(path: &Path) -> Result<Decoded> {
-    let mut file = fossor_core::disk::open(path)?;
+    let mut file = fossor_files::disk::open(path)?;
     let damaged = |cause: &dyn std::fmt::Display| Error::input(format!("the LAS file is cut off or damaged: {cause}"));
     check_sizes(&mut file).and_then(|()| file.rewind()).map_err(|cause| damaged(&cause))?;
     guarded("LAS", move || {

@@ -1,7 +1,7 @@
 //! The units of a LAS file's coordinates, from its WKT or its GeoTIFF keys.
 
 use super::{epsg, wkt};
-use fossor_core::{Error, Result};
+use fossor_files::{Error, Result};
 
 const WKT_RECORD: u16 = 2112;
 const KEY_DIRECTORY_RECORD: u16 = 34735;
@@ -85,7 +85,7 @@ mod tests {
     use proptest::prelude::*;
 
     proptest! {
-        #![proptest_config(fossor_core::seeded_cases!(256))]
+        #![proptest_config(fossor_geometry::seeded_cases!(256))]
 
         #[test]
         fn any_keys_give_units_or_an_error(

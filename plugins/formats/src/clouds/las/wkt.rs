@@ -82,7 +82,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(fossor_core::seeded_cases!(256))]
+        #![proptest_config(fossor_geometry::seeded_cases!(256))]
 
         #[test]
         fn no_text_without_a_system_has_a_unit(text in r#"(UNIT|AXIS|[\[\](),"é 1.]){0,40}"#) {

@@ -11,10 +11,10 @@ pub use features::{Feature, Shape, extract, upright};
 
 use super::Spacing;
 use super::views::Views;
-use crate::graph::{Edge, Freedom, Kernel, Pair};
 use crate::{Drift, MapInput, MapUpdate, Mapping};
 use fossor_core::geometry::{PointGrid, position, yaw};
 use fossor_core::prelude::*;
+use fossor_graph::{Edge, Freedom, Kernel, Pair};
 use nalgebra::{Matrix3, UnitQuaternion, Vector3};
 use serde::{Deserialize, Serialize};
 

@@ -10,12 +10,12 @@ mod tracker;
 use structure::{Class, by_popcount, by_slope};
 
 use super::{LocalMaps, LocalMapsSettings};
-use crate::graph::difference;
 use crate::loops::{Reach, Rules, match_patches};
 use crate::patch::Target;
 use crate::{Atlas, Drift, LocalMap, MapInput, MapUpdate, Mapping, Patch};
 use fossor_core::geometry::{PointGrid, planar_pose, yaw};
 use fossor_core::prelude::*;
+use fossor_graph::difference;
 use nalgebra::Matrix6;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
@@ -106,7 +106,14 @@ impl Planar {
             }
         };
         let flat = Arc::new(Scan::new(Cloud::from_points(points.clone())));
-        PosedScan { odom_from_base, points: Arc::new(points), scan: flat, ..scan.posed.clone() }
+        PosedScan {
+            kind: SensorKind::PlanarLidar,
+            odom_from_base,
+            points: Arc::new(points),
+            moving: Arc::default(),
+            scan: flat,
+            ..scan.posed.clone()
+        }
     }
 
     /// The scan's pose in the map by the viewpoints nearest to `guess`, and its information.
@@ -128,7 +135,7 @@ impl Planar {
 impl Mapping for Planar {
     fn integrate(&mut self, scan: &MapInput) -> MapUpdate {
         let flat = self.flatten(scan);
-        let input = MapInput::new(&flat, SensorKind::PlanarLidar);
+        let input = MapInput::new(&flat);
         let mut update = self.maps.integrate(&input);
         if update.begun.is_none() {
             return update;

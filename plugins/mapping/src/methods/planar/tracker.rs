@@ -1,8 +1,8 @@
 //! The robot's pose in a fixed map, from a sliding window of odometry and map matches.
 
 use crate::Drift;
-use crate::graph::{Edge, Freedom, Graph, Kernel};
 use fossor_core::Pose;
+use fossor_graph::{Edge, Freedom, Graph, Kernel};
 use nalgebra::Matrix6;
 
 /// The most poses in the window.
@@ -61,11 +61,11 @@ impl Tracker {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::graph::information_of;
-    use crate::graph::tests::noise;
     use crate::testing::circle;
+    use crate::testing::noise;
     use fossor_core::Random;
     use fossor_core::geometry::planar_pose;
+    use fossor_graph::information_of;
 
     /// The worst position error, and each heading error, over 600 m in which the heading drifts by 0.155 rad.
     fn errors(kernel: Kernel) -> (f64, Vec<f64>) {

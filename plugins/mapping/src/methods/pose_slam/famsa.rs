@@ -4,7 +4,7 @@
 use crate::patch::{Patch, Target};
 use fossor_core::geometry::transform;
 use fossor_core::prelude::*;
-use fossor_registration::align::{Aligner, Alignment, Association, Cauchy, Moved, Plane, PointToPlane};
+use fossor_registration::align::{Aligner, Alignment, Association, Kernel, Moved, Plane, PointToPlane};
 
 /// For each piece of one patch, its partner in another.
 pub(super) type Partners = Vec<Option<u32>>;
@@ -46,7 +46,7 @@ pub(super) fn follow(
     let points: Vec<_> = new.points.iter().map(|&point| (point, 1.0)).collect();
     // A single step must make up the whole error of the guess, so its weights are wide.
     let width = if steps == 1 { 30.0 } else { 3.0 };
-    let mut aligner = Aligner::new(Followed(to_old.iter().map(plane).collect()), PointToPlane, Cauchy(width));
+    let mut aligner = Aligner::new(Followed(to_old.iter().map(plane).collect()), PointToPlane, Kernel::cauchy(width));
     aligner.iterations = steps;
     aligner.align(&points, guess)
 }
@@ -62,8 +62,7 @@ mod tests {
     fn followed_pairs_give_the_pose_of_a_full_registration_even_from_a_wrong_link() {
         let path = [planar_pose(-0.8, 0.0, 0.0), planar_pose(0.4, 0.2, 0.2), planar_pose(-0.3, -0.6, 0.5)];
         let trial = Trial::new(&Site::room(), &path, lidar, (0.0, 0.0));
-        let target =
-            |at: usize| Target::new(Patch::of(&LocalMap::of_scan(&MapInput::new(&trial.scans[at], trial.kind), 0.08)));
+        let target = |at: usize| Target::new(Patch::of(&LocalMap::of_scan(&MapInput::new(&trial.scans[at]), 0.08)));
         let [old, next, new] = [0, 1, 2].map(target);
         let register = |target: &Target, source: &Target, [a, b]: [usize; 2]| {
             target

@@ -1,7 +1,7 @@
 //! Which poses and links are worth keeping, by the covariance between two poses.
 
-use crate::graph::{Edge, Graph, difference};
 use fossor_core::Pose;
+use fossor_graph::{Edge, Graph, difference};
 use nalgebra::{Matrix6, Vector6};
 
 /// At most so many of the nearest poses are looked at.
@@ -74,10 +74,10 @@ impl Gates {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::graph::tests::noise;
-    use crate::graph::{Freedom, information_of};
     use crate::testing::circle;
+    use crate::testing::noise;
     use fossor_core::Random;
+    use fossor_graph::{Freedom, information_of};
     use rayon::prelude::*;
 
     const SIGMAS: (f64, f64) = (0.02, 0.004);

@@ -10,7 +10,6 @@ mod filter;
 
 use super::Spacing;
 use super::views::Views;
-use crate::graph::{Edge, Freedom, adjoint, information_of};
 use crate::local_map::voxel_for;
 use crate::loops::Fit;
 use crate::patch::Target;
@@ -18,6 +17,7 @@ use crate::{Drift, LocalMap, MapInput, MapUpdate, Mapping, Patch};
 use famsa::{Partners, partners};
 use filter::Gates;
 use fossor_core::prelude::*;
+use fossor_graph::{Edge, Freedom, adjoint, information_of};
 use fossor_registration::align::Alignment;
 use nalgebra::Matrix6;
 use serde::{Deserialize, Serialize};
@@ -73,7 +73,7 @@ pub struct PoseSlam {
 }
 
 fn floored(found: &Alignment) -> Matrix6<f64> {
-    crate::graph::floored(&found.information_in_source(), FLOOR[0], FLOOR[1])
+    fossor_graph::floored(&found.information_in_source(), FLOOR[0], FLOOR[1])
 }
 
 fn register(target: &Target, source: &Patch, guess: &Pose) -> Option<Alignment> {

@@ -9,10 +9,9 @@ use super::course::{Course, State};
 use super::curves::{Arc, Curve};
 use super::steering::Move;
 use super::tree::Tree;
+use fossor_core::geometry::OpenList;
 use fossor_core::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::f64::consts::TAU;
 
 const CELL_M: f64 = 0.3;
@@ -60,8 +59,8 @@ type Key = [i32; 4];
 struct BestFirst<'a> {
     course: &'a Course<'a>,
     tree: Tree,
-    /// Ordered by the bits of a cost, which sort as non-negative floats do.
-    open: BinaryHeap<Reverse<(u64, usize)>>,
+    /// Nodes are rewired and expanded again, so none is ever settled.
+    open: OpenList<f64>,
     holders: FxHashMap<Key, usize>,
     caution: f64,
 }
@@ -74,7 +73,13 @@ fn key(course: &Course, state: &State, headings: f64) -> Key {
 
 impl<'a> BestFirst<'a> {
     fn new(course: &'a Course<'a>, roots: &[State], caution: f64) -> Self {
-        Self { course, tree: Tree::new(course, roots), open: BinaryHeap::new(), holders: FxHashMap::default(), caution }
+        Self {
+            course,
+            tree: Tree::new(course, roots),
+            open: OpenList::default(),
+            holders: FxHashMap::default(),
+            caution,
+        }
     }
 
     /// No path through a node takes less time.
@@ -87,7 +92,7 @@ impl<'a> BestFirst<'a> {
         let ahead = self.course.roll(&self.tree.nodes[node].state, Arc { curvature: 0.0, length_m: SIGHT_M }.into());
         let penalty =
             if self.caution > 0.0 { self.caution / ahead.last().map_or(0.02, |(_, free_m)| free_m) } else { 0.0 };
-        self.open.push(Reverse(((self.bound(node) + penalty).to_bits(), node)));
+        self.open.push(node, self.bound(node) + penalty);
     }
 
     /// Adds a motion's end to the tree, or rewires the node that holds its cell.
@@ -133,7 +138,7 @@ impl<'a> BestFirst<'a> {
                 reopened = self.tree.nodes.len();
                 (0..self.tree.nodes.len()).for_each(|node| self.offer(node));
             }
-            let Some(Reverse((_, node))) = self.open.pop() else { break };
+            let Some(node) = self.open.pop() else { break };
             self.tree.expansions += 1;
             if self.tree.best(self.course).is_none_or(|(_, best)| self.bound(node) < best) {
                 let state = self.tree.nodes[node].state;

@@ -9,7 +9,7 @@ mod pattern;
 
 use super::labels::Labelled;
 use super::window::Window;
-use super::{Lessons, Sweep, Traversability, View};
+use super::{Lessons, Traversability, View};
 use crate::Evidence;
 use fossor_core::geometry::{Cell, transform};
 use fossor_core::prelude::*;
@@ -37,11 +37,12 @@ settings! {
 }
 
 /// The near points of a scan in the map frame, each with its features.
-fn examples<'a>(view: &View, sweep: &'a Sweep) -> impl Iterator<Item = (Point, Features)> + use<'a> {
-    let (image, map_from_base) = (sweep.posed.scan.range_image(), view.map_from_odom * sweep.posed.odom_from_base);
+fn examples<'a>(view: &View, posed: &'a PosedScan) -> impl Iterator<Item = (Point, Features)> + use<'a> {
+    let (image, map_from_base) = (posed.scan.range_image(), view.map_from_odom * posed.odom_from_base);
     let pattern = Pattern::new(image);
     pattern.pixels().filter_map(move |pixel| {
-        let point = sweep.still(image.point(pixel)?).filter(|it| it.xy().norm() < CUTOFF_M[0] && it.z < CUTOFF_M[1])?;
+        let point =
+            posed.still_point(image.point(pixel)?).filter(|it| it.xy().norm() < CUTOFF_M[0] && it.z < CUTOFF_M[1])?;
         Some((transform(&map_from_base, point), pattern.features(pixel)))
     })
 }
@@ -73,9 +74,9 @@ impl Traversability for Svm {
     }
 
     fn assess(&mut self, view: &View) -> Vec<Evidence> {
-        let labels = view.sweeps.iter().filter(|sweep| sweep.posed.scan.fan().is_none()).flat_map(|sweep| {
-            let model = &self.models[usize::from(sweep.posed.scan.depth().is_some())];
-            examples(view, sweep).map(|(point, features)| (point, model.is_ground(&features)))
+        let labels = view.scans.iter().filter(|posed| posed.scan.laser_scan().is_none()).flat_map(|posed| {
+            let model = &self.models[usize::from(posed.scan.depth().is_some())];
+            examples(view, posed).map(|(point, features)| (point, model.is_ground(&features)))
         });
         let labels: Vec<Labelled> = labels.collect();
         self.window.judge(view, &self.body, &labels)
@@ -126,7 +127,7 @@ impl Lessons for SvmLessons {
     fn learn(&mut self, view: &View, _: &Body, evidence: &[Evidence]) {
         let cells: FxHashMap<Cell, &Evidence> =
             evidence.iter().map(|it| (Cell::of(&it.position, self.cell_m), it)).collect();
-        for (point, features) in view.sweeps.last().into_iter().flat_map(|sweep| examples(view, sweep)) {
+        for (point, features) in view.scans.last().into_iter().flat_map(|posed| examples(view, posed)) {
             let Some(cell) = cells.get(&Cell::of(&point, self.cell_m)) else { continue };
             let (kept, count) = &mut self.classes[usize::from(cell.log_odds < 0.0 && point.z < cell.position.z + 0.1)];
             *count += 1;

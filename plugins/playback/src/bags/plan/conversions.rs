@@ -11,11 +11,11 @@ use fossor_core::geometry::Pinhole;
 use fossor_core::prelude::*;
 use fossor_core::quantile;
 use fossor_core::sensing::DepthFrame;
+use fossor_core::sensing::STANDARD_GRAVITY_M_S2;
 use fossor_formats::clouds::{PointTimes, units};
 use fossor_formats::images::{Picture, Pixels};
 use fossor_formats::ros::Message;
 
-const STANDARD_GRAVITY: f64 = 9.80665;
 /// Nothing that carries a range sensor turns this fast for a tenth of its time: a turn a second.
 const MAX_TURN_RAD_S: f64 = 6.5;
 /// Wheels that turn faster than this can judge a gyro, which is in degrees if it reads so many times as much.
@@ -43,8 +43,9 @@ impl Planner<'_> {
                     notes.push(decoded.times.to_string());
                 }
             }
-            Some(Message::Fan(fan)) => {
-                how.is_in_millimetres = !is_ours && units::is_in_millimetres(Scan::from_fan(fan.clone()).cloud());
+            Some(Message::LaserScan(fan)) => {
+                how.is_in_millimetres =
+                    !is_ours && units::is_in_millimetres(Scan::from_laser_scan(fan.clone()).cloud());
                 notes.extend((fan.time_step_s == 0.0).then(|| "rays have no times, so there is no deskewing".into()));
             }
             Some(Message::Picture(picture)) => self.convert_pictures(topic, picture, &mut how, &mut notes)?,
@@ -120,9 +121,9 @@ impl Planner<'_> {
         if self.manifest.is_some() {
             return;
         }
-        let usual = self.survey.samples[topic].usual_acceleration().unwrap_or(STANDARD_GRAVITY);
+        let usual = self.survey.samples[topic].usual_acceleration().unwrap_or(STANDARD_GRAVITY_M_S2);
         if how.acceleration_unit.is_none() && !(6.0..14.0).contains(&usual) {
-            how.acceleration_unit = (0.8..1.25).contains(&usual).then_some(STANDARD_GRAVITY);
+            how.acceleration_unit = (0.8..1.25).contains(&usual).then_some(STANDARD_GRAVITY_M_S2);
             let reading = if how.acceleration_unit.is_some() {
                 "so they are taken to be in g"
             } else {

@@ -19,6 +19,7 @@ use blame::Blame;
 use filter::{Filter, GRAVITY, Noise, State};
 use fossor_core::geometry::pose_at;
 use fossor_core::prelude::*;
+use fossor_core::sensing::ImuBiases;
 use nalgebra::{UnitQuaternion, Vector3};
 
 /// The map is begun anew from so many of the first frames, each straighter than the last as the
@@ -164,7 +165,7 @@ impl Inertial {
             }
         }
         self.map = Some(map);
-        Tracking::of(&found)
+        crate::odometry::tracking_of(&found)
     }
 
     /// Turns `odom_from_map` about the base until gravity points down.
@@ -182,7 +183,7 @@ impl Inertial {
 }
 
 impl Odometry for Inertial {
-    fn is_misled(&self) -> bool {
+    fn is_imu_inconsistent(&self) -> bool {
         self.blame.is_damning()
     }
 
@@ -225,7 +226,8 @@ impl Odometry for Inertial {
                 start.pose.translation.vector - (self.odom_from_map * map_from_start).translation.vector;
         }
         self.level(&filter, &map_from_base);
+        let biases = Some(ImuBiases { gyro: filter.state.gyro_bias, accelerometer: filter.state.force_bias });
         self.filter = Some(filter);
-        Estimate { odom_from_base: self.odom_from_map * map_from_base, tracking, points }
+        Estimate { points, biases, ..Estimate::new(self.odom_from_map * map_from_base, tracking) }
     }
 }

@@ -6,7 +6,7 @@ mod ray_order;
 use super::recovery::Recovery;
 use super::sweeps::Coasting;
 use super::{Estimate, Frame, Motion, Odometry, Tracking, deskew};
-use crate::align::{Aligner, Alignment, Cauchy, Prior};
+use crate::align::{Aligner, Alignment, Kernel, Prior};
 use crate::pairwise::Correlative;
 use crate::pairwise::correlative::{flattened, level, slice};
 use crate::rigid::Rigid;
@@ -73,7 +73,7 @@ impl Planar {
         let (cell_m, points) = (self.settings.cell_m, bare(source));
         [(5.0, 1.0), (2.5, 0.25)].into_iter().fold(Alignment::failed(from), |before, (gate, sigma)| {
             let nearest = Nearest { target: map, source, gate_m: gate * cell_m };
-            let mut aligner = Aligner::new(nearest, ToPlane(sigma * cell_m), Cauchy(1.5));
+            let mut aligner = Aligner::new(nearest, ToPlane(sigma * cell_m), Kernel::cauchy(1.5));
             (aligner.least_facing, aligner.prior) = (3, prior);
             aligner.until(20, 0.02 * sigma * cell_m).align(&points, &before.target_from_source)
         })
@@ -172,6 +172,6 @@ impl Odometry for Planar {
         let travel_m = (guess.pose.translation.vector - frame.previous.pose.translation.vector).xy().norm();
         let Estimate { odom_from_base, tracking, .. } = self.track(&self.walls(&points, scan, mount), &guess, travel_m);
         self.coasting.advance(sweeps.middle(scan, frame.stamp, &odom_from_base));
-        Estimate { odom_from_base: rise * odom_from_base, tracking, points: Some(points) }
+        Estimate { points: Some(points), ..Estimate::new(rise * odom_from_base, tracking) }
     }
 }

@@ -140,7 +140,7 @@ impl ScanToMap {
         };
         (*sweeps, self.founder) = (revised, None);
         self.map.iter_mut().for_each(|map| map.accept(&points, &found, &scale, &self.plumb.lean()));
-        (found.target_from_source, Tracking::of(&found))
+        (found.target_from_source, crate::odometry::tracking_of(&found))
     }
 }
 
@@ -166,6 +166,7 @@ impl Odometry for ScanToMap {
         if !had_map && self.map.is_some() {
             self.founder = Some((scans, odom_from_base));
         }
-        Estimate { odom_from_base, tracking, points: Some(sweeps.points(scan, frame.stamp, &frame.base_from_sensor)) }
+        let points = Some(sweeps.points(scan, frame.stamp, &frame.base_from_sensor));
+        Estimate { points, ..Estimate::new(odom_from_base, tracking) }
     }
 }

@@ -57,7 +57,6 @@ impl Plumb {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use bevy_ecs::entity::Entity;
     use fossor_core::geometry::pose_from_xyz_rpy;
     use fossor_core::sensing::Imu;
 
@@ -72,7 +71,7 @@ mod tests {
             StampedPose::new(Stamp::from_seconds(seconds), pose)
         };
         for step in 0..=50 {
-            reckoning.observe(&sensor, &Measurement::new(Entity::PLACEHOLDER, estimate(step).stamp, Reading::Imu(imu)));
+            reckoning.observe(&sensor, &Measurement::new(SensorId::default(), estimate(step).stamp, Reading::Imu(imu)));
             plumb.update(&reckoning, &estimate(step.saturating_sub(1)), &estimate(step));
         }
         plumb.lean().scaled_axis().map(f64::to_degrees)

@@ -178,7 +178,7 @@ impl Datasheet for PlanarLidarSettings {
         let ray = |beam: usize, _| {
             (towards(first + step * beam as f64, 0.0), (step * beam as f64 / TAU / self.rate_hz) as f32)
         };
-        let (form, duty) = (Form::Fan([first as f32, step as f32]), step * self.beams as f64 / TAU);
+        let (form, duty) = (Form::LaserScan([first as f32, step as f32]), step * self.beams as f64 / TAU);
         self.scanner(form, [self.rate_hz, duty], repeating(Pattern::grid([self.beams, 1], LANES, ray)), random)
     }
 }

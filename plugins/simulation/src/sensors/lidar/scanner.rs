@@ -8,7 +8,7 @@ use crate::rays::{Hits, LANES, NOTHING, Packet};
 use crate::scenery::Snapshot;
 use crate::sensors::{Sensed, SensorModel, Surroundings};
 use fossor_core::prelude::*;
-use fossor_core::sensing::Fan;
+use fossor_core::sensing::LaserScan;
 use fossor_truth::labels;
 use nalgebra::Matrix3x4;
 use rayon::prelude::*;
@@ -43,7 +43,7 @@ pub(super) enum Form {
     /// A cloud in the order of time.
     List,
     /// A fan with this first angle and step.
-    Fan([f32; 2]),
+    LaserScan([f32; 2]),
 }
 
 /// What the rays of a bundle came back with. A range is infinite if nothing came back.
@@ -194,10 +194,10 @@ impl Scanner {
     fn assemble(&self) -> Scan {
         let (Pattern { shape: [columns, rows], rays, .. }, mut cloud) = (&*self.pattern, Cloud::default());
         let (ranges, intensities) = (self.each(|it| &it.ranges), self.each(|it| &it.intensities));
-        if let Form::Fan([first, step]) = self.form {
-            let mut fan = Fan::new(first, step, self.ranging.limits_m, ranges.collect());
+        if let Form::LaserScan([first, step]) = self.form {
+            let mut fan = LaserScan::new(first, step, self.ranging.limits_m, ranges.collect());
             (fan.time_step_s, fan.intensities) = (rays[1].1, intensities.collect());
-            return Scan::from_fan(fan);
+            return Scan::from_laser_scan(fan);
         }
         cloud.shape = if let Form::List = self.form { [rays.len(), 1] } else { [*columns, *rows] }.map(|it| it as u32);
         let (ranges, intensities): (Vec<f32>, Vec<f32>) = ranges.zip(intensities).unzip();
@@ -222,7 +222,7 @@ impl Scanner {
 
 impl SensorModel for Scanner {
     fn kind(&self) -> SensorKind {
-        if let Form::Fan(_) = self.form { SensorKind::PlanarLidar } else { SensorKind::Lidar }
+        if let Form::LaserScan(_) = self.form { SensorKind::PlanarLidar } else { SensorKind::Lidar }
     }
 
     fn sense(&mut self, surroundings: &Surroundings) -> Vec<Sensed> {

@@ -1,0 +1,147 @@
+//! The one sparse solver: poses and landmarks in the plane or in space, tied by relative measurements.
+//!
+//! Every node is a frame that may move along some of its own six axes, so SE(2), SE(3), points, lines
+//! and planes share one code path. Small motions are six numbers in the moving frame's axes:
+//! translation, then rotation.
+//!
+//! ```
+//! use fossor_geometry::{Pose, planar_pose};
+//! use fossor_graph::{Edge, Freedom, Graph};
+//!
+//! let mut graph = Graph::default();
+//! let [a, b] = [(); 2].map(|()| graph.add_node(Pose::identity(), Freedom::Planar));
+//! for x in [1.0, 2.0] {
+//!     graph.edges.push(Edge::between([a, b], planar_pose(x, 0.0, 0.0), nalgebra::Matrix6::identity()));
+//! }
+//! graph.optimize(20);
+//! assert!((graph.nodes[b].pose.translation.x - 1.5).abs() < 1e-6);
+//! ```
+
+mod edge;
+mod marginals;
+mod robust;
+mod solve;
+mod sparse;
+mod start;
+#[cfg(test)]
+mod tests;
+
+pub use edge::{Constraint, Edge, Pair, adjoint, difference, floored};
+pub use fossor_geometry::{Kernel, information_of};
+pub use marginals::Marginals;
+pub use solve::Solution;
+
+use fossor_geometry::{Pose, UnionFind};
+use nalgebra::Matrix6;
+
+/// The axes along which a node may move.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Freedom {
+    /// None.
+    Fixed,
+    /// All six: a pose in space.
+    Spatial,
+    /// x, y and yaw: a pose in the plane.
+    Planar,
+    /// x, y and z: a point.
+    Point,
+    /// x and y: a point in the plane.
+    PlanarPoint,
+    /// Those that move its z axis: a line.
+    Line,
+    /// Those that move its xy plane: a plane.
+    Plane,
+}
+
+impl Freedom {
+    /// The free ones of the six axes: translation, then rotation.
+    pub fn axes(self) -> &'static [usize] {
+        match self {
+            Self::Fixed => &[],
+            Self::Spatial => &[0, 1, 2, 3, 4, 5],
+            Self::Planar => &[0, 1, 5],
+            Self::Point => &[0, 1, 2],
+            Self::PlanarPoint => &[0, 1],
+            Self::Line => &[0, 1, 3, 4],
+            Self::Plane => &[2, 3, 4],
+        }
+    }
+
+    fn is_pose(self) -> bool {
+        matches!(self, Self::Spatial | Self::Planar)
+    }
+}
+
+/// A pose or a landmark.
+#[derive(Clone, Copy, Debug)]
+pub struct Node {
+    /// Its frame in the map.
+    pub pose: Pose,
+    /// How it may move.
+    pub freedom: Freedom,
+}
+
+/// Nodes and edges. Of each connected part that has no fixed node, the first pose stays where it is.
+#[derive(Clone, Debug, Default)]
+pub struct Graph {
+    /// The unknowns.
+    pub nodes: Vec<Node>,
+    /// The measurements. Each names two different nodes by their indices.
+    pub edges: Vec<Edge>,
+}
+
+impl Graph {
+    /// Adds a node, and returns its index.
+    pub fn add_node(&mut self, pose: Pose, freedom: Freedom) -> usize {
+        self.nodes.push(Node { pose, freedom });
+        self.nodes.len() - 1
+    }
+
+    /// The second node's frame in the first's.
+    pub fn relative(&self, [a, b]: [usize; 2]) -> Pose {
+        self.nodes[a].pose.inv_mul(&self.nodes[b].pose)
+    }
+
+    /// The squared error of an edge, in variances.
+    pub fn squared_error(&self, edge: &Edge) -> f64 {
+        edge.constraint.cost(&self.relative(edge.nodes), Kernel::Squared)
+    }
+
+    /// Half the sum of the edges' squared errors, each through its kernel.
+    pub fn cost(&self) -> f64 {
+        self.edges.iter().map(|edge| edge.constraint.cost(&self.relative(edge.nodes), edge.kernel)).sum::<f64>() / 2.0
+    }
+
+    /// The relative pose and information that say the same as an edge, near where its nodes stand.
+    pub fn summary(&self, edge: &Edge) -> Option<(Pose, Matrix6<f64>)> {
+        if let Some((a_from_b, information)) = edge.pose() {
+            return Some((*a_from_b, *information));
+        }
+        let relative = self.relative(edge.nodes);
+        let near = edge.constraint.linearise(&relative, edge.kernel);
+        // Along a direction that the edge hardly constrains, the nodes are right as they stand.
+        let held = near.hessian + Matrix6::identity() * 1e-3 * near.hessian.trace();
+        let step = -held.cholesky()?.solve(&near.gradient);
+        Some((relative * Pose::new(step.xyz(), step.fixed_rows::<3>(3).into()), near.hessian))
+    }
+
+    /// Each node's free axes, after one node of every part that `links` connect has been held.
+    fn free_axes(&self, links: &[[usize; 2]]) -> Vec<&'static [usize]> {
+        let mut parts = UnionFind::new(self.nodes.len());
+        for &[a, b] in links {
+            parts.union(a, b);
+        }
+        let mut axes: Vec<_> = self.nodes.iter().map(|node| node.freedom.axes()).collect();
+        let mut is_held = vec![false; axes.len()];
+        let candidates: [fn(Freedom) -> bool; 3] = [|it| it == Freedom::Fixed, Freedom::is_pose, |_| true];
+        for is_candidate in candidates {
+            for node in (0..self.nodes.len()).filter(|&node| is_candidate(self.nodes[node].freedom)) {
+                if !std::mem::replace(&mut is_held[parts.find(node)], true) {
+                    axes[node] = &[];
+                }
+            }
+        }
+        axes
+    }
+}

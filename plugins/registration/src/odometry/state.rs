@@ -1,0 +1,218 @@
+//! What the `odometry` stage keeps beside its method, and how it feeds that method.
+
+use super::{DeadReckoning, Estimate, Frame, Odometry, SynchronisedScan, Tracking, deskew};
+use bevy_ecs::prelude::Resource;
+use fossor_core::objects::MovingPoints;
+use fossor_core::prelude::*;
+use fossor_core::sensing::{Drift, ImuBiases};
+use std::sync::Arc;
+
+/// Another sensor's scan joins a frame if it is no older than this, and newer by at most half of it.
+const MAX_SYNCHRONISED_GAP_S: f64 = 0.12;
+
+/// What an odometry has estimated so far. The resource is that of the one that steers.
+#[derive(Resource, Debug, Default)]
+pub struct OdometryState {
+    poses: Vec<StampedPose>,
+    reckoning: DeadReckoning,
+    /// The latest scan of each other range sensor, until a frame has used it.
+    waiting: Vec<(SensorId, SynchronisedScan)>,
+    tracking: Option<Tracking>,
+    /// Between the last two frames, if both were tracked. It deskews scans where there are no wheels.
+    velocity: Twist,
+    drift: Option<Drift>,
+    biases: Option<ImuBiases>,
+    choice: Option<&'static str>,
+    /// The stamp of the last frame that was not lost.
+    pub(crate) tracked: Option<Stamp>,
+    pub(crate) weak_frames: usize,
+    pub(crate) lost_frames: usize,
+}
+
+impl OdometryState {
+    /// The base in `odom`, at every frame of the main sensor.
+    pub fn poses(&self) -> &[StampedPose] {
+        &self.poses
+    }
+
+    /// The method that `auto` has chosen.
+    pub fn choice(&self) -> Option<&'static str> {
+        self.choice
+    }
+}
+
+/// The odometries that see the same messages as the one that steers, and are only judged.
+#[derive(Resource, Default)]
+pub struct BesideOdometries(pub Vec<BesideOdometry>);
+
+/// One of the [`BesideOdometries`].
+pub struct BesideOdometry {
+    /// What its metrics and its trajectory are called.
+    pub label: String,
+    /// The method.
+    pub odometry: Instance<dyn Odometry>,
+    /// What it has estimated.
+    pub state: OdometryState,
+}
+
+/// An odometry at work on one tick.
+pub(crate) struct OdometryStep<'a> {
+    pub odometry: &'a mut Instance<dyn Odometry>,
+    pub state: &'a mut OdometryState,
+    pub robot: &'a Robot,
+    /// When the run began.
+    pub start: Stamp,
+    pub masks: &'a [&'a MovingPoints],
+    pub journal: &'a Journal,
+}
+
+impl<'a> OdometryStep<'a> {
+    /// Keeps the scans of a rig's other sensors. Within a tick they may come after the main one's.
+    pub fn hold_secondary_scans(&mut self, measurements: &[&Measurement]) {
+        for &&Measurement { sensor, stamp, ref reading, .. } in measurements {
+            if let Reading::Scan(scan) = reading
+                && !self.robot.is_main(sensor)
+            {
+                let base_from_sensor = self.robot.sensor(sensor).mount_at(scan);
+                self.state.waiting.retain(|(other, _)| *other != sensor);
+                self.state.waiting.push((sensor, SynchronisedScan { scan: scan.clone(), stamp, base_from_sensor }));
+            }
+        }
+    }
+
+    /// Shows the method a measurement. Returns its estimate, if that is a frame of the main sensor.
+    pub fn observe(&mut self, measurement: &Measurement) -> Option<Estimate> {
+        let sensor = self.robot.sensor(measurement.sensor);
+        self.state.reckoning.observe(sensor, measurement);
+        self.odometry.observe(sensor, measurement);
+        if !self.robot.is_main(measurement.sensor) {
+            return None;
+        }
+        let estimate = self.estimate(measurement);
+        self.accept(measurement.stamp, &estimate);
+        Some(estimate)
+    }
+
+    fn estimate(&mut self, measurement: &Measurement) -> Estimate {
+        let sensor = self.robot.sensor(measurement.sensor);
+        let scan = scan_of(measurement).map(Arc::as_ref);
+        let base_from_sensor = scan.map_or(sensor.base_from_sensor, |scan| sensor.mount_at(scan));
+        let masked = scan.zip(self.mask_of(measurement)).and_then(|(scan, mask)| scan.without(mask));
+        let synchronised = self.take_synchronised(sensor.kind, measurement.stamp);
+        let frame = Frame {
+            stamp: measurement.stamp,
+            scan: masked.as_ref().or(scan),
+            base_from_sensor,
+            previous: self.last_pose(),
+            reckoning: &self.state.reckoning,
+            synchronised: &synchronised,
+        };
+        let mut estimate = self.odometry.estimate(&frame);
+        if masked.is_some() {
+            // The frame message needs all of the scan's points.
+            estimate.points = None;
+        }
+        estimate
+    }
+
+    fn accept(&mut self, stamp: Stamp, estimate: &Estimate) {
+        let previous = self.last_pose();
+        let state = &mut *self.state;
+        let is_lost = estimate.tracking == Tracking::Lost;
+        let was_lost = state.tracking == Some(Tracking::Lost);
+        state.velocity = Twist::default();
+        if state.tracking.is_some() && !was_lost && !is_lost && stamp > previous.stamp {
+            let motion = previous.pose.inv_mul(&estimate.odom_from_base);
+            state.velocity = Twist::of(&motion, stamp.seconds_since(previous.stamp));
+        }
+        state.poses.push(StampedPose::new(stamp, estimate.odom_from_base));
+        state.tracking = Some(estimate.tracking);
+        state.drift = estimate.drift;
+        state.biases = estimate.biases;
+        state.weak_frames += usize::from(estimate.tracking == Tracking::Weak);
+        state.lost_frames += usize::from(is_lost);
+        if !is_lost {
+            state.tracked = Some(stamp);
+        }
+        if is_lost != was_lost {
+            self.journal.event(if is_lost { "odometry lost track" } else { "odometry regained track" });
+        }
+        if let Some(name) = self.odometry.choice()
+            && state.choice != Some(name)
+        {
+            state.choice = Some(name);
+            self.journal.event(format!("odometry uses `{name}`"));
+        }
+    }
+
+    /// The frame message of a scan that has been observed.
+    pub fn pose_scan(&self, measurement: &Measurement, estimate: Option<Estimate>) -> Option<PosedScan> {
+        let scan = scan_of(measurement)?;
+        let sensor = self.robot.sensor(measurement.sensor);
+        let state = &*self.state;
+        let stamp = measurement.stamp;
+        let base_from_sensor = sensor.mount_at(scan);
+        let motion = |seconds| state.reckoning.between(stamp, stamp.plus_seconds(seconds), &state.velocity).pose;
+        let points =
+            estimate.and_then(|estimate| estimate.points).unwrap_or_else(|| deskew(scan, &base_from_sensor, motion));
+        Some(PosedScan {
+            robot: self.robot.id,
+            sensor: measurement.sensor,
+            kind: sensor.kind,
+            stamp,
+            odom_from_base: self.pose_at(stamp),
+            drift: state.drift.unwrap_or_else(|| self.default_drift()),
+            tracking: state.tracking.unwrap_or(Tracking::Lost),
+            velocity: state.velocity,
+            biases: state.biases,
+            base_from_sensor,
+            points: Arc::new(points),
+            moving: self.mask_of(measurement).cloned().unwrap_or_default(),
+            scan: scan.clone(),
+        })
+    }
+
+    /// The last estimate, carried on to `stamp` by the wheels and the gyro.
+    pub fn pose_at(&self, stamp: Stamp) -> Pose {
+        let last = self.last_pose();
+        last.pose * self.state.reckoning.between(last.stamp, stamp, &Twist::default()).pose
+    }
+
+    fn last_pose(&self) -> StampedPose {
+        self.state.poses.last().copied().unwrap_or(StampedPose::new(self.start, self.robot.start))
+    }
+
+    fn mask_of(&self, measurement: &Measurement) -> Option<&'a Arc<Vec<bool>>> {
+        let found = self.masks.iter().find(|it| it.sensor == measurement.sensor && it.stamp == measurement.stamp);
+        found.map(|found| &found.mask)
+    }
+
+    /// Takes the waiting scans that belong to a frame of a sensor of this kind.
+    fn take_synchronised(&mut self, kind: SensorKind, stamp: Stamp) -> Vec<SynchronisedScan> {
+        let is_due =
+            |(_, other): &mut (_, SynchronisedScan)| other.stamp.seconds_since(stamp) <= MAX_SYNCHRONISED_GAP_S / 2.0;
+        let mut scans = Vec::new();
+        for (sensor, other) in self.state.waiting.extract_if(.., is_due) {
+            if self.robot.sensor(sensor).kind == kind && stamp.seconds_since(other.stamp) <= MAX_SYNCHRONISED_GAP_S {
+                scans.push(other);
+            }
+        }
+        scans
+    }
+
+    /// For a method that states none: that of the sensors that it uses.
+    fn default_drift(&self) -> Drift {
+        let needs = |what| self.odometry.declared.needs.contains(&what);
+        if needs(Capability::GIVEN_POSES) {
+            Drift::GIVEN
+        } else if needs(Capability::WHEELS) && !needs(Capability::SCANS) && !needs(Capability::SCANS_3D) {
+            Drift::RECKONED
+        } else {
+            Drift::registered(self.robot.main_sensor().map_or(SensorKind::Lidar, |id| self.robot.sensor(id).kind))
+        }
+    }
+}
+
+fn scan_of(measurement: &Measurement) -> Option<&Arc<Scan>> {
+    if let Reading::Scan(scan) = &measurement.reading { Some(scan) } else { None }
+}
