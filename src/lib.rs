@@ -18,6 +18,7 @@ pub mod cli;
 mod plugins;
 mod run;
 mod scene;
+pub mod study;
 #[cfg(feature = "viewer")]
 mod watch;
 
@@ -25,7 +26,7 @@ pub use fossor_core::agent::{Agent, Commands, Inputs};
 pub use fossor_core::source::Source;
 pub use fossor_core::{Error, Result};
 pub use fossor_evaluation::Report;
-pub use plugins::FossorPlugins;
+pub use plugins::{Extension, FossorPlugins};
 pub use run::Run;
 pub use scene::Scene;
 

@@ -1,6 +1,9 @@
 //! All of Fossor's own plugins.
 
-use bevy_app::{PluginGroup, PluginGroupBuilder};
+use bevy_app::{App, PluginGroup, PluginGroupBuilder};
+
+/// Adds a user's plugins to the `App` of each run.
+pub type Extension = fn(&mut App);
 
 /// A pipeline's schedule, and all that scenes can name. Stages are listed in this order.
 pub struct FossorPlugins;

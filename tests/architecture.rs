@@ -75,14 +75,15 @@ fn a_new_crate_or_a_way_to_the_truth_is_a_fault() {
 }
 
 /// The files that touch the disk without `fossor_files::disk`, and why they may.
-const UNGUARDED: [(&str, &str); 7] = [
+const UNGUARDED: [(&str, &str); 8] = [
     ("plugins/files/src/disk/", "it is the guard"),
     ("plugins/formats/src/bag/mod.rs", "the listing has noted the bag, and this may be its inflated copy"),
     ("plugins/formats/src/bag/records.rs", "the same"),
     ("plugins/formats/src/bag/sqlite.rs", "the same"),
-    ("src/cli/failures.rs", "it reads its own note"),
     ("src/cli/signals.rs", "it reads /proc"),
-    ("src/cli/sweep/", "it reads its own notes"),
+    ("src/cli/failures.rs", "it reads its own note"),
+    ("src/cli/sweep/slurm.rs", "the same"),
+    ("src/study/sweep/done.rs", "the same"),
 ];
 const READS: [&str; 5] = ["File::open(", "fs::read(", "fs::read_to_string(", "from_file(path)", "from_path("];
 const WRITES: [&str; 8] = [

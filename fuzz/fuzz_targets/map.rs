@@ -4,7 +4,8 @@
 use fossor::mapping::Atlas;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (mut file, mut rest) = (b"FOSSORMAP\n\x01\0\0\0".to_vec(), bytes);
+    let mut file = b"FOSSORMAP\n\x01\0\0\0".to_vec();
+    let mut rest = bytes;
     while !rest.is_empty() {
         let length = rest.windows(4).position(|marker| marker == b"NEXT").unwrap_or(rest.len());
         let record = &rest[..length];

@@ -9,7 +9,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let encoding = if choice < 128 { Encoding::Ros1 } else { Encoding::Cdr };
     match ros::decode(Type::ALL[usize::from(choice % 128) % Type::ALL.len()], encoding, bytes, Default::default()) {
         Ok((_, Message::Cloud(decoded))) => fossor_fuzz::check(Ok(decoded.cloud)),
-        Ok((_, Message::LaserScan(fan))) => fossor_fuzz::check(Ok(Scan::from_laser_scan(fan).cloud().clone())),
+        Ok((_, Message::LaserScan(scan))) => fossor_fuzz::check(Ok(Scan::from_laser_scan(scan).cloud().clone())),
         _ => {}
     }
 });

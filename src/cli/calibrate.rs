@@ -2,7 +2,7 @@
 
 use super::options::Threads;
 use super::recording::Reading;
-use super::{Status, note, say};
+use super::{Status, say};
 use crate::prelude::*;
 use anyhow::Context;
 use clap::Args;
@@ -14,7 +14,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 #[derive(Args)]
 pub(super) struct Calibrate {
-    /// A drive with turns and straights, which gives each range sensor's mount
+    /// A drive with turns and straights, which gives each range sensor's extrinsic calibration
     recording: PathBuf,
     /// Where to write the calibration, for `replay --calibration`
     #[arg(long, value_name = "FILE.ron")]
@@ -53,14 +53,14 @@ impl Calibrate {
             };
             app.add_systems(Tick, observe.in_set(Step::Estimate));
         };
-        let scene =
-            Scene::replay(&self.recording).with_pipeline("none").with_plugin(plugin).with_threads(self.threads.count());
-        let scene =
-            self.reading.settings().into_iter().fold(scene, |scene, (path, value)| scene.with_setting(&path, value));
+        let mut scene = self.reading.apply(Scene::replay(&self.recording).with_pipeline("none").with_plugin(plugin));
         // Depth is learnt from raw images, because a second correction would replace the first.
-        let scene =
-            self.calibration.iter().filter(|_| !self.depth).fold(scene, |scene, file| scene.with_calibration(file));
-        let mut warnings = scene.with_guard(guard).run()?.warnings;
+        if !self.depth
+            && let Some(file) = &self.calibration
+        {
+            scene = scene.with_calibration(file);
+        }
+        let mut warnings = scene.with_threads(self.threads.count()).with_guard(guard).run()?.warnings;
         let found = survey.lock().unwrap_or_else(PoisonError::into_inner).finish(&mut warnings);
         let mut found = found.with_context(|| format!("{}: nothing was learnt", self.recording.display()))?;
 
@@ -76,7 +76,7 @@ impl Calibrate {
         for (name, [near, far]) in found.depths.iter().map(|(name, depth)| (name, depth.span_m())) {
             say(format_args!("{name}: depth corrections from {near:.2} to {far:.2} m"))?;
         }
-        warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        super::warn(&warnings);
         if let Some(earlier) = earlier {
             found.mounts = earlier.mounts.into_iter().chain(found.mounts).collect();
             found.depths = earlier.depths.into_iter().chain(found.depths).collect();

@@ -47,10 +47,10 @@ fn intrinsics(text: &str) -> Result<[f64; 4], &'static str> {
 }
 
 fn is_a_map(path: &Path) -> bool {
-    match path.is_dir() {
-        true => ColoredMesh::file_in(path).exists(),
-        false => clouds::format_of(path).is_some() || meshes::EXTENSIONS.contains(&files::extension(path).as_str()),
+    if path.is_dir() {
+        return ColoredMesh::file_in(path).exists();
     }
+    clouds::format_of(path).is_some() || meshes::EXTENSIONS.contains(&files::extension(path).as_str())
 }
 
 impl Changes {
@@ -64,10 +64,17 @@ impl Changes {
         let mut photographs = files::list(&self.new)?;
         photographs.retain(|file| ["png", "jpg", "jpeg"].contains(&files::extension(file).as_str()));
         let read = trajectory::read(poses)?;
-        read.warnings.iter().for_each(|warning| journal.warn(warning));
-        let ([folder, list], counts) =
-            ([&self.new, poses].map(|it| it.display()), [photographs.len(), read.poses.len()]);
-        ensure!(counts[0] == counts[1], "{folder} has {} photographs, but {list} has {} poses", counts[0], counts[1]);
+        for warning in &read.warnings {
+            journal.warn(warning);
+        }
+        ensure!(
+            photographs.len() == read.poses.len(),
+            "{} has {} photographs, but {} has {} poses",
+            self.new.display(),
+            photographs.len(),
+            poses.display(),
+            read.poses.len()
+        );
         for (file, at) in photographs.iter().zip(&read.poses) {
             let mut image = images::read(file)?.into_image();
             let is_inside = (0..2).all(|axis| intrinsics[2 + axis] < image.size[axis] as f64);
@@ -95,40 +102,40 @@ impl Changes {
         if needs_images && choice.settings()?.get("spacing_m").is_some() {
             choice.set("spacing_m", "0")?;
         }
-        self.settings.iter().try_for_each(|(name, value)| choice.set(name, value))?;
+        for (name, value) in &self.settings {
+            choice.set(name, value)?;
+        }
         let mut method = choice.build::<dyn Comparison>(&Setup::new(Random::new(1), journal.clone(), None))?;
         let read = |path| ColoredMesh::read(path, &MeshingSettings::default(), journal);
         method.remember(read(&self.old)?);
-        let new = match self.poses.as_ref().zip(self.intrinsics) {
-            Some((poses, intrinsics)) => {
-                self.show_photographs(&mut *method, poses, intrinsics, journal).map(|()| None)?
-            }
-            None => Some(read(&self.new)?),
-        };
+        let mut new = None;
+        if let Some(poses) = &self.poses
+            && let Some(intrinsics) = self.intrinsics
+        {
+            self.show_photographs(&mut *method, poses, intrinsics, journal)?;
+        } else {
+            new = Some(read(&self.new)?);
+        }
         method.conclude(new.as_ref()).with_context(|| format!("{} and {}", self.old.display(), self.new.display()))
     }
 
     fn of_recording(&self, name: &str, extension: Extension, journal: &Journal) -> anyhow::Result<Findings> {
-        let scene = Scene::replay(&self.new).with_plugin(extension).with_pipeline(if name == "images" {
-            "odometry"
-        } else {
-            "fusion"
-        });
-        let scene = scene.with_method("changes", name).with_setting("changes.file", self.old.display());
-        let scene = self
-            .settings
-            .iter()
-            .fold(scene, |scene, (name, value)| scene.with_setting(&format!("changes.{name}"), value));
+        let pipeline = if name == "images" { "odometry" } else { "fusion" };
+        let scene = Scene::replay(&self.new).with_plugin(extension).with_pipeline(pipeline);
+        let mut scene = scene.with_method("changes", name).with_setting("changes.file", self.old.display());
+        for (name, value) in &self.settings {
+            scene = scene.with_setting(&format!("changes.{name}"), value);
+        }
         let (report, findings) = scene.run_into(|_| {}, |run| run.world().get_resource::<Findings>().cloned())?;
-        report.warnings.iter().for_each(|warning| journal.warn(warning));
+        for warning in &report.warnings {
+            journal.warn(warning);
+        }
         findings.context("nothing was compared")
     }
 
     pub fn execute(self, extension: Extension, guard: &Guard) -> anyhow::Result<Status> {
-        let (name, journal) = (
-            self.method.as_deref().unwrap_or(if self.poses.is_some() { "images" } else { "geometry" }),
-            Journal::default(),
-        );
+        let name = self.method.as_deref().unwrap_or(if self.poses.is_some() { "images" } else { "geometry" });
+        let journal = Journal::default();
         let planned = Planned::of(&Findings::FILES);
         if let Some(folder) = &self.out {
             for path in [&self.old, &self.new].into_iter().chain(&self.poses) {
@@ -136,9 +143,10 @@ impl Changes {
             }
             guard.check_folder(folder, Writer::Changes, &planned)?;
         }
-        let findings = match self.poses.is_some() || is_a_map(&self.new) {
-            true => self.of_files(name, extension, &journal),
-            false => self.of_recording(name, extension, &journal),
+        let findings = if self.poses.is_some() || is_a_map(&self.new) {
+            self.of_files(name, extension, &journal)
+        } else {
+            self.of_recording(name, extension, &journal)
         };
         note_warnings(&journal);
         let findings = findings?;
@@ -146,11 +154,15 @@ impl Changes {
             let output = guard.folder(folder, Writer::Changes, &planned)?;
             findings.write(&output).and_then(|()| output.publish())?;
         }
-        match (self.json, findings.regions.is_empty()) {
-            (true, _) => say(format_args!("{:#}", findings.json())),
-            (_, true) => say("nothing has changed"),
-            _ => findings.regions.iter().try_for_each(say),
-        }?;
+        if self.json {
+            say(format_args!("{:#}", findings.json()))?;
+        } else if findings.regions.is_empty() {
+            say("nothing has changed")?;
+        } else {
+            for region in &findings.regions {
+                say(region)?;
+            }
+        }
         Ok(Status::Done)
     }
 }

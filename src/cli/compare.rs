@@ -1,9 +1,9 @@
 //! `fossor compare`.
 
 use super::{Status, say};
+use crate::study::{Comparison, Difference, Gates, Judgement, Side, Study, Variant};
 use anyhow::{Context, ensure};
 use clap::Args;
-use fossor_evaluation::study::{Comparison, Difference, Gates, Judgement, Side, Study, Variant};
 use std::path::PathBuf;
 
 #[derive(Args)]
@@ -13,7 +13,7 @@ pub(super) struct Compare {
     /// That of the new one
     after: PathBuf,
     /// A mean that changes by less than this fraction has not changed
-    #[arg(long, value_name = "SHARE", default_value_t = 0.05)]
+    #[arg(long, value_name = "FRACTION", default_value_t = 0.05)]
     tolerance: f64,
     /// Let only these metrics gate, besides failures and missing runs [default: all that have a better side]
     #[arg(long, value_name = "METRIC[=low|high]", value_parser = gate, value_delimiter = ',')]
@@ -85,7 +85,9 @@ impl Compare {
             say(format_args!("{result:#}"))?;
             return Ok(Status::of(regressions.is_empty()));
         }
-        comparison.variants.iter().map(table).try_for_each(say)?;
+        for variant in &comparison.variants {
+            say(table(variant))?;
+        }
         if comparison.unfinished > 0 {
             say(format_args!(
                 "{} did not finish: {} of its runs are missing",

@@ -1,6 +1,6 @@
 //! `fossor diff`.
 
-use super::{Status, note, say};
+use super::{Status, say};
 use clap::Args;
 use fossor_formats::bag::{Bag, Logged, Messages};
 use std::collections::BTreeMap;
@@ -18,33 +18,38 @@ pub(super) struct Diff {
     topic: Vec<String>,
 }
 
-struct Side(Arc<Bag>, Messages);
+struct Reader {
+    bag: Arc<Bag>,
+    messages: Messages,
+}
 
-impl Side {
+impl Reader {
     fn open(path: &Path, topics: &[String]) -> anyhow::Result<Self> {
         let bag = Arc::new(Bag::open(path)?);
-        bag.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        super::warn(&bag.warnings);
         if let Some(name) = topics.iter().find(|name| bag.topics.iter().all(|topic| topic.name != **name)) {
             let error = fossor_core::config::unknown_name("topic", name, bag.topics.iter().map(|topic| &topic.name));
             return Err(error.at(fossor_core::Place::file(path)).into());
         }
         let messages =
             Messages::all(bag.clone(), |topic| topics.is_empty() || topics.contains(&bag.topics[topic].name));
-        Ok(Self(bag, messages))
+        Ok(Self { bag, messages })
     }
 
     /// The next message with its topic's name.
     fn next(&mut self) -> anyhow::Result<Option<(String, Logged)>> {
-        let message = self.1.next_message()?;
-        self.1.losses.drain(..).for_each(|warning| note(format_args!("warning: {warning}")));
-        Ok(message.map(|it| (self.0.topics[it.topic].name.clone(), it)))
+        let message = self.messages.next_message()?;
+        super::warn(self.messages.losses.drain(..));
+        Ok(message.map(|it| (self.bag.topics[it.topic].name.clone(), it)))
     }
 }
 
 impl Diff {
     pub fn execute(self) -> anyhow::Result<Status> {
-        let (mut one, mut other) = (Side::open(&self.one, &self.topic)?, Side::open(&self.other, &self.topic)?);
-        let (start, mut counts) = (one.0.span[0], BTreeMap::<String, u64>::new());
+        let mut one = Reader::open(&self.one, &self.topic)?;
+        let mut other = Reader::open(&self.other, &self.topic)?;
+        let start = one.bag.span[0];
+        let mut counts = BTreeMap::<String, u64>::new();
         let [first, second] = [&self.one, &self.other].map(|path| path.display());
         loop {
             let name = |(topic, message): &(String, Logged)| {

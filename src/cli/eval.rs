@@ -1,6 +1,6 @@
 //! `fossor eval`.
 
-use super::{Status, note, note_warnings, say, say_figures};
+use super::{Status, note, note_warnings, say_figures_as};
 use anyhow::{Context, ensure};
 use clap::Args;
 use fossor_core::disk::Guard;
@@ -26,7 +26,7 @@ const ALIGNED_POINTS: usize = 300_000;
 pub(super) struct Eval {
     /// The estimated trajectory: a TUM, KITTI or EuRoC file, or a bag. Or a point map or a mesh
     estimate: PathBuf,
-    /// The true trajectory, a .relations file, or a reference cloud or mesh
+    /// The ground truth: a trajectory, a .relations file, or a reference cloud or mesh
     truth: PathBuf,
     /// Read the truth as relations, whatever it is called
     #[arg(long)]
@@ -68,23 +68,9 @@ impl Eval {
     fn pairs(&self) -> anyhow::Result<Vec<Pair>> {
         let mut estimate = read_poses(&self.estimate, self.estimate_topic.as_deref(), "estimate")?;
         let mut truth = read_poses(&self.truth, self.truth_topic.as_deref(), "truth")?;
-        estimate.warnings.iter().chain(&truth.warnings).for_each(|warning| note(format_args!("warning: {warning}")));
-        let (names, counts) =
-            ([&self.estimate, &self.truth].map(|path| path.display()), [&estimate, &truth].map(|it| it.poses.len()));
+        super::warn(estimate.warnings.iter().chain(&truth.warnings));
         if !estimate.timed || !truth.timed {
-            let [estimated, true_] = counts;
-            ensure!(
-                estimated == true_,
-                "poses without times are paired by line, but {} has {estimated} and {} has {true_}",
-                names[0],
-                names[1]
-            );
-            return Ok(estimate
-                .poses
-                .iter()
-                .zip(&truth.poses)
-                .map(|(estimate, truth)| [estimate.pose, truth.pose])
-                .collect());
+            return self.pair_by_line(&estimate.poses, &truth.poses);
         }
         if icl_nuim::is_truth(&self.truth) || icl_nuim::is_truth(&self.estimate) {
             for poses in [&mut estimate.poses, &mut truth.poses] {
@@ -92,7 +78,9 @@ impl Eval {
             }
         }
         let span = |poses: &[StampedPose]| Some([poses.first()?.stamp, poses.last()?.stamp]);
-        if let (Some(of_estimate), Some(of_truth)) = (span(&estimate.poses), span(&truth.poses)) {
+        if let Some(of_estimate) = span(&estimate.poses)
+            && let Some(of_truth) = span(&truth.poses)
+        {
             take_off_epoch(&mut estimate.poses, of_truth);
             take_off_epoch(&mut truth.poses, of_estimate);
         }
@@ -115,11 +103,23 @@ impl Eval {
         ensure!(
             !pairs.is_empty(),
             "no stamp of {} (from {from}) is within {} s of one of {} (from {truth_from}); see --max-gap",
-            names[0],
+            self.estimate.display(),
             self.max_gap,
-            names[1]
+            self.truth.display()
         );
         Ok(pairs)
+    }
+
+    fn pair_by_line(&self, estimate: &[StampedPose], truth: &[StampedPose]) -> anyhow::Result<Vec<Pair>> {
+        ensure!(
+            estimate.len() == truth.len(),
+            "poses without times are paired by line, but {} has {} and {} has {}",
+            self.estimate.display(),
+            estimate.len(),
+            self.truth.display(),
+            truth.len()
+        );
+        Ok(estimate.iter().zip(truth).map(|(estimate, truth)| [estimate.pose, truth.pose]).collect())
     }
 
     fn pair(&self, estimate: &[StampedPose], truth: &[StampedPose]) -> Vec<Pair> {
@@ -134,11 +134,13 @@ impl Eval {
         let mut estimate = read_poses(&self.estimate, self.estimate_topic.as_deref(), "estimate")?;
         let relations = relations::parse(Lines::open(&self.truth)?, &mut estimate.warnings)?;
         let [path, truth] = [&self.estimate, &self.truth].map(|path| path.display());
-        let errors = RelationErrors::of(&estimate.poses, &relations, self.max_gap).filter(|_| estimate.timed);
+        let errors = if estimate.timed { RelationErrors::of(&estimate.poses, &relations, self.max_gap) } else { None };
         let errors = errors.with_context(|| format!("no relation of {truth} lies within the times of {path}"))?;
-        let left_out = Some(relations.len() - errors.relations).filter(|&count| count > 0);
-        estimate.warnings.extend(left_out.map(|count| format!("{count} relations lie outside the times of {path}")));
-        estimate.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        let left_out = relations.len() - errors.relations;
+        if left_out > 0 {
+            estimate.warnings.push(format!("{left_out} relations lie outside the times of {path}"));
+        }
+        super::warn(&estimate.warnings);
         Ok(serde_json::to_value(errors)?)
     }
 
@@ -146,16 +148,17 @@ impl Eval {
         let journal = Journal::default();
         // A cloud is a mesh without triangles.
         let read = |path: &Path| {
-            ColoredMesh::read_faces(path, &journal)?.map_or_else(
-                || {
-                    let Decoded { cloud, warnings, .. } = clouds::read(path, Default::default())?;
-                    warnings.iter().for_each(|warning| journal.warn(warning));
-                    anyhow::Ok((Mesh::new(cloud.points, Vec::new()), cloud.origin))
-                },
-                |it| Ok((it.mesh, it.origin)),
-            )
+            if let Some(model) = ColoredMesh::read_faces(path, &journal)? {
+                return anyhow::Ok((model.mesh, model.origin));
+            }
+            let Decoded { cloud, warnings, .. } = clouds::read(path, Default::default())?;
+            for warning in warnings {
+                journal.warn(warning);
+            }
+            Ok((Mesh::new(cloud.points, Vec::new()), cloud.origin))
         };
-        let ((mut map, map_origin), (reference, origin)) = (read(&self.estimate)?, read(&self.truth)?);
+        let (mut map, map_origin) = read(&self.estimate)?;
+        let (reference, origin) = read(&self.truth)?;
         note_warnings(&journal);
         let table = self.curves.as_deref().map(|path| guard.file(path, Curves::CSV)).transpose()?;
         let mut pose = Pose::from(map_origin - origin);
@@ -175,24 +178,23 @@ impl Eval {
             figures[format!("accuracy_{centimetres}cm")] = json!(accuracy);
             figures[format!("completeness_{centimetres}cm")] = json!(completeness);
         }
-        table.iter().try_for_each(|file| file.write(|out| curves.write_csv(out)))?;
+        if let Some(file) = table {
+            file.write(|out| curves.write_csv(out))?;
+        }
         Ok(figures)
     }
 
     pub fn execute(self, guard: &Guard) -> anyhow::Result<Status> {
-        let figures =
-            match files::extension(&self.truth).as_str() {
-                extension if self.relations || extension == "relations" => self.against_relations()?,
-                _ if are_surfaces([&self.estimate, &self.truth]) => self.against_surface(guard)?,
-                _ => {
-                    let errors = Errors::of(&self.pairs()?, self.rpe_frames as usize);
-                    json!(errors.with_context(|| format!(
-                        "{}: its positions are too large to compare",
-                        self.estimate.display()
-                    ))?)
-                }
-            };
-        if self.json { say(format_args!("{figures:#}")) } else { say_figures(&figures) }?;
+        let figures = if self.relations || files::extension(&self.truth) == "relations" {
+            self.against_relations()?
+        } else if are_surfaces([&self.estimate, &self.truth]) {
+            self.against_surface(guard)?
+        } else {
+            let errors = Errors::of(&self.pairs()?, self.rpe_frames as usize);
+            let too_large = || format!("{}: its positions are too large to compare", self.estimate.display());
+            json!(errors.with_context(too_large)?)
+        };
+        say_figures_as(&figures, self.json)?;
         Ok(Status::Done)
     }
 }

@@ -27,7 +27,10 @@ impl fmt::Display for Case {
             Some(Fault::Error(details)) => ("ERROR", details.as_str()),
         };
         write!(f, "{label:<7}{} ({:.1} s)", self.name, self.seconds)?;
-        details.lines().try_for_each(|line| write!(f, "\n       {line}"))
+        for line in details.lines() {
+            write!(f, "\n       {line}")?;
+        }
+        Ok(())
     }
 }
 

@@ -1,7 +1,7 @@
 //! `fossor mesh`.
 
 use super::options::assignment;
-use super::{Status, note, say};
+use super::{Status, say};
 use anyhow::ensure;
 use clap::Args;
 use fossor_core::Place;
@@ -42,12 +42,13 @@ impl Mesh {
     pub fn execute(self, guard: &Guard) -> anyhow::Result<Status> {
         let settings =
             self.settings.iter().try_fold(MeshingSettings::default(), |it, (name, value)| patch(&it, name, value))?;
-        let (name, format) = (self.out.display(), files::extension(&self.out));
+        let name = self.out.display();
+        let format = files::extension(&self.out);
         ensure!(["ply", "glb", ""].contains(&format.as_str()), "{name}: a mesh is written as .ply or .glb");
         disk::note(&self.cloud);
         let out = file(&self.out, guard)?;
         let decoded = clouds::read(&self.cloud, clouds::TimeRule::new(Some(0.0), false))?;
-        decoded.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        super::warn(&decoded.warnings);
         write(&out, &mesh_cloud(&decoded.cloud, &settings).map_err(|error| error.at(Place::file(&self.cloud)))?)?;
         Ok(Status::Done)
     }

@@ -4,7 +4,7 @@ use super::{Extension, Status, say};
 use crate::FossorPlugins;
 use bevy_app::App;
 use clap::Args;
-use fossor_core::config::{Choice, Registry};
+use fossor_core::config::{Choice, Method, Registry};
 use serde_json::{Value, json};
 
 #[derive(Args)]
@@ -33,16 +33,23 @@ impl Methods {
         }
         let mut stage = "";
         for choice in methods {
-            if std::mem::replace(&mut stage, choice.stage()) != stage {
+            if stage != choice.stage() {
+                stage = choice.stage();
                 say(if self.markdown { format!("\n## {stage}") } else { format!("{stage}:") })?;
             }
-            let ((name, about), settings) = ((choice.method().name, choice.method().about), settings_of(choice)?);
+            let Method { name, about, .. } = choice.method();
+            let settings = settings_of(choice)?;
             if self.markdown {
                 say(format_args!("\n**`{name}`**: {about}{}", if settings.is_empty() { "" } else { "\n" }))?;
-                settings.iter().try_for_each(|(default, about)| say(format_args!("- `{default}`: {about}")))?;
             } else {
                 say(format_args!("  {name}: {about}"))?;
-                settings.iter().try_for_each(|(default, about)| say(format_args!("      {default:<32} {about}")))?;
+            }
+            for (default, about) in settings {
+                say(if self.markdown {
+                    format!("- `{default}`: {about}")
+                } else {
+                    format!("      {default:<32} {about}")
+                })?;
             }
         }
         Ok(Status::Done)

@@ -1,6 +1,5 @@
 //! The command line. It is in the library so that a user's own binary can offer it with more methods.
 
-mod batch;
 mod calibrate;
 mod changes;
 mod compare;
@@ -32,15 +31,12 @@ mod world;
 
 pub use test::test_scenes;
 
-use bevy_app::App;
+use crate::Extension;
 use clap::{FromArgMatches, Parser, Subcommand};
 use fossor_core::disk::Guard;
 use fossor_core::pipeline::interrupt;
 use std::io::{self, Write};
 use std::process::ExitCode;
-
-/// Adds a user's plugins to the `App` of each run.
-pub type Extension = fn(&mut App);
 
 /// A test bench for robot perception and autonomy.
 #[derive(Parser)]
@@ -185,15 +181,28 @@ fn say(text: impl std::fmt::Display) -> io::Result<()> {
 fn say_figures(figures: &serde_json::Value) -> io::Result<()> {
     let numbers = figures.as_object().into_iter().flatten().filter(|(_, value)| value.is_number());
     let width = numbers.clone().map(|(name, _)| name.len() + 2).fold(12, usize::max);
-    numbers.into_iter().try_for_each(|(name, value)| {
+    for (name, value) in numbers {
         let decimals = if value.is_f64() { 6 } else { 0 };
-        say(format_args!("{name:<width$}{:.decimals$}", value.as_f64().unwrap_or_default()))
-    })
+        say(format_args!("{name:<width$}{:.decimals$}", value.as_f64().unwrap_or_default()))?;
+    }
+    Ok(())
+}
+
+/// Prints figures as JSON, or else one a line.
+fn say_figures_as(figures: &serde_json::Value, is_json: bool) -> io::Result<()> {
+    if is_json { say(format_args!("{figures:#}")) } else { say_figures(figures) }
+}
+
+/// Prints warnings.
+fn warn(warnings: impl IntoIterator<Item: std::fmt::Display>) {
+    for warning in warnings {
+        note(format_args!("warning: {warning}"));
+    }
 }
 
 /// Prints the warnings of work that was done outside a run.
 fn note_warnings(journal: &fossor_core::pipeline::Journal) {
-    journal.entries_from(0).iter().for_each(|entry| note(format_args!("warning: {}", entry.text)));
+    warn(journal.entries_from(0).iter().map(|entry| &entry.text));
 }
 
 /// Prints progress, a warning or an error. If that fails there is nowhere left to say so.

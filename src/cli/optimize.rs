@@ -1,6 +1,6 @@
 //! `fossor optimize`.
 
-use super::{Status, note, say, say_figures};
+use super::{Status, note, say_figures_as};
 use anyhow::ensure;
 use clap::Args;
 use fossor_core::disk::Guard;
@@ -23,7 +23,7 @@ pub(super) struct Optimize {
     /// Read the information of 3D rotations as GTSAM does, for the rotation vector: four times g2o's weight
     #[arg(long)]
     gtsam: bool,
-    /// The most steps
+    /// The maximum number of iterations
     #[arg(long, value_name = "N", default_value_t = 200, conflicts_with = "robust")]
     iterations: u16,
     /// Print JSON, which also names the edges that were left out
@@ -38,7 +38,8 @@ impl Optimize {
         let out = guard.file(&self.out, signatures::G2O)?;
         let convention = if self.gtsam { Convention::Gtsam } else { Convention::G2o };
         let mut graph = to_graph(&file, convention);
-        let (initial_cost, started) = (graph.cost(), Instant::now());
+        let initial_cost = graph.cost();
+        let started = Instant::now();
         let (solution, rejected) = if self.robust {
             graph.optimize_robustly()
         } else {
@@ -54,7 +55,9 @@ impl Optimize {
             note(format_args!("warning: {name}: no minimum was reached in {} steps", solution.iterations));
         }
 
-        file.vertices.iter_mut().zip(&graph.nodes).for_each(|(vertex, node)| vertex.pose = node.pose);
+        for (vertex, node) in file.vertices.iter_mut().zip(&graph.nodes) {
+            vertex.pose = node.pose;
+        }
         let ids = |&edge: &usize| file.edges[edge].vertices.map(|vertex| file.vertices[vertex].id);
         let mut figures = json!({
             "vertices": file.vertices.len(),
@@ -67,13 +70,13 @@ impl Optimize {
             "solve_s": solve_s,
         });
         if self.json {
-            (figures["converged"], figures["rejected_edges"]) =
-                (json!(solution.converged), json!(rejected.iter().map(ids).collect::<Vec<_>>()));
+            figures["converged"] = json!(solution.converged);
+            figures["rejected_edges"] = json!(rejected.iter().map(ids).collect::<Vec<_>>());
         }
         let mut indices = 0..;
         file.edges.retain(|_| indices.next().is_some_and(|edge| rejected.binary_search(&edge).is_err()));
         out.write(|out| g2o::write(out, &file))?;
-        if self.json { say(format_args!("{figures:#}")) } else { say_figures(&figures) }?;
+        say_figures_as(&figures, self.json)?;
         Ok(Status::Done)
     }
 }

@@ -54,11 +54,14 @@ pub(super) struct Plan {
 
 /// A position, and perhaps a heading in radians.
 #[derive(Clone, Copy)]
-struct Spot([f64; 3], Option<f64>);
+struct Spot {
+    position: [f64; 3],
+    heading: Option<f64>,
+}
 
 impl Spot {
     fn pose(self) -> Pose {
-        pose_from_xyz_rpy(self.0, [0.0, 0.0, self.1.unwrap_or(0.0)])
+        pose_from_xyz_rpy(self.position, [0.0, 0.0, self.heading.unwrap_or(0.0)])
     }
 }
 
@@ -66,9 +69,9 @@ fn spot(text: &str) -> Result<Spot, &'static str> {
     let numbers: Option<Vec<f64>> =
         text.split(',').map(|it| it.trim().parse().ok().filter(|it: &f64| it.abs() <= MAX_COORDINATE_M)).collect();
     match numbers.as_deref() {
-        Some(&[x, y]) => Ok(Spot([x, y, 0.0], None)),
-        Some(&[x, y, z]) => Ok(Spot([x, y, z], None)),
-        Some(&[x, y, z, yaw_deg]) => Ok(Spot([x, y, z], Some(yaw_deg.to_radians()))),
+        Some(&[x, y]) => Ok(Spot { position: [x, y, 0.0], heading: None }),
+        Some(&[x, y, z]) => Ok(Spot { position: [x, y, z], heading: None }),
+        Some(&[x, y, z, yaw_deg]) => Ok(Spot { position: [x, y, z], heading: Some(yaw_deg.to_radians()) }),
         _ => Err("it takes two to four numbers of at most 100000000, with commas between them"),
     }
 }
@@ -82,7 +85,8 @@ fn terrain(map: &Path, body: &Body) -> fossor_core::Result<(TerrainMap, Pose)> {
         return terrain_of_floor_plan(&map.join("map.yaml"));
     }
     let atlas = Atlas::load(map, Default::default())?;
-    let terrain = match atlas.is_planar().then(|| atlas.floor_plan()).transpose()?.flatten() {
+    let floor_plan = if atlas.is_planar() { atlas.floor_plan()? } else { None };
+    let terrain = match floor_plan {
         Some(grid) => TerrainMap::of_plan(&(&grid).into()),
         None => TerrainMap::of_atlas(&atlas, &mut Geometric::new(Default::default(), body))?,
     };
@@ -105,7 +109,9 @@ impl Plan {
             .filter(|it| it.gives().contains(&Capability::GROUND))
             .with_context(|| format!("`{}` is no ground robot", self.robot))?;
         let mut choice = registry.choose(<dyn Planner>::NAME, &Fragment::named(&self.method))?;
-        self.settings.iter().try_for_each(|(name, value)| choice.set(name, value))?;
+        for (name, value) in &self.settings {
+            choice.set(name, value)?;
+        }
         let mut planner =
             choice.build::<dyn Planner>(&Setup::new(Random::new(self.seed), Journal::default(), Some(body)))?;
 
@@ -114,7 +120,7 @@ impl Plan {
         let start = map_from_terrain.inv_mul(&self.from.pose());
         let goal = map_from_terrain.inv_mul(&self.to.pose());
         let mut request = Request::new(&terrain, start, position(&goal));
-        request.heading = self.to.1.map(|_| yaw(&goal));
+        request.heading = self.to.heading.is_some().then_some(yaw(&goal));
         let off_the_ground = |flag| format!("{}: there is no ground for the robot near {flag}", self.map.display());
         ensure!(position(&start).amax() < MAX_TERRAIN_RADIUS_M, off_the_ground("--from"));
         ensure!(request.goal.amax() < MAX_TERRAIN_RADIUS_M, off_the_ground("--to"));
@@ -126,19 +132,26 @@ impl Plan {
         let radius_m = tightest_radius_m(&path);
         let points: Vec<[f64; 3]> =
             path.iter().map(|it| (map_from_terrain * Point3::from(it.cast::<f64>())).into()).collect();
-        if let Some(file) = out.filter(|_| !path.is_empty()) {
+        if let Some(file) = out
+            && !path.is_empty()
+        {
             file.write(|out| {
                 writeln!(out, "x_m,y_m,z_m")?;
-                points.iter().try_for_each(|[x, y, z]| writeln!(out, "{x:.3},{y:.3},{z:.3}"))
+                for [x, y, z] in &points {
+                    writeln!(out, "{x:.3},{y:.3},{z:.3}")?;
+                }
+                Ok(())
             })?;
         }
-        match (self.json, path.is_empty()) {
-            (true, is_none) => say(
-                serde_json::json!({"found": !is_none, "length_m": length_m, "tightest_radius_m": radius_m, "path": points}),
-            ),
-            (_, true) => say("no way leads there"),
-            _ => say(format_args!("a path of {length_m:.2} m, whose tightest bend has a radius of {radius_m:.2} m")),
-        }?;
+        if self.json {
+            say(
+                serde_json::json!({"found": !path.is_empty(), "length_m": length_m, "tightest_radius_m": radius_m, "path": points}),
+            )?;
+        } else if path.is_empty() {
+            say("no way leads there")?;
+        } else {
+            say(format_args!("a path of {length_m:.2} m, whose tightest bend has a radius of {radius_m:.2} m"))?;
+        }
         Ok(Status::of(!path.is_empty()))
     }
 }

@@ -52,20 +52,23 @@ impl Progress {
         if interrupt::is_raised() {
             run.interrupt();
         }
-        if !std::mem::replace(&mut self.has_begun, true) {
+        if !self.has_begun {
+            self.has_begun = true;
             self.begin(run);
         }
         let entries = run.journal().entries_from(self.entries_seen);
         self.entries_seen += entries.len();
-        entries.iter().filter(|entry| entry.kind == EntryKind::Warning).for_each(|entry| self.warn(&entry.text));
+        for entry in entries.iter().filter(|entry| entry.kind == EntryKind::Warning) {
+            self.warn(&entry.text);
+        }
 
         let clock = run.clock();
         if !self.bar.is_hidden()
             && let Some(sample) = run.evaluation().series().0.last()
         {
-            let share = clock.end.map(|end| clock.elapsed_s() / end.seconds_since(clock.start)).or(sample.coverage);
+            let fraction = clock.end.map(|end| clock.elapsed_s() / end.seconds_since(clock.start)).or(sample.coverage);
             let message = format!("{:.0} s, {:.0} m", sample.seconds, sample.distance_m.unwrap_or(0.0));
-            self.bar.set_position((share.unwrap_or(0.0) * Self::STEPS) as u64);
+            self.bar.set_position((fraction.unwrap_or(0.0) * Self::STEPS) as u64);
             if self.bar.message() != message {
                 self.bar.set_message(message);
             }
@@ -74,7 +77,9 @@ impl Progress {
 
     /// Shows those of a finished run's warnings that came after its last tick.
     pub fn finish(mut self, warnings: &[String]) {
-        warnings.iter().skip(self.warnings_shown).for_each(|warning| self.warn(warning));
+        for warning in warnings.iter().skip(self.warnings_shown) {
+            self.warn(warning);
+        }
     }
 
     fn warn(&mut self, warning: &str) {

@@ -24,8 +24,16 @@ pub(super) struct Reading {
 }
 
 impl Reading {
+    /// A replay with these settings.
+    pub fn apply(&self, mut scene: crate::Scene) -> crate::Scene {
+        for (path, value) in self.settings() {
+            scene = scene.with_setting(&path, value);
+        }
+        scene
+    }
+
     /// The same, as `--set` would say it.
-    pub fn settings(&self) -> Vec<(String, String)> {
+    fn settings(&self) -> Vec<(String, String)> {
         let [from, to] = [self.from, self.to].map(|seconds| seconds.map(|seconds| seconds.to_string()));
         let robot = self.robot.as_deref().map(|file| serde_json::Value::from(file).to_string());
         let given = [("from_s", from), ("to_s", to), ("robot", robot)];
@@ -71,10 +79,8 @@ impl Info {
         let warnings: Vec<String> = recording.warnings.iter().cloned().chain(recording.lack_of_sensors()).collect();
         if self.json {
             let sensors = recording.sensors.iter().map(|sensor| {
-                let (mount, (roll, pitch, yaw)) =
-                    (sensor.base_from_sensor, sensor.base_from_sensor.rotation.euler_angles());
-                let (xyz_m, rpy_deg) =
-                    (<[f64; 3]>::from(mount.translation.vector), [roll, pitch, yaw].map(f64::to_degrees));
+                let xyz_m: [f64; 3] = sensor.base_from_sensor.translation.vector.into();
+                let rpy_deg = <[f64; 3]>::from(sensor.base_from_sensor.rotation.euler_angles()).map(f64::to_degrees);
                 serde_json::json!({"name": sensor.name, "xyz_m": xyz_m, "rpy_deg": rpy_deg})
             });
             let listing = serde_json::json!({
@@ -89,7 +95,7 @@ impl Info {
             say(format_args!("{listing:#}"))?;
         } else {
             say(table(&recording))?;
-            warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+            super::warn(&warnings);
         }
         Ok(Status::Done)
     }
@@ -110,8 +116,8 @@ fn table(recording: &Recording) -> String {
         };
         format!("\n{}", row.iter().enumerate().map(cell).collect::<String>().trim_end())
     };
-    let (path, format, seconds) = (recording.path.display(), &recording.format, recording.duration_s());
-    format!("{path}: {format}, {seconds:.1} s{}", rows.iter().map(line).collect::<String>())
+    let lines: String = rows.iter().map(line).collect();
+    format!("{}: {}, {:.1} s{lines}", recording.path.display(), recording.format, recording.duration_s())
 }
 
 #[derive(Args)]
@@ -127,15 +133,18 @@ impl Export {
     pub fn execute(self, guard: &Guard) -> anyhow::Result<Status> {
         let (recording, settings) = self.source.open()?;
         recording.require_sensor()?;
-        let (bar, mut said) = (bar(1000), std::collections::BTreeSet::new());
+        let bar = bar(1000);
+        let mut said = std::collections::BTreeSet::new();
         let mut warn = |warning: String| {
             if said.insert(warning.clone()) {
                 bar.suspend(|| note(format_args!("warning: {warning}")));
             }
         };
-        recording.warnings.iter().cloned().for_each(&mut warn);
-        let count = fossor_playback::export(&recording, &settings, guard, &self.out, warn, |share| {
-            bar.set_position((share * 1e3) as u64)
+        for warning in &recording.warnings {
+            warn(warning.clone());
+        }
+        let count = fossor_playback::export(&recording, &settings, guard, &self.out, warn, |fraction| {
+            bar.set_position((fraction * 1e3) as u64);
         });
         bar.finish_and_clear();
         say(format_args!("{}: {} files", self.out.display(), count?))?;

@@ -23,11 +23,15 @@ pub(super) struct Refine {
 
 fn list_loops(atlas: &Atlas) -> std::io::Result<()> {
     say(format_args!("{:>6} {:>6} {:>9} {:>9}", "from", "to", "error_m", "error_deg"))?;
-    atlas.links().iter().filter(|link| link.kind != LinkKind::Odometry).try_for_each(|link| {
-        let ([a, b], off) = (link.keyframes, link.a_from_b.inv_mul(&atlas.relative(link.keyframes)));
-        let (metres, degrees) = (off.translation.vector.norm(), off.rotation.angle().to_degrees());
-        say(format_args!("{a:>6} {b:>6} {metres:>9.3} {degrees:>9.2}  {}", format!("{:?}", link.kind).to_lowercase()))
-    })
+    for link in atlas.links().iter().filter(|link| link.kind != LinkKind::Odometry) {
+        let [a, b] = link.keyframes;
+        let residual = link.a_from_b.inv_mul(&atlas.relative(link.keyframes));
+        let metres = residual.translation.vector.norm();
+        let degrees = residual.rotation.angle().to_degrees();
+        let kind = format!("{:?}", link.kind).to_lowercase();
+        say(format_args!("{a:>6} {b:>6} {metres:>9.3} {degrees:>9.2}  {kind}"))?;
+    }
+    Ok(())
 }
 
 impl Refine {
@@ -37,7 +41,9 @@ impl Refine {
             return Ok(Status::Done);
         };
         let map = Atlas::file_in(&self.map);
-        self.edits.iter().chain([&map]).for_each(|input| disk::note(input));
+        for input in self.edits.iter().chain([&map]) {
+            disk::note(input);
+        }
         if disk::is_same_file(&map, &folder.join(Atlas::FILE)) {
             guard.allow_rewriting(&map);
         }

@@ -82,12 +82,15 @@ impl Register {
             say(row.iter().map(|value| format!("{value:17.12}")).collect::<Vec<_>>().join(" "))?;
         }
         let verdict = if found.converged { "converged" } else { "did not converge" };
-        let [inliers, overlap] = [found.inliers, found.overlap].map(|share| 100.0 * share);
+        let [inliers, overlap] = [found.inliers, found.overlap].map(|fraction| 100.0 * fraction);
         say(format_args!(
             "# {method} {verdict}: {inliers:.0}% inliers at {:.4} m, {overlap:.0}% overlap",
             found.rmse_m
         ))?;
-        for motion in found.weak.iter().filter(|_| found.converged) {
+        if !found.converged {
+            return Ok(());
+        }
+        for motion in &found.weak {
             let parts: Vec<String> = motion.iter().map(|part| format!("{part:.2}")).collect();
             say(format_args!("# held to the guess (x y z roll pitch yaw): {}", parts.join(" ")))?;
         }
@@ -101,8 +104,11 @@ impl Register {
         let read = |path| clouds::read(path, TimeRule::default());
         let (target, source) = pool.join(|| read(&self.target), || read(&self.source));
         let [target, source] = [(target?, &self.target), (source?, &self.source)].map(|(decoded, path)| {
-            let empty = decoded.cloud.is_empty().then(|| "it holds no valid points".to_owned());
-            for warning in decoded.warnings.into_iter().chain(empty) {
+            let mut warnings = decoded.warnings;
+            if decoded.cloud.is_empty() {
+                warnings.push("it holds no valid points".to_owned());
+            }
+            for warning in warnings {
                 note(format_args!("warning: {}: {warning}", path.display()));
             }
             Scan::new(decoded.cloud)

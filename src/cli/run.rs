@@ -1,6 +1,6 @@
 //! `fossor run` and `fossor replay`.
 
-use super::options::{Changes, Threads, folder_for};
+use super::options::{Changes, Threads, folder_for, load_scene};
 use super::progress::Progress;
 use super::recording::Reading;
 use super::watch::Window;
@@ -77,7 +77,7 @@ fn obey_parent() {
 
 impl Run {
     pub fn execute(self, extension: Extension, guard: &Guard) -> anyhow::Result<Status> {
-        let scene = self.seed.into_iter().fold(Scene::load(&self.scene)?, Scene::with_seed);
+        let scene = load_scene(&self.scene, self.seed)?;
         if self.with_parent {
             std::thread::spawn(obey_parent);
         }
@@ -93,9 +93,7 @@ impl Run {
 
 impl Replay {
     pub fn execute(self, extension: Extension, guard: &Guard) -> anyhow::Result<Status> {
-        let settings = self.reading.settings().into_iter();
-        let scene =
-            settings.fold(Scene::replay(&self.recording), |scene, (path, value)| scene.with_setting(&path, value));
+        let scene = self.reading.apply(Scene::replay(&self.recording));
         self.shared.execute(scene, extension, guard, false)
     }
 }
@@ -103,19 +101,30 @@ impl Replay {
 impl Shared {
     fn execute(self, scene: Scene, extension: Extension, guard: &Guard, mut announces: bool) -> anyhow::Result<Status> {
         let usual = folder_for(Path::new("out"), scene.name());
-        let scene = match self.out {
+        let mut scene = match self.out {
             Some(folder) => scene.with_output(folder),
             None => scene.with_default_output(usual),
         };
-        let scene = self.map.iter().fold(scene, |scene, map| scene.with_map(map));
-        let scene = self.calibration.iter().fold(scene, |scene, file| scene.with_calibration(file));
-        let scene = if self.save_map { scene.with_setting("export.store", true) } else { scene };
+        if let Some(map) = &self.map {
+            scene = scene.with_map(map);
+        }
+        if let Some(file) = &self.calibration {
+            scene = scene.with_calibration(file);
+        }
+        if self.save_map {
+            scene = scene.with_setting("export.store", true);
+        }
+        if let Some(file) = self.record {
+            scene = scene.with_recording(file);
+        }
         let scene = self.changes.apply(scene, extension).with_threads(self.threads.count()).with_guard(guard);
-        let scene = self.record.into_iter().fold(scene, Scene::with_recording);
         signals::catch();
         let mut progress = Progress::new();
         let report = self.window.run(scene, guard, |run| {
-            std::mem::take(&mut announces).then(|| say(BEGUN));
+            if announces {
+                announces = false;
+                _ = say(BEGUN);
+            }
             progress.watch(run);
         })?;
         let page = progress.folder.join("report.html");
@@ -150,7 +159,7 @@ fn summary(report: &Report) -> String {
     );
     let of_others = report.metrics.iter().filter(|(name, _)| name.ends_with(".ate_m"));
     lines.extend(of_others.map(|(name, value)| format!("  {name:<14} {value:.3}")));
-    let (sensor_s, wall_s) = (report.timing.sensor_s, report.timing.wall_s);
+    let fossor_evaluation::Timing { sensor_s, wall_s, .. } = report.timing;
     lines.push(format!("  {:<14} {sensor_s:.1} s in {wall_s:.1} s, {:.1}x real time", "time", sensor_s / wall_s));
     lines.extend(
         report.expectations.iter().map(|it| {

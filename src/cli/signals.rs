@@ -45,7 +45,11 @@ fn listen() {
         wanted.push(consts::SIGHUP);
     }
     if let Ok(mut signals) = Signals::new(wanted) {
-        std::thread::spawn(move || signals.forever().for_each(|signal| receive(signal as u8)));
+        std::thread::spawn(move || {
+            for signal in signals.forever() {
+                receive(signal as u8);
+            }
+        });
     }
 }
 

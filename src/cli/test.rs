@@ -1,10 +1,10 @@
 //! `fossor test`, and the same under `cargo test`.
 
-use super::batch::in_parallel;
 use super::junit::{self, Case, Fault};
 use super::options::{Changes, Threads};
 use super::trial::{Trial, find_scenes};
-use super::{Extension, Status, note, say};
+use super::{Extension, Status, note, progress, say, signals};
+use crate::study::batch::in_parallel;
 use anyhow::{bail, ensure};
 use clap::Args;
 use fossor_core::disk::Guard;
@@ -41,20 +41,30 @@ impl Test {
         ensure!(!paths.is_empty(), "found no scene with expectations in {}", self.paths[0].display());
         let trial = Trial { changes: self.changes, extension, seed: self.seed, out: self.out, guard: guard.clone() };
         let label = |index: usize| format!("{}-{}", index + 1, paths[index].file_stem().unwrap_or_default().display());
-        paths.iter().for_each(|path| fossor_core::disk::note(path));
+        for path in &paths {
+            fossor_core::disk::note(path);
+        }
         trial.note_inputs(&paths);
         let junit = self.junit.map(|path| guard.file(&path, JUNIT)).transpose()?;
-        (0..paths.len()).try_for_each(|index| trial.check_output(&label(index)))?;
+        for index in 0..paths.len() {
+            trial.check_output(&label(index))?;
+        }
         let test = |index: usize, threads| trial.case(&paths[index], &label(index), threads);
-        let results = in_parallel(paths.len(), self.threads.count(), test, |_, case| say(case).is_ok());
+        signals::catch();
+        let bar = progress::bar(paths.len() as u64);
+        let results = in_parallel(paths.len(), self.threads.count(), test, |_, case| {
+            bar.inc(1);
+            bar.suspend(|| say(case)).is_ok()
+        });
+        bar.finish_and_clear();
         let cases: Vec<Case> = results.into_iter().map(|(_, case)| case).collect();
         if let Some(file) = junit {
             file.write(|out| junit::write(out, &cases))?;
         }
         let passed = cases.iter().filter(|case| case.fault.is_none()).count();
-        let skipped =
-            Some(paths.len() - cases.len()).filter(|&count| count > 0).map(|count| format!(", {count} skipped"));
-        say(format_args!("{passed} passed, {} failed{}", cases.len() - passed, skipped.unwrap_or_default()))?;
+        let skipped = paths.len() - cases.len();
+        let skipped = if skipped > 0 { format!(", {skipped} skipped") } else { String::new() };
+        say(format_args!("{passed} passed, {} failed{skipped}", cases.len() - passed))?;
         for case in cases {
             if let Some(Fault::Error(error)) = case.fault {
                 bail!(error);
@@ -67,14 +77,16 @@ impl Test {
 /// The `main` of a test with `harness = false`: each scene with expectations in `folder` is one test, for
 /// `cargo test` and nextest. They are your own code, so they may start programs.
 pub fn test_scenes(folder: impl AsRef<Path>, extension: Extension) -> ExitCode {
-    let (folder, arguments) = (folder.as_ref(), libtest_mimic::Arguments::from_args());
+    let folder = folder.as_ref();
+    let arguments = libtest_mimic::Arguments::from_args();
     let paths = match find_scenes(folder, false) {
         Ok(paths) if !paths.is_empty() => paths,
-        other => {
-            note(other.map_or_else(
-                |error| format!("error: {error}"),
-                |_| format!("error: {} has no scene with expectations", folder.display()),
-            ));
+        Ok(_) => {
+            note(format_args!("error: {} has no scene with expectations", folder.display()));
+            return ExitCode::from(2);
+        }
+        Err(error) => {
+            note(format_args!("error: {error}"));
             return ExitCode::from(2);
         }
     };
@@ -83,8 +95,8 @@ pub fn test_scenes(folder: impl AsRef<Path>, extension: Extension) -> ExitCode {
         trial.note_inputs(&paths);
     }
     let test = |path: PathBuf| {
-        let (name, trial) =
-            (path.strip_prefix(folder).unwrap_or(&path).with_extension("").display().to_string(), trial.clone());
+        let name = path.strip_prefix(folder).unwrap_or(&path).with_extension("").display().to_string();
+        let trial = trial.clone();
         libtest_mimic::Trial::test(name.clone(), move || match trial.case(&path, &name, 1).fault {
             None => Ok(()),
             Some(Fault::Failure(details) | Fault::Error(details)) => Err(details.into()),

@@ -46,28 +46,36 @@ pub(super) struct Train {
 
 type Shared = Arc<Mutex<Box<dyn Lessons>>>;
 
-/// `geometric`, with somebody who learns from each view.
-struct Teacher(Geometric, Body, Shared);
+/// `geometric`, which also hands each view to a training set.
+struct Teacher {
+    geometric: Geometric,
+    body: Body,
+    examples: Shared,
+}
 
 impl Traversability for Teacher {
     fn cell_m(&self) -> f32 {
-        self.0.cell_m()
+        self.geometric.cell_m()
     }
 
     fn assess(&mut self, view: &View) -> Vec<Evidence> {
-        let (evidence, mut lessons) = (self.0.assess(view), self.2.lock().unwrap_or_else(PoisonError::into_inner));
-        view.is_first.then(|| lessons.begin_run());
-        lessons.learn(view, &self.1, &evidence);
+        let evidence = self.geometric.assess(view);
+        let mut examples = self.examples.lock().unwrap_or_else(PoisonError::into_inner);
+        if view.is_first {
+            examples.begin_run();
+        }
+        examples.learn(view, &self.body, &evidence);
         evidence
     }
 }
 
 /// Puts a [`Teacher`] in the place of the run's own `geometric`.
-fn teach(run: &mut Run, lessons: &Shared) {
+fn teach(run: &mut Run, examples: &Shared) {
     if let Some(body) = run.robot().body
         && let Some(mut instance) = run.world_mut().get_resource_mut::<Instance<dyn Traversability>>()
     {
-        instance.method = Box::new(Teacher(Geometric::new(GeometricSettings::default(), &body), body, lessons.clone()));
+        let geometric = Geometric::new(GeometricSettings::default(), &body);
+        instance.method = Box::new(Teacher { geometric, body, examples: examples.clone() });
     }
 }
 
@@ -85,10 +93,15 @@ impl Train {
     /// Runs every source, and calls `watch` with whether the run has only just begun.
     fn run_all(&self, extension: Extension, mut watch: impl FnMut(&mut Run, bool) + Send) -> anyhow::Result<()> {
         for source in &self.sources {
-            let seeds =
-                self.seeds.clone().filter(|_| is_scene(source)).map_or(vec![None], |seeds| seeds.map(Some).collect());
+            let seeds = match &self.seeds {
+                Some(seeds) if is_scene(source) => seeds.clone().map(Some).collect(),
+                _ => vec![None],
+            };
             for seed in seeds {
-                let scene = seed.into_iter().fold(self.scene(source, extension)?, Scene::with_seed);
+                let mut scene = self.scene(source, extension)?;
+                if let Some(seed) = seed {
+                    scene = scene.with_seed(seed);
+                }
                 let mut is_first = true;
                 let scene = scene.with_method("traversability", "geometric").with_threads(self.threads.count());
                 let report = scene.run_watched(|run| watch(run, std::mem::take(&mut is_first)))?;
@@ -99,14 +112,20 @@ impl Train {
         Ok(())
     }
 
-    fn learn_views(&self, extension: Extension, lessons: Box<dyn Lessons>) -> anyhow::Result<String> {
-        let lessons = Arc::new(Mutex::new(lessons));
-        self.run_all(extension, |run, is_first| _ = is_first.then(|| teach(run, &lessons)))?;
-        lessons.lock().unwrap_or_else(PoisonError::into_inner).model().context("nothing was learnt")
+    fn learn_views(&self, extension: Extension, examples: Box<dyn Lessons>) -> anyhow::Result<String> {
+        let examples = Arc::new(Mutex::new(examples));
+        self.run_all(extension, |run, is_first| {
+            if is_first {
+                teach(run, &examples);
+            }
+        })?;
+        examples.lock().unwrap_or_else(PoisonError::into_inner).model().context("nothing was learnt")
     }
 
     fn learn_plans(&self, extension: Extension) -> anyhow::Result<String> {
-        let (mut sites, mut has_junctions, mut was_over) = (Sites::default(), false, false);
+        let mut sites = Sites::default();
+        let mut has_junctions = false;
+        let mut was_over = false;
         self.run_all(extension, |run, _| {
             if run.is_over()
                 && !was_over

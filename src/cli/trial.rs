@@ -1,25 +1,26 @@
 //! One scene as a test: its runs, its verdict, and what a failure leaves behind.
 
-use super::batch::run_guarded;
 use super::junit::{Case, Fault};
-use super::options::{Changes, folder_for};
+use super::options::{Changes, folder_for, load_scene};
 use super::{Extension, failures, note};
 use crate::run::{ALWAYS_WRITTEN, Recorded};
+use crate::study::batch::run_guarded;
 use crate::{Error, Report, Result, Run, Scene};
 use fossor_core::disk::{self, Guard, Planned, Writer};
 use fossor_core::pipeline::Outcome;
 use std::path::{Path, PathBuf};
 
 /// Folders are searched this deep, which also ends a loop of links.
-const DEEPEST: usize = 16;
+const MAX_DEPTH: usize = 16;
 /// The recording of a failure, in its folder.
 const RECORDING: &str = "run.mcap";
 
 /// The scene files in a folder that expect something, or that cannot be read and so must be reported.
-pub(super) fn find_scenes(folder: &Path, tells: bool) -> Result<Vec<PathBuf>> {
-    let (mut open, mut found) = (vec![(folder.to_owned(), 0)], Vec::new());
+pub(super) fn find_scenes(folder: &Path, names_skipped: bool) -> Result<Vec<PathBuf>> {
+    let mut open = vec![(folder.to_owned(), 0)];
+    let mut found = Vec::new();
     while let Some((path, depth)) = open.pop() {
-        if depth == 0 || path.is_dir() && depth <= DEEPEST {
+        if depth == 0 || path.is_dir() && depth <= MAX_DEPTH {
             let entries = std::fs::read_dir(&path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
             let mut paths: Vec<PathBuf> = entries.map_err(|cause| Error::io(&path, cause))?;
             paths.sort();
@@ -30,7 +31,9 @@ pub(super) fn find_scenes(folder: &Path, tells: bool) -> Result<Vec<PathBuf>> {
         } else if fossor_formats::files::extension(&path) == "ron" && !crate::scene::is_preset(&path) {
             match Scene::load(&path) {
                 Ok(scene) if !scene.has_expectations() => {
-                    _ = tells.then(|| note(format_args!("skipped {}: it expects nothing", path.display())))
+                    if names_skipped {
+                        note(format_args!("skipped {}: it expects nothing", path.display()));
+                    }
                 }
                 _ => found.push(path),
             }
@@ -52,7 +55,7 @@ pub(super) struct Trial {
 
 impl Trial {
     fn load(&self, path: &Path) -> Result<Scene> {
-        let scene = self.seed.into_iter().fold(Scene::load(path)?, Scene::with_seed);
+        let scene = load_scene(path, self.seed)?;
         Ok(self.changes.apply(scene, self.extension).with_guard(&self.guard))
     }
 
@@ -65,7 +68,9 @@ impl Trial {
     pub fn note_inputs<'a>(&self, paths: impl IntoIterator<Item = &'a PathBuf>) {
         let folders = self.out.as_deref().into_iter().chain([Path::new(failures::FOLDER)]);
         if folders.flat_map(|folder| disk::resolve(folder).read_dir()).flatten().next().is_some() {
-            paths.into_iter().flat_map(|path| self.load(path)).for_each(Scene::note_inputs);
+            for scene in paths.into_iter().flat_map(|path| self.load(path)) {
+                scene.note_inputs();
+            }
         }
     }
 
@@ -90,7 +95,9 @@ impl Trial {
         let label = |run: &mut Run| {
             if kept_in.is_none() {
                 kept_in = run.output().map(Path::to_owned);
-                run.notice_of_move().into_iter().for_each(note);
+                if let Some(notice) = run.notice_of_move() {
+                    note(notice);
+                }
                 let text = failures::note_of(path);
                 // A disk that cannot take this fails the report too.
                 _ = run.output_folder().write(failures::NOTE, |out| out.write_all(text.as_bytes()));
@@ -107,7 +114,8 @@ impl Trial {
     fn judge(&self, path: &Path, label: &str, threads: usize, case: &mut Case) -> Result<Option<Fault>> {
         let (runs, min_passes) = self.load(path)?.seeds_to_pass()?;
         let mut folder = self.folder(label);
-        let (mut first_seed, mut failed) = (None::<u64>, Vec::<Report>::new());
+        let mut first_seed: Option<u64> = None;
+        let mut failed: Vec<Report> = Vec::new();
         for run in 0..runs {
             let scene = || {
                 let mut scene = self.load(path)?;

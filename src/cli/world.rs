@@ -1,6 +1,6 @@
 //! `fossor world`.
 
-use super::options::Changes;
+use super::options::{Changes, load_scene};
 use super::{Extension, Status};
 use crate::Scene;
 use clap::Args;
@@ -23,9 +23,8 @@ pub(super) struct World {
 
 impl World {
     pub fn execute(self, extension: Extension, guard: &Guard) -> anyhow::Result<Status> {
-        let scene = || -> crate::Result<Scene> {
-            Ok(self.changes.apply(self.seed.into_iter().fold(Scene::load(&self.scene)?, Scene::with_seed), extension))
-        };
+        let scene =
+            || -> crate::Result<Scene> { Ok(self.changes.apply(load_scene(&self.scene, self.seed)?, extension)) };
         scene()?.note_inputs();
         let out = super::mesh::file(&self.out, guard)?;
         super::mesh::write(&out, &scene()?.world_mesh()?.into())?;

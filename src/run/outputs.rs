@@ -1,9 +1,11 @@
 //! The output folder.
 
 use crate::{Report, Run};
+use bevy_ecs::world::World;
 use fossor_core::disk::{Output, Planned};
 use fossor_core::geometry::OccupancyGrid;
 use fossor_core::prelude::*;
+use fossor_evaluation::Paths;
 use fossor_evaluation::page::{Page, Raster};
 use fossor_formats::{occupancy, trajectory};
 use fossor_mapping::export::{PointMap, write_occupancy};
@@ -71,40 +73,39 @@ fn vertices(FinalMesh(it): &FinalMesh) -> Arc<Cloud> {
     cloud.into()
 }
 
-pub(super) fn write(run: &Run, report: &Report) -> Result<()> {
-    let world = run.world();
-    let grid = match world.get_resource::<Terrain>() {
-        Some(terrain) => terrain.map().occupancy(),
-        None => world.resource::<Atlas>().floor_plan()?,
+/// The run's trajectories, in the input's coordinates.
+fn placed_paths(run: &Run, paths: &Paths) -> Vec<(String, Vec<StampedPose>)> {
+    let origin = run.world().resource::<MapOrigin>();
+    let mut placed = Vec::new();
+    if !paths.estimate.is_empty() {
+        placed.push(("trajectory.tum".to_owned(), origin.place_path(&paths.estimate)));
+    }
+    if !paths.truth.is_empty() {
+        placed.push(("truth.tum".to_owned(), MapOrigin(run.truth().origin_m.into()).place_path(&paths.truth)));
+    }
+    for (label, poses) in &paths.beside {
+        placed.push((format!("trajectory-{label}.tum"), origin.place_path(poses)));
+    }
+    placed
+}
+
+/// The point map, or else the mesh's vertices, in the input's coordinates.
+fn shown_points(world: &World) -> Arc<Cloud> {
+    let mut points = match world.get_resource() {
+        Some(PointMap(map)) => map.clone(),
+        None => world.get_resource().map(vertices).unwrap_or_default(),
     };
-    let paths = run.evaluation.paths().cloned().unwrap_or_default();
-    let series = run.evaluation.series().clone();
-    let scene = run.scene_text()?;
-    let origin = *world.resource::<MapOrigin>();
-    let estimate = origin.place_path(&paths.estimate);
-    let truth = MapOrigin(run.truth().origin_m.into()).place_path(&paths.truth);
-    let beside: Vec<_> = paths.beside.iter().map(|(label, poses)| (label.clone(), origin.place_path(poses))).collect();
-    let points = world.get_resource::<PointMap>().map(|map| map.0.clone());
-    let mut points = points.or_else(|| world.get_resource::<FinalMesh>().map(vertices)).unwrap_or_default();
+    let origin = world.resource::<MapOrigin>();
     if !origin.is_zero() {
         Arc::make_mut(&mut points).origin += origin.0;
     }
+    points
+}
 
-    let folder = &run.output;
-    folder.write("scene.ron", |out| out.write_all(scene.as_bytes()))?;
-    folder.write("series.csv", |out| series.write_csv(out))?;
-    for (name, poses) in [("trajectory.tum", &estimate), ("truth.tum", &truth)] {
-        if !poses.is_empty() {
-            folder.write(name, |out| trajectory::write_tum(out, poses))?;
-        }
-    }
-    for (label, poses) in &beside {
-        folder.write(&format!("trajectory-{label}.tum"), |out| trajectory::write_tum(out, poses))?;
-    }
-    if let Some(grid) = &grid {
-        write_occupancy(folder, grid, origin)?;
-    }
-    let page = Page {
+fn page(run: &Run, report: &Report, paths: &Paths, grid: Option<&OccupancyGrid>, scene: String) -> Page {
+    let world = run.world();
+    let origin = *world.resource::<MapOrigin>();
+    Page {
         name: report.name.clone(),
         outcome: report.outcome,
         passed: report.passed(),
@@ -115,16 +116,38 @@ pub(super) fn write(run: &Run, report: &Report) -> Result<()> {
         wall_s: report.timing.wall_s,
         sensor_s: report.timing.sensor_s,
         stages_s: report.timing.stages.clone(),
-        occupancy: grid.as_ref().map(|grid| raster(grid, origin)),
-        points,
+        occupancy: grid.map(|grid| raster(grid, origin)),
+        points: shown_points(world),
         start: run.clock().start,
         truth: origin.place_path(&paths.truth_in_map()),
-        estimate,
-        beside,
-        series: series.0,
-        changes: world.get_resource::<Findings>().map(|it| it.regions.clone()).unwrap_or_default(),
+        estimate: origin.place_path(&paths.estimate),
+        beside: paths.beside.iter().map(|(label, poses)| (label.clone(), origin.place_path(poses))).collect(),
+        series: run.evaluation.series().0.clone(),
+        changes: world.get_resource::<Findings>().map(|findings| findings.regions.clone()).unwrap_or_default(),
         scene,
+    }
+}
+
+pub(super) fn write(run: &Run, report: &Report) -> Result<()> {
+    let world = run.world();
+    let grid = match world.get_resource::<Terrain>() {
+        Some(terrain) => terrain.map().occupancy(),
+        None => world.resource::<Atlas>().floor_plan()?,
     };
+    let no_paths = Paths::default();
+    let paths = run.evaluation.paths().unwrap_or(&no_paths);
+    let scene = run.scene_text()?;
+
+    let folder = &run.output;
+    folder.write("scene.ron", |out| out.write_all(scene.as_bytes()))?;
+    folder.write("series.csv", |out| run.evaluation.series().write_csv(out))?;
+    for (name, poses) in placed_paths(run, paths) {
+        folder.write(&name, |out| trajectory::write_tum(out, &poses))?;
+    }
+    if let Some(grid) = &grid {
+        write_occupancy(folder, grid, *world.resource())?;
+    }
+    let page = page(run, report, paths, grid.as_ref(), scene);
     folder.write_varying("report.html", PAGE_HEAD_BYTES, |out| page.write(out))?;
     write_report(folder, report)?;
     folder.publish()

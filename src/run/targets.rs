@@ -43,7 +43,7 @@ impl Run {
         match &targets.folder {
             Some(Folder::Named(path)) => self.output = guard.folder(path, Writer::Run, &planned)?,
             Some(Folder::Default(path)) => {
-                (self.output, self.collision) = guard.default_folder(path, Writer::Run, &planned)?
+                (self.output, self.collision) = guard.default_folder(path, Writer::Run, &planned)?;
             }
             None => {}
         }

@@ -1,9 +1,9 @@
 //! Builds what a scene describes: its source, its pipeline, its events and its expectations.
 
 use super::copies::Copies;
-use super::heritage::{self, Heritage};
 use super::lookup::{self, Allowed, Basics};
 use super::overrides::Override;
+use super::recorded_run::{self, RecordedRun};
 use super::{Plan, Scene, programs};
 use crate::Source;
 use crate::run::Agenda;
@@ -111,20 +111,20 @@ fn inherit(
     allowed: &mut Vec<Allowed>,
     journal: &Journal,
 ) -> Vec<(f64, Choice)> {
-    let Heritage { seed, pipeline, events } = match Heritage::of(scene, recording, basics.source.skipped_s(), registry)
-    {
-        Ok(Some(heritage)) => heritage,
-        Ok(None) => return Vec::new(),
-        Err(error) => {
-            journal.warn(format!("the pipeline that made the recording cannot be used: {error}"));
-            return Vec::new();
-        }
-    };
+    let RecordedRun { seed, pipeline, events } =
+        match RecordedRun::of(scene, recording, basics.source.skipped_s(), registry) {
+            Ok(Some(recorded_run)) => recorded_run,
+            Ok(None) => return Vec::new(),
+            Err(error) => {
+                journal.warn(format!("the pipeline that made the recording cannot be used: {error}"));
+                return Vec::new();
+            }
+        };
     let is_seeded = scene.file.seed.is_some() || scene.settings.iter().any(|setting| setting.path == "seed");
     if !is_seeded && let Some(seed) = seed {
         basics.limits.seed = seed;
     }
-    *allowed = vec![(Some(heritage::NAME), pipeline)];
+    *allowed = vec![(Some(recorded_run::NAME), pipeline)];
     events
 }
 
@@ -181,7 +181,7 @@ impl Plan {
     ) -> Result<Option<(Choice, Setup)>> {
         let stage = method.stage();
         let is_inherited = |setting: &str| {
-            self.default_pipeline == Some(heritage::NAME)
+            self.default_pipeline == Some(recorded_run::NAME)
                 && label.is_none()
                 && scene.methods.iter().all(|(filled, _)| filled != stage)
                 && scene.settings.iter().all(|own| own.split() != (stage, setting))

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 /// The version of scenes, pipelines and robots that this release writes, and the newest it reads.
 pub(super) const VERSION: u32 = 1;
 /// The largest such file.
-const LIMIT_BYTES: usize = 1 << 20;
+const MAX_BYTES: usize = 1 << 20;
 
 /// The text of a file, built in or not.
 pub(super) struct Document {
@@ -58,8 +58,8 @@ impl Document {
             version: u32,
         }
         let refuse = |cause: String| Err(Error::input(cause).at(self.place.clone()));
-        if self.text.len() > LIMIT_BYTES {
-            return refuse(format!("it is larger than the limit of {LIMIT_BYTES} bytes"));
+        if self.text.len() > MAX_BYTES {
+            return refuse(format!("it is larger than the limit of {MAX_BYTES} bytes"));
         }
         let fields = parse_ron::<Fragment>(&self.text, None).ok().and_then(|whole| whole.split().1);
         match fields.and_then(|fields| fields.parse::<Header>().ok()) {

@@ -9,7 +9,7 @@ use std::path::Path;
 /// The settings of a world that say how much of it there is.
 const SIZES: [&str; 7] = ["length_m", "levels", "loops", "pits", "crawls", "blocks", "tags"];
 /// No site is made shorter.
-const SHORTEST_M: f64 = 10.0;
+const MIN_LENGTH_M: f64 = 10.0;
 
 /// The events that tell a robot what to do, and of those the one that names a place in the site.
 const ORDERS: [&str; 4] = [GOAL, "Steer", "Resume", "GoHome"];
@@ -36,7 +36,9 @@ pub(crate) struct Draft(Resolved);
 fn with_fewer<T: Clone>(items: &[T]) -> Vec<Vec<T>> {
     let size = if items.len() > 6 { items.len().div_ceil(2) } else { 1 };
     let without = |first: usize| [&items[..first], items.get(first + size..).unwrap_or_default()].concat();
-    (items.len() > 1).then(Vec::new).into_iter().chain((0..items.len()).step_by(size).map(without)).collect()
+    let mut lists = if items.len() > 1 { vec![Vec::new()] } else { Vec::new() };
+    lists.extend((0..items.len()).step_by(size).map(without));
+    lists
 }
 
 impl Draft {
@@ -61,7 +63,8 @@ impl Draft {
 
     /// With a time limit of at most so many seconds, and without the events after that.
     pub fn ending_by(&self, seconds: f64) -> Self {
-        let (mut draft, seconds) = (self.clone(), (seconds * 1e3).round() / 1e3);
+        let mut draft = self.clone();
+        let seconds = (seconds * 1e3).round() / 1e3;
         draft.0.limits.max_time_s = Some(self.0.limits.max_time_s.map_or(seconds, |limit_s| limit_s.min(seconds)));
         draft.0.events.retain(|(at_s, _)| *at_s < seconds);
         draft
@@ -79,54 +82,86 @@ impl Draft {
         if keep == Keep::Everything {
             return Vec::new();
         }
-        let (events, mut all) = (&self.0.events, Vec::new());
-        let mut with_events = |what: String, events| all.push((what, Self(Resolved { events, ..self.0.clone() })));
+        let mut drafts = self.with_fewer_events(keep);
+        drafts.extend(self.with_sooner_events());
+        drafts.extend(self.with_smaller_world(keep));
+        drafts
+    }
+
+    fn with_events(&self, events: Vec<(f64, String)>) -> Self {
+        Self(Resolved { events, ..self.0.clone() })
+    }
+
+    fn with_fewer_events(&self, keep: Keep) -> Vec<(String, Self)> {
+        let events = &self.0.events;
         let is_kept = |index: usize| keep == Keep::Task && is_order(&events[index]);
         let spare: Vec<usize> = (0..events.len()).filter(|&index| !is_kept(index)).collect();
+        let mut drafts = Vec::new();
         for left in with_fewer(&spare) {
             let staying = (0..events.len()).filter(|index| is_kept(*index) || left.binary_search(index).is_ok());
             let fewer: Vec<_> = staying.map(|index| events[index].clone()).collect();
-            with_events(format!("with {} events", fewer.len()), fewer);
+            drafts.push((format!("with {} events", fewer.len()), self.with_events(fewer)));
         }
+        drafts
+    }
+
+    fn with_sooner_events(&self) -> Vec<(String, Self)> {
+        let events = &self.0.events;
+        let mut drafts = Vec::new();
         for (index, (at_s, _)) in events.iter().enumerate() {
-            let gap_s = at_s - events.iter().map(|it| it.0).filter(|other| other < at_s).fold(0.0, f64::max);
-            for sooner_s in [gap_s - 1.0, gap_s / 2.0].map(f64::floor).into_iter().filter(|&it| it >= 1.0) {
-                let moved = events
-                    .iter()
-                    .map(|(seconds, text)| (seconds - sooner_s * f64::from(seconds >= at_s), text.clone()));
-                with_events(format!("with event {} {sooner_s} s sooner", index + 1), moved.collect());
+            let gap_s =
+                at_s - events.iter().map(|(seconds, _)| *seconds).filter(|other| other < at_s).fold(0.0, f64::max);
+            for sooner_s in [gap_s - 1.0, gap_s / 2.0].map(f64::floor).into_iter().filter(|&sooner_s| sooner_s >= 1.0) {
+                let mut moved = events.clone();
+                for (seconds, _) in moved.iter_mut().filter(|(seconds, _)| seconds >= at_s) {
+                    *seconds -= sooner_s;
+                }
+                drafts.push((format!("with event {} {sooner_s} s sooner", index + 1), self.with_events(moved)));
             }
         }
+        drafts
+    }
+
+    fn with_smaller_world(&self, keep: Keep) -> Vec<(String, Self)> {
         let world = self.0.source.world_settings().unwrap_or_default();
-        let mut with_world = |name: &str, value: Value| {
+        let mut drafts = Vec::new();
+        let mut offer = |what: String, name: &str, value: Value| {
             let mut draft = self.clone();
-            let what =
-                value.as_array().map_or(format!("with {name} {value}"), |list| format!("with {} {name}", list.len()));
-            all.extend(draft.0.source.set_world(name, &value.to_string()).ok().map(|()| (what, draft)));
+            if draft.0.source.set_world(name, &value.to_string()).is_ok() {
+                drafts.push((what, draft));
+            }
         };
-        let has_goal = events.iter().any(|(_, event)| event.starts_with(GOAL));
+        let has_goal = self.0.events.iter().any(|(_, event)| event.starts_with(GOAL));
         let sizes = if keep == Keep::Task && has_goal { &[][..] } else { &SIZES };
-        for (name, size) in sizes.iter().filter_map(|&name| Some((name, world[name].as_f64()?))) {
-            let least =
-                [("length_m", SHORTEST_M), ("levels", 1.0)].iter().find(|it| it.0 == name).map_or(0.0, |it| it.1);
-            let mut smaller = vec![least, (size / 4.0).floor().max(least), (size / 2.0).floor().max(least)];
+        for &name in sizes {
+            let Some(size) = world[name].as_f64() else { continue };
+            let min = match name {
+                "length_m" => MIN_LENGTH_M,
+                "levels" => 1.0,
+                _ => 0.0,
+            };
+            let mut smaller = vec![min, (size / 4.0).floor().max(min), (size / 2.0).floor().max(min)];
             smaller.dedup();
-            smaller.into_iter().filter(|&it| it < size).for_each(|it| with_world(name, (it as u64).into()));
+            for value in smaller.into_iter().filter(|&value| value < size) {
+                offer(format!("with {name} {}", value as u64), name, (value as u64).into());
+            }
         }
-        world["things"]
-            .as_array()
-            .into_iter()
-            .flat_map(|things| with_fewer(things))
-            .for_each(|fewer| with_world("things", fewer.into()));
-        all
+        if let Some(things) = world["things"].as_array() {
+            for fewer in with_fewer(things) {
+                offer(format!("with {} things", fewer.len()), "things", fewer.into());
+            }
+        }
+        drafts
     }
 
     /// Its text for a file, from whose folder its paths then lead.
     pub fn text_for(&self, file: &Path) -> Result<String> {
-        let (mut text, file) = (self.0.to_ron()?, std::path::absolute(file).map_err(|cause| Error::io(file, cause))?);
+        let mut text = self.0.to_ron()?;
+        let file = std::path::absolute(file).map_err(|cause| Error::io(file, cause))?;
         let is_plain = file.components().all(|part| part != std::path::Component::ParentDir);
         for (ups, ancestor) in file.ancestors().skip(1).filter(|it| is_plain && it.parent().is_some()).enumerate() {
-            let (written, way) = (format!("{:?}", ancestor.to_string_lossy()), "../".repeat(ups));
+            let written = format!("{:?}", ancestor.to_string_lossy());
+            let way = "../".repeat(ups);
             text = text
                 .replace(&written, &format!("\"{way}.\""))
                 .replace(&format!("{}/", &written[..written.len() - 1]), &format!("\"{way}"));

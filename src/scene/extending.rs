@@ -7,9 +7,10 @@ use fossor_core::{Error, Result};
 use std::path::{Path, PathBuf};
 
 /// The longest chain of scenes, which also ends a circle.
-const DEEPEST: usize = 16;
+const MAX_DEPTH: usize = 16;
 
 /// A scene with all that it extends.
+#[derive(Default)]
 pub(super) struct Merged {
     pub file: SceneFile,
     /// What the paths in its source, and the path of its pipeline, are relative to.
@@ -21,23 +22,26 @@ pub(super) struct Merged {
 
 impl Merged {
     pub fn of(document: Document, depth: usize) -> Result<Self> {
-        let (mut file, refuse) =
-            (document.parse::<SceneFile>()?, |cause: &str| Error::input(cause).at(document.place.clone()));
+        let mut file: SceneFile = document.parse()?;
+        let refuse = |cause: &str| Error::input(cause).at(document.place.clone());
         file.source = file.written_source.take().map(Source::parse).transpose()?;
-        let (folder, paths) = (&document.folder, Vec::from_iter(document.file.clone()));
+        let folder = &document.folder;
+        let paths = Vec::from_iter(document.file.clone());
         let Some(name) = file.extends.take() else {
-            file.source.as_ref().ok_or_else(|| refuse("it needs a `source`, or a scene that it `extends`"))?;
+            if file.source.is_none() {
+                return Err(refuse("it needs a `source`, or a scene that it `extends`"));
+            }
             return Ok(Self { file, source_folder: folder.clone(), pipeline_folder: folder.clone(), paths });
         };
-        if depth >= DEEPEST {
-            return Err(refuse(&format!("scenes extend each other in a circle, or more than {DEEPEST} deep")));
+        if depth >= MAX_DEPTH {
+            return Err(refuse(&format!("scenes extend each other in a circle, or more than {MAX_DEPTH} deep")));
         }
         let found = Document::find(&SCENES, Path::new(&name), folder)
             .map_err(|error| error.within("`extends`").at(document.place.clone()))?;
         let base = Self::of(found, depth + 1)?;
         let pick = |is_own: bool, other: PathBuf| if is_own { folder.clone() } else { other };
-        let (source_folder, pipeline_folder) =
-            (pick(file.source.is_some(), base.source_folder), pick(file.pipeline.is_some(), base.pipeline_folder));
+        let source_folder = pick(file.source.is_some(), base.source_folder);
+        let pipeline_folder = pick(file.pipeline.is_some(), base.pipeline_folder);
         let SceneFile {
             seed,
             source,

@@ -21,7 +21,9 @@ pub(super) fn locate(choice: &mut Choice, folder: &Path) -> Result<()> {
     for (name, file) in named_by(choice)? {
         let file = std::path::absolute(folder.join(&file)).map_err(|cause| Error::io(file, cause))?;
         if file.is_dir() {
-            IN_A_FOLDER.iter().for_each(|name| disk::note(&file.join(name)));
+            for name in IN_A_FOLDER {
+                disk::note(&file.join(name));
+            }
         } else {
             disk::note(&file);
         }

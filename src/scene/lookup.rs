@@ -1,9 +1,9 @@
 //! Looks up the names in a scene, and applies its settings. Nothing is built or started here.
 
-use super::heritage::Heritage;
 use super::overrides::Override;
 use super::pipeline::{Candidates, FOR_REPLAYS};
 use super::plan::Limits;
+use super::recorded_run::RecordedRun;
 use super::source::SourcePlan;
 use super::{Scene, files};
 use fossor_core::config::{Choice, Fragment, Registry, patch, unknown_name};
@@ -154,9 +154,9 @@ pub(super) fn note_inputs(scene: &Scene, registry: &Registry) -> Result<()> {
     let Basics { source, stage_settings, .. } = Basics::of(scene, registry)?;
     let mut pipelines = allowed_pipelines(scene, source.is_driven(), registry)?;
     if let SourcePlan::Recording { path, settings } = &source
-        && let Ok(Some(heritage)) = Heritage::of(scene, &Recording::open(path, settings)?, 0.0, registry)
+        && let Ok(Some(recorded_run)) = RecordedRun::of(scene, &Recording::open(path, settings)?, 0.0, registry)
     {
-        pipelines.push((None, heritage.pipeline));
+        pipelines.push((None, recorded_run.pipeline));
     }
     for method in pipelines.iter_mut().flat_map(|(_, candidates)| candidates.methods_mut()) {
         let stage = method.stage();

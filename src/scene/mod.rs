@@ -6,12 +6,12 @@ mod document;
 mod draft;
 mod extending;
 mod files;
-mod heritage;
 mod lookup;
 mod overrides;
 mod pipeline;
 mod plan;
 mod programs;
+mod recorded_run;
 mod resolved;
 mod simulated;
 mod source;
@@ -85,13 +85,8 @@ impl Scene {
     pub fn replay(recording: impl AsRef<Path>) -> Self {
         let path = recording.as_ref();
         let source = Some(Source::Recording { path: path.to_owned(), settings: None });
-        let (file, (source_folder, pipeline_folder, paths)) =
-            (SceneFile { source, ..SceneFile::default() }, Default::default());
-        Self::new(
-            Merged { file, source_folder, pipeline_folder, paths },
-            None,
-            &path.canonicalize().unwrap_or_else(|_| path.to_owned()),
-        )
+        let merged = Merged { file: SceneFile { source, ..SceneFile::default() }, ..Merged::default() };
+        Self::new(merged, None, &path.canonicalize().unwrap_or_else(|_| path.to_owned()))
     }
 
     fn read(document: Document, path: &Path) -> Result<Self> {
@@ -285,7 +280,9 @@ impl Scene {
     pub(crate) fn app(&mut self) -> App {
         let mut app = App::new();
         app.add_plugins(FossorPlugins);
-        self.extensions.drain(..).for_each(|extend| extend(&mut app));
+        for extend in self.extensions.drain(..) {
+            extend(&mut app);
+        }
         app
     }
 
@@ -302,7 +299,9 @@ impl Scene {
 
     /// They were read before a guard of the run could know.
     fn note_own_files(&self) {
-        self.paths.iter().for_each(|path| disk::note(path));
+        for path in &self.paths {
+            disk::note(path);
+        }
     }
 
     /// How many seeds a test of it takes, and how many of them must pass.

@@ -38,7 +38,9 @@ impl Candidates {
             let alternatives = if written.text().starts_with('[') { written.parse()? } else { vec![written.clone()] };
             let is_none = |method: &Fragment| method.split().0.eq_ignore_ascii_case(NONE);
             optional.retain(|other| other != stage);
-            optional.extend(alternatives.iter().any(is_none).then_some(*stage));
+            if alternatives.iter().any(is_none) {
+                optional.push(*stage);
+            }
             let named = alternatives.iter().filter(|method| !is_none(method));
             *choices = named.map(|method| files::choose(registry, stage, method)).collect::<Result<_>>()?;
         }
@@ -79,7 +81,9 @@ impl Candidates {
                 }
                 None if self.optional.contains(stage) => {}
                 None => {
-                    if let Some((first, need)) = choices.first().and_then(|first| Some((first, lacks(first)?))) {
+                    if let Some(first) = choices.first()
+                        && let Some(need) = lacks(first)
+                    {
                         return Err(first.blame(Error::input(format!("it needs {need}, which this run lacks"))));
                     }
                 }

@@ -21,10 +21,13 @@ pub(super) fn settle(scene: &Scene, part: &str, choice: &mut Choice, is_inherite
     let place = choice.place();
     let [command, folder] = ["command", "folder"].map(|name| last_set(scene, part, name).unwrap_or(place.as_ref()));
     // A file must not choose where the user's command finds its script.
-    let stated =
-        choice.settings()?["folder"].as_str().filter(|_| command.is_some() || folder.is_none()).map(str::to_owned);
-    let stated = stated.filter(|folder| !is_inherited || Path::new(folder).is_dir());
-    let folder = stated.map_or_else(|| folder_of(command).to_owned(), |stated| folder_of(folder).join(stated));
+    let may_state_folder = command.is_some() || folder.is_none();
+    let folder = match choice.settings()?["folder"].as_str() {
+        Some(stated) if may_state_folder && (!is_inherited || Path::new(stated).is_dir()) => {
+            folder_of(folder).join(stated)
+        }
+        _ => folder_of(command).to_owned(),
+    };
     let folder = std::path::absolute(Path::new(".").join(&folder)).map_err(|cause| Error::io(&folder, cause))?;
     choice.set("folder", Fragment::named(&folder.to_string_lossy()).text())?;
     Ok(scene.allows_programs || command.is_none())

@@ -4,7 +4,7 @@ use super::document::{Document, VERSION};
 use super::files;
 use super::overrides::Override;
 use super::syntax::{PresetFile, RobotFile, SensorEntry};
-use super::urdf::Described;
+use super::urdf::UrdfLinks;
 use crate::builtin::{ROBOTS, SENSORS, Shelf, WORLDS};
 use fossor_core::config::{Choice, Fragment, Registry, patch, to_ron, unknown_name};
 use fossor_core::prelude::*;
@@ -44,8 +44,9 @@ fn choose_or_load<S: Stage + ?Sized>(
     folder: &Path,
     registry: &Registry,
 ) -> Result<Choice> {
-    let Some(name) = field.as_string().filter(|_| registry.choose(S::NAME, field).is_err()) else {
-        return choose::<S>(field, folder, registry);
+    let name = match field.as_string() {
+        Some(name) if registry.choose(S::NAME, field).is_err() => name,
+        _ => return choose::<S>(field, folder, registry),
     };
     if shelf.get(&name).is_none() && !name.contains(['.', '/', '\\']) {
         let methods = registry.methods().filter(|it| it.stage() == S::NAME).map(|it| it.method().name);
@@ -73,7 +74,7 @@ impl Simulated {
         let robot: RobotFile = document.parse()?;
         let mut body = choose::<dyn Chassis>(&robot.body, &document.folder, registry)?;
         let urdf =
-            robot.urdf.map(|file| Described::read(&document.folder.join(file), &robot.body, &mut body)).transpose()?;
+            robot.urdf.map(|file| UrdfLinks::read(&document.folder.join(file), &robot.body, &mut body)).transpose()?;
 
         let mut sensors: Vec<SensorPlan> = Vec::new();
         for SensorEntry { name, link, frame, mount, model } in robot.sensors {
@@ -83,7 +84,7 @@ impl Simulated {
                 let cause = format!("a sensor cannot be called `{name}`: the name must be its own, and have no dot");
                 return Err(Error::input(cause).at(model.place()));
             }
-            let frame = frame.or(link.clone().filter(|_| mount == Mount::default()));
+            let frame = if mount == Mount::default() { frame.or(link.clone()) } else { frame };
             let mount = match (link, &urdf) {
                 (None, _) => Ok(mount),
                 (Some(link), Some(urdf)) => urdf.mount(&link, &mount),
@@ -162,7 +163,9 @@ impl Simulated {
         text += &format!("        robot: Robot(\n            version: {VERSION},\n");
         text += &format!("            body: {},\n            sensors: [\n", self.body.to_fragment()?.text());
         for SensorPlan { name, frame, mount, model } in &self.sensors {
-            let (name, mount, model) = (to_ron(name, 0)?, to_ron(mount, 0)?, model.to_fragment()?);
+            let name = to_ron(name, 0)?;
+            let mount = to_ron(mount, 0)?;
+            let model = model.to_fragment()?;
             let frame =
                 frame.as_ref().map_or(Ok(String::new()), |it| to_ron(it, 0).map(|it| format!("frame: {it}, ")))?;
             text += &format!("                Sensor(name: {name}, {frame}mount: {mount}, model: {}),\n", model.text());

@@ -11,18 +11,20 @@ use std::path::Path;
 const SIZES: [&str; 3] = ["length_m", "width_m", "height_m"];
 
 /// Each link of a URDF, in the base frame.
-pub(super) struct Described(BTreeMap<String, Pose>);
+pub(super) struct UrdfLinks(BTreeMap<String, Pose>);
 
-impl Described {
+impl UrdfLinks {
     /// Reads a URDF, and gives `body` the size and mass that were not `written` for it.
     ///
     /// A vehicle's base is the centre of its underside, wherever the root link is. A carried rig's
     /// is the root link, and so is that of a vehicle whose whole size is written.
     pub fn read(file: &Path, written: &Fragment, body: &mut Choice) -> Result<Self> {
-        let (shape, settings) = (urdf::read_shape(file)?, body.settings()?);
+        let shape = urdf::read_shape(file)?;
+        let settings = body.settings()?;
         let written = written.split().1.and_then(|fields| fields.parse::<serde_json::Value>().ok()).unwrap_or_default();
         let is_open = |name: &str| settings.get(name).is_some() && written.get(name).is_none();
-        let (mut figures, mut base) = (Vec::from_iter(shape.mass_kg.map(|mass| ("mass_kg", mass))), Vector3::zeros());
+        let mut figures = Vec::from_iter(shape.mass_kg.map(|mass| ("mass_kg", mass)));
+        let mut base = Vector3::zeros();
         if settings.get(SIZES[0]).is_some() && SIZES.into_iter().any(is_open) {
             let advice = "cannot size the body; give it `length_m`, `width_m` and `height_m`";
             let [low, high] = shape.bounds.map_err(|error| error.within(advice))?;

@@ -1,6 +1,6 @@
 //! A finished run, read back from its output folder.
 
-use super::model::Model;
+use super::model::CloudOrMesh;
 use super::{CURVES, verdict, warning};
 use fossor_core::Place;
 use fossor_core::RobotId;
@@ -61,29 +61,31 @@ pub(super) fn publish(folder: &Path, link: &Link) -> Result<()> {
         serde_json::from_str(&text::read(&report)?).map_err(|cause| Error::input(cause).at(Place::file(&report)))?;
     let present = |name: &str| Some(folder.join(name)).filter(|path| path.exists());
     let poses = |name| present(name).map_or(Ok(Vec::new()), |path| trajectory::read(&path).map(|it| it.poses));
-    let (estimate, truth) = (poses("trajectory.tum")?, poses("truth.tum")?);
+    let estimate = poses("trajectory.tum")?;
+    let truth = poses("truth.tum")?;
     let mut moments = path_moments(&estimate, &truth, summary.metrics.get("time_s").copied().flatten());
-    moments.extend(present("series.csv").map(|path| read_series(&path)).transpose()?.into_iter().flatten());
+    if let Some(path) = present("series.csv") {
+        moments.extend(read_series(&path)?);
+    }
     moments.sort_by(|a, b| a.0.total_cmp(&b.0));
 
     let mut canvas = Canvas::watching();
     let mut marks: Vec<Mark> = summary.warnings.iter().map(|text| warning(0.0, text)).collect();
     let mut roofed = false;
-    for (layer, path) in [("map", "map.ply"), ("mesh", "mesh.ply"), ("changes", "changes.ply")]
-        .into_iter()
-        .filter_map(|(layer, name)| Some((layer, present(name)?)))
-    {
-        let model = Model::read(&path)?;
+    for (layer, name) in [("map", "map.ply"), ("mesh", "mesh.ply"), ("changes", "changes.ply")] {
+        let Some(path) = present(name) else { continue };
+        let model = CloudOrMesh::read(&path)?;
         roofed |= is_roofed(&model.cloud, &estimate);
         marks.extend(model.draw(&canvas, layer));
     }
     marks.extend(summary.events.iter().map(|it| Mark { seconds: it.time_s, warning: false, text: it.text.clone() }));
-    let rig = (!estimate.is_empty()).then(|| {
+    let mut rig = None;
+    if !estimate.is_empty() {
         let arrow =
             [(0.3, 0.0), (-0.2, 0.2), (-0.1, 0.0), (-0.2, -0.2), (0.3, 0.0)].map(|(x, y)| Point::new(x, y, 0.05));
         canvas.draw("robot", || Drawing::path(arrow.into()).color(Color::YELLOW).width(3.0).on(ROBOT));
-        Rig { base: Anchor::Base(ROBOT), base_from_view: Pose::translation(0.0, 0.0, 0.4) }
-    });
+        rig = Some(Rig { base: Anchor::Base(ROBOT), base_from_view: Pose::translation(0.0, 0.0, 0.4) });
+    }
     link.publish(Snapshot { marks, rig, ..Snapshot::new(0.0, &mut canvas) });
     replay(moments, canvas, link);
 
@@ -96,14 +98,16 @@ pub(super) fn publish(folder: &Path, link: &Link) -> Result<()> {
         let check = |Expected { wanted, got, passed }| Check { wanted, got, passed: Some(passed) };
         about.checks = summary.expectations.into_iter().map(check).collect();
         about.name = summary.name.unwrap_or(about.name.clone());
-        (about.outcome, about.settings, about.roofed) =
-            (Some(verdict(&summary.outcome, &summary.reason)), settings, roofed);
+        about.outcome = Some(verdict(&summary.outcome, &summary.reason));
+        about.settings = settings;
+        about.roofed = roofed;
     });
     Ok(())
 }
 
 fn replay(moments: Vec<(f64, Moment)>, mut canvas: Canvas, link: &Link) {
-    let (mut estimated, mut true_one) = (Trail::of(ROBOT), Trail::of(ROBOT));
+    let mut estimated = Trail::of(ROBOT);
+    let mut true_one = Trail::of(ROBOT);
     for (seconds, moment) in moments {
         let mut frames = Vec::new();
         match moment {
@@ -121,7 +125,8 @@ fn replay(moments: Vec<(f64, Moment)>, mut canvas: Canvas, link: &Link) {
 
 /// Both paths by seconds into the run, with the truth moved so that they start together.
 fn path_moments(estimate: &[StampedPose], truth: &[StampedPose], duration_s: Option<f64>) -> Vec<(f64, Moment)> {
-    let Some((first, last)) = estimate.first().zip(estimate.last()) else { return Vec::new() };
+    let Some(first) = estimate.first() else { return Vec::new() };
+    let last = estimate.last().unwrap_or(first);
     // A simulation's clock starts at zero. A recording's starts at about its first frame.
     let from_zero = first.stamp >= Stamp(0) && duration_s.is_some_and(|duration_s| last.stamp.seconds() <= duration_s);
     let start = if from_zero { Stamp(0) } else { first.stamp };
@@ -134,7 +139,8 @@ fn path_moments(estimate: &[StampedPose], truth: &[StampedPose], duration_s: Opt
 }
 
 fn read_series(path: &Path) -> Result<Vec<(f64, Moment)>> {
-    let (mut lines, mut moments) = (Lines::open(path)?, Vec::new());
+    let mut lines = Lines::open(path)?;
+    let mut moments = Vec::new();
     let header: Vec<String> =
         if lines.advance()? { lines.line().split(',').map(str::to_owned).collect() } else { Vec::new() };
     while lines.advance()? {
@@ -149,12 +155,11 @@ fn read_series(path: &Path) -> Result<Vec<(f64, Moment)>> {
             };
             found.map(number).transpose()
         };
-        for (curve, column, scale) in CURVES {
-            moments.extend(
-                cell("time_s")?
-                    .zip(cell(column)?)
-                    .map(|(seconds, value)| (seconds, Moment::Sample(curve, value * scale))),
-            );
+        let Some(seconds) = cell("time_s")? else { continue };
+        for curve in CURVES {
+            if let Some(value) = cell(curve.column)? {
+                moments.push((seconds, Moment::Sample(curve.name, value * curve.scale)));
+            }
         }
     }
     Ok(moments)

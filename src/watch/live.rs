@@ -31,7 +31,11 @@ pub(crate) fn run(
             }
         };
         // The final mesh and the changes are drawn only after the last tick.
-        let last_look = |run: &mut Run| watcher().iter_mut().for_each(|watcher| watcher.publish(run, &link));
+        let last_look = |run: &mut Run| {
+            if let Some(watcher) = watcher().as_mut() {
+                watcher.publish(run, &link);
+            }
+        };
         let result = scene.run_into(watch, last_look).map(|(report, ())| report);
         if let Some(watcher) = watcher().take() {
             watcher.conclude(&result, &link);
@@ -73,9 +77,12 @@ impl Watcher {
         if let Some(sample) = samples.last() {
             let is_new = std::mem::replace(&mut self.samples_plotted, samples.len()) != samples.len();
             let values = [sample.error_m, sample.coverage, sample.explored_m3, sample.distance_m];
-            for ((curve, metric, scale), value) in CURVES.into_iter().zip(values) {
-                metrics.extend(value.map(|value| (metric.to_owned(), value)));
-                value.filter(|_| is_new).inspect(|value| world.resource::<Canvas>().scalar(curve, value * scale));
+            for (curve, value) in CURVES.iter().zip(values) {
+                let Some(value) = value else { continue };
+                metrics.insert(curve.column.to_owned(), value);
+                if is_new {
+                    world.resource::<Canvas>().scalar(curve.name, value * curve.scale);
+                }
             }
         }
         let snapshot = super::snapshot(&mut self.observer, run);
@@ -110,7 +117,8 @@ impl Watcher {
                     about.outcome = Some(verdict(&report.outcome.to_string(), &report.reason));
                     about.metrics = report.metrics.clone();
                     for (check, verdict) in about.checks.iter_mut().zip(&report.expectations) {
-                        (check.got, check.passed) = (verdict.got.clone(), Some(verdict.passed));
+                        check.got = verdict.got.clone();
+                        check.passed = Some(verdict.passed);
                     }
                 });
             }

@@ -16,12 +16,19 @@ use fossor_mapping::Atlas;
 use fossor_viewer::{Link, Mark, Observed, Observer, Options, Order, Snapshot};
 use std::path::Path;
 
-/// The curves of a series: each one's name, its column in `series.csv`, and its scale.
-const CURVES: [(&str, &str, f64); 4] = [
-    ("position error, m", "error_m", 1.0),
-    ("coverage, %", "coverage", 100.0),
-    ("explored volume, m³", "explored_m3", 1.0),
-    ("distance, m", "distance_m", 1.0),
+/// A plot of a run's series.
+struct Curve {
+    name: &'static str,
+    /// In `series.csv`.
+    column: &'static str,
+    scale: f64,
+}
+
+const CURVES: [Curve; 4] = [
+    Curve { name: "position error, m", column: "error_m", scale: 1.0 },
+    Curve { name: "coverage, %", column: "coverage", scale: 100.0 },
+    Curve { name: "explored volume, m³", column: "explored_m3", scale: 1.0 },
+    Curve { name: "distance, m", column: "distance_m", scale: 1.0 },
 ];
 
 /// Shows whatever `path` holds. `settings` are as for `--set`.

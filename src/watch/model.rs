@@ -10,7 +10,7 @@ use fossor_viewer::{Link, Mark, Rig, Snapshot};
 use std::path::Path;
 
 /// The points of a file, with the triangles over them if it has any.
-pub(super) struct Model {
+pub(super) struct CloudOrMesh {
     pub cloud: Cloud,
     labels: Vec<u32>,
     triangles: Vec<[u32; 3]>,
@@ -23,7 +23,8 @@ pub(super) fn is_model(path: &Path) -> bool {
 }
 
 pub(super) fn publish(path: &Path, link: &Link) -> Result<()> {
-    let (mut canvas, model) = (Canvas::watching(), Model::read(path)?);
+    let model = CloudOrMesh::read(path)?;
+    let mut canvas = Canvas::watching();
     let layer = if model.triangles.is_empty() { "points" } else { "mesh" };
     let rig = Pinhole::fit(&model.cloud).map(|_| Rig::with_camera(Anchor::Map, Pose::identity()));
     let marks = model.draw(&canvas, layer);
@@ -31,23 +32,32 @@ pub(super) fn publish(path: &Path, link: &Link) -> Result<()> {
     Ok(())
 }
 
-impl Model {
+impl CloudOrMesh {
     pub fn read(path: &Path) -> Result<Self> {
-        let fault = match meshes::EXTENSIONS.contains(&files::extension(path).as_str()).then(|| meshes::read(path)) {
-            Some(Ok(model)) => {
-                let (mesh, origin) = model.upright();
-                let mut cloud = Cloud::from_points(mesh.vertices);
-                (cloud.origin, cloud.colors) = (origin, model.colors);
-                return Ok(Self { cloud, triangles: mesh.triangles, labels: Vec::new(), warnings: model.warnings });
+        let mut fault = None;
+        if meshes::EXTENSIONS.contains(&files::extension(path).as_str()) {
+            match meshes::read(path) {
+                Ok(model) => {
+                    let (mesh, origin) = model.upright();
+                    let mut cloud = Cloud::from_points(mesh.vertices);
+                    cloud.origin = origin;
+                    cloud.colors = model.colors;
+                    return Ok(Self { cloud, triangles: mesh.triangles, labels: Vec::new(), warnings: model.warnings });
+                }
+                Err(error) if clouds::format_of(path).is_none() => return Err(error),
+                Err(error) => fault = Some(error.to_string()),
             }
-            Some(Err(error)) if clouds::format_of(path).is_none() => return Err(error),
-            other => other.and_then(Result::err).map(|error| error.to_string()),
-        };
-        // Point times are of no use here, so a doubt about their unit is no news.
+        }
+        // Point times are of no use here, so their unit need not be guessed.
         let Decoded { cloud, labels, mut warnings, .. } = clouds::read(path, TimeRule::new(Some(0.0), false))?;
-        let fault = fault.filter(|cause| !cause.ends_with(meshes::NO_FACES));
-        warnings.extend(fault.map(|cause| format!("only vertices are shown, for no faces could be read: {cause}")));
-        warnings.extend(cloud.is_empty().then(|| format!("`{}` has no valid point", files::name(path))));
+        if let Some(cause) = fault
+            && !cause.ends_with(meshes::NO_FACES)
+        {
+            warnings.push(format!("only vertices are shown, for no faces could be read: {cause}"));
+        }
+        if cloud.is_empty() {
+            warnings.push(format!("`{}` has no valid point", files::name(path)));
+        }
         let labels = (0..cloud.len()).map_while(|point| labels.get(cloud.input_index(point)).copied()).collect();
         Ok(Self { cloud, labels, triangles: Vec::new(), warnings })
     }

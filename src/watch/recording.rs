@@ -14,20 +14,30 @@ use std::path::Path;
 const LEAD_IN_TICKS: f64 = 12.0;
 
 pub(super) fn play(path: &Path, changes: &[(String, String)], guard: &Guard, link: &Link) -> Result<()> {
-    let settings = changes.iter().try_fold(PlaybackSettings::default(), |settings, (name, value)| {
+    let mut settings = PlaybackSettings::default();
+    for (name, value) in changes {
         let field = name.strip_prefix("source.").ok_or_else(|| Error::input("only `source.` settings apply here"));
-        field.and_then(|field| patch(&settings, field, value)).map_err(|error| error.within(format!("`--set {name}`")))
-    })?;
+        let patched = field.and_then(|field| patch(&settings, field, value));
+        settings = patched.map_err(|error| error.within(format!("`--set {name}`")))?;
+    }
     let recording = Recording::open(path, &settings)?;
     let has_wheels = recording.sensors.iter().any(|sensor| sensor.kind == SensorKind::Wheels);
-    let poses = [(recording.has_truth, "given"), (has_wheels, "wheel")].into_iter().find(|(held, _)| *held);
     let scene_from = |from_s: f64| {
-        let scene = Scene::replay(path).with_pipeline("none").with_guard(guard);
-        let scene = poses.into_iter().fold(scene, |scene, (_, method)| scene.with_method("odometry", method));
-        let scene = changes.iter().fold(scene, |scene, (name, value)| scene.with_setting(name, value));
+        let mut scene = Scene::replay(path).with_pipeline("none").with_guard(guard);
+        if recording.has_truth {
+            scene = scene.with_method("odometry", "given");
+        } else if has_wheels {
+            scene = scene.with_method("odometry", "wheel");
+        }
+        for (name, value) in changes {
+            scene = scene.with_setting(name, value);
+        }
         scene.with_setting("source.from_s", from_s)
     };
-    link.describe(|about| (about.seekable, about.duration_s) = (true, Some(recording.duration_s())));
+    link.describe(|about| {
+        about.seekable = true;
+        about.duration_s = Some(recording.duration_s());
+    });
 
     let mut next = stretch(scene_from, settings.from_s.unwrap_or(0.0), link, true)?;
     while let Some(wanted_s) = next {
@@ -41,7 +51,9 @@ pub(super) fn play(path: &Path, changes: &[(String, String)], guard: &Guard, lin
 ///
 /// What cannot be read is shown as a warning, unless it is the very start.
 fn stretch(scene_from: impl Fn(f64) -> Scene, from_s: f64, link: &Link, is_first: bool) -> Result<Option<f64>> {
-    let (mut observer, mut seconds, mut last_order) = (None, from_s, Order::Wait);
+    let mut observer = None;
+    let mut seconds = from_s;
+    let mut last_order = Order::Wait;
     let result = scene_from(from_s).run_watched(|run| {
         if matches!(last_order, Order::Seek(_) | Order::Close) {
             return;
@@ -56,7 +68,9 @@ fn stretch(scene_from: impl Fn(f64) -> Scene, from_s: f64, link: &Link, is_first
             .marks
             .retain(|mark| mark.warning || from_s == 0.0 || mark.seconds > LEAD_IN_TICKS * TICK.as_secs_f64());
         snapshot.seconds += from_s;
-        snapshot.marks.iter_mut().for_each(|mark| mark.seconds += from_s);
+        for mark in &mut snapshot.marks {
+            mark.seconds += from_s;
+        }
         seconds = snapshot.seconds;
         link.publish(snapshot);
         while !run.is_over() {
@@ -73,7 +87,7 @@ fn stretch(scene_from: impl Fn(f64) -> Scene, from_s: f64, link: &Link, is_first
         (Order::Close, _) => return Ok(None),
         (_, Err(error)) if is_first && observer.is_none() => return Err(error),
         (_, Err(error)) => {
-            link.publish(Snapshot { seconds, marks: vec![warning(seconds, error)], ..Snapshot::default() })
+            link.publish(Snapshot { seconds, marks: vec![warning(seconds, error)], ..Snapshot::default() });
         }
         (_, Ok(_)) => {}
     }

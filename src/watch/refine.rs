@@ -66,21 +66,26 @@ impl Session {
 
         let edge = |link: &fossor_mapping::Link| {
             let off = link.a_from_b.inv_mul(&atlas.relative(link.keyframes));
-            let (error_m, error_deg) = (off.translation.vector.norm(), off.rotation.angle().to_degrees());
+            let error_m = off.translation.vector.norm();
+            let error_deg = off.rotation.angle().to_degrees();
             GraphEdge { keyframes: link.keyframes, kind: format!("{:?}", link.kind).to_lowercase(), error_m, error_deg }
         };
         let mut edges: Vec<GraphEdge> = atlas.links().iter().map(edge).collect();
         edges.sort_by(|a, b| b.error_m.total_cmp(&a.error_m));
-        let (keyframes, status) =
-            (poses().map(|pose| pose.translation.vector.into()).collect(), status.map_err(|it| it.to_string()));
+        let keyframes = poses().map(|pose| pose.translation.vector.into()).collect();
+        let status = status.map_err(|error| error.to_string());
         let refiner = Refiner { keyframes, edges, edits: self.editor.edits().len(), status };
-        link.describe(|about| (about.refiner, about.complete) = (Some(refiner), true));
+        link.describe(|about| {
+            about.refiner = Some(refiner);
+            about.complete = true;
+        });
     }
 }
 
 pub(super) fn run(path: &Path, link: &Link) -> Result<()> {
-    let (atlas, file, canvas) =
-        (Atlas::load(path, Default::default())?, path.with_file_name("edits.ron"), Canvas::watching());
+    let atlas = Atlas::load(path, Default::default())?;
+    let file = path.with_file_name("edits.ron");
+    let canvas = Canvas::watching();
     for keyframe in 0..atlas.keyframes().len() {
         if let Some(map) = atlas.local_map(keyframe)? {
             let drawing =
@@ -91,7 +96,9 @@ pub(super) fn run(path: &Path, link: &Link) -> Result<()> {
     let mut session = Session { editor: Editor::new(atlas), file, canvas };
     if session.file.exists() {
         let in_file = |error: Error| error.at(fossor_core::Place::file(&session.file));
-        edits::read(&session.file)?.into_iter().try_for_each(|edit| session.editor.apply(edit)).map_err(in_file)?;
+        for edit in edits::read(&session.file)? {
+            session.editor.apply(edit).map_err(in_file)?;
+        }
     }
     session.publish(link, Ok(format!("Edits are saved in {}", session.file.display())));
     while link.order() != Order::Close {

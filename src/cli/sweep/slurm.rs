@@ -1,9 +1,9 @@
 //! A sweep as a job array. The nodes must see this program and the output folder under the same paths.
 
-use super::jobs::Job;
-use super::{Sweep, done};
+use super::Sweep;
 use crate::cli::note;
 use crate::cli::options::quoted;
+use crate::study::sweep::{Job, done};
 use anyhow::{Context, bail, ensure};
 use clap::Args;
 use fossor_core::disk::{self, Format, Guard, OutputFile};
@@ -90,7 +90,8 @@ impl Array {
 
     /// Returns when the array has ended, however its tasks did. A signal cancels it.
     fn wait(&self) -> anyhow::Result<()> {
-        let (started, mut silences) = (Instant::now(), 0);
+        let started = Instant::now();
+        let mut silences = 0;
         loop {
             let next_look = Instant::now() + (started.elapsed() / 10).clamp(MIN_POLL, MAX_POLL);
             while Instant::now() < next_look && !interrupt::is_raised() {
@@ -116,7 +117,9 @@ impl Sweep {
     /// Users' text stands only in quoted words, and never in a line that Slurm reads.
     fn script(&self, shards: usize) -> anyhow::Result<String> {
         let mut words = vec![std::env::current_exe()?.display().to_string(), "sweep".into(), "--task".into()];
-        words.extend(self.reuse_external.then(|| "--reuse-external".into()));
+        if self.reuse_external {
+            words.push("--reuse-external".into());
+        }
         words.extend([format!("--seeds={:?}", self.seeds), format!("--out={}", self.out.display())]);
         words.extend(self.vary.iter().map(|it| format!("--vary={}={}", it.path, it.values.join(","))));
         words.extend(self.changes.arguments());
@@ -188,7 +191,9 @@ impl Sweep {
         if let Some(array) = self.queued_array()? {
             bail!("another command has just submitted the Slurm array {} for {}", array.id, self.out.display());
         }
-        due.iter().try_for_each(|job| done::forget(job, guard))?;
+        for job in due {
+            done::forget(job, guard)?;
+        }
         let shards = due.len().min(self.cluster.shards as usize);
         let (array, id_file) = self.submit(shards, guard)?;
         drop(lock);

@@ -1,10 +1,9 @@
 //! One run of a sweep, in a process of its own.
 
-use super::done::{self, Contents, Note};
-use super::jobs::Job;
 use crate::cli::run::{BEGUN, INPUTS};
-use anyhow::Context;
-use fossor_core::disk::{self, Guard, ReadFiles};
+use crate::study::sweep::{Job, Ran};
+use crate::{Error, Result};
+use fossor_core::disk::ReadFiles;
 use fossor_core::pipeline::interrupt;
 use fossor_evaluation::study::Row;
 use std::io::Write;
@@ -18,33 +17,26 @@ const REASON_CHARS: usize = 600;
 /// A signal is looked for this often.
 const POLL: Duration = Duration::from_millis(50);
 
-pub(super) struct Ran {
-    pub row: Row,
-    /// False if its input was refused.
-    pub has_begun: bool,
-}
-
 /// Why a run died, without what differs from one time to the next.
 fn cause_of_death(output: &Output) -> String {
     let said = String::from_utf8_lossy(&output.stderr);
-    let cause = match (
-        said.rsplit_once("\nerror: ").map(|it| it.1).or(said.strip_prefix("error: ")),
-        said.split_once(" panicked at "),
-    ) {
-        (Some(error), _) if output.status.code() == Some(2) => error.trim().to_owned(),
-        (_, Some((_, place))) => format!("panicked at {}", place.lines().take(2).collect::<Vec<_>>().join(" ")),
-        _ => output.status.to_string(),
+    let error = said.rsplit_once("\nerror: ").map(|(_, error)| error).or(said.strip_prefix("error: "));
+    let cause = if let Some(error) = error
+        && output.status.code() == Some(2)
+    {
+        error.trim().to_owned()
+    } else if let Some((_, place)) = said.split_once(" panicked at ") {
+        format!("panicked at {}", place.lines().take(2).collect::<Vec<_>>().join(" "))
+    } else {
+        output.status.to_string()
     };
     let length = cause.chars().count();
-    match length > REASON_CHARS {
-        true => cause
-            .chars()
-            .take(REASON_CHARS / 2)
-            .chain(" … ".chars())
-            .chain(cause.chars().skip(length - REASON_CHARS / 2))
-            .collect(),
-        false => cause,
+    if length <= REASON_CHARS {
+        return cause;
     }
+    let head: String = cause.chars().take(REASON_CHARS / 2).collect();
+    let tail: String = cause.chars().skip(length - REASON_CHARS / 2).collect();
+    format!("{head} … {tail}")
 }
 
 /// Waits for a run, and passes on a signal that only the sweep has got. The run ends when its input does.
@@ -54,7 +46,9 @@ fn wait(mut child: Child) -> std::io::Result<Output> {
     std::thread::scope(|scope| {
         scope.spawn(move || {
             while has_ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
-                if let (Some(signal), Some(lifeline)) = (interrupt::signal(), &mut lifeline) {
+                if let Some(signal) = interrupt::signal()
+                    && let Some(lifeline) = &mut lifeline
+                {
                     _ = lifeline.write_all(&[signal]);
                 }
             }
@@ -66,23 +60,14 @@ fn wait(mut child: Child) -> std::io::Result<Output> {
 }
 
 /// `None` if it was interrupted.
-pub(super) fn run(
-    binary: &Path,
-    job: &Job,
-    threads: usize,
-    contents: &Contents,
-    guard: &Guard,
-) -> anyhow::Result<Option<Ran>> {
-    done::forget(job, guard)?;
-    disk::remove_drafts(&job.folder);
-
+pub(super) fn run(binary: &Path, job: &Job, threads: usize) -> Result<Option<Ran>> {
     let mut command = Command::new(binary);
     command
         .args(&job.arguments)
         .args(["--with-parent", "--threads", &threads.to_string()])
         .arg(format!("--out={}", job.folder.display()));
     let spawned = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
-    let output = wait(spawned.with_context(|| format!("cannot start {}", binary.display()))?)?;
+    let output = spawned.and_then(wait).map_err(|cause| Error::io(binary, cause))?;
     let status = output.status.code();
     if status.is_some_and(|code| code > 128) || interrupt::is_raised() && status != Some(0) {
         return Ok(None);
@@ -92,9 +77,6 @@ pub(super) fn run(
     let said = String::from_utf8_lossy(&output.stdout);
     let inputs =
         said.lines().last().and_then(|line| serde_json::from_str::<ReadFiles>(line.strip_prefix(INPUTS)?).ok());
-    // A full disk or a time-out may not happen again, so an error is never reused.
-    let inputs = inputs.filter(|_| row.outcome != Row::ERROR);
-    let note = Note::new(job, row, inputs.as_ref(), contents);
-    note.write(job, &output.stderr, guard)?;
-    Ok(Some(Ran { row: note.row, has_begun: status != Some(2) || said.starts_with(BEGUN) }))
+    let has_begun = status != Some(2) || said.starts_with(BEGUN);
+    Ok(Some(Ran { row, has_begun, inputs, stderr: output.stderr }))
 }

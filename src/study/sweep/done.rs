@@ -13,11 +13,11 @@ use std::sync::{Mutex, PoisonError};
 const NOTE: &str = "row.json";
 const STDERR: &str = "stderr.txt";
 /// What a sweep adds to the folder of a run.
-pub(super) const FILES: [&str; 2] = [NOTE, STDERR];
+pub(crate) const FILES: [&str; 2] = [NOTE, STDERR];
 const VERSION: u32 = 1;
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Note {
+pub(crate) struct Note {
     version: u32,
     key: u32,
     pub row: Row,
@@ -34,7 +34,7 @@ type Content = Option<Checksum>;
 
 /// The contents of inputs. Most runs share theirs, so each is read once for as long as it looks the same.
 #[derive(Default)]
-pub(super) struct Contents(Mutex<BTreeMap<PathBuf, (Stat, Checksum)>>);
+pub(crate) struct Contents(Mutex<BTreeMap<PathBuf, (Stat, Checksum)>>);
 
 fn checksum(path: &Path) -> Option<Checksum> {
     if path.is_dir() {
@@ -112,6 +112,6 @@ impl Note {
     }
 }
 
-pub(super) fn forget(job: &Job, guard: &Guard) -> Result<()> {
+pub(crate) fn forget(job: &Job, guard: &Guard) -> Result<()> {
     guard.clear_folder(&job.folder, Writer::Sweep)
 }

@@ -1,7 +1,5 @@
 //! Many runs side by side, one to a thread.
 
-use super::progress::bar;
-use super::signals;
 use crate::{Error, Report, Result, Run, Scene};
 use fossor_core::pipeline::interrupt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -9,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc;
 
 /// Runs a scene until it ends or a signal comes. A method's panic is an error of this run alone.
-pub(super) fn run_guarded(
+pub(crate) fn run_guarded(
     scene: impl FnOnce() -> Result<Scene>,
     threads: usize,
     mut watch: impl FnMut(&mut Run) + Send,
@@ -31,19 +29,20 @@ pub(super) fn run_guarded(
 /// and hands `done` each result as it comes.
 ///
 /// Returns the results in order. After a signal, or once `done` returns false, what has not begun is left out.
-pub(super) fn in_parallel<T: Send>(
+pub(crate) fn in_parallel<T: Send>(
     count: usize,
     threads: usize,
     work: impl Fn(usize, usize) -> T + Sync,
     mut done: impl FnMut(usize, &T) -> bool,
 ) -> Vec<(usize, T)> {
-    signals::catch();
-    let (next, bar, workers) = (AtomicUsize::new(0), bar(count as u64), threads.min(count).max(1));
+    let next = AtomicUsize::new(0);
+    let workers = threads.min(count).max(1);
     let (sender, receiver) = mpsc::channel();
     let mut results = Vec::new();
     std::thread::scope(|scope| {
         for sender in vec![sender; workers] {
-            let (next, work) = (&next, &work);
+            let next = &next;
+            let work = &work;
             scope.spawn(move || {
                 let claimed = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
                 for index in claimed.take_while(|&index| index < count && !interrupt::is_raised()) {
@@ -52,14 +51,12 @@ pub(super) fn in_parallel<T: Send>(
             });
         }
         for (index, result) in receiver {
-            if !bar.suspend(|| done(index, &result)) {
+            if !done(index, &result) {
                 next.store(count, Ordering::Relaxed);
             }
-            bar.inc(1);
             results.push((index, result));
         }
     });
-    bar.finish_and_clear();
     results.sort_by_key(|(index, _)| *index);
     results
 }

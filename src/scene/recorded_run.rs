@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 /// What the pipeline is called where a replay says which it took.
 pub(super) const NAME: &str = "as recorded";
 
-pub(super) struct Heritage {
+pub(super) struct RecordedRun {
     pub seed: Option<u64>,
     /// It may leave out the stages that need a robot to drive.
     pub pipeline: Candidates,
@@ -21,7 +21,7 @@ pub(super) struct Heritage {
     pub events: Vec<(f64, Choice)>,
 }
 
-impl Heritage {
+impl RecordedRun {
     /// `None` if the scene names a pipeline of its own, or if the recording was made without one.
     pub fn of(scene: &Scene, recording: &Recording, from_s: f64, registry: &Registry) -> Result<Option<Self>> {
         let is_open = scene.pipeline.is_none() && scene.file.pipeline.is_none();
@@ -37,11 +37,14 @@ impl Heritage {
         }
         let pipeline =
             Candidates::resolve(field, Path::new(""), &scene.methods, registry)?.without_driving(&scene.methods);
-        let events = file.events.iter().filter(|at| at.seconds >= from_s);
-        let events = events.map(|at| Ok((at.seconds - from_s, registry.choose(<dyn SceneEvent>::NAME, &at.event)?)));
-        let (mut events, setup) =
-            (events.collect::<Result<Vec<_>>>()?, Setup::new(Random::new(0), Journal::default(), None));
-        events.retain(|(_, event)| !event.build::<dyn SceneEvent>(&setup).is_ok_and(|it| it.changes_the_source()));
+        let setup = Setup::new(Random::new(0), Journal::default(), None);
+        let mut events = Vec::new();
+        for at in file.events.iter().filter(|at| at.seconds >= from_s) {
+            let choice = registry.choose(<dyn SceneEvent>::NAME, &at.event)?;
+            if !choice.build::<dyn SceneEvent>(&setup).is_ok_and(|event| event.changes_the_source()) {
+                events.push((at.seconds - from_s, choice));
+            }
+        }
         Ok(Some(Self { seed: file.seed, pipeline, events }))
     }
 }
