@@ -1,4 +1,4 @@
-//! Point clouds, one array an attribute.
+//! Point clouds, with one array per attribute.
 
 use super::Point;
 use nalgebra::Vector3;
@@ -41,9 +41,9 @@ impl Cloud {
         self.points.is_empty()
     }
 
-    /// About so many points, evenly spread through the cloud.
+    /// About `count` points, evenly spread through the cloud.
     pub fn sample(&self, count: usize) -> impl ExactSizeIterator<Item = &Point> + Clone {
-        // An odd stride does not fall in step with rings or columns, which come in powers of two.
+        // An odd stride does not alias with rings or columns, which come in powers of two.
         self.points.iter().step_by((self.len() / count.max(1)) | 1)
     }
 
@@ -52,14 +52,14 @@ impl Cloud {
         fn kept<T: Copy>(values: &[T], points: &[usize]) -> Vec<T> {
             points.iter().filter_map(|&point| values.get(point).copied()).collect()
         }
-        let stay: Vec<usize> = (0..self.len()).filter(|&point| marked.get(point) != Some(&true)).collect();
+        let remaining: Vec<usize> = (0..self.len()).filter(|&point| marked.get(point) != Some(&true)).collect();
         Self {
-            points: kept(&self.points, &stay),
-            times: kept(&self.times, &stay),
-            intensities: kept(&self.intensities, &stay),
-            colors: kept(&self.colors, &stay),
-            rings: kept(&self.rings, &stay),
-            indices: stay.iter().map(|&point| self.input_index(point) as u32).collect(),
+            points: kept(&self.points, &remaining),
+            times: kept(&self.times, &remaining),
+            intensities: kept(&self.intensities, &remaining),
+            colors: kept(&self.colors, &remaining),
+            rings: kept(&self.rings, &remaining),
+            indices: remaining.iter().map(|&point| self.input_index(point) as u32).collect(),
             ..*self
         }
     }

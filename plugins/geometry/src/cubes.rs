@@ -2,14 +2,14 @@
 //!
 //! The surface crosses each face of a cube in segments that depend on that face's corners alone, so
 //! neighbouring cubes always agree and the mesh is closed. Segments chain into loops, and each loop
-//! becomes a fan.
+//! becomes a triangle fan.
 
 use std::sync::LazyLock;
 
 /// An edge of the cube: its lower corner (bits 0, 1, 2 for x, y, z), and the axis it runs along.
 pub type Edge = (usize, usize);
 
-/// For each set of corners that lie in air, the triangles, wound to face the air.
+/// For each set of corners that lie in free space, the triangles, wound to face it.
 pub static TRIANGLES: LazyLock<Vec<Vec<[Edge; 3]>>> = LazyLock::new(|| (0..256).map(triangulate).collect());
 
 /// The corners of each face, anticlockwise from outside.
@@ -24,13 +24,13 @@ fn share_a_face(a: Edge, b: Edge) -> bool {
     FACES.iter().any(|face| holds(face, a) && holds(face, b))
 }
 
-fn triangulate(air: usize) -> Vec<[Edge; 3]> {
+fn triangulate(free_corners: usize) -> Vec<[Edge; 3]> {
     let mut segments = Vec::new();
     for face in FACES {
-        let in_air = |side: usize| air >> face[side % 4] & 1 == 1;
+        let is_free = |side: usize| free_corners >> face[side % 4] & 1 == 1;
         let crossing = |side: usize| edge(face[side % 4], face[(side + 1) % 4]);
-        for entry in (0..4).filter(|&side| !in_air(side) && in_air(side + 1)) {
-            let exit = (entry + 1..).find(|&side| !in_air(side + 1));
+        for entry in (0..4).filter(|&side| !is_free(side) && is_free(side + 1)) {
+            let exit = (entry + 1..).find(|&side| !is_free(side + 1));
             segments.extend(exit.map(|exit| (crossing(exit), crossing(entry))));
         }
     }

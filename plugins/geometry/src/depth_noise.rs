@@ -18,9 +18,9 @@ pub enum DepthNoise {
     /// The larger of `Fit` and `Holzer`. The thesis switches at 0.85 m, where they do not meet.
     #[default]
     Holz,
-    /// So many metres for each square metre of depth.
+    /// This factor times the squared depth.
     Quadratic(f32),
-    /// So many metres at any range, as for a lidar.
+    /// The same standard deviation at any range, as for a lidar.
     Constant(f32),
 }
 
@@ -29,7 +29,8 @@ impl DepthNoise {
     #[inline]
     pub fn sigma_m(self, depth_m: f32) -> f32 {
         let square = depth_m * depth_m;
-        let (fit, holzer) = (0.00263 * square - 0.00519 * depth_m + 0.00755, 0.0028 * square);
+        let fit = 0.00263 * square - 0.00519 * depth_m + 0.00755;
+        let holzer = 0.0028 * square;
         match self {
             Self::Fit => fit,
             Self::Nguyen => 0.0019 * (depth_m - 0.4).powi(2) + 0.0012,

@@ -1,4 +1,4 @@
-//! The one flood fill.
+//! Breadth-first flood fill.
 
 use std::collections::VecDeque;
 

@@ -7,7 +7,7 @@ const TILE_BITS: i32 = 5;
 const TILE_MASK: i32 = (1 << TILE_BITS) - 1;
 const TILE_CELLS: usize = 1 << (2 * TILE_BITS);
 
-/// The integer coordinates of a square of a horizontal grid.
+/// The integer coordinates of a cell of a horizontal grid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Cell {
     /// Along the map's x.
@@ -20,19 +20,19 @@ impl Cell {
     /// Steps to the eight neighbours: the four sides first, and each next to its opposite.
     pub const NEIGHBOURS: [(i32, i32); 8] = [(1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)];
 
-    /// The square under `point`, in a grid of `size` metres.
+    /// The cell under `point`, in a grid of `size` metres.
     #[inline]
     pub fn of(point: &Point, size: f32) -> Self {
         Self { x: floor_to_int(point.x / size), y: floor_to_int(point.y / size) }
     }
 
-    /// The square's centre at height `z`, in a grid of `size` metres.
+    /// The cell's centre at height `z`, in a grid of `size` metres.
     #[inline]
     pub fn centre(self, size: f32, z: f32) -> Point {
         Point::new((self.x as f32 + 0.5) * size, (self.y as f32 + 0.5) * size, z)
     }
 
-    /// The square so many steps away.
+    /// The cell at an offset from this one.
     #[inline]
     pub fn step(self, (dx, dy): (i32, i32)) -> Self {
         Self { x: self.x.wrapping_add(dx), y: self.y.wrapping_add(dy) }
@@ -87,13 +87,14 @@ mod tests {
 
         #[test]
         fn the_grid_behaves_like_a_map(writes in prop::collection::vec((-70..70, -70..70, 1u8..), 0..100)) {
-            let (mut grid, mut model) = (SparseGrid::<u8>::default(), BTreeMap::new());
+            let mut grid = SparseGrid::<u8>::default();
+            let mut expected = BTreeMap::new();
             for (x, y, value) in writes {
                 *grid.get_mut(Cell { x, y }) = value;
-                model.insert(Cell { x, y }, value);
+                expected.insert(Cell { x, y }, value);
             }
-            prop_assert!(model.iter().all(|(&cell, &value)| grid.get(cell) == value));
-            prop_assert_eq!(grid.iter().filter(|&(_, value)| value != 0).collect::<BTreeMap<_, _>>(), model);
+            prop_assert!(expected.iter().all(|(&cell, &value)| grid.get(cell) == value));
+            prop_assert_eq!(grid.iter().filter(|&(_, value)| value != 0).collect::<BTreeMap<_, _>>(), expected);
         }
     }
 }

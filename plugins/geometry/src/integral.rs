@@ -19,7 +19,9 @@ impl<const N: usize> Integral<N> {
             let (above, here) = sums[row * stride..].split_at_mut(stride);
             let mut running = [0.0; N];
             for (column, (above, here)) in above[1..].iter().zip(&mut here[1..]).enumerate() {
-                running.iter_mut().zip(value([column, row])).for_each(|(sum, value)| *sum += value);
+                for (sum, value) in running.iter_mut().zip(value([column, row])) {
+                    *sum += value;
+                }
                 *here = std::array::from_fn(|channel| above[channel] + running[channel]);
             }
         }
@@ -38,13 +40,15 @@ impl<const N: usize> Integral<N> {
         };
         let mut sum = span(first[0], last[0]);
         if self.wraps && (first[0] < 0 || last[0] >= width) {
-            let turn = if first[0] < 0 { width } else { -width };
-            sum.iter_mut().zip(span(first[0] + turn, last[0] + turn)).for_each(|(sum, more)| *sum += more);
+            let wrap = if first[0] < 0 { width } else { -width };
+            for (sum, wrapped) in sum.iter_mut().zip(span(first[0] + wrap, last[0] + wrap)) {
+                *sum += wrapped;
+            }
         }
         sum
     }
 
-    /// The sum over the pixels up to `reach` columns and rows from a centre.
+    /// The sum over the pixels up to `across` columns and `down` rows from a centre.
     #[inline]
     pub fn around(&self, [column, row]: [i32; 2], [across, down]: [i32; 2]) -> [f64; N] {
         self.sum([column - across, row - down], [column + across, row + down])

@@ -22,7 +22,7 @@ pub enum Kernel<T = f64> {
 const NULL_HYPOTHESIS_WEIGHT: f64 = 1e-6;
 
 impl<T: RealField + Copy> Kernel<T> {
-    /// The Cauchy kernel whose weight halves at so many standard deviations.
+    /// The Cauchy kernel whose weight halves at `sigmas` standard deviations.
     pub fn cauchy(sigmas: T) -> Self {
         Self::Cauchy(sigmas * sigmas)
     }

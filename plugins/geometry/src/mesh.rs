@@ -3,7 +3,7 @@
 use super::Point;
 use rustc_hash::FxHashMap;
 
-/// Triangles over shared vertices, wound anticlockwise as seen from the air.
+/// Triangles over shared vertices, wound anticlockwise as seen from free space.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Mesh {
@@ -29,26 +29,28 @@ impl Mesh {
         self.corners().map(|[a, b, c]| f64::from((b - a).cross(&(c - a)).norm()) / 2.0).sum()
     }
 
-    /// Cuts the triangles into patches of at most about `size_m`, and visits each one's middle with a normal
+    /// Cuts the triangles into patches of at most about `size_m`, and visits each one's centroid with a normal
     /// that is as long as its area.
     pub fn visit_patches(&self, size_m: f32, mut visit: impl FnMut(Point, Point)) {
-        let mut open = Vec::new();
+        let mut stack = Vec::new();
         for corners in self.corners() {
-            open.push(corners);
-            while let Some([a, b, c]) = open.pop() {
+            stack.push(corners);
+            while let Some([a, b, c]) = stack.pop() {
                 let normal = (b - a).cross(&(c - a)) / 2.0;
                 let length = |[from, to, _]: &[Point; 3]| (to - from).norm_squared();
-                let turns = [[a, b, c], [b, c, a], [c, a, b]].into_iter();
-                let [a, b, c] = turns.max_by(|one, other| length(one).total_cmp(&length(other))).unwrap_or_default();
-                let (middle, area) = ((a + b) / 2.0, normal.norm());
-                // A sliver is not cut for ever, and neither is what rounding cannot cut.
+                let rotations = [[a, b, c], [b, c, a], [c, a, b]].into_iter();
+                let [a, b, c] =
+                    rotations.max_by(|one, other| length(one).total_cmp(&length(other))).unwrap_or_default();
+                let middle = (a + b) / 2.0;
+                let area = normal.norm();
+                // Split the longest edge, unless the triangle is a sliver or rounding would leave it unchanged.
                 if (b - a).norm() > 1.5 * size_m
                     && area > 0.02 * size_m * size_m
                     && middle != a
                     && middle != b
                     && area.is_finite()
                 {
-                    open.extend([[a, middle, c], [middle, b, c]]);
+                    stack.extend([[a, middle, c], [middle, b, c]]);
                 } else if area > 0.0 {
                     visit((a + b + c) / 3.0, normal);
                 }
@@ -79,10 +81,13 @@ mod tests {
         #[test]
         fn patches_are_small_and_add_up_to_their_triangle(corners in prop::array::uniform3(prop::array::uniform3(-3f32..3.0))) {
             let [a, b, c] = corners.map(Point::from);
-            let (mesh, mut normals, mut moment) = (Mesh::new(vec![a, b, c], vec![[0, 1, 2]]), Point::zeros(), Point::zeros());
-            mesh.visit_patches(0.2, |middle, normal| {
+            let mesh = Mesh::new(vec![a, b, c], vec![[0, 1, 2]]);
+            let mut normals = Point::zeros();
+            let mut moment = Point::zeros();
+            mesh.visit_patches(0.2, |centroid, normal| {
                 assert!(normal.norm() < 0.04);
-                (normals, moment) = (normals + normal, moment + middle * normal.norm());
+                normals += normal;
+                moment += centroid * normal.norm();
             });
             prop_assert!((normals - (b - a).cross(&(c - a)) / 2.0).norm() < 1e-2);
             prop_assert!((moment / mesh.area_m2() as f32 - (a + b + c) / 3.0).norm() < 1e-2);

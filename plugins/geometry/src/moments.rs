@@ -22,7 +22,7 @@ pub struct PlaneFit {
     pub centre: Point,
     /// The unit direction of least variance. Its sign is arbitrary.
     pub normal: Point,
-    /// The variances along the three axes, least first.
+    /// The eigenvalues of their covariance, in ascending order.
     pub variances: [f32; 3],
 }
 
@@ -43,11 +43,12 @@ impl Moments {
         *self += Self { count: 1.0, sum: *point, products: products(point, point) };
     }
 
-    /// The moments of the same points, each moved by `shift`.
+    /// The moments of the same points, each translated by `translation`.
     #[inline]
-    pub fn shifted(&self, shift: &Point) -> Self {
-        let sum = self.sum + shift * self.count;
-        let (left, right) = (products(shift, &sum), products(&self.sum, shift));
+    pub fn shifted(&self, translation: &Point) -> Self {
+        let sum = self.sum + translation * self.count;
+        let left = products(translation, &sum);
+        let right = products(&self.sum, translation);
         let products = std::array::from_fn(|i| self.products[i] + left[i] + right[i]);
         Self { count: self.count, sum, products }
     }
@@ -74,19 +75,19 @@ impl PlaneFit {
         let spread = (deviation.norm_squared() / 6.0).sqrt();
         let angle = (deviation.determinant() / (2.0 * spread.powi(3))).clamp(-1.0, 1.0).acos() / 3.0;
         let (sin, cos) = angle.sin_cos();
-        let most = average + 2.0 * spread * cos;
-        let least = average - spread * (cos + 3f64.sqrt() * sin);
+        let largest = average + 2.0 * spread * cos;
+        let smallest = average - spread * (cos + 3f64.sqrt() * sin);
 
-        let rows = covariance - Matrix3::identity() * least;
+        let rows = covariance - Matrix3::identity() * smallest;
         let normal = [(0, 1), (0, 2), (1, 2)]
             .map(|(a, b)| rows.column(a).cross(&rows.column(b)))
             .into_iter()
             .max_by(|a: &Vector3<f64>, b| a.norm_squared().total_cmp(&b.norm_squared()))?;
         let length = normal.norm();
-        (length > 1e-4 * most * most).then(|| Self {
+        (length > 1e-4 * largest * largest).then(|| Self {
             centre,
             normal: (normal / length).cast(),
-            variances: [least, 3.0 * average - least - most, most].map(|v| v.max(0.0) as f32),
+            variances: [smallest, 3.0 * average - smallest - largest, largest].map(|v| v.max(0.0) as f32),
         })
     }
 }
@@ -110,25 +111,28 @@ mod tests {
         #![proptest_config(crate::seeded_cases!(256))]
 
         #[test]
-        fn a_turned_and_shifted_slab_gives_its_axes(turn in prop::array::uniform3(-3.0f32..3.0), shift in prop::array::uniform3(-1.0f32..1.0)) {
-            let (rotation, shift) = (Rotation3::new(Point::from(turn)), Point::from(shift));
+        fn a_rotated_and_translated_slab_gives_its_axes(axis_angle in prop::array::uniform3(-3.0f32..3.0), translation in prop::array::uniform3(-1.0f32..1.0)) {
+            let rotation = Rotation3::new(Point::from(axis_angle));
+            let translation = Point::from(translation);
             let mut moments = Moments::default();
             for corner in 0..8 {
                 let sign = |axis: usize| (corner >> axis & 1) as f32 * 2.0 - 1.0;
                 moments.add(&(rotation * Point::new(0.5 * sign(0), 0.3 * sign(1), 0.1 * sign(2))));
             }
-            let fit = moments.shifted(&shift).fit_plane().unwrap();
-            prop_assert!((fit.centre - shift).norm() < 1e-5);
+            let fit = moments.shifted(&translation).fit_plane().unwrap();
+            prop_assert!((fit.centre - translation).norm() < 1e-5);
             prop_assert!(fit.normal.dot(&(rotation * Point::z())).abs() > 0.9999);
             prop_assert!((Point::from(fit.variances) - Point::new(0.01, 0.09, 0.25)).norm() < 1e-4);
         }
     }
 
     #[test]
-    fn a_line_or_a_single_spot_has_no_plane() {
+    fn a_line_or_a_single_point_has_no_plane() {
         for step in [Point::new(0.1, 0.2, 0.0), Point::zeros()] {
             let mut moments = Moments::default();
-            (0..5).for_each(|i| moments.add(&(step * i as f32)));
+            for i in 0..5 {
+                moments.add(&(step * i as f32));
+            }
             assert!(moments.fit_plane().is_none());
         }
     }

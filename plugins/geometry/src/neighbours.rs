@@ -2,11 +2,12 @@
 //!
 //! Every query is bounded by a distance, so that points with nothing near them cost little, and none
 //! allocates. Splits are at the median, which equal coordinates cannot unbalance. A leaf holds one
-//! array an axis, so that its distances are computed side by side.
+//! array per axis, so that computing its distances vectorises.
 
 use nalgebra::SVector;
 
-const LEAF: usize = 16;
+/// The most points in a leaf.
+const LEAF_SIZE: usize = 16;
 
 /// A point that a search found.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,40 +18,51 @@ pub struct Neighbour {
     pub squared_m: f32,
 }
 
-/// Unused places hold NaN, which is within no distance.
+/// Unused slots hold NaN, which is within no distance.
 #[derive(Clone, Debug)]
 struct Leaf<const K: usize> {
-    axes: [[f32; LEAF]; K],
-    indices: [u32; LEAF],
+    axes: [[f32; LEAF_SIZE]; K],
+    indices: [u32; LEAF_SIZE],
+}
+
+/// The splitting plane of an inner node.
+#[derive(Clone, Copy, Debug, Default)]
+struct Split {
+    value: f32,
+    axis: u32,
 }
 
 /// An index of finite points in `K` dimensions.
 #[derive(Clone, Debug)]
 pub struct KdTree<const K: usize = 3> {
-    /// The value and axis of each inner node. The children of node `n` are `2n + 1` and `2n + 2`.
-    splits: Vec<(f32, u32)>,
+    /// One for each inner node. The children of node `n` are `2n + 1` and `2n + 2`.
+    splits: Vec<Split>,
     leaves: Vec<Leaf<K>>,
 }
 
 impl<const K: usize> KdTree<K> {
     /// The tree of these points.
     pub fn new(points: &[SVector<f32, K>]) -> Self {
-        let leaves = points.len().div_ceil(LEAF).next_power_of_two();
-        let mut tree = Self { splits: vec![(0.0, 0); leaves - 1], leaves: Vec::with_capacity(leaves) };
+        let leaves = points.len().div_ceil(LEAF_SIZE).next_power_of_two();
+        let mut tree = Self { splits: vec![Split::default(); leaves - 1], leaves: Vec::with_capacity(leaves) };
         tree.build(0, &mut points.iter().map(|&point| point.into()).zip(0..).collect::<Vec<_>>());
         tree
     }
 
     fn build(&mut self, node: usize, items: &mut [([f32; K], u32)]) {
         if node >= self.splits.len() {
-            let mut leaf = Leaf { axes: [[f32::NAN; LEAF]; K], indices: [0; LEAF] };
-            for (place, (point, index)) in items.iter().enumerate() {
-                leaf.axes.iter_mut().zip(point).for_each(|(axis, value)| axis[place] = *value);
-                leaf.indices[place] = *index;
+            let mut leaf = Leaf { axes: [[f32::NAN; LEAF_SIZE]; K], indices: [0; LEAF_SIZE] };
+            for (slot, (point, index)) in items.iter().enumerate() {
+                for (axis, value) in leaf.axes.iter_mut().zip(point) {
+                    axis[slot] = *value;
+                }
+                leaf.indices[slot] = *index;
             }
-            return self.leaves.push(leaf);
+            self.leaves.push(leaf);
+            return;
         }
-        let (mut low, mut high) = ([f32::MAX; K], [f32::MIN; K]);
+        let mut low = [f32::MAX; K];
+        let mut high = [f32::MIN; K];
         for (point, _) in items.iter().step_by((items.len() / 64) | 1) {
             low = std::array::from_fn(|axis| low[axis].min(point[axis]));
             high = std::array::from_fn(|axis| high[axis].max(point[axis]));
@@ -58,14 +70,14 @@ impl<const K: usize> KdTree<K> {
         let axis = (0..K).max_by(|&a, &b| (high[a] - low[a]).total_cmp(&(high[b] - low[b]))).unwrap_or(0);
         let middle = items.len() / 2;
         let value = items.select_nth_unstable_by(middle, |a, b| a.0[axis].total_cmp(&b.0[axis])).1.0[axis];
-        self.splits[node] = (value, axis as u32);
+        self.splits[node] = Split { value, axis: axis as u32 };
         let (left, right) = items.split_at_mut(middle);
         self.build(2 * node + 1, left);
         self.build(2 * node + 2, right);
     }
 
-    /// Reports the points within the squared distance `bound`, which `found` may lower. The node's
-    /// cell is `gaps` from the query along each axis, in squares.
+    /// Reports the points within the squared distance `bound`, which `found` may lower. `gaps` holds
+    /// the squared distance from the query to the node's cell along each axis.
     fn visit(
         &self,
         node: usize,
@@ -74,18 +86,20 @@ impl<const K: usize> KdTree<K> {
         bound: &mut f32,
         found: &mut impl FnMut(Neighbour, &mut f32),
     ) {
-        let Some(&(value, axis)) = self.splits.get(node) else {
+        let Some(&Split { value, axis }) = self.splits.get(node) else {
             let leaf = &self.leaves[node - self.splits.len()];
-            let mut squares = [0.0; LEAF];
+            let mut squares = [0.0; LEAF_SIZE];
             for (values, at) in leaf.axes.iter().zip(query) {
-                squares.iter_mut().zip(values).for_each(|(sum, value)| *sum += (value - at) * (value - at));
+                for (sum, value) in squares.iter_mut().zip(values) {
+                    *sum += (value - at) * (value - at);
+                }
             }
-            let mut near = (0..LEAF).fold(0u32, |mask, place| mask | u32::from(squares[place] <= *bound) << place);
+            let mut near = (0..LEAF_SIZE).fold(0u32, |mask, slot| mask | u32::from(squares[slot] <= *bound) << slot);
             while near != 0 {
-                let place = near.trailing_zeros() as usize % LEAF;
+                let slot = near.trailing_zeros() as usize % LEAF_SIZE;
                 near &= near - 1;
-                if squares[place] <= *bound {
-                    found(Neighbour { index: leaf.indices[place] as usize, squared_m: squares[place] }, bound);
+                if squares[slot] <= *bound {
+                    found(Neighbour { index: leaf.indices[slot] as usize, squared_m: squares[slot] }, bound);
                 }
             }
             return;
@@ -106,7 +120,10 @@ impl<const K: usize> KdTree<K> {
     /// The nearest point, if one lies within `max_m`.
     pub fn nearest(&self, query: &SVector<f32, K>, max_m: f32) -> Option<Neighbour> {
         let mut best = None;
-        self.search(query, max_m, |found, bound| (best, *bound) = (Some(found), found.squared_m.next_down()));
+        self.search(query, max_m, |found, bound| {
+            best = Some(found);
+            *bound = found.squared_m.next_down();
+        });
         best
     }
 
@@ -118,13 +135,13 @@ impl<const K: usize> KdTree<K> {
         }
         self.search(query, max_m, |neighbour, bound| {
             found.truncate(k - 1);
-            let mut place = found.len();
+            let mut slot = found.len();
             found.push(neighbour);
-            while place > 0 && found[place - 1].squared_m > neighbour.squared_m {
-                found[place] = found[place - 1];
-                place -= 1;
+            while slot > 0 && found[slot - 1].squared_m > neighbour.squared_m {
+                found[slot] = found[slot - 1];
+                slot -= 1;
             }
-            found[place] = neighbour;
+            found[slot] = neighbour;
             if found.len() == k {
                 *bound = found[k - 1].squared_m.next_down();
             }
@@ -152,7 +169,9 @@ mod tests {
             let mut random = Random::new(seed);
             let mut draw = || Point::from_fn(|axis, _| if flat && axis == 1 { 1.0 } else { random.below(40) as f32 / 8.0 });
             let points: Vec<Point> = (0..count).map(|_| draw()).collect();
-            let (tree, query, mut found) = (KdTree::new(&points), draw(), Vec::new());
+            let tree = KdTree::new(&points);
+            let query = draw();
+            let mut found = Vec::new();
             let mut squares: Vec<f32> = points.iter().map(|point| (point - query).norm_squared()).collect();
             squares.retain(|&square| square <= radius * radius);
             squares.sort_by(f32::total_cmp);

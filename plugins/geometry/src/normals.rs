@@ -10,12 +10,12 @@ use rayon::prelude::*;
 pub struct Normal {
     /// A unit vector, on the side of the sensor, which is at the origin.
     pub direction: Point,
-    /// From 0 on a plane to 1/3: the least variance of the neighbourhood, as a share of all three.
+    /// From 0 on a plane to 1/3: the smallest eigenvalue of the local covariance over the sum of all three.
     pub curvature: f32,
 }
 
 impl Normal {
-    /// A unit `direction` at `point`, turned to face the origin.
+    /// A unit `direction` at `point`, flipped if need be to face the origin.
     #[inline]
     pub fn new(point: &Point, direction: Point, curvature: f32) -> Self {
         Self { direction: if direction.dot(point) > 0.0 { -direction } else { direction }, curvature }
@@ -30,7 +30,9 @@ impl Normal {
 /// The plane of some of the `points`, which lie near `point`.
 pub fn plane_around(point: &Point, points: &[Point], neighbours: &[Neighbour]) -> Option<PlaneFit> {
     let mut moments = Moments::default();
-    neighbours.iter().for_each(|neighbour| moments.add(&(points[neighbour.index] - point)));
+    for neighbour in neighbours {
+        moments.add(&(points[neighbour.index] - point));
+    }
     moments.fit_plane().map(|fit| PlaneFit { centre: fit.centre + point, ..fit })
 }
 
@@ -44,7 +46,8 @@ pub fn of_neighbours(points: &[Point], tree: &KdTree, k: usize, max_m: f32) -> V
 }
 
 fn per_pixel(grid: &PointGrid, normal: impl Fn([i32; 2], Point) -> Option<Normal> + Sync) -> Vec<Option<Normal>> {
-    let (mut normals, width) = (vec![None; grid.points.len()], grid.size[0].max(1));
+    let mut normals = vec![None; grid.points.len()];
+    let width = grid.size[0].max(1);
     normals.par_chunks_mut(width).with_min_len(4096 / width + 1).enumerate().for_each(|(row, normals)| {
         for (column, slot) in normals.iter_mut().enumerate() {
             *slot = grid.get(row * width + column).and_then(|point| normal([column as i32, row as i32], point));
@@ -63,7 +66,11 @@ pub fn of_pixel_rings(grid: &PointGrid, k: usize, max_m: f32) -> Vec<Option<Norm
     per_pixel(grid, |[column, row], point| {
         let mut moments = Moments::default();
         let offsets = spiral.iter().filter_map(|[x, y]| Some(grid.get(grid.at([column + x, row + y])?)? - point));
-        offsets.filter(|offset| offset.norm_squared() <= max_m * max_m).for_each(|offset| moments.add(&offset));
+        for offset in offsets {
+            if offset.norm_squared() <= max_m * max_m {
+                moments.add(&offset);
+            }
+        }
         Some(Normal::of_fit(&point, &moments.fit_plane()?))
     })
 }
@@ -86,17 +93,18 @@ impl WindowPlanes {
         let [count, x, y, z, xx, xy, xz, yy, yz, zz] = self.0.sum(first, last);
         let mean = Vector3::new(x, y, z) / count;
         let covariance = Matrix3::new(xx, xy, xz, xy, yy, yz, xz, yz, zz) / count - mean * mean.transpose();
-        (count > 2.5).then(|| PlaneFit::of(mean.cast(), &covariance)).flatten()
+        if count > 2.5 { PlaneFit::of(mean.cast(), &covariance) } else { None }
     }
 }
 
 /// The plane of a window that reaches about `radius_m` to each side, within limits in pixels
 /// (Serafin, 2017; Bogoslavskyi, 2018). Its cost does not grow with the window, but it smears depth steps.
-pub fn of_windows(grid: &PointGrid, radius_m: f32, [least_px, most_px]: [usize; 2]) -> Vec<Option<Normal>> {
-    let (planes, pitch) = (WindowPlanes::new(grid), grid.pitch());
+pub fn of_windows(grid: &PointGrid, radius_m: f32, [min_px, max_px]: [usize; 2]) -> Vec<Option<Normal>> {
+    let planes = WindowPlanes::new(grid);
+    let pitch = grid.pitch();
     per_pixel(grid, |[column, row], point| {
         let angle = radius_m / point.norm();
-        let [x, y] = pitch.map(|pitch| ((angle / pitch + 0.5) as usize).min(most_px).max(least_px) as i32);
+        let [x, y] = pitch.map(|pitch| ((angle / pitch + 0.5) as usize).min(max_px).max(min_px) as i32);
         Some(Normal::of_fit(&point, &planes.fit([column - x, row - y], [column + x, row + y])?))
     })
 }
@@ -105,11 +113,13 @@ pub fn of_windows(grid: &PointGrid, radius_m: f32, [least_px, most_px]: [usize; 
 /// `reach_px` away (Holz, 2016; Serafin, 2017). It is the fastest, and gives no curvature.
 /// Differences across a depth step are left out.
 pub fn of_differences(grid: &PointGrid, step_px: usize, reach_px: usize) -> Vec<Option<Normal>> {
-    // A lidar sees the ground at far flatter angles than a camera measures.
-    let (step, stretch) = (step_px.max(1) as i32, if grid.wraps { 20.0 } else { 6.0 });
+    let step = step_px.max(1) as i32;
+    // A lidar sees the ground at far smaller grazing angles than a depth camera can measure.
+    let stretch = if grid.wraps { 20.0 } else { 6.0 };
     let limits = grid.pitch().map(|pitch| (stretch * 2.0 * step as f32 * pitch + 0.02).powi(2));
     let difference = |from: [i32; 2], to: [i32; 2], limit: f32| {
-        let (from, to) = (grid.get(grid.at(from)?)?, grid.get(grid.at(to)?)?);
+        let from = grid.get(grid.at(from)?)?;
+        let to = grid.get(grid.at(to)?)?;
         ((to - from).norm_squared() < limit * from.norm_squared().min(to.norm_squared())).then(|| to - from)
     };
     let tangents = Integral::new(grid.size, grid.wraps, |at| {
@@ -126,7 +136,7 @@ pub fn of_differences(grid: &PointGrid, step_px: usize, reach_px: usize) -> Vec<
 
 #[cfg(test)]
 mod tests {
-    use super::super::point_grid::tests::photograph;
+    use super::super::point_grid::tests::render_depth;
     use super::*;
     use crate::Random;
 
@@ -137,7 +147,7 @@ mod tests {
     #[test]
     fn every_estimator_finds_a_noisy_slope_that_bare_differences_miss() {
         let mut random = Random::new(1);
-        let grid = photograph(|x, _| 1.5 / (1.0 - 0.5 * x) + random.normal(0.004) as f32);
+        let grid = render_depth(|x, _| 1.5 / (1.0 - 0.5 * x) + random.normal(0.004) as f32);
         let mean_deg = |normals: Vec<Option<Normal>>| {
             let errors = errors_deg(&normals, Point::new(0.5, 0.0, -1.0));
             assert!(errors.len() > normals.len() * 9 / 10);
@@ -156,7 +166,7 @@ mod tests {
 
     #[test]
     fn a_depth_step_tilts_no_normal_unless_the_gate_is_open() {
-        let grid = photograph(|x, _| if x < 0.0 { 1.0 } else { 1.3 });
+        let grid = render_depth(|x, _| if x < 0.0 { 1.0 } else { 1.3 });
         let worst = |normals: Vec<_>| errors_deg(&normals, -Point::z()).into_iter().fold(0.0, f32::max);
         assert!(worst(of_pixel_rings(&grid, 40, 0.05)) < 1.0 && worst(of_differences(&grid, 1, 2)) < 1.0);
         assert!(worst(of_pixel_rings(&grid, 40, 9.0)) > 20.0);
@@ -164,7 +174,7 @@ mod tests {
 
     #[test]
     fn a_window_s_plane_is_that_of_its_points() {
-        let grid = photograph(|x, y| 3.0 + (5.0 * x).sin() * y);
+        let grid = render_depth(|x, y| 3.0 + (5.0 * x).sin() * y);
         let window = (95..=105).flat_map(|row| (130..=140).map(move |column| row * 160 + column));
         let window: Vec<_> = window.map(|index| Neighbour { index, squared_m: 0.0 }).collect();
         let direct = plane_around(&grid.points[window[0].index], &grid.points, &window).unwrap();

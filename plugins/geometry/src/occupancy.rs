@@ -1,11 +1,11 @@
-//! A floor plan as an image.
+//! A 2D occupancy grid.
 
 use super::Cell;
 
 /// The longest side of a grid, in cells. A larger plan gets larger cells.
-const LONGEST_SIDE: i64 = 8192;
+const MAX_SIDE_CELLS: i64 = 8192;
 
-/// What is known about a cell. Where several fall together, the greater stands.
+/// What is known about a cell. When cells are merged, the greatest value wins.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Occupancy {
     /// Nothing.
@@ -40,11 +40,13 @@ impl OccupancyGrid {
             let values = known.iter().map(|(cell, _)| axis(cell));
             Some([values.clone().min()?, values.max()?])
         };
-        let (xs, ys) = (extent(|cell| cell.x)?, extent(|cell| cell.y)?);
+        let xs = extent(|cell| cell.x)?;
+        let ys = extent(|cell| cell.y)?;
         let side = |[low, high]: [i32; 2]| i64::from(high) - i64::from(low);
-        let factor = (side(xs).max(side(ys)) / LONGEST_SIDE + 1) as i32;
+        let factor = (side(xs).max(side(ys)) / MAX_SIDE_CELLS + 1) as i32;
         let [xs, ys] = [xs, ys].map(|ends| ends.map(|end| end.div_euclid(factor)));
-        let (width, height) = (side(xs) as usize + 1, side(ys) as usize + 1);
+        let width = side(xs) as usize + 1;
+        let height = side(ys) as usize + 1;
         let corner = Cell { x: xs[0], y: ys[0] };
         let mut grid = Self {
             cell_m: cell_m * factor as f32,

@@ -38,20 +38,28 @@ impl VoxelState {
 }
 
 /// Eight voxels to a side.
-type Block = [VoxelState; 512];
+type BlockVoxels = [VoxelState; 512];
+
+#[derive(Clone, Debug)]
+struct Block {
+    /// Its coordinates in the grid of blocks.
+    key: Voxel,
+    voxels: Box<BlockVoxels>,
+}
 
 /// What is known about each voxel of space. A view updates a voxel only once, so give its hits first: they then
-/// beat the rays that graze them.
+/// take precedence over the rays that graze them.
 #[derive(Clone, Debug)]
 pub struct OccupancyMap {
     model: LogOddsModel,
     slots: FxHashMap<Voxel, usize>,
-    blocks: Vec<(Voxel, Box<Block>)>,
+    blocks: Vec<Block>,
     /// The block that was updated last.
     current: usize,
     view: u16,
 }
 
+/// The key of a voxel's block, and its index in that block.
 #[inline]
 fn locate(Voxel([x, y, z]): Voxel) -> (Voxel, usize) {
     (Voxel([x >> 3, y >> 3, z >> 3]), (x & 7 | (y & 7) << 3 | (z & 7) << 6) as usize)
@@ -84,13 +92,14 @@ impl OccupancyMap {
     #[inline]
     fn update(&mut self, voxel: Voxel, change: i8) -> Option<[Occupancy; 2]> {
         let (key, within) = locate(voxel);
-        if self.blocks.get(self.current).is_none_or(|(current, _)| *current != key) {
+        if self.blocks.get(self.current).is_none_or(|block| block.key != key) {
             self.current = *self.slots.entry(key).or_insert_with(|| {
-                self.blocks.push((key, Box::new([VoxelState { log_odds: self.model.prior, view: 0 }; _])));
+                let voxels = Box::new([VoxelState { log_odds: self.model.prior, view: 0 }; _]);
+                self.blocks.push(Block { key, voxels });
                 self.blocks.len() - 1
             });
         }
-        let state = &mut self.blocks[self.current].1[within];
+        let state = &mut self.blocks[self.current].voxels[within];
         if state.view == self.view {
             return None;
         }
@@ -104,21 +113,21 @@ impl OccupancyMap {
     #[inline]
     pub fn at(&self, voxel: Voxel) -> Occupancy {
         let (key, within) = locate(voxel);
-        self.slots.get(&key).map_or(Occupancy::Unknown, |&slot| self.blocks[slot].1[within].occupancy())
+        self.slots.get(&key).map_or(Occupancy::Unknown, |&slot| self.blocks[slot].voxels[within].occupancy())
     }
 
     /// Every known voxel, and whether it is occupied.
     pub fn known(&self) -> impl Iterator<Item = (Voxel, bool)> + '_ {
-        self.blocks.iter().flat_map(|(key, block)| {
+        self.blocks.iter().flat_map(|Block { key, voxels }| {
             let voxel = move |within: i32| Voxel([0, 1, 2].map(|axis| key.0[axis] << 3 | within >> (3 * axis) & 7));
-            let known = (0..).zip(block.iter()).filter(|(_, state)| state.view != 0);
+            let known = (0..).zip(voxels.iter()).filter(|(_, state)| state.view != 0);
             known.map(move |(within, state)| (voxel(within), state.log_odds >= 0))
         })
     }
 
     /// The memory that the voxels take.
     pub fn bytes(&self) -> usize {
-        self.blocks.len() * size_of::<Block>()
+        self.blocks.len() * size_of::<BlockVoxels>()
     }
 }
 

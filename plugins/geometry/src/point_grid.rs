@@ -5,7 +5,8 @@ use crate::readings::DepthFrame;
 use rayon::prelude::*;
 
 /// The steps to a pixel's eight neighbours. Opposite ones are four apart.
-pub(super) const AROUND: [[i32; 2]; 8] = [[1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1], [1, -1]];
+pub(super) const NEIGHBOUR_STEPS: [[i32; 2]; 8] =
+    [[1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1], [1, -1]];
 
 /// Points in their sensor's frame, row by row.
 #[derive(Clone, Debug, PartialEq)]
@@ -31,14 +32,16 @@ impl PointGrid {
 
     /// Every `step`th column and row of a cloud's image.
     pub fn of(cloud: &Cloud, image: &RangeImage, step: [usize; 2]) -> Self {
-        Self::picked(cloud, &image.points, image.size(), image.lens.wraps(), step)
+        Self::subsampled(cloud, &image.points, image.size(), image.lens.wraps(), step)
     }
 
     /// Every `step`th column and row of a depth image. The sources are pixels of that image.
     pub fn of_depth(frame: &DepthFrame, step: [usize; 2]) -> Self {
-        let (camera, step) = (&frame.camera, step.map(|step| step.max(1)));
+        let camera = &frame.camera;
+        let step = step.map(|step| step.max(1));
         let size = [0, 1].map(|axis| camera.size[axis].div_ceil(step[axis]));
-        let (mut points, mut sources) = (Vec::with_capacity(size[0] * size[1]), Vec::with_capacity(size[0] * size[1]));
+        let mut points = Vec::with_capacity(size[0] * size[1]);
+        let mut sources = Vec::with_capacity(size[0] * size[1]);
         let across: Vec<f32> = (0..size[0]).map(|column| camera.slope(0, (column * step[0]) as f32)).collect();
         for row in (0..camera.size[1]).step_by(step[1]) {
             let down = camera.slope(1, row as f32);
@@ -61,14 +64,15 @@ impl PointGrid {
         for point in 0..cloud.len() {
             *sources.get_mut(cloud.input_index(point))? = point as u32;
         }
-        Some(Self::picked(cloud, &sources, size, false, step))
+        Some(Self::subsampled(cloud, &sources, size, false, step))
     }
 
-    fn picked(cloud: &Cloud, sources: &[u32], full: [usize; 2], wraps: bool, step: [usize; 2]) -> Self {
+    fn subsampled(cloud: &Cloud, sources: &[u32], full: [usize; 2], wraps: bool, step: [usize; 2]) -> Self {
         let step = step.map(|step| step.max(1));
         let rows = sources.chunks(full[0].max(1)).step_by(step[1]);
         let sources: Vec<u32> = rows.flat_map(|row| row.iter().step_by(step[0])).copied().collect();
-        let points = sources.iter().map(|&it| cloud.points.get(it as usize).copied().unwrap_or_default()).collect();
+        let points =
+            sources.iter().map(|&source| cloud.points.get(source as usize).copied().unwrap_or_default()).collect();
         Self { size: [0, 1].map(|axis| full[axis].div_ceil(step[axis])), wraps, points, sources }
     }
 
@@ -78,7 +82,7 @@ impl PointGrid {
         (self.sources[pixel] != RangeImage::EMPTY).then(|| self.points[pixel])
     }
 
-    /// The pixel so many columns and rows from another, if the grid has it.
+    /// The pixel at an offset in columns and rows from another, if the grid has it.
     #[inline]
     pub fn beside(&self, pixel: usize, step: [i32; 2]) -> Option<usize> {
         let width = self.size[0] as u32;
@@ -94,11 +98,12 @@ impl PointGrid {
         ((0..width).contains(&column) && (0..height).contains(&row)).then(|| (row * width + column) as usize)
     }
 
-    /// The usual angle between the rays of neighbouring columns, and of neighbouring rows.
+    /// The angular resolution: the median angle between the rays of neighbouring columns, and of neighbouring rows.
     pub fn pitch(&self) -> [f32; 2] {
         [[1, 0], [0, 1]].map(|step| {
             let angle = |pixel| {
-                let (here, there) = (self.get(pixel)?, self.get(self.beside(pixel, step)?)?);
+                let here = self.get(pixel)?;
+                let there = self.get(self.beside(pixel, step)?)?;
                 Some(here.cross(&there).norm() / (here.norm() * there.norm()))
             };
             let angles = (0..self.points.len()).step_by((self.points.len() / 500) | 1).filter_map(angle);
@@ -106,34 +111,39 @@ impl PointGrid {
         })
     }
 
-    /// Drops the points that lie behind a neighbour or before it, along their own ray: the phantoms
-    /// that trail from a silhouette (Holz, 2016). The limit is the angle at the point between the
+    /// Drops the points that lie behind a neighbour or before it, along their own ray: the mixed
+    /// pixels at a silhouette (Holz, 2016). The limit is the angle at the point between the
     /// sensor and the neighbour, such as 170°. The thesis prints an arcsine, which folds 179° onto 1°.
     pub fn drop_jump_edges(&mut self, limit_deg: f32) {
         let limit = limit_deg.to_radians().cos();
-        let is_phantom = |&pixel: &usize| {
+        let is_mixed = |&pixel: &usize| {
             let Some(point) = self.get(pixel) else { return false };
-            let mut steps = AROUND.iter().filter_map(|&step| Some(self.get(self.beside(pixel, step)?)? - point));
+            let mut steps =
+                NEIGHBOUR_STEPS.iter().filter_map(|&step| Some(self.get(self.beside(pixel, step)?)? - point));
             steps.any(|step| -point.dot(&step) < limit * (point.norm_squared() * step.norm_squared()).sqrt())
         };
-        let phantoms: Vec<usize> = (0..self.points.len()).into_par_iter().filter(is_phantom).collect();
-        for pixel in phantoms {
-            (self.points[pixel], self.sources[pixel]) = (Point::zeros(), RangeImage::EMPTY);
+        let mixed_pixels: Vec<usize> = (0..self.points.len()).into_par_iter().filter(is_mixed).collect();
+        for pixel in mixed_pixels {
+            self.points[pixel] = Point::zeros();
+            self.sources[pixel] = RangeImage::EMPTY;
         }
     }
 
     /// Gives each point the median range of those up to `reach_px` to either side in its row, which
     /// removes spikes and invents no point within a step (Teniente, 2015).
     pub fn median_filter(&mut self, reach_px: usize) {
-        let (ranges, reach): (Vec<f32>, _) = (self.points.iter().map(Point::norm).collect(), reach_px as i32);
+        let ranges: Vec<f32> = self.points.iter().map(Point::norm).collect();
+        let reach = reach_px as i32;
         let filtered = |window: &mut Vec<f32>, pixel: usize| {
             let Some(point) = self.get(pixel) else { return Point::zeros() };
             window.clear();
             window.push(ranges[pixel]);
-            // In pairs, or a slope would be shifted beside a hole.
+            // Neighbours count in symmetric pairs, or the median on a slope would be biased beside a hole.
             for step in 1..=reach {
                 let pair = [-step, step].map(|step| self.beside(pixel, [step, 0]).map_or(0.0, |other| ranges[other]));
-                window.extend(pair.iter().filter(|_| !pair.contains(&0.0)));
+                if !pair.contains(&0.0) {
+                    window.extend(pair);
+                }
             }
             window.sort_unstable_by(f32::total_cmp);
             point * (window[window.len() / 2] / ranges[pixel].max(f32::MIN_POSITIVE))
@@ -148,14 +158,14 @@ pub(super) mod tests {
     use crate::Random;
 
     /// What a camera of 160 × 120 pixels sees, given the depth at each x/z and y/z.
-    pub fn photograph(mut depth: impl FnMut(f32, f32) -> f32) -> PointGrid {
+    pub fn render_depth(mut depth: impl FnMut(f32, f32) -> f32) -> PointGrid {
         let ray = |pixel: usize| Point::new((pixel % 160) as f32 - 79.5, (pixel / 160) as f32 - 59.5, 131.0) / 131.0;
         PointGrid::new([160, 120], false, (0..160 * 120).map(ray).map(|ray| ray * depth(ray.x, ray.y)).collect())
     }
 
     #[test]
-    fn phantoms_at_a_silhouette_go_and_surfaces_stay() {
-        let mut grid = photograph(|x, _| if x.abs() < 0.005 { 1.5 + 20.0 * x } else { 1.5 + x.signum() / 2.0 });
+    fn mixed_pixels_at_a_silhouette_go_and_surfaces_stay() {
+        let mut grid = render_depth(|x, _| if x.abs() < 0.005 { 1.5 + 20.0 * x } else { 1.5 + x.signum() / 2.0 });
         grid.drop_jump_edges(170.0);
         let kept: Vec<Point> = (0..grid.points.len()).filter_map(|pixel| grid.get(pixel)).collect();
         assert!(kept.iter().all(|point| (point.z - 1.5).abs() > 0.49) && kept.len() >= 157 * 120);
@@ -164,10 +174,10 @@ pub(super) mod tests {
     #[test]
     fn a_median_removes_spikes_and_keeps_a_step_sharp() {
         let mut random = Random::new(1);
-        let mut grid = photograph(|x, _| if random.chance(0.02) { 7.0 } else { 2.0 + x.signum() });
+        let mut grid = render_depth(|x, _| if random.chance(0.02) { 7.0 } else { 2.0 + x.signum() });
         grid.median_filter(2);
-        let stray = grid.points.iter().filter(|point| ((point.z - 2.0).abs() - 1.0).abs() > 0.03).count();
-        assert!(stray < grid.points.len() / 50 / 20, "{stray}");
+        let outliers = grid.points.iter().filter(|point| ((point.z - 2.0).abs() - 1.0).abs() > 0.03).count();
+        assert!(outliers < grid.points.len() / 50 / 20, "{outliers}");
     }
 
     #[test]

@@ -34,20 +34,23 @@ pub struct Twist {
 
 impl Twist {
     /// Forward speed and yaw rate: all that a ground robot commands.
-    pub fn planar(speed: f64, turn: f64) -> Self {
-        Self { linear: Vector3::x() * speed, angular: Vector3::z() * turn }
+    pub fn planar(speed: f64, yaw_rate: f64) -> Self {
+        Self { linear: Vector3::x() * speed, angular: Vector3::z() * yaw_rate }
     }
 
-    /// The velocity that gives a small `motion` in so many seconds.
+    /// The velocity that gives a small `motion` in `seconds`.
     pub fn of(motion: &Pose, seconds: f64) -> Self {
-        let turn = motion.rotation.scaled_axis();
-        Self { linear: UnitQuaternion::new(-turn / 2.0) * motion.translation.vector / seconds, angular: turn / seconds }
+        let rotation = motion.rotation.scaled_axis();
+        Self {
+            linear: UnitQuaternion::new(-rotation / 2.0) * motion.translation.vector / seconds,
+            angular: rotation / seconds,
+        }
     }
 
     /// The motion of holding this velocity for a short while.
     pub fn over(&self, seconds: f64) -> Pose {
-        let half_turn = UnitQuaternion::new(self.angular * (seconds / 2.0));
-        Pose::from_parts((half_turn * self.linear * seconds).into(), half_turn * half_turn)
+        let half_rotation = UnitQuaternion::new(self.angular * (seconds / 2.0));
+        Pose::from_parts((half_rotation * self.linear * seconds).into(), half_rotation * half_rotation)
     }
 }
 
@@ -99,9 +102,9 @@ pub fn scale_motion(motion: &Pose, factor: f64) -> Pose {
     Pose::new(motion.translation.vector * factor, motion.rotation.scaled_axis() * factor)
 }
 
-/// The pose `share` of the way from one to the other, along the shorter rotation.
-pub fn interpolate(from: &Pose, to: &Pose, share: f64) -> Pose {
-    from * scale_motion(&from.inv_mul(to), share)
+/// The pose `fraction` of the way from one to the other, along the shorter rotation.
+pub fn interpolate(from: &Pose, to: &Pose, fraction: f64) -> Pose {
+    from * scale_motion(&from.inv_mul(to), fraction)
 }
 
 /// The pose of a path, sorted by time, at `stamp`; `None` outside the path's span.
@@ -112,11 +115,11 @@ pub fn pose_at(path: &[StampedPose], stamp: Stamp) -> Option<Pose> {
         return Some(after.pose);
     }
     let before = path.get(next.checked_sub(1)?)?;
-    let share = stamp.seconds_since(before.stamp) / after.stamp.seconds_since(before.stamp);
-    Some(interpolate(&before.pose, &after.pose, share))
+    let fraction = stamp.seconds_since(before.stamp) / after.stamp.seconds_since(before.stamp);
+    Some(interpolate(&before.pose, &after.pose, fraction))
 }
 
-/// The information of a pose with these standard deviations along and about every axis.
+/// The information matrix of a pose with these standard deviations along and about every axis.
 pub fn information_of(sigma_m: f64, sigma_rad: f64) -> nalgebra::Matrix6<f64> {
     let sigmas = nalgebra::Vector6::new(sigma_m, sigma_m, sigma_m, sigma_rad, sigma_rad, sigma_rad);
     nalgebra::Matrix6::from_diagonal(&sigmas.map(|sigma| 1.0 / sigma.powi(2)))
@@ -136,10 +139,11 @@ mod tests {
         #![proptest_config(crate::seeded_cases!(256))]
 
         #[test]
-        fn interpolation_splits_distance_and_angle(from in poses(), to in poses(), share in 0.0..1.0) {
-            let (whole, part) = (from.inv_mul(&to), from.inv_mul(&interpolate(&from, &to, share)));
-            prop_assert!((part.translation.vector - whole.translation.vector * share).norm() < 1e-9);
-            prop_assert!((part.rotation.angle() - whole.rotation.angle() * share).abs() < 1e-7);
+        fn interpolation_splits_distance_and_angle(from in poses(), to in poses(), fraction in 0.0..1.0) {
+            let whole = from.inv_mul(&to);
+            let part = from.inv_mul(&interpolate(&from, &to, fraction));
+            prop_assert!((part.translation.vector - whole.translation.vector * fraction).norm() < 1e-9);
+            prop_assert!((part.rotation.angle() - whole.rotation.angle() * fraction).abs() < 1e-7);
         }
 
         #[test]

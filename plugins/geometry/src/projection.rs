@@ -15,7 +15,7 @@ pub trait Projection {
     /// The unit direction that a column and row look in.
     fn ray(&self, pixel: [f32; 2]) -> Point;
 
-    /// How the column and the row of a point's image change as the point moves.
+    /// The Jacobian of [`Self::project`]: the gradients of the column and of the row with respect to the point.
     fn gradients(&self, point: &Point) -> [Point; 2];
 
     /// Whether the last column lies next to the first.
@@ -23,7 +23,8 @@ pub trait Projection {
 
     /// The index, row by row, of the pixel that sees a point.
     fn pixel(&self, point: &Point) -> Option<usize> {
-        let ([column, row], [width, height]) = (self.project(point)?.map(|at| at + 0.5), self.size());
+        let [column, row] = self.project(point)?.map(|at| at + 0.5);
+        let [width, height] = self.size();
         let inside = column >= 0.0 && row >= 0.0 && (row as usize) < height;
         let column = if self.wraps() && column as usize == width { 0 } else { column as usize };
         (inside && column < width).then(|| row as usize * width + column)
@@ -55,19 +56,25 @@ impl Pinhole {
         if size.iter().any(|&extent| extent < 2) || samples().any(|point| cloud.points[point].z <= 0.0) {
             return None;
         }
-        let line = |axis: usize| {
-            let pair = |point| {
-                let (input, at) = (cloud.input_index(point), cloud.points[point]);
-                (f64::from(at[axis] / at.z), [input % size[0], input / size[0]][axis] as f64)
+        // The least-squares line `pixel = focal * slope + centre` along one image axis.
+        let fit_axis = |axis: usize| {
+            let slope = |point: usize| f64::from(cloud.points[point][axis] / cloud.points[point].z);
+            let pixel = |point: usize| {
+                let input = cloud.input_index(point);
+                [input % size[0], input / size[0]][axis] as f64
             };
-            let mean =
-                |of: &dyn Fn((f64, f64)) -> f64| samples().map(pair).map(of).sum::<f64>() / samples().len() as f64;
-            let (slope, pixel) = (mean(&|it| it.0), mean(&|it| it.1));
-            let focal = mean(&|it| (it.0 - slope) * (it.1 - pixel)) / mean(&|it| (it.0 - slope).powi(2));
-            let centre = pixel - focal * slope;
-            (focal.abs() > 1.0 && mean(&|it| (focal * it.0 + centre - it.1).powi(2)) < 1.0).then_some((focal, centre))
+            let mean = |of: &dyn Fn(usize) -> f64| samples().map(of).sum::<f64>() / samples().len() as f64;
+            let mean_slope = mean(&slope);
+            let mean_pixel = mean(&pixel);
+            let covariance = mean(&|point| (slope(point) - mean_slope) * (pixel(point) - mean_pixel));
+            let variance = mean(&|point| (slope(point) - mean_slope).powi(2));
+            let focal = covariance / variance;
+            let centre = mean_pixel - focal * mean_slope;
+            let squared_residual = |point: usize| (focal * slope(point) + centre - pixel(point)).powi(2);
+            (focal.abs() > 1.0 && mean(&squared_residual) < 1.0).then_some((focal, centre))
         };
-        let ((fx, cx), (fy, cy)) = (line(0)?, line(1)?);
+        let (fx, cx) = fit_axis(0)?;
+        let (fy, cy) = fit_axis(1)?;
         Some(Self::new(size, [fx, fy, cx, cy]))
     }
 
@@ -106,9 +113,11 @@ impl Projection for Pinhole {
 
     #[inline]
     fn gradients(&self, point: &Point) -> [Point; 2] {
-        let (inverse, [fx, fy]) = (point.z.recip(), self.focal.map(|focal| focal as f32));
-        let [across, down] = [Point::new(1.0, 0.0, -point.x * inverse), Point::new(0.0, 1.0, -point.y * inverse)];
-        [across * (fx * inverse), down * (fy * inverse)]
+        let inverse_depth = point.z.recip();
+        let [fx, fy] = self.focal.map(|focal| focal as f32);
+        let across = Point::new(1.0, 0.0, -point.x * inverse_depth);
+        let down = Point::new(0.0, 1.0, -point.y * inverse_depth);
+        [across * (fx * inverse_depth), down * (fy * inverse_depth)]
     }
 
     fn wraps(&self) -> bool {
@@ -122,12 +131,21 @@ impl Projection for Pinhole {
 pub struct Spherical {
     elevations: Vec<f32>,
     columns: usize,
-    /// The part of a column by which the first is turned from straight behind.
+    /// The first column's azimuth offset from straight behind, as a fraction of a column.
     phase: f32,
 }
 
+/// Two neighbouring beams.
+struct BeamPair {
+    /// The row of the upper one.
+    row: usize,
+    /// Their elevations.
+    upper: f32,
+    lower: f32,
+}
+
 impl Spherical {
-    /// Beams at these elevations, in any order, and `columns` steps in a turn. The first column
+    /// Beams at these elevations, in any order, and `columns` steps per revolution. The first column
     /// looks `phase` of a step to the left of straight behind.
     pub fn new(mut elevations: Vec<f32>, columns: usize, phase: f32) -> Self {
         elevations.sort_by(|a, b| b.total_cmp(a));
@@ -148,22 +166,23 @@ impl Spherical {
         column + width * (f32::from(column < -0.5) - f32::from(column >= width - 0.5))
     }
 
-    /// The same lidar with another number of columns, and with every so many `beams` taken as one.
+    /// The same lidar with another number of columns, and with each group of `beams` rows merged into one.
     pub fn reduced(&self, columns: usize, beams: usize) -> Self {
         let mean = |group: &[f32]| group.iter().sum::<f32>() / group.len() as f32;
         let phase = (self.phase + 0.5) * columns as f32 / self.columns as f32 - 0.5;
         Self::new(self.elevations.chunks(beams.max(1)).map(mean).collect(), columns, phase)
     }
 
-    fn pair_at(&self, elevation: f32) -> (usize, f32, f32) {
+    fn pair_at(&self, elevation: f32) -> BeamPair {
         self.pair(self.elevations.partition_point(|&beam| beam > elevation).saturating_sub(1))
     }
 
-    /// The elevation of a row and of the next. A lone beam counts as one column high.
-    fn pair(&self, row: usize) -> (usize, f32, f32) {
+    /// A row and the next. A single beam counts as one column high.
+    fn pair(&self, row: usize) -> BeamPair {
         let row = row.min(self.elevations.len().saturating_sub(2));
         let upper = self.elevations[row];
-        (row, upper, self.elevations.get(row + 1).copied().unwrap_or(upper - TAU / self.columns as f32))
+        let lower = self.elevations.get(row + 1).copied().unwrap_or(upper - TAU / self.columns as f32);
+        BeamPair { row, upper, lower }
     }
 }
 
@@ -175,23 +194,24 @@ impl Projection for Spherical {
     #[inline]
     fn project(&self, point: &Point) -> Option<[f32; 2]> {
         let elevation = fast_atan2(point.z, point.xy().norm());
-        let (row, upper, lower) = self.pair_at(elevation);
+        let BeamPair { row, upper, lower } = self.pair_at(elevation);
         let row = row as f32 + (upper - elevation) / (upper - lower).max(1e-6);
         (*point != Point::zeros()).then(|| [self.column(fast_atan2(point.y, point.x)), row])
     }
 
     fn ray(&self, [column, row]: [f32; 2]) -> Point {
-        let (whole, upper, lower) = self.pair(row as usize);
-        let (up, level) = (upper + (lower - upper) * (row - whole as f32)).sin_cos();
-        let (left, ahead) = (PI - (column + self.phase) / self.columns as f32 * TAU).sin_cos();
-        Point::new(ahead * level, left * level, up)
+        let BeamPair { row: upper_row, upper, lower } = self.pair(row as usize);
+        let (sin_elevation, cos_elevation) = (upper + (lower - upper) * (row - upper_row as f32)).sin_cos();
+        let (sin_azimuth, cos_azimuth) = (PI - (column + self.phase) / self.columns as f32 * TAU).sin_cos();
+        Point::new(cos_azimuth * cos_elevation, sin_azimuth * cos_elevation, sin_elevation)
     }
 
     fn gradients(&self, point: &Point) -> [Point; 2] {
-        let level = point.xy().norm().max(1e-6);
-        let (_, upper, lower) = self.pair_at(fast_atan2(point.z, level));
-        let upward = Point::new(-point.x * point.z / level, -point.y * point.z / level, level) / point.norm_squared();
-        let clockwise = Point::new(point.y, -point.x, 0.0) / (level * level);
+        let range_xy = point.xy().norm().max(1e-6);
+        let BeamPair { upper, lower, .. } = self.pair_at(fast_atan2(point.z, range_xy));
+        let upward =
+            Point::new(-point.x * point.z / range_xy, -point.y * point.z / range_xy, range_xy) / point.norm_squared();
+        let clockwise = Point::new(point.y, -point.x, 0.0) / (range_xy * range_xy);
         [clockwise * (self.columns as f32 / TAU), -upward / (upper - lower).max(1e-6)]
     }
 
@@ -239,7 +259,8 @@ mod tests {
                 prop_assert!((u - column as f32 - 0.3).abs() < 0.01 && (v - row as f32 + 0.3).abs() < 0.01);
                 prop_assert_eq!(lens.pixel(&point), Some(row * 640 + column));
                 let step = Point::new(0.004, -0.003, 0.002);
-                let ([across, down], [next_u, next_v]) = (lens.gradients(&point), lens.project(&(point + step)).unwrap());
+                let [across, down] = lens.gradients(&point);
+                let [next_u, next_v] = lens.project(&(point + step)).unwrap();
                 let off = (next_u - u - across.dot(&step) + 320.0).rem_euclid(640.0) - 320.0;
                 prop_assert!(off.abs() < 2e-3 && (next_v - v - down.dot(&step)).abs() < 2e-3);
             }

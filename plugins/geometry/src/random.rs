@@ -59,7 +59,7 @@ impl Random {
         (self.unit() * count as f64) as usize
     }
 
-    /// True with the given probability.
+    /// A Bernoulli trial: true with the given probability.
     pub fn chance(&mut self, probability: f64) -> bool {
         self.unit() < probability
     }

@@ -5,7 +5,7 @@ use super::{Cloud, Lens, Pinhole, Projection, Spherical};
 use std::f32::consts::TAU;
 
 /// The most columns of a lidar's image.
-const MOST_COLUMNS: f32 = 8192.0;
+const MAX_COLUMNS: f32 = 8192.0;
 
 /// The ranges of a cloud's points, row by row. A pixel that several points fall in shows the nearest.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,13 +42,9 @@ impl RangeImage {
     fn of_lidar(cloud: &Cloud) -> Self {
         let angles = Angles::of(cloud);
         let beams = beams::find(cloud, &angles);
-        let columns = (TAU / beams.azimuth_step).round().clamp(1.0, MOST_COLUMNS);
-        // Columns are turned to where the rays are, or rounding would put neighbours in one pixel.
-        let plain = Spherical::new(Vec::new(), columns as usize, 0.0);
-        let turns =
-            angles.azimuths.iter().step_by((cloud.len() / 1000) | 1).map(|&at| (plain.column(at) * TAU).sin_cos());
-        let (sine, cosine) = turns.fold((0.0, 0.0), |sum, turn| (sum.0 + turn.0, sum.1 + turn.1));
-        let lens = Spherical::new(beams.elevations, columns as usize, f32::atan2(sine, cosine) / TAU);
+        let columns = (TAU / beams.azimuth_step).round().clamp(1.0, MAX_COLUMNS);
+        let phase = column_phase(&angles.azimuths, columns as usize);
+        let lens = Spherical::new(beams.elevations, columns as usize, phase);
         let width = lens.size()[0] as u32;
         let pixel = |(&row, &azimuth): (&u16, &f32)| {
             let column = (lens.column(azimuth) + 0.5) as i32 as u32;
@@ -60,11 +56,14 @@ impl RangeImage {
 
     fn new(cloud: &Cloud, lens: Lens, pixels: Vec<u32>) -> Self {
         let area = lens.size().iter().product();
-        let (mut ranges, mut points) = (vec![0.0; area], vec![Self::EMPTY; area]);
+        let mut ranges = vec![0.0; area];
+        let mut points = vec![Self::EMPTY; area];
         for (index, (point, &pixel)) in cloud.points.iter().zip(&pixels).enumerate() {
-            let (range, pixel) = (point.norm(), pixel as usize);
+            let range = point.norm();
+            let pixel = pixel as usize;
             if points[pixel] == Self::EMPTY || range < ranges[pixel] {
-                (ranges[pixel], points[pixel]) = (range, index as u32);
+                ranges[pixel] = range;
+                points[pixel] = index as u32;
             }
         }
         Self { lens, ranges, points, pixels }
@@ -82,6 +81,20 @@ impl RangeImage {
     }
 }
 
+/// The circular mean of the rays' offsets from whole columns, as a fraction of a column. Columns must be aligned
+/// with the rays, or rounding would put neighbours in one pixel.
+fn column_phase(azimuths: &[f32], columns: usize) -> f32 {
+    let unaligned = Spherical::new(Vec::new(), columns, 0.0);
+    let mut sin_sum = 0.0;
+    let mut cos_sum = 0.0;
+    for &azimuth in azimuths.iter().step_by((azimuths.len() / 1000) | 1) {
+        let (sin, cos) = (unaligned.column(azimuth) * TAU).sin_cos();
+        sin_sum += sin;
+        cos_sum += cos;
+    }
+    f32::atan2(sin_sum, cos_sum) / TAU
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -93,8 +106,16 @@ mod tests {
 
     /// A lidar's points for these pixels, a tenth of them missing.
     fn scan(pixels: impl Iterator<Item = usize>, seed: u64) -> (Cloud, Vec<usize>) {
-        let (lens, mut random) = (Spherical::new(ELEVATIONS.into(), COLUMNS, 0.4), Random::new(seed));
-        let (indices, kept): (Vec<u32>, Vec<usize>) = (0..).zip(pixels).filter(|_| random.chance(0.9)).unzip();
+        let lens = Spherical::new(ELEVATIONS.into(), COLUMNS, 0.4);
+        let mut random = Random::new(seed);
+        let mut indices = Vec::new();
+        let mut kept = Vec::new();
+        for (index, pixel) in (0u32..).zip(pixels) {
+            if random.chance(0.9) {
+                indices.push(index);
+                kept.push(pixel);
+            }
+        }
         let ray = |pixel: &usize| lens.ray([pixel % COLUMNS, pixel / COLUMNS].map(|at| at as f32));
         let points = kept.iter().map(|pixel| ray(pixel) * random.between(2.0..30.0) as f32).collect();
         (Cloud { indices, shape: [8 * COLUMNS as u32, 1], ..Cloud::from_points(points) }, kept)

@@ -68,14 +68,14 @@ impl<C: Cost> OpenList<C> {
 /// ```
 #[derive(Default)]
 pub struct BestFirstSearch<C: Cost> {
-    nodes: Vec<Node<C>>,
+    nodes: Vec<NodeState<C>>,
     open: OpenList<C>,
     /// Counts the searches. A node of an earlier one counts as unreached.
     generation: u32,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Node<C> {
+struct NodeState<C> {
     generation: u32,
     cost: C,
     /// The start is its own parent.
@@ -91,17 +91,17 @@ impl<C: Cost> BestFirstSearch<C> {
         self.relax(start, start, C::default(), C::default);
     }
 
-    /// Offers a way to `node` by `parent`. Returns whether it is the cheapest so far, and was taken. The heuristic
-    /// is asked only then; if it never overestimates, settled costs are the least.
+    /// Offers a path to `node` by `parent`. Returns whether it is the cheapest so far, and was taken. The heuristic
+    /// is evaluated only then; if it never overestimates, settled costs are minimal.
     #[inline]
     pub fn relax(&mut self, node: usize, parent: usize, cost: C, heuristic: impl FnOnce() -> C) -> bool {
         if node >= self.nodes.len() {
-            self.nodes.resize(node + 1, Node::default());
+            self.nodes.resize(node + 1, NodeState::default());
         }
         let known = &mut self.nodes[node];
         let is_better = known.generation != self.generation || (!known.is_settled && cost < known.cost);
         if is_better {
-            *known = Node { generation: self.generation, cost, parent: parent as u32, is_settled: false };
+            *known = NodeState { generation: self.generation, cost, parent: parent as u32, is_settled: false };
             self.open.push(node, cost + heuristic());
         }
         is_better
@@ -161,7 +161,7 @@ mod tests {
         #![proptest_config(crate::seeded_cases!(128))]
 
         #[test]
-        fn a_reused_search_finds_the_least_costs(edges in prop::collection::vec((0..NODES, 0..NODES, 0..9u8), 0..40)) {
+        fn a_reused_search_finds_the_minimal_costs(edges in prop::collection::vec((0..NODES, 0..NODES, 0..9u8), 0..40)) {
             let mut search = BestFirstSearch::<f64>::default();
             for start in 0..NODES {
                 search.begin(start);
@@ -170,9 +170,9 @@ mod tests {
                         search.relax(to, node, cost + f64::from(length), || 0.0);
                     }
                 }
-                for (node, least) in bellman_ford(&edges, start).into_iter().enumerate() {
-                    prop_assert_eq!(search.cost(node).unwrap_or(f64::INFINITY), least);
-                    prop_assert!(least.is_infinite() || search.path_to(node)[0] == start);
+                for (node, minimum) in bellman_ford(&edges, start).into_iter().enumerate() {
+                    prop_assert_eq!(search.cost(node).unwrap_or(f64::INFINITY), minimum);
+                    prop_assert!(minimum.is_infinite() || search.path_to(node)[0] == start);
                 }
             }
         }

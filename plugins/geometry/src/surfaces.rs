@@ -1,4 +1,4 @@
-//! A horizontal grid whose columns hold several surfaces, one for each floor.
+//! A multi-level surface map: a horizontal grid whose columns hold several surfaces, one for each floor.
 
 use super::{Cell, Point, SparseGrid};
 use std::num::NonZeroU32;
@@ -74,12 +74,14 @@ impl<T> SurfaceGrid<T> {
     /// The surface of `cell` that is nearest to height `z`, if one lies within `tolerance`.
     #[inline]
     pub fn find(&self, cell: Cell, z: f32, tolerance: f32) -> Option<SurfaceId> {
-        let (mut best, mut best_gap) = (None, tolerance);
+        let mut best = None;
+        let mut best_gap = tolerance;
         let mut next = self.columns.get(cell);
         while let Some(id) = next {
             let gap = (self[id].z - z).abs();
             if gap <= best_gap {
-                (best, best_gap) = (Some(id), gap);
+                best = Some(id);
+                best_gap = gap;
             }
             next = self[id].next_in_column;
         }
@@ -88,7 +90,8 @@ impl<T> SurfaceGrid<T> {
 
     /// For each cell whose centre lies within `radius` of `point`, what [`Self::find`] gives there.
     pub fn disc(&self, point: Point, radius: f32, tolerance: f32) -> impl Iterator<Item = Option<SurfaceId>> {
-        let (middle, reach) = (Cell::of(&point, self.cell_m), (radius / self.cell_m).ceil() as i32);
+        let middle = Cell::of(&point, self.cell_m);
+        let reach = (radius / self.cell_m).ceil() as i32;
         (-reach..=reach)
             .flat_map(move |dy| (-reach..=reach).map(move |dx| middle.step((dx, dy))))
             .filter(move |cell| (cell.centre(self.cell_m, point.z) - point).norm_squared() <= radius * radius)
@@ -125,7 +128,8 @@ mod tests {
 
     #[test]
     fn floors_of_one_column_stay_apart() {
-        let (mut grid, cell) = (SurfaceGrid::new(0.1), Cell { x: -3, y: 40 });
+        let mut grid = SurfaceGrid::new(0.1);
+        let cell = Cell { x: -3, y: 40 };
         let floors = [0.0, 3.0, -3.0].map(|z| Some(grid.insert(cell, z, ())));
         assert_eq!([0.1, 2.8, -3.2].map(|z| grid.find(cell, z, 0.3)), floors);
         assert_eq!(grid.find(cell, 1.5, 0.3), None);

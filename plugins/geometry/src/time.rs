@@ -55,7 +55,8 @@ impl Sub<Duration> for Stamp {
 impl fmt::Display for Stamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let sign = if self.0 < 0 { "-" } else { "" };
-        let (nanos, per_second) = (self.0.unsigned_abs(), NANOS_PER_SECOND as u64);
+        let nanos = self.0.unsigned_abs();
+        let per_second = NANOS_PER_SECOND as u64;
         write!(f, "{sign}{}.{:09}", nanos / per_second, nanos % per_second)
     }
 }

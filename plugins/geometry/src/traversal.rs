@@ -10,8 +10,8 @@ pub fn voxels_along(
     size: f32,
 ) -> impl Iterator<Item = Voxel> + use<> {
     let mut voxel = Voxel::of(origin, size.recip());
-    let strides: [f32; 3] = direction.map(|share| size / share.abs().max(1e-12)).into();
-    let steps: [i32; 3] = direction.map(|share| if share < 0.0 { -1 } else { 1 }).into();
+    let strides: [f32; 3] = direction.map(|component| size / component.abs().max(1e-12)).into();
+    let steps: [i32; 3] = direction.map(|component| if component < 0.0 { -1 } else { 1 }).into();
     let inside = origin / size - voxel.corner(1.0);
     let mut exits: [f32; 3] =
         std::array::from_fn(|axis| strides[axis] * if steps[axis] < 0 { inside[axis] } else { 1.0 - inside[axis] });
@@ -35,11 +35,12 @@ mod tests {
         #![proptest_config(crate::seeded_cases!(128))]
 
         #[test]
-        fn every_point_of_a_ray_lies_in_one_of_its_voxels(origin in prop::array::uniform3(-9.0f32..9.0), way in prop::array::uniform3(-1.0f32..1.0), share in 0.0f32..1.0) {
-            let (origin, way) = (Point::from(origin), Point::from(way).normalize());
-            let voxels: Vec<Voxel> = voxels_along(&origin, &way, 5.0, 0.25).collect();
-            prop_assert!(voxels.contains(&Voxel::of(&(origin + way * 5.0 * share), 4.0)));
-            prop_assert!(voxels.len() as f32 <= 4.0 + 20.0 * way.abs().sum());
+        fn every_point_of_a_ray_lies_in_one_of_its_voxels(origin in prop::array::uniform3(-9.0f32..9.0), direction in prop::array::uniform3(-1.0f32..1.0), fraction in 0.0f32..1.0) {
+            let origin = Point::from(origin);
+            let direction = Point::from(direction).normalize();
+            let voxels: Vec<Voxel> = voxels_along(&origin, &direction, 5.0, 0.25).collect();
+            prop_assert!(voxels.contains(&Voxel::of(&(origin + direction * 5.0 * fraction), 4.0)));
+            prop_assert!(voxels.len() as f32 <= 4.0 + 20.0 * direction.abs().sum());
         }
     }
 }

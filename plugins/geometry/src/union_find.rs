@@ -7,7 +7,7 @@ pub struct UnionFind {
 }
 
 impl UnionFind {
-    /// So many sets of one member each.
+    /// `count` sets of one member each.
     pub fn new(count: usize) -> Self {
         Self { parents: (0..count as u32).collect() }
     }

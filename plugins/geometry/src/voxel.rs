@@ -1,4 +1,4 @@
-//! Voxel keys, and thinning clouds by them.
+//! Voxel keys, and voxel-grid downsampling.
 
 use super::{Point, VoxelMap};
 use std::hash::{Hash, Hasher};
@@ -44,7 +44,8 @@ impl Hash for Voxel {
 
 /// The indices of the first point in each voxel of `size` metres, in input order.
 pub fn voxel_sample(points: &[Point], size: f32) -> Vec<u32> {
-    let (per_metre, mut firsts) = (size.recip(), VoxelMap::<u32>::with_capacity(points.len() / 8));
+    let per_metre = size.recip();
+    let mut firsts = VoxelMap::<u32>::with_capacity(points.len() / 8);
     // Complements are kept, so that the first index is the greatest, and any is greater than the default.
     for (index, point) in (0u32..).zip(points) {
         let first = firsts.at(Voxel::of(point, per_metre));
@@ -103,15 +104,17 @@ mod tests {
         }
 
         #[test]
-        fn thinning_keeps_one_point_in_every_voxel(raw in prop::collection::vec(prop::array::uniform3(-2.0f32..2.0), 0..200)) {
+        fn downsampling_keeps_one_point_in_every_voxel(raw in prop::collection::vec(prop::array::uniform3(-2.0f32..2.0), 0..200)) {
             let points: Vec<Point> = raw.into_iter().map(Point::from).collect();
             let voxels: FxHashSet<Voxel> = points.iter().map(|point| Voxel::of(point, 1.0)).collect();
             let mut means = VoxelMeans::new(1.0);
-            points.iter().for_each(|&point| _ = means.add(point));
+            for &point in &points {
+                means.add(point);
+            }
             let sampled = voxel_sample(&points, 1.0).iter().map(|&index| points[index as usize]).collect();
-            for thinned in [means.points(), sampled] {
-                prop_assert_eq!(thinned.len(), voxels.len());
-                prop_assert_eq!(&thinned.iter().map(|point| Voxel::of(point, 1.0)).collect::<FxHashSet<_>>(), &voxels);
+            for downsampled in [means.points(), sampled] {
+                prop_assert_eq!(downsampled.len(), voxels.len());
+                prop_assert_eq!(&downsampled.iter().map(|point| Voxel::of(point, 1.0)).collect::<FxHashSet<_>>(), &voxels);
             }
         }
     }

@@ -1,7 +1,6 @@
 //! What cameras and planar scanners measure, before it becomes points.
 
-use crate::Pinhole;
-use crate::{Cloud, Point};
+use crate::{Cloud, Pinhole, Point};
 use std::sync::Arc;
 
 /// A colour or grey image.
@@ -41,16 +40,20 @@ impl DepthFrame {
     /// become zero, and a colour image of another size is left out.
     pub fn new(camera: Pinhole, mut depths: Vec<f32>, color: Option<Arc<Image>>) -> Self {
         assert_eq!(depths.len(), camera.size[0] * camera.size[1], "a depth image has width times height pixels");
-        depths.iter_mut().for_each(|depth| *depth = if is_return(*depth) { *depth } else { 0.0 });
+        for depth in &mut depths {
+            *depth = if is_return(*depth) { *depth } else { 0.0 };
+        }
         Self { camera, depths, color: color.filter(|color| color.size == camera.size) }
     }
 
     pub(super) fn cloud(&self) -> Cloud {
         let [width, height] = self.camera.size;
         let across: Vec<f32> = (0..width).map(|column| self.camera.slope(0, column as f32)).collect();
-        let (mut points, mut indices) = (Vec::with_capacity(self.depths.len()), Vec::with_capacity(self.depths.len()));
+        let mut points = Vec::with_capacity(self.depths.len());
+        let mut indices = Vec::with_capacity(self.depths.len());
         for (row, depths) in self.depths.chunks(width.max(1)).enumerate() {
-            let (down, mut column) = (self.camera.slope(1, row as f32), 0);
+            let down = self.camera.slope(1, row as f32);
+            let mut column = 0;
             for run in depths.split(|&depth| depth <= 0.0) {
                 let rays = run.iter().zip(&across[column..]);
                 points.extend(rays.map(|(&depth, across)| Point::new(across * depth, down * depth, depth)));
@@ -58,8 +61,10 @@ impl DepthFrame {
                 column += run.len() + 1;
             }
         }
-        let colors = self.color.as_ref().map_or(Vec::new(), |image| picked(&image.pixels, &indices));
-        indices.retain(|_| points.len() < self.depths.len());
+        let colors = self.color.as_ref().map_or(Vec::new(), |image| gather(&image.pixels, &indices));
+        if points.len() == self.depths.len() {
+            indices.clear();
+        }
         Cloud { points, colors, indices, shape: [width as u32, height as u32], ..Cloud::default() }
     }
 }
@@ -74,7 +79,7 @@ pub struct LaserScan {
     pub angle_step: f32,
     /// The seconds from one ray to the next; zero if unknown.
     pub time_step_s: f32,
-    /// The shortest and longest range that count as a return.
+    /// The minimum and maximum range that count as a return.
     pub limits_m: [f32; 2],
     /// Each ray's range as measured, misses included.
     pub ranges: Vec<f32>,
@@ -89,21 +94,28 @@ impl LaserScan {
     }
 
     pub(super) fn cloud(&self) -> Cloud {
-        let [shortest, longest] = self.limits_m;
-        let hit = |&ray: &u32| {
-            Some(self.ranges[ray as usize]).is_some_and(|it| is_return(it) && it >= shortest && it <= longest)
+        let [min_m, max_m] = self.limits_m;
+        let is_hit = |&ray: &u32| {
+            let range = self.ranges[ray as usize];
+            is_return(range) && range >= min_m && range <= max_m
         };
-        let mut indices: Vec<u32> = (0..self.ranges.len() as u32).filter(hit).collect();
+        let mut indices: Vec<u32> = (0..self.ranges.len() as u32).filter(is_hit).collect();
         let point = |&ray: &u32| {
-            let (left, ahead) = (f64::from(self.first_angle) + f64::from(self.angle_step) * f64::from(ray)).sin_cos();
-            Point::new(ahead as f32, left as f32, 0.0) * self.ranges[ray as usize]
+            let angle = f64::from(self.first_angle) + f64::from(self.angle_step) * f64::from(ray);
+            let (sin, cos) = angle.sin_cos();
+            Point::new(cos as f32, sin as f32, 0.0) * self.ranges[ray as usize]
         };
         let points: Vec<Point> = indices.iter().map(point).collect();
-        let times =
-            indices.iter().filter(|_| self.time_step_s != 0.0).map(|&ray| ray as f32 * self.time_step_s).collect();
-        let complete = self.intensities.len() == self.ranges.len();
-        let intensities = if complete { picked(&self.intensities, &indices) } else { Vec::new() };
-        indices.retain(|_| points.len() < self.ranges.len());
+        let times = if self.time_step_s == 0.0 {
+            Vec::new()
+        } else {
+            indices.iter().map(|&ray| ray as f32 * self.time_step_s).collect()
+        };
+        let has_intensities = self.intensities.len() == self.ranges.len();
+        let intensities = if has_intensities { gather(&self.intensities, &indices) } else { Vec::new() };
+        if points.len() == self.ranges.len() {
+            indices.clear();
+        }
         Cloud { points, times, intensities, indices, shape: [self.ranges.len() as u32, 1], ..Cloud::default() }
     }
 }
@@ -112,7 +124,7 @@ fn is_return(metres: f32) -> bool {
     metres > 0.0 && metres < 1e6
 }
 
-fn picked<T: Copy>(values: &[T], indices: &[u32]) -> Vec<T> {
+fn gather<T: Copy>(values: &[T], indices: &[u32]) -> Vec<T> {
     indices.iter().map(|&index| values[index as usize]).collect()
 }
 
@@ -135,11 +147,11 @@ mod tests {
     }
 
     #[test]
-    fn a_fan_s_misses_are_dropped_with_their_times() {
+    fn a_laser_scan_s_misses_are_dropped_with_their_times() {
         let ranges = vec![f32::INFINITY, 2.0, 0.05, 3.0];
-        let fan =
+        let scan =
             LaserScan { time_step_s: 0.5, ..LaserScan::new(0.0, std::f32::consts::FRAC_PI_2, [0.1, 10.0], ranges) };
-        let cloud = fan.cloud();
+        let cloud = scan.cloud();
         assert_eq!((cloud.times, cloud.indices), (vec![0.5, 1.5], vec![1, 3]));
         assert!((cloud.points[1] - Point::new(0.0, -3.0, 0.0)).norm() < 1e-6);
     }

@@ -64,7 +64,7 @@ pub struct Gps {
     pub altitude_m: f64,
 }
 
-/// A sighting of a survey tag.
+/// A detection of a survey tag.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tag {
     /// The number printed on it.
@@ -76,7 +76,7 @@ pub struct Tag {
 /// What a battery's gauge shows.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Battery {
-    /// The share of the full charge that is left.
+    /// The state of charge: the fraction of the full charge that is left.
     pub charge: f32,
     /// At its terminals.
     pub voltage_v: f32,
