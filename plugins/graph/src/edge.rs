@@ -3,14 +3,14 @@
 use fossor_geometry::{Kernel, Pose, information_of};
 use nalgebra::{Matrix3, Matrix3x6, Matrix6, Vector3, Vector6};
 
-/// A measurement, and the nodes that it ties.
+/// A measurement, and the nodes that it links.
 #[derive(Clone, Debug)]
 pub struct Edge {
     /// The nodes `a` and `b`.
     pub nodes: [usize; 2],
     /// What was measured.
     pub constraint: Constraint,
-    /// How large errors count.
+    /// The robust kernel.
     pub kernel: Kernel,
 }
 
@@ -41,7 +41,7 @@ impl Edge {
     }
 }
 
-/// What an edge says.
+/// What an edge measures.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Constraint {
@@ -64,7 +64,7 @@ pub enum Constraint {
     Pairs(Vec<Pair>),
 }
 
-/// One thing, seen from both nodes of an edge.
+/// A correspondence: one point or direction, seen from both nodes of an edge.
 #[derive(Clone, Copy, Debug)]
 pub struct Pair {
     /// In `a`'s frame.
@@ -84,19 +84,20 @@ impl Pair {
     }
 
     fn error(&self, a_from_b: &Pose) -> Vector3<f64> {
-        let turned = a_from_b.rotation * self.in_b - self.in_a;
-        if self.is_direction { turned } else { turned + a_from_b.translation.vector }
+        let rotated = a_from_b.rotation * self.in_b - self.in_a;
+        if self.is_direction { rotated } else { rotated + a_from_b.translation.vector }
     }
 }
 
 /// The motion that leads from one pose to another, in the first's axes: translation, then rotation vector.
 pub fn difference(from: &Pose, to: &Pose) -> Vector6<f64> {
-    six(&from.inv_mul(to))
+    motion_vector(&from.inv_mul(to))
 }
 
-fn six(motion: &Pose) -> Vector6<f64> {
-    let (shift, turn) = (motion.translation.vector, motion.rotation.scaled_axis());
-    Vector6::new(shift.x, shift.y, shift.z, turn.x, turn.y, turn.z)
+fn motion_vector(motion: &Pose) -> Vector6<f64> {
+    let translation = motion.translation.vector;
+    let rotation = motion.rotation.scaled_axis();
+    Vector6::new(translation.x, translation.y, translation.z, rotation.x, rotation.y, rotation.z)
 }
 
 /// The error of [`Constraint::QuaternionPose`], and its Jacobian by a small further motion in the moved axes.
@@ -105,36 +106,38 @@ fn quaternion_error(motion: &Pose) -> (Vector6<f64>, Matrix6<f64>) {
     let translation = motion.translation.vector;
     let error = Vector6::new(translation.x, translation.y, translation.z, 2.0 * q.i, 2.0 * q.j, 2.0 * q.k);
     let by_rotation = Matrix3::identity() * q.w + q.imag().cross_matrix();
-    (error, diagonal(motion.rotation.to_rotation_matrix().matrix(), &by_rotation))
+    (error, block_diagonal(motion.rotation.to_rotation_matrix().matrix(), &by_rotation))
 }
 
 /// The matrix that restates a small motion of frame `b` as the same rigid motion of frame `a`.
 pub fn adjoint(a_from_b: &Pose) -> Matrix6<f64> {
     let rotation = a_from_b.rotation.to_rotation_matrix().into_inner();
-    let mut matrix = diagonal(&rotation, &rotation);
+    let mut matrix = block_diagonal(&rotation, &rotation);
     matrix.fixed_view_mut::<3, 3>(0, 3).copy_from(&(a_from_b.translation.vector.cross_matrix() * rotation));
     matrix
 }
 
 /// The information after these standard deviations have been added to its covariance. It may be singular.
 pub fn floored(information: &Matrix6<f64>, sigma_m: f64, sigma_rad: f64) -> Matrix6<f64> {
-    let widening = Matrix6::identity() + information * information_of(sigma_m.recip(), sigma_rad.recip());
-    let softened = widening.try_inverse().unwrap_or_default() * information;
-    (softened + softened.transpose()) / 2.0
+    let inflation = Matrix6::identity() + information * information_of(sigma_m.recip(), sigma_rad.recip());
+    let inflated = inflation.try_inverse().unwrap_or_default() * information;
+    (inflated + inflated.transpose()) / 2.0
 }
 
-fn diagonal(upper: &Matrix3<f64>, lower: &Matrix3<f64>) -> Matrix6<f64> {
+fn block_diagonal(upper: &Matrix3<f64>, lower: &Matrix3<f64>) -> Matrix6<f64> {
     let mut matrix = Matrix6::zeros();
     matrix.fixed_view_mut::<3, 3>(0, 0).copy_from(upper);
     matrix.fixed_view_mut::<3, 3>(3, 3).copy_from(lower);
     matrix
 }
 
-/// The derivative of a rotation vector by a small further turn in the rotated axes.
-fn inverse_right_jacobian(turn: &Vector3<f64>) -> Matrix3<f64> {
-    let (angle, cross) = (turn.norm(), turn.cross_matrix());
-    let bend = if angle < 0.05 { 1.0 / 12.0 } else { (1.0 - angle / 2.0 / (angle / 2.0).tan()) / (angle * angle) };
-    Matrix3::identity() + cross / 2.0 + cross * cross * bend
+/// The derivative of a rotation vector by a small further rotation in the rotated axes.
+fn inverse_right_jacobian(rotation: &Vector3<f64>) -> Matrix3<f64> {
+    let angle = rotation.norm();
+    let cross = rotation.cross_matrix();
+    let coefficient =
+        if angle < 0.05 { 1.0 / 12.0 } else { (1.0 - angle / 2.0 / (angle / 2.0).tan()) / (angle * angle) };
+    Matrix3::identity() + cross / 2.0 + cross * cross * coefficient
 }
 
 /// The cost near one relative pose, as a function of a small motion of `b`.
@@ -152,6 +155,27 @@ impl Quadratic {
         let weight = kernel.weight(squared);
         let weighted = jacobian.transpose() * weight * information;
         Self { hessian: weighted * jacobian, gradient: weighted * error, cost }
+    }
+
+    fn of_pairs(pairs: &[Pair], relative: &Pose, kernel: Kernel) -> Self {
+        let rotation = relative.rotation.to_rotation_matrix().into_inner();
+        let mut sum = Self::default();
+        for pair in pairs {
+            let error = pair.error(relative);
+            let mut jacobian = Matrix3x6::zeros();
+            if !pair.is_direction {
+                jacobian.fixed_columns_mut::<3>(0).copy_from(&rotation);
+            }
+            jacobian.fixed_columns_mut::<3>(3).copy_from(&(-rotation * pair.in_b.cross_matrix()));
+            let squared = error.dot(&(pair.information * error));
+            let cost = kernel.cost(squared);
+            let weight = kernel.weight(squared);
+            let weighted = jacobian.transpose() * (pair.information * weight);
+            sum.hessian += weighted * jacobian;
+            sum.gradient += weighted * error;
+            sum.cost += cost;
+        }
+        sum
     }
 }
 
@@ -176,35 +200,17 @@ impl Constraint {
     pub(super) fn linearise(&self, relative: &Pose, kernel: Kernel) -> Quadratic {
         match self {
             Self::Pose { a_from_b, information } => {
-                let off = a_from_b.inv_mul(relative);
-                let error = six(&off);
-                let turn = inverse_right_jacobian(&error.fixed_rows::<3>(3).into());
-                let jacobian = diagonal(off.rotation.to_rotation_matrix().matrix(), &turn);
+                let residual = a_from_b.inv_mul(relative);
+                let error = motion_vector(&residual);
+                let by_rotation = inverse_right_jacobian(&error.fixed_rows::<3>(3).into());
+                let jacobian = block_diagonal(residual.rotation.to_rotation_matrix().matrix(), &by_rotation);
                 Quadratic::of_pose(&error, &jacobian, information, kernel)
             }
             Self::QuaternionPose { a_from_b, information } => {
                 let (error, jacobian) = quaternion_error(&a_from_b.inv_mul(relative));
                 Quadratic::of_pose(&error, &jacobian, information, kernel)
             }
-            Self::Pairs(pairs) => {
-                let rotation = relative.rotation.to_rotation_matrix().into_inner();
-                let mut sum = Quadratic::default();
-                for pair in pairs {
-                    let (error, mut jacobian) = (pair.error(relative), Matrix3x6::zeros());
-                    if !pair.is_direction {
-                        jacobian.fixed_columns_mut::<3>(0).copy_from(&rotation);
-                    }
-                    jacobian.fixed_columns_mut::<3>(3).copy_from(&(-rotation * pair.in_b.cross_matrix()));
-                    let squared = error.dot(&(pair.information * error));
-                    let cost = kernel.cost(squared);
-                    let weight = kernel.weight(squared);
-                    let weighted = jacobian.transpose() * (pair.information * weight);
-                    sum.hessian += weighted * jacobian;
-                    sum.gradient += weighted * error;
-                    sum.cost += cost;
-                }
-                sum
-            }
+            Self::Pairs(pairs) => Quadratic::of_pairs(pairs, relative, kernel),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The one sparse solver: poses and landmarks in the plane or in space, tied by relative measurements.
+//! Sparse pose-graph optimisation: poses and landmarks in the plane or in space, linked by relative measurements.
 //!
 //! Every node is a frame that may move along some of its own six axes, so SE(2), SE(3), points, lines
 //! and planes share one code path. Small motions are six numbers in the moving frame's axes:
@@ -18,11 +18,11 @@
 //! ```
 
 mod edge;
+mod initialisation;
 mod marginals;
 mod robust;
 mod solve;
 mod sparse;
-mod start;
 #[cfg(test)]
 mod tests;
 
@@ -82,7 +82,7 @@ pub struct Node {
     pub freedom: Freedom,
 }
 
-/// Nodes and edges. Of each connected part that has no fixed node, the first pose stays where it is.
+/// Nodes and edges. In each connected component without a fixed node, the first pose is held to fix the gauge.
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     /// The unknowns.
@@ -103,7 +103,7 @@ impl Graph {
         self.nodes[a].pose.inv_mul(&self.nodes[b].pose)
     }
 
-    /// The squared error of an edge, in variances.
+    /// The squared Mahalanobis distance of an edge's residual: its χ².
     pub fn squared_error(&self, edge: &Edge) -> f64 {
         edge.constraint.cost(&self.relative(edge.nodes), Kernel::Squared)
     }
@@ -113,31 +113,31 @@ impl Graph {
         self.edges.iter().map(|edge| edge.constraint.cost(&self.relative(edge.nodes), edge.kernel)).sum::<f64>() / 2.0
     }
 
-    /// The relative pose and information that say the same as an edge, near where its nodes stand.
+    /// The relative pose and information matrix that are equivalent to an edge, linearised at the current estimate.
     pub fn summary(&self, edge: &Edge) -> Option<(Pose, Matrix6<f64>)> {
         if let Some((a_from_b, information)) = edge.pose() {
             return Some((*a_from_b, *information));
         }
         let relative = self.relative(edge.nodes);
-        let near = edge.constraint.linearise(&relative, edge.kernel);
-        // Along a direction that the edge hardly constrains, the nodes are right as they stand.
-        let held = near.hessian + Matrix6::identity() * 1e-3 * near.hessian.trace();
-        let step = -held.cholesky()?.solve(&near.gradient);
-        Some((relative * Pose::new(step.xyz(), step.fixed_rows::<3>(3).into()), near.hessian))
+        let quadratic = edge.constraint.linearise(&relative, edge.kernel);
+        // Damping keeps the current estimate along a degenerate direction.
+        let damped = quadratic.hessian + Matrix6::identity() * 1e-3 * quadratic.hessian.trace();
+        let step = -damped.cholesky()?.solve(&quadratic.gradient);
+        Some((relative * Pose::new(step.xyz(), step.fixed_rows::<3>(3).into()), quadratic.hessian))
     }
 
-    /// Each node's free axes, after one node of every part that `links` connect has been held.
+    /// Each node's free axes, after one node of every connected component of `links` has been held to fix the gauge.
     fn free_axes(&self, links: &[[usize; 2]]) -> Vec<&'static [usize]> {
-        let mut parts = UnionFind::new(self.nodes.len());
+        let mut components = UnionFind::new(self.nodes.len());
         for &[a, b] in links {
-            parts.union(a, b);
+            components.union(a, b);
         }
         let mut axes: Vec<_> = self.nodes.iter().map(|node| node.freedom.axes()).collect();
         let mut is_held = vec![false; axes.len()];
         let candidates: [fn(Freedom) -> bool; 3] = [|it| it == Freedom::Fixed, Freedom::is_pose, |_| true];
         for is_candidate in candidates {
             for node in (0..self.nodes.len()).filter(|&node| is_candidate(self.nodes[node].freedom)) {
-                if !std::mem::replace(&mut is_held[parts.find(node)], true) {
+                if !std::mem::replace(&mut is_held[components.find(node)], true) {
                     axes[node] = &[];
                 }
             }

@@ -1,19 +1,19 @@
-//! Covariances of nodes, from the factor of the Hessian.
+//! Marginal covariances of nodes, from the Cholesky factor of the Hessian.
 
-use super::sparse::Sparse;
+use super::sparse::BlockMatrix;
 use super::{Edge, Graph, Kernel, adjoint};
 use nalgebra::Matrix6;
 
-/// The uncertainty of a graph's nodes where they stand. Axes that cannot move have none.
+/// The covariances of a graph's nodes at the current estimate. They are zero along fixed axes.
 pub struct Marginals<'a> {
     graph: &'a Graph,
-    matrix: Sparse,
+    matrix: BlockMatrix,
 }
 
 impl Graph {
-    /// The graph's uncertainty. `None` if its edges leave some direction open.
+    /// The graph's covariances. `None` if its edges leave some direction unconstrained.
     pub fn marginals(&self) -> Option<Marginals<'_>> {
-        let mut matrix = self.sparse()?;
+        let mut matrix = self.empty_hessian()?;
         self.linearise(&mut matrix);
         (matrix.size() == 0 || matrix.factorise(1e-14)).then_some(Marginals { graph: self, matrix })
     }
@@ -23,24 +23,28 @@ impl Marginals<'_> {
     /// For each of `nodes`, its covariance with the sum of some nodes' motions, each times a matrix.
     fn with_sum(&self, sum: &[(usize, Matrix6<f64>)], nodes: impl Iterator<Item = usize>) -> Vec<Matrix6<f64>> {
         let size = self.matrix.size();
-        let mut sides = vec![0.0; 6 * size];
+        let mut rhs = vec![0.0; 6 * size];
         for (node, factor) in sum {
             for (row, axis) in self.matrix.rows_of(*node) {
-                (0..6).for_each(|side| sides[side * size + row] += factor[(side, axis)]);
+                for column in 0..6 {
+                    rhs[column * size + row] += factor[(column, axis)];
+                }
             }
         }
-        self.matrix.solve(&mut sides);
+        self.matrix.solve(&mut rhs);
         let block = |node| {
             let mut block = Matrix6::zeros();
             for (row, axis) in self.matrix.rows_of(node) {
-                (0..6).for_each(|side| block[(axis, side)] = sides[side * size + row]);
+                for column in 0..6 {
+                    block[(axis, column)] = rhs[column * size + row];
+                }
             }
             block
         };
         nodes.map(block).collect()
     }
 
-    /// The covariance of every node, in the rows, with `node`, in the columns.
+    /// The cross-covariance of every node, in the rows, with `node`, in the columns.
     pub fn with(&self, node: usize) -> Vec<Matrix6<f64>> {
         self.with_sum(&[(node, Matrix6::identity())], 0..self.graph.nodes.len())
     }
@@ -57,11 +61,12 @@ impl Marginals<'_> {
         by_a * blocks[0] + blocks[1]
     }
 
-    /// By how much the sum of squared errors would rise if the graph took this edge in.
+    /// The squared Mahalanobis distance of an edge's innovation: by how much χ² would rise if the edge were added.
     pub fn surprise(&self, edge: &Edge) -> f64 {
-        let own = edge.constraint.linearise(&self.graph.relative(edge.nodes), Kernel::Squared);
+        let quadratic = edge.constraint.linearise(&self.graph.relative(edge.nodes), Kernel::Squared);
         let covariance = self.between(edge.nodes);
-        let step = (Matrix6::identity() + covariance * own.hessian).lu().solve(&(covariance * own.gradient));
-        step.map_or(own.cost, |step| (own.cost - own.gradient.dot(&step)).max(0.0))
+        let step =
+            (Matrix6::identity() + covariance * quadratic.hessian).lu().solve(&(covariance * quadratic.gradient));
+        step.map_or(quadratic.cost, |step| (quadratic.cost - quadratic.gradient.dot(&step)).max(0.0))
     }
 }

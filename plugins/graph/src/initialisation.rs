@@ -1,17 +1,17 @@
-//! A start from the edges alone, by chordal relaxation: rotations as free matrices in one linear
+//! An initial estimate from the edges alone, by chordal relaxation: rotations as free matrices in one linear
 //! system, then positions in a second.
 //!
 //! After L. Carlone, R. Tron, K. Daniilidis and F. Dellaert, "Initialization techniques for 3D SLAM",
 //! ICRA 2015.
 
-use super::sparse::Sparse;
+use super::sparse::BlockMatrix;
 use super::{Constraint, Freedom, Graph};
 use nalgebra::{Matrix3, Matrix6, Rotation3, UnitQuaternion, Vector3};
 
-/// The demand that `x[b] = turn * x[a] + shift`, on unknown 3×3 matrices.
+/// The linear constraint `x[b] = rotation * x[a] + translation`, on unknown 3×3 matrices.
 struct Term {
-    turn: Matrix3<f64>,
-    shift: Matrix3<f64>,
+    rotation: Matrix3<f64>,
+    translation: Matrix3<f64>,
     weight: f64,
 }
 
@@ -20,29 +20,37 @@ fn padded(block: Matrix3<f64>) -> Matrix6<f64> {
 }
 
 /// Solves for the free nodes. The others keep the value that they have in `values`.
-fn solve(matrix: &mut Sparse, links: &[[usize; 2]], terms: &[Term], values: &mut [Matrix3<f64>]) -> Option<()> {
+fn solve(matrix: &mut BlockMatrix, links: &[[usize; 2]], terms: &[Term], values: &mut [Matrix3<f64>]) -> Option<()> {
     let size = matrix.size();
-    let mut sides = vec![0.0; 3 * size];
+    let mut rhs = vec![0.0; 3 * size];
     matrix.clear();
-    for (link, (&[a, b], Term { turn, shift, weight })) in links.iter().zip(terms).enumerate() {
-        let own = padded(Matrix3::identity() * *weight);
-        [a, b].into_iter().for_each(|node| matrix.add_own(node, &own));
-        matrix.add_shared(link, [a, b], &padded(turn.transpose() * -*weight));
+    for (link, (&[a, b], Term { rotation, translation, weight })) in links.iter().zip(terms).enumerate() {
+        let diagonal = padded(Matrix3::identity() * *weight);
+        matrix.add_diagonal_block(a, &diagonal);
+        matrix.add_diagonal_block(b, &diagonal);
+        matrix.add_off_diagonal_block(link, [a, b], &padded(rotation.transpose() * -*weight));
         let known = |node: usize| if matrix.rows_of(node).next().is_some() { Matrix3::zeros() } else { values[node] };
-        let pull = (turn * known(a) + shift - known(b)) * *weight;
-        for (node, pull) in [(a, -turn.tr_mul(&pull)), (b, pull)] {
+        let residual = (rotation * known(a) + translation - known(b)) * *weight;
+        for (node, term) in [(a, -rotation.tr_mul(&residual)), (b, residual)] {
             for (row, axis) in matrix.rows_of(node) {
-                (0..3).for_each(|side| sides[side * size + row] += pull[(axis, side)]);
+                for column in 0..3 {
+                    rhs[column * size + row] += term[(axis, column)];
+                }
             }
         }
     }
-    matrix.factorise(0.0).then(|| matrix.solve(&mut sides))?;
+    if !matrix.factorise(0.0) {
+        return None;
+    }
+    matrix.solve(&mut rhs);
     for (node, value) in values.iter_mut().enumerate() {
         for (row, axis) in matrix.rows_of(node) {
-            (0..3).for_each(|side| value[(axis, side)] = sides[side * size + row]);
+            for column in 0..3 {
+                value[(axis, column)] = rhs[column * size + row];
+            }
         }
     }
-    sides.iter().all(|value| value.is_finite()).then_some(())
+    rhs.iter().all(|value| value.is_finite()).then_some(())
 }
 
 fn nearest_rotation(matrix: &Matrix3<f64>, freedom: Freedom) -> Option<UnitQuaternion<f64>> {
@@ -50,15 +58,17 @@ fn nearest_rotation(matrix: &Matrix3<f64>, freedom: Freedom) -> Option<UnitQuate
         return Some(UnitQuaternion::new(Vector3::z() * (matrix.m21 - matrix.m12).atan2(matrix.m11 + matrix.m22)));
     }
     let svd = matrix.try_svd(true, true, 1e-12, 100)?;
-    let (u, v_t) = (svd.u?, svd.v_t?);
-    let unmirror = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, (u * v_t).determinant().signum()));
-    Some(Rotation3::from_matrix_unchecked(u * unmirror * v_t).into())
+    let u = svd.u?;
+    let v_t = svd.v_t?;
+    let reflection_fix = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, (u * v_t).determinant().signum()));
+    Some(Rotation3::from_matrix_unchecked(u * reflection_fix * v_t).into())
 }
 
 impl Graph {
     /// Places the nodes from the edges alone, unless they have a lower cost where they are.
     pub fn initialise(&mut self) {
-        let (before, cost) = (self.nodes.clone(), self.cost());
+        let before = self.nodes.clone();
+        let cost = self.cost();
         if self.place_poses().is_some() {
             self.place_points();
         }
@@ -71,14 +81,15 @@ impl Graph {
         let edges: Vec<_> = self.edges.iter().filter_map(|edge| Some((edge.nodes, edge.pose()?))).collect();
         let links: Vec<_> = edges.iter().map(|(nodes, _)| *nodes).collect();
         let axes = self.free_axes(&links).into_iter().map(|axes| if axes.is_empty() { axes } else { &[0, 1, 2] });
-        let mut matrix = Sparse::new(axes.collect(), &links).filter(|matrix| matrix.size() > 0)?;
+        let mut matrix = BlockMatrix::new(axes.collect(), &links).filter(|matrix| matrix.size() > 0)?;
         let weight = |information: &Matrix6<f64>, at| information.fixed_view::<3, 3>(at, at).trace().max(1e-9);
 
+        // Rotations, transposed so that each edge multiplies from the left.
         let transposed = |rotation: &UnitQuaternion<f64>| rotation.inverse().to_rotation_matrix().into_inner();
         let mut values: Vec<_> = self.nodes.iter().map(|node| transposed(&node.pose.rotation)).collect();
         let terms = edges.iter().map(|(_, (a_from_b, information))| Term {
-            turn: transposed(&a_from_b.rotation),
-            shift: Matrix3::zeros(),
+            rotation: transposed(&a_from_b.rotation),
+            translation: Matrix3::zeros(),
             weight: weight(information, 3),
         });
         solve(&mut matrix, &links, &terms.collect::<Vec<_>>(), &mut values)?;
@@ -88,17 +99,17 @@ impl Graph {
             }
         }
 
+        // Translations, in the first column.
         let mut values: Vec<_> = self.nodes.iter().map(|node| node.pose.translation.vector.fixed_resize(0.0)).collect();
         let terms = edges.iter().map(|([a, _], (a_from_b, information))| Term {
-            turn: Matrix3::identity(),
-            shift: (self.nodes[*a].pose.rotation * a_from_b.translation.vector).fixed_resize(0.0),
+            rotation: Matrix3::identity(),
+            translation: (self.nodes[*a].pose.rotation * a_from_b.translation.vector).fixed_resize(0.0),
             weight: weight(information, 0),
         });
         solve(&mut matrix, &links, &terms.collect::<Vec<_>>(), &mut values)?;
-        self.nodes
-            .iter_mut()
-            .zip(values)
-            .for_each(|(node, value)| node.pose.translation.vector = value.column(0).into());
+        for (node, value) in self.nodes.iter_mut().zip(values) {
+            node.pose.translation.vector = value.column(0).into();
+        }
         Some(())
     }
 
