@@ -3,7 +3,7 @@
 use crate::Error;
 
 /// A name is offered for one that differs from it in at most this fraction of its letters.
-const MAX_TYPOS: f64 = 0.4;
+const MAX_TYPO_FRACTION: f64 = 0.4;
 
 /// The valid name that was probably meant: a near spelling, or one that begins or ends with the other.
 pub fn nearest_name<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
@@ -13,10 +13,10 @@ pub fn nearest_name<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) ->
     for candidate in valid {
         let other = candidate.to_lowercase();
         let spelling = strsim::normalized_damerau_levenshtein(&typed, &other);
-        let likeness = spelling + strsim::jaro_winkler(&typed, &other);
-        let is_near = spelling >= 1.0 - MAX_TYPOS || is_part(&typed, &other) || is_part(&other, &typed);
-        if is_near && nearest.is_none_or(|(best, _)| likeness >= best) {
-            nearest = Some((likeness, candidate));
+        let similarity = spelling + strsim::jaro_winkler(&typed, &other);
+        let is_near = spelling >= 1.0 - MAX_TYPO_FRACTION || is_part(&typed, &other) || is_part(&other, &typed);
+        if is_near && nearest.is_none_or(|(best, _)| similarity >= best) {
+            nearest = Some((similarity, candidate));
         }
     }
     nearest.map(|(_, name)| name)

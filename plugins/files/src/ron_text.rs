@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::cell::RefCell;
 
 /// How deep brackets may nest, in the parser's own count of about two a bracket.
-const NESTING_LIMIT: usize = 64;
+const MAX_NESTING: usize = 64;
 
 /// A RON value that is still text. It remembers where it stood, for errors.
 #[derive(Clone, Debug)]
@@ -46,7 +46,7 @@ impl Document {
 }
 
 fn options() -> ron::Options {
-    ron::Options::default().with_default_extension(Extensions::IMPLICIT_SOME).with_recursion_limit(NESTING_LIMIT)
+    ron::Options::default().with_default_extension(Extensions::IMPLICIT_SOME).with_recursion_limit(MAX_NESTING)
 }
 
 /// Parses RON that starts at `place`. Errors give line, column and the nearest valid name.
@@ -71,7 +71,7 @@ fn explain(SpannedError { code, span }: SpannedError, place: Option<&Place>) -> 
         ron::Error::NoSuchStructField { expected, found, .. } => unknown_name("field", &found, expected),
         ron::Error::NoSuchEnumVariant { expected, found, .. } => unknown_name("name", &found, expected),
         ron::Error::ExceededRecursionLimit => {
-            Error::input(format!("brackets are nested too deeply; the limit is about {}", NESTING_LIMIT / 2))
+            Error::input(format!("brackets are nested too deeply; the limit is about {}", MAX_NESTING / 2))
         }
         other => Error::input(other),
     };

@@ -13,7 +13,7 @@ pub struct Checksum {
 }
 
 impl Checksum {
-    /// That of all that `content` gives.
+    /// The checksum of everything that `content` yields.
     pub fn of(content: impl Read) -> io::Result<Self> {
         let mut content = BufReader::with_capacity(1 << 16, content);
         let mut hasher = crc32fast::Hasher::new();
@@ -30,7 +30,7 @@ impl Checksum {
         }
     }
 
-    /// That of a file, which does not become an input by this.
+    /// The checksum of a file. This does not record it as an input.
     pub fn of_file(path: &Path) -> io::Result<Self> {
         Self::of(File::open(path)?)
     }

@@ -9,7 +9,7 @@ use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 use tempfile::TempPath;
 
-/// A format is told by so many bytes.
+/// How many of a file's first bytes are read to recognise its format.
 const HEAD_BYTES: u64 = 1 << 16;
 
 /// A file format, as far as is needed to tell it from others.
@@ -31,14 +31,21 @@ impl Format {
 pub struct OutputFile {
     pub(super) path: PathBuf,
     /// `None` for a file of an output folder, which has checks of its own.
-    pub(super) rules: Option<(Guard, Format)>,
+    pub(super) rules: Option<ReplacementRules>,
+}
+
+/// What decides whether an existing file may be replaced.
+#[derive(Clone, Debug)]
+pub(super) struct ReplacementRules {
+    guard: Guard,
+    format: Format,
 }
 
 impl Guard {
     /// Refuses a path that is an input, or a file of another format. Ask once the inputs are known, and before the
     /// work starts. It is checked again when it is written.
     pub fn file(&self, path: &Path, format: Format) -> Result<OutputFile> {
-        let file = OutputFile { path: path.to_owned(), rules: Some((self.clone(), format)) };
+        let file = OutputFile { path: path.to_owned(), rules: Some(ReplacementRules { guard: self.clone(), format }) };
         file.check()?;
         if !is_device(path) {
             self.check_unclaimed(path)?;
@@ -60,7 +67,7 @@ impl OutputFile {
     }
 
     fn check(&self) -> Result<()> {
-        let Some((guard, format)) = &self.rules else { return Ok(()) };
+        let Some(ReplacementRules { guard, format }) = &self.rules else { return Ok(()) };
         if is_device(&self.path) || guard.is_rewritable(&self.path) {
             return Ok(());
         }
@@ -90,7 +97,7 @@ impl OutputFile {
         draft.commit()
     }
 
-    /// Starts it, for a writer that takes long.
+    /// Opens a temporary file for it, for a writer that takes long. [`Draft::commit`] completes it.
     pub fn begin(&self) -> Result<(Draft, File)> {
         let start = || {
             if is_device(&self.path) {

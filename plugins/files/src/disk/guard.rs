@@ -1,11 +1,10 @@
 //! What a command has read.
 //!
-//! Readers run on many threads and deep inside plugins, so they are handed nothing: each read is told to every
-//! guard that is alive in the process.
+//! Readers run on many threads and deep inside plugins, so no guard is passed to them: each read is recorded by
+//! every guard that is alive in the process.
 
 use super::identity::{FileId, Stat, is_same_file, resolve};
-use crate::lock;
-use crate::{Error, Place, Result};
+use crate::{Error, Place, Result, lock};
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
@@ -14,7 +13,7 @@ use std::sync::{Arc, Mutex, Weak};
 
 static LEDGERS: Mutex<Vec<Weak<Mutex<Ledger>>>> = Mutex::new(Vec::new());
 
-/// Knows all that has been read since it was made, and lets nothing replace it. Clones know the same.
+/// Records every file read since it was made, and lets no output replace one. Clones write to the same record.
 #[derive(Clone, Debug)]
 pub struct Guard(Arc<Mutex<Ledger>>);
 
@@ -28,31 +27,37 @@ pub struct ReadFiles {
     pub has_program: bool,
 }
 
+/// A folder of frames: every file in it with this extension is a part of a recording.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct InputSeries {
+    folder: PathBuf,
+    extension: String,
+}
+
 #[derive(Debug, Default)]
 struct Ledger {
     inputs: ReadFiles,
     by_id: BTreeMap<FileId, PathBuf>,
-    /// Folders of frames, each with their extension.
-    series: BTreeSet<(PathBuf, String)>,
+    series: BTreeSet<InputSeries>,
     /// The output files that the user has named, by their resolved paths.
     claimed: BTreeMap<PathBuf, PathBuf>,
     rewritable: Vec<PathBuf>,
 }
 
-fn tell_guards(news: impl Fn(&mut Ledger)) {
+fn update_ledgers(update: impl Fn(&mut Ledger)) {
     let mut ledgers = lock(&LEDGERS);
     ledgers.retain(|ledger| ledger.strong_count() > 0);
     for ledger in ledgers.iter().filter_map(Weak::upgrade) {
-        news(&mut lock(&ledger));
+        update(&mut lock(&ledger));
     }
 }
 
-/// Says that a file is an input, or that a folder was listed. Say it at the start for a file that is read later.
+/// Records that a file is an input, or that a folder was listed. Call it at the start for a file that is read later.
 pub fn note(path: &Path) {
     let Ok(path) = std::path::absolute(Path::new(".").join(path)) else { return };
     let stat = Stat::of(&path);
-    let id = FileId::of(&path).filter(|_| path.is_file());
-    tell_guards(|ledger| {
+    let id = if path.is_file() { FileId::of(&path) } else { None };
+    update_ledgers(|ledger| {
         ledger.inputs.paths.entry(path.clone()).or_insert(stat);
         if let Some(id) = &id {
             ledger.by_id.insert(id.clone(), path.clone());
@@ -60,15 +65,17 @@ pub fn note(path: &Path) {
     });
 }
 
-/// Says that any file in `folder` with this lower-case extension would be read as a part of a recording.
+/// Records that any file in `folder` with this lower-case extension would be read as a part of a recording.
 pub fn note_series(folder: &Path, extension: &str) {
-    let folder = resolve(folder);
-    tell_guards(|ledger| _ = ledger.series.insert((folder.clone(), extension.to_owned())));
+    let series = InputSeries { folder: resolve(folder), extension: extension.to_owned() };
+    update_ledgers(|ledger| {
+        ledger.series.insert(series.clone());
+    });
 }
 
-/// Says that another program has been started.
+/// Records that another program has been started.
 pub fn note_program() {
-    tell_guards(|ledger| ledger.inputs.has_program = true);
+    update_ledgers(|ledger| ledger.inputs.has_program = true);
 }
 
 /// Opens an input.
@@ -117,7 +124,12 @@ impl Guard {
     /// Refuses an output file that was granted earlier, and has since turned out to be an input.
     pub fn check_files(&self) -> Result<()> {
         let claimed = lock(&self.0).claimed.clone();
-        claimed.values().filter(|path| !self.is_rewritable(path)).try_for_each(|path| self.check_no_input(path))
+        for path in claimed.values() {
+            if !self.is_rewritable(path) {
+                self.check_no_input(path)?;
+            }
+        }
+        Ok(())
     }
 
     /// Refuses a path that another output of the same command has.
@@ -133,7 +145,7 @@ impl Guard {
     pub(super) fn check_no_input(&self, path: &Path) -> Result<()> {
         let target = resolve(path);
         let ledger = lock(&self.0);
-        // The number of a file that has been deleted is soon given to another.
+        // The inode of a deleted file is soon reused, so the path is checked too.
         let input = FileId::of(&target).and_then(|id| ledger.by_id.get(&id)).filter(|it| is_same_file(it, &target));
         if let Some(input) = input {
             let is_spelt_alike = std::path::absolute(path).is_ok_and(|whole| whole == *input);
@@ -142,7 +154,7 @@ impl Guard {
         }
         let extension = target.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         let parent = target.parent().unwrap_or(&target);
-        if ledger.series.iter().any(|(folder, of_frames)| *of_frames == extension && is_same_file(folder, parent)) {
+        if ledger.series.iter().any(|series| series.extension == extension && is_same_file(&series.folder, parent)) {
             return Err(collision(path, "it would pass for a part of the recording that is read; write elsewhere"));
         }
         Ok(())

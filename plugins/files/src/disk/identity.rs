@@ -7,18 +7,25 @@ use std::time::SystemTime;
 
 /// The same for all links to a file, and all spellings of its path.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct FileId(#[cfg(unix)] [u64; 2], #[cfg(not(unix))] PathBuf);
+pub(super) struct FileId {
+    #[cfg(unix)]
+    device: u64,
+    #[cfg(unix)]
+    inode: u64,
+    #[cfg(not(unix))]
+    canonical_path: PathBuf,
+}
 
 impl FileId {
     #[cfg(unix)]
     pub fn of(path: &Path) -> Option<Self> {
         use std::os::unix::fs::MetadataExt;
-        path.metadata().ok().map(|found| Self([found.dev(), found.ino()]))
+        path.metadata().ok().map(|found| Self { device: found.dev(), inode: found.ino() })
     }
 
     #[cfg(not(unix))]
     pub fn of(path: &Path) -> Option<Self> {
-        path.canonicalize().ok().map(Self)
+        path.canonicalize().ok().map(|canonical_path| Self { canonical_path })
     }
 }
 

@@ -1,7 +1,7 @@
 //! `.fossor.json`: what Fossor has written into a folder, with checksums, so that a file which somebody has
-//! changed or put there is told from it.
+//! changed or put there can be told apart.
 
-use super::{Checksum, OutputFile, unlisted};
+use super::{Checksum, OutputFile, legacy};
 use crate::Result;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -31,14 +31,14 @@ pub enum Writer {
 
 /// What a file was written with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Entry {
+pub(super) struct ManifestEntry {
     pub writer: Writer,
     checksum: Checksum,
     /// False if the checksum covers only its start.
     is_whole: bool,
 }
 
-impl Entry {
+impl ManifestEntry {
     /// The entry for a file, or for its first `head_bytes`.
     pub fn of(file: &Path, writer: Writer, head_bytes: Option<u64>) -> io::Result<Self> {
         let checksum = Checksum::of(File::open(file)?.take(head_bytes.unwrap_or(u64::MAX)))?;
@@ -57,7 +57,7 @@ impl Entry {
 pub(super) struct Manifest {
     version: u32,
     /// While a file is being replaced it has two entries, so that a kill leaves it known either way.
-    pub files: BTreeMap<String, Vec<Entry>>,
+    pub files: BTreeMap<String, Vec<ManifestEntry>>,
 }
 
 /// Whether a name stays inside its folder.
@@ -70,9 +70,9 @@ impl Manifest {
     pub fn read(folder: &Path) -> Option<Self> {
         let path = folder.join(NAME);
         if !path.exists() {
-            return Some(Self { version: VERSION, files: unlisted::files(folder) });
+            return Some(Self { version: VERSION, files: legacy::files(folder) });
         }
-        let mut manifest: Self = unlisted::read_json(&path)?;
+        let mut manifest: Self = legacy::read_json(&path)?;
         manifest.files.retain(|name, _| is_inside(name));
         (manifest.version == VERSION).then_some(manifest)
     }
@@ -81,13 +81,13 @@ impl Manifest {
     pub fn write(&self, folder: &Path) -> Result<()> {
         let path = folder.join(NAME);
         if self.files.is_empty() {
-            return super::output::remove(&path);
+            return super::destination::remove(&path);
         }
         OutputFile { path, rules: None }.write(|out| Ok(serde_json::to_writer(out, self)?))
     }
 
     /// Whether the file of this name in `folder` is as Fossor wrote it.
-    pub fn vouches_for(&self, folder: &Path, name: &str) -> bool {
+    pub fn is_unchanged(&self, folder: &Path, name: &str) -> bool {
         self.files.get(name).is_some_and(|entries| entries.iter().any(|entry| entry.describes(&folder.join(name))))
     }
 

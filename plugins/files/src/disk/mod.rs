@@ -1,4 +1,4 @@
-//! The one way to the disk. Readers say what they read, and writers go through a [`Guard`] that knows it.
+//! All disk access. Readers record what they read, and writers go through a [`Guard`] that knows it.
 //!
 //! - No input is replaced or removed, however its path is spelt.
 //! - In an [`Output`] folder, only what Fossor wrote there is replaced or removed.
@@ -9,7 +9,8 @@
 //!
 //! const TABLE: Format = Format::new("a table", |head| head.starts_with(b"x,y"));
 //! let folder = tempfile::tempdir()?;
-//! let (path, guard) = (folder.path().join("a.csv"), Guard::new());
+//! let path = folder.path().join("a.csv");
+//! let guard = Guard::new();
 //! guard.file(&path, TABLE)?.write(|out| writeln!(out, "x,y"))?;
 //! disk::open(&path)?;
 //! assert!(guard.file(&path, TABLE).is_err());
@@ -17,20 +18,22 @@
 //! ```
 
 mod checksum;
+mod destination;
 mod file;
 mod guard;
 mod identity;
+mod legacy;
 mod manifest;
 mod output;
 mod planned;
 #[cfg(test)]
 mod tests;
-mod unlisted;
 
 pub use checksum::Checksum;
+pub use destination::lock_folder;
 pub use file::{Draft, Format, OutputFile};
 pub use guard::{Guard, ReadFiles, note, note_program, note_series, open};
 pub use identity::{Stat, is_same_file, resolve};
 pub use manifest::Writer;
-pub use output::{Output, lock_folder, remove_drafts};
+pub use output::{Output, remove_drafts};
 pub use planned::Planned;

@@ -3,16 +3,13 @@
 //! Files are written into a hidden folder inside, and take their places when the command ends. So one that fails,
 //! or is killed, leaves the files of an earlier one as they were.
 
-use super::file::is_device;
-use super::guard::collision;
-use super::identity::resolve;
-use super::manifest::{self, Entry, Manifest, Writer, is_inside};
+use super::destination::{Destination, lock_folder};
+use super::manifest::{self, ManifestEntry, Writer, is_inside};
 use super::{Guard, OutputFile, Planned};
-use crate::lock;
-use crate::{Error, Result};
+use crate::{Error, Result, lock};
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use tempfile::TempDir;
@@ -28,26 +25,20 @@ pub struct Output(Option<Arc<Folder>>);
 
 #[derive(Debug)]
 struct Folder {
-    place: Destination,
-    /// The files so far, each with its rank among them, and with how much of it repeats if not all does.
-    names: Mutex<BTreeMap<String, (usize, Option<u64>)>>,
+    destination: Destination,
+    /// The files so far.
+    names: Mutex<BTreeMap<String, PendingFile>>,
     streams: Mutex<BTreeMap<String, BufWriter<File>>>,
     drafts: Mutex<TempDir>,
 }
 
-/// A folder as it stands on the disk.
-#[derive(Debug)]
-struct Destination {
-    /// As the user gave it, and where that leads.
-    path: PathBuf,
-    resolved: PathBuf,
-    guard: Guard,
-    writer: Writer,
-}
-
-/// Keeps other commands from publishing in a folder while the result lives, if the file system has locks.
-pub fn lock_folder(folder: &Path) -> Option<File> {
-    folder.is_dir().then(|| File::open(folder))?.ok().filter(|folder| folder.lock().is_ok())
+/// A file that has been begun, and not yet published.
+#[derive(Clone, Copy, Debug)]
+struct PendingFile {
+    /// Its position in the order of writing.
+    rank: usize,
+    /// How many of its first bytes are the same in every run, unless all are.
+    head_bytes: Option<u64>,
 }
 
 /// Removes what killed commands had begun to write in a folder that no other is writing.
@@ -61,98 +52,6 @@ pub fn remove_drafts(folder: &Path) {
     }
 }
 
-pub(super) fn remove(file: &Path) -> Result<()> {
-    match fs::remove_file(file) {
-        Err(cause) if cause.kind() != ErrorKind::NotFound => Err(Error::io(file, cause)),
-        _ => Ok(()),
-    }
-}
-
-impl Destination {
-    fn new(guard: &Guard, path: &Path, writer: Writer) -> Self {
-        Self { path: path.to_owned(), resolved: resolve(path), guard: guard.clone(), writer }
-    }
-
-    fn manifest(&self) -> Result<Manifest> {
-        let unknown = || {
-            collision(&self.path.join(manifest::NAME), "it is no list of files that this Fossor reads; write elsewhere")
-        };
-        Manifest::read(&self.resolved).ok_or_else(unknown)
-    }
-
-    /// Refuses a name whose file must not be replaced.
-    fn check_name(&self, name: &str, manifest: &Manifest) -> Result<()> {
-        let (path, target) = (self.path.join(name), self.resolved.join(name));
-        if is_device(&target) || self.guard.is_rewritable(&target) {
-            return Ok(());
-        }
-        self.guard.check_no_input(&path)?;
-        self.guard.check_unclaimed(&path)?;
-        if let Some(obstacle) = target.ancestors().skip(1).find(|folder| folder.is_file()) {
-            return Err(collision(obstacle, "it is a file, where the output needs a folder; write elsewhere"));
-        }
-        if target.exists() && !manifest.vouches_for(&self.resolved, name) {
-            let history = if manifest.files.contains_key(name) {
-                "it has been changed since Fossor wrote it"
-            } else {
-                "Fossor did not write it there"
-            };
-            return Err(collision(
-                &path,
-                format!("{history}, so it will not be replaced; move it, or write elsewhere"),
-            ));
-        }
-        Ok(())
-    }
-
-    fn check(&self, planned: &Planned) -> Result<()> {
-        if self.resolved.is_file() {
-            return Err(collision(&self.path, "it is a file, but the output is a folder; write elsewhere"));
-        }
-        self.guard.check_unclaimed(&self.path)?;
-        let _lock = lock_folder(&self.resolved);
-        let manifest = self.manifest()?;
-        // What is not replaced would be removed as stale.
-        for name in manifest.names_of(self.writer) {
-            let path = self.path.join(&name);
-            if self.resolved.join(&name).exists() && !self.guard.is_rewritable(&path) {
-                self.guard.check_no_input(&path)?;
-            }
-        }
-        planned.names_in(&self.resolved).iter().try_for_each(|name| self.check_name(name, &manifest))
-    }
-
-    /// Removes the writer's files but for those to `keep`. One that has been changed is the user's, and stays.
-    fn remove_stale(&self, manifest: &mut Manifest, keep: impl Fn(&str) -> bool) -> Result<()> {
-        for name in manifest.names_of(self.writer) {
-            let file = self.resolved.join(&name);
-            if keep(&name) || self.guard.check_no_input(&file).is_err() {
-                continue;
-            }
-            if manifest.vouches_for(&self.resolved, &name) {
-                remove(&file)?;
-                if let Some(subfolder) = file.parent().filter(|&it| it != self.resolved) {
-                    // This fails, as it should, until the folder is empty.
-                    _ = fs::remove_dir(subfolder);
-                }
-            }
-            manifest.files.remove(&name);
-        }
-        Ok(())
-    }
-
-    fn place(&self, draft: &Path, name: &str) -> Result<()> {
-        let file = OutputFile { path: self.path.join(name), rules: None };
-        file.path.parent().map_or(Ok(()), fs::create_dir_all).map_err(|cause| Error::io(&file.path, cause))?;
-        // A link or a pipe stays what it is, and a linked folder may lie on another disk.
-        let is_special = file.path.symlink_metadata().is_ok_and(|found| !found.is_file());
-        if is_special || fs::rename(draft, &file.path).is_err() {
-            file.write(|out| io::copy(&mut File::open(draft)?, out).map(drop))?;
-        }
-        Ok(())
-    }
-}
-
 impl Guard {
     /// Refuses a folder in which the planned files, or the removal of stale ones, would lose something.
     pub fn check_folder(&self, path: &Path, writer: Writer, planned: &Planned) -> Result<()> {
@@ -161,13 +60,13 @@ impl Guard {
 
     /// Checks a folder, creates it, and makes sure that it can be written.
     pub fn folder(&self, path: &Path, writer: Writer, planned: &Planned) -> Result<Output> {
-        let place = Destination::new(self, path, writer);
-        place.check(planned)?;
+        let destination = Destination::new(self, path, writer);
+        destination.check(planned)?;
         let mut builder = tempfile::Builder::new();
         builder.prefix(DRAFTS_PREFIX).rand_bytes(DRAFTS_RANDOM_LETTERS);
         let drafts = fs::create_dir_all(path).and_then(|()| builder.tempdir_in(path));
         let drafts = Mutex::new(drafts.map_err(|cause| Error::io(path, cause))?);
-        Ok(Output(Some(Arc::new(Folder { place, names: Mutex::default(), streams: Mutex::default(), drafts }))))
+        Ok(Output(Some(Arc::new(Folder { destination, names: Mutex::default(), streams: Mutex::default(), drafts }))))
     }
 
     /// The same for a folder that the user did not name. If it collides, the first free one of `PATH-2`, `PATH-3`
@@ -191,11 +90,14 @@ impl Guard {
 
     /// Removes what a kind of command wrote into a folder, and the folder if that leaves it empty.
     pub fn clear_folder(&self, path: &Path, writer: Writer) -> Result<()> {
-        let Some(_lock) = path.is_dir().then(|| lock_folder(path)) else { return Ok(()) };
-        let place = Destination::new(self, path, writer);
-        let mut manifest = place.manifest()?;
+        if !path.is_dir() {
+            return Ok(());
+        }
+        let _lock = lock_folder(path);
+        let destination = Destination::new(self, path, writer);
+        let mut manifest = destination.manifest()?;
         if !manifest.names_of(writer).is_empty() {
-            place.remove_stale(&mut manifest, |_| false)?;
+            destination.remove_stale(&mut manifest, |_| false)?;
             manifest.write(path)?;
         }
         _ = fs::remove_dir(path);
@@ -208,7 +110,7 @@ impl Folder {
         lock(&self.drafts).path().join(name)
     }
 
-    /// Counts a file in, and returns the path of its draft.
+    /// Registers a file, and returns the path of its draft.
     fn add(&self, name: &str, head_bytes: Option<u64>) -> io::Result<PathBuf> {
         if !is_inside(name) || name == manifest::NAME {
             return Err(io::Error::other("the name leads out of the output folder"));
@@ -217,7 +119,7 @@ impl Folder {
         draft.parent().map_or(Ok(()), fs::create_dir_all)?;
         let mut names = lock(&self.names);
         let rank = names.len();
-        names.insert(name.to_owned(), (rank, head_bytes));
+        names.insert(name.to_owned(), PendingFile { rank, head_bytes });
         Ok(draft)
     }
 
@@ -226,22 +128,22 @@ impl Folder {
     }
 
     fn failed(&self, name: &str, cause: io::Error) -> Error {
-        Error::io(self.place.path.join(name), cause)
+        Error::io(self.destination.path.join(name), cause)
     }
 
     /// The files so far in the order of their writing, each with its entry for the manifest.
-    fn entries(&self) -> Result<Vec<(String, Entry)>> {
+    fn entries(&self) -> Result<Vec<(String, ManifestEntry)>> {
         for (name, mut out) in std::mem::take(&mut *lock(&self.streams)) {
             out.flush().map_err(|cause| self.failed(&name, cause))?;
         }
         let mut names: Vec<_> = lock(&self.names).clone().into_iter().collect();
-        names.sort_by_key(|(_, (rank, _))| *rank);
+        names.sort_by_key(|(_, file)| file.rank);
         let mut entries = Vec::new();
-        for (name, (_, head_bytes)) in names {
+        for (name, PendingFile { head_bytes, .. }) in names {
             let draft = self.draft(&name);
             // An `OutputFile` that failed has left none.
             if draft.exists() {
-                let entry = Entry::of(&draft, self.place.writer, head_bytes);
+                let entry = ManifestEntry::of(&draft, self.destination.writer, head_bytes);
                 entries.push((name.clone(), entry.map_err(|cause| self.failed(&name, cause))?));
             }
         }
@@ -249,25 +151,28 @@ impl Folder {
     }
 
     fn publish(&self) -> Result<()> {
-        let (place, entries) = (&self.place, self.entries()?);
-        let _lock = lock_folder(&place.resolved);
-        let mut manifest = place.manifest()?;
-        if let Err(collision) = entries.iter().try_for_each(|(name, _)| place.check_name(name, &manifest)) {
-            let mut drafts = lock(&self.drafts);
-            drafts.disable_cleanup(true);
-            return Err(Error::input(format!("{collision}. The new files are in {}", drafts.path().display())));
+        let destination = &self.destination;
+        let entries = self.entries()?;
+        let _lock = lock_folder(&destination.resolved);
+        let mut manifest = destination.manifest()?;
+        for (name, _) in &entries {
+            if let Err(collision) = destination.check_name(name, &manifest) {
+                let mut drafts = lock(&self.drafts);
+                drafts.disable_cleanup(true);
+                return Err(Error::input(format!("{collision}. The new files are in {}", drafts.path().display())));
+            }
         }
         for (name, entry) in &entries {
             manifest.files.entry(name.clone()).or_default().push(*entry);
         }
-        manifest.write(&place.path)?;
+        manifest.write(&destination.path)?;
         for (name, entry) in &entries {
-            place.place(&self.draft(name), name)?;
+            destination.move_into_place(&self.draft(name), name)?;
             manifest.files.insert(name.clone(), vec![*entry]);
         }
         let names = lock(&self.names);
-        place.remove_stale(&mut manifest, |name| names.contains_key(name))?;
-        manifest.write(&place.path)
+        destination.remove_stale(&mut manifest, |name| names.contains_key(name))?;
+        manifest.write(&destination.path)
     }
 }
 
@@ -279,7 +184,7 @@ impl Output {
 
     /// The folder.
     pub fn path(&self) -> Option<&Path> {
-        self.0.as_ref().map(|folder| folder.place.path.as_path())
+        self.0.as_ref().map(|folder| folder.destination.path.as_path())
     }
 
     /// Writes a whole file. Several threads may do so at once.
@@ -287,8 +192,8 @@ impl Output {
         self.write_file(name, None, content)
     }
 
-    /// The same for a file of which only the first bytes are always alike, such as one with timings. It is known
-    /// again by those, so that the folder's manifest repeats.
+    /// The same for a file of which only the first bytes are always alike, such as one with timings. Its checksum
+    /// covers only those, so that the folder's manifest is reproducible.
     pub fn write_varying(
         &self,
         name: &str,
@@ -333,8 +238,8 @@ impl Output {
     /// A nameless file for what should not stay in memory. It lies on the output folder's disk, or
     /// else among the system's temporary files, and is gone once it is closed.
     pub fn scratch(&self) -> Result<File> {
-        let place = self.path().map_or_else(std::env::temp_dir, Path::to_owned);
-        tempfile::tempfile_in(&place).map_err(|cause| Error::io(place, cause))
+        let folder = self.path().map_or_else(std::env::temp_dir, Path::to_owned);
+        tempfile::tempfile_in(&folder).map_err(|cause| Error::io(folder, cause))
     }
 
     /// The names of the files so far, sorted.
@@ -342,7 +247,7 @@ impl Output {
         self.0.as_ref().map_or_else(Vec::new, |folder| lock(&folder.names).keys().cloned().collect())
     }
 
-    /// Gives the files their places, in the order in which they were begun, and removes those of an earlier command
+    /// Moves the files into place, in the order in which they were begun, and removes those of an earlier command
     /// that would pass for this one's. The run does this when it ends.
     pub fn publish(&self) -> Result<()> {
         self.0.as_ref().map_or(Ok(()), |folder| folder.publish())

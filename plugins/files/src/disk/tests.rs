@@ -27,7 +27,9 @@ impl Disk {
     /// Writes these files into `out`, each holding `text`.
     fn publish(&self, writer: Writer, names: &[&str], text: &str) -> crate::Result<()> {
         let output = Guard::new().folder(&self.at("out"), writer, &Planned::of(names))?;
-        names.iter().try_for_each(|name| output.write(name, |out| out.write_all(text.as_bytes())))?;
+        for name in names {
+            output.write(name, |out| out.write_all(text.as_bytes()))?;
+        }
         output.publish()
     }
 }
@@ -65,7 +67,8 @@ fn a_named_file_replaces_only_its_own_format_or_an_empty_file() {
 #[cfg(unix)]
 #[test]
 fn an_input_is_known_by_any_path() {
-    let (disk, guard) = (Disk::new(), Guard::new());
+    let disk = Disk::new();
+    let guard = Guard::new();
     disk.put("data/a", "note");
     std::os::unix::fs::symlink(disk.at("data/a"), disk.at("soft")).unwrap();
     std::os::unix::fs::symlink(disk.at("data"), disk.at("folder")).unwrap();
@@ -88,7 +91,9 @@ fn files_appear_only_when_published_and_only_if_whole() {
     let disk = Disk::new();
     let output = Guard::new().folder(&disk.at("out"), Writer::Run, &Planned::default()).unwrap();
     output.write("labels/000000.label", |out| out.write_all(b"whole")).unwrap();
-    (1..3).for_each(|line| output.append("log.txt", |out| writeln!(out, "{line}")).unwrap());
+    for line in 1..3 {
+        output.append("log.txt", |out| writeln!(out, "{line}")).unwrap();
+    }
     assert!(output.write("half", |_| Err(std::io::Error::other("disk full"))).is_err());
     assert!(output.write("../outside", |_| Ok(())).is_err());
     assert!(!disk.at("out/labels").exists());

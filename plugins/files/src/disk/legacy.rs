@@ -1,7 +1,7 @@
 //! Folders without a manifest: those of release 0.1.0, and copies that left out hidden files. Their `report.json`,
 //! `results.json` or `row.json` tells what Fossor wrote.
 
-use super::manifest::{Entry, Writer, is_inside};
+use super::manifest::{ManifestEntry, Writer, is_inside};
 use super::planned::numbered;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 
-/// A report is believed about these files only. It has no checksums, and anybody may have edited its list.
-const OF_RUNS: [&str; 20] = [
+/// A report is trusted about these files only. It has no checksums, and anybody may have edited its list.
+const RUN_FILES: [&str; 20] = [
     "changes.json",
     "changes.ply",
     "graph.g2o",
@@ -32,19 +32,38 @@ const OF_RUNS: [&str; 20] = [
     "trajectory.tum",
     "truth.tum",
 ];
-const CURVES: [&str; 5] = [
+const SWEEP_CURVES: [&str; 5] = [
     "coverage-by-time_s",
     "coverage-by-distance_m",
     "error_m-by-time_s",
     "explored_m3-by-time_s",
     "distance_m-by-time_s",
 ];
-/// A file that is younger than its report by more has been changed since.
-const WRITING_TIME: Duration = Duration::from_secs(2);
+/// A file that is newer than its report by more than this has been changed since.
+const MAX_WRITE_DELAY: Duration = Duration::from_secs(2);
+
+/// A JSON file that shows which command wrote a folder.
+struct ReportKind {
+    name: &'static str,
+    /// The keys by which it is recognised.
+    keys: [&'static str; 2],
+    writer: Writer,
+    /// Lists the other files that the command wrote, from the folder and the report.
+    list_files: fn(&Path, &Value) -> Vec<String>,
+}
+
+const REPORT_KINDS: [ReportKind; 3] = [
+    ReportKind { name: "report.json", keys: ["outcome", "metrics"], writer: Writer::Run, list_files: of_run },
+    ReportKind { name: "results.json", keys: ["varied", "rows"], writer: Writer::Sweep, list_files: of_sweep },
+    ReportKind { name: "row.json", keys: ["key", "row"], writer: Writer::Sweep, list_files: of_row },
+];
 
 pub(super) fn read_json<T: DeserializeOwned>(path: &Path) -> Option<T> {
     // A pipe would never end.
-    let file = path.is_file().then(|| std::fs::File::open(path))?.ok()?;
+    if !path.is_file() {
+        return None;
+    }
+    let file = std::fs::File::open(path).ok()?;
     serde_json::from_reader(std::io::BufReader::new(file)).ok()
 }
 
@@ -56,7 +75,7 @@ fn of_run(folder: &Path, report: &Value) -> Vec<String> {
             // A run numbers its files from 0, without a gap.
             let files = (0..frames).map(|frame| numbered("labels/", frame, "label"));
             names.extend(files.take_while(|name| folder.join(name).exists()));
-        } else if OF_RUNS.contains(&name) || name.starts_with("trajectory-") && name.ends_with(".tum") {
+        } else if RUN_FILES.contains(&name) || name.starts_with("trajectory-") && name.ends_with(".tum") {
             names.push(name.to_owned());
         }
     }
@@ -64,7 +83,7 @@ fn of_run(folder: &Path, report: &Value) -> Vec<String> {
 }
 
 fn of_sweep(_: &Path, _: &Value) -> Vec<String> {
-    let curves = CURVES.iter().flat_map(|curve| [format!("{curve}.csv"), format!("{curve}.svg")]);
+    let curves = SWEEP_CURVES.iter().flat_map(|curve| [format!("{curve}.csv"), format!("{curve}.svg")]);
     curves.chain(["results.csv".into(), "results.html".into()]).collect()
 }
 
@@ -72,25 +91,19 @@ fn of_row(_: &Path, _: &Value) -> Vec<String> {
     vec!["stderr.txt".into()]
 }
 
-pub(super) fn files(folder: &Path) -> BTreeMap<String, Vec<Entry>> {
-    type Lister = fn(&Path, &Value) -> Vec<String>;
-    let witnesses: [(&str, [&str; 2], Writer, Lister); 3] = [
-        ("report.json", ["outcome", "metrics"], Writer::Run, of_run),
-        ("results.json", ["varied", "rows"], Writer::Sweep, of_sweep),
-        ("row.json", ["key", "row"], Writer::Sweep, of_row),
-    ];
+pub(super) fn files(folder: &Path) -> BTreeMap<String, Vec<ManifestEntry>> {
     let modified = |name: &str| folder.join(name).metadata().ok().filter(|it| it.is_file())?.modified().ok();
     let mut files = BTreeMap::new();
-    for (witness, keys, writer, list) in witnesses {
-        let content: Value = read_json(&folder.join(witness)).unwrap_or_default();
+    for ReportKind { name: report, keys, writer, list_files } in REPORT_KINDS {
+        let content: Value = read_json(&folder.join(report)).unwrap_or_default();
         if content["version"] != 1 || keys.iter().any(|key| content.get(key).is_none()) {
             continue;
         }
-        let latest = modified(witness).map(|time| time + WRITING_TIME);
-        for name in list(folder, &content).into_iter().chain([witness.to_owned()]) {
+        let latest = modified(report).map(|time| time + MAX_WRITE_DELAY);
+        for name in list_files(folder, &content).into_iter().chain([report.to_owned()]) {
             if is_inside(&name)
                 && modified(&name).is_some_and(|time| Some(time) <= latest)
-                && let Ok(entry) = Entry::of(&folder.join(&name), writer, None)
+                && let Ok(entry) = ManifestEntry::of(&folder.join(&name), writer, None)
             {
                 files.insert(name, vec![entry]);
             }
