@@ -15,7 +15,7 @@ pub struct Clock {
     pub start: Stamp,
     /// The end of the current tick: everything delivered up to here has arrived.
     pub now: Stamp,
-    /// When the source will run dry, if it knows.
+    /// When the source will end, if it knows.
     pub end: Option<Stamp>,
 }
 

@@ -1,4 +1,4 @@
-//! Past poses that maps hang on.
+//! Past poses that maps are anchored to.
 
 use crate::{Pose, Stamp};
 
@@ -11,7 +11,7 @@ pub struct KeyframeId {
     pub index: u32,
 }
 
-/// A past pose of the base. Map layers, goals and frontiers hang on it and move with it.
+/// A past pose of the base. Map layers, goals and frontiers are anchored to it and move with it.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Keyframe {

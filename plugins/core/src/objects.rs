@@ -84,7 +84,7 @@ pub struct Vacated {
     pub points: Arc<Vec<Point>>,
 }
 
-/// An object that is followed from scan to scan.
+/// An object that is tracked from scan to scan.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Track {
@@ -94,7 +94,7 @@ pub struct Track {
     pub stamp: Stamp,
     /// The centre and axes of an upright box around what has been seen of it.
     pub odom_from_box: Pose,
-    /// The box's whole length along each axis.
+    /// The box's full extent along each axis.
     pub size: Point,
     /// Metres a second, in `odom`.
     pub velocity: Point,
@@ -120,7 +120,7 @@ impl Track {
 #[derive(Resource, Clone, Debug, Default)]
 pub struct Tracks(pub Vec<Track>);
 
-/// An order to a parallel gripper: come in a straight line from `standoff_m` behind the pose, close, and lift.
+/// A command to a parallel gripper: approach in a straight line from `standoff_m` behind the pose, close, and lift.
 ///
 /// The gripper's frame lies between its fingertips. It approaches along x and closes along y.
 #[derive(Message, Clone, Copy, Debug, PartialEq)]
@@ -134,14 +134,15 @@ pub struct Grip {
 }
 
 impl Grip {
-    /// The whole lengths of a finger, along the gripper's axes.
+    /// The full extents of a finger, along the gripper's axes.
     pub const FINGER_M: [f32; 3] = [0.08, 0.008, 0.02];
-    /// The whole lengths of the palm, which lies behind the fingers.
+    /// The full extents of the palm, which lies behind the fingers.
     pub const PALM_M: [f32; 3] = [0.06, 0.13, 0.05];
 
-    /// The centre and whole size of the left finger, the right finger and the palm, in the gripper's frame.
+    /// The centre and full size of the left finger, the right finger and the palm, in the gripper's frame.
     pub fn boxes(opening_m: f32) -> [(Point, Point); 3] {
-        let (finger, palm) = (Point::from(Self::FINGER_M), Point::from(Self::PALM_M));
+        let finger = Point::from(Self::FINGER_M);
+        let palm = Point::from(Self::PALM_M);
         let at_side = |side: f32| (Point::new(-finger.x, side * (opening_m + finger.y), 0.0) / 2.0, finger);
         [at_side(1.0), at_side(-1.0), (Point::x() * -(finger.x + palm.x / 2.0), palm)]
     }

@@ -20,7 +20,7 @@ pub struct Robot {
     pub id: RobotId,
     /// Where the base starts. The estimate starts here too, so that maps overlay the world.
     pub start: Pose,
-    /// What the source has taken off far coordinates, such as UTM's, so that maps in `f32` keep their millimetres.
+    /// The offset that the source subtracts from large coordinates, such as UTM, so that `f32` maps keep millimetres.
     pub origin_m: Vector3<f64>,
     /// Its size and limits, where the source knows them.
     pub body: Option<Body>,
@@ -84,11 +84,11 @@ pub struct Body {
     pub width_m: f64,
     /// From the ground to the top of the highest part.
     pub height_m: f64,
-    /// Top speed.
+    /// Maximum speed.
     pub max_speed_m_s: f64,
-    /// Top yaw rate.
+    /// Maximum yaw rate.
     pub max_turn_rad_s: f64,
-    /// How it gets about.
+    /// Its kinematics.
     pub locomotion: Locomotion,
 }
 
@@ -101,12 +101,12 @@ pub enum Locomotion {
     Differential,
     /// It turns only as it drives.
     Steered {
-        /// The radius of the tightest circle that its base can follow.
+        /// The minimum turning radius of its base.
         min_radius_m: f64,
     },
     /// It moves along all three axes, and yaws.
     Flying {
-        /// The top speed up or down.
+        /// The maximum vertical speed.
         max_climb_m_s: f64,
     },
 }
@@ -117,7 +117,7 @@ impl Body {
         Self { length_m, width_m, height_m, max_speed_m_s, max_turn_rad_s, locomotion: Locomotion::Differential }
     }
 
-    /// The same body, getting about in another way.
+    /// The same body, with other kinematics.
     pub fn with_locomotion(self, locomotion: Locomotion) -> Self {
         Self { locomotion, ..self }
     }
@@ -128,13 +128,13 @@ impl Body {
         [Capability::BODY, if flies { Capability::FLIGHT } else { Capability::GROUND }]
     }
 
-    /// The radius that its corners sweep when it turns on the spot.
+    /// The circumscribed radius, which its corners sweep when it turns on the spot.
     pub fn turning_radius_m(&self) -> f64 {
         self.length_m.hypot(self.width_m) / 2.0
     }
 }
 
-/// Where a robot believes it is at the end of this tick: the chain `map -> odom -> base`.
+/// A robot's estimated pose at the end of this tick: the chain `map -> odom -> base`.
 #[derive(Resource, Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Localisation {
@@ -144,7 +144,7 @@ pub struct Localisation {
     pub map_from_odom: Pose,
     /// The stamp of the last frame that odometry could use.
     pub tracked: Option<Stamp>,
-    /// The unit vector in `odom` that gravity has lately shown to be up, if odometry knows it.
+    /// The unit vector in `odom` that opposes gravity, as last estimated, if odometry knows it.
     pub up: Option<Vector3<f64>>,
 }
 

@@ -19,7 +19,7 @@ pub trait Source: Send + Sync + 'static {
     /// Obeys the commands, and advances by one [`TICK`](crate::TICK). Both lists have one entry for each robot.
     fn step(&mut self, commands: &[Commands]) -> Result<Vec<Inputs>>;
 
-    /// Its own state, which no agent sees. Evaluation looks for the truth here.
+    /// Its own state, which no agent sees. Evaluation looks for the ground truth here.
     fn world(&self) -> &World;
 
     /// The same, for the scene's events to change.

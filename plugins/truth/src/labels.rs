@@ -4,9 +4,9 @@
 
 /// A return from dust.
 pub const OUTLIER: u16 = 1;
-/// A car that stands.
+/// A parked car.
 pub const CAR: u16 = 10;
-/// A person who stands.
+/// A standing person.
 pub const PERSON: u16 = 30;
 /// A floor, a tread or a table's top.
 pub const GROUND: u16 = 49;
@@ -14,13 +14,13 @@ pub const GROUND: u16 = 49;
 pub const STRUCTURE: u16 = 52;
 /// A tree.
 pub const PLANT: u16 = 70;
-/// Any other thing that stands still.
+/// Any other static object.
 pub const OBJECT: u16 = 99;
 /// A car that moves.
 pub const MOVING_CAR: u16 = 252;
 /// A person who walks.
 pub const MOVING_PERSON: u16 = 254;
-/// Any other thing that moves.
+/// Any other moving object.
 pub const MOVING_OTHER: u16 = 259;
 
 /// The form of a face that has none of the others.

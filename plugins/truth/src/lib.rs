@@ -1,9 +1,9 @@
 //! The ground truth. A source keeps it in its own world, and only evaluation, recorders and the viewer read it.
 //!
-//! No algorithm crate may depend on this one. The one door is `--use odometry=given`, for which a run delivers the
-//! true poses as a sensor.
+//! No algorithm crate may depend on this one. The only exception is `--use odometry=given`, for which a run delivers
+//! the true poses as a sensor.
 //!
-//! A source tells of its robot like this:
+//! A source reports its robot's ground truth like this:
 //!
 //! ```
 //! use fossor_core::{Pose, Stamp, StampedPose};
@@ -23,7 +23,7 @@ use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
 use std::sync::Arc;
 
-/// What really happened.
+/// The ground truth of a run.
 #[derive(Resource, Clone, Default)]
 #[non_exhaustive]
 pub struct Truth {
@@ -31,15 +31,15 @@ pub struct Truth {
     pub robots: Vec<RobotTruth>,
     /// The site, if it is simulated.
     pub site: Option<TrueSite>,
-    /// The loose things in it, as they are now. The list is replaced whenever one changes.
+    /// The movable objects in it, as they are now. The list is replaced whenever one changes.
     pub things: Arc<Vec<TrueThing>>,
-    /// What the source has taken off every true position. It is the robot's `origin_m`, unless the truth is in other
-    /// coordinates than the clouds.
+    /// The offset that the source subtracts from every true position. It is the robot's `origin_m`, unless the
+    /// ground truth is in other coordinates than the clouds.
     pub origin_m: [f64; 3],
 }
 
 impl Truth {
-    /// The truth of these robots, in no known site.
+    /// The ground truth of these robots, in no known site.
     pub fn of(robots: Vec<RobotTruth>) -> Self {
         Self { robots, ..Self::default() }
     }
@@ -59,21 +59,21 @@ impl Truth {
 pub struct RobotTruth {
     /// Its base's true or reference poses so far, in stamp order. `None` if the source has none.
     pub path: Option<Vec<StampedPose>>,
-    /// The name by which the user has asked for that path. Such a one must pair with the estimate.
+    /// The name by which the user has asked for that path. A named path must be associable with the estimate.
     pub name: Option<String>,
-    /// The poses that this tick has revealed.
+    /// The poses that became known in this tick.
     pub new_poses: Vec<StampedPose>,
-    /// The labels that this tick has revealed.
+    /// The labels that became known in this tick.
     pub new_labels: Vec<TrueLabels>,
 }
 
 impl RobotTruth {
-    /// The truth of a robot whose poses will be known.
+    /// The ground truth of a robot whose poses will be known.
     pub fn with_poses() -> Self {
         Self { path: Some(Vec::new()), ..Self::default() }
     }
 
-    /// Reveals a pose. One that is no later than the last stays out of the path.
+    /// Adds a pose. One that is no later than the last stays out of the path.
     pub fn add_pose(&mut self, pose: StampedPose) {
         self.new_poses.push(pose);
         if let Some(path) = &mut self.path

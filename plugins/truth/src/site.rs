@@ -7,16 +7,16 @@ use std::sync::{Arc, LazyLock};
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct TrueSite {
-    /// All that stands still.
+    /// The static geometry.
     pub mesh: Arc<Mesh>,
     /// Evenly spread samples of the floor that the robot could drive over, from its start. They are
     /// found when they are first asked for.
     pub reachable_floor: Arc<LazyLock<Vec<Point>, Box<dyn FnOnce() -> Vec<Point> + Send>>>,
     /// The pose of each survey tag, by its id.
     pub tags: Vec<Pose>,
-    /// The length of the shortest closed walk along all its galleries, where that is known.
+    /// The length of the shortest closed walk along all its galleries (the Chinese postman tour), where that is known.
     pub shortest_walk_m: Option<f32>,
-    /// Gives evenly spread samples of the surface between two corners that can be seen from the open air.
+    /// Gives evenly spread samples of the surface between two corners that can be seen from free space.
     pub visible_surface: Arc<dyn Fn([Point; 2]) -> Vec<Point> + Send + Sync>,
 }
 

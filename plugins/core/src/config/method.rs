@@ -28,7 +28,7 @@ impl Capability {
     pub const IMU: Self = Self("an IMU");
     /// Wheel odometry.
     pub const WHEELS: Self = Self("wheel odometry");
-    /// True or reference poses, delivered as a sensor.
+    /// Ground-truth or reference poses, delivered as a sensor.
     pub const GIVEN_POSES: Self = Self("true or reference poses");
     /// A known [`Body`].
     pub const BODY: Self = Self("a robot of known size");
@@ -97,9 +97,9 @@ pub struct Setup {
     pub journal: Journal,
     /// Lets it end the run, as when it can no longer work.
     pub ending: Ending,
-    /// Where its figures go.
+    /// Where its metrics go.
     pub metrics: Metrics,
-    /// Where its times go.
+    /// Where its timings go.
     pub timings: Timings,
     /// Whether the user has let it start other programs.
     pub may_start_programs: bool,

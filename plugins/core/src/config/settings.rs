@@ -87,7 +87,8 @@ macro_rules! bounded_numbers {
                 if (*bounds.start() as $compared..=*bounds.end() as $compared).contains(&(*self as $compared)) {
                     return Ok(());
                 }
-                let (low, high) = (bounds.start(), bounds.end());
+                let low = bounds.start();
+                let high = bounds.end();
                 Err(Error::input(format!("`{name}` is {self:?}, but must be between {low} and {high}")))
             }
         }
@@ -98,13 +99,16 @@ bounded_numbers!(f32 as f32, f64 as f64, u32 as f64, usize as f64);
 
 impl<T: Bounded> Bounded for Option<T> {
     fn check_bounds(&self, name: &str, bounds: &RangeInclusive<f64>) -> Result<()> {
-        self.iter().try_for_each(|value| value.check_bounds(name, bounds))
+        self.as_slice().check_bounds(name, bounds)
     }
 }
 
 impl<T: Bounded> Bounded for [T] {
     fn check_bounds(&self, name: &str, bounds: &RangeInclusive<f64>) -> Result<()> {
-        self.iter().try_for_each(|value| value.check_bounds(name, bounds))
+        for value in self {
+            value.check_bounds(name, bounds)?;
+        }
+        Ok(())
     }
 }
 
@@ -123,7 +127,7 @@ impl<T: Bounded> Bounded for Vec<T> {
 /// `settings` with the field at a dotted `path` set to `value`, which is RON, JSON or bare text.
 pub fn patch<T: Settings>(settings: &T, path: &str, value: &str) -> Result<T> {
     let mut patched = settings.clone();
-    try_readings(settings, path, value, &mut |tree| {
+    try_interpretations(settings, path, value, &mut |tree| {
         patched = T::deserialize(tree)?;
         Ok(())
     })?;
@@ -133,28 +137,28 @@ pub fn patch<T: Settings>(settings: &T, path: &str, value: &str) -> Result<T> {
 
 /// Offers `accept` the settings with each way to read `value`, until it takes one. Being apart from [`patch`], it is
 /// compiled once.
-fn try_readings(
+fn try_interpretations(
     settings: &dyn erased_serde::Serialize,
     path: &str,
     value: &str,
     accept: &mut dyn FnMut(&Value) -> serde_json::Result<()>,
 ) -> Result<()> {
     let mut tree = serde_json::to_value(settings).map_err(Error::input)?;
-    let readings = [
+    let interpretations = [
         serde_json::from_str(value).ok(),
         // RON reads any bare word as a unit, and NaN as null.
         parse_ron::<Value>(value, None).ok().filter(|read| !read.is_null() || value == "None"),
         Some(Value::from(value)),
     ];
-    let mut refusal = None;
-    for reading in readings.into_iter().flatten() {
-        *field(&mut tree, path)? = reading;
+    let mut first_error = None;
+    for interpretation in interpretations.into_iter().flatten() {
+        *field(&mut tree, path)? = interpretation;
         match accept(&tree) {
             Ok(()) => return Ok(()),
-            Err(cause) => refusal = refusal.or(Some(cause)),
+            Err(cause) => first_error = first_error.or(Some(cause)),
         }
     }
-    let cause = refusal.map(|cause| cause.to_string()).unwrap_or_default();
+    let cause = first_error.map(|cause| cause.to_string()).unwrap_or_default();
     Err(Error::input(format!("`{path}` cannot be `{value}`: {cause}")))
 }
 

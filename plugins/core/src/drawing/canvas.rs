@@ -58,7 +58,7 @@ impl Canvas {
         self.draw_part(layer, 0, drawing);
     }
 
-    /// Adds or replaces one part of a layer, such as a keyframe's share of a map.
+    /// Adds or replaces one part of a layer, such as a keyframe's part of a map.
     pub fn draw_part(&self, layer: &str, key: u64, drawing: impl FnOnce() -> Drawing) {
         self.record(layer, || Change::Draw(key, drawing()));
     }

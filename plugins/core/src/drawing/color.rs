@@ -1,4 +1,4 @@
-//! Colours, and a palette that reads well on the viewer's dark ground.
+//! Colours, and a palette that reads well on the viewer's dark background.
 
 /// Red, green and blue, in sRGB.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,7 +15,7 @@ impl Color {
     pub const ORANGE: Self = Self([255, 159, 67]);
     /// For the robot and its goal.
     pub const YELLOW: Self = Self([255, 217, 74]);
-    /// For what is true or free.
+    /// For ground truth and free space.
     pub const GREEN: Self = Self([84, 214, 132]);
     /// For plans.
     pub const CYAN: Self = Self([72, 214, 240]);

@@ -41,7 +41,7 @@ pub struct Points {
 pub struct Cuboid {
     /// Its centre and axes.
     pub pose: Pose,
-    /// Its whole length along each axis.
+    /// Its full extent along each axis.
     pub size: Point,
 }
 

@@ -5,7 +5,7 @@ use crate::sensing::SensorId;
 use crate::{Cloud, KeyframeId, Mesh, Point, Pose, RobotId};
 use std::sync::Arc;
 
-/// The frame that a drawing moves with. Each is where the robot believes it to be.
+/// The frame that a drawing moves with. Each is at its estimated pose.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Anchor {
     /// The map, which overlays the world.
@@ -98,12 +98,12 @@ impl Drawing {
         Self::new(Shape::Grid(Grid { cell_m, legend, cells }))
     }
 
-    /// Hangs it on a keyframe, a robot or a sensor. Its coordinates are then in that frame.
+    /// Attaches it to a keyframe, a robot or a sensor. Its coordinates are then in that frame.
     pub fn on(self, anchor: impl Into<Anchor>) -> Self {
         Self { anchor: anchor.into(), ..self }
     }
 
-    /// Hangs it on the `odom` frame of a robot.
+    /// Attaches it to the `odom` frame of a robot.
     pub fn in_odom(self, robot: RobotId) -> Self {
         Self { anchor: Anchor::Odom(robot), ..self }
     }
@@ -144,7 +144,7 @@ impl Drawing {
         self
     }
 
-    /// States how far apart the points of a thinned surface are.
+    /// States how far apart the points of a downsampled surface are.
     pub fn spacing(mut self, spacing_m: f32) -> Self {
         if let Shape::Points(points) = &mut self.shape {
             points.spacing_m = Some(spacing_m);

@@ -40,7 +40,7 @@ impl Trail {
         });
     }
 
-    /// Leaves what has been drawn as it is, so that the rest can hang on another anchor.
+    /// Leaves what has been drawn as it is, so that the rest can have another anchor.
     pub fn start_part(&mut self) {
         self.key += 1;
         self.positions.drain(..self.positions.len().saturating_sub(1));

@@ -11,7 +11,7 @@ use bevy_app::{App, SubApp};
 use bevy_ecs::prelude::{Messages, World};
 
 /// The algorithms of one robot, in a world of their own. Nothing enters it but the [`Robot`], the [`Inputs`] and
-/// the scene's orders, so no system in it can see the truth.
+/// the scene's orders, so no system in it can see the ground truth.
 pub struct Pipeline(SubApp);
 
 impl Pipeline {

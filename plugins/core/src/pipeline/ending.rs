@@ -16,9 +16,9 @@ pub enum Outcome {
     /// The recording, or a mission without homing, came to its end.
     #[default]
     Finished,
-    /// The robot found no way on.
+    /// The robot found no way to continue.
     Stuck,
-    /// Odometry lost its track for good.
+    /// Odometry lost tracking and did not recover.
     Lost,
     /// The robot fell or tipped over.
     Crashed,
@@ -26,7 +26,7 @@ pub enum Outcome {
     OutOfTime,
     /// The user stopped the run.
     Interrupted,
-    /// An outside program broke down, or a file could not be read or written.
+    /// An external program failed, or a file could not be read or written.
     Error,
 }
 

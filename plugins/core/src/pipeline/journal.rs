@@ -7,12 +7,12 @@ use std::sync::{Arc, Mutex};
 
 /// What a run has to tell its user. Clones write to the same journal.
 ///
-/// Write to it from the pipeline's own thread only, or the order of entries will not repeat.
+/// Write to it from the pipeline's own thread only, or the order of entries will not be reproducible.
 #[derive(Resource, Clone, Debug, Default)]
-pub struct Journal(Arc<Mutex<Pages>>);
+pub struct Journal(Arc<Mutex<JournalState>>);
 
 #[derive(Debug, Default)]
-struct Pages {
+struct JournalState {
     seconds: f64,
     entries: Vec<Entry>,
     warned: FxHashSet<String>,
@@ -67,10 +67,10 @@ impl Journal {
     /// Takes over the entries of another journal, with their dates.
     pub fn absorb(&self, other: &Self) {
         let entries = std::mem::take(&mut lock(&other.0).entries);
-        let mut pages = lock(&self.0);
+        let mut state = lock(&self.0);
         for entry in entries {
-            if entry.kind != EntryKind::Warning || pages.warned.insert(entry.text.clone()) {
-                pages.entries.push(entry);
+            if entry.kind != EntryKind::Warning || state.warned.insert(entry.text.clone()) {
+                state.entries.push(entry);
             }
         }
     }
@@ -81,8 +81,8 @@ impl Journal {
     }
 
     fn write(&self, kind: EntryKind, text: String) {
-        let mut pages = lock(&self.0);
-        let seconds = pages.seconds;
-        pages.entries.push(Entry { seconds, kind, text });
+        let mut state = lock(&self.0);
+        let seconds = state.seconds;
+        state.entries.push(Entry { seconds, kind, text });
     }
 }

@@ -7,8 +7,8 @@ mod files;
 mod instance;
 pub mod interrupt;
 mod journal;
+mod metrics;
 mod schedule;
-mod tallies;
 
 pub use agent::Pipeline;
 pub use ending::{Ending, Outcome};
@@ -16,7 +16,7 @@ pub use events::SceneEvent;
 pub use files::{OutputFolder, PlannedFiles};
 pub use instance::{Instance, has};
 pub use journal::{Entry, EntryKind, Journal};
+pub use metrics::{Metrics, Stopwatch, Timings};
 pub use schedule::{CorePlugin, Filters, Finish, PlanFiles, Start, Step, Tick};
-pub use tallies::{Metrics, Stopwatch, Timings};
 
 pub(crate) use fossor_files::lock;

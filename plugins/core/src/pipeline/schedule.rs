@@ -64,10 +64,10 @@ impl Plugin for CorePlugin {
     fn build(&self, app: &mut App) {
         use Step::*;
         let is_running = |ending: Res<Ending>| !ending.is_over();
-        app.add_schedule(repeatable(PlanFiles))
-            .add_schedule(repeatable(Start))
-            .add_schedule(repeatable(Tick))
-            .add_schedule(repeatable(Finish))
+        app.add_schedule(deterministic_schedule(PlanFiles))
+            .add_schedule(deterministic_schedule(Start))
+            .add_schedule(deterministic_schedule(Tick))
+            .add_schedule(deterministic_schedule(Finish))
             .configure_sets(Tick, (Sense, Prepare, Estimate, Segment, Map, Plan, Act, Record).chain())
             .configure_sets(Tick, (Plan, Act).run_if(is_running))
             .configure_sets(Tick, Filters.in_set(Prepare).after(sensing::prepare))
@@ -95,7 +95,8 @@ impl Plugin for CorePlugin {
     }
 }
 
-fn repeatable(label: impl ScheduleLabel) -> Schedule {
+/// A single-threaded schedule in which an ambiguous order of systems is an error.
+fn deterministic_schedule(label: impl ScheduleLabel) -> Schedule {
     let mut schedule = Schedule::new(label);
     schedule.set_executor(SingleThreadedExecutor::new()).set_build_settings(ScheduleBuildSettings {
         ambiguity_detection: LogLevel::Error,

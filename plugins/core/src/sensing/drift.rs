@@ -26,12 +26,13 @@ pub struct Drift {
     pub rotation_bias_fraction: f64,
     /// Whether scans are registered, so that a degenerate direction drifts as wheels do.
     pub is_registered: bool,
-    /// Whether it tilts by more than an accelerometer errs, so that a gravity prior helps. A lidar's does not.
+    /// Whether roll and pitch drift by more than an accelerometer's error, so that a gravity prior helps. With a
+    /// lidar they do not.
     pub tilts: bool,
 }
 
 impl Drift {
-    /// Wheels, with or without a gyro.
+    /// Dead reckoning: wheels, with or without a gyro.
     pub const RECKONED: Self = Self {
         translation_m: 0.005,
         translation_fraction: 0.015,

@@ -1,4 +1,4 @@
-//! What can befall a message between its sensor and the pipeline, whatever the source.
+//! Faults that are injected between a sensor and the pipeline, whatever the source.
 
 use super::{Delivery, SensorId};
 use crate::config::{Method, RegisterMethod, Setup};
@@ -22,9 +22,9 @@ settings! {
     struct Loss {
         /// The sensor's name.
         sensor: String = "lidar".into();
-        /// The share of its messages that is lost.
+        /// The fraction of its messages that is lost.
         share: f64 = 0.3, 0.0..=1.0;
-        /// For how long. Without it, for good.
+        /// The duration. Without it, the fault lasts until the run ends.
         seconds: Option<f64> = None, 0.001..=1e6;
     }
 }
@@ -34,11 +34,11 @@ settings! {
     struct Delay {
         /// The sensor's name.
         sensor: String = "lidar".into();
-        /// How late each is at least.
+        /// The minimum latency of each message.
         by_s: f64 = 0.2, 0.0..=10.0;
-        /// How much later it may be, at random. Messages can then overtake one another.
+        /// The maximum of a uniform random latency on top of that. Messages can then arrive out of order.
         jitter_s: f64 = 0.0, 0.0..=10.0;
-        /// For how long. Without it, for good.
+        /// The duration. Without it, the fault lasts until the run ends.
         seconds: Option<f64> = None, 0.001..=1e6;
     }
 }
@@ -48,9 +48,9 @@ settings! {
     struct ClockOffset {
         /// The sensor's name.
         sensor: String = "lidar".into();
-        /// What is added to its stamps.
+        /// The offset that is added to its stamps.
         by_s: f64 = 0.05, -1e3..=1e3;
-        /// For how long. Without it, for good.
+        /// The duration. Without it, the fault lasts until the run ends.
         seconds: Option<f64> = None, 0.001..=1e6;
     }
 }
@@ -76,7 +76,7 @@ struct ActiveFault {
     until: Stamp,
 }
 
-/// The faults between a robot's sensors and its agent. They stand in the source's world, where events reach them.
+/// The faults between a robot's sensors and its agent. They live in the source's world, where events reach them.
 #[derive(Resource)]
 pub struct Faults {
     robot: Robot,
@@ -152,7 +152,7 @@ pub(crate) fn register_faults(app: &mut App) {
     app.register_method(Method::new("blackout", "A sensor delivers nothing for a while."), |it: Blackout, setup| {
         fault(it.sensor, Some(it.seconds), Effect::Lose { fraction: 1.0 }, setup)
     })
-    .register_method(Method::new("drop", "A share of a sensor's messages is lost."), |it: Loss, setup| {
+    .register_method(Method::new("drop", "A fraction of a sensor's messages is lost."), |it: Loss, setup| {
         fault(it.sensor, it.seconds, Effect::Lose { fraction: it.share }, setup)
     })
     .register_method(Method::new("delay", "A sensor's messages arrive late."), |it: Delay, setup| {

@@ -49,7 +49,7 @@ pub struct PosedScan {
     pub velocity: Twist,
     /// Where odometry estimates them.
     pub biases: Option<ImuBiases>,
-    /// The sensor's mount.
+    /// The sensor's extrinsics.
     pub base_from_sensor: Pose,
     /// The scan's points, in their order, in the base frame at the stamp.
     pub points: Arc<Vec<Point>>,

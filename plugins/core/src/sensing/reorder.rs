@@ -9,11 +9,12 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 /// The longest that a scan waits for the IMU and the wheels to pass its end.
-const SCAN_PATIENCE: Duration = Duration::from_millis(200);
+const MAX_SCAN_WAIT: Duration = Duration::from_millis(200);
 
-/// A stamp that leaps this far into the future is doubted, until later ones have agreed with it for so long.
-const MAX_LEAP_S: f64 = 0.5;
-const PROBATION_S: f64 = 1.0;
+/// A delivery whose stamp jumps further than this into the future is quarantined.
+const MAX_STAMP_JUMP_S: f64 = 0.5;
+/// The jump is accepted once later stamps have agreed with it for this long.
+const QUARANTINE_S: f64 = 1.0;
 
 /// One for each sensor.
 #[derive(Resource, Default)]
@@ -23,14 +24,16 @@ pub(crate) struct Inboxes(Vec<Inbox>);
 #[derive(Default)]
 struct Inbox {
     waiting: VecDeque<Delivery>,
+    /// The stamp of the last one that was released.
     released: Option<Stamp>,
-    dropped: usize,
-    /// How far the latest stamp that was believed lay ahead of its delivery.
+    /// How many were dropped for arriving after a later one had been released.
+    dropped_late: usize,
+    /// How far the latest stamp that was enqueued lay ahead of its delivery.
     lead_s: f64,
-    /// Deliveries whose stamps have leapt ahead, and how many such were wrong. Believing one would make all that
-    /// follow it late.
-    doubted: Vec<Delivery>,
-    refuted: usize,
+    /// Deliveries whose stamps have jumped ahead. Enqueuing a wrong one would make all that follow it late.
+    quarantined: Vec<Delivery>,
+    /// How many of those were dropped as wrong.
+    dropped_future: usize,
 }
 
 fn lead_s(delivery: &Delivery) -> f64 {
@@ -39,46 +42,50 @@ fn lead_s(delivery: &Delivery) -> f64 {
 
 impl Inbox {
     fn accept(&mut self, delivery: &Delivery) {
-        let count = self.doubted.len();
-        self.doubted.retain(|it| it.measurement.stamp.seconds_since(delivery.measurement.stamp) < MAX_LEAP_S / 2.0);
-        self.refuted += count - self.doubted.len();
-        if self.doubted.is_empty() && lead_s(delivery) <= self.lead_s.max(0.0) + MAX_LEAP_S {
-            return self.believe(delivery);
+        let count = self.quarantined.len();
+        self.quarantined
+            .retain(|held| held.measurement.stamp.seconds_since(delivery.measurement.stamp) < MAX_STAMP_JUMP_S / 2.0);
+        self.dropped_future += count - self.quarantined.len();
+        if self.quarantined.is_empty() && lead_s(delivery) <= self.lead_s.max(0.0) + MAX_STAMP_JUMP_S {
+            self.enqueue(delivery);
+            return;
         }
-        self.doubted.push(delivery.clone());
-        if self.doubted.len() > 1 && delivery.delivered.seconds_since(self.doubted[0].delivered) >= PROBATION_S {
-            self.believe_the_doubted();
-        }
-    }
-
-    fn believe_the_doubted(&mut self) {
-        for delivery in std::mem::take(&mut self.doubted) {
-            self.believe(&delivery);
+        self.quarantined.push(delivery.clone());
+        if self.quarantined.len() > 1 && delivery.delivered.seconds_since(self.quarantined[0].delivered) >= QUARANTINE_S
+        {
+            self.enqueue_quarantined();
         }
     }
 
-    /// A last message that leaps, after others that did not, stays alone.
-    fn end_probation(&mut self) {
-        if self.doubted.len() == 1 && (self.released.is_some() || !self.waiting.is_empty()) {
-            self.refuted += self.doubted.drain(..).count();
+    fn enqueue_quarantined(&mut self) {
+        for delivery in std::mem::take(&mut self.quarantined) {
+            self.enqueue(&delivery);
         }
-        self.believe_the_doubted();
     }
 
-    fn believe(&mut self, delivery: &Delivery) {
+    /// Empties the quarantine when the run ends. A single last message that jumps, after others that did not, is
+    /// dropped.
+    fn end_quarantine(&mut self) {
+        if self.quarantined.len() == 1 && (self.released.is_some() || !self.waiting.is_empty()) {
+            self.dropped_future += self.quarantined.drain(..).count();
+        }
+        self.enqueue_quarantined();
+    }
+
+    fn enqueue(&mut self, delivery: &Delivery) {
         self.lead_s = lead_s(delivery);
         let stamp = delivery.measurement.stamp;
         if self.released.is_some_and(|released| stamp < released) {
-            self.dropped += 1;
+            self.dropped_late += 1;
         } else {
             let slot = self.waiting.partition_point(|other| other.measurement.stamp <= stamp);
             self.waiting.insert(slot, delivery.clone());
         }
     }
 
-    /// Releases everything up to the last delivery that is `ripe`.
-    fn release(&mut self, ripe: impl Fn(&Delivery) -> bool, into: &mut Vec<Measurement>) {
-        if let Some(last) = self.waiting.iter().rposition(ripe) {
+    /// Releases everything up to the last delivery that is due.
+    fn release(&mut self, is_due: impl Fn(&Delivery) -> bool, into: &mut Vec<Measurement>) {
+        if let Some(last) = self.waiting.iter().rposition(is_due) {
             self.released = Some(self.waiting[last].measurement.stamp);
             into.extend(self.waiting.drain(..=last).map(|delivery| delivery.measurement));
         }
@@ -109,7 +116,7 @@ pub(crate) fn prepare(
     }
     if ending.is_over() {
         for inbox in inboxes.iter_mut() {
-            inbox.end_probation();
+            inbox.end_quarantine();
         }
     }
     let has_waited = |delivery: &Delivery, span| ending.is_over() || delivery.delivered + span <= clock.now;
@@ -129,7 +136,7 @@ pub(crate) fn prepare(
     let is_due = |delivery: &Delivery| {
         let Some(end) = scan_end(&delivery.measurement) else { return false };
         let is_covered = motion_known_until.iter().all(|&until| until >= Some(end));
-        has_waited(delivery, robot.reordering + if is_covered { Duration::ZERO } else { SCAN_PATIENCE })
+        has_waited(delivery, robot.reordering + if is_covered { Duration::ZERO } else { MAX_SCAN_WAIT })
     };
     for inbox in inboxes {
         inbox.release(is_due, &mut released);
@@ -140,16 +147,19 @@ pub(crate) fn prepare(
 
 pub(crate) fn count_drops(robot: Res<Robot>, inboxes: Res<Inboxes>, journal: Res<Journal>, metrics: Res<Metrics>) {
     let sensors = robot.sensors.iter().zip(&inboxes.0);
-    for (sensor, inbox) in sensors.clone().filter(|(_, inbox)| inbox.dropped > 0) {
+    for (sensor, inbox) in sensors.clone().filter(|(_, inbox)| inbox.dropped_late > 0) {
         journal.warn(format!(
             "dropped {} messages of `{}` that arrived after later ones had been used",
-            inbox.dropped, sensor.name
+            inbox.dropped_late, sensor.name
         ));
     }
-    for (sensor, inbox) in sensors.filter(|(_, inbox)| inbox.refuted > 0) {
-        journal.warn(format!("dropped {} messages of `{}` whose stamps lay in the future", inbox.refuted, sensor.name));
+    for (sensor, inbox) in sensors.filter(|(_, inbox)| inbox.dropped_future > 0) {
+        journal.warn(format!(
+            "dropped {} messages of `{}` whose stamps lay in the future",
+            inbox.dropped_future, sensor.name
+        ));
     }
-    let dropped: usize = inboxes.0.iter().map(|inbox| inbox.dropped + inbox.refuted).sum();
+    let dropped: usize = inboxes.0.iter().map(|inbox| inbox.dropped_late + inbox.dropped_future).sum();
     metrics.set("dropped_messages", dropped as f64);
 }
 

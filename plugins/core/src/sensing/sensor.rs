@@ -28,7 +28,7 @@ impl Sensor {
         Self { name: name.into(), kind, base_from_sensor, link: None }
     }
 
-    /// Its mount when it took a scan, which on a joint is not the usual one.
+    /// Its extrinsics when it took a scan, which on a joint differ from the nominal ones.
     pub fn mount_at(&self, scan: &Scan) -> Pose {
         scan.joint().map_or(self.base_from_sensor, |joint| self.base_from_sensor * joint)
     }
@@ -46,7 +46,7 @@ pub enum SensorKind {
     PlanarLidar,
     /// Wheel or track odometry.
     Wheels,
-    /// True or reference poses, delivered only for `--use odometry=given`.
+    /// Ground-truth or reference poses, delivered only for `--use odometry=given`.
     GivenPoses,
     /// Angular rates and accelerations.
     Imu,
@@ -54,7 +54,7 @@ pub enum SensorKind {
     Camera,
     /// Satellite fixes.
     Gps,
-    /// Sightings of survey tags.
+    /// Detections of survey tags.
     Tags,
     /// The battery's charge.
     Battery,

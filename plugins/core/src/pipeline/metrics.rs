@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-/// The run's figures. A name carries its unit, as `path_m` does. Clones write to the same figures.
+/// The run's metrics. A name carries its unit, as `path_m` does. Clones write to the same metrics.
 #[derive(Resource, Clone, Debug, Default)]
 pub struct Metrics(Arc<Mutex<BTreeMap<String, f64>>>);
 
