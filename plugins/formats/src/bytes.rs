@@ -1,4 +1,4 @@
-//! Reading binary data that may stop at any byte.
+//! Reading binary data that may be truncated at any byte.
 
 use fossor_files::{Error, Result};
 
@@ -7,7 +7,7 @@ use fossor_files::{Error, Result};
 pub struct Bytes<'a>(pub &'a [u8]);
 
 impl<'a> Bytes<'a> {
-    /// The next so many bytes.
+    /// The next `count` bytes.
     pub fn take(&mut self, count: u64) -> Result<&'a [u8]> {
         let split = usize::try_from(count).ok().and_then(|count| self.0.split_at_checked(count));
         let left = self.0.len();
@@ -37,13 +37,13 @@ impl<'a> Bytes<'a> {
         self.array().map(u64::from_le_bytes)
     }
 
-    /// Bytes that follow their count.
+    /// Bytes with a 32-bit length prefix.
     pub fn counted(&mut self) -> Result<&'a [u8]> {
         let count = self.u32()?;
         self.take(count.into())
     }
 
-    /// Text that follows its length.
+    /// Text with a 32-bit length prefix.
     pub fn text(&mut self) -> Result<String> {
         self.counted().map(|text| String::from_utf8_lossy(text).into_owned())
     }

@@ -26,7 +26,7 @@ pub enum Content {
     Odometry(Wheels),
     /// `FLASER`, `RLASER`, `ROBOTLASERn` or `RAWLASERn`.
     Laser(Laser),
-    /// `TRUEPOS`.
+    /// `TRUEPOS`: the ground-truth pose.
     Truth(Pose),
     /// `PARAM`, with its name and value.
     Parameter(String, String),
@@ -38,44 +38,49 @@ pub enum Content {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Laser {
-    /// The rays.
+    /// The ranges and their angles.
     pub fan: LaserScan,
-    /// Whether the line gives the angles and the longest range. If not, `fan` spans 180° and has no limit.
+    /// Whether the line gives the angles and the maximum range. If not, `fan` spans 180° and has no limit.
     pub states_geometry: bool,
     /// The poses of the laser and of the robot, where the line has them.
     pub poses: Option<[Pose; 2]>,
 }
 
-/// The first angle and the step of `rays` that are centred ahead. A scanner of 181 rays that logs
-/// only 180 keeps its step.
+/// The first angle and the angle increment of `rays` centred on the x axis. A scanner of 181 rays that logs
+/// only 180 keeps its increment.
 pub fn centred(rays: usize, field_of_view: f32) -> (f32, f32) {
     (-field_of_view / 2.0, field_of_view / (rays - rays % 2).max(1) as f32)
 }
 
-/// The next entry; `None` at the end. A last line that stops short adds a warning.
+/// The next entry; `None` at the end. A last line that is truncated adds a warning.
 pub fn next_entry(lines: &mut Lines, warnings: &mut Vec<String>) -> Result<Option<Entry>> {
-    let mut failure = None;
-    while failure.is_none() && lines.advance()? {
+    let mut is_truncated = false;
+    while !is_truncated && lines.advance()? {
         match parse(lines.line(), lines.is_unfinished()) {
             Ok(None) => {}
             Ok(entry) => return Ok(entry),
-            Err(error) if !lines.is_unfinished() => return Err(error.at(lines.place())),
-            Err(error) => failure = Some(error),
+            Err(_) if lines.is_unfinished() => is_truncated = true,
+            Err(error) => return Err(error.at(lines.place())),
         }
     }
-    if failure.is_some() || lines.was_cut_off() {
+    if is_truncated || lines.was_cut_off() {
         warnings.push(format!("{}: the log is cut off here; the rest is lost", lines.place()));
     }
     Ok(None)
 }
 
-fn parse(line: &str, is_unfinished: bool) -> Result<Option<Entry>> {
+/// Splits at white space, semicolons and quotes, and at commas unless they are decimal marks.
+fn split_words(line: &str) -> Vec<&str> {
     let line = line.trim();
     let has_comma_separators =
         !line.contains([' ', '\t', ';']) || line.split_whitespace().next().is_some_and(|it| it.ends_with(','));
     let separates =
         |letter: char| letter.is_whitespace() || ";\"".contains(letter) || letter == ',' && has_comma_separators;
-    let words: Vec<&str> = line.split(separates).filter(|word| !word.is_empty()).collect();
+    line.split(separates).filter(|word| !word.is_empty()).collect()
+}
+
+fn parse(line: &str, is_unfinished: bool) -> Result<Option<Entry>> {
+    let words = split_words(line);
     let Some(name) = words.first().filter(|name| name.starts_with(char::is_alphabetic)).map(|name| name.to_uppercase())
     else {
         return Ok(None);
@@ -83,10 +88,15 @@ fn parse(line: &str, is_unfinished: bool) -> Result<Option<Entry>> {
     let mut fields = Fields { words: &words[1..], name: &name };
     let content = match name.trim_end_matches(|letter: char| letter.is_ascii_digit()) {
         "ODOM" => {
-            let (pose, [speed, turn, _]) = (fields.pose()?, fields.numbers()?);
-            Content::Odometry(Wheels { pose, twist: Twist::planar(speed, turn) })
+            let pose = fields.pose()?;
+            let [speed, yaw_rate, _] = fields.numbers()?;
+            Content::Odometry(Wheels { pose, twist: Twist::planar(speed, yaw_rate) })
         }
-        "TRUEPOS" => Content::Truth([fields.pose()?, fields.pose()?][0]),
+        "TRUEPOS" => {
+            let ground_truth = fields.pose()?;
+            let _odometry = fields.pose()?;
+            Content::Truth(ground_truth)
+        }
         "FLASER" | "RLASER" => {
             let ranges = fields.list()?;
             let (first, step) = centred(ranges.len(), std::f32::consts::PI);
@@ -98,14 +108,14 @@ fn parse(line: &str, is_unfinished: bool) -> Result<Option<Entry>> {
             })
         }
         kind @ ("ROBOTLASER" | "RAWLASER") => {
-            let [_, first, _, step, longest, _, _] = fields.numbers()?.map(|number| number as f32);
-            // A miss is logged as the longest range, or just short of it.
-            let mut fan = LaserScan::new(first, step, [0.0, longest * 0.998], fields.list()?);
-            fan.intensities = fields.list()?;
+            let [_, first, _, step, max_range, _, _] = fields.numbers()?.map(|number| number as f32);
+            // A miss is logged as the maximum range, or just short of it.
+            let mut scan = LaserScan::new(first, step, [0.0, max_range * 0.998], fields.list()?);
+            scan.intensities = fields.list()?;
             let poses = if kind == "ROBOTLASER" { Some([fields.pose()?, fields.pose()?]) } else { None };
             // Speeds and safety distances follow, as many as the version of the logger had.
             fields.words = &fields.words[fields.words.len().saturating_sub(3)..];
-            Content::Laser(Laser { fan, states_geometry: true, poses })
+            Content::Laser(Laser { fan: scan, states_geometry: true, poses })
         }
         "PARAM" if words.len() >= 3 => Content::Parameter(words[1].to_owned(), words[2].to_owned()),
         _ => Content::Other,
@@ -127,18 +137,18 @@ struct Fields<'a> {
 }
 
 impl Fields<'_> {
-    fn number(&mut self, fits: impl Fn(&f64) -> bool) -> Result<f64> {
+    fn number(&mut self, is_valid: impl Fn(&f64) -> bool) -> Result<f64> {
         let number = self.words.first().and_then(|word| word.parse().or_else(|_| word.replace(',', ".").parse()).ok());
-        let number = number.filter(fits).ok_or_else(|| self.error("a number"))?;
+        let number = number.filter(is_valid).ok_or_else(|| self.error("a number"))?;
         self.words = &self.words[1..];
         Ok(number)
     }
 
     fn numbers<const N: usize>(&mut self) -> Result<[f64; N]> {
         let mut numbers = [0.0; N];
-        numbers
-            .iter_mut()
-            .try_for_each(|slot| self.number(|number| number.abs() < 1e9).map(|number| *slot = number))?;
+        for slot in &mut numbers {
+            *slot = self.number(|number| number.abs() < 1e9)?;
+        }
         Ok(numbers)
     }
 
@@ -146,7 +156,7 @@ impl Fields<'_> {
         self.numbers().map(|[x, y, heading]| planar_pose(x, y, heading))
     }
 
-    /// Numbers that follow their count.
+    /// A count, and then that many numbers.
     fn list(&mut self) -> Result<Vec<f32>> {
         let count = self.number(|count| *count >= 0.0 && count.fract() == 0.0)? as usize;
         if count > self.words.len() {

@@ -10,11 +10,12 @@ pub fn read(path: &Path, limit: Limit) -> Result<Vec<u8>> {
     let failed = |cause| Error::io(path, cause);
     let check = |size| limit.check("the file", size).map_err(|error| error.at(Place::file(path)));
     let file = disk::open(path)?;
-    let (size, mut bytes) = (check(file.metadata().map_err(failed)?.len())?, Vec::new());
+    let size = check(file.metadata().map_err(failed)?.len())?;
+    let mut bytes = Vec::new();
     let too_large = |_| Error::input(format!("there is not enough memory for its {size} bytes")).at(Place::file(path));
     bytes.try_reserve_exact(size).map_err(too_large)?;
     // A pipe or a device states no size.
-    file.take(limit.most + 1).read_to_end(&mut bytes).map_err(failed)?;
+    file.take(limit.max + 1).read_to_end(&mut bytes).map_err(failed)?;
     check(bytes.len() as u64)?;
     Ok(bytes)
 }
@@ -29,7 +30,7 @@ pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-/// What a folder holds, hidden files aside, in natural order: `2.pcd` comes before `10.pcd`.
+/// A folder's entries, except hidden files, in natural order: `2.pcd` comes before `10.pcd`.
 pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     disk::note(folder);
     let entries = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
@@ -39,10 +40,12 @@ pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
-/// Says that these files are the frames or the splits of a recording, and that another of their kind in their
+/// Records that these files are the frames or the splits of a recording, and that another of their kind in their
 /// folder would be one too.
 pub fn note_series(files: &[PathBuf]) {
-    files.iter().for_each(|file| disk::note(file));
+    for file in files {
+        disk::note(file);
+    }
     if let Some(first) = files.first() {
         disk::note_series(first.parent().unwrap_or(first), &extension(first));
     }

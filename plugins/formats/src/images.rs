@@ -33,11 +33,11 @@ pub enum Pixels {
 }
 
 impl Picture {
-    /// The picture as colour. One deep channel becomes grey, with its largest value white.
+    /// The picture as colour. A 16-bit or float channel becomes grey, with its largest value white.
     pub fn into_image(self) -> Image {
         let grey = |values: Vec<f32>| {
             let scale =
-                255.0 / values.iter().filter(|value| value.is_finite()).fold(1e-9, |most: f32, &it| most.max(it));
+                255.0 / values.iter().filter(|value| value.is_finite()).fold(1e-9, |max: f32, &value| max.max(value));
             values.iter().map(|value| [(value * scale).round() as u8; 3]).collect()
         };
         let pixels = match self.pixels {
@@ -56,7 +56,7 @@ impl Picture {
                 "a depth image must have one channel of 16 bits or of floats, but this has 8-bit pixels",
             )),
             Pixels::Counts(counts) => {
-                Ok(counts.iter().map(|&it| if it == u16::MAX { 0.0 } else { f32::from(it) / units }).collect())
+                Ok(counts.iter().map(|&count| if count == u16::MAX { 0.0 } else { f32::from(count) / units }).collect())
             }
             Pixels::Floats(values) => Ok(values.into_iter().map(|value| value / units).collect()),
         }
@@ -107,11 +107,25 @@ pub fn decode_compressed(format: &str, data: &[u8]) -> Result<Picture> {
 /// Decodes a width, a height and an RVL stream.
 fn decode_rvl(payload: &[u8]) -> Result<Picture> {
     let mut bytes = Bytes(payload);
-    let (Ok(width @ 1..), Ok(height @ 1..)) = (bytes.u32(), bytes.u32()) else {
+    let width = bytes.u32().unwrap_or(0);
+    let height = bytes.u32().unwrap_or(0);
+    if width == 0 || height == 0 {
         return Err(Error::input("the RVL image states no width or no height"));
-    };
+    }
     let area = limits::PIXELS.check("the image", u64::from(width) * u64::from(height))?;
     Ok(Picture { size: [width as usize, height as usize], pixels: Pixels::Counts(rvl::decode(bytes.0, area)?) })
+}
+
+/// The size of a pixel in a lower-case encoding; `None` if that is not read.
+fn bytes_per_pixel(encoding: &str) -> Option<usize> {
+    Some(match encoding {
+        "mono8" | "8uc1" | "bayer_rggb8" | "bayer_bggr8" | "bayer_gbrg8" | "bayer_grbg8" => 1,
+        "mono16" | "16uc1" | "16sc1" | "yuv422" | "uyvy" | "yuv422_yuy2" | "yuyv" => 2,
+        "rgb8" | "bgr8" | "8uc3" => 3,
+        "rgba8" | "bgra8" | "8uc4" | "32fc1" => 4,
+        "64fc1" => 8,
+        _ => return None,
+    })
 }
 
 /// Decodes rows of `step` bytes in one of the encodings of `sensor_msgs/Image`.
@@ -123,14 +137,10 @@ pub(crate) fn decode_raw(
     data: &[u8],
 ) -> Result<Picture> {
     let area = limits::PIXELS.check("the image", u64::from(width) * u64::from(height))?;
-    let (size, name) = ([width as usize, height as usize], encoding.to_lowercase());
-    let pixel_size = match name.as_str() {
-        "mono8" | "8uc1" | "bayer_rggb8" | "bayer_bggr8" | "bayer_gbrg8" | "bayer_grbg8" => 1,
-        "mono16" | "16uc1" | "16sc1" | "yuv422" | "uyvy" | "yuv422_yuy2" | "yuyv" => 2,
-        "rgb8" | "bgr8" | "8uc3" => 3,
-        "rgba8" | "bgra8" | "8uc4" | "32fc1" => 4,
-        "64fc1" => 8,
-        _ => return Err(Error::input(format!("images in the encoding `{}` are not read", excerpt(encoding)))),
+    let size = [width as usize, height as usize];
+    let name = encoding.to_lowercase();
+    let Some(pixel_size) = bytes_per_pixel(&name) else {
+        return Err(Error::input(format!("images in the encoding `{}` are not read", excerpt(encoding))));
     };
     let row_size = size[0] * pixel_size;
     let step = if step == 0 { row_size } else { step as usize };
@@ -166,16 +176,17 @@ pub(crate) fn decode_raw(
         }
         bayer if pixel_size == 1 => {
             // Each pixel takes the colours of its 2 × 2 tile.
-            let places = ['r', 'g', 'b'].map(|color| bayer["bayer_".len()..].find(color).unwrap_or(0));
+            let offsets = ['r', 'g', 'b'].map(|color| bayer["bayer_".len()..].find(color).unwrap_or(0));
             Pixels::Color(
-                grid().map(|(x, y)| places.map(|place| at(x / 2 * 2 + place % 2, y / 2 * 2 + place / 2))).collect(),
+                grid().map(|(x, y)| offsets.map(|offset| at(x / 2 * 2 + offset % 2, y / 2 * 2 + offset / 2))).collect(),
             )
         }
         yuv => {
             let luma = usize::from(matches!(yuv, "yuv422" | "uyvy"));
             let color = |(x, y): (usize, usize)| {
-                let [u, v] = [1 - luma, 3 - luma].map(|place| f32::from(at(x / 2 * 4 + place, y)) - 128.0);
-                [1.402 * v, -0.344 * u - 0.714 * v, 1.772 * u].map(|tint| (f32::from(at(x * 2 + luma, y)) + tint) as u8)
+                let [u, v] = [1 - luma, 3 - luma].map(|offset| f32::from(at(x / 2 * 4 + offset, y)) - 128.0);
+                [1.402 * v, -0.344 * u - 0.714 * v, 1.772 * u]
+                    .map(|chroma| (f32::from(at(x * 2 + luma, y)) + chroma) as u8)
             };
             Pixels::Color(grid().map(color).collect())
         }
@@ -191,7 +202,8 @@ mod tests {
     fn signed_and_double_depths_are_read_in_both_byte_orders() {
         let pixels =
             |encoding, big_endian, data: Vec<u8>| decode_raw(encoding, [2, 1], 0, big_endian, &data).unwrap().pixels;
-        let (counts, metres) = ([1500i16, -1], [1.5f64, f64::INFINITY]);
+        let counts = [1500i16, -1];
+        let metres = [1.5f64, f64::INFINITY];
         assert_eq!(pixels("16SC1", false, counts.map(i16::to_le_bytes).concat()), Pixels::Counts(vec![1500, 0]));
         assert_eq!(pixels("16SC1", true, counts.map(i16::to_be_bytes).concat()), Pixels::Counts(vec![1500, 0]));
         let floats = Pixels::Floats(vec![1.5, f32::INFINITY]);

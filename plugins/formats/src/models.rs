@@ -13,7 +13,7 @@ pub trait Model: Serialize + DeserializeOwned {
     /// What `fossor train` calls it.
     const METHOD: &'static str;
 
-    /// Refuses numbers that would be of no use, or do harm.
+    /// Rejects parameters that are unusable or harmful.
     fn check(&self) -> Result<()>;
 
     /// Parses the text of a file.
@@ -26,14 +26,12 @@ pub trait Model: Serialize + DeserializeOwned {
         }
         let place = Place::file(file);
         let Model { version, method, data } = parse_ron(text, Some(&place))?;
-        let parsed = match (version, method == Self::METHOD) {
-            (VERSION, true) => data.parse::<Self>().and_then(|model| model.check().map(|()| model)),
-            (VERSION, false) => Err(Error::input(format!(
-                "it is a model for `{}`, not `{}`",
-                crate::text::excerpt(&method),
-                Self::METHOD
-            ))),
-            _ => Err(Error::input(format!("`version` is {version}, but this release reads {VERSION}"))),
+        let parsed = if version != VERSION {
+            Err(Error::input(format!("`version` is {version}, but this release reads {VERSION}")))
+        } else if method != Self::METHOD {
+            Err(Error::input(format!("it is a model for `{}`, not `{}`", crate::text::excerpt(&method), Self::METHOD)))
+        } else {
+            data.parse::<Self>().and_then(|model| model.check().map(|()| model))
         };
         parsed.map_err(|error| error.at(place))
     }

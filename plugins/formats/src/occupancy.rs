@@ -19,7 +19,7 @@ const UNKNOWN_SHADE: u8 = 205;
 /// No map projection's coordinates reach this, even with a zone's number in front.
 pub const MAX_COORDINATE_M: f64 = 1e8;
 
-/// The grid as grey values, from the row of greatest y: 0 occupied, 205 unknown, 254 free.
+/// The grid as grey values, from the row of maximum y: 0 occupied, 205 unknown, 254 free.
 pub fn shades(grid: &OccupancyGrid) -> Vec<u8> {
     let shade = |cell: &Occupancy| match cell {
         Occupancy::Occupied => 0,
@@ -42,17 +42,17 @@ pub fn write_yaml(out: &mut dyn Write, grid: &OccupancyGrid, offset_m: [f64; 2])
     writeln!(out, "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196")
 }
 
-/// A grid from a file, which may lie anywhere and be turned.
+/// A grid from a file, with any translation and yaw.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct FloorPlan {
-    /// The edge of a cell.
+    /// The resolution: a cell's edge length.
     pub cell_m: f32,
     /// Cells in a row.
     pub width: usize,
-    /// Row by row, from the least y.
+    /// Row by row, from minimum y.
     pub cells: Vec<Occupancy>,
-    /// Where the least corner of the first cell lies.
+    /// The pose of the first cell's minimum corner.
     pub map_from_plan: Pose,
 }
 
@@ -221,7 +221,8 @@ mod tests {
         fn a_written_grid_reads_back_and_a_cut_one_is_refused(cells in prop::collection::vec((-9..9, -9..9, any::<bool>()), 1..40), cut in 0.0..1.0f64) {
             let known = |&(x, y, is_free)| (Cell { x, y }, if is_free { Occupancy::Free } else { Occupancy::Occupied });
             let grid = OccupancyGrid::from_cells(0.25, &cells.iter().map(known).collect::<Vec<_>>()).unwrap();
-            let (folder, mut image) = (tempfile::tempdir().unwrap(), Vec::new());
+            let folder = tempfile::tempdir().unwrap();
+            let mut image = Vec::new();
             let [yaml, pgm] = ["map.yaml", "map.pgm"].map(|name| folder.path().join(name));
             write_pgm(&mut image, &grid).unwrap();
             write_yaml(&mut std::fs::File::create(&yaml).unwrap(), &grid, [0.0; 2]).unwrap();
@@ -238,7 +239,8 @@ mod tests {
     fn the_image_starts_at_the_top_and_the_origin_is_its_lower_left() {
         let cells = [(Cell { x: -2, y: 1 }, Occupancy::Free), (Cell { x: -1, y: 2 }, Occupancy::Occupied)];
         let grid = OccupancyGrid::from_cells(0.5, &cells).unwrap();
-        let (mut image, mut text) = (Vec::new(), Vec::new());
+        let mut image = Vec::new();
+        let mut text = Vec::new();
         write_pgm(&mut image, &grid).and(write_yaml(&mut text, &grid, [500_000.0, 0.0])).unwrap();
         assert_eq!(image, b"P5\n2 2\n255\n\xcd\x00\xfe\xcd");
         assert!(String::from_utf8(text).unwrap().contains("resolution: 0.5\norigin: [499999.0, 0.5, 0.0]"));

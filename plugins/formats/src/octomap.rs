@@ -4,29 +4,33 @@ use fossor_geometry::Voxel;
 use std::io::{self, Write};
 
 const LEVELS: u32 = 16;
-/// What two bits say of a child.
+/// The two-bit states of a child.
 const FREE: u16 = 0b01;
 const OCCUPIED: u16 = 0b10;
-const DIVIDED: u16 = 0b11;
+const INNER_NODE: u16 = 0b11;
 
 /// The voxel's path from the root, three bits a level, and then whether it is occupied.
 fn key(voxel: Voxel, is_occupied: bool) -> Option<u64> {
     let [x, y, z] = voxel.0.map(|at| u16::try_from(i64::from(at) + (1 << (LEVELS - 1))).ok().map(u64::from));
-    let (x, y, z) = (x?, y?, z?);
+    let x = x?;
+    let y = y?;
+    let z = z?;
     let child = |level: u32| (x >> level & 1 | (y >> level & 1) << 1 | (z >> level & 1) << 2) << (3 * level);
     Some((0..LEVELS).map(child).sum::<u64>() << 1 | u64::from(is_occupied))
 }
 
-/// Appends the node that holds `keys`, so many levels above the voxels. Returns how many nodes that makes.
+/// Appends the node that holds `keys`, `level` levels above the voxels. Returns how many nodes that makes.
 fn encode(keys: &[u64], level: u32, out: &mut Vec<u8>) -> usize {
-    let (at, mut bits, mut nodes) = (out.len(), 0, 1);
+    let at = out.len();
+    let mut bits = 0;
+    let mut nodes = 1;
     let child_of = |key: &u64| (key >> (3 * (level - 1) + 1)) & 7;
     out.extend([0; 2]);
     for inside in keys.chunk_by(|a, b| child_of(a) == child_of(b)) {
         let is_uniform =
             inside.len() as u64 == 1 << (3 * (level - 1)) && inside.iter().all(|key| key & 1 == inside[0] & 1);
         nodes += if is_uniform { 1 } else { encode(inside, level - 1, out) };
-        let state = if is_uniform { [FREE, OCCUPIED][(inside[0] & 1) as usize] } else { DIVIDED };
+        let state = if is_uniform { [FREE, OCCUPIED][(inside[0] & 1) as usize] } else { INNER_NODE };
         bits |= state << (2 * child_of(&inside[0]));
     }
     out[at..at + 2].copy_from_slice(&bits.to_le_bytes());
@@ -35,8 +39,9 @@ fn encode(keys: &[u64], level: u32, out: &mut Vec<u8>) -> usize {
 
 /// Writes the known voxels of a grid of `size_m`, each with whether it is occupied.
 pub fn write(out: &mut dyn Write, size_m: f32, voxels: impl Iterator<Item = (Voxel, bool)>) -> io::Result<()> {
-    let reach_m = size_m * (1 << (LEVELS - 1)) as f32;
-    let too_far = || io::Error::other(format!("with cells of {size_m} m, an OctoMap ends {reach_m} m from the origin"));
+    let extent_m = size_m * (1 << (LEVELS - 1)) as f32;
+    let too_far =
+        || io::Error::other(format!("with cells of {size_m} m, an OctoMap ends {extent_m} m from the origin"));
     let mut keys = voxels.map(|(voxel, state)| key(voxel, state)).collect::<Option<Vec<_>>>().ok_or_else(too_far)?;
     keys.sort_unstable();
     keys.dedup_by_key(|key| *key >> 1);

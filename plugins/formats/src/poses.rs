@@ -15,7 +15,7 @@ pub fn from_quaternion(position: [f64; 3], [x, y, z, w]: [f64; 4]) -> Result<Pos
         return Err(Error::input(format!("the quaternion ({x}, {y}, {z}, {w}) is no rotation: its length is not 1")));
     }
     let unit = if (length - 1.0).abs() < 1e-9 { quaternion } else { quaternion / length };
-    placed(position, UnitQuaternion::new_unchecked(unit))
+    checked_pose(position, UnitQuaternion::new_unchecked(unit))
 }
 
 /// A pose from the 12 or 16 numbers of a matrix, row by row. The nearest rotation is taken.
@@ -27,15 +27,15 @@ pub fn from_matrix(numbers: &[f64]) -> Result<Pose> {
         return Err(Error::input("the matrix's last row is not 0 0 0 1; is it written column by column?"));
     }
     let mut rotation = Matrix3::from_fn(|row, column| numbers[row * 4 + column]);
-    let excess = |rotation: &Matrix3<f64>| rotation.tr_mul(rotation) - Matrix3::identity();
-    if !(excess(&rotation).norm() < 0.1 && rotation.determinant() > 0.0) {
+    let orthogonality_error = |rotation: &Matrix3<f64>| rotation.tr_mul(rotation) - Matrix3::identity();
+    if !(orthogonality_error(&rotation).norm() < 0.1 && rotation.determinant() > 0.0) {
         return Err(Error::input("the matrix's first three columns are no rotation"));
     }
     // Newton-Schulz steps towards the polar factor: each squares the error.
     for _ in 0..5 {
-        rotation -= rotation * excess(&rotation) / 2.0;
+        rotation -= rotation * orthogonality_error(&rotation) / 2.0;
     }
-    placed([numbers[3], numbers[7], numbers[11]], Rotation3::from_matrix_unchecked(rotation).into())
+    checked_pose([numbers[3], numbers[7], numbers[11]], Rotation3::from_matrix_unchecked(rotation).into())
 }
 
 /// The pose in a text file that holds one 4×4 or 3×4 matrix.
@@ -43,10 +43,10 @@ pub fn read_matrix(path: &Path) -> Result<Pose> {
     from_matrix(&Table::new(Lines::open(path)?)?.numbers()?).map_err(|error| error.at(Place::file(path)))
 }
 
-fn placed(position: [f64; 3], rotation: UnitQuaternion<f64>) -> Result<Pose> {
+fn checked_pose(position: [f64; 3], rotation: UnitQuaternion<f64>) -> Result<Pose> {
     if position.iter().all(|metres| metres.abs() < 1e12) {
         Ok(Pose::from_parts(position.into(), rotation))
     } else {
-        Err(Error::input(format!("the position {position:?} is no place")))
+        Err(Error::input(format!("the position {position:?} is out of range")))
     }
 }

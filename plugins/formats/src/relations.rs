@@ -7,7 +7,7 @@ use fossor_files::{Error, Place, Result};
 use fossor_geometry::pose_from_xyz_rpy;
 use fossor_geometry::{Pose, Stamp};
 
-/// The true motion between two instants.
+/// The ground-truth relative pose between two instants.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Relation {
     /// The two instants.
@@ -18,7 +18,8 @@ pub struct Relation {
 
 /// Reads the relations, and adds to `warnings` what was lost.
 pub fn parse(lines: Lines, warnings: &mut Vec<String>) -> Result<Vec<Relation>> {
-    let (mut table, mut relations) = (Table::new(lines)?, Vec::new());
+    let mut table = Table::new(lines)?;
+    let mut relations = Vec::new();
     if table.is_empty() {
         return Err(Error::input("it has no relations").at(Place::file(table.lines().file())));
     }

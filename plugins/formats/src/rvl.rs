@@ -7,7 +7,7 @@
 use crate::limits;
 use fossor_files::{Error, Result};
 
-/// Decodes an image of so many pixels. Bytes after its last word are ignored.
+/// Decodes an image of `pixels` pixels. Bytes after its last word are ignored.
 pub fn decode(data: &[u8], pixels: usize) -> Result<Vec<u16>> {
     limits::PIXELS.check("the image", pixels as u64)?;
     let mut numbers = Numbers { words: data.as_chunks().0, nibbles_read: 0 };

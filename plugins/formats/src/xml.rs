@@ -6,12 +6,12 @@ use roxmltree::{Document, Node};
 use std::path::Path;
 
 /// The deepest nesting of elements. The parser recurses.
-const DEEPEST: i64 = 100;
+const MAX_DEPTH: i64 = 100;
 
 pub(crate) struct Xml<'a> {
     document: Document<'a>,
-    /// The text, and how much at its start is no part of the document.
     text: &'a str,
+    /// The bytes of white space before the document.
     skipped: usize,
     file: &'a Path,
 }
@@ -21,8 +21,8 @@ impl<'a> Xml<'a> {
     pub fn parse(text: &'a str, file: &'a Path, format: &str, root: &str) -> Result<Self> {
         let text = text.trim_end_matches('\0');
         let refuse = |cause: String| Error::input(cause).at(Place::file(file));
-        if depth(text) > DEEPEST {
-            return Err(refuse(format!("its elements are nested more than {DEEPEST} deep")));
+        if depth_bound(text) > MAX_DEPTH {
+            return Err(refuse(format!("its elements are nested more than {MAX_DEPTH} deep")));
         }
         // XML forbids anything before its declaration, but a pasted text often starts with a line break.
         let skipped = text.len() - text.trim_start().len();
@@ -39,7 +39,7 @@ impl<'a> Xml<'a> {
     }
 
     /// Gives an error the line of an element.
-    pub fn blame(&self, node: Node, error: Error) -> Error {
+    pub fn error_at(&self, node: Node, error: Error) -> Error {
         error.at(Place::line(self.file, self.text[..self.skipped + node.range().start].matches('\n').count() + 1))
     }
 }
@@ -52,9 +52,11 @@ pub(crate) fn child<'a, 'b>(node: Node<'a, 'b>, name: &'static str) -> Option<No
     children(node, name).next()
 }
 
-/// No less than the depth of the deepest element.
-fn depth(text: &str) -> i64 {
-    let (mut rest, mut now, mut most) = (text, 0, 0);
+/// An upper bound on the depth of the deepest element.
+fn depth_bound(text: &str) -> i64 {
+    let mut rest = text;
+    let mut depth = 0;
+    let mut max_depth = 0;
     while let Some((_, tag)) = rest.split_once('<') {
         let skipped =
             [("!--", "-->"), ("![CDATA[", "]]>"), ("?", "?>")].into_iter().find(|(start, _)| tag.starts_with(start));
@@ -64,8 +66,9 @@ fn depth(text: &str) -> i64 {
             letter == '>' && quote.is_none()
         };
         let Some(end) = skipped.map_or_else(|| tag.find(is_end), |(_, end)| tag.find(end)) else { break };
-        now += if tag.starts_with('/') { -1 } else { i64::from(skipped.is_none() && !tag[..end].ends_with('/')) };
-        (rest, most) = (&tag[end..], most.max(now));
+        depth += if tag.starts_with('/') { -1 } else { i64::from(skipped.is_none() && !tag[..end].ends_with('/')) };
+        rest = &tag[end..];
+        max_depth = max_depth.max(depth);
     }
-    most
+    max_depth
 }

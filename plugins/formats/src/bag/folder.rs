@@ -1,5 +1,5 @@
 //! The files of a bag, and what a ROS 2 bag's `metadata.yaml` adds. That file may be missing, as it
-//! is after a crash, so it is used only to notice a missing split and to spare counting rows.
+//! is after a crash, so it is used only to notice a missing split and to avoid counting rows.
 
 use super::{Topic, is_bag};
 use crate::{files, yaml};
@@ -46,8 +46,8 @@ pub(super) struct Listing {
     pub warnings: Vec<String>,
     topic_counts: BTreeMap<String, u64>,
     file_counts: BTreeMap<String, u64>,
-    /// Whether some file's rows were not counted, on this listing's word.
-    relied_on: Cell<bool>,
+    /// Whether the metadata's counts were used in place of counting some file's rows.
+    counts_used: Cell<bool>,
 }
 
 impl Listing {
@@ -91,25 +91,30 @@ impl Listing {
         }
     }
 
-    /// Whether the metadata's counts hold for a file that has so many rows.
-    pub fn vouches_for(&self, file: &Path, rows: u64) -> bool {
+    /// Whether the metadata's counts are consistent with a file that has `rows` rows.
+    pub fn has_valid_counts(&self, file: &Path, rows: u64) -> bool {
         let sum =
             |counts: &BTreeMap<String, u64>| counts.values().fold(0, |sum: u64, &count| sum.saturating_add(count));
         let total = sum(&self.topic_counts);
         let adds_up = self.file_counts.len() == self.files.len() && sum(&self.file_counts) == total;
         let stated = if self.files.len() == 1 {
             Some(total)
+        } else if adds_up {
+            self.file_counts.get(&stem(file)).copied()
         } else {
-            self.file_counts.get(&stem(file)).copied().filter(|_| adds_up)
+            None
         };
-        let vouches = stated == Some(rows) && self.warnings.is_empty();
-        self.relied_on.set(self.relied_on.get() || vouches);
-        vouches
+        let is_valid = stated == Some(rows) && self.warnings.is_empty();
+        self.counts_used.set(self.counts_used.get() || is_valid);
+        is_valid
     }
 
-    /// Gives topics the metadata's counts, if they were relied on.
+    /// Gives topics the metadata's counts, if rows were not counted.
     pub fn fill_counts(&self, topics: &mut [Topic]) {
-        for topic in topics.iter_mut().filter(|_| self.relied_on.get()) {
+        if !self.counts_used.get() {
+            return;
+        }
+        for topic in topics {
             topic.count = self.topic_counts.get(&topic.name).copied().unwrap_or(topic.count);
         }
     }

@@ -3,7 +3,7 @@
 //! The `mcap` crate writes our files. Reading them here lets a cut-off chunk be salvaged and a
 //! damaged one be skipped, by the same code as for ROS 1.
 
-use super::records::{Catalogue, Container, Input, Outline, Record, Role};
+use super::records::{Container, Extent, IndexBuilder, Input, Record, Role};
 use super::{Block, Index, Topic, inflate};
 use crate::bytes::Bytes;
 use crate::ros::Encoding;
@@ -13,7 +13,7 @@ use fossor_geometry::Stamp;
 use std::collections::BTreeMap;
 
 /// The footer record and the closing magic.
-const TAIL: u64 = 37;
+const FOOTER_BYTES: u64 = 37;
 
 pub(super) struct Mcap;
 
@@ -21,7 +21,7 @@ fn time(bytes: &mut Bytes) -> Result<Stamp> {
     bytes.u64().map(|nanos| Stamp(nanos.try_into().unwrap_or(i64::MAX)))
 }
 
-/// The next record's opcode and body; `None` if it stops short and that is expected.
+/// The next record's opcode and body; `None` if it is truncated and `cut_off` allows that.
 fn next<'a>(rest: &mut Bytes<'a>, cut_off: bool) -> Result<Option<(u8, Bytes<'a>)>> {
     let record = rest.array().and_then(|[opcode]| match rest.u64()? {
         _ if cut_off && opcode == op::CHUNK => Ok((opcode, Bytes(std::mem::take(&mut rest.0)))),
@@ -37,21 +37,43 @@ fn visit(bytes: &[u8], cut_off: bool, in_chunk: bool, sink: &mut dyn FnMut(Recor
             None => break,
             Some((op::CHUNK, _)) if in_chunk => return Err(Error::input("a chunk holds a chunk")),
             Some((op::CHUNK, body)) => chunk(body, cut_off, sink)?,
-            Some((opcode, body)) => record(opcode, body)?.into_iter().for_each(&mut *sink),
+            Some((opcode, body)) => {
+                if let Some(record) = record(opcode, body)? {
+                    sink(record);
+                }
+            }
         }
     }
     Ok(())
 }
 
+/// The fields of a chunk record before its data.
+struct ChunkHeader {
+    uncompressed_size: u64,
+    checksum: u32,
+    compression: String,
+    compressed_size: u64,
+}
+
+impl ChunkHeader {
+    fn read(body: &mut Bytes) -> Result<Self> {
+        let _time_span = body.take(16)?;
+        Ok(Self {
+            uncompressed_size: body.u64()?,
+            checksum: body.u32()?,
+            compression: body.text()?,
+            compressed_size: body.u64()?,
+        })
+    }
+}
+
 fn chunk(mut body: Bytes, cut_off: bool, sink: &mut dyn FnMut(Record)) -> Result<()> {
-    let mut head = || Ok((body.take(16)?, body.u64()?, body.u32()?, body.text()?, body.u64()?));
-    let (_, size, checksum, compression, length) = match head() {
+    let ChunkHeader { uncompressed_size, checksum, compression, compressed_size } = match ChunkHeader::read(&mut body) {
         Err(_) if cut_off => return Ok(()),
-        Err(error) => return Err(error),
-        Ok(head) => head,
+        header => header?,
     };
-    let data = if cut_off { body.0 } else { body.take(length)? };
-    let inflated = inflate::chunk(&compression, data, Some(size).filter(|_| !cut_off))?;
+    let data = if cut_off { body.0 } else { body.take(compressed_size)? };
+    let inflated = inflate::chunk(&compression, data, (!cut_off).then_some(uncompressed_size))?;
     if !cut_off && !inflated.is_whole {
         sink(Record::Loss("does not inflate"));
     } else if !cut_off && checksum != 0 && checksum != crc32fast::hash(&inflated.records) {
@@ -66,19 +88,28 @@ fn record(opcode: u8, mut body: Bytes<'_>) -> Result<Option<Record<'_>>> {
     Ok(Some(match opcode {
         op::SCHEMA => Record::Schema { id: body.u16()?, name: body.text()? },
         op::CHANNEL => {
-            let (id, schema, name, serialisation) = (body.u16()?.into(), body.u16()?, body.text()?, body.text()?);
-            let encoding = [("ros1", Encoding::Ros1), ("cdr", Encoding::Cdr)]
-                .iter()
-                .find(|it| it.0 == serialisation)
-                .map(|it| it.1);
+            let id = body.u16()?.into();
+            let schema = body.u16()?;
+            let name = body.text()?;
+            let serialisation = body.text()?;
+            let encoding = match serialisation.as_str() {
+                "ros1" => Some(Encoding::Ros1),
+                "cdr" => Some(Encoding::Cdr),
+                _ => None,
+            };
             Record::Channel { id, schema, topic: Topic { name, type_name: serialisation, encoding, count: 0 } }
         }
         op::MESSAGE => {
-            let (channel, _, time, _) = (body.u16()?.into(), body.u32()?, time(&mut body)?, body.u64()?);
+            let channel = body.u16()?.into();
+            let _sequence = body.u32()?;
+            let time = time(&mut body)?;
+            let _publish_time = body.u64()?;
             Record::Message { channel, time, data: body.0 }
         }
         op::METADATA => {
-            let (name, mut pairs, mut entries) = (body.text()?, Bytes(body.counted()?), BTreeMap::new());
+            let name = body.text()?;
+            let mut pairs = Bytes(body.counted()?);
+            let mut entries = BTreeMap::new();
             while !pairs.0.is_empty() {
                 entries.insert(pairs.text()?, pairs.text()?);
             }
@@ -94,7 +125,10 @@ pub(super) fn attachment(record: &[u8]) -> Result<Vec<u8>> {
         return Err(Error::input("it is not where the index says"));
     };
     let fields = body.0;
-    let (_times, _name, _media_type, length) = (body.take(16)?, body.text()?, body.text()?, body.u64()?);
+    let _times = body.take(16)?;
+    let _name = body.text()?;
+    let _media_type = body.text()?;
+    let length = body.u64()?;
     let data = body.take(length)?;
     let checked = &fields[..fields.len() - body.0.len()];
     let checksum = body.u32()?;
@@ -107,7 +141,7 @@ pub(super) fn attachment(record: &[u8]) -> Result<Vec<u8>> {
 impl Container for Mcap {
     const MAGIC: &'static [u8] = ::mcap::MAGIC;
 
-    fn outline(file: &mut Input, offset: u64) -> Option<Outline> {
+    fn extent(file: &mut Input, offset: u64) -> Option<Extent> {
         let head = file.read(offset..offset.checked_add(9)?).ok()?;
         let length = Bytes(&head[1..]).u64().ok()?;
         let role = match head[0] {
@@ -119,7 +153,7 @@ impl Container for Mcap {
         };
         // A writer fills in a chunk's length last, and some leave zero there until then.
         let length = if role == Role::Chunk && length == 0 { u64::MAX } else { length };
-        Some(Outline { end: (offset + 9).saturating_add(length), role })
+        Some(Extent { end: (offset + 9).saturating_add(length), role })
     }
 
     fn visit(bytes: &[u8], cut_off: bool, sink: &mut dyn FnMut(Record)) -> Result<()> {
@@ -127,9 +161,11 @@ impl Container for Mcap {
     }
 
     fn stored_index(file: &mut Input) -> Result<Index> {
-        let tail = file.read(file.length.saturating_sub(TAIL)..file.length)?;
+        let tail = file.read(file.length.saturating_sub(FOOTER_BYTES)..file.length)?;
         let mut footer = Bytes(tail.get(9..).unwrap_or(&[]));
-        let (start, _, checksum) = (footer.u64()?, footer.u64()?, footer.u32()?);
+        let start = footer.u64()?;
+        let _summary_offsets_start = footer.u64()?;
+        let checksum = footer.u32()?;
         if footer.0 != Self::MAGIC || start == 0 {
             return Err(Error::input("its index is missing"));
         }
@@ -146,40 +182,65 @@ impl Container for Mcap {
 
 /// `None` if the summary leaves out something that is needed.
 fn read_summary(file: &mut Input, summary: &[u8]) -> Result<Option<Index>> {
-    let (mut rest, mut catalogue, mut statistics) = (Bytes(summary), Catalogue::default(), None);
+    let mut rest = Bytes(summary);
+    let mut builder = IndexBuilder::default();
+    let mut statistics = None;
     let mut channels = Vec::new();
     while !rest.0.is_empty() {
         let Some((opcode, mut body)) = next(&mut rest, false)? else { break };
         match opcode {
             op::CHUNK_INDEX => {
-                let (span, start, length) = ([time(&mut body)?, time(&mut body)?], body.u64()?, body.u64()?);
+                let span = [time(&mut body)?, time(&mut body)?];
+                let start = body.u64()?;
+                let length = body.u64()?;
                 let ids =
                     body.counted()?.as_chunks::<10>().0.iter().map(|it| u16::from_le_bytes([it[0], it[1]]).into());
-                catalogue.index.blocks.push(Block::new(start..start.saturating_add(length), span, ids.collect()));
+                builder.index.blocks.push(Block::new(start..start.saturating_add(length), span, ids.collect()));
             }
             op::METADATA_INDEX => {
-                let (start, length) = (body.u64()?, body.u64()?);
+                let start = body.u64()?;
+                let length = body.u64()?;
                 let bytes = file.read(start..start.saturating_add(length))?;
-                visit(&bytes, false, true, &mut |record| catalogue.declare(record))?;
+                visit(&bytes, false, true, &mut |record| builder.declare(record))?;
             }
             op::ATTACHMENT_INDEX => {
-                let (start, length, _, name) = (body.u64()?, body.u64()?, body.take(24)?, body.text()?);
-                catalogue.index.attachments.insert(name, start..start.saturating_add(length));
+                let start = body.u64()?;
+                let length = body.u64()?;
+                let _times_and_data_size = body.take(24)?;
+                let name = body.text()?;
+                builder.index.attachments.insert(name, start..start.saturating_add(length));
             }
             op::STATISTICS => statistics = Some(body),
             // Groups come in any order, and a channel needs its schema.
             op::CHANNEL => channels.extend(record(opcode, body)?),
-            _ => record(opcode, body)?.into_iter().for_each(|record| catalogue.declare(record)),
+            _ => {
+                if let Some(record) = record(opcode, body)? {
+                    builder.declare(record);
+                }
+            }
         }
     }
-    channels.into_iter().for_each(|channel| catalogue.declare(channel));
-    let (Some(mut statistics), mut index) = (statistics, catalogue.index) else { return Ok(None) };
-    let (total, _, chunks, _) = (statistics.u64()?, statistics.take(14)?, statistics.u32()?, statistics.take(16)?);
-    let (mut counts, mut counted) = (Bytes(statistics.counted()?), 0u64);
+    for channel in channels {
+        builder.declare(channel);
+    }
+    let Some(statistics) = statistics else { return Ok(None) };
+    apply_statistics(builder.index, statistics)
+}
+
+/// Gives the topics their message counts. `None` if the statistics show that the index is incomplete.
+fn apply_statistics(mut index: Index, mut statistics: Bytes) -> Result<Option<Index>> {
+    let total = statistics.u64()?;
+    let _other_record_counts = statistics.take(14)?;
+    let chunks = statistics.u32()?;
+    let _time_span = statistics.take(16)?;
+    let mut counts = Bytes(statistics.counted()?);
+    let mut counted = 0u64;
     while !counts.0.is_empty() {
-        let (channel, count) = (counts.u16()?, counts.u64()?);
+        let channel = counts.u16()?;
+        let count = counts.u64()?;
         let Some(topic) = index.channels.get_mut(&channel.into()) else { return Ok(None) };
-        (topic.count, counted) = (count, counted.saturating_add(count));
+        topic.count = count;
+        counted = counted.saturating_add(count);
     }
     let lacks_schemas = index.channels.values().any(|topic| ["cdr", "ros1"].contains(&topic.type_name.as_str()));
     let is_complete =

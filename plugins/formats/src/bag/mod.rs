@@ -10,6 +10,7 @@ mod mcap;
 mod merge;
 mod records;
 mod ros1;
+mod scan;
 mod sqlite;
 mod write;
 
@@ -29,7 +30,7 @@ use std::path::{Path, PathBuf};
 /// An opened bag, which may be split over several files.
 #[non_exhaustive]
 pub struct Bag {
-    /// The format's name, for people.
+    /// The format's name, for display.
     pub format: &'static str,
     /// Its topics, by name.
     pub topics: Vec<Topic>,
@@ -39,13 +40,25 @@ pub struct Bag {
     pub metadata: BTreeMap<String, BTreeMap<String, String>>,
     /// What was repaired or lost.
     pub warnings: Vec<String>,
-    /// Its files that hold messages, by their starts.
+    /// Its files that hold messages, sorted by start time.
     pub splits: Vec<Split>,
     parts: Vec<Part>,
-    /// MCAP's attachments by name, each with the index of its part, and its bytes there.
-    attachments: BTreeMap<String, (usize, Range<u64>)>,
-    /// Each with the index of its part, sorted by start.
-    blocks: Vec<(usize, Block)>,
+    /// MCAP's attachments, by name.
+    attachments: BTreeMap<String, Attachment>,
+    /// The blocks of all parts, sorted by start time.
+    blocks: Vec<PartBlock>,
+}
+
+/// Where an MCAP attachment is stored.
+struct Attachment {
+    part: usize,
+    bytes: Range<u64>,
+}
+
+/// A block, and the index of the part that holds it.
+struct PartBlock {
+    part: usize,
+    block: Block,
 }
 
 /// The messages of one name and type, from any number of publishers.
@@ -63,9 +76,14 @@ pub struct Topic {
 }
 
 impl Topic {
+    /// What identifies a topic, and orders the topics of a bag.
+    fn key(&self) -> (&str, &str) {
+        (&self.name, &self.type_name)
+    }
+
     /// Its type and encoding, if Fossor can decode it.
     pub fn readable(&self) -> Option<(Type, Encoding)> {
-        Type::named(&self.type_name).zip(self.encoding)
+        Some((Type::named(&self.type_name)?, self.encoding?))
     }
 }
 
@@ -127,14 +145,26 @@ impl Block {
         Self { range, span, channels, cut_off: false }
     }
 
-    /// Widens the block by a message.
+    /// Extends the block's time span and channels to include a message.
     fn add(&mut self, channel: Option<u32>, time: Stamp) {
         self.span = [self.span[0].min(time), self.span[1].max(time)];
-        self.channels.extend(channel.filter(|channel| !self.channels.contains(channel)));
+        if let Some(channel) = channel
+            && !self.channels.contains(&channel)
+        {
+            self.channels.push(channel);
+        }
     }
 }
 
 impl Storage {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Ros1 => "ROS 1 bag",
+            Self::Mcap => "MCAP",
+            Self::Sqlite => "ROS 2 bag (SQLite)",
+        }
+    }
+
     fn of(path: &Path) -> Result<Self> {
         let mut start = Vec::new();
         std::fs::File::open(path)
@@ -188,59 +218,86 @@ impl Bag {
     /// Opens a file, or all the bag files in a folder as the splits of one bag.
     pub fn open(path: &Path) -> Result<Self> {
         let listing = folder::Listing::of(path)?;
-        let (topics, metadata, splits, parts, attachments, blocks) = Default::default();
-        let warnings = listing.warnings.clone();
-        let mut bag =
-            Self { format: "", topics, span: [Stamp(0); 2], metadata, warnings, splits, parts, attachments, blocks };
-        let mut indices = Vec::new();
-        for (number, file) in listing.files.iter().enumerate() {
-            match Part::open(file, &|rows| listing.vouches_for(file, rows)).map_err(|error| error.at(Place::file(file)))
-            {
-                Ok(opened) => indices.push(opened),
-                // The split that was being started when the power failed.
-                Err(error) if number > 0 && number + 1 == listing.files.len() => {
-                    bag.warnings.push(format!("the last split is lost: {error}"))
-                }
-                Err(error) => return Err(error),
-            }
-        }
-        let key = |topic: &Topic| (topic.name.clone(), topic.type_name.clone());
-        let channels = indices.iter().flat_map(|(_, index)| index.channels.values());
-        let topics: BTreeMap<_, Topic> =
-            channels.map(|topic| (key(topic), Topic { count: 0, ..topic.clone() })).collect();
-        bag.topics = topics.into_values().collect();
-        for (mut part, index) in indices {
-            for (&channel, topic) in &index.channels {
-                let slot = bag.topics.partition_point(|other| key(other) < key(topic));
-                bag.topics[slot].count = bag.topics[slot].count.saturating_add(topic.count);
-                part.topics.insert(channel, slot);
-            }
-            bag.warnings.extend(index.warnings.iter().map(|warning| format!("{}: {warning}", part.path.display())));
-            let starts = index.blocks.iter().map(|block| block.span[0]);
-            if let Some((first, last)) = starts.min().zip(index.blocks.iter().map(|block| block.span[1]).max()) {
-                let count = index.channels.values().fold(0, |sum: u64, topic| sum.saturating_add(topic.count));
-                let topics = part.topics.values().copied().collect();
-                bag.splits.push(Split { path: part.path.clone(), span: [first, last], topics, count });
-            }
-            bag.metadata.extend(index.metadata);
-            bag.attachments.extend(index.attachments.into_iter().map(|(name, range)| (name, (bag.parts.len(), range))));
-            bag.blocks.extend(index.blocks.into_iter().map(|block| (bag.parts.len(), block)));
-            bag.format = ["ROS 1 bag", "MCAP", "ROS 2 bag (SQLite)"][part.storage as usize];
-            bag.parts.push(part);
+        let mut warnings = listing.warnings.clone();
+        let parts = open_parts(&listing, &mut warnings)?;
+        let mut bag = Self {
+            format: "",
+            topics: distinct_topics(&parts),
+            span: [Stamp(0); 2],
+            metadata: BTreeMap::new(),
+            warnings,
+            splits: Vec::new(),
+            parts: Vec::new(),
+            attachments: BTreeMap::new(),
+            blocks: Vec::new(),
+        };
+        for (part, index) in parts {
+            bag.add_part(part, index);
         }
         bag.splits.sort_by_key(|split| split.span);
         listing.fill_counts(&mut bag.topics);
-        bag.blocks.sort_by_key(|(_, block)| block.span[0]);
-        let (first, last) = (bag.blocks.first(), bag.blocks.iter().map(|(_, block)| block.span[1]).max());
-        bag.span = [first.map(|(_, block)| block.span[0]), last].map(Option::unwrap_or_default);
+        bag.blocks.sort_by_key(|it| it.block.span[0]);
+        bag.span = time_span(bag.blocks.iter().map(|it| &it.block)).unwrap_or_default();
         Ok(bag)
+    }
+
+    /// Merges one file's index into the bag, whose topics must already be listed.
+    fn add_part(&mut self, mut part: Part, index: Index) {
+        for (&channel, topic) in &index.channels {
+            let slot = self.topics.partition_point(|other| other.key() < topic.key());
+            self.topics[slot].count = self.topics[slot].count.saturating_add(topic.count);
+            part.topics.insert(channel, slot);
+        }
+        self.warnings.extend(index.warnings.iter().map(|warning| format!("{}: {warning}", part.path.display())));
+        if let Some(span) = time_span(index.blocks.iter()) {
+            let count = index.channels.values().fold(0, |sum: u64, topic| sum.saturating_add(topic.count));
+            let topics = part.topics.values().copied().collect();
+            self.splits.push(Split { path: part.path.clone(), span, topics, count });
+        }
+        let part_index = self.parts.len();
+        self.metadata.extend(index.metadata);
+        for (name, bytes) in index.attachments {
+            self.attachments.insert(name, Attachment { part: part_index, bytes });
+        }
+        self.blocks.extend(index.blocks.into_iter().map(|block| PartBlock { part: part_index, block }));
+        self.format = part.storage.name();
+        self.parts.push(part);
     }
 
     /// The content of an MCAP attachment that the index lists.
     pub fn attachment(&self, name: &str) -> Result<Option<Vec<u8>>> {
-        let Some((part, range)) = self.attachments.get(name) else { return Ok(None) };
+        let Some(Attachment { part, bytes }) = self.attachments.get(name) else { return Ok(None) };
         let part = &self.parts[*part];
-        let content = records::Input::open(part.content())?.read(range.clone()).and_then(|it| mcap::attachment(&it));
+        let content = records::Input::open(part.content())?.read(bytes.clone()).and_then(|it| mcap::attachment(&it));
         content.map(Some).map_err(|error| error.within(format_args!("attachment `{name}`")).at(Place::file(&part.path)))
     }
+}
+
+/// Opens each file and reads its index.
+fn open_parts(listing: &folder::Listing, warnings: &mut Vec<String>) -> Result<Vec<(Part, Index)>> {
+    let mut parts = Vec::new();
+    for (number, file) in listing.files.iter().enumerate() {
+        let opened = Part::open(file, &|rows| listing.has_valid_counts(file, rows));
+        match opened.map_err(|error| error.at(Place::file(file))) {
+            Ok(opened) => parts.push(opened),
+            // The split that was being started when the power failed.
+            Err(error) if number > 0 && number + 1 == listing.files.len() => {
+                warnings.push(format!("the last split is lost: {error}"));
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(parts)
+}
+
+/// The topics of all parts, sorted by key, with counts of zero.
+fn distinct_topics(parts: &[(Part, Index)]) -> Vec<Topic> {
+    let channels = parts.iter().flat_map(|(_, index)| index.channels.values());
+    let topics: BTreeMap<_, Topic> = channels.map(|topic| (topic.key(), Topic { count: 0, ..topic.clone() })).collect();
+    topics.into_values().collect()
+}
+
+/// The earliest and the latest log time in some blocks.
+fn time_span<'a>(blocks: impl Iterator<Item = &'a Block>) -> Option<[Stamp; 2]> {
+    blocks.map(|block| block.span).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
 }

@@ -11,10 +11,10 @@ use std::path::Path;
 pub(super) const MAGIC: &[u8] = b"SQLite format 3\0";
 
 /// Rows are read in runs of about this many bytes.
-const RUN: u64 = 1 << 20;
+const BLOCK_BYTES: u64 = 1 << 20;
 
 /// The rows of a smaller file are counted, whatever its metadata says.
-const QUICK_TO_COUNT: u64 = 256 << 20;
+const MAX_ALWAYS_COUNTED_BYTES: u64 = 256 << 20;
 
 fn damaged(cause: rusqlite::Error) -> Error {
     Error::input(format!("the database is damaged, or no ROS 2 bag: {cause}"))
@@ -46,61 +46,42 @@ pub(super) fn connect(path: &Path) -> Result<Connection> {
     }
 }
 
-/// `counts_are_known` is asked, with the number of rows, whether counting them by topic can be spared.
+/// `counts_are_known` is asked, with the number of rows, whether counting them by topic can be skipped.
 pub(super) fn index(path: &Path, counts_are_known: &dyn Fn(u64) -> bool) -> Result<Index> {
     let database = connect(path)?;
-    let mut index = Index::default();
-    let topic = |row: &rusqlite::Row| {
-        let encoding = (row.get::<_, String>(3)? == "cdr").then_some(Encoding::Cdr);
-        Ok((row.get(0)?, Topic { name: row.get(1)?, type_name: row.get(2)?, encoding, count: 0 }))
-    };
-    let mut topics = database.prepare("SELECT id, name, type, serialization_format FROM topics").map_err(damaged)?;
-    index.channels = topics.query_map([], topic).and_then(Iterator::collect).map_err(damaged)?;
-
-    let [size, stated_size, page] = sizes(path).map_err(|cause| Error::io(path, cause))?;
+    let mut index = Index { channels: read_topics(&database)?, ..Index::default() };
+    let sizes = Sizes::read(path).map_err(|cause| Error::io(path, cause))?;
     let rows = database
         .query_row("SELECT max(id) FROM messages", [], |row| row.get::<_, i64>(0))
         .map_or(0, |last| last as u64);
-    let query = if size < stated_size {
+    let is_truncated = sizes.file < sizes.declared;
+    let query = if is_truncated {
         // Only reading a message shows whether all its pages are there.
         "SELECT id, timestamp, topic_id, data FROM messages NOT INDEXED"
-    } else if size > QUICK_TO_COUNT && counts_are_known(rows) {
+    } else if sizes.file > MAX_ALWAYS_COUNTED_BYTES && counts_are_known(rows) {
         // The index of times has both columns, so the table is not touched.
         "SELECT id, timestamp, NULL FROM messages ORDER BY timestamp"
     } else {
         "SELECT id, timestamp, topic_id FROM messages NOT INDEXED"
     };
-    let per_block = if rows == 0 { 16 } else { (RUN.saturating_mul(rows) / size.max(1)).clamp(1, 4096) };
+    let rows_per_block =
+        if rows == 0 { 16 } else { (BLOCK_BYTES.saturating_mul(rows) / sizes.file.max(1)).clamp(1, 4096) };
     let mut blocks = BTreeMap::<u64, Block>::new();
     let mut found = 0u64;
-    let mut add = |(id, time, channel): (u64, Stamp, Option<u32>)| {
-        let block = blocks.entry(id / per_block).or_insert_with(|| Block::new(id..id + 1, [time; 2], Vec::new()));
+    let is_intact = scan_rows(&database, query, &sizes, |MessageRow { id, time, channel, .. }| {
+        let block = blocks.entry(id / rows_per_block).or_insert_with(|| Block::new(id..id + 1, [time; 2], Vec::new()));
         block.range = block.range.start.min(id)..block.range.end.max(id + 1);
         block.add(channel, time);
-        channel.and_then(|channel| index.channels.get_mut(&channel)).into_iter().for_each(|topic| topic.count += 1);
-        found += 1;
-    };
-    let mut statement = database.prepare(query).map_err(damaged)?;
-    let read = |row: &rusqlite::Row| {
-        let length = row.get_ref(3).map_or(0, |data| data.as_blob().map_or(0, <[u8]>::len)) as u64;
-        Ok(((row.get::<_, i64>(0)?.max(0) as u64, Stamp(row.get(1)?), row.get(2)?), length))
-    };
-    // A page that is cut in two reads as zeros, so a message counts only once a page of others has followed.
-    let (mut doubtful, mut following, mut failure) = (VecDeque::new(), 0, None);
-    let needed = if size % page == 0 { 0 } else { page };
-    // A damaged tree can lead in circles, and no row is smaller than eight bytes.
-    for row in statement.query_map([], read).map_err(damaged)?.take((size.max(RUN * 64) / 8) as usize) {
-        let Ok((row, length)) = row.map_err(|cause| failure = Some(cause)) else { break };
-        doubtful.push_back((row, length));
-        following += length;
-        while let Some((row, length)) = doubtful.pop_front_if(|(_, length)| following - *length >= needed) {
-            following -= length;
-            add(row);
+        if let Some(channel) = channel
+            && let Some(topic) = index.channels.get_mut(&channel)
+        {
+            topic.count += 1;
         }
-    }
-    if size < stated_size || failure.is_some() {
-        let cause = if size < stated_size {
-            format!("it is cut off at byte {size} of {stated_size}")
+        found += 1;
+    })?;
+    if is_truncated || !is_intact {
+        let cause = if is_truncated {
+            format!("it is cut off at byte {} of {}", sizes.file, sizes.declared)
         } else {
             "it is damaged".to_owned()
         };
@@ -113,17 +94,79 @@ pub(super) fn index(path: &Path, counts_are_known: &dyn Fn(u64) -> bool) -> Resu
     Ok(index)
 }
 
-/// The file's size, the size that its header states, and the size of a page.
-fn sizes(path: &Path) -> std::io::Result<[u64; 3]> {
-    let (mut file, mut header) = (std::fs::File::open(path)?, [0; 32]);
-    std::io::Read::read_exact(&mut file, &mut header)?;
-    let page =
-        Some(u64::from(u16::from_be_bytes([header[16], header[17]]))).filter(|&size| size > 1).unwrap_or(1 << 16);
-    let (size, pages) = (file.metadata()?.len(), u32::from_be_bytes(header.as_chunks().0[7]));
-    Ok([size, (page * u64::from(pages)).max(size.next_multiple_of(page)), page])
+fn read_topics(database: &Connection) -> Result<BTreeMap<u32, Topic>> {
+    let topic = |row: &rusqlite::Row| {
+        let encoding = (row.get::<_, String>(3)? == "cdr").then_some(Encoding::Cdr);
+        Ok((row.get(0)?, Topic { name: row.get(1)?, type_name: row.get(2)?, encoding, count: 0 }))
+    };
+    let mut topics = database.prepare("SELECT id, name, type, serialization_format FROM topics").map_err(damaged)?;
+    topics.query_map([], topic).and_then(Iterator::collect).map_err(damaged)
 }
 
-/// Shows `sink` the channel, time and bytes of a block's messages in the `wanted` channels.
+/// A row of `messages`, without its payload.
+struct MessageRow {
+    id: u64,
+    time: Stamp,
+    /// `None` if the query leaves it out.
+    channel: Option<u32>,
+    /// The payload's size; zero if the query leaves it out.
+    length: u64,
+}
+
+/// Passes the intact rows of `query` to `sink`. Returns false if a damaged row ended the scan.
+fn scan_rows(database: &Connection, query: &str, sizes: &Sizes, mut sink: impl FnMut(MessageRow)) -> Result<bool> {
+    let mut statement = database.prepare(query).map_err(damaged)?;
+    let read = |row: &rusqlite::Row| {
+        let length = row.get_ref(3).map_or(0, |data| data.as_blob().map_or(0, <[u8]>::len)) as u64;
+        Ok(MessageRow {
+            id: row.get::<_, i64>(0)?.max(0) as u64,
+            time: Stamp(row.get(1)?),
+            channel: row.get(2)?,
+            length,
+        })
+    };
+    // A page that is cut in two reads as zeros, so a message counts only once a page of others has followed.
+    let margin = if sizes.file.is_multiple_of(sizes.page) { 0 } else { sizes.page };
+    let mut unconfirmed = VecDeque::new();
+    let mut unconfirmed_bytes = 0;
+    // A damaged B-tree can have cycles, and no row is smaller than eight bytes.
+    let max_rows = (sizes.file.max(BLOCK_BYTES * 64) / 8) as usize;
+    for row in statement.query_map([], read).map_err(damaged)?.take(max_rows) {
+        let Ok(row) = row else { return Ok(false) };
+        unconfirmed_bytes += row.length;
+        unconfirmed.push_back(row);
+        while let Some(row) = unconfirmed.pop_front_if(|row| unconfirmed_bytes - row.length >= margin) {
+            unconfirmed_bytes -= row.length;
+            sink(row);
+        }
+    }
+    Ok(true)
+}
+
+/// Sizes of a database, in bytes.
+struct Sizes {
+    file: u64,
+    /// What its header states, and at least the file's size in whole pages.
+    declared: u64,
+    page: u64,
+}
+
+impl Sizes {
+    fn read(path: &Path) -> std::io::Result<Self> {
+        let mut file = std::fs::File::open(path)?;
+        let mut header = [0; 32];
+        std::io::Read::read_exact(&mut file, &mut header)?;
+        let page = match u16::from_be_bytes([header[16], header[17]]) {
+            0 | 1 => 1 << 16,
+            size => u64::from(size),
+        };
+        let size = file.metadata()?.len();
+        let pages = u32::from_be_bytes(header.as_chunks().0[7]);
+        Ok(Self { file: size, declared: (page * u64::from(pages)).max(size.next_multiple_of(page)), page })
+    }
+}
+
+/// Passes to `sink` the channel, time and bytes of a block's messages in the `wanted` channels.
 pub(super) fn read(
     database: &Connection,
     block: &Block,

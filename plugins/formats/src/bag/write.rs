@@ -11,7 +11,7 @@ use std::fs::File;
 use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 
-/// The quality of service that makes `ros2 bag play` keep `/tf_static` for late listeners.
+/// The quality of service that makes `ros2 bag play` keep `/tf_static` for late subscribers.
 const LATCHED: &str = "- {history: 1, depth: 1, reliability: 1, durability: 1, deadline: {sec: 0, nsec: 0}, \
     lifespan: {sec: 0, nsec: 0}, liveliness: 1, liveliness_lease_duration: {sec: 0, nsec: 0}, \
     avoid_ros_namespace_conventions: false}";
@@ -21,8 +21,15 @@ pub struct Writer {
     file: mcap::Writer<BufWriter<File>>,
     draft: Draft,
     path: PathBuf,
-    /// Each channel's id and number of messages.
-    channels: BTreeMap<(String, Type), (u16, u32)>,
+    /// By topic and message type.
+    channels: BTreeMap<(String, Type), Channel>,
+}
+
+#[derive(Default)]
+struct Channel {
+    id: u16,
+    /// The sequence number of its next message.
+    sequence: u32,
 }
 
 fn failed(path: &Path, cause: mcap::McapError) -> Error {
@@ -60,22 +67,25 @@ impl Writer {
     /// Logs a message at `time`.
     pub fn write(&mut self, topic: &str, time: Stamp, message: &Encoded) -> Result<()> {
         let refuse = |cause: String| Error::input(cause).at(Place::file(&self.path));
-        let log_time = u64::try_from(time.0).ok().filter(|_| time.seconds() < i32::MAX.into());
-        let log_time = log_time
-            .ok_or_else(|| refuse(format!("ROS 2 cannot store the time {time} s, which is negative or after 2038")))?;
+        if time.0 < 0 || time.seconds() >= i32::MAX.into() {
+            return Err(refuse(format!("ROS 2 cannot store the time {time} s, which is negative or after 2038")));
+        }
+        let log_time = time.0 as u64;
         let key = (topic.to_owned(), message.kind);
         if !self.channels.contains_key(&key) {
             let (name, text) =
                 message.kind.schema().ok_or_else(|| refuse(format!("{:?} is not written", message.kind)))?;
-            let quality =
+            let qos =
                 [("offered_qos_profiles".to_owned(), if topic == "/tf_static" { LATCHED } else { "" }.to_owned())];
             let schema = self.file.add_schema(&name, "ros2msg", text.as_bytes());
-            let channel = schema.and_then(|schema| self.file.add_channel(schema, topic, "cdr", &quality.into()));
-            self.channels.insert(key.clone(), (channel.map_err(|cause| failed(&self.path, cause))?, 0));
+            let channel = schema.and_then(|schema| self.file.add_channel(schema, topic, "cdr", &qos.into()));
+            let id = channel.map_err(|cause| failed(&self.path, cause))?;
+            self.channels.insert(key.clone(), Channel { id, sequence: 0 });
         }
-        let (channel_id, sequence) = self.channels.entry(key).or_default();
-        let header = MessageHeader { channel_id: *channel_id, sequence: *sequence, log_time, publish_time: log_time };
-        *sequence = sequence.wrapping_add(1);
+        let channel = self.channels.entry(key).or_default();
+        let header =
+            MessageHeader { channel_id: channel.id, sequence: channel.sequence, log_time, publish_time: log_time };
+        channel.sequence = channel.sequence.wrapping_add(1);
         self.file.write_to_known_channel(&header, &message.bytes).map_err(|cause| failed(&self.path, cause))
     }
 

@@ -5,14 +5,14 @@ use fossor_geometry::{Cloud, Point};
 use nalgebra::Vector3;
 
 /// No real coordinate is larger, and squares of smaller ones stay finite in `f32`.
-const ABSURD_M: f32 = 1e9;
+const MAX_COORDINATE_M: f32 = 1e9;
 
-/// Collects the valid positions of an input, and remembers where they stood in it.
+/// Collects the valid positions of an input, and records their indices in it.
 #[derive(Default)]
 pub(crate) struct Builder {
     pub cloud: Cloud,
-    /// What `f32` has rounded off each point, up to the last that is far from zero.
-    residuals: Vec<Point>,
+    /// Each point's `f32` rounding error, up to the last point that is far from zero.
+    rounding_errors: Vec<Point>,
     seen: u32,
     has_gaps: bool,
 }
@@ -31,25 +31,25 @@ impl Builder {
     }
 
     /// [`Self::push`] for coordinates that may be far from zero.
-    pub fn push_far(&mut self, position: [f64; 3]) -> bool {
+    pub fn push_f64(&mut self, position: [f64; 3]) -> bool {
         let position = Vector3::from(position);
         let rounded: Point = position.cast();
         let is_valid = self.keep_if(position != Vector3::zeros(), rounded.into());
         if is_valid && position.amax() > FAR_M {
-            self.residuals.resize(self.cloud.len() - 1, Point::zeros());
-            self.residuals.push((position - rounded.cast()).cast());
+            self.rounding_errors.resize(self.cloud.len() - 1, Point::zeros());
+            self.rounding_errors.push((position - rounded.cast()).cast());
         }
         is_valid
     }
 
-    /// Counts an input point that is no measurement.
+    /// Counts an input point that is invalid.
     pub fn skip(&mut self) {
         self.keep_if(false, [0.0; 3]);
     }
 
     #[inline]
     fn keep_if(&mut self, valid: bool, [x, y, z]: [f32; 3]) -> bool {
-        let valid = valid & (x.abs() < ABSURD_M) & (y.abs() < ABSURD_M) & (z.abs() < ABSURD_M);
+        let valid = valid & (x.abs() < MAX_COORDINATE_M) & (y.abs() < MAX_COORDINATE_M) & (z.abs() < MAX_COORDINATE_M);
         if valid {
             self.cloud.points.push(Point::new(x, y, z));
             if self.has_gaps {
@@ -74,9 +74,9 @@ impl Builder {
         self.cloud.shape = [self.seen, 1];
         let origin = origin_near(&median_position(&self.cloud));
         if origin != Vector3::zeros() {
-            self.residuals.resize(self.cloud.len(), Point::zeros());
-            for (point, residual) in self.cloud.points.iter_mut().zip(&self.residuals) {
-                *point = (point.cast() - origin + residual.cast()).cast();
+            self.rounding_errors.resize(self.cloud.len(), Point::zeros());
+            for (point, rounding_error) in self.cloud.points.iter_mut().zip(&self.rounding_errors) {
+                *point = (point.cast() - origin + rounding_error.cast()).cast();
             }
             self.cloud.origin = origin;
         }

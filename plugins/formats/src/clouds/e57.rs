@@ -1,6 +1,6 @@
-//! E57. All the scans of a file become one cloud, each moved by its pose.
+//! E57. All the scans of a file become one cloud, each transformed by its pose.
 
-use super::{Builder, Decoded, guarded};
+use super::{Builder, Decoded, catch_panic};
 use crate::{limits, poses};
 use e57::{CartesianCoordinate, E57Reader};
 use fossor_files::{Error, Result, disk};
@@ -21,7 +21,7 @@ fn file_from_scan(scan: &e57::PointCloud) -> Result<Pose> {
 /// The scanner's pose, if the file holds one scan.
 pub(super) fn viewpoint(path: &Path) -> Result<Option<Pose>> {
     let file = BufReader::new(disk::open(path)?);
-    guarded("E57", move || match &E57Reader::new(file).map_err(damaged)?.pointclouds()[..] {
+    catch_panic("E57", move || match &E57Reader::new(file).map_err(damaged)?.pointclouds()[..] {
         [scan] => file_from_scan(scan).map(Some),
         _ => Ok(None),
     })
@@ -29,7 +29,7 @@ pub(super) fn viewpoint(path: &Path) -> Result<Option<Pose>> {
 
 pub(super) fn read(path: &Path) -> Result<Decoded> {
     let file = BufReader::new(disk::open(path)?);
-    guarded("E57", move || {
+    catch_panic("E57", move || {
         let mut reader = E57Reader::new(file).map_err(damaged)?;
         let scans = reader.pointclouds();
         limits::POINTS.check("the cloud", scans.iter().fold(0, |sum: u64, scan| sum.saturating_add(scan.records)))?;
@@ -39,7 +39,7 @@ pub(super) fn read(path: &Path) -> Result<Decoded> {
         for scan in &scans {
             let file_from_scan = file_from_scan(scan)?;
             let mut points = reader.pointcloud_simple(scan).map_err(damaged)?;
-            // Many scanners store a miss as a valid point at zero, which the pose would move to the scanner's place.
+            // Many scanners store a miss as a valid point at zero, which the pose would move to the scanner's position.
             points.apply_pose(false);
             for point in points {
                 let point = point.map_err(damaged)?;
@@ -50,10 +50,14 @@ pub(super) fn read(path: &Path) -> Result<Decoded> {
                         continue;
                     }
                 };
-                if builder.push_far((file_from_scan * position).into()) {
+                if builder.push_f64((file_from_scan * position).into()) {
                     let color = point.color.map_or([0.5; 3], |color| [color.red, color.green, color.blue]);
-                    builder.cloud.colors.extend(has_colors.then(|| color.map(|share| (share * 255.0).round() as u8)));
-                    builder.cloud.intensities.extend(has_intensities.then(|| point.intensity.unwrap_or(0.0)));
+                    if has_colors {
+                        builder.cloud.colors.push(color.map(|channel| (channel * 255.0).round() as u8));
+                    }
+                    if has_intensities {
+                        builder.cloud.intensities.push(point.intensity.unwrap_or(0.0));
+                    }
                 }
             }
         }

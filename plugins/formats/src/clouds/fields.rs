@@ -3,6 +3,7 @@
 use super::{Builder, Decoded, TimeRule, times};
 use crate::limits;
 use fossor_files::{Error, Result};
+use fossor_geometry::Cloud;
 
 const INTENSITY: &[&str] =
     &["intensity", "intensities", "i", "reflectivity", "reflectance", "remission", "scalar_intensity"];
@@ -94,19 +95,8 @@ pub(crate) fn decode(fields: &[Field], [width, height]: [u32; 2], rule: TimeRule
     if let Some(short) = fields.iter().find(|field| !holds_all(field)) {
         return Err(Error::input(format!("field `{}` stops short of the {count} points declared", short.name)));
     }
-    let find =
-        |names: &[&str]| names.iter().find_map(|name| fields.iter().find(|it| it.name.eq_ignore_ascii_case(name)));
-    let (Some(x), Some(y), Some(z)) = (find(&["x"]), find(&["y"]), find(&["z"])) else {
-        let names: Vec<String> = fields.iter().take(30).map(|field| crate::text::excerpt(field.name)).collect();
-        return Err(Error::input(format!("a cloud needs the fields x, y and z, but this has: {}", names.join(", "))));
-    };
-    let mut builder = Builder::with_capacity(count);
-    if [x, y, z].iter().all(|axis| axis.scalar == Scalar::F32) {
-        (0..count).for_each(|point| _ = builder.push([x, y, z].map(|axis| f32::from_le_bytes(axis.bytes(point)))));
-    } else {
-        (0..count).for_each(|point| _ = builder.push_far([x, y, z].map(|axis| axis.get(point))));
-    }
-    let mut cloud = builder.finish();
+    let find = |names: &[&str]| find_field(fields, names);
+    let mut cloud = decode_positions(fields, count)?;
     cloud.shape = [width, height];
 
     let inputs: Vec<usize> = (0..cloud.len()).map(|point| cloud.input_index(point)).collect();
@@ -132,9 +122,33 @@ pub(crate) fn decode(fields: &[Field], [width, height]: [u32; 2], rule: TimeRule
     Ok(decoded)
 }
 
-/// Colours from channels that run to 1, to 255 or to 65535.
+/// The field with the first of `names` that is present, in any letter case.
+fn find_field<'a, 'b>(fields: &'a [Field<'b>], names: &[&str]) -> Option<&'a Field<'b>> {
+    names.iter().find_map(|name| fields.iter().find(|field| field.name.eq_ignore_ascii_case(name)))
+}
+
+/// The valid ones of `count` points, without their attributes.
+fn decode_positions(fields: &[Field], count: usize) -> Result<Cloud> {
+    let [Some(x), Some(y), Some(z)] = ["x", "y", "z"].map(|axis| find_field(fields, &[axis])) else {
+        let names: Vec<String> = fields.iter().take(30).map(|field| crate::text::excerpt(field.name)).collect();
+        return Err(Error::input(format!("a cloud needs the fields x, y and z, but this has: {}", names.join(", "))));
+    };
+    let mut builder = Builder::with_capacity(count);
+    if [x, y, z].iter().all(|axis| axis.scalar == Scalar::F32) {
+        for point in 0..count {
+            builder.push([x, y, z].map(|axis| f32::from_le_bytes(axis.bytes(point))));
+        }
+    } else {
+        for point in 0..count {
+            builder.push_f64([x, y, z].map(|axis| axis.get(point)));
+        }
+    }
+    Ok(builder.finish())
+}
+
+/// Colours from channels whose full scale is 1, 255 or 65535.
 pub(crate) fn colors([red, green, blue]: [Vec<f64>; 3], may_be_fractions: bool) -> Vec<[u8; 3]> {
-    let brightest = red.iter().chain(&green).chain(&blue).fold(0.0, |most: f64, &value| most.max(value));
+    let brightest = red.iter().chain(&green).chain(&blue).fold(0.0, |max: f64, &value| max.max(value));
     let scale = match brightest {
         ..=1.0 if may_be_fractions => 255.0,
         ..=255.0 => 1.0,

@@ -6,8 +6,8 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::path::Path;
 
-/// The most lines in a header, and the most bytes in one.
-const LONGEST: usize = 10_000;
+const MAX_LINES: usize = 10_000;
+const MAX_LINE_BYTES: usize = 10_000;
 
 /// A file, read a line at a time until its body starts.
 pub(crate) struct Header<'a> {
@@ -17,8 +17,8 @@ pub(crate) struct Header<'a> {
     ending: &'static [u8],
 }
 
-/// The file with UTF-16 made UTF-8. Only a file that is text throughout can be in it.
-pub(crate) fn narrowed(bytes: &[u8]) -> Result<Cow<'_, [u8]>> {
+/// The file, converted to UTF-8 if it is UTF-16. Only a file without a binary body can be UTF-16.
+pub(crate) fn to_utf8(bytes: &[u8]) -> Result<Cow<'_, [u8]>> {
     Ok(if text::is_utf16(bytes) { text::decode(bytes)?.into_bytes().into() } else { bytes.into() })
 }
 
@@ -27,16 +27,18 @@ impl<'a> Header<'a> {
         Self { rest: bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes), file, line: 0, ending: b"" }
     }
 
-    /// The words of the next line that has any. `awaited` is the header's last line, for the error at the file's end.
-    pub fn words(&mut self, awaited: &str) -> Result<Vec<String>> {
+    /// The words of the next line that has any. `last_keyword` is the header's last line, for the error at the file's end.
+    pub fn words(&mut self, last_keyword: &str) -> Result<Vec<String>> {
         loop {
             self.line += 1;
-            let end = self.rest.iter().take(LONGEST).position(|byte| matches!(byte, b'\n' | b'\r'));
-            let end = end.or((1..LONGEST).contains(&self.rest.len()).then_some(self.rest.len()));
-            let end = end.filter(|_| self.line < LONGEST);
-            let end = end.ok_or_else(|| self.error(format!("the header ends without `{awaited}`")))?;
+            let end = self.rest.iter().take(MAX_LINE_BYTES).position(|byte| matches!(byte, b'\n' | b'\r'));
+            let end = end.or((1..MAX_LINE_BYTES).contains(&self.rest.len()).then_some(self.rest.len()));
+            let end = match end {
+                Some(end) if self.line < MAX_LINES => end,
+                _ => return Err(self.error(format!("the header ends without `{last_keyword}`"))),
+            };
             let (line, rest) = self.rest.split_at(end);
-            // Where lines end in a lone return, a line feed is the first byte of a binary body.
+            // Where lines end in a lone carriage return, a line feed is the first byte of a binary body.
             let endings: [&'static [u8]; 3] = [if self.ending == b"\r" { b"\r" } else { b"\r\n" }, b"\r", b"\n"];
             self.ending = endings.into_iter().find(|ending| rest.starts_with(ending)).unwrap_or(b"");
             self.rest = &rest[self.ending.len()..];

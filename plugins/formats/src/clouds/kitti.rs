@@ -23,9 +23,10 @@ pub fn decode(bytes: &[u8]) -> Result<Cloud> {
         }
     }
     // The format has no header. With a fifth field, as nuScenes has, or any other content, the
-    // fourth number is sooner or later no intensity.
-    let odd = builder.cloud.intensities.iter().filter(|intensity| !(0.0..=65_535.0).contains(*intensity)).count();
-    if odd > records.len() / 20 {
+    // fourth number is often out of range for an intensity.
+    let out_of_range =
+        builder.cloud.intensities.iter().filter(|intensity| !(0.0..=65_535.0).contains(*intensity)).count();
+    if out_of_range > records.len() / 20 {
         return Err(Error::input(
             "it is no KITTI scan: read as x, y, z and intensity in `f32`, intensities are absurd",
         ));

@@ -1,13 +1,17 @@
 //! LZF decompression, for PCD's `binary_compressed`.
 
 /// Three bytes of input give at most 264 of output.
-const BEST_RATIO: usize = 88;
+const MAX_COMPRESSION_RATIO: usize = 88;
 
-/// The `size` bytes that `input` stands for; `None` if it stands for anything else.
+/// Decompresses `input`; `None` unless it is valid and gives exactly `size` bytes.
 pub(super) fn inflate(mut input: &[u8], size: usize) -> Option<Vec<u8>> {
-    let mut output = Vec::with_capacity((size <= input.len().saturating_mul(BEST_RATIO)).then_some(size)?);
+    if size > input.len().saturating_mul(MAX_COMPRESSION_RATIO) {
+        return None;
+    }
+    let mut output = Vec::with_capacity(size);
     while let Some(&control) = input.split_off_first() {
-        let (mut length, low) = (usize::from(control >> 5), usize::from(control & 31));
+        let mut length = usize::from(control >> 5);
+        let low = usize::from(control & 31);
         if length == 0 {
             output.extend_from_slice(input.split_off(..=low)?);
         } else {

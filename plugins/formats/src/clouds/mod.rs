@@ -33,7 +33,7 @@ use std::path::Path;
 pub struct Decoded {
     /// The valid points.
     pub cloud: Cloud,
-    /// The reference label of every input point, valid or not. Empty if there are none.
+    /// The ground-truth label of every input point, valid or not. Empty if there are none.
     pub labels: Vec<u32>,
     /// How the points' times were read.
     pub times: PointTimes,
@@ -47,7 +47,7 @@ impl From<Cloud> for Decoded {
     }
 }
 
-/// The name of the cloud format that a file's extension stands for.
+/// The name of the cloud format that a file's extension implies.
 pub fn format_of(path: &Path) -> Option<&'static str> {
     Some(match files::extension(path).as_str() {
         "pcd" => "PCD",
@@ -94,6 +94,6 @@ pub fn read_viewpoint(path: &Path) -> Result<Option<Pose>> {
 }
 
 /// Runs another crate's parser, whose panic on a damaged file becomes an error.
-fn guarded<T>(format: &str, parse: impl FnOnce() -> Result<T> + std::panic::UnwindSafe) -> Result<T> {
+fn catch_panic<T>(format: &str, parse: impl FnOnce() -> Result<T> + std::panic::UnwindSafe) -> Result<T> {
     std::panic::catch_unwind(parse).unwrap_or_else(|_| Err(Error::input(format!("the {format} data is damaged"))))
 }

@@ -6,7 +6,7 @@ use fossor_files::{Error, Result};
 use fossor_geometry::Cloud;
 
 const RECORD_BYTES: usize = 20;
-/// In fewer points, every fifth number of a KITTI scan may be whole by chance.
+/// In fewer points, every fifth number of a KITTI scan may be an integer by coincidence.
 const MIN_POINTS: usize = 16;
 
 fn fields(record: &[u8; RECORD_BYTES]) -> [f32; 5] {

@@ -1,4 +1,4 @@
-//! Tells tables of numbers that are no clouds, such as poses and IMU samples, by their first rows.
+//! Recognises tables of numbers that are not clouds, such as poses and IMU samples, by their first rows.
 
 use super::xyz;
 use crate::poses;
@@ -7,8 +7,8 @@ use std::fmt;
 use std::path::Path;
 
 const MAX_ROWS: usize = 50;
-/// In fewer rows, a column may rise by chance.
-const MIN_RISING_ROWS: usize = 10;
+/// In fewer rows, a column may increase by coincidence.
+const MIN_INCREASING_ROWS: usize = 10;
 /// A first column beyond this is a Unix time, in some unit.
 const MIN_UNIX_TIME: f64 = 1e9;
 
@@ -59,25 +59,30 @@ pub fn table_kind(path: &Path) -> TableKind {
     Lines::open(path).and_then(Table::new).map_or(TableKind::Unknown, kind_of)
 }
 
-fn kind_of(mut table: Table) -> TableKind {
+fn kind_of(table: Table) -> TableKind {
+    kind_from_header(&table).unwrap_or_else(|| kind_from_rows(table))
+}
+
+fn kind_from_header(table: &Table) -> Option<TableKind> {
     let width = table.width();
     let mut names_axes = false;
     for names in table.headers().filter(|names| names.len() == width) {
-        let has = |wanted: &[&str]| names.iter().any(|(name, _)| wanted.contains(&name.as_str()));
-        let mentions = |words: &[&str]| names.iter().any(|(name, _)| words.iter().any(|word| name.contains(word)));
+        let has = |wanted: &[&str]| names.iter().any(|column| wanted.contains(&column.name.as_str()));
+        let mentions = |words: &[&str]| names.iter().any(|column| words.iter().any(|word| column.name.contains(word)));
         names_axes |= xyz::axes(&names).iter().all(Option::is_some);
         let names_position = names_axes || mentions(&["position", "p_rs_r"]);
         if !names_position && (has(&IMU_NAMES) || mentions(&IMU_WORDS)) {
-            return TableKind::Imu;
+            return Some(TableKind::Imu);
         }
         if has(&POSE_NAMES) || mentions(&["orientation"]) {
-            return TableKind::Poses;
+            return Some(TableKind::Poses);
         }
     }
-    if names_axes {
-        return TableKind::Cloud;
-    }
+    names_axes.then_some(TableKind::Cloud)
+}
 
+fn kind_from_rows(mut table: Table) -> TableKind {
+    let width = table.width();
     let mut rows: Vec<Vec<f64>> = Vec::new();
     while rows.len() < MAX_ROWS
         && let Ok(Some(row)) = table.next_row()
@@ -92,17 +97,25 @@ fn kind_of(mut table: Table) -> TableKind {
     if rows.iter().all(|row| is_matrix(row)) || width == 4 && is_matrix(&rows.concat()) {
         return TableKind::Poses;
     }
-    let rises = rows.windows(2).all(|pair| pair[0][0] < pair[1][0]);
-    let has_quaternion = |row: &Vec<f64>| (row[4..].iter().map(|it| it * it).sum::<f64>() - 1.0).abs() < 1e-2;
-    if width == 8 && rises && rows.iter().all(has_quaternion) {
+    let is_increasing = rows.windows(2).all(|pair| pair[0][0] < pair[1][0]);
+    let has_quaternion = |row: &Vec<f64>| has_unit_norm(&row[4..]);
+    if width == 8 && is_increasing && rows.iter().all(has_quaternion) {
         return TableKind::Poses;
     }
     let has_color = |row: &Vec<f64>| row[width - 3..].iter().all(|&it| it == f64::from(it as u8));
-    let has_normal = |row: &Vec<f64>| (row[width - 3..].iter().map(|it| it * it).sum::<f64>() - 1.0).abs() < 1e-2;
+    let has_normal = |row: &Vec<f64>| has_unit_norm(&row[width - 3..]);
     let has_attributes = rows.iter().all(has_color) || rows.iter().all(has_normal);
-    let counts_time = width >= 7 && rises && rows.len() >= MIN_RISING_ROWS && !has_attributes;
-    if counts_time || width > 3 && rows.iter().all(|row| row[0] >= MIN_UNIX_TIME) {
+    let starts_with_time = width >= 7 && is_increasing && rows.len() >= MIN_INCREASING_ROWS && !has_attributes;
+    if starts_with_time || width > 3 && rows.iter().all(|row| row[0] >= MIN_UNIX_TIME) {
         return TableKind::TimeSeries;
     }
-    if matches!(width, 3 | 6) || matches!(width, 4 | 7) && !rises { TableKind::Cloud } else { TableKind::Unknown }
+    if matches!(width, 3 | 6) || matches!(width, 4 | 7) && !is_increasing {
+        TableKind::Cloud
+    } else {
+        TableKind::Unknown
+    }
+}
+
+fn has_unit_norm(vector: &[f64]) -> bool {
+    (vector.iter().map(|it| it * it).sum::<f64>() - 1.0).abs() < 1e-2
 }

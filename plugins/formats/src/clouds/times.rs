@@ -1,8 +1,8 @@
 //! What a cloud's time field means. Drivers agree on neither its unit nor its zero.
 //!
 //! The unit is the one in which the scan lasts about as long as scans do. The times are absolute if
-//! they then lie nearer to the stamp than to zero. A few times that lie far from all others are wrong, and
-//! cost their points.
+//! they then lie nearer to the stamp than to zero. A few times that lie far from all others are outliers, and
+//! their points are dropped.
 
 use super::Decoded;
 use super::fields::{Field, Scalar};
@@ -10,15 +10,17 @@ use fossor_geometry::{Stamp, quantile};
 use std::fmt;
 
 /// No scan lasts longer, so times further than this from the stamp and from zero are on another clock.
-const LONGEST_S: f64 = 60.0;
-/// A scan that lasts so long settles the unit. A shorter one may be a fragment, which looks like a slow scan in a
+const MAX_SCAN_S: f64 = 60.0;
+/// A duration in this range determines the unit. A shorter one may be a fragment, which looks like a slow scan in a
 /// unit that is a thousand times as large.
-const USUAL_S: std::ops::RangeInclusive<f64> = 0.02..=0.6;
-/// A time is wild if it lies this many interquartile ranges from the median, and this many seconds.
-const WILD_RANGES: f64 = 10.0;
-const WILD_S: f64 = 0.3;
-/// The quartiles are taken from about so many times, and fewer than the second number have none.
+const TYPICAL_SCAN_S: std::ops::RangeInclusive<f64> = 0.02..=0.6;
+/// An outlier lies more than this many interquartile ranges from the median.
+const OUTLIER_IQRS: f64 = 10.0;
+/// An outlier also lies more than this many seconds from the median.
+const MIN_OUTLIER_S: f64 = 0.3;
+/// The quartiles are taken from about this many times.
 const SAMPLES: usize = 500;
+/// With fewer times, no outliers are rejected.
 const MIN_SAMPLES: usize = 16;
 
 /// What is known of a cloud's times before it is decoded.
@@ -68,10 +70,10 @@ pub enum PointTimes {
 }
 
 impl PointTimes {
-    /// The unit in seconds, if this scan settles it for others.
+    /// The unit in seconds, if this scan determines it for other scans.
     pub fn unit_s(&self) -> Option<f64> {
         match self {
-            Self::Read { unit_s, span_s, .. } if USUAL_S.contains(span_s) => Some(*unit_s),
+            Self::Read { unit_s, span_s, .. } if TYPICAL_SCAN_S.contains(span_s) => Some(*unit_s),
             _ => None,
         }
     }
@@ -101,25 +103,27 @@ fn unit_of(field: &Field, span: f64, rule: TimeRule) -> Option<f64> {
     rule.unit_s.or(is_nanoseconds.then_some(1e-9)).or_else(|| units.find(fits))
 }
 
-/// Marks the times that are no numbers, or far from the rest. `None` if there are none, or no sound majority.
-fn wild(field: &Field, values: &[f64], rule: TimeRule) -> Option<Vec<bool>> {
+/// Marks the times that are not finite, or far from the rest. `None` if there are none, or too few inliers.
+fn find_outliers(field: &Field, values: &[f64], rule: TimeRule) -> Option<Vec<bool>> {
     if rule.verbatim || rule.unit_s == Some(0.0) || values.len() < MIN_SAMPLES {
         return None;
     }
     let sample = values.iter().step_by((values.len() / SAMPLES) | 1).copied().filter(|time| time.is_finite());
     let [low, median, high] = [0.25, 0.5, 0.75].map(|fraction| quantile(sample.clone(), fraction));
-    let (range, median) = (high? - low?, median?);
-    let reach = (WILD_RANGES * range).max(WILD_S / unit_of(field, 2.0 * range, rule)?);
-    let is_wild = |time: &f64| !time.is_finite() || (time - median).abs() > reach;
-    let count = values.iter().filter(|time| is_wild(time)).count();
-    (range > 0.0 && count > 0 && count <= values.len() / 4).then(|| values.iter().map(is_wild).collect())
+    let iqr = high? - low?;
+    let median = median?;
+    let threshold = (OUTLIER_IQRS * iqr).max(MIN_OUTLIER_S / unit_of(field, 2.0 * iqr, rule)?);
+    let is_outlier = |time: &f64| !time.is_finite() || (time - median).abs() > threshold;
+    let count = values.iter().filter(|time| is_outlier(time)).count();
+    (iqr > 0.0 && count > 0 && count <= values.len() / 4).then(|| values.iter().map(is_outlier).collect())
 }
 
 /// Gives a cloud its times, from the `values` of `field`.
 pub(super) fn apply(field: &Field, mut values: Vec<f64>, rule: TimeRule, decoded: &mut Decoded) {
-    if let Some(is_wild) = wild(field, &values, rule) {
-        decoded.cloud = decoded.cloud.without(&is_wild);
-        values = values.iter().zip(&is_wild).filter(|(_, is_wild)| !**is_wild).map(|(time, _)| *time).collect();
+    if let Some(is_outlier) = find_outliers(field, &values, rule) {
+        decoded.cloud = decoded.cloud.without(&is_outlier);
+        values =
+            values.iter().zip(&is_outlier).filter(|(_, is_outlier)| !**is_outlier).map(|(time, _)| *time).collect();
         decoded.warnings.push("points whose times lie far outside their scan are left out".into());
     }
     (decoded.cloud.times, decoded.times) = interpret(field, &values, rule);
@@ -127,25 +131,25 @@ pub(super) fn apply(field: &Field, mut values: Vec<f64>, rule: TimeRule, decoded
 
 /// Each point's seconds after the stamp.
 fn interpret(field: &Field, values: &[f64], rule: TimeRule) -> (Vec<f32>, PointTimes) {
-    let useless = |reason| (Vec::new(), PointTimes::Useless(reason));
+    let unusable = |reason| (Vec::new(), PointTimes::Useless(reason));
     let [first, last] = values.iter().fold([f64::MAX, f64::MIN], |[low, high], &time| [low.min(time), high.max(time)]);
     let read = |unit_s: f64, from: f64, zero| {
         let times = values.iter().map(|value| ((value - from) * unit_s) as f32).collect();
         (times, PointTimes::Read { field: field.name.to_owned(), unit_s, zero, span_s: (last - first) * unit_s })
     };
     if values.iter().any(|time| !time.is_finite()) {
-        return useless("not all numbers");
+        return unusable("not all numbers");
     } else if rule.verbatim && first.abs().max(last.abs()) < 1e6 {
         return read(1.0, 0.0, "relative to the stamp");
     } else if rule.unit_s == Some(0.0) {
-        return useless("turned off");
+        return unusable("turned off");
     } else if first >= last {
-        return useless("all equal");
+        return unusable("all equal");
     } else if field.scalar == Scalar::F32 && last.abs() * f64::from(f32::EPSILON) > (last - first) / 10.0 {
-        return useless("absolute, in a float too coarse for them");
+        return unusable("absolute, in a float too coarse for them");
     }
-    let unit_s = unit_of(field, last - first, rule).filter(|unit_s| (last - first) * unit_s < LONGEST_S);
-    let Some(unit_s) = unit_s else { return useless("spread over too long a time") };
+    let unit_s = unit_of(field, last - first, rule).filter(|unit_s| (last - first) * unit_s < MAX_SCAN_S);
+    let Some(unit_s) = unit_s else { return unusable("spread over too long a time") };
     let stamp = rule.stamp.map(|stamp| stamp.seconds() / unit_s);
     match stamp.filter(|stamp| (first - stamp).abs() < first.abs().min((last - first) + 1.0 / unit_s)) {
         Some(stamp) => read(unit_s, stamp, "absolute"),

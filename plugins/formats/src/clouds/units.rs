@@ -2,8 +2,9 @@
 
 use fossor_geometry::{Cloud, quantile};
 
-/// So many points are looked at, and fewer than the second number prove nothing.
+/// The number of points that are sampled.
 const SAMPLES: usize = 2000;
+/// Fewer points are inconclusive.
 const MIN_POINTS: usize = 30;
 /// No robot's sensor has half of its returns beyond this many metres, or within this many millimetres.
 const MAX_MEDIAN_RANGE: f64 = 250.0;
@@ -12,8 +13,8 @@ const MAX_FAR_RANGE_MM: f64 = 500_000.0;
 /// A cloud that is smaller than this fraction of its distance from zero is a map in far coordinates.
 const MIN_SPREAD_RATIO: f64 = 0.1;
 
-/// Whether one scan, in its sensor's frame, is in millimetres: its ranges are absurd as metres and usual as
-/// millimetres. A map is no scan, and one of a square kilometre around zero looks the same.
+/// Whether one scan, in its sensor's frame, is in millimetres: its ranges are implausible as metres and typical as
+/// millimetres. It is not for maps: one of a square kilometre around zero looks the same.
 pub fn is_in_millimetres(scan: &Cloud) -> bool {
     if scan.len() < MIN_POINTS {
         return false;

@@ -1,14 +1,25 @@
 //! Point maps as binary PCD and as LAS, with whichever of intensity and colour they have.
 
 use fossor_geometry::{Cloud, Point};
+use nalgebra::Vector3;
 use std::io::{self, Write};
+
+const LAS_HEADER_BYTES: u16 = 227;
+const LAS_SCALE_M: f64 = 0.001;
 
 /// Writes PCD 0.7. Colour is packed into one `rgb` field, as PCL does it. A cloud with an origin is written in
 /// doubles, with the origin added.
 pub fn pcd(out: &mut dyn Write, cloud: &Cloud) -> io::Result<()> {
-    let optional = [("intensity", "F", cloud.intensities.len()), ("rgb", "U", cloud.colors.len())];
-    let present = optional.into_iter().filter(|&(.., count)| count > 0).map(|(name, kind, _)| (name, kind));
-    let (names, kinds): (Vec<_>, Vec<_>) = ["x", "y", "z"].map(|axis| (axis, "F")).into_iter().chain(present).unzip();
+    let mut names = vec!["x", "y", "z"];
+    let mut kinds = vec!["F"; 3];
+    if !cloud.intensities.is_empty() {
+        names.push("intensity");
+        kinds.push("F");
+    }
+    if !cloud.colors.is_empty() {
+        names.push("rgb");
+        kinds.push("U");
+    }
     let is_far = cloud.origin.iter().any(|&metres| metres != 0.0);
     let sizes = if is_far { " 8" } else { " 4" }.repeat(3) + &" 4".repeat(names.len() - 3);
     let counts = " 1".repeat(names.len());
@@ -31,8 +42,6 @@ pub fn pcd(out: &mut dyn Write, cloud: &Cloud) -> io::Result<()> {
 
 /// Writes LAS 1.2, in steps of a millimetre. Intensities that all lie within 0..1 are stretched to 16 bits.
 pub fn las(out: &mut dyn Write, cloud: &Cloud) -> io::Result<()> {
-    const HEADER: u16 = 227;
-    const STEP_M: f64 = 0.001;
     let count = u32::try_from(cloud.len()).map_err(io::Error::other)?;
     let first = cloud.points.first().copied().unwrap_or_default();
     let [low, high] = cloud.points.iter().fold([first; 2], |[low, high], point| [low.inf(point), high.sup(point)]);
@@ -40,23 +49,13 @@ pub fn las(out: &mut dyn Write, cloud: &Cloud) -> io::Result<()> {
         return Err(io::Error::other("the cloud spans more than the 2000 km that LAS holds in millimetres"));
     }
     let offset = (cloud.origin + low.cast()).map(f64::floor);
-    let steps = |point: &Point| ((cloud.origin + point.cast() - offset) / STEP_M).map(|steps| steps.round() as i32);
-    let (format, length) = if cloud.colors.is_empty() { (0, 20u16) } else { (2, 26) };
+    let steps =
+        |point: &Point| ((cloud.origin + point.cast() - offset) / LAS_SCALE_M).map(|steps| steps.round() as i32);
+    let bounds =
+        (0..3).flat_map(|axis| [high, low].map(|corner| offset[axis] + f64::from(steps(&corner)[axis]) * LAS_SCALE_M));
+    out.write_all(&las_header(count, !cloud.colors.is_empty(), &offset, bounds))?;
 
-    // No date is stated, so that the same run gives the same bytes.
-    let mut bytes = Vec::from(*b"LASF");
-    for (at, field) in [(24, &[1, 2][..]), (26, b"OTHER"), (58, b"Fossor"), (94, &HEADER.to_le_bytes())] {
-        bytes.resize(at, 0);
-        bytes.extend(field);
-    }
-    bytes.extend([u32::from(HEADER), 0].map(u32::to_le_bytes).as_flattened());
-    bytes.push(format);
-    bytes.extend(length.to_le_bytes());
-    bytes.extend([count, count, 0, 0, 0, 0].map(u32::to_le_bytes).as_flattened());
-    let bounds = (0..3).flat_map(|axis| [high, low].map(|it| offset[axis] + f64::from(steps(&it)[axis]) * STEP_M));
-    bytes.extend([STEP_M; 3].into_iter().chain(offset.iter().copied()).chain(bounds).flat_map(f64::to_le_bytes));
-    out.write_all(&bytes)?;
-
+    let mut bytes = Vec::new();
     let gain = if cloud.intensities.iter().all(|&intensity| intensity <= 1.0) { 65535.0 } else { 1.0 };
     for (index, point) in cloud.points.iter().enumerate() {
         bytes.clear();
@@ -70,6 +69,24 @@ pub fn las(out: &mut dyn Write, cloud: &Cloud) -> io::Result<()> {
     Ok(())
 }
 
+/// The header of LAS 1.2. `bounds` are the maximum and the minimum of x, then of y, then of z.
+fn las_header(count: u32, has_colors: bool, offset: &Vector3<f64>, bounds: impl Iterator<Item = f64>) -> Vec<u8> {
+    let (point_format, record_bytes) = if has_colors { (2, 26u16) } else { (0, 20) };
+
+    // No date is stated, so that the same run gives the same bytes.
+    let mut bytes = Vec::from(*b"LASF");
+    for (at, field) in [(24, &[1, 2][..]), (26, b"OTHER"), (58, b"Fossor"), (94, &LAS_HEADER_BYTES.to_le_bytes())] {
+        bytes.resize(at, 0);
+        bytes.extend(field);
+    }
+    bytes.extend([u32::from(LAS_HEADER_BYTES), 0].map(u32::to_le_bytes).as_flattened());
+    bytes.push(point_format);
+    bytes.extend(record_bytes.to_le_bytes());
+    bytes.extend([count, count, 0, 0, 0, 0].map(u32::to_le_bytes).as_flattened());
+    bytes.extend([LAS_SCALE_M; 3].into_iter().chain(offset.iter().copied()).chain(bounds).flat_map(f64::to_le_bytes));
+    bytes
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -78,7 +95,8 @@ mod tests {
     #[test]
     fn both_read_back_with_intensity_and_colour() {
         let mut cloud = Cloud::from_points(vec![Point::new(-1.5, 2.25, 0.125), Point::new(300.0, -0.001, 7.0)]);
-        (cloud.intensities, cloud.colors) = (vec![3.0, 200.0], vec![[255, 0, 10], [1, 2, 3]]);
+        cloud.intensities = vec![3.0, 200.0];
+        cloud.colors = vec![[255, 0, 10], [1, 2, 3]];
         let folder = tempfile::tempdir().unwrap();
         for (name, write) in [("a.pcd", pcd as fn(&mut dyn Write, &Cloud) -> _), ("a.las", las)] {
             let path = folder.path().join(name);

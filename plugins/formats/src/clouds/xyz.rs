@@ -6,19 +6,13 @@
 use super::fields::Rows;
 use super::{Decoded, TimeRule};
 use crate::limits;
-use crate::text::{Lines, Table};
+use crate::text::{ColumnName, Lines, Row, Table};
 use fossor_files::{Error, Place, Result};
 
 /// Reads the points of a text.
 pub fn parse(lines: Lines, rule: TimeRule) -> Result<Decoded> {
     let file = Place::file(lines.file());
-    let mut table = Table::new(lines)?;
-    let mut declared = None;
-    // Each scan of a PTS file starts with its number of points, which may be zero.
-    while table.width() == 1 && !table.is_empty() && declared.is_none_or(|count| count == 0.0) {
-        declared = table.next_row()?.map(|row| row.number(0)).transpose()?;
-        table = table.restart()?;
-    }
+    let (mut table, mut declared) = skip_scan_counts(Table::new(lines)?)?;
     let width = table.width();
     if width < 3 {
         return Err(Error::input(format!("expected rows of x, y and z, but the first has {width} numbers")).at(file));
@@ -27,25 +21,12 @@ pub fn parse(lines: Lines, rule: TimeRule) -> Result<Decoded> {
     if table.is_empty() && header.is_none() {
         return Err(Error::input("expected rows of x, y and z, but found none").at(file));
     }
-    let mut names: Vec<String> = match &header {
-        Some(header) => header.iter().map(|(name, _)| name.clone()).collect(),
-        None => ["x", "y", "z", "intensity"]
-            .map(str::to_owned)
-            .into_iter()
-            .take(3 + usize::from(matches!(width, 4 | 7)))
-            .collect(),
+    let mut columns = match &header {
+        Some(header) => Columns::named(header).map_err(|error| error.at(file.clone()))?,
+        None => Columns::by_width(width),
     };
-    let mut scales = vec![1.0; width];
-    for (axis, column) in ["x", "y", "z"].into_iter().zip(header.as_deref().map_or([None; 3], axes)) {
-        let (Some(column), Some(header)) = (column, &header) else { continue };
-        names[column] = axis.to_owned();
-        scales[column] = metres_in(&header[column].1).map_err(|error| error.at(file.clone()))?;
-    }
-    let first_color = (header.is_none() && matches!(width, 6 | 7)).then_some(names.len());
-    names.extend(first_color.iter().flat_map(|_| ["red", "green", "blue"].map(str::to_owned)));
-
-    let (mut rows, mut warnings, mut has_colors, mut is_bright) = (Rows::new(names.clone()), Vec::new(), true, false);
-    let mut is_needed = Vec::new();
+    let mut rows = Rows::new(columns.names.clone());
+    let mut warnings = Vec::new();
     loop {
         let is_between_scans = declared == Some(rows.count() as f64);
         let row = if is_between_scans { table.next_row()? } else { table.next_row_of(width, &mut warnings)? };
@@ -58,20 +39,7 @@ pub fn parse(lines: Lines, rule: TimeRule) -> Result<Decoded> {
             return Err(row.error(format!("expected {width} values or a scan's count, but found {}", row.width())));
         }
         limits::POINTS.check("the cloud", rows.count() as u64).map_err(|error| row.error(error))?;
-        for (column, name) in names.iter().enumerate() {
-            // A column that starts with a name or a gap is no measurement.
-            if rows.count() == 0 {
-                is_needed
-                    .push(header.is_none() || ["x", "y", "z"].contains(&name.as_str()) || row.number(column).is_ok());
-            }
-            let value =
-                if is_needed[column] { row.number(column)? } else { row.text(column).parse().unwrap_or(f64::NAN) };
-            if first_color.is_some_and(|first| column >= first) {
-                has_colors &= value == f64::from(value as u8);
-                is_bright |= value > 1.0;
-            }
-            rows.push(value * scales[column]);
-        }
+        columns.read(&row, &mut rows)?;
     }
     if let Some(declared) = declared.filter(|&declared| declared != rows.count() as f64) {
         warnings.push(format!("{file}: it declares {declared} points, but it has {}", rows.count()));
@@ -81,18 +49,111 @@ pub fn parse(lines: Lines, rule: TimeRule) -> Result<Decoded> {
             .push(format!("{file}: no header names its {width} columns, so the first three are taken as x, y and z"));
     }
     let mut decoded = Decoded { warnings, ..rows.decode([rows.count() as u32, 1], rule)? };
-    // Anything else there is normals.
-    decoded.cloud.colors.retain(|_| first_color.is_none() || has_colors && is_bright);
+    if columns.has_normals() {
+        decoded.cloud.colors.clear();
+    }
     Ok(decoded)
 }
 
-pub(super) fn axes(names: &[(String, String)]) -> [Option<usize>; 3] {
+/// Each scan of a PTS file starts with its number of points, which may be zero. Returns the table of the first scan
+/// that has points, and its count.
+fn skip_scan_counts(mut table: Table<'_>) -> Result<(Table<'_>, Option<f64>)> {
+    let mut declared = None;
+    while table.width() == 1 && !table.is_empty() && declared.is_none_or(|count| count == 0.0) {
+        declared = table.next_row()?.map(|row| row.number(0)).transpose()?;
+        table = table.restart()?;
+    }
+    Ok((table, declared))
+}
+
+/// What the columns of a table mean, as far as its header and the rows so far tell.
+struct Columns {
+    names: Vec<String>,
+    /// The factor that converts each column to metres, or 1.
+    scales: Vec<f64>,
+    has_header: bool,
+    /// Whether each column must hold numbers, which the first row decides.
+    is_numeric: Vec<bool>,
+    /// The first of three unnamed columns that hold either a colour or a normal.
+    first_color: Option<usize>,
+    /// Whether those columns have held only integers up to 255.
+    colors_are_bytes: bool,
+    /// Whether they have held a value above 1.
+    colors_exceed_one: bool,
+}
+
+impl Columns {
+    fn new(names: Vec<String>, has_header: bool, first_color: Option<usize>) -> Self {
+        Self {
+            scales: vec![1.0; names.len()],
+            names,
+            has_header,
+            is_numeric: Vec::new(),
+            first_color,
+            colors_are_bytes: true,
+            colors_exceed_one: false,
+        }
+    }
+
+    fn named(header: &[ColumnName]) -> Result<Self> {
+        let mut columns = Self::new(header.iter().map(|column| column.name.clone()).collect(), true, None);
+        for (axis, column) in ["x", "y", "z"].into_iter().zip(axes(header)) {
+            let Some(column) = column else { continue };
+            columns.names[column] = axis.to_owned();
+            columns.scales[column] = metres_in(&header[column].unit)?;
+        }
+        Ok(columns)
+    }
+
+    fn by_width(width: usize) -> Self {
+        let mut names = vec!["x", "y", "z"];
+        if matches!(width, 4 | 7) {
+            names.push("intensity");
+        }
+        let mut first_color = None;
+        if matches!(width, 6 | 7) {
+            first_color = Some(names.len());
+            names.extend(["red", "green", "blue"]);
+        }
+        Self::new(names.into_iter().map(str::to_owned).collect(), false, first_color)
+    }
+
+    /// Appends one row's values to `rows`.
+    fn read(&mut self, row: &Row, rows: &mut Rows) -> Result<()> {
+        for (column, name) in self.names.iter().enumerate() {
+            // A column that starts with text or an empty cell holds no measurements.
+            if rows.count() == 0 {
+                let is_axis = ["x", "y", "z"].contains(&name.as_str());
+                self.is_numeric.push(!self.has_header || is_axis || row.number(column).is_ok());
+            }
+            let value = if self.is_numeric[column] {
+                row.number(column)?
+            } else {
+                row.text(column).parse().unwrap_or(f64::NAN)
+            };
+            if self.first_color.is_some_and(|first| column >= first) {
+                self.colors_are_bytes &= value == f64::from(value as u8);
+                self.colors_exceed_one |= value > 1.0;
+            }
+            rows.push(value * self.scales[column]);
+        }
+        Ok(())
+    }
+
+    /// Whether the columns that were read as a colour turned out to hold normals.
+    fn has_normals(&self) -> bool {
+        self.first_color.is_some() && !(self.colors_are_bytes && self.colors_exceed_one)
+    }
+}
+
+/// The columns of x, y and z.
+pub(super) fn axes(names: &[ColumnName]) -> [Option<usize>; 3] {
     let spellings = [
         ["x", "x_m", "points:0", "points_m_xyz:0", "easting", "pos_x", "position_x"],
         ["y", "y_m", "points:1", "points_m_xyz:1", "northing", "pos_y", "position_y"],
         ["z", "z_m", "points:2", "points_m_xyz:2", "elevation", "pos_z", "position_z"],
     ];
-    spellings.map(|known| known.iter().find_map(|spelling| names.iter().position(|(name, _)| name == spelling)))
+    spellings.map(|known| known.iter().find_map(|spelling| names.iter().position(|column| column.name == *spelling)))
 }
 
 fn metres_in(unit: &str) -> Result<f64> {

@@ -29,17 +29,26 @@ pub enum Kind {
 impl Kind {
     const ALL: [Self; 4] = [Self::Pose, Self::PlanarPose, Self::Point, Self::PlanarPoint];
 
-    /// The tags of such a vertex, and of an edge to it.
-    fn tags(self) -> [&'static str; 2] {
+    fn vertex_tag(self) -> &'static str {
         match self {
-            Self::Pose => ["VERTEX_SE3:QUAT", "EDGE_SE3:QUAT"],
-            Self::PlanarPose => ["VERTEX_SE2", "EDGE_SE2"],
-            Self::Point => ["VERTEX_TRACKXYZ", "EDGE_SE3_TRACKXYZ"],
-            Self::PlanarPoint => ["VERTEX_XY", "EDGE_SE2_XY"],
+            Self::Pose => "VERTEX_SE3:QUAT",
+            Self::PlanarPose => "VERTEX_SE2",
+            Self::Point => "VERTEX_TRACKXYZ",
+            Self::PlanarPoint => "VERTEX_XY",
         }
     }
 
-    /// Which of a pose's six axes it has.
+    /// The tag of an edge to such a vertex.
+    fn edge_tag(self) -> &'static str {
+        match self {
+            Self::Pose => "EDGE_SE3:QUAT",
+            Self::PlanarPose => "EDGE_SE2",
+            Self::Point => "EDGE_SE3_TRACKXYZ",
+            Self::PlanarPoint => "EDGE_SE2_XY",
+        }
+    }
+
+    /// Which of a pose's six degrees of freedom it has.
     fn axes(self) -> &'static [usize] {
         match self {
             Self::Pose => &[0, 1, 2, 3, 4, 5],
@@ -50,20 +59,24 @@ impl Kind {
     }
 
     /// The row and column of each number of an information matrix.
-    fn triangle(self) -> impl Iterator<Item = (usize, usize)> {
+    fn upper_triangle(self) -> impl Iterator<Item = (usize, usize)> {
         let axes = self.axes();
         (0..axes.len()).flat_map(move |row| axes[row..].iter().map(move |&column| (axes[row], column)))
     }
 
     fn write(self, out: &mut dyn Write, pose: &Pose) -> io::Result<()> {
-        let ([x, y, z], [i, j, k, w]) = (pose.translation.vector.into(), pose.rotation.coords.into());
+        let [x, y, z] = pose.translation.vector.into();
+        let [i, j, k, w] = pose.rotation.coords.into();
         let numbers: &[f64] = match self {
             Self::Pose => &[x, y, z, i, j, k, w],
             Self::PlanarPose => &[x, y, yaw(pose)],
             Self::Point => &[x, y, z],
             Self::PlanarPoint => &[x, y],
         };
-        numbers.iter().try_for_each(|number| write!(out, " {number:?}"))
+        for number in numbers {
+            write!(out, " {number:?}")?;
+        }
+        Ok(())
     }
 }
 
@@ -75,14 +88,14 @@ pub struct Vertex {
     pub id: u64,
     /// What it is.
     pub kind: Kind,
-    /// Where it is; the origin, if no line says.
+    /// Its estimate; the identity if it has no vertex line.
     pub pose: Pose,
     /// Whether a `FIX` line names it.
     pub is_fixed: bool,
 }
 
 impl Vertex {
-    /// A vertex that may move.
+    /// A vertex that is not fixed.
     pub fn new(id: u64, kind: Kind, pose: Pose) -> Self {
         Self { id, kind, pose, is_fixed: false }
     }
@@ -123,22 +136,29 @@ pub struct File {
 
 /// Writes all vertices, and then all edges.
 pub fn write(out: &mut dyn Write, file: &File) -> io::Result<()> {
-    file.parameters.iter().try_for_each(|line| writeln!(out, "{line}"))?;
+    for line in &file.parameters {
+        writeln!(out, "{line}")?;
+    }
     for Vertex { id, kind, pose, .. } in &file.vertices {
-        write!(out, "{} {id}", kind.tags()[0])?;
+        write!(out, "{} {id}", kind.vertex_tag())?;
         kind.write(out, pose)?;
         writeln!(out)?;
     }
     for edge in &file.edges {
         if edge.line.is_empty() {
             let [a, b] = edge.vertices.map(|index| &file.vertices[index]);
-            write!(out, "{} {} {}{}", b.kind.tags()[1], a.id, b.id, if b.kind == Kind::Point { " 0" } else { "" })?;
+            write!(out, "{} {} {}{}", b.kind.edge_tag(), a.id, b.id, if b.kind == Kind::Point { " 0" } else { "" })?;
             b.kind.write(out, &edge.a_from_b)?;
-            b.kind.triangle().try_for_each(|entry| write!(out, " {:?}", edge.information[entry]))?;
+            for entry in b.kind.upper_triangle() {
+                write!(out, " {:?}", edge.information[entry])?;
+            }
         }
         writeln!(out, "{}", edge.line)?;
     }
-    file.vertices.iter().filter(|vertex| vertex.is_fixed).try_for_each(|vertex| writeln!(out, "FIX {}", vertex.id))
+    for vertex in file.vertices.iter().filter(|vertex| vertex.is_fixed) {
+        writeln!(out, "FIX {}", vertex.id)?;
+    }
+    Ok(())
 }
 
 #[cfg(test)]
@@ -157,10 +177,12 @@ mod tests {
 
         #[test]
         fn a_graph_reads_back_exactly(xyz in prop::array::uniform3(-1e6..1e6), rpy in prop::array::uniform3(-3.0..3.0), root in prop::array::uniform6(-9.0..9.0)) {
-            let (pose, root) = (pose_from_xyz_rpy(xyz, rpy), nalgebra::Vector6::from(root));
+            let pose = pose_from_xyz_rpy(xyz, rpy);
+            let root = nalgebra::Vector6::from(root);
             let edge = Edge::new([1, 0], pose, root * root.transpose());
             let vertices = vec![Vertex::new(3, Kind::Pose, pose), Vertex { is_fixed: true, ..Vertex::new(u64::MAX, Kind::Pose, pose) }];
-            let (file, mut text) = (File { vertices, edges: vec![edge], parameters: Vec::new() }, Vec::new());
+            let file = File { vertices, edges: vec![edge], parameters: Vec::new() };
+            let mut text = Vec::new();
             write(&mut text, &file).unwrap();
             let mut read = parsed(&String::from_utf8(text).unwrap()).unwrap();
             read.edges[0].line.clear();

@@ -52,13 +52,14 @@ impl Words<'_> {
 
     fn information(&mut self, kind: Kind) -> Result<Matrix6<f64>> {
         let mut matrix = Matrix6::<f64>::zeros();
-        for (row, column) in kind.triangle() {
+        for (row, column) in kind.upper_triangle() {
             let [number] = self.numbers()?;
-            (matrix[(row, column)], matrix[(column, row)]) = (number, number);
+            matrix[(row, column)] = number;
+            matrix[(column, row)] = number;
         }
         // The margin allows for a singular matrix that was rounded to a few digits.
-        let raised = matrix + Matrix6::identity() * (1e-5 * matrix.trace().abs() + 1e-100);
-        raised.cholesky().map(|_| matrix).ok_or_else(|| {
+        let regularised = matrix + Matrix6::identity() * (1e-5 * matrix.trace().abs() + 1e-100);
+        regularised.cholesky().map(|_| matrix).ok_or_else(|| {
             Error::input("the information matrix is not positive; g2o states its upper triangle row by row")
         })
     }
@@ -67,22 +68,35 @@ impl Words<'_> {
 #[derive(Default)]
 struct Reader {
     file: File,
-    /// Each vertex's index in the file so far, and whether it has a line of its own.
-    known: BTreeMap<u64, (usize, bool)>,
+    /// By vertex id.
+    known: BTreeMap<u64, KnownVertex>,
     offsets: BTreeMap<u64, Pose>,
-    fixed: Vec<(u64, Place)>,
+    fixed: Vec<FixedVertex>,
+}
+
+struct KnownVertex {
+    /// Its index among the vertices read so far.
+    index: usize,
+    /// Whether it has a vertex line of its own.
+    is_stated: bool,
+}
+
+/// A vertex that a `FIX` line names.
+struct FixedVertex {
+    id: u64,
+    place: Place,
 }
 
 impl Reader {
     fn vertex(&mut self, id: u64, kind: Kind, pose: Option<Pose>) -> Result<usize> {
         let vertices = &mut self.file.vertices;
-        let (index, is_stated) = self.known.entry(id).or_insert_with(|| {
+        let KnownVertex { index, is_stated } = self.known.entry(id).or_insert_with(|| {
             vertices.push(Vertex::new(id, kind, Pose::identity()));
-            (vertices.len() - 1, false)
+            KnownVertex { index: vertices.len() - 1, is_stated: false }
         });
         let vertex = &mut vertices[*index];
         if vertex.kind != kind {
-            let [is, wanted] = [vertex.kind, kind].map(|kind| kind.tags()[0]);
+            let [is, wanted] = [vertex.kind, kind].map(Kind::vertex_tag);
             return Err(Error::input(format!("vertex {id} is a `{is}`, but this line takes it for a `{wanted}`")));
         }
         if let Some(pose) = pose {
@@ -95,17 +109,22 @@ impl Reader {
     }
 
     fn edge(&mut self, kind: Kind, words: &mut Words, line: &str) -> Result<()> {
-        let (a, b) = (words.id()?, words.id()?);
+        let a = words.id()?;
+        let b = words.id()?;
         if a == b {
             return Err(Error::input(format!("the edge leads from vertex {a} to itself")));
         }
         let offset = if kind == Kind::Point { Some(words.id()?) } else { None };
-        let (mut a_from_b, mut information) = (words.pose(kind)?, words.information(kind)?);
-        if let Some(id) = offset.filter(|&id| id != 0 || !self.offsets.is_empty()) {
+        let mut a_from_b = words.pose(kind)?;
+        let mut information = words.information(kind)?;
+        if let Some(id) = offset
+            && (id != 0 || !self.offsets.is_empty())
+        {
             let offset =
                 self.offsets.get(&id).ok_or_else(|| Error::input(format!("no `{OFFSET} {id}` comes before")))?;
-            let turn = offset.rotation.to_rotation_matrix().into_inner().fixed_resize::<6, 6>(0.0);
-            (a_from_b, information) = ((offset * a_from_b).translation.into(), turn * information * turn.transpose());
+            let rotation = offset.rotation.to_rotation_matrix().into_inner().fixed_resize::<6, 6>(0.0);
+            a_from_b = (offset * a_from_b).translation.into();
+            information = rotation * information * rotation.transpose();
         }
         let observer = if matches!(kind, Kind::Pose | Kind::Point) { Kind::Pose } else { Kind::PlanarPose };
         let vertices = [self.vertex(a, observer, None)?, self.vertex(b, kind, None)?];
@@ -118,10 +137,9 @@ impl Reader {
         let mut rest = line.split_ascii_whitespace();
         let Some(tag) = rest.next() else { return Ok(()) };
         let mut words = Words { tag, rest };
-        let tagged = |which: usize| Kind::ALL.into_iter().find(|kind| kind.tags()[which] == tag);
-        if let Some(kind) = tagged(1) {
+        if let Some(kind) = Kind::ALL.into_iter().find(|kind| kind.edge_tag() == tag) {
             self.edge(kind, &mut words, line)?;
-        } else if let Some(kind) = tagged(0) {
+        } else if let Some(kind) = Kind::ALL.into_iter().find(|kind| kind.vertex_tag() == tag) {
             self.vertex(words.id()?, kind, Some(words.pose(kind)?))?;
             limits::EDGES.check("the graph", self.file.vertices.len() as u64)?;
         } else if tag == OFFSET {
@@ -129,14 +147,16 @@ impl Reader {
             self.file.parameters.push(line.to_owned());
         } else if tag == FIX {
             while words.rest.clone().next().is_some() {
-                self.fixed.push((words.id()?, lines.place()));
+                self.fixed.push(FixedVertex { id: words.id()?, place: lines.place() });
             }
         } else {
-            let tags = Kind::ALL.into_iter().flat_map(Kind::tags).chain([FIX, OFFSET]);
+            let tags = Kind::ALL.into_iter().flat_map(|kind| [kind.vertex_tag(), kind.edge_tag()]).chain([FIX, OFFSET]);
             return Err(unknown_name("g2o tag", &excerpt(tag), tags));
         }
-        let extra = |word| Err(Error::input(format!("`{tag}` has at least one value too many: `{}`", excerpt(word))));
-        words.rest.next().map_or(Ok(()), extra)
+        if let Some(extra) = words.rest.next() {
+            return Err(Error::input(format!("`{tag}` has at least one value too many: `{}`", excerpt(extra))));
+        }
+        Ok(())
     }
 }
 
@@ -158,13 +178,17 @@ pub fn parse(mut lines: Lines) -> Result<File> {
     if known.is_empty() {
         return Err(Error::input("it has no vertex and no edge").at(Place::file(lines.file())));
     }
-    for (id, place) in fixed {
+    for FixedVertex { id, place } in fixed {
         let missing = || Error::input(format!("`{FIX}` names vertex {id}, which the graph lacks")).at(place);
-        file.vertices[known.get(&id).ok_or_else(missing)?.0].is_fixed = true;
+        file.vertices[known.get(&id).ok_or_else(missing)?.index].is_fixed = true;
     }
     let mut rank = vec![0; known.len()];
-    known.values().enumerate().for_each(|(place, &(index, _))| rank[index] = place);
+    for (position, vertex) in known.values().enumerate() {
+        rank[vertex.index] = position;
+    }
     file.vertices.sort_by_key(|vertex| vertex.id);
-    file.edges.iter_mut().for_each(|edge| edge.vertices = edge.vertices.map(|index| rank[index]));
+    for edge in &mut file.edges {
+        edge.vertices = edge.vertices.map(|index| rank[index]);
+    }
     Ok(file)
 }

@@ -1,6 +1,6 @@
-//! glTF 2.0, as JSON or GLB: the triangles of its scene, each instance placed, with their vertex and base colours.
+//! glTF 2.0, as JSON or GLB: the triangles of its scene, each instance transformed, with their vertex and base colours.
 
-use super::{Axis, Model, Visits};
+use super::{Axis, Model, TraversalGuard};
 use crate::bytes::Bytes;
 use crate::clouds::fields::{Field, Scalar};
 use crate::text::{self, excerpt};
@@ -11,6 +11,10 @@ use nalgebra::{Matrix4, Quaternion, UnitQuaternion, Vector3};
 use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::path::Path;
+
+// A primitive's `mode`. Lower ones are points and lines, and the next is a triangle fan.
+const MODE_TRIANGLES: u32 = 4;
+const MODE_TRIANGLE_STRIP: u32 = 5;
 
 /// Declares the parts of the format that are read. All else is skipped.
 macro_rules! objects {
@@ -50,7 +54,7 @@ struct NodeExtensions {
     instancing: Option<Instancing>,
 }
 
-/// The places of a node's mesh in that node. Each attribute has `count` values, or none.
+/// The transforms of a mesh's instances within their node. Each attribute has `count` values, or none.
 struct Instances {
     count: usize,
     translations: Vec<[f64; 3]>,
@@ -79,16 +83,16 @@ fn item<'a, T>(items: &'a [T], index: usize, what: &str) -> Result<&'a T> {
 
 pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
     let (json, embedded) = if bytes.starts_with(b"glTF") {
-        chunks(bytes).map_err(|it| it.within("it is cut off"))?
+        chunks(bytes).map_err(|error| error.within("it is cut off"))?
     } else {
         (bytes, &[][..])
     };
     let document: Document = serde_json::from_str(&text::decode(json)?)
         .map_err(|cause| Error::input(format!("it is no glTF 2.0: {cause}")))?;
-    let is_harmless = |name: &&String| {
+    let is_supported = |name: &&String| {
         ["material", "texture", "light", "quantization", "gpu_instancing"].iter().any(|word| name.contains(word))
     };
-    if let Some(name) = document.extensions_required.iter().find(|name| !is_harmless(name)) {
+    if let Some(name) = document.extensions_required.iter().find(|name| !is_supported(name)) {
         return Err(Error::input(format!("it needs the extension `{}`; export it without compression", excerpt(name))));
     }
     let mut size = 0;
@@ -99,13 +103,16 @@ pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
     };
     let buffers = document.buffers.iter().map(load).collect::<Result<Vec<_>>>()?;
 
-    let mut reader = Reader { document: &document, buffers, visits: Visits::default(), model: Model::default() };
+    let mut reader = Reader { document: &document, buffers, guard: TraversalGuard::default(), model: Model::default() };
     let children: std::collections::BTreeSet<_> = document.nodes.iter().flat_map(|node| &node.children).collect();
-    let roots = match document.scenes.is_empty() {
-        true => (0..document.nodes.len()).filter(|node| !children.contains(node)).collect(),
-        false => item(&document.scenes, document.scene, "scene")?.nodes.clone(),
+    let roots = if document.scenes.is_empty() {
+        (0..document.nodes.len()).filter(|node| !children.contains(node)).collect()
+    } else {
+        item(&document.scenes, document.scene, "scene")?.nodes.clone()
     };
-    roots.into_iter().try_for_each(|node| reader.visit(node, &Matrix4::identity(), 0))?;
+    for node in roots {
+        reader.visit(node, &Matrix4::identity(), 0)?;
+    }
     Ok(Model { unit_m: Some(1.0), up: Some(Axis::Y), ..reader.model })
 }
 
@@ -114,7 +121,11 @@ fn chunks(bytes: &[u8]) -> Result<(&[u8], &[u8])> {
     let mut bytes = Bytes(bytes);
     bytes.take(12)?;
     let mut chunk = || {
-        let (length, _kind) = if bytes.0.is_empty() { (0, 0) } else { (bytes.u32()?, bytes.u32()?) };
+        if bytes.0.is_empty() {
+            return Ok(&[][..]);
+        }
+        let length = bytes.u32()?;
+        let _kind = bytes.u32()?;
         bytes.take(length.into())
     };
     Ok((chunk()?, chunk()?))
@@ -140,34 +151,37 @@ fn load(uri: &str, file: &Path) -> Result<Vec<u8>> {
 struct Reader<'a> {
     document: &'a Document,
     buffers: Vec<Vec<u8>>,
-    visits: Visits,
+    guard: TraversalGuard,
     model: Model,
 }
 
 impl Reader<'_> {
-    fn visit(&mut self, index: usize, outer: &Matrix4<f64>, depth: usize) -> Result<()> {
-        self.visits.enter(depth)?;
+    fn visit(&mut self, index: usize, scene_from_parent: &Matrix4<f64>, depth: usize) -> Result<()> {
+        self.guard.enter(depth)?;
         let node = item(&self.document.nodes, index, "node")?;
         let parent_from_node = match node.matrix {
             Some(columns) => Matrix4::from_column_slice(&columns),
             None => trs_matrix(node.translation, node.rotation, node.scale),
         };
-        let scene_from_node = outer * parent_from_node;
+        let scene_from_node = scene_from_parent * parent_from_node;
         if let Some(mesh) = node.mesh {
             for primitive in &item(&self.document.meshes, mesh, "mesh")?.primitives {
-                self.visits.enter(depth)?;
+                self.guard.enter(depth)?;
                 let part = self.primitive(primitive).map_err(|error| error.within(format_args!("mesh {mesh}")))?;
                 if part.vertices.is_empty() {
                     continue;
                 }
                 let instances = self.instances(node).map_err(|error| error.within(format_args!("node {index}")))?;
-                self.model.check_room(&part, instances.count)?;
+                self.model.check_limits(&part, instances.count)?;
                 for instance in 0..instances.count {
                     self.model.add_instance(&part, &(scene_from_node * instances.node_from_instance(instance)))?;
                 }
             }
         }
-        node.children.iter().try_for_each(|&child| self.visit(child, &scene_from_node, depth + 1))
+        for &child in &node.children {
+            self.visit(child, &scene_from_node, depth + 1)?;
+        }
+        Ok(())
     }
 
     /// What `EXT_mesh_gpu_instancing` states. Without it, there is one instance at the node's origin.
@@ -196,24 +210,30 @@ impl Reader<'_> {
 
     fn primitive(&self, primitive: &Primitive) -> Result<Model> {
         let attribute = |name| primitive.attributes.get(name).map(|&accessor| self.values::<3>(accessor)).transpose();
-        let mode = primitive.mode.unwrap_or(4);
-        let Some(positions) = attribute("POSITION")?.filter(|_| mode >= 4) else { return Ok(Model::default()) };
+        let mode = primitive.mode.unwrap_or(MODE_TRIANGLES);
+        let Some(positions) = attribute("POSITION")? else { return Ok(Model::default()) };
+        if mode < MODE_TRIANGLES {
+            return Ok(Model::default());
+        }
         let mut part = Model { vertices: positions.into_iter().map(Vector3::from).collect(), ..Model::default() };
         let corners: Vec<i64> = match primitive.indices {
             Some(accessor) => self.values(accessor)?.into_iter().map(|[index]| index as i64).collect(),
             None => (0..part.vertices.len() as i64).collect(),
         };
         match mode {
-            4 => corners.chunks(3).try_for_each(|triangle| part.add_polygon(triangle))?,
-            5 => part.add_strip(&corners)?,
+            MODE_TRIANGLES => part.add_triangles(&corners)?,
+            MODE_TRIANGLE_STRIP => part.add_strip(&corners)?,
             _ => part.add_fan(&corners)?,
         }
         let material = primitive.material.and_then(|index| self.document.materials.get(index));
-        let (base, own) = (material.and_then(|it| it.pbr_metallic_roughness.base_color_factor), attribute("COLOR_0")?);
-        if base.is_some() || own.is_some() {
-            let (base, own) = (base.unwrap_or([1.0; 4]), own.into_iter().flatten().chain(std::iter::repeat([1.0; 3])));
-            let srgb = |own: [f64; 3]| [0, 1, 2].map(|it| super::glb::srgb(base[it] * own[it]));
-            part.colors = own.take(part.vertices.len()).map(srgb).collect();
+        let base_color = material.and_then(|material| material.pbr_metallic_roughness.base_color_factor);
+        let vertex_colors = attribute("COLOR_0")?;
+        if base_color.is_some() || vertex_colors.is_some() {
+            let base_color = base_color.unwrap_or([1.0; 4]);
+            let vertex_colors = vertex_colors.into_iter().flatten().chain(std::iter::repeat([1.0; 3]));
+            let srgb =
+                |color: [f64; 3]| [0, 1, 2].map(|channel| super::glb::srgb(base_color[channel] * color[channel]));
+            part.colors = vertex_colors.take(part.vertices.len()).map(srgb).collect();
         }
         Ok(part)
     }
@@ -222,7 +242,7 @@ impl Reader<'_> {
     fn values<const N: usize>(&self, index: usize) -> Result<Vec<[f64; N]>> {
         let accessor = item(&self.document.accessors, index, "accessor")?;
         let refuse = |why: &str| Error::input(format!("accessor {index} {why}"));
-        let (scalar, greatest) = match accessor.component_type {
+        let (scalar, full_scale) = match accessor.component_type {
             5120 => (Scalar::I8, 127.0),
             5121 => (Scalar::U8, 255.0),
             5122 => (Scalar::I16, 32767.0),
@@ -234,16 +254,17 @@ impl Reader<'_> {
         let components =
             ["SCALAR", "VEC2", "VEC3", "VEC4"].iter().position(|it| *it == accessor.r#type).map(|it| it + 1);
         let size = components.filter(|&it| it >= N).ok_or_else(|| refuse("has the wrong `type`"))? * scalar.size();
-        let view = accessor
-            .buffer_view
-            .filter(|_| accessor.sparse.is_none())
-            .ok_or_else(|| refuse("is sparse, which is not read"))?;
+        let view = match accessor.buffer_view {
+            Some(view) if accessor.sparse.is_none() => view,
+            _ => return Err(refuse("is sparse, which is not read")),
+        };
         let view = item(&self.document.buffer_views, view, "buffer view")?;
-        let (count, stride) = (accessor.count as usize, view.byte_stride.map_or(size, usize::from).max(size));
+        let count = accessor.count as usize;
+        let stride = view.byte_stride.map_or(size, usize::from).max(size);
         let data = item(&self.buffers, view.buffer, "buffer")?.get(view.byte_offset..);
-        let data = data.and_then(|it| it.get(..view.byte_length)?.get(accessor.byte_offset..));
+        let data = data.and_then(|buffer| buffer.get(..view.byte_length)?.get(accessor.byte_offset..));
         let data = data
-            .filter(|it| it.len() + stride >= count * stride + size)
+            .filter(|data| data.len() + stride >= count * stride + size)
             .ok_or_else(|| refuse("runs past its buffer"))?;
         let field = |component: usize| Field {
             name: "",
@@ -252,7 +273,7 @@ impl Reader<'_> {
             stride,
             big_endian: false,
         };
-        let scale = if accessor.normalized { greatest } else { 1.0 };
+        let scale = if accessor.normalized { full_scale } else { 1.0 };
         Ok((0..count).map(|element| std::array::from_fn(|component| field(component).get(element) / scale)).collect())
     }
 }

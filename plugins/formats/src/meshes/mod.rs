@@ -19,7 +19,7 @@ use std::path::Path;
 /// The extensions that [`read`] knows.
 pub const EXTENSIONS: [&str; 6] = ["gltf", "glb", "dae", "obj", "ply", "stl"];
 
-/// The cause with which a file is refused that has only points.
+/// The error message for a file that has only points.
 pub const NO_FACES: &str = "it holds no faces";
 
 /// Beyond this many metres from zero, a mesh gets an origin of its own.
@@ -77,42 +77,46 @@ pub fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
 }
 
 impl Model {
-    /// The mesh in metres with z up, and what was taken off its coordinates to keep them exact in `f32`.
+    /// The mesh in metres with z up, and the offset subtracted from its coordinates to keep them exact in `f32`.
     pub fn upright(&self) -> (Mesh, Vector3<f64>) {
-        let upright = |it: &Vector3<f64>| {
+        let upright = |vertex: &Vector3<f64>| {
             self.unit_m.unwrap_or(1.0)
                 * match self.up {
-                    Some(Axis::X) => Vector3::new(-it.y, -it.z, it.x),
-                    Some(Axis::Y) => Vector3::new(it.x, -it.z, it.y),
-                    _ => *it,
+                    Some(Axis::X) => Vector3::new(-vertex.y, -vertex.z, vertex.x),
+                    Some(Axis::Y) => Vector3::new(vertex.x, -vertex.z, vertex.y),
+                    _ => *vertex,
                 }
         };
-        let middle = self.vertices.iter().map(upright).sum::<Vector3<f64>>() / self.vertices.len().max(1) as f64;
-        let origin = if middle.amax() > FAR_M {
-            middle.map(|metres| (metres / 100.0).round() * 100.0)
+        let centroid = self.vertices.iter().map(upright).sum::<Vector3<f64>>() / self.vertices.len().max(1) as f64;
+        let origin = if centroid.amax() > FAR_M {
+            centroid.map(|metres| (metres / 100.0).round() * 100.0)
         } else {
             Vector3::zeros()
         };
         (
-            Mesh::new(self.vertices.iter().map(|it| (upright(it) - origin).cast()).collect(), self.triangles.clone()),
+            Mesh::new(
+                self.vertices.iter().map(|vertex| (upright(vertex) - origin).cast()).collect(),
+                self.triangles.clone(),
+            ),
             origin,
         )
     }
 
-    /// Refuses so many copies of `part` as would pass a limit.
-    fn check_room(&self, part: &Self, copies: usize) -> Result<()> {
+    /// Fails if adding `copies` copies of `part` would exceed a limit.
+    fn check_limits(&self, part: &Self, copies: usize) -> Result<()> {
         let total = |held: usize, each: usize| held.saturating_add(each.saturating_mul(copies)) as u64;
         limits::TRIANGLES.check("the mesh", total(self.triangles.len(), part.triangles.len()))?;
         limits::VERTICES.check("the mesh", total(self.vertices.len(), part.vertices.len()))?;
         Ok(())
     }
 
-    /// Adds a copy of `part`, moved by a matrix.
+    /// Adds a copy of `part`, transformed by a matrix.
     fn add_instance(&mut self, part: &Self, matrix: &Matrix4<f64>) -> Result<()> {
-        self.check_room(part, 1)?;
-        let (first, is_mirrored) = (self.vertices.len() as u32, matrix.fixed_view::<3, 3>(0, 0).determinant() < 0.0);
+        self.check_limits(part, 1)?;
+        let first = self.vertices.len() as u32;
+        let is_mirrored = matrix.fixed_view::<3, 3>(0, 0).determinant() < 0.0;
         if !part.colors.is_empty() {
-            self.colors.resize(self.vertices.len(), GREY);
+            self.colors.resize(self.vertices.len(), DEFAULT_COLOR);
             self.colors.extend(&part.colors);
         }
         self.vertices.extend(part.vertices.iter().map(|vertex| (matrix * vertex.push(1.0)).xyz()));
@@ -122,27 +126,40 @@ impl Model {
         Ok(())
     }
 
-    /// Drops the triangles that have a corner at no finite place, and the vertices that none uses.
+    /// Drops the triangles that have a non-finite corner, and the unused vertices.
     fn cleaned(mut self) -> Result<Self> {
-        let (count, vertices) = (self.triangles.len(), &self.vertices);
-        self.triangles.retain(|it| it.iter().all(|&corner| is_in_range(&vertices[corner as usize])));
+        let count = self.triangles.len();
+        self.triangles.retain(|triangle| triangle.iter().all(|&corner| is_in_range(&self.vertices[corner as usize])));
         if self.triangles.is_empty() {
             return Err(Error::input(NO_FACES));
         }
         let lost = count - self.triangles.len();
-        self.warnings
-            .extend((lost > 0).then(|| format!("{lost} triangles are left out, for a corner of each is not finite")));
-        let mut is_used = vec![false; vertices.len()];
-        self.triangles.as_flattened().iter().for_each(|&corner| is_used[corner as usize] = true);
-        let slots = is_used.iter().scan(0, |kept, &is_used| Some(std::mem::replace(kept, *kept + u32::from(is_used))));
-        let slots: Vec<u32> = slots.collect();
-        self.triangles.as_flattened_mut().iter_mut().for_each(|corner| *corner = slots[*corner as usize]);
+        if lost > 0 {
+            self.warnings.push(format!("{lost} triangles are left out, for a corner of each is not finite"));
+        }
+        self.remove_unused_vertices();
+        Ok(self)
+    }
+
+    fn remove_unused_vertices(&mut self) {
+        let mut is_used = vec![false; self.vertices.len()];
+        for &corner in self.triangles.as_flattened() {
+            is_used[corner as usize] = true;
+        }
+        let mut new_indices = Vec::with_capacity(is_used.len());
+        let mut kept = 0;
+        for &is_used in &is_used {
+            new_indices.push(kept);
+            kept += u32::from(is_used);
+        }
+        for corner in self.triangles.as_flattened_mut() {
+            *corner = new_indices[*corner as usize];
+        }
         let used = || (0..is_used.len()).filter(|&vertex| is_used[vertex]);
         if !self.colors.is_empty() {
-            self.colors = used().map(|vertex| self.colors.get(vertex).copied().unwrap_or(GREY)).collect();
+            self.colors = used().map(|vertex| self.colors.get(vertex).copied().unwrap_or(DEFAULT_COLOR)).collect();
         }
         self.vertices = used().map(|vertex| self.vertices[vertex]).collect();
-        Ok(self)
     }
 }
 
@@ -152,18 +169,21 @@ fn is_in_range(vertex: &Vector3<f64>) -> bool {
 }
 
 /// The colour of a vertex that has none, in a mesh where others do.
-const GREY: [u8; 3] = [160; 3];
+const DEFAULT_COLOR: [u8; 3] = [160; 3];
 
-/// Counts the nodes of a scene as they are visited. Nodes can name one another, so a small file could go on for ever.
+/// Counts the nodes of a scene as they are visited. Nodes can refer to one another, so a small file could
+/// otherwise take unbounded time.
 #[derive(Default)]
-struct Visits(usize);
+struct TraversalGuard {
+    visits: usize,
+}
 
-impl Visits {
+impl TraversalGuard {
     fn enter(&mut self, depth: usize) -> Result<()> {
-        self.0 += 1;
-        match depth < 100 && self.0 <= 1_000_000 {
-            true => Ok(()),
-            false => Err(Error::input("its nodes form a circle, or are over 100 deep or 1000000 in all")),
+        self.visits += 1;
+        if depth >= 100 || self.visits > 1_000_000 {
+            return Err(Error::input("its nodes form a circle, or are over 100 deep or 1000000 in all"));
         }
+        Ok(())
     }
 }

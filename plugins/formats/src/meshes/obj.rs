@@ -1,12 +1,14 @@
 //! Wavefront OBJ: positions, with colours if they have them, and faces.
 
-use super::{GREY, Model};
+use super::{DEFAULT_COLOR, Model};
 use crate::text::{Lines, excerpt};
 use fossor_files::{Error, Result};
 use std::path::Path;
 
 pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
-    let (mut lines, mut model, mut statement) = (Lines::new(bytes, file)?, Model::default(), String::new());
+    let mut lines = Lines::new(bytes, file)?;
+    let mut model = Model::default();
+    let mut statement = String::new();
     while lines.advance()? {
         let line = lines.line().split('#').next().unwrap_or_default().trim_end();
         statement += line.trim_end_matches('\\');
@@ -35,7 +37,7 @@ fn add(model: &mut Model, statement: &str) -> Result<()> {
             let [x, y, z, ..] = numbers[..] else { return Err(Error::input("a vertex needs three numbers")) };
             if let [_, _, _, red, green, blue, ..] = numbers[..] {
                 let scale = if red.max(green).max(blue) > 1.0 { 1.0 } else { 255.0 };
-                model.colors.resize(model.vertices.len(), GREY);
+                model.colors.resize(model.vertices.len(), DEFAULT_COLOR);
                 model.colors.push([red, green, blue].map(|channel| (channel * scale).round() as u8));
             }
             model.vertices.push([x, y, z].into());

@@ -1,4 +1,4 @@
-//! Polygons as triangles. A floor plan's are often not convex, so a fan will not do.
+//! Triangulation of polygons. A floor plan's are often concave, which a triangle fan gets wrong.
 
 use super::{Model, is_in_range};
 use crate::limits;
@@ -21,12 +21,14 @@ impl Model {
         limits::CORNERS.check("a face", corners.len() as u64)?;
         let position = |corner: i64| self.vertices[corner as usize];
         if !corners.iter().all(|&corner| is_in_range(&position(corner))) {
-            // It has no shape to follow. The triangles at such a corner are later dropped, with a warning.
+            // It cannot be projected onto a plane. The triangles at such a corner are later dropped, with a warning.
             return self.add_fan(corners);
         }
-        // From the first corner, so that a face in UTM keeps its normal.
-        let ring: Vec<[f64; 3]> = corners.iter().map(|&it| (position(it) - position(corners[0])).into()).collect();
-        let (mut flat, mut indices) = (Vec::new(), Vec::<usize>::new());
+        // Relative to the first corner, so that a face in UTM keeps its normal.
+        let ring: Vec<[f64; 3]> =
+            corners.iter().map(|&corner| (position(corner) - position(corners[0])).into()).collect();
+        let mut flat = Vec::new();
+        let mut indices = Vec::<usize>::new();
         let has_area = project3d_to_2d(&ring, ring.len(), &mut flat);
         if has_area {
             Earcut::new().earcut(flat, &[], &mut indices);
@@ -35,13 +37,27 @@ impl Model {
         Ok(())
     }
 
-    /// Adds the triangles of a strip, in which every second one runs the other way round.
+    /// Adds a triangle for every three corners.
+    pub(super) fn add_triangles(&mut self, corners: &[i64]) -> Result<()> {
+        for triangle in corners.chunks(3) {
+            self.add_polygon(triangle)?;
+        }
+        Ok(())
+    }
+
+    /// Adds the triangles of a strip, whose winding alternates.
     pub(super) fn add_strip(&mut self, corners: &[i64]) -> Result<()> {
-        corners.windows(3).enumerate().try_for_each(|(at, it)| self.add_polygon(&[it[at % 2], it[1 - at % 2], it[2]]))
+        for (index, window) in corners.windows(3).enumerate() {
+            self.add_polygon(&[window[index % 2], window[1 - index % 2], window[2]])?;
+        }
+        Ok(())
     }
 
     /// Adds the triangles of a fan.
     pub(super) fn add_fan(&mut self, corners: &[i64]) -> Result<()> {
-        corners.windows(2).skip(1).try_for_each(|pair| self.add_polygon(&[corners[0], pair[0], pair[1]]))
+        for pair in corners.windows(2).skip(1) {
+            self.add_polygon(&[corners[0], pair[0], pair[1]])?;
+        }
+        Ok(())
     }
 }

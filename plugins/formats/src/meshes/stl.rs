@@ -7,20 +7,21 @@ use fossor_files::{Error, Result};
 use std::io::Read;
 use std::path::Path;
 
-const HEADER: usize = 84;
-const FACET: usize = 50;
+const HEADER_BYTES: usize = 84;
+const FACET_BYTES: usize = 50;
 
 /// The number of triangles that a binary file's header states.
 fn declared_triangles(bytes: &[u8]) -> Option<u64> {
-    bytes.get(HEADER - 4..)?.first_chunk().map(|count| u32::from_le_bytes(*count).into())
+    bytes.get(HEADER_BYTES - 4..)?.first_chunk().map(|count| u32::from_le_bytes(*count).into())
 }
 
 /// Refuses a binary file of too many triangles before it is read.
 pub(super) fn check_header(path: &Path) -> Result<()> {
     let failed = |cause| Error::io(path, cause);
-    let (size, mut header) = (path.metadata().map_err(failed)?.len(), [0; HEADER]);
-    let held = size.saturating_sub(HEADER as u64) / FACET as u64;
-    if held > limits::TRIANGLES.most {
+    let size = path.metadata().map_err(failed)?.len();
+    let mut header = [0; HEADER_BYTES];
+    let held = size.saturating_sub(HEADER_BYTES as u64) / FACET_BYTES as u64;
+    if held > limits::TRIANGLES.max {
         fossor_files::disk::open(path)?.read_exact(&mut header).map_err(failed)?;
         if declared_triangles(&header) == Some(held) {
             limits::TRIANGLES.check("the mesh", held)?;
@@ -31,7 +32,7 @@ pub(super) fn check_header(path: &Path) -> Result<()> {
 
 pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
     let declared = declared_triangles(bytes);
-    let held = (bytes.len().saturating_sub(HEADER) / FACET) as u64;
+    let held = (bytes.len().saturating_sub(HEADER_BYTES) / FACET_BYTES) as u64;
     // A binary file's header may begin with `solid` too, so its length and its zeros must tell.
     let is_text = declared != Some(held) && (text::is_utf16(bytes) || !bytes.iter().take(1024).any(|&byte| byte == 0));
     if is_text {
@@ -44,10 +45,8 @@ pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
         )));
     };
     let mut model = Model::default();
-    for facet in bytes[HEADER..]
-        .chunks_exact(FACET)
-        .take(limits::TRIANGLES.check("the mesh", if count == 0 { held } else { count })?)
-    {
+    let count = limits::TRIANGLES.check("the mesh", if count == 0 { held } else { count })?;
+    for facet in bytes[HEADER_BYTES..].chunks_exact(FACET_BYTES).take(count) {
         let corners = facet[12..48].as_chunks().0.as_chunks::<3>().0;
         model.triangles.push([0, 1, 2].map(|corner| model.vertices.len() as u32 + corner));
         model
@@ -58,7 +57,9 @@ pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
 }
 
 fn parse(mut lines: Lines) -> Result<Model> {
-    let (mut model, mut corners, mut is_closed) = (Model::default(), Vec::new(), false);
+    let mut model = Model::default();
+    let mut corners = Vec::new();
+    let mut is_closed = false;
     while lines.advance()? {
         let mut words = lines.line().split_whitespace();
         let Some(word) = words.next().map(str::to_lowercase) else { continue };

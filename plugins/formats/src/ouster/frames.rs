@@ -13,7 +13,7 @@ const MAX_LATE_FRAMES: u16 = 2;
 /// A column that is further than this from its frame's stamp was stamped after a step of the clock.
 const MAX_FRAME_S: f64 = 1.0;
 
-/// One turn of the lidar.
+/// One revolution of the lidar.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Frame {
@@ -27,11 +27,11 @@ pub struct Frame {
 }
 
 /// Gathers one sensor's lidar packets. Those of a frame may come in any order; one that comes
-/// after its frame was given is dropped.
+/// after its frame was returned is dropped.
 #[derive(Debug)]
 pub struct Frames {
     metadata: Arc<Metadata>,
-    /// The id of the newest frame, which may have been given already.
+    /// The id of the newest frame, which may have been returned already.
     frame_id: Option<u16>,
     open: Option<OpenFrame>,
 }
@@ -42,7 +42,7 @@ impl Frames {
         Self { metadata, frame_id: None, open: None }
     }
 
-    /// Takes a packet, and gives a frame as soon as it is complete or the next one begins.
+    /// Takes a packet, and returns a frame as soon as it is complete or the next one begins.
     /// A packet that is refused changes nothing.
     pub fn push(&mut self, packet: &[u8]) -> Result<Option<Frame>> {
         let packet = self.metadata.layout.split(packet)?;
@@ -71,49 +71,55 @@ impl Frames {
         Ok(previous)
     }
 
-    /// Gives the frame under way, unless it has no valid column.
+    /// Returns the frame in progress, unless it has no valid column.
     pub fn finish(&mut self) -> Option<Frame> {
         self.open.take()?.into_frame(&self.metadata)
     }
 }
 
+#[derive(Clone, Debug)]
+struct StoredColumn {
+    stamp: Stamp,
+    pixels: Vec<u8>,
+}
+
 #[derive(Debug)]
 struct OpenFrame {
-    /// The stamp and the pixels of each valid column.
-    columns: Vec<Option<(Stamp, Vec<u8>)>>,
-    /// For each packet of a whole turn.
-    is_awaited: Vec<bool>,
+    /// `None` for a column that is invalid or has not arrived.
+    columns: Vec<Option<StoredColumn>>,
+    /// For each packet of a revolution, whether it is still expected.
+    is_missing: Vec<bool>,
 }
 
 impl OpenFrame {
     fn new(metadata: &Metadata) -> Self {
-        Self { columns: vec![None; metadata.columns], is_awaited: metadata.is_sent.clone() }
+        Self { columns: vec![None; metadata.columns], is_missing: metadata.is_sent.clone() }
     }
 
     /// Takes the columns of one packet.
     fn add(&mut self, columns: &[Column]) {
         for column in columns.iter().filter(|column| column.is_valid) {
-            self.columns[column.index] = Some((column.stamp, column.pixels.to_vec()));
+            self.columns[column.index] = Some(StoredColumn { stamp: column.stamp, pixels: column.pixels.to_vec() });
         }
         // The header of an invalid column may be blank.
-        let placed = columns.iter().find(|column| column.is_valid).unwrap_or(&columns[0]);
-        if let Some(is_awaited) = self.is_awaited.get_mut(placed.index / columns.len()) {
-            *is_awaited = false;
+        let reference = columns.iter().find(|column| column.is_valid).unwrap_or(&columns[0]);
+        if let Some(is_missing) = self.is_missing.get_mut(reference.index / columns.len()) {
+            *is_missing = false;
         }
     }
 
     fn is_whole(&self) -> bool {
-        !self.is_awaited.contains(&true)
+        !self.is_missing.contains(&true)
     }
 
     /// The frame's stamp, and each column's seconds after it.
     fn times(&self, column_period_s: f64) -> Option<(Stamp, Vec<f32>)> {
         let first = self.columns.iter().position(Option::is_some)?;
-        let stamp = self.columns[first].as_ref()?.0;
+        let stamp = self.columns[first].as_ref()?.stamp;
         let mut times = vec![0.0; self.columns.len()];
         for (index, column) in self.columns.iter().enumerate() {
-            let Some((column_stamp, _)) = column else { continue };
-            let stated_s = column_stamp.seconds_since(stamp);
+            let Some(column) = column else { continue };
+            let stated_s = column.stamp.seconds_since(stamp);
             let nominal_s = (index - first) as f64 * column_period_s;
             times[index] = if stated_s.abs() < MAX_FRAME_S { stated_s } else { nominal_s } as f32;
         }
@@ -122,12 +128,13 @@ impl OpenFrame {
 
     fn into_frame(self, metadata: &Metadata) -> Option<Frame> {
         let (stamp, times) = self.times(metadata.column_period_s)?;
-        let (width, height) = (metadata.columns, metadata.geometry.beams());
+        let width = metadata.columns;
+        let height = metadata.geometry.beams();
         let mut builder = Builder::with_capacity(self.columns.iter().flatten().count() * height);
         for (beam, shift) in metadata.pixel_shifts.iter().enumerate() {
             for column in (width - shift..width).chain(0..width - shift) {
                 let (range_mm, intensity) = match &self.columns[column] {
-                    Some((_, pixels)) => metadata.layout.profile.first_return(pixels, beam),
+                    Some(StoredColumn { pixels, .. }) => metadata.layout.profile.first_return(pixels, beam),
                     None => (0, 0),
                 };
                 if range_mm == 0 {

@@ -13,7 +13,7 @@ const MAX_BEAMS: usize = 256;
 pub(super) struct Geometry {
     /// For each beam, from the top down, in the rotor's frame.
     directions: Vec<Point>,
-    /// Where the beams leave the optics, in the rotor's frame. Ranges include the way there.
+    /// Where the beams leave the optics, in the rotor's frame. Ranges include the distance to it.
     beam_origin: Point3<f32>,
     beam_origin_range_m: f32,
     /// For each column.
@@ -66,9 +66,9 @@ fn directions(json: &Json) -> Result<Vec<Point>> {
         return Err(Error::input("all `beam_altitude_angles` are zero, so it holds no calibration"));
     }
     let direction = |(altitude_deg, azimuth_deg): (&f64, &f64)| {
-        let (up, level) = altitude_deg.to_radians().sin_cos();
-        let (right, ahead) = azimuth_deg.to_radians().sin_cos();
-        Vector3::new(level * ahead, -level * right, up).cast()
+        let (sin_elevation, cos_elevation) = altitude_deg.to_radians().sin_cos();
+        let (sin_azimuth, cos_azimuth) = azimuth_deg.to_radians().sin_cos();
+        Vector3::new(cos_elevation * cos_azimuth, -cos_elevation * sin_azimuth, sin_elevation).cast()
     };
     Ok(altitudes_deg.iter().zip(&azimuths_deg).map(direction).collect())
 }

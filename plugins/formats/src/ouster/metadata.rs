@@ -1,4 +1,4 @@
-//! What a sensor says about itself, with the defaults of firmware that says less.
+//! A sensor's metadata, with defaults for the keys that older firmware omits.
 
 use super::geometry::Geometry;
 use super::json::Json;
@@ -15,11 +15,11 @@ const MAX_COLUMNS: usize = 4096;
 pub struct Metadata {
     pub(super) layout: Layout,
     pub(super) geometry: Geometry,
-    /// In a whole turn.
+    /// Per revolution.
     pub(super) columns: usize,
     /// The nominal time from one column to the next.
     pub(super) column_period_s: f64,
-    /// For each packet of a whole turn, whether it touches the column window, and so is sent.
+    /// For each packet of a revolution, whether it touches the column window, and so is sent.
     pub(super) is_sent: Vec<bool>,
     /// For each beam, the columns by which it moves right in the destaggered image; less than `columns`.
     pub(super) pixel_shifts: Vec<usize>,
@@ -56,7 +56,7 @@ impl Metadata {
         })
     }
 
-    /// The extrinsic of the IMU, in the frame of the points.
+    /// The extrinsics of the IMU, in the frame of the points.
     pub fn sensor_from_imu(&self) -> Pose {
         self.sensor_from_imu
     }
@@ -66,18 +66,13 @@ impl Metadata {
         self.is_sent.iter().filter(|&&is_sent| is_sent).count()
     }
 
-    /// Whether it has the size of this sensor's lidar packets.
-    pub fn is_lidar_packet(&self, packet: &[u8]) -> bool {
-        has_size(packet, self.layout.packet_size())
-    }
-
     /// Whether it has the size of an IMU packet in the `LEGACY` profile, which is the one that is read.
     pub fn is_imu_packet(&self, packet: &[u8]) -> bool {
         has_size(packet, imu::PACKET_SIZE)
     }
 }
 
-/// Columns a turn, and turns a second. The data format overrules the mode, which reads like `1024x10`.
+/// Columns per revolution, and revolutions per second. The data format overrules the mode, which reads like `1024x10`.
 fn lidar_mode(json: &Json) -> Result<(usize, u16)> {
     let mode = json.get("lidar_mode")?.unwrap_or("");
     let (mode_columns, mode_rate) = mode.split_once('x').unwrap_or_default();
@@ -109,7 +104,7 @@ fn sent_packets(json: &Json, columns: usize, columns_per_packet: usize) -> Resul
 
 fn pixel_shifts(json: &Json, columns: usize, beams: usize) -> Result<Vec<usize>> {
     let Some(shifts) = json.get::<Vec<i64>>("pixel_shift_by_row")? else {
-        // The first generation states none. Its beams stand in four files, 3 columns of 512 apart.
+        // The first generation states none. Its beams are staggered in four groups, 3 columns of 512 apart.
         return Ok((0..beams).map(|beam| (3 - beam % 4) * 3 * columns / 512).collect());
     };
     if shifts.len() != beams {

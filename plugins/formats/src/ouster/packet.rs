@@ -1,4 +1,4 @@
-//! Where things lie in a lidar packet. All numbers are little-endian.
+//! The layout of a lidar packet. All numbers are little-endian.
 //!
 //! A packet holds a fixed number of columns, each a header and a pixel for every beam. In the
 //! `LEGACY` profile a column also holds the frame id and ends in its status. The other profiles put
@@ -75,7 +75,7 @@ pub(super) struct Layout {
 /// One firing of all beams.
 pub(super) struct Column<'a> {
     pub stamp: Stamp,
-    /// Its place in the turn, which Ouster calls the measurement id.
+    /// Its index in the revolution, which Ouster calls the measurement id.
     pub index: usize,
     pub is_valid: bool,
     pub pixels: &'a [u8],

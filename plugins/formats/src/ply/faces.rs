@@ -3,27 +3,37 @@
 use super::read::{Element, read_header};
 use crate::bytes::Bytes;
 use crate::clouds::fields::{Field, Scalar};
-use crate::clouds::header::{Header, narrowed};
+use crate::clouds::header::{Header, to_utf8};
 use crate::meshes::Model;
 use crate::text::Table;
 use fossor_files::{Error, Result};
 use std::path::Path;
 
+/// The vertex properties that are read. A role is an index into this list.
 const ROLES: [&str; 6] = ["x", "y", "z", "red", "green", "blue"];
+const RED: usize = 3;
 
 /// The vertices and faces in the content of a file, which errors call `file`.
 pub(crate) fn decode_mesh(bytes: &[u8], file: &Path) -> Result<Model> {
-    let bytes = narrowed(bytes)?;
+    let bytes = to_utf8(bytes)?;
     let mut header = Header::new(&bytes, file);
     let (format, elements) = read_header(&mut header)?;
-    let (mut model, mut faces) = (Model::default(), Faces::default());
-    let mut table = (format == "ascii").then(|| Table::new(header.body_lines()?)).transpose()?;
-    let (mut body, big_endian) = (Bytes(header.body()), format == "binary_big_endian");
-    let last = |name: &str| elements.iter().rposition(|it| it.name == name && it.count > 0);
-    let needed = last("face").zip(last("vertex")).map_or(0, |(faces, vertices)| faces.max(vertices) + 1);
+    let mut model = Model::default();
+    let mut faces = Faces::default();
+    let mut table = if format == "ascii" { Some(Table::new(header.body_lines()?)?) } else { None };
+    let mut body = Bytes(header.body());
+    let big_endian = format == "binary_big_endian";
+    let last = |name: &str| elements.iter().rposition(|element| element.name == name && element.count > 0);
+    let needed = if let Some(faces) = last("face")
+        && let Some(vertices) = last("vertex")
+    {
+        faces.max(vertices) + 1
+    } else {
+        0
+    };
     for element in elements[..needed].iter().filter(|element| !element.properties.is_empty()) {
         let roles: Vec<_> =
-            element.properties.iter().map(|it| ROLES.iter().position(|role| *role == it.name)).collect();
+            element.properties.iter().map(|property| ROLES.iter().position(|role| *role == property.name)).collect();
         if element.name == "vertex" && (0..3).any(|axis| !roles.contains(&Some(axis))) {
             return Err(header.error("its vertices lack `x`, `y` or `z`"));
         }
@@ -31,7 +41,8 @@ pub(crate) fn decode_mesh(bytes: &[u8], file: &Path) -> Result<Model> {
             || Error::input(format!("it is cut off within its {} elements `{}`", element.count, element.name));
         for _ in 0..element.count {
             if let Some(table) = &mut table {
-                let (row, mut columns) = (table.next_row()?.ok_or_else(cut_off)?, 0..);
+                let row = table.next_row()?.ok_or_else(cut_off)?;
+                let mut columns = 0..;
                 add(element, &roles, &mut model, &mut faces, |_| row.number(columns.next().unwrap_or(0)))?;
             } else {
                 add(element, &roles, &mut model, &mut faces, |scalar| {
@@ -47,7 +58,7 @@ pub(crate) fn decode_mesh(bytes: &[u8], file: &Path) -> Result<Model> {
     Ok(model)
 }
 
-/// Faces wait here, since they may come before the vertices.
+/// Faces are buffered here, since they may come before the vertices.
 #[derive(Default)]
 struct Faces {
     corners: Vec<i64>,
@@ -68,20 +79,26 @@ fn add(
             let holds_corners = element.name == "face" && property.name.starts_with("vertex_ind");
             for _ in 0..next(length)? as u64 {
                 let value = next(property.scalar)?;
-                faces.corners.extend(holds_corners.then_some(value as i64));
+                if holds_corners {
+                    faces.corners.push(value as i64);
+                }
             }
-            faces.ends.extend(holds_corners.then_some(faces.corners.len()));
+            if holds_corners {
+                faces.ends.push(faces.corners.len());
+            }
         } else {
             let value = next(property.scalar)?;
-            role.inspect(|&role| {
-                values[role] = value * if role >= 3 && property.scalar.is_float() { 255.0 } else { 1.0 }
-            });
+            if let Some(role) = *role {
+                values[role] = value * if role >= RED && property.scalar.is_float() { 255.0 } else { 1.0 };
+            }
         }
     }
     if element.name == "vertex" {
         let [x, y, z, color @ ..] = values;
         model.vertices.push([x, y, z].into());
-        model.colors.extend(roles.contains(&Some(3)).then(|| color.map(|channel| channel.round() as u8)));
+        if roles.contains(&Some(RED)) {
+            model.colors.push(color.map(|channel| channel.round() as u8));
+        }
     }
     Ok(())
 }

@@ -6,4 +6,4 @@ mod write;
 
 pub(crate) use faces::decode_mesh;
 pub use read::decode;
-pub use write::{write_cloud, write_colored_mesh, write_mesh};
+pub use write::{write_cloud, write_colored_mesh};

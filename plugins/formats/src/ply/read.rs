@@ -2,7 +2,7 @@
 
 use crate::bytes::Bytes;
 use crate::clouds::fields::{self, Field, Rows, Scalar};
-use crate::clouds::header::{Header, narrowed};
+use crate::clouds::header::{Header, to_utf8};
 use crate::clouds::{Decoded, TimeRule};
 use crate::limits;
 use crate::text::{Table, excerpt};
@@ -24,12 +24,14 @@ pub(super) struct Property {
 
 /// Decodes the vertices in the content of a file, which errors call `file`.
 pub fn decode(bytes: &[u8], file: &Path, rule: TimeRule) -> Result<Decoded> {
-    let bytes = narrowed(bytes)?;
+    let bytes = to_utf8(bytes)?;
     let mut header = Header::new(&bytes, file);
     let (format, elements) = read_header(&mut header)?;
-    let vertex = elements.iter().position(|element| element.name == "vertex");
-    let (before, vertices) =
-        vertex.map(|at| (&elements[..at], &elements[at])).ok_or_else(|| header.error("it has no vertices"))?;
+    let Some(vertex_index) = elements.iter().position(|element| element.name == "vertex") else {
+        return Err(header.error("it has no vertices"));
+    };
+    let before = &elements[..vertex_index];
+    let vertices = &elements[vertex_index];
     limits::POINTS.check("the cloud", vertices.count.into())?;
     let scalars = || vertices.properties.iter().filter(|property| property.length.is_none());
     let mut rows = Rows::new(scalars().map(|property| property.name.clone()).collect());
@@ -44,7 +46,9 @@ pub fn decode(bytes: &[u8], file: &Path, rule: TimeRule) -> Result<Decoded> {
         error.within(format!("it is cut off, or has fewer than the {} vertices declared", vertices.count))
     };
     let mut body = Bytes(header.body());
-    before.iter().try_for_each(|element| walk(&mut body, element, big_endian, |_| ())).map_err(cut_off)?;
+    for element in before {
+        walk(&mut body, element, big_endian, |_| ()).map_err(cut_off)?;
+    }
     if scalars().count() < vertices.properties.len() {
         walk(&mut body, vertices, big_endian, |value| rows.push(value)).map_err(cut_off)?;
         return rows.decode(shape, rule);
@@ -60,7 +64,8 @@ pub fn decode(bytes: &[u8], file: &Path, rule: TimeRule) -> Result<Decoded> {
 }
 
 pub(super) fn read_header(header: &mut Header) -> Result<(String, Vec<Element>)> {
-    let (mut format, mut elements) = (None, Vec::<Element>::new());
+    let mut format = None;
+    let mut elements = Vec::<Element>::new();
     loop {
         let words = header.words("end_header")?;
         let lower: Vec<String> = words.iter().map(|word| word.to_lowercase()).collect();
@@ -109,9 +114,12 @@ fn scalar(name: &str) -> Option<Scalar> {
     })
 }
 
-/// Passes over a binary element, and shows `visit` every value that is not in a list.
+/// Consumes a binary element, and passes to `visit` every value that is not in a list.
 fn walk(body: &mut Bytes, element: &Element, big_endian: bool, mut visit: impl FnMut(f64)) -> Result<()> {
-    for _ in (0..element.count).take_while(|_| !element.properties.is_empty()) {
+    if element.properties.is_empty() {
+        return Ok(());
+    }
+    for _ in 0..element.count {
         for property in &element.properties {
             let scalar = property.length.unwrap_or(property.scalar);
             let value =

@@ -7,21 +7,25 @@ use std::io::{self, Write};
 /// Writes the points with whichever of intensity, colour, time and ring they have. A cloud with an
 /// origin is written in doubles, with the origin added.
 pub fn write_cloud(out: &mut dyn Write, cloud: &Cloud) -> io::Result<()> {
-    let far = cloud.origin.iter().any(|&metres| metres != 0.0);
-    write_vertex_header(out, cloud.len(), if far { "double" } else { "float" })?;
+    let is_far = cloud.origin.iter().any(|&metres| metres != 0.0);
+    write_vertex_header(out, cloud.len(), if is_far { "double" } else { "float" })?;
     for (count, properties) in [
         (cloud.intensities.len(), &["float intensity"][..]),
         (cloud.colors.len(), &["uchar red", "uchar green", "uchar blue"]),
         (cloud.times.len(), &["float time"]),
         (cloud.rings.len(), &["ushort ring"]),
     ] {
-        properties.iter().filter(|_| count > 0).try_for_each(|property| writeln!(out, "property {property}"))?;
+        if count > 0 {
+            for property in properties {
+                writeln!(out, "property {property}")?;
+            }
+        }
     }
     writeln!(out, "end_header")?;
     let mut record = Vec::new();
     for (index, point) in cloud.points.iter().enumerate() {
         record.clear();
-        if far {
+        if is_far {
             record.extend((cloud.origin + point.cast()).iter().flat_map(|metres| metres.to_le_bytes()));
         } else {
             record.extend(point.iter().flat_map(|metres| metres.to_le_bytes()));
@@ -35,12 +39,7 @@ pub fn write_cloud(out: &mut dyn Write, cloud: &Cloud) -> io::Result<()> {
     Ok(())
 }
 
-/// Writes the vertices and triangles.
-pub fn write_mesh(out: &mut dyn Write, mesh: &Mesh) -> io::Result<()> {
-    write_colored_mesh(out, mesh, &[], &Vector3::zeros())
-}
-
-/// The same, with an sRGB colour for each vertex or for none. An `origin` is added, in doubles.
+/// Writes a mesh, with an sRGB colour for each vertex or for none. An `origin` is added, in doubles.
 pub fn write_colored_mesh(
     out: &mut dyn Write,
     mesh: &Mesh,
@@ -54,11 +53,14 @@ pub fn write_colored_mesh(
     }
     writeln!(out, "element face {}\nproperty list uchar int vertex_indices\nend_header", mesh.triangles.len())?;
     for (index, vertex) in mesh.vertices.iter().enumerate() {
-        match is_far {
-            true => out.write_all(<[f64; 3]>::from(origin + vertex.cast()).map(f64::to_le_bytes).as_flattened()),
-            false => out.write_all([vertex.x, vertex.y, vertex.z].map(f32::to_le_bytes).as_flattened()),
-        }?;
-        colors.get(index).map_or(Ok(()), |color| out.write_all(color))?;
+        if is_far {
+            out.write_all(<[f64; 3]>::from(origin + vertex.cast()).map(f64::to_le_bytes).as_flattened())?;
+        } else {
+            out.write_all([vertex.x, vertex.y, vertex.z].map(f32::to_le_bytes).as_flattened())?;
+        }
+        if let Some(color) = colors.get(index) {
+            out.write_all(color)?;
+        }
     }
     for triangle in &mesh.triangles {
         out.write_all(&[3])?;
@@ -69,5 +71,8 @@ pub fn write_colored_mesh(
 
 fn write_vertex_header(out: &mut dyn Write, count: usize, scalar: &str) -> io::Result<()> {
     writeln!(out, "ply\nformat binary_little_endian 1.0\nelement vertex {count}")?;
-    ["x", "y", "z"].iter().try_for_each(|axis| writeln!(out, "property {scalar} {axis}"))
+    for axis in ["x", "y", "z"] {
+        writeln!(out, "property {scalar} {axis}")?;
+    }
+    Ok(())
 }

@@ -19,7 +19,7 @@ pub struct CameraInfo {
     roi_size: [usize; 2],
 }
 
-/// How the pixels of one image lie.
+/// The projection model of one image: intrinsics and distortion.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Lens {
     /// The image's size and intrinsics.
@@ -42,12 +42,20 @@ fn padded<const N: usize>(coefficients: &[f64]) -> [f64; N] {
 
 impl CameraInfo {
     pub(super) fn read(reader: &mut Reader) -> Result<Self> {
-        let (height, width, model) = (reader.u32()? as usize, reader.u32()? as usize, reader.text()?);
+        let height = reader.u32()? as usize;
+        let width = reader.u32()? as usize;
+        let model = reader.text()?;
         let coefficients = (0..reader.count(8)?).map(|_| reader.f64()).collect::<Result<Vec<_>>>()?;
-        let (k, _rectification, p) = (reader.doubles::<9>()?, reader.doubles::<9>()?, reader.doubles::<12>()?);
-        let mut pair = || Ok([reader.u32()? as usize, reader.u32()? as usize]);
-        let (binning, roi_offset, [roi_height, roi_width]): ([usize; 2], _, _) = (pair()?, pair()?, pair()?);
-        let is_set = |it: &[f64; 4]| it[0] > 0.0 && it[1] > 0.0 && it.iter().all(|number| number.abs() < 1e9);
+        let k = reader.doubles::<9>()?;
+        let _rectification = reader.doubles::<9>()?;
+        let p = reader.doubles::<12>()?;
+        let mut pair = || -> Result<[usize; 2]> { Ok([reader.u32()? as usize, reader.u32()? as usize]) };
+        let binning = pair()?;
+        let roi_offset = pair()?;
+        let [roi_height, roi_width] = pair()?;
+        let is_set = |intrinsics: &[f64; 4]| {
+            intrinsics[0] > 0.0 && intrinsics[1] > 0.0 && intrinsics.iter().all(|number| number.abs() < 1e9)
+        };
         Ok(Self {
             size: [width, height],
             raw: Some([k[0], k[4], k[2], k[5]]).filter(is_set),
@@ -109,20 +117,21 @@ impl From<Pinhole> for Lens {
 }
 
 impl Lens {
-    /// Whether straight lines bend.
+    /// Whether it has any distortion.
     pub fn distorts(&self) -> bool {
         self.distortion != Distortion::None
     }
 
-    /// The index of the pixel in which a ray of x/z and y/z lands. `None` if it misses the image.
+    /// The index of the pixel onto which normalised coordinates (x/z, y/z) project. `None` if that is outside the
+    /// image.
     pub fn pixel_of(&self, [x, y]: [f64; 2]) -> Option<usize> {
         let r2 = x * x + y * y;
-        let bent = match self.distortion {
+        let distorted = match self.distortion {
             Distortion::None => [x, y],
             Distortion::Rational([k1, k2, p1, p2, k3, k4, k5, k6]) => {
                 let radial =
                     |r2: f64| (1.0 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1.0 + r2 * (k4 + r2 * (k5 + r2 * k6)));
-                // Beyond the image the polynomial turns back, and would bring far rays into it.
+                // Beyond the image the polynomial is not monotonic, and would fold far rays back into it.
                 if radial(r2) <= 0.0 || 1.01 * radial(1.01 * 1.01 * r2) < radial(r2) {
                     return None;
                 }
@@ -131,15 +140,16 @@ impl Lens {
                 [x * radial(r2) + tangential[0], y * radial(r2) + tangential[1]]
             }
             Distortion::Equidistant([k1, k2, k3, k4]) => {
-                let (radius, angle) = (r2.sqrt(), r2.sqrt().atan());
+                let radius = r2.sqrt();
+                let angle = r2.sqrt().atan();
                 let a2 = angle * angle;
-                let bent = angle * (1.0 + a2 * (k1 + a2 * (k2 + a2 * (k3 + a2 * k4))));
-                let scale = if radius > 1e-9 { bent / radius } else { 1.0 };
+                let distorted_angle = angle * (1.0 + a2 * (k1 + a2 * (k2 + a2 * (k3 + a2 * k4))));
+                let scale = if radius > 1e-9 { distorted_angle / radius } else { 1.0 };
                 [x * scale, y * scale]
             }
         };
         let Pinhole { size, focal, centre, .. } = self.pinhole;
-        let [column, row] = [0, 1].map(|axis| (bent[axis] * focal[axis] + centre[axis]).round());
+        let [column, row] = [0, 1].map(|axis| (distorted[axis] * focal[axis] + centre[axis]).round());
         let is_inside = (0.0..size[0] as f64).contains(&column) && (0.0..size[1] as f64).contains(&row);
         is_inside.then(|| row as usize * size[0] + column as usize)
     }

@@ -27,7 +27,7 @@ fn header(kind: Type, reader: &mut Reader) -> Result<Header> {
 pub fn decode(kind: Type, encoding: Encoding, bytes: &[u8], rule: TimeRule) -> Result<(Header, Message)> {
     let reader = &mut Reader::new(encoding, bytes)?;
     let header = header(kind, reader)?;
-    let still = |child, pose| Message::Pose { child, motion: Wheels { pose, twist: Twist::default() } };
+    let without_twist = |child, pose| Message::Pose { child, motion: Wheels { pose, twist: Twist::default() } };
     let message = match kind {
         Type::PointCloud2 => Message::Cloud(points::point_cloud(reader, rule.at(header.stamp))?.into()),
         Type::LivoxCustomMsg => Message::Cloud(points::livox(reader, rule)?.into()),
@@ -38,17 +38,20 @@ pub fn decode(kind: Type, encoding: Encoding, bytes: &[u8], rule: TimeRule) -> R
         Type::CameraInfo => Message::Camera(CameraInfo::read(reader)?.into()),
         Type::Imu => Message::Imu(imu(reader)?),
         Type::Odometry => {
-            let (child, pose, _) = (reader.frame()?, reader.pose()?, reader.doubles::<36>()?);
+            let child = reader.frame()?;
+            let pose = reader.pose()?;
+            let _pose_covariance = reader.doubles::<36>()?;
             // A publisher that does not know its twist may fill it with NaN.
             let [linear, angular] = [vector(reader), vector(reader)].map(Result::unwrap_or_default);
             reader.doubles::<36>()?;
             Message::Pose { child, motion: Wheels { pose, twist: Twist { linear, angular } } }
         }
-        Type::PoseStamped | Type::PoseWithCovarianceStamped => still(String::new(), reader.pose()?),
-        Type::TransformStamped => still(reader.frame()?, reader.pose()?),
+        Type::PoseStamped | Type::PoseWithCovarianceStamped => without_twist(String::new(), reader.pose()?),
+        Type::TransformStamped => without_twist(reader.frame()?, reader.pose()?),
         Type::NavSatFix => {
-            let (status, _, [latitude_deg, longitude_deg, altitude_m]) =
-                (reader.u8()? as i8, reader.u16()?, reader.doubles()?);
+            let status = reader.u8()? as i8;
+            let _service = reader.u16()?;
+            let [latitude_deg, longitude_deg, altitude_m] = reader.doubles()?;
             let has_fix = status >= 0 && latitude_deg.abs() <= 90.0 && longitude_deg.abs() <= 360.0;
             Message::Gps(has_fix.then_some(Gps { latitude_deg, longitude_deg, altitude_m }))
         }
@@ -71,12 +74,15 @@ pub fn decode(kind: Type, encoding: Encoding, bytes: &[u8], rule: TimeRule) -> R
 /// A covariance that begins with -1 says that there is no such measurement.
 fn imu(reader: &mut Reader) -> Result<Imu> {
     reader.doubles::<13>()?;
-    let (angular_velocity, rate_covariance) = (vector(reader), reader.doubles::<9>()?);
-    let (acceleration, force_covariance) = (vector(reader), reader.doubles::<9>()?);
+    let angular_velocity = vector(reader);
+    let rate_covariance = reader.doubles::<9>()?;
+    let acceleration = vector(reader);
+    let acceleration_covariance = reader.doubles::<9>()?;
     if rate_covariance[0] == -1.0 && !angular_velocity.as_ref().is_ok_and(|rates| *rates != Vector3::zeros()) {
         return Err(Error::input("it has no gyro: its rates are unset, and their covariance is -1"));
     }
-    let acceleration = if force_covariance[0] == -1.0 { acceleration.unwrap_or_default() } else { acceleration? };
+    let acceleration =
+        if acceleration_covariance[0] == -1.0 { acceleration.unwrap_or_default() } else { acceleration? };
     Ok(Imu { angular_velocity: angular_velocity?, acceleration })
 }
 
@@ -86,8 +92,13 @@ fn battery(reader: &mut Reader) -> Result<Option<Battery>> {
         let count = 6 + usize::from(has_temperature);
         let numbers = (0..count).map(|_| reader.f32()).collect::<Result<Vec<_>>>()?;
         reader.take(4)?;
-        (5..count).try_for_each(|_| reader.floats().map(drop))?;
-        let _place_and_serial = (reader.text()?, reader.text()?);
+        // The cells' voltages, and their temperatures if the message has any.
+        reader.floats()?;
+        if has_temperature {
+            reader.floats()?;
+        }
+        let _location = reader.text()?;
+        let _serial_number = reader.text()?;
         Ok(Battery { voltage_v: numbers[0], current_a: numbers[count - 5], charge: numbers[count - 1] })
     };
     let state = read(reader.clone(), true).or_else(|error| read(reader.clone(), false).or(Err(error)))?;
@@ -96,15 +107,16 @@ fn battery(reader: &mut Reader) -> Result<Option<Battery>> {
 
 fn vector(reader: &mut Reader) -> Result<Vector3<f64>> {
     let numbers = reader.doubles::<3>()?;
-    let is_sane = numbers.iter().all(|number| number.abs() < 1e9);
-    is_sane.then(|| numbers.into()).ok_or_else(|| Error::input(format!("{numbers:?} is no measurement")))
+    let is_valid = numbers.iter().all(|number| number.abs() < 1e9);
+    if is_valid { Ok(numbers.into()) } else { Err(Error::input(format!("{numbers:?} is no measurement"))) }
 }
 
-/// An edge with NaN in it costs only itself, as in tf2.
+/// A transform with NaN in it is dropped and the others are kept, as in tf2.
 fn transforms(reader: &mut Reader) -> Result<Vec<Transform>> {
     let mut edges = Vec::new();
     for _ in 0..reader.structs(72)? {
-        let (Header { stamp, frame: parent }, child) = (reader.header()?, reader.frame()?);
+        let Header { stamp, frame: parent } = reader.header()?;
+        let child = reader.frame()?;
         if let Ok(parent_from_child) = pose_of(reader.doubles()?, reader.doubles()?) {
             edges.push(Transform { stamp, parent, child, parent_from_child });
         }
@@ -113,14 +125,19 @@ fn transforms(reader: &mut Reader) -> Result<Vec<Transform>> {
 }
 
 fn laser_scan(reader: &mut Reader) -> Result<LaserScan> {
-    let (first, _, step, time_step_s, _) = (reader.f32()?, reader.f32()?, reader.f32()?, reader.f32()?, reader.f32()?);
-    let (shortest, longest) = (reader.f32()?, reader.f32()?);
+    let first = reader.f32()?;
+    let _angle_max = reader.f32()?;
+    let step = reader.f32()?;
+    let time_step_s = reader.f32()?;
+    let _scan_time = reader.f32()?;
+    let range_min = reader.f32()?;
+    let range_max = reader.f32()?;
     if !(first.abs() < 100.0 && step.abs() < 100.0) {
         return Err(Error::input(format!("`angle_min` is {first} and `angle_increment` {step}, which are no angles")));
     }
-    let limits = if longest > shortest { [shortest, longest] } else { [0.0, f32::MAX] };
-    let mut fan = LaserScan::new(first, step, limits, reader.floats()?);
-    fan.intensities = reader.floats()?;
-    fan.time_step_s = if (time_step_s * fan.ranges.len() as f32).abs() < 10.0 { time_step_s } else { 0.0 };
-    Ok(fan)
+    let limits = if range_max > range_min { [range_min, range_max] } else { [0.0, f32::MAX] };
+    let mut scan = LaserScan::new(first, step, limits, reader.floats()?);
+    scan.intensities = reader.floats()?;
+    scan.time_step_s = if (time_step_s * scan.ranges.len() as f32).abs() < 10.0 { time_step_s } else { 0.0 };
+    Ok(scan)
 }

@@ -36,13 +36,14 @@ pub fn point_cloud(header: &Header, cloud: &Cloud, labels: &[u32]) -> Encoded {
         ("label", Scalar::U32, labels.len()),
         ("ring", Scalar::U16, cloud.rings.len()),
     ];
-    fields.extend(optional.iter().filter(|field| field.2 > 0).map(|field| (field.0, field.1)));
-    let step = fields.iter().map(|field| field.1.size()).sum::<usize>().next_multiple_of(4);
-    let reached = (0..cloud.len()).map(|point| cloud.input_index(point) + 1).max().unwrap_or(0);
+    fields.extend(optional.iter().filter(|(.., count)| *count > 0).map(|&(name, scalar, _)| (name, scalar)));
+    let step = fields.iter().map(|(_, scalar)| scalar.size()).sum::<usize>().next_multiple_of(4);
+    let min_points = (0..cloud.len()).map(|point| cloud.input_index(point) + 1).max().unwrap_or(0);
     let [width, height] =
-        Some(cloud.shape.map(|extent| extent as usize)).filter(|[w, h]| w * h >= reached).unwrap_or([reached, 1]);
+        Some(cloud.shape.map(|extent| extent as usize)).filter(|[w, h]| w * h >= min_points).unwrap_or([min_points, 1]);
 
-    let (mut data, mut offset) = (vec![0; width * height * step], 0);
+    let mut data = vec![0; width * height * step];
+    let mut offset = 0;
     message(Type::PointCloud2, header, |writer| {
         writer.count(height).count(width).count(fields.len());
         for (axis, &(name, scalar)) in fields.iter().enumerate() {
@@ -93,12 +94,14 @@ impl Column<'_> {
 }
 
 /// A LaserScan.
-pub fn laser_scan(header: &Header, fan: &LaserScan) -> Encoded {
-    let last_angle = fan.first_angle + fan.angle_step * fan.ranges.len().saturating_sub(1) as f32;
-    let sweep_s = fan.time_step_s * fan.ranges.len() as f32;
+pub fn laser_scan(header: &Header, scan: &LaserScan) -> Encoded {
+    let last_angle = scan.first_angle + scan.angle_step * scan.ranges.len().saturating_sub(1) as f32;
+    let scan_time_s = scan.time_step_s * scan.ranges.len() as f32;
     message(Type::LaserScan, header, |writer| {
-        writer.floats(&[fan.first_angle, last_angle, fan.angle_step, fan.time_step_s, sweep_s]).floats(&fan.limits_m);
-        writer.count(fan.ranges.len()).floats(&fan.ranges).count(fan.intensities.len()).floats(&fan.intensities)
+        writer
+            .floats(&[scan.first_angle, last_angle, scan.angle_step, scan.time_step_s, scan_time_s])
+            .floats(&scan.limits_m);
+        writer.count(scan.ranges.len()).floats(&scan.ranges).count(scan.intensities.len()).floats(&scan.intensities)
     })
 }
 
@@ -127,14 +130,19 @@ pub fn label_image(header: &Header, size: [usize; 2], labels: &[u32]) -> Encoded
 
 /// A CameraInfo without distortion.
 pub fn camera_info(header: &Header, camera: &Pinhole) -> Encoded {
-    let ([fx, fy], [cx, cy]) = (camera.focal, camera.centre);
+    let [fx, fy] = camera.focal;
+    let [cx, cy] = camera.centre;
     message(Type::CameraInfo, header, |writer| {
         writer.count(camera.size[1]).count(camera.size[0]).text("plumb_bob").count(5).doubles(&[0.0; 5]);
         writer
             .doubles(&[fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0])
             .doubles(&[1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]);
         writer.doubles(&[fx, 0.0, cx, 0.0, 0.0, fy, cy, 0.0, 0.0, 0.0, 1.0, 0.0]);
-        (0..6).fold(writer, |writer, _| writer.count(0)).put([0])
+        // No binning and no region of interest.
+        for _ in 0..6 {
+            writer.count(0);
+        }
+        writer.put([0])
     })
 }
 
@@ -187,8 +195,11 @@ pub fn battery(header: &Header, state: &Battery) -> Encoded {
 /// Fossor's own Tags. ROS has no standard message for them.
 pub fn tags(header: &Header, tags: &[Tag]) -> Encoded {
     message(Type::Tags, header, |writer| {
-        tags.iter()
-            .fold(writer.count(tags.len()), |writer, tag| writer.put(tag.id.to_le_bytes()).pose(&tag.sensor_from_tag))
+        writer.count(tags.len());
+        for tag in tags {
+            writer.put(tag.id.to_le_bytes()).pose(&tag.sensor_from_tag);
+        }
+        writer
     })
 }
 

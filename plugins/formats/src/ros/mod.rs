@@ -87,7 +87,8 @@ impl Type {
 
     /// The type with this name, as in `sensor_msgs/Imu` or `sensor_msgs/msg/Imu`.
     pub fn named(name: &str) -> Option<Self> {
-        let (package, name) = (name.split('/').next()?, name.rsplit('/').next()?);
+        let package = name.split('/').next()?;
+        let name = name.rsplit('/').next()?;
         Some(match (package, name) {
             ("sensor_msgs", "PointCloud2") => Self::PointCloud2,
             ("sensor_msgs", "LaserScan") => Self::LaserScan,
@@ -118,20 +119,20 @@ impl Type {
 /// When and in which frame a message was measured.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Header {
-    /// When.
+    /// The time of measurement.
     pub stamp: Stamp,
     /// The frame, without a leading slash.
     pub frame: String,
 }
 
-/// One edge of the tree of frames.
+/// One edge of the TF tree.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Transform {
-    /// When it held.
+    /// The time at which it is valid.
     pub stamp: Stamp,
     /// The frame nearer the root.
     pub parent: String,
-    /// The frame that it places.
+    /// The frame whose pose it gives.
     pub child: String,
     /// The child's pose in the parent.
     pub parent_from_child: Pose,
@@ -153,7 +154,7 @@ pub enum Message {
     Imu(Imu),
     /// An Odometry, or a pose of another type, whose twist is then zero.
     Pose {
-        /// The frame that it places; empty if the type does not say.
+        /// The frame whose pose it gives; empty if the type does not say.
         child: String,
         /// The pose and twist.
         motion: Wheels,
@@ -166,7 +167,7 @@ pub enum Message {
     Tags(Vec<Tag>),
     /// An Image in `32SC1`: a label for each pixel.
     Labels(Vec<u32>),
-    /// A TF message, without its edges that are no poses.
+    /// A TF message, without its invalid transforms.
     Transforms(Vec<Transform>),
     /// A String.
     Text(String),

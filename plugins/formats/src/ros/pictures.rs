@@ -10,7 +10,8 @@ pub fn is_mono16(kind: Type, encoding: Encoding, bytes: &[u8]) -> bool {
     let name = Reader::new(encoding, bytes).and_then(|mut reader| {
         reader.header()?;
         if kind == Type::Image {
-            let _height_and_width = (reader.u32()?, reader.u32()?);
+            let _height = reader.u32()?;
+            let _width = reader.u32()?;
         }
         reader.text()
     });
@@ -18,8 +19,12 @@ pub fn is_mono16(kind: Type, encoding: Encoding, bytes: &[u8]) -> bool {
 }
 
 pub(super) fn image(reader: &mut Reader) -> Result<Message> {
-    let (height, width, encoding) = (reader.u32()?, reader.u32()?, reader.text()?);
-    let (big_endian, step, data) = (reader.u8()? != 0, reader.u32()?, reader.blob()?);
+    let height = reader.u32()?;
+    let width = reader.u32()?;
+    let encoding = reader.text()?;
+    let big_endian = reader.u8()? != 0;
+    let step = reader.u32()?;
+    let data = reader.blob()?;
     let size = [width, height];
     match encoding.as_str() {
         "32SC1" if !big_endian && data.len() as u128 == 4 * u128::from(width) * u128::from(height) => {

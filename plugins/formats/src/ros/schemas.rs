@@ -84,18 +84,24 @@ const DEFINITIONS: &[(&str, &str)] = &[
 ];
 
 impl Type {
-    /// The ROS 2 name and the definition, with those of the types within, of a type that Fossor writes.
+    /// The ROS 2 name and the definition, with those of its nested types, of a type that Fossor writes.
     pub(crate) fn schema(self) -> Option<(String, String)> {
         let root = DEFINITIONS.iter().find(|(name, _)| Self::named(name) == Some(self))?;
-        let (mut needed, mut text, mut done) = (vec![root], String::new(), 0);
+        let mut needed = vec![root];
+        let mut text = String::new();
+        let mut done = 0;
         while let Some(&&(name, fields)) = needed.get(done) {
             if done > 0 {
                 text += &format!("{}\nMSG: {name}\n", "=".repeat(80));
             }
             for field in fields.split("; ") {
                 text += &format!("{field}\n");
-                let within = DEFINITIONS.iter().find(|(name, _)| field.split([' ', '[']).next() == Some(name));
-                needed.extend(within.filter(|within| !needed.contains(within)));
+                let nested = DEFINITIONS.iter().find(|(name, _)| field.split([' ', '[']).next() == Some(name));
+                if let Some(nested) = nested
+                    && !needed.contains(&nested)
+                {
+                    needed.push(nested);
+                }
             }
             done += 1;
         }

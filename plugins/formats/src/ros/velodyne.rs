@@ -9,11 +9,17 @@ use crate::clouds::{Builder, Decoded, PointTimes, TimeRule};
 use fossor_files::{Error, Result};
 use fossor_geometry::Stamp;
 
-const PACKET: usize = 1206;
+const PACKET_BYTES: usize = 1206;
 const DUAL_RETURNS: u8 = 0x39;
 
+// Product ids.
+const HDL_32E: u8 = 0x21;
+const VLP_16: u8 = 0x22;
+const PUCK_HI_RES: u8 = 0x24;
+const VLP_32C: u8 = 0x28;
+
 /// Nearer returns are the sensor's own window.
-const SHORTEST_M: f32 = 0.5;
+const MIN_RANGE_M: f32 = 0.5;
 
 const VLP32C_ELEVATIONS_DEG: [f32; 32] = [
     -25.0, -1.0, -1.667, -15.639, -11.31, 0.0, -0.667, -8.843, -7.254, 0.333, -0.333, -6.148, -5.333, 1.333, 0.667,
@@ -33,37 +39,55 @@ struct Slot {
     delay_s: f32,
 }
 
-struct Model {
+impl Slot {
+    fn new(elevation_deg: f32, azimuth_offset_deg: f32, delay_us: f32) -> Self {
+        Self { elevation_deg, azimuth_offset_deg, delay_s: delay_us * 1e-6 }
+    }
+}
+
+/// What follows from a slot's elevation.
+#[derive(Clone, Copy)]
+struct Beam {
+    /// Counted from the lowest beam.
+    ring: u16,
+    sin_elevation: f32,
+    cos_elevation: f32,
+}
+
+/// The nominal geometry and timing of one product.
+struct SensorSpec {
     slots: [Slot; 32],
+    beams: [Beam; 32],
     metres_per_count: f32,
     block_s: f32,
 }
 
-impl Model {
-    /// The model with this product id, which is a packet's last byte.
+impl SensorSpec {
+    fn new(metres_per_count: f32, block_us: f32, slot: impl Fn(usize) -> Slot) -> Self {
+        let slots = std::array::from_fn(slot);
+        Self { slots, beams: beams(&slots), metres_per_count, block_s: block_us * 1e-6 }
+    }
+
+    /// The sensor with this product id, which is a packet's last byte.
     fn of(product: u8) -> Result<Self> {
-        let model = |metres_per_count, block_us: f32, slot: &dyn Fn(usize) -> [f32; 3]| {
-            let slots = std::array::from_fn(slot);
-            let slots = slots.map(|[elevation_deg, azimuth_offset_deg, us]| Slot {
-                elevation_deg,
-                azimuth_offset_deg,
-                delay_s: us * 1e-6,
-            });
-            Ok(Self { slots, metres_per_count, block_s: block_us * 1e-6 })
-        };
         match product {
-            0x21 => model(0.002, 46.08, &|slot| {
-                [(slot / 2 + slot % 2 * 16) as f32 * 4.0 / 3.0 - 92.0 / 3.0, 0.0, slot as f32 * 1.152]
-            }),
+            HDL_32E => Ok(Self::new(0.002, 46.08, |slot| {
+                Slot::new((slot / 2 + slot % 2 * 16) as f32 * 4.0 / 3.0 - 92.0 / 3.0, 0.0, slot as f32 * 1.152)
+            })),
             // The Puck Hi-Res is a VLP-16 with two thirds of the angles.
-            0x22 | 0x24 => model(0.002, 110.592, &|slot| {
-                let (laser, scale) = ((slot % 16) as f32, if product == 0x24 { 2.0 / 3.0 } else { 1.0 });
+            VLP_16 | PUCK_HI_RES => Ok(Self::new(0.002, 110.592, |slot| {
+                let laser = (slot % 16) as f32;
+                let scale = if product == PUCK_HI_RES { 2.0 / 3.0 } else { 1.0 };
                 let elevation = if slot % 2 == 0 { laser - 15.0 } else { laser };
-                [elevation * scale, 0.0, (slot / 16) as f32 * 55.296 + laser * 2.304]
-            }),
-            0x28 => model(0.004, 55.296, &|slot| {
-                [VLP32C_ELEVATIONS_DEG[slot], f32::from(VLP32C_AZIMUTH_OFFSETS[slot]) * 1.4, (slot / 2) as f32 * 2.304]
-            }),
+                Slot::new(elevation * scale, 0.0, (slot / 16) as f32 * 55.296 + laser * 2.304)
+            })),
+            VLP_32C => Ok(Self::new(0.004, 55.296, |slot| {
+                Slot::new(
+                    VLP32C_ELEVATIONS_DEG[slot],
+                    f32::from(VLP32C_AZIMUTH_OFFSETS[slot]) * 1.4,
+                    (slot / 2) as f32 * 2.304,
+                )
+            })),
             _ => Err(Error::input(format!(
                 "the packets' product id is {product:#04x}, which is not a VLP-16, VLP-32C or HDL-32E; \
                  convert them to PointCloud2 with the `velodyne_pointcloud` package"
@@ -71,67 +95,101 @@ impl Model {
         }
     }
 
-    /// Each slot's ring, counted from the lowest beam, and the sine and cosine of its elevation.
-    fn beams(&self) -> [(u16, (f32, f32)); 32] {
-        let mut angles = self.slots.map(|slot| slot.elevation_deg).to_vec();
-        angles.sort_by(f32::total_cmp);
-        angles.dedup();
-        let ring = |slot: &Slot| angles.partition_point(|&angle| angle < slot.elevation_deg) as u16;
-        self.slots.map(|slot| (ring(&slot), slot.elevation_deg.to_radians().sin_cos()))
-    }
-}
-
-pub(super) fn scan(reader: &mut Reader, stamp: Stamp, rule: TimeRule) -> Result<Decoded> {
-    let packet = |reader: &mut Reader<'_>| Ok((reader.stamp()?, reader.take(PACKET)?.to_vec()));
-    let packets = (0..reader.structs(PACKET + 8)?).map(|_| packet(reader)).collect::<Result<Vec<_>>>()?;
-    let Some((first_stamp, first)) = packets.first() else { return Ok(Decoded::default()) };
-    let model = Model::of(first[PACKET - 1])?;
-    let (beams, mut builder) = (model.beams(), Builder::with_capacity(packets.len() * 384));
-    let mut nominal_s = 0.0;
-    for (index, (packet_stamp, packet)) in packets.iter().enumerate() {
-        let blocks = packet.as_chunks::<100>().0;
-        if packet[PACKET - 1] != first[PACKET - 1] || blocks.iter().any(|block| block[..2] != [0xff, 0xee]) {
-            return Err(Error::input(format!("packet {index} is damaged, or from a Velodyne of more than 32 beams")));
-        }
-        let returns = 1 + usize::from(packet[PACKET - 2] == DUAL_RETURNS);
-        let firings = 12 / returns;
-        let azimuth_deg = |block: &[u8; 100]| f32::from(u16::from_le_bytes([block[2], block[3]])) / 100.0;
+    /// The rotation rate within a packet that has `returns` returns per firing.
+    fn degrees_per_s(&self, blocks: &[[u8; 100]], returns: usize) -> f32 {
         // A packet that spans the gap of a limited field of view has one long step, which the median leaves out.
         let mut steps: Vec<f32> = blocks
             .windows(returns + 1)
             .map(|run| (azimuth_deg(&run[returns]) - azimuth_deg(&run[0])).rem_euclid(360.0))
             .collect();
         steps.sort_by(f32::total_cmp);
-        let degrees_per_s = steps[steps.len() / 2] / model.block_s;
-        // Packets' stamps that are unset, or all the same, give way to the firing schedule.
-        let stated_s = packet_stamp.seconds_since(stamp) as f32;
-        let is_stamped = stated_s.abs() < 1.0 && (index == 0 || packet_stamp != first_stamp);
-        let packet_s = if is_stamped { stated_s } else { nominal_s };
-        nominal_s = packet_s + firings as f32 * model.block_s;
+        steps[steps.len() / 2] / self.block_s
+    }
+
+    /// Adds the points of a packet that starts `packet_s` after the scan's stamp.
+    fn add_points(&self, blocks: &[[u8; 100]], returns: usize, packet_s: f32, builder: &mut Builder) {
+        let degrees_per_s = self.degrees_per_s(blocks, returns);
         for (number, block) in blocks.iter().enumerate() {
-            let earlier = (number % returns == 1).then(|| blocks[number - 1][4..].as_chunks::<3>().0);
+            let first_returns = (number % returns == 1).then(|| blocks[number - 1][4..].as_chunks::<3>().0);
             for (at, &[low, high, intensity]) in block[4..].as_chunks::<3>().0.iter().enumerate() {
-                let (slot, (ring, (up, level))) = (model.slots[at], beams[at]);
-                let range = f32::from(u16::from_le_bytes([low, high])) * model.metres_per_count;
-                if range < SHORTEST_M || earlier.is_some_and(|earlier| earlier[at][..2] == [low, high]) {
+                let slot = self.slots[at];
+                let Beam { ring, sin_elevation, cos_elevation } = self.beams[at];
+                let range = f32::from(u16::from_le_bytes([low, high])) * self.metres_per_count;
+                if range < MIN_RANGE_M || first_returns.is_some_and(|first| first[at][..2] == [low, high]) {
                     builder.push([0.0; 3]);
                     continue;
                 }
                 let azimuth = azimuth_deg(block) + slot.azimuth_offset_deg + degrees_per_s * slot.delay_s;
-                let (right, ahead) = azimuth.to_radians().sin_cos();
-                builder.push([range * level * ahead, -range * level * right, range * up]);
+                let (sin_azimuth, cos_azimuth) = azimuth.to_radians().sin_cos();
+                builder.push([
+                    range * cos_elevation * cos_azimuth,
+                    -range * cos_elevation * sin_azimuth,
+                    range * sin_elevation,
+                ]);
                 builder.cloud.intensities.push(intensity.into());
                 builder.cloud.rings.push(ring);
-                builder.cloud.times.push(packet_s + (number / returns) as f32 * model.block_s + slot.delay_s);
+                builder.cloud.times.push(packet_s + (number / returns) as f32 * self.block_s + slot.delay_s);
             }
         }
     }
+}
+
+fn beams(slots: &[Slot; 32]) -> [Beam; 32] {
+    let mut angles = slots.map(|slot| slot.elevation_deg).to_vec();
+    angles.sort_by(f32::total_cmp);
+    angles.dedup();
+    slots.map(|slot| {
+        let ring = angles.partition_point(|&angle| angle < slot.elevation_deg) as u16;
+        let (sin_elevation, cos_elevation) = slot.elevation_deg.to_radians().sin_cos();
+        Beam { ring, sin_elevation, cos_elevation }
+    })
+}
+
+fn azimuth_deg(block: &[u8; 100]) -> f32 {
+    f32::from(u16::from_le_bytes([block[2], block[3]])) / 100.0
+}
+
+pub(super) fn scan(reader: &mut Reader, stamp: Stamp, rule: TimeRule) -> Result<Decoded> {
+    let packet = |reader: &mut Reader<'_>| Ok((reader.stamp()?, reader.take(PACKET_BYTES)?.to_vec()));
+    let packets = (0..reader.structs(PACKET_BYTES + 8)?).map(|_| packet(reader)).collect::<Result<Vec<_>>>()?;
+    let Some((first_stamp, first)) = packets.first() else { return Ok(Decoded::default()) };
+    let product = first[PACKET_BYTES - 1];
+    let sensor = SensorSpec::of(product)?;
+    let mut builder = Builder::with_capacity(packets.len() * 384);
+    let mut nominal_s = 0.0;
+    for (index, (packet_stamp, packet)) in packets.iter().enumerate() {
+        let blocks = packet.as_chunks::<100>().0;
+        if packet[PACKET_BYTES - 1] != product || blocks.iter().any(|block| block[..2] != [0xff, 0xee]) {
+            return Err(Error::input(format!("packet {index} is damaged, or from a Velodyne of more than 32 beams")));
+        }
+        let returns = 1 + usize::from(packet[PACKET_BYTES - 2] == DUAL_RETURNS);
+        let firings = 12 / returns;
+        // If the packets' stamps are unset, or all the same, the nominal firing schedule is used.
+        let stated_s = packet_stamp.seconds_since(stamp) as f32;
+        let is_stamped = stated_s.abs() < 1.0 && (index == 0 || packet_stamp != first_stamp);
+        let packet_s = if is_stamped { stated_s } else { nominal_s };
+        nominal_s = packet_s + firings as f32 * sensor.block_s;
+        sensor.add_points(blocks, returns, packet_s, &mut builder);
+    }
     let mut decoded = Decoded::from(builder.finish());
-    let span_s = decoded.cloud.times.last().zip(decoded.cloud.times.first()).map_or(0.0, |(last, first)| last - first);
-    decoded.times =
-        PointTimes::Read { field: "packets".into(), unit_s: 1.0, zero: "relative to the stamp", span_s: span_s.into() };
     if rule.unit_s == Some(0.0) {
-        (decoded.cloud.times, decoded.times) = (Vec::new(), PointTimes::Useless("turned off"));
+        decoded.cloud.times = Vec::new();
+        decoded.times = PointTimes::Useless("turned off");
+    } else {
+        let times = &decoded.cloud.times;
+        let span_s = if let Some(first) = times.first()
+            && let Some(last) = times.last()
+        {
+            last - first
+        } else {
+            0.0
+        };
+        decoded.times = PointTimes::Read {
+            field: "packets".into(),
+            unit_s: 1.0,
+            zero: "relative to the stamp",
+            span_s: span_s.into(),
+        };
     }
     Ok(decoded)
 }

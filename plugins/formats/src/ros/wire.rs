@@ -59,7 +59,9 @@ impl<'a> Reader<'a> {
     /// The length of a sequence whose items have at least `size` bytes each.
     pub fn count(&mut self, size: usize) -> Result<usize> {
         let count = self.u32()? as usize;
-        { self.bytes }.take(count as u64 * size as u64).map(|_| count)
+        let mut lookahead = self.bytes;
+        lookahead.take(count as u64 * size as u64)?;
+        Ok(count)
     }
 
     /// The same for a sequence of structs, before which XCDR2 puts its size in bytes.
@@ -89,7 +91,9 @@ impl<'a> Reader<'a> {
 
     pub fn doubles<const N: usize>(&mut self) -> Result<[f64; N]> {
         let mut numbers = [0.0; N];
-        numbers.iter_mut().try_for_each(|slot| self.f64().map(|number| *slot = number))?;
+        for slot in &mut numbers {
+            *slot = self.f64()?;
+        }
         Ok(numbers)
     }
 
@@ -146,15 +150,22 @@ impl Writer {
     }
 
     pub fn floats(&mut self, numbers: &[f32]) -> &mut Self {
-        numbers.iter().fold(self, |writer, number| writer.put(number.to_le_bytes()))
+        for number in numbers {
+            self.put(number.to_le_bytes());
+        }
+        self
     }
 
     pub fn doubles(&mut self, numbers: &[f64]) -> &mut Self {
-        numbers.iter().fold(self, |writer, number| writer.put(number.to_le_bytes()))
+        for number in numbers {
+            self.put(number.to_le_bytes());
+        }
+        self
     }
 
     pub fn header(&mut self, stamp: Stamp, frame: &str) -> &mut Self {
-        let (seconds, nanos) = (stamp.0.div_euclid(1_000_000_000), stamp.0.rem_euclid(1_000_000_000));
+        let seconds = stamp.0.div_euclid(1_000_000_000);
+        let nanos = stamp.0.rem_euclid(1_000_000_000);
         self.put((seconds as i32).to_le_bytes()).put((nanos as u32).to_le_bytes()).text(frame)
     }
 

@@ -7,15 +7,18 @@ use std::ops::Range;
 pub(super) struct Cells {
     pub text: String,
     pub spans: Vec<Range<usize>>,
-    /// Whether some number had a decimal point, and whether some had a decimal comma.
-    pub marks: [bool; 2],
+    /// Whether some number had a decimal point.
+    pub has_decimal_point: bool,
+    /// Whether some number had a decimal comma.
+    pub has_decimal_comma: bool,
 }
 
 impl Cells {
     pub fn split(&mut self, line: &str, separator: Option<char>) {
         self.text.clear();
         self.spans.clear();
-        self.marks = [false; 2];
+        self.has_decimal_point = false;
+        self.has_decimal_comma = false;
         let mut quoted = false;
         let parts = line.split(|letter: char| {
             quoted ^= letter == '"';
@@ -27,11 +30,11 @@ impl Cells {
                 break;
             }
             let start = self.text.len();
-            let respelt = cell.contains([',', '−']).then(|| cell.replace(',', ".").replace('−', "-"));
-            let respelt = respelt.filter(|respelt| is_number(respelt));
-            self.marks[0] |= cell.contains('.') && !self.marks[0] && is_number(cell);
-            self.marks[1] |= respelt.is_some() && cell.contains(',');
-            self.text.push_str(respelt.as_deref().unwrap_or(cell));
+            let normalised = cell.contains([',', '−']).then(|| cell.replace(',', ".").replace('−', "-"));
+            let normalised = normalised.filter(|normalised| is_number(normalised));
+            self.has_decimal_point |= cell.contains('.') && !self.has_decimal_point && is_number(cell);
+            self.has_decimal_comma |= normalised.is_some() && cell.contains(',');
+            self.text.push_str(normalised.as_deref().unwrap_or(cell));
             self.spans.push(start..self.text.len());
         }
         while self.spans.pop_if(|span| span.start == span.end).is_some() {}
@@ -68,12 +71,14 @@ fn is_number(cell: &str) -> bool {
     cell.parse::<f64>().is_ok()
 }
 
-/// Whether a cell is a spreadsheet's error, which starts as a comment does but stands for a lost value.
+/// Whether a cell is a spreadsheet's error, which starts as a comment does but stands for a missing value.
 fn is_spreadsheet_error(cell: &str) -> bool {
     ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!"].iter().any(|error| cell.starts_with(error))
 }
 
+/// The text of a line that is a comment.
 pub(super) fn comment(line: &str) -> Option<&str> {
     let line = line.trim_start_matches([' ', '\t', '"']);
-    ["#", "//", "%", "```"].iter().find_map(|mark| line.strip_prefix(mark)).filter(|_| !is_spreadsheet_error(line))
+    let text = ["#", "//", "%", "```"].iter().find_map(|mark| line.strip_prefix(mark))?;
+    (!is_spreadsheet_error(line)).then_some(text)
 }

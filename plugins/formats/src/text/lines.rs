@@ -35,8 +35,16 @@ impl<'a> Lines<'a> {
         let file = file.as_ref().to_owned();
         let input = inflated(Box::new(input)).map_err(|cause| Error::io(&file, cause))?;
         let input = BufReader::new(DecodeReaderBytes::new(input));
-        let (bytes, line) = Default::default();
-        Ok(Self { input, file, number: 0, bytes, line, after_return: false, unfinished: false, cut_off: false })
+        Ok(Self {
+            input,
+            file,
+            number: 0,
+            bytes: Vec::new(),
+            line: String::new(),
+            after_return: false,
+            unfinished: false,
+            cut_off: false,
+        })
     }
 
     /// The same lines, numbered as if `count` came before them.
@@ -61,7 +69,8 @@ impl<'a> Lines<'a> {
                 continue;
             }
             let end = buffer.iter().position(|byte| matches!(byte, b'\n' | b'\r'));
-            let (exhausted, length) = (buffer.is_empty(), end.unwrap_or(buffer.len()));
+            let exhausted = buffer.is_empty();
+            let length = end.unwrap_or(buffer.len());
             self.bytes.extend_from_slice(&buffer[..length]);
             self.after_return = end.is_some_and(|end| buffer[end] == b'\r');
             self.input.consume(length + usize::from(end.is_some()));
@@ -95,7 +104,7 @@ impl<'a> Lines<'a> {
         self.unfinished
     }
 
-    /// Whether the compressed stream turned out to stop short.
+    /// Whether the compressed stream turned out to be truncated.
     pub(crate) fn was_cut_off(&self) -> bool {
         self.cut_off
     }

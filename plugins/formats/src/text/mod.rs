@@ -9,7 +9,7 @@ mod table;
 
 pub use lines::Lines;
 pub use stamps::{parse_date_time, parse_seconds};
-pub use table::{Row, Table};
+pub use table::{ColumnName, Row, Table};
 
 use crate::{files, limits};
 use encoding_rs::{Encoding, UTF_8};

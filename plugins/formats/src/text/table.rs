@@ -7,8 +7,18 @@ use fossor_files::{Error, Result};
 use fossor_geometry::Stamp;
 use std::fmt::Display;
 
-/// The most lines of title and header, comments aside, above the first row.
-const MOST_TITLE_LINES: usize = 50;
+/// The maximum lines of title and header, not counting comments, above the first row.
+const MAX_TITLE_LINES: usize = 50;
+
+/// One cell of a header, in lower case.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ColumnName {
+    /// The name, without its unit.
+    pub name: String,
+    /// The unit that follows the name in brackets; empty if there is none.
+    pub unit: String,
+}
 
 /// A table that is read a row at a time. The first row fixes the separator.
 pub struct Table<'a> {
@@ -17,31 +27,34 @@ pub struct Table<'a> {
     separator: Option<char>,
     cells: Cells,
     headings: Vec<String>,
-    first_is_waiting: bool,
+    has_unread_row: bool,
     decimal_mark: Option<char>,
 }
 
 impl<'a> Table<'a> {
     /// Reads up to the first row.
     pub fn new(mut lines: Lines<'a>) -> Result<Self> {
-        let (mut cells, mut headings, mut titles) = (Cells::default(), Vec::new(), 0);
-        let (mut separator, mut first_is_waiting) = (None, false);
-        while !first_is_waiting && lines.advance()? {
-            let remark = comment(lines.line());
-            if remark.is_none() {
+        let mut cells = Cells::default();
+        let mut headings = Vec::new();
+        let mut titles = 0;
+        let mut separator = None;
+        let mut has_unread_row = false;
+        while !has_unread_row && lines.advance()? {
+            let comment_text = comment(lines.line());
+            if comment_text.is_none() {
                 separator = cells.guess(lines.line());
-                first_is_waiting = cells.is_data();
-                titles += usize::from(!first_is_waiting && !cells.spans.is_empty());
+                has_unread_row = cells.is_data();
+                titles += usize::from(!has_unread_row && !cells.spans.is_empty());
             }
-            if titles > MOST_TITLE_LINES {
+            if titles > MAX_TITLE_LINES {
                 return Err(lines.error("expected rows of numbers, but found only other text so far"));
             }
-            if !first_is_waiting && lines.line().contains(char::is_alphabetic) {
-                headings.push(remark.unwrap_or(lines.line()).to_lowercase());
+            if !has_unread_row && lines.line().contains(char::is_alphabetic) {
+                headings.push(comment_text.unwrap_or(lines.line()).to_lowercase());
                 headings.drain(..headings.len().saturating_sub(4));
             }
         }
-        Ok(Self { lines, separator, cells, headings, first_is_waiting, decimal_mark: None })
+        Ok(Self { lines, separator, cells, headings, has_unread_row, decimal_mark: None })
     }
 
     /// The table that starts after the current row.
@@ -49,21 +62,20 @@ impl<'a> Table<'a> {
         Self::new(self.lines)
     }
 
-    /// The lines just above the first row that could name its columns, nearest first. Names are in
-    /// lower case, and each comes with the unit that follows it in brackets, if any.
-    pub fn headers(&self) -> impl Iterator<Item = Vec<(String, String)>> {
+    /// The lines just above the first row that could name its columns, nearest first.
+    pub fn headers(&self) -> impl Iterator<Item = Vec<ColumnName>> {
         self.headings.iter().rev().map(|heading| {
             let separator = [';', '|', '\t', ','].into_iter().find(|&separator| heading.contains(separator));
-            let mut names: Vec<(String, String)> = Vec::new();
+            let mut names: Vec<ColumnName> = Vec::new();
             for cell in heading.split(separator.unwrap_or(' ')).filter(|cell| separator.is_some() || !cell.is_empty()) {
                 let (name, unit) = cell.split_once(['[', '(']).unwrap_or((cell, ""));
                 let clean = |text: &str| text.trim_matches([' ', '\u{a0}', '"', '#', ']', ')']).to_owned();
                 match names.last_mut() {
-                    Some(last) if name.is_empty() && !unit.is_empty() => last.1 = clean(unit),
-                    _ => names.push((clean(name), clean(unit))),
+                    Some(last) if name.is_empty() && !unit.is_empty() => last.unit = clean(unit),
+                    _ => names.push(ColumnName { name: clean(name), unit: clean(unit) }),
                 }
             }
-            while names.pop_if(|(name, _)| name.is_empty()).is_some() {}
+            while names.pop_if(|column| column.name.is_empty()).is_some() {}
             names
         })
     }
@@ -75,7 +87,7 @@ impl<'a> Table<'a> {
 
     /// Whether there is no row, until one is read.
     pub(crate) fn is_empty(&self) -> bool {
-        !self.first_is_waiting
+        !self.has_unread_row
     }
 
     /// Whether commas separate the cells.
@@ -83,14 +95,14 @@ impl<'a> Table<'a> {
         self.separator == Some(',')
     }
 
-    /// The lines beneath the table.
+    /// The underlying lines.
     pub fn lines(&self) -> &Lines<'a> {
         &self.lines
     }
 
     /// The next row; `None` at the end.
     pub fn next_row(&mut self) -> Result<Option<Row<'_>>> {
-        while !std::mem::take(&mut self.first_is_waiting) {
+        while !std::mem::take(&mut self.has_unread_row) {
             if !self.lines.advance()? {
                 return Ok(None);
             }
@@ -99,11 +111,11 @@ impl<'a> Table<'a> {
                 if self.separator == Some('\t') && self.lines.line().contains([' ', '\u{a0}']) {
                     self.cells.split(self.lines.line(), None);
                 }
-                self.first_is_waiting = !self.cells.spans.is_empty();
+                self.has_unread_row = !self.cells.spans.is_empty();
             }
         }
-        for (mark, _) in ['.', ','].into_iter().zip(self.cells.marks).filter(|(_, seen)| *seen) {
-            if *self.decimal_mark.get_or_insert(mark) != mark {
+        for (mark, is_seen) in [('.', self.cells.has_decimal_point), (',', self.cells.has_decimal_comma)] {
+            if is_seen && *self.decimal_mark.get_or_insert(mark) != mark {
                 return Err(self.lines.error(
                     "some numbers have a point and some a comma, so one of the two may group thousands; \
                      save them with one decimal mark and no grouping",
@@ -113,11 +125,11 @@ impl<'a> Table<'a> {
         Ok(Some(Row { cells: &self.cells, lines: &self.lines }))
     }
 
-    /// The next row, which must have `width` cells. A last line that stops short adds a warning.
+    /// The next row, which must have `width` cells. A last line that is truncated adds a warning.
     pub(crate) fn next_row_of(&mut self, width: usize, warnings: &mut Vec<String>) -> Result<Option<Row<'_>>> {
         let found = self.next_row()?.map(|row| row.width());
-        let stops_short = found.is_some_and(|found| found < width) && self.lines.is_unfinished();
-        if stops_short || self.lines.was_cut_off() {
+        let is_truncated = found.is_some_and(|found| found < width) && self.lines.is_unfinished();
+        if is_truncated || self.lines.was_cut_off() {
             warnings.push(format!("{}: the file is cut off here; the rest is lost", self.lines.place()));
             return Ok(None);
         }
@@ -134,7 +146,9 @@ impl<'a> Table<'a> {
     pub fn numbers(mut self) -> Result<Vec<f64>> {
         let mut numbers = Vec::new();
         while let Some(row) = self.next_row()? {
-            (0..row.width()).try_for_each(|column| row.number(column).map(|number| numbers.push(number)))?;
+            for column in 0..row.width() {
+                numbers.push(row.number(column)?);
+            }
         }
         Ok(numbers)
     }

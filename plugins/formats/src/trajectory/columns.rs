@@ -2,7 +2,7 @@
 
 use super::usual_power;
 use crate::poses;
-use crate::text::Row;
+use crate::text::{ColumnName, Row};
 use fossor_files::Result;
 use fossor_geometry::pose_from_xyz_rpy;
 use fossor_geometry::{Stamp, StampedPose};
@@ -22,7 +22,7 @@ enum Time {
     /// One column. Its unit is a power of ten nanoseconds; unless stated, the first row tells.
     Scaled { column: usize, power: Option<i32> },
     /// Whole seconds and nanoseconds, as in a ROS stamp.
-    Split([usize; 2]),
+    Split { seconds: usize, nanoseconds: usize },
 }
 
 enum Orientation {
@@ -30,7 +30,7 @@ enum Orientation {
     Quaternion([usize; 4]),
     /// About fixed axes, in this order.
     RollPitchYaw { columns: [usize; 3], in_degrees: bool },
-    /// As a total station measures.
+    /// Positions only, as a total station measures them.
     Absent,
     /// The same, with zeros in the columns of a quaternion.
     Null([usize; 4]),
@@ -38,12 +38,14 @@ enum Orientation {
 
 impl Columns {
     /// The columns that a header names, each with its unit.
-    pub fn named(names: &[(String, String)]) -> Option<Self> {
-        let keys: Vec<String> = names.iter().map(|(name, _)| name.replace(['_', '.', ' ', '-'], "")).collect();
+    pub fn named(names: &[ColumnName]) -> Option<Self> {
+        let keys: Vec<String> = names.iter().map(|column| column.name.replace(['_', '.', ' ', '-'], "")).collect();
         let find = |prefixes: &[&str], axis: char| {
             keys.iter().position(|key| {
                 let stem = key.strip_suffix('m').unwrap_or(key).strip_suffix(axis);
-                stem.is_some_and(|stem| prefixes.iter().any(|it| stem == *it || it.len() > 4 && stem.ends_with(it)))
+                stem.is_some_and(|stem| {
+                    prefixes.iter().any(|prefix| stem == *prefix || prefix.len() > 4 && stem.ends_with(prefix))
+                })
             })
         };
         let position = |axis| find(&["", "t", "p", "pos", "prsr", "position", "translation"], axis);
@@ -56,7 +58,7 @@ impl Columns {
             Orientation::Quaternion([x, y, z, w])
         } else if let [Some(roll), Some(pitch), Some(yaw)] = [&["roll"][..], &["pitch"], &["yaw", "heading"]].map(angle)
         {
-            let in_degrees = keys[yaw].ends_with("deg") || names[yaw].1.starts_with("deg") || names[yaw].1 == "°";
+            let in_degrees = keys[yaw].ends_with("deg") || names[yaw].unit.starts_with("deg") || names[yaw].unit == "°";
             Orientation::RollPitchYaw { columns: [roll, pitch, yaw], in_degrees }
         } else if names.len() <= 5 && angle(&["yaw", "heading", "theta"]).is_none() {
             Orientation::Absent
@@ -68,16 +70,16 @@ impl Columns {
     }
 
     /// The columns that a row of this width usually has.
-    pub fn usual(row: &Row, commas: bool) -> Result<Self> {
-        let whole = |column| row.text(column).parse::<u32>().is_ok();
+    pub fn by_width(row: &Row, commas: bool) -> Result<Self> {
+        let is_integer = |column| row.text(column).parse::<u32>().is_ok();
         let orientation = match row.width() {
             4 => Orientation::Absent,
             7 => Orientation::RollPitchYaw { columns: [4, 5, 6], in_degrees: false },
             8 if !(commas && usual_power(row.number(0)?) == 0) => Orientation::Quaternion([4, 5, 6, 7]),
             8 | 17 => Orientation::Quaternion([5, 6, 7, 4]),
-            9 if whole(0) && whole(1) => {
+            9 if is_integer(0) && is_integer(1) => {
                 let orientation = Orientation::Quaternion([5, 6, 7, 8]);
-                return Ok(Self { time: Time::Split([0, 1]), position: [2, 3, 4], orientation });
+                return Ok(Self { time: Time::Split { seconds: 0, nanoseconds: 1 }, position: [2, 3, 4], orientation });
             }
             width => {
                 return Err(row.error(format!(
@@ -111,19 +113,21 @@ impl Columns {
 }
 
 impl Time {
-    fn named(names: &[(String, String)], keys: &[String]) -> Option<Self> {
+    fn named(names: &[ColumnName], keys: &[String]) -> Option<Self> {
         let part = |words: &[&str]| {
             keys.iter().position(|key| {
                 let after = |prefix: &str| key.rsplit(prefix).next().is_some_and(|end| words.contains(&end));
                 after("stamp") || after("time")
             })
         };
-        if let (Some(seconds), Some(nanoseconds)) = (part(&SECONDS), part(&NANOSECONDS)) {
-            return Some(Self::Split([seconds, nanoseconds]));
+        if let Some(seconds) = part(&SECONDS)
+            && let Some(nanoseconds) = part(&NANOSECONDS)
+        {
+            return Some(Self::Split { seconds, nanoseconds });
         }
         let column = keys.iter().position(|key| key.contains("stamp"));
         let column = column.or(keys.iter().position(|key| key.contains("time") || key == "t"))?;
-        let unit = if keys[column] == "utime" { "us" } else { &names[column].1 };
+        let unit = if keys[column] == "utime" { "us" } else { &names[column].unit };
         let thousands = ["ns", "us", "ms", "s"].iter().position(|known| *known == unit);
         Some(Self::Scaled { column, power: thousands.map(|thousands| thousands as i32 * 3) })
     }
@@ -134,7 +138,7 @@ impl Time {
                 let power = *power.get_or_insert(usual_power(row.finite([*column])?[0]));
                 row.stamp(*column, power)
             }
-            Self::Split([seconds, nanoseconds]) => {
+            Self::Split { seconds, nanoseconds } => {
                 if !(0.0..NANOS_PER_SECOND).contains(&row.number(*nanoseconds)?) {
                     return Err(row.error(format!("column {} is no nanoseconds of a second", *nanoseconds + 1)));
                 }

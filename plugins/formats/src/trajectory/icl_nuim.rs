@@ -18,7 +18,8 @@ pub fn is_truth(path: &Path) -> bool {
 /// Reverses y in both the camera's frame and the world's.
 pub fn mirror(poses: &mut [StampedPose]) {
     for StampedPose { pose, .. } in poses {
-        let ([x, y, z], [i, j, k, w]) = (pose.translation.vector.into(), pose.rotation.coords.into());
+        let [x, y, z] = pose.translation.vector.into();
+        let [i, j, k, w] = pose.rotation.coords.into();
         *pose = Pose::from_parts([x, -y, z].into(), UnitQuaternion::new_unchecked(Quaternion::new(w, -i, j, -k)));
     }
 }

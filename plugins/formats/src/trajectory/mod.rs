@@ -52,9 +52,11 @@ pub fn read(path: &Path) -> Result<Trajectory> {
 pub fn parse(lines: Lines) -> Result<Trajectory> {
     let file = lines.file().to_owned();
     let mut table = Table::new(lines)?;
-    let (width, commas) = (table.width(), table.has_commas());
-    let named = table.headers().filter(|names| names.len() == width).find_map(|names| Columns::named(&names));
-    let (mut poses, mut warnings, mut columns) = (Vec::new(), Vec::new(), named);
+    let width = table.width();
+    let commas = table.has_commas();
+    let mut columns = table.headers().filter(|names| names.len() == width).find_map(|names| Columns::named(&names));
+    let mut poses = Vec::new();
+    let mut warnings = Vec::new();
     let mut gaps = 0;
     while let Some(row) = table.next_row_of(width, &mut warnings)? {
         let index = limits::POSES.check("the trajectory", poses.len() as u64).map_err(|error| row.error(error))?;
@@ -66,7 +68,7 @@ pub fn parse(lines: Lines) -> Result<Trajectory> {
         }
         let columns = match &mut columns {
             Some(columns) => columns,
-            unknown => unknown.insert(Columns::usual(&row, commas)?),
+            unknown => unknown.insert(Columns::by_width(&row, commas)?),
         };
         if poses.is_empty() {
             columns.drop_null_orientation(&row);
@@ -98,9 +100,10 @@ pub fn usual_power(time: f64) -> i32 {
 pub fn write_tum(out: &mut dyn Write, poses: &[StampedPose]) -> io::Result<()> {
     for StampedPose { stamp, pose } in poses {
         write!(out, "{stamp}")?;
-        let mut numbers = pose.translation.vector.iter().chain(&pose.rotation.coords);
-        // Adding zero turns -0 into 0.
-        numbers.try_for_each(|number| write!(out, " {:.9}", number + 0.0))?;
+        for number in pose.translation.vector.iter().chain(&pose.rotation.coords) {
+            // Adding zero turns -0 into 0.
+            write!(out, " {:.9}", number + 0.0)?;
+        }
         writeln!(out)?;
     }
     Ok(())

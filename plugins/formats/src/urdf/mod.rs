@@ -1,4 +1,4 @@
-//! URDF robot descriptions: the joints, which give sensors their mounts, and the shape.
+//! URDF robot descriptions: the joints, which give the sensors' extrinsics, and the shape.
 
 mod shape;
 
@@ -43,7 +43,7 @@ fn open<'a>(text: &'a str, file: &'a Path) -> Result<Xml<'a>> {
 }
 
 fn joints_of(xml: &Xml) -> Result<Vec<Joint>> {
-    children(xml.root(), "joint").map(|node| joint(node).map_err(|error| xml.blame(node, error))).collect()
+    children(xml.root(), "joint").map(|node| joint(node).map_err(|error| xml.error_at(node, error))).collect()
 }
 
 fn joint(node: Node) -> Result<Joint> {
@@ -72,9 +72,9 @@ fn origin(node: Node) -> Result<Pose> {
     crate::poses::from_quaternion(position, quaternion.try_normalize(0.0).unwrap_or_default().into())
 }
 
-/// The numbers in an attribute, or `usual` if it is not there.
-fn numbers<const N: usize>(node: Option<Node>, key: &str, usual: [f64; N]) -> Result<[f64; N]> {
-    let Some(text) = node.and_then(|node| node.attribute(key)) else { return Ok(usual) };
+/// The numbers in an attribute, or `default` if it is not there.
+fn numbers<const N: usize>(node: Option<Node>, key: &str, default: [f64; N]) -> Result<[f64; N]> {
+    let Some(text) = node.and_then(|node| node.attribute(key)) else { return Ok(default) };
     let number = |word: &str| word.parse().ok().filter(|number: &f64| number.abs() < 1e9);
     let numbers = text.split_whitespace().map(number).collect::<Option<Vec<f64>>>();
     numbers.and_then(|numbers| numbers.try_into().ok()).ok_or_else(|| {

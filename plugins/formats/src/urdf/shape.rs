@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 pub struct Shape {
     /// Each link in the frame of the root link.
     pub links: BTreeMap<String, Pose>,
-    /// The lowest and the highest corner of the box that holds its links, or why there is none.
+    /// The minimum and maximum corner of its links' axis-aligned bounding box, or why there is none.
     /// A link counts with its collision shapes, or else with its visual ones.
     pub bounds: Result<[Vector3<f64>; 2]>,
     /// The sum of the masses that it states, if any.
@@ -29,21 +29,24 @@ pub fn read_shape(path: &Path) -> Result<Shape> {
     let text = text::read(path)?;
     let xml = open(&text, path)?;
     let joints = joints_of(&xml)?;
-    let parents: BTreeMap<&str, _> = joints.iter().map(|it| (it.transform.child.as_str(), &it.transform)).collect();
-    let (mut links, mut corners, mut mass_kg) = (BTreeMap::new(), Ok(Vec::new()), 0.0);
+    let parents: BTreeMap<&str, _> =
+        joints.iter().map(|joint| (joint.transform.child.as_str(), &joint.transform)).collect();
+    let mut links = BTreeMap::new();
+    let mut corners = Ok(Vec::new());
+    let mut mass_kg = 0.0;
     for link in children(xml.root(), "link") {
         let name = link.attribute("name").unwrap_or_default();
         let chain = std::iter::successors(parents.get(name), |joint| parents.get(joint.parent.as_str()));
         if chain.clone().nth(1000).is_some() {
-            return Err(xml.blame(link, Error::input("its joints form a circle, or a chain of over 1000")));
+            return Err(xml.error_at(link, Error::input("its joints form a circle, or a chain of over 1000")));
         }
-        let pose = chain.fold(Pose::identity(), |below, joint| joint.parent_from_child * below);
+        let pose = chain.fold(Pose::identity(), |child_from_link, joint| joint.parent_from_child * child_from_link);
         links.insert(name.to_owned(), pose);
         let mass = child(link, "inertial").and_then(|inertial| child(inertial, "mass"));
-        mass_kg += numbers(mass, "value", [0.0]).map_err(|error| xml.blame(link, error))?[0];
+        mass_kg += numbers(mass, "value", [0.0]).map_err(|error| xml.error_at(link, error))?[0];
         let role = if child(link, "collision").is_some() { "collision" } else { "visual" };
         for part in children(link, role) {
-            corners = corners.and_then(|all| Ok([all, extremes(&xml, part, &pose, path)?].concat()));
+            corners = corners.and_then(|all| Ok([all, bounding_box(&xml, part, &pose, path)?].concat()));
         }
     }
     let bounds = corners.and_then(|corners| {
@@ -53,24 +56,26 @@ pub fn read_shape(path: &Path) -> Result<Shape> {
     Ok(Shape { links, bounds, mass_kg: (mass_kg > 0.0).then_some(mass_kg) })
 }
 
-/// The two extreme corners of the box that holds one shape of a link.
-fn extremes(xml: &Xml, part: Node, root_from_link: &Pose, file: &Path) -> Result<Vec<Vector3<f64>>> {
+/// The minimum and maximum corner of the bounding box of one shape of a link; empty if it has no geometry.
+fn bounding_box(xml: &Xml, part: Node, root_from_link: &Pose, file: &Path) -> Result<Vec<Vector3<f64>>> {
     let Some(shape) = child(part, "geometry").and_then(|it| it.first_element_child()) else { return Ok(Vec::new()) };
     let measure = || {
         let pose = root_from_link * origin(part)?;
-        let (centre, axes) = (pose.translation.vector, pose.rotation.to_rotation_matrix().into_inner());
-        let ([radius], [length]) = (numbers(Some(shape), "radius", [0.0])?, numbers(Some(shape), "length", [0.0])?);
-        let reach = match shape.tag_name().name() {
-            "box" => axes.abs() * Vector3::from(numbers(Some(shape), "size", [0.0; 3])?) / 2.0,
-            "cylinder" => {
-                axes.column(2).map(|along| along.abs() * length / 2.0 + radius * (1.0 - along * along).max(0.0).sqrt())
-            }
-            "sphere" | "capsule" => axes.column(2).map(|along| along.abs() * length / 2.0 + radius),
+        let centre = pose.translation.vector;
+        let rotation = pose.rotation.to_rotation_matrix().into_inner();
+        let [radius] = numbers(Some(shape), "radius", [0.0])?;
+        let [length] = numbers(Some(shape), "length", [0.0])?;
+        let half_extent = match shape.tag_name().name() {
+            "box" => rotation.abs() * Vector3::from(numbers(Some(shape), "size", [0.0; 3])?) / 2.0,
+            "cylinder" => rotation
+                .column(2)
+                .map(|along| along.abs() * length / 2.0 + radius * (1.0 - along * along).max(0.0).sqrt()),
+            "sphere" | "capsule" => rotation.column(2).map(|along| along.abs() * length / 2.0 + radius),
             "mesh" => {
-                let model = meshes::read(&locate(shape.attribute("filename").unwrap_or_default(), file)?)?;
+                let model = meshes::read(&find_mesh(shape.attribute("filename").unwrap_or_default(), file)?)?;
                 // ROS honours a mesh's unit, but not its up axis.
                 let scale = Vector3::from(numbers(Some(shape), "scale", [1.0; 3])?) * model.unit_m.unwrap_or(1.0);
-                let vertices = || model.vertices.iter().map(|vertex| centre + axes * vertex.component_mul(&scale));
+                let vertices = || model.vertices.iter().map(|vertex| centre + rotation * vertex.component_mul(&scale));
                 return Ok([Vector3::inf, Vector3::sup]
                     .iter()
                     .filter_map(|pick| vertices().reduce(|a, b| pick(&a, &b)))
@@ -78,17 +83,17 @@ fn extremes(xml: &Xml, part: Node, root_from_link: &Pose, file: &Path) -> Result
             }
             other => return Err(Error::input(format!("`{}` is no shape of URDF's", excerpt(other)))),
         };
-        Ok(vec![centre - reach, centre + reach])
+        Ok(vec![centre - half_extent, centre + half_extent])
     };
-    measure().map_err(|error| xml.blame(shape, error))
+    measure().map_err(|error| xml.error_at(shape, error))
 }
 
 /// The file that a mesh's name stands for. A `package://` is looked for in the folders above the URDF.
-fn locate(name: &str, urdf: &Path) -> Result<PathBuf> {
+fn find_mesh(name: &str, urdf: &Path) -> Result<PathBuf> {
     let urdf = std::path::absolute(urdf).map_err(|cause| Error::io(urdf, cause))?;
     let found = match name.strip_prefix("package://").and_then(|path| Some((path, path.split_once('/')?.1))) {
         Some((path, within)) => {
-            urdf.ancestors().flat_map(|it| [it.join(path), it.join(within)]).find(|it| it.is_file())
+            urdf.ancestors().flat_map(|folder| [folder.join(path), folder.join(within)]).find(|it| it.is_file())
         }
         None => Some(urdf.with_file_name(name.trim_start_matches("file://"))).filter(|path| path.is_file()),
     };

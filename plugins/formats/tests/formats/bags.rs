@@ -43,7 +43,8 @@ fn ros1(log: &Log, compression: &str, inflated: fn(u32) -> u32) -> Vec<u8> {
         ]
         .concat()
     };
-    let (mut body, mut index) = (Vec::new(), connection.clone());
+    let mut body = Vec::new();
+    let mut index = connection.clone();
     for chunk in log.chunks(2) {
         let messages =
             chunk.iter().flat_map(|(nanos, data)| record(2, &[("conn", &[0; 4]), ("time", &time(*nanos))], data));
@@ -77,7 +78,9 @@ fn mcap(count: i64) -> Vec<u8> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("a.mcap");
     let mut writer = Writer::create(&Guard::new().file(&path, MCAP).unwrap()).unwrap();
-    (1..=count).for_each(|step| writer.write("/pose", Stamp(step), &message(step)).unwrap());
+    for step in 1..=count {
+        writer.write("/pose", Stamp(step), &message(step)).unwrap();
+    }
     writer.finish().unwrap();
     std::fs::read(path).unwrap()
 }
@@ -90,9 +93,9 @@ fn sqlite(log: &Log) -> Vec<u8> {
         CREATE TABLE messages(id INTEGER PRIMARY KEY, topic_id, timestamp, data);
         INSERT INTO topics VALUES (1, '/pose', 'geometry_msgs/msg/PoseStamped', 'cdr')";
     database.execute_batch(tables).unwrap();
-    log.iter().for_each(|(time, data)| {
-        _ = database.execute("INSERT INTO messages VALUES (NULL, 1, ?1, ?2)", (time, data)).unwrap()
-    });
+    for (time, data) in log {
+        database.execute("INSERT INTO messages VALUES (NULL, 1, ?1, ?2)", (time, data)).unwrap();
+    }
     std::fs::read(file.path()).unwrap()
 }
 
@@ -104,10 +107,13 @@ fn every_format(count: i64) -> Vec<Vec<u8>> {
 /// The messages and the warnings of a folder of these files.
 fn read_all(files: &[(&str, &[u8])]) -> Result<(Log, String)> {
     let folder = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).unwrap());
+    for (name, bytes) in files {
+        std::fs::write(folder.path().join(name), bytes).unwrap();
+    }
     let bag = Arc::new(Bag::open(folder.path())?);
     let mut messages = Messages::all(bag.clone(), |_| true);
-    let log = std::iter::from_fn(|| messages.next_message().transpose()).map(|it| it.map(|it| (it.time.0, it.data)));
+    let log = std::iter::from_fn(|| messages.next_message().transpose())
+        .map(|read| read.map(|message| (message.time.0, message.data)));
     Ok((log.collect::<Result<_>>()?, [&bag.warnings[..], &messages.losses].concat().join("\n")))
 }
 
@@ -159,12 +165,12 @@ fn zeros_in_place_of_a_file_s_end_cost_only_that_end() {
 #[test]
 fn splits_are_merged_by_time_however_they_are_compressed() {
     let (odd, even): (Log, Log) = log(9).into_iter().rev().partition(|(time, _)| time % 2 == 1);
-    let squeezed: Log = odd.iter().map(|(time, data)| (*time, zstd::encode_all(&data[..], 1).unwrap())).collect();
+    let compressed: Log = odd.iter().map(|(time, data)| (*time, zstd::encode_all(&data[..], 1).unwrap())).collect();
     let whole = zstd::encode_all(&sqlite(&even)[..], 1).unwrap();
     let metadata =
         b"rosbag2_bagfile_information:\n  relative_file_paths:\n    - a_0.db3\n    - a_1.db3.zstd\n    - a_2.db3\n";
     let (found, warnings) =
-        read_all(&[("a_0.db3", &sqlite(&squeezed)), ("a_1.db3.zstd", &whole), ("metadata.yaml", metadata)]).unwrap();
+        read_all(&[("a_0.db3", &sqlite(&compressed)), ("a_1.db3.zstd", &whole), ("metadata.yaml", metadata)]).unwrap();
     assert_eq!(
         (found, warnings.as_str()),
         (log(9), "metadata.yaml lists `a_2.db3`, which is missing; its messages are lost")

@@ -1,4 +1,4 @@
-use crate::{flipped, flips, is_sound, refusal};
+use crate::{flipped, flips, is_valid_cloud, refusal};
 use fossor_files::Result;
 use fossor_formats::clouds::{self, Decoded, TimeRule, kitti, pcd, xyz};
 use fossor_formats::{ply, text::Lines};
@@ -82,7 +82,7 @@ proptest! {
     #[test]
     fn flipped_bytes_give_an_error_or_a_sound_cloud(rows in rows(), damages in prop::collection::vec(flips(), 40)) {
         for (decode, bytes, _) in encodings(&rows) {
-            prop_assert!(damages.iter().all(|flips| decode(&flipped(&bytes, flips)).map_or(true, |it| is_sound(&it.cloud))));
+            prop_assert!(damages.iter().all(|flips| decode(&flipped(&bytes, flips)).map_or(true, |it| is_valid_cloud(&it.cloud))));
         }
     }
 }
@@ -124,14 +124,16 @@ fn las_laz_and_e57_keep_millimetres_far_from_zero_and_refuse_a_cut() {
         let mut header = las::Builder::from((1, 4));
         header.transforms.y.offset = 5e6;
         let mut writer = las::Writer::from_path(folder.path().join(name), header.into_header().unwrap()).unwrap();
-        positions
-            .iter()
-            .for_each(|&[x, y, z]| writer.write_point(las::Point { x, y, z, ..Default::default() }).unwrap());
+        for &[x, y, z] in &positions {
+            writer.write_point(las::Point { x, y, z, ..Default::default() }).unwrap();
+        }
     }
     let mut file = e57::E57Writer::from_file(folder.path().join("c.e57"), "file").unwrap();
     let axes = vec![e57::Record::CARTESIAN_X_F64, e57::Record::CARTESIAN_Y_F64, e57::Record::CARTESIAN_Z_F64];
     let mut scan = file.add_pointcloud("scan", axes).unwrap();
-    positions.iter().for_each(|position| scan.add_point(position.map(e57::RecordValue::Double).into()).unwrap());
+    for position in &positions {
+        scan.add_point(position.map(e57::RecordValue::Double).into()).unwrap();
+    }
     scan.finalize().and_then(|()| file.finalize()).unwrap();
     drop(file);
 

@@ -2,6 +2,7 @@
 
 mod bags;
 mod clouds;
+mod ground_truth;
 mod meshes;
 mod messages;
 mod occupancy;
@@ -9,23 +10,24 @@ mod ouster;
 mod rvl;
 mod surveys;
 mod texts;
-mod truths;
 
 use proptest::prelude::*;
 
-/// Places to damage, as shares of the length, and the bits to flip there.
+/// Positions to damage, as fractions of the length, and the bits to flip there.
 fn flips() -> impl Strategy<Value = Vec<(f64, u8)>> {
     prop::collection::vec((0.0..1.0, 1..=255u8), 1..4)
 }
 
 fn flipped(bytes: &[u8], flips: &[(f64, u8)]) -> Vec<u8> {
     let mut damaged = bytes.to_vec();
-    flips.iter().for_each(|&(share, bits)| damaged[(share * bytes.len() as f64) as usize] ^= bits);
+    for &(fraction, bits) in flips {
+        damaged[(fraction * bytes.len() as f64) as usize] ^= bits;
+    }
     damaged
 }
 
-/// What every cloud promises, whatever it was decoded from.
-fn is_sound(cloud: &fossor_geometry::Cloud) -> bool {
+/// The invariants of a cloud, whatever it was decoded from.
+fn is_valid_cloud(cloud: &fossor_geometry::Cloud) -> bool {
     let lengths =
         [cloud.times.len(), cloud.intensities.len(), cloud.colors.len(), cloud.rings.len(), cloud.indices.len()];
     let inputs = cloud.shape[0] as usize * cloud.shape[1] as usize;

@@ -6,7 +6,7 @@ use fossor_formats::meshes::{self, Axis, Model};
 use proptest::prelude::*;
 use std::path::Path;
 
-/// A fan from the first corner would leave the L.
+/// A triangle fan from the first corner would leave the L.
 const CORNERS: [[f32; 3]; 7] =
     [[2., 1., 0.], [1., 1., 0.], [1., 2., 0.], [0., 2., 0.], [0., 0., 0.], [2., 0., 0.], [2., 0., 1.]];
 const TRIANGLES: [[u16; 3]; 5] = [[1, 2, 3], [1, 3, 4], [1, 4, 5], [1, 5, 0], [4, 6, 5]];
@@ -121,7 +121,8 @@ fn nodes_place_every_instance_and_the_file_s_unit_and_axis_count() {
 /// One triangle under a parent node, with two values of each attribute for its instances, and one in accessor 4.
 fn instanced_gltf(attributes: &str) -> String {
     let triangle = floats(&[0., 0., 0., 1., 0., 0., 0., 1., 0.]);
-    let (translations, scales) = (floats(&[1., 0., 0., 0., 0., 5.]), floats(&[-1., 1., 1., 2., 3., 1.]));
+    let translations = floats(&[1., 0., 0., 0., 0., 5.]);
+    let scales = floats(&[-1., 1., 1., 2., 3., 1.]);
     let rotations = [0, 0, 0, 32767, 0, 0, 23170, 23170].map(i16::to_le_bytes).concat();
     let data = base64::prelude::BASE64_STANDARD.encode([triangle, translations, scales, rotations].concat());
     format!(

@@ -1,4 +1,4 @@
-use crate::{flipped, flips, is_sound, refusal};
+use crate::{flipped, flips, is_valid_cloud, refusal};
 use fossor_files::Result;
 use fossor_formats::clouds::{Decoded, TimeRule};
 use fossor_formats::images::{Picture, Pixels};
@@ -59,22 +59,25 @@ fn point_cloud(
 fn samples([a, b, c]: [f32; 3]) -> Vec<(Encoded, Message)> {
     let header = &Header { stamp: Stamp(5), frame: "eye".into() };
     let mut cloud = Cloud::from_points(vec![Point::new(a, b, c), Point::new(c, a, 1.0)]);
-    (cloud.times, cloud.intensities, cloud.rings) = (vec![a, b], vec![b, c], vec![0, 1]);
-    (cloud.colors, cloud.indices, cloud.shape) = (vec![[1, 2, 3], [255, 0, 9]], vec![0, 3], [2, 2]);
-    let (fan, camera) =
-        (LaserScan::new(-a, b, [0.1, 9.0], vec![a, f32::INFINITY, c]), Pinhole::new([2, 1], [5.0, 6.0, 1.0, 0.5]));
-    let ([x, y, z], pixels) = ([a, b, c].map(f64::from), vec![[1, 2, 3], [4, 5, 6]]);
+    cloud.times = vec![a, b];
+    cloud.intensities = vec![b, c];
+    cloud.rings = vec![0, 1];
+    cloud.colors = vec![[1, 2, 3], [255, 0, 9]];
+    cloud.indices = vec![0, 3];
+    cloud.shape = [2, 2];
+    let scan = LaserScan::new(-a, b, [0.1, 9.0], vec![a, f32::INFINITY, c]);
+    let camera = Pinhole::new([2, 1], [5.0, 6.0, 1.0, 0.5]);
+    let [x, y, z] = [a, b, c].map(f64::from);
+    let pixels = vec![[1, 2, 3], [4, 5, 6]];
     let imu = Imu { angular_velocity: [x, y, z].into(), acceleration: [z, y, x].into() };
-    let (motion, fix) = (
-        Wheels { pose: planar_pose(x, y, z), twist: Twist::planar(x, y) },
-        Gps { latitude_deg: x, longitude_deg: y, altitude_m: z },
-    );
+    let motion = Wheels { pose: planar_pose(x, y, z), twist: Twist::planar(x, y) };
+    let fix = Gps { latitude_deg: x, longitude_deg: y, altitude_m: z };
     let edges =
         vec![Transform { stamp: Stamp(-7), parent: "a".into(), child: "bc".into(), parent_from_child: motion.pose }];
     let picture = |pixels| Message::Picture(Picture { size: [2, 1], pixels });
     vec![
         (encode::point_cloud(header, &cloud, &[]), Message::Cloud(Box::new(cloud.into()))),
-        (encode::laser_scan(header, &fan), Message::LaserScan(fan)),
+        (encode::laser_scan(header, &scan), Message::LaserScan(scan)),
         (encode::color_image(header, &Image::new([2, 1], pixels.clone(), None)), picture(Pixels::Color(pixels))),
         (encode::depth_image(header, &DepthFrame::new(camera, vec![a, b], None)), picture(Pixels::Floats(vec![a, b]))),
         (encode::twist(&motion.twist), Message::Velocity(motion.twist)),
@@ -121,11 +124,11 @@ proptest! {
 
     #[test]
     fn flipped_bytes_give_an_error_or_a_sound_message(damages in prop::collection::vec(flips(), 60)) {
-        let is_fine = |message: Message| !matches!(message, Message::Cloud(decoded) if !is_sound(&decoded.cloud));
+        let is_valid = |message: Message| !matches!(message, Message::Cloud(decoded) if !is_valid_cloud(&decoded.cloud));
         for flips in &damages {
-            prop_assert!(samples([1.0, 2.0, 3.0]).iter().all(|(it, _)| decode(it.kind, &flipped(&it.bytes, flips)).map_or(true, is_fine)));
+            prop_assert!(samples([1.0, 2.0, 3.0]).iter().all(|(it, _)| decode(it.kind, &flipped(&it.bytes, flips)).map_or(true, is_valid)));
             for (kind, message) in [(Type::VelodyneScan, velodyne(0x22, 5000)), (Type::LivoxCustomMsg, livox())] {
-                prop_assert!(Ros1(flipped(&message.0, flips)).decode(kind).map_or(true, is_fine));
+                prop_assert!(Ros1(flipped(&message.0, flips)).decode(kind).map_or(true, is_valid));
                 prop_assert!(Ros1(message.0[..(flips[0].0 * message.0.len() as f64) as usize].into()).decode(kind).is_err());
             }
         }

@@ -1,6 +1,6 @@
 //! Ouster packets, written here from the layouts in the sensor's manual.
 
-use super::{flipped, flips, is_sound, refusal};
+use super::{flipped, flips, is_valid_cloud, refusal};
 use fossor_formats::ouster::{self, Frame, Frames, Metadata};
 use fossor_geometry::{Point, Stamp};
 use nalgebra::Vector3;
@@ -255,8 +255,9 @@ fn an_imu_packet_is_in_si_units_at_the_gyro_s_stamp() {
     assert_eq!((stamp, sample.acceleration), (Stamp(3), Vector3::new(0.5, 0.0, 1.0) * 9.80665));
     assert_eq!(sample.angular_velocity, Vector3::new(0.0, -0.5, 1.0) * std::f64::consts::PI);
     assert_eq!(metadata.sensor_from_imu().translation.vector, Vector3::new(-0.002, -0.01, 0.007));
-    assert!(metadata.is_imu_packet(&bytes) && !metadata.is_lidar_packet(&bytes));
-    assert!(metadata.is_lidar_packet(&packet(LEGACY, 0, 0)) && !metadata.is_imu_packet(&packet(LEGACY, 0, 0)));
+    let is_lidar_packet = |packet: &[u8]| Frames::new(metadata.clone()).push(packet).is_ok();
+    assert!(metadata.is_imu_packet(&bytes) && !is_lidar_packet(&bytes));
+    assert!(is_lidar_packet(&packet(LEGACY, 0, 0)) && !metadata.is_imu_packet(&packet(LEGACY, 0, 0)));
 }
 
 #[test]
@@ -295,14 +296,14 @@ proptest! {
         let mut frames = Frames::new(metadata(&nested(profile)));
         for number in 0..8 {
             if let Ok(Some(frame)) = frames.push(&flipped(&packet(profile, number / 4, number as usize % 4), &flips)) {
-                prop_assert!(is_sound(&frame.cloud));
+                prop_assert!(is_valid_cloud(&frame.cloud));
             }
         }
-        prop_assert!(frames.finish().is_none_or(|frame| is_sound(&frame.cloud)));
+        prop_assert!(frames.finish().is_none_or(|frame| is_valid_cloud(&frame.cloud)));
     }
 
     #[test]
-    fn metadata_with_a_wild_number_gives_sound_frames_or_errors(
+    fn metadata_with_an_extreme_number_gives_sound_frames_or_errors(
         place: prop::sample::Index,
         number in prop::sample::select(&["0", "1", "7", "4096", "1e308", "9223372036854775807", "18446744073709551615"][..]),
     ) {
@@ -314,7 +315,7 @@ proptest! {
         if let Ok(metadata) = Metadata::parse(&text) {
             let mut frames = Frames::new(Arc::new(metadata));
             let frame = frames.push(&packet(SINGLE, 0, 0)).ok().flatten().or_else(|| frames.finish());
-            prop_assert!(frame.is_none_or(|frame| is_sound(&frame.cloud)));
+            prop_assert!(frame.is_none_or(|frame| is_valid_cloud(&frame.cloud)));
         }
     }
 }

@@ -6,7 +6,8 @@ use fossor_formats::rvl;
 use proptest::prelude::*;
 
 fn encode(mut depths: &[u16]) -> Vec<u8> {
-    let (mut numbers, mut previous) = (Vec::new(), 0);
+    let mut numbers = Vec::new();
+    let mut previous = 0;
     while !depths.is_empty() {
         let zeros = depths.iter().take_while(|&&depth| depth == 0).count();
         let nonzeros = depths[zeros..].iter().take_while(|&&depth| depth != 0).count();

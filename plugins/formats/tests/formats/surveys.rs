@@ -1,6 +1,6 @@
 //! Clouds as surveyors and data sets write them.
 
-use crate::{flipped, flips, is_sound, refusal};
+use crate::{flipped, flips, is_valid_cloud, refusal};
 use fossor_files::Result;
 use fossor_formats::clouds::{self, Decoded, TimeRule};
 use fossor_geometry::Cloud;
@@ -118,7 +118,8 @@ proptest! {
         let wanted = |step: u8| Vector3::from(centre).add_scalar(f64::from(step) * 0.013);
         let rows = [stray.into()].into_iter().chain((0..9).map(wanted));
         let text: String = rows.map(|it: Vector3<f64>| format!("{} {} {}\n", it.x, it.y, it.z)).collect();
-        let (cloud, mut pcd) = (read_as("a.xyz", text).unwrap().cloud, Vec::new());
+        let cloud = read_as("a.xyz", text).unwrap().cloud;
+        let mut pcd = Vec::new();
         clouds::write::pcd(&mut pcd, &cloud).unwrap();
         for cloud in [cloud, read_as("a.pcd", pcd).unwrap().cloud] {
             prop_assert!((position(&cloud, cloud.len() - 1) - wanted(8)).norm() < 1e-5);
@@ -132,7 +133,7 @@ proptest! {
         for name in ["a.pcd.bin", "a.bin"] {
             let cloud = read_as(name, &bytes).unwrap().cloud;
             prop_assert_eq!((cloud.len(), cloud.points[31].x, cloud.rings[31], cloud.intensities[31]), (32, x, 31, 40.0));
-            prop_assert!(read_as(name, flipped(&bytes, &damage)).map_or(true, |it| is_sound(&it.cloud)));
+            prop_assert!(read_as(name, flipped(&bytes, &damage)).map_or(true, |it| is_valid_cloud(&it.cloud)));
         }
         prop_assert!(refusal(read_as("a.pcd.bin", &bytes[..32])).contains("cut off"));
     }

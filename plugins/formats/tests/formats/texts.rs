@@ -18,14 +18,16 @@ fn poses(bytes: &[u8]) -> Result<Trajectory> {
 }
 
 fn log(bytes: &[u8]) -> Result<(Vec<carmen::Entry>, Vec<String>)> {
-    let (mut lines, mut warnings) = (Lines::new(bytes, "run.clf")?, Vec::new());
+    let mut lines = Lines::new(bytes, "run.clf")?;
+    let mut warnings = Vec::new();
     let entries =
         std::iter::from_fn(|| carmen::next_entry(&mut lines, &mut warnings).transpose()).collect::<Result<_>>()?;
     Ok((entries, warnings))
 }
 
 fn log_of(ranges: &[f32]) -> String {
-    let (count, ranges) = (ranges.len(), ranges.iter().map(|range| format!("{range} ")).collect::<String>());
+    let count = ranges.len();
+    let ranges = ranges.iter().map(|range| format!("{range} ")).collect::<String>();
     format!(
         "ODOM 1 2 0.5 0.1 0 0 7.25 host 0\nFLASER {count} {ranges}1 2 0.5 1 2 0.5 7.5 host 1\n\
          ROBOTLASER1 0 -1.5 3 0.5 80 0.1 0 {count} {ranges}0 1.2 2 0 1 2 0 0 0 0 0 0 7.75 host 2\n"
@@ -38,7 +40,8 @@ proptest! {
     #[test]
     fn tum_round_trips_and_a_cut_loses_only_its_end(numbers in prop::collection::vec(prop::array::uniform6(-3.0..3.0), 1..5)) {
         let pose = |(step, [x, y, z, a, b, c]): (i64, [f64; 6])| StampedPose::new(Stamp((1 << 60) + step), pose_from_xyz_rpy([x, y, z], [a, b, c]));
-        let (written, mut bytes): (Vec<_>, _) = ((0..).zip(numbers).map(pose).collect(), Vec::new());
+        let written: Vec<_> = (0..).zip(numbers).map(pose).collect();
+        let mut bytes = Vec::new();
         trajectory::write_tum(&mut bytes, &written).unwrap();
         let read = poses(&bytes).unwrap().poses;
         prop_assert_eq!(read.len(), written.len());
@@ -114,7 +117,9 @@ fn however_it_is_saved_a_table_reads_as_the_clean_one() {
     ];
     let clean = poses(TUM.as_bytes()).unwrap();
     assert_eq!((clean.poses[0].stamp, clean.poses[0].pose.rotation.k), (Stamp(1_305_031_102_160_407_000), 0.6));
-    variants.iter().for_each(|bytes| assert_eq!(poses(bytes).unwrap(), clean, "{}", String::from_utf8_lossy(bytes)));
+    for bytes in &variants {
+        assert_eq!(poses(bytes).unwrap(), clean, "{}", String::from_utf8_lossy(bytes));
+    }
 }
 
 #[test]

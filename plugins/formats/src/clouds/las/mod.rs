@@ -6,7 +6,7 @@ mod units;
 mod wkt;
 
 use super::fields::colors;
-use super::{Builder, Decoded, guarded};
+use super::{Builder, Decoded, catch_panic};
 use crate::limits;
 use fossor_files::{Error, Result};
 use std::fs::File;
@@ -22,13 +22,14 @@ pub(super) fn read(path: &Path) -> Result<Decoded> {
     let mut file = fossor_files::disk::open(path)?;
     let damaged = |cause: &dyn std::fmt::Display| Error::input(format!("the LAS file is cut off or damaged: {cause}"));
     check_sizes(&mut file).and_then(|()| file.rewind()).map_err(|cause| damaged(&cause))?;
-    guarded("LAS", move || {
+    catch_panic("LAS", move || {
         let mut reader = las::Reader::new(BufReader::new(file)).map_err(|cause| damaged(&cause))?;
         let count = limits::POINTS.check("the cloud", reader.header().number_of_points())?;
         let batch = BATCH_BYTES / u64::from(reader.header().point_format().len().max(1));
         let [unit_x, unit_y, unit_z] = units::metres_per_unit(reader.header())?;
         let withheld_bit = if reader.header().point_format().is_extended { 0b100 } else { 0b1000_0000 };
-        let (mut builder, mut channels) = (Builder::default(), <[Vec<f64>; 3]>::default());
+        let mut builder = Builder::default();
+        let mut channels = <[Vec<f64>; 3]>::default();
         while (builder.seen() as usize) < count {
             let points = reader.read_points(batch).map_err(|cause| damaged(&cause))?;
             if points.is_empty() {
@@ -40,9 +41,13 @@ pub(super) fn read(path: &Path) -> Result<Decoded> {
                 let color = rgb.as_mut().and_then(Iterator::next).map(<[u16; 3]>::from);
                 if records.next().is_some_and(|record| record[FLAGS_BYTE] & withheld_bit != 0) {
                     builder.skip();
-                } else if builder.push_far([x * unit_x, y * unit_y, z * unit_z]) {
+                } else if builder.push_f64([x * unit_x, y * unit_y, z * unit_z]) {
                     builder.cloud.intensities.push(intensity.into());
-                    channels.iter_mut().zip(color.into_iter().flatten()).for_each(|(all, one)| all.push(one.into()));
+                    if let Some(color) = color {
+                        for (channel, value) in channels.iter_mut().zip(color) {
+                            channel.push(value.into());
+                        }
+                    }
                 }
             }
         }
@@ -58,7 +63,7 @@ pub(super) fn read(path: &Path) -> Result<Decoded> {
     })
 }
 
-/// Checks the sizes that the `las` and `laz` crates would allocate for without looking.
+/// Checks the sizes that the `las` and `laz` crates would allocate for unchecked.
 fn check_sizes(file: &mut File) -> io::Result<()> {
     let length = file.metadata()?.len();
     let mut number = |offset: u64, size: usize| {
@@ -66,15 +71,18 @@ fn check_sizes(file: &mut File) -> io::Result<()> {
         file.seek(SeekFrom::Start(offset))?;
         file.read_exact(&mut bytes[..size]).map(|()| u64::from_le_bytes(bytes))
     };
-    let within = |what: &str, size: u64| match size <= length {
-        true => Ok(()),
-        false => Err(io::Error::other(format!("{what} is {size}, in a file of {length} bytes"))),
+    let within = |what: &str, size: u64| {
+        if size > length {
+            return Err(io::Error::other(format!("{what} is {size}, in a file of {length} bytes")));
+        }
+        Ok(())
     };
     let points_at = number(96, 4)?;
     within("the offset of its points", points_at)?;
     within("its number of records", number(100, 4)?)?;
     if number(25, 1)? >= 4 {
-        let (mut record, records) = (number(235, 8)?, number(243, 4)?);
+        let mut record = number(235, 8)?;
+        let records = number(243, 4)?;
         within("its number of extended records", records)?;
         for _ in 0..records {
             within("the offset of an extended record", record)?;
@@ -85,8 +93,10 @@ fn check_sizes(file: &mut File) -> io::Result<()> {
     }
     if number(104, 1)? & 0xc0 != 0 {
         // A writer that could not seek puts the offset of the chunk table at the end.
-        let table = Some(number(points_at, 8)?).filter(|&table| table as i64 > points_at as i64);
-        let table = table.map_or_else(|| number(length.saturating_sub(8), 8), Ok)?;
+        let mut table = number(points_at, 8)?;
+        if table as i64 <= points_at as i64 {
+            table = number(length.saturating_sub(8), 8)?;
+        }
         within("the offset of its chunk table", table)?;
         within("its number of chunks", number(table + 4, 4)?)?;
     }

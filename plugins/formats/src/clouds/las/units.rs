@@ -34,19 +34,19 @@ pub(super) fn metres_per_unit(header: &las::Header) -> Result<[f64; 3]> {
     };
     let from_wkt = wkt::units(&String::from_utf8_lossy(record(WKT_RECORD)));
     let from_keys = geotiff_units(record(KEY_DIRECTORY_RECORD), record(DOUBLES_RECORD));
-    let (first, second) =
+    let (primary, fallback) =
         if header.has_wkt_crs() { (from_wkt, from_keys.unwrap_or_default()) } else { (from_keys?, from_wkt) };
-    let horizontal_m = first.horizontal_m.or(second.horizontal_m);
+    let horizontal_m = primary.horizontal_m.or(fallback.horizontal_m);
 
     let las::Bounds { min, max } = header.bounds();
     let fits_degrees = min.x.abs().max(max.x.abs()) <= 360.0 && min.y.abs().max(max.y.abs()) <= 90.0;
-    if (first.is_geographic || horizontal_m.is_none() && second.is_geographic) && fits_degrees {
+    if (primary.is_geographic || horizontal_m.is_none() && fallback.is_geographic) && fits_degrees {
         return Err(Error::input(
             "its x and y are longitude and latitude, in degrees; project it first, as with PDAL's filters.reprojection",
         ));
     }
     let horizontal_m = horizontal_m.unwrap_or(1.0);
-    let vertical_m = first.vertical_m.or(second.vertical_m).unwrap_or(horizontal_m);
+    let vertical_m = primary.vertical_m.or(fallback.vertical_m).unwrap_or(horizontal_m);
     for unit_m in [horizontal_m, vertical_m] {
         if !(1e-6..=1e4).contains(&unit_m) {
             return Err(Error::input(format!("its coordinate system has a unit of {unit_m} m, which is absurd")));

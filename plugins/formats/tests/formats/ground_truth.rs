@@ -19,8 +19,10 @@ proptest! {
     fn every_layout_gives_the_same_pose(micros in 0..1_000_000i64, rpy in prop::array::uniform3(-1.5..1.5f64), damage in flips()) {
         let pose = pose_from_xyz_rpy([1.0, 2.0, 3.0], rpy);
         let join = |numbers: &[f64]| numbers.iter().map(|it| format!(",{it}")).collect::<String>();
-        let (quaternion, nanos) = (join(pose.rotation.coords.as_slice()), micros * 1000);
-        let (radians, degrees) = (join(&rpy), join(&rpy.map(f64::to_degrees)));
+        let quaternion = join(pose.rotation.coords.as_slice());
+        let nanos = micros * 1000;
+        let radians = join(&rpy);
+        let degrees = join(&rpy.map(f64::to_degrees));
         for text in [
             format!("#sec,nsec,x,y,z,qx,qy,qz,qw\n1583836591,{nanos},1,2,3{quaternion}\n"),
             format!("# counter, sec, nsec, x, y, z, qx, qy, qz, qw\n7,1583836591,{nanos},1,2,3{quaternion}\n"),
