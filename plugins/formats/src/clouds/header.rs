@@ -27,7 +27,8 @@ impl<'a> Header<'a> {
         Self { rest: bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes), file, line: 0, ending: b"" }
     }
 
-    /// The words of the next line that has any. `last_keyword` is the header's last line, for the error at the file's end.
+    /// The words of the next line that has any. `last_keyword` is the header's last line, for the error at the file's
+    /// end.
     pub fn words(&mut self, last_keyword: &str) -> Result<Vec<String>> {
         loop {
             self.line += 1;
