@@ -55,7 +55,7 @@ pub enum PointTimes {
     #[default]
     Absent,
     /// The field is there, but cannot be used, for this reason.
-    Useless(&'static str),
+    Unusable(&'static str),
     /// The field was read.
     Read {
         /// Its name.
@@ -83,7 +83,7 @@ impl fmt::Display for PointTimes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Absent => write!(f, "points have no times, so there is no deskewing"),
-            Self::Useless(reason) => write!(f, "point times are {reason}, so there is no deskewing"),
+            Self::Unusable(reason) => write!(f, "point times are {reason}, so there is no deskewing"),
             Self::Read { field, unit_s, zero, .. } => {
                 let known = [(1.0, "seconds"), (1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds")];
                 let name = known.iter().find(|(unit, _)| unit == unit_s).map(|(_, name)| name.to_string());
@@ -131,7 +131,7 @@ pub(super) fn apply(field: &Field, mut values: Vec<f64>, rule: TimeRule, decoded
 
 /// Each point's seconds after the stamp.
 fn interpret(field: &Field, values: &[f64], rule: TimeRule) -> (Vec<f32>, PointTimes) {
-    let unusable = |reason| (Vec::new(), PointTimes::Useless(reason));
+    let unusable = |reason| (Vec::new(), PointTimes::Unusable(reason));
     let [first, last] = values.iter().fold([f64::MAX, f64::MIN], |[low, high], &time| [low.min(time), high.max(time)]);
     let read = |unit_s: f64, from: f64, zero| {
         let times = values.iter().map(|value| ((value - from) * unit_s) as f32).collect();

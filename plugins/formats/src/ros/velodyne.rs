@@ -174,7 +174,7 @@ pub(super) fn scan(reader: &mut Reader, stamp: Stamp, rule: TimeRule) -> Result<
     let mut decoded = Decoded::from(builder.finish());
     if rule.unit_s == Some(0.0) {
         decoded.cloud.times = Vec::new();
-        decoded.times = PointTimes::Useless("turned off");
+        decoded.times = PointTimes::Unusable("turned off");
     } else {
         let times = &decoded.cloud.times;
         let span_s = if let Some(first) = times.first()
