@@ -1,4 +1,4 @@
-//! The figures of a robot's map, when the run ends.
+//! The metrics of a robot's map, when the run ends.
 
 use crate::Subject;
 use crate::maps::{Sharpness, error_m};
@@ -7,7 +7,7 @@ use fossor_core::prelude::*;
 use fossor_mapping::export::PointMap;
 use fossor_mapping::{Atlas, Link, LinkKind};
 
-/// A loop is false if it is off by this many metres plus this fraction of its length, or by this many degrees.
+/// A loop closure is false if it is off by this many metres plus this fraction of its length, or by this many degrees.
 const MAX_LOOP_ERROR_M: f64 = 0.3;
 const MAX_LOOP_ERROR_FRACTION: f64 = 0.05;
 const MAX_LOOP_ERROR_DEG: f64 = 5.0;

@@ -1,4 +1,4 @@
-//! The changes that a run found, against the things that came and went between its visits.
+//! The changes that a run found, against the objects that came and went between its visits.
 
 use crate::{Paths, Subject};
 use fossor_core::geometry::transformed;
@@ -7,21 +7,22 @@ use fossor_reconstruction::changes::{Findings, Kind, Visits};
 use fossor_truth::TrueThing;
 use std::sync::Arc;
 
-/// A region has found a change if its centre is this near to that of the thing.
-const FOUND_M: f64 = 0.4;
+/// A region matches a true change if its centre is this near to that of the object.
+const MAX_MATCH_DISTANCE_M: f64 = 0.4;
 
-/// What is known of the loose things' past.
+/// What is known of the movable objects' past.
 #[derive(Default)]
 pub(crate) struct ThingHistory {
     visits: usize,
-    /// As they were in the last tick, and at the end of the earlier visit.
+    /// As they were in the last tick.
     latest: Arc<Vec<TrueThing>>,
+    /// As they were at the end of the earlier visit.
     earlier: Option<Arc<Vec<TrueThing>>>,
     /// The instances of those that have moved.
     pub movers: Vec<u16>,
 }
 
-/// The middle of the box around a thing.
+/// The centre of an object's bounding box.
 fn centre(thing: &TrueThing, map_from_world: &Pose) -> Option<Point> {
     let pose = map_from_world * thing.world_from_thing;
     let corners = thing.pieces.iter().flat_map(|piece| transformed(&pose, &piece.vertices));
@@ -49,7 +50,7 @@ impl ThingHistory {
     pub fn measure(&self, subject: &Subject, paths: &Paths) {
         let Some(earlier) = &self.earlier else { return };
         let Some(findings) = subject.agent.get_resource::<Findings>() else { return };
-        let mut unclaimed = findings.regions.clone();
+        let mut unmatched = findings.regions.clone();
         let mut errors_m = Vec::new();
         let mut missed = 0;
         for (kind, these, others) in [(Kind::Added, &self.latest, earlier), (Kind::Removed, earlier, &self.latest)] {
@@ -58,11 +59,11 @@ impl ThingHistory {
             };
             for centre in these.iter().filter(is_change).filter_map(|thing| centre(thing, &paths.map_from_world())) {
                 let of_its_kind =
-                    unclaimed.iter().enumerate().filter(|(_, it)| [kind, Kind::Changed].contains(&it.kind));
+                    unmatched.iter().enumerate().filter(|(_, it)| [kind, Kind::Changed].contains(&it.kind));
                 let errors = of_its_kind.map(|(index, it)| (index, (it.centre - centre.cast()).norm()));
                 match errors.min_by(|a, b| a.1.total_cmp(&b.1)) {
-                    Some((index, error_m)) if error_m <= FOUND_M => {
-                        unclaimed.remove(index);
+                    Some((index, error_m)) if error_m <= MAX_MATCH_DISTANCE_M => {
+                        unmatched.remove(index);
                         errors_m.push(error_m);
                     }
                     _ => missed += 1,
@@ -72,7 +73,7 @@ impl ThingHistory {
         let metrics = subject.metrics;
         metrics.set("changes_found", errors_m.len() as f64);
         metrics.set("changes_missed", f64::from(missed));
-        metrics.set("false_changes", unclaimed.len() as f64);
+        metrics.set("false_changes", unmatched.len() as f64);
         if let Some(error_m) = errors_m.into_iter().reduce(f64::max) {
             metrics.set("change_error_m", error_m);
         }

@@ -1,25 +1,27 @@
-//! Coverage: the share of the truly reachable floor that has a traversable cell of the robot's own
+//! Coverage: the fraction of the truly reachable floor that has a traversable cell of the robot's own
 //! map within 0.15 m.
 
 use fossor_core::geometry::transform;
 use fossor_core::prelude::*;
 use fossor_navigation::TerrainMap;
 
-const WITHIN_M: f32 = 0.15;
-/// The running figure looks at every so-manieth sample, and only at those this near to the robot.
+const COVERAGE_RADIUS_M: f32 = 0.15;
+/// The running estimate subsamples the floor by this stride, and tests only samples within this radius of the robot.
 const RUNNING_STRIDE: usize = 7;
-const RUNNING_REACH_M: f32 = 5.0;
+const RUNNING_RADIUS_M: f32 = 5.0;
 
-fn is_covered(terrain: &TerrainMap, spot: &Point) -> bool {
+fn is_covered(terrain: &TerrainMap, point: &Point) -> bool {
     let any_within = |radius| {
-        terrain.traversable_near(spot, radius).any(|id| (terrain.grid().position(id) - spot).norm() <= WITHIN_M)
+        terrain
+            .traversable_near(point, radius)
+            .any(|id| (terrain.grid().position(id) - point).norm() <= COVERAGE_RADIUS_M)
     };
-    any_within(terrain.grid().cell_m()) || any_within(WITHIN_M)
+    any_within(terrain.grid().cell_m()) || any_within(COVERAGE_RADIUS_M)
 }
 
 /// The coverage of a finished map.
 pub(crate) fn coverage(floor: &[Point], terrain: &TerrainMap, map_from_world: &Pose) -> f64 {
-    let covered = floor.iter().filter(|spot| is_covered(terrain, &transform(map_from_world, spot)));
+    let covered = floor.iter().filter(|point| is_covered(terrain, &transform(map_from_world, point)));
     covered.count() as f64 / floor.len().max(1) as f64
 }
 
@@ -37,8 +39,8 @@ impl RunningCoverage {
     }
 
     pub fn update(&mut self, terrain: &TerrainMap, map_from_world: &Pose, robot_in_world: &Point) -> f64 {
-        let is_far = |spot: &Point| (spot - robot_in_world).norm_squared() > RUNNING_REACH_M * RUNNING_REACH_M;
-        self.uncovered.retain(|spot| is_far(spot) || !is_covered(terrain, &transform(map_from_world, spot)));
+        let is_far = |point: &Point| (point - robot_in_world).norm_squared() > RUNNING_RADIUS_M * RUNNING_RADIUS_M;
+        self.uncovered.retain(|point| is_far(point) || !is_covered(terrain, &transform(map_from_world, point)));
         1.0 - self.uncovered.len() as f64 / self.samples as f64
     }
 }

@@ -2,8 +2,8 @@
 
 use crate::changes::ThingHistory;
 use crate::progress::Sampler;
-use crate::segments::Scores;
-use crate::tags::Sightings;
+use crate::segments::SegmentationScores;
+use crate::tags::TagDetections;
 use crate::{Paths, Series, Subject};
 use bevy_ecs::message::MessageCursor;
 use fossor_core::disk::{Output, Planned};
@@ -11,16 +11,16 @@ use fossor_core::objects::Labelled;
 use fossor_core::prelude::*;
 use fossor_registration::odometry::BesideOdometries;
 
-/// All that is measured of one robot. It reads the agent and the truth between ticks, and changes neither.
+/// All that is measured of one robot. It reads the agent and the ground truth between ticks, and changes neither.
 #[derive(Default)]
 pub struct Evaluation {
     measurements: MessageCursor<Measurement>,
     scans: MessageCursor<PosedScan>,
     labelled: MessageCursor<Labelled>,
     sampler: Sampler,
-    sightings: Sightings,
+    tags: TagDetections,
     things: ThingHistory,
-    scores: Scores,
+    scores: SegmentationScores,
     paths: Option<Paths>,
 }
 
@@ -46,7 +46,7 @@ impl Evaluation {
         let agent = subject.agent;
         self.sampler.observe(subject, self.scans.read(agent.resource()).last());
         for measurement in self.measurements.read(agent.resource()) {
-            self.sightings.observe(agent.resource(), measurement);
+            self.tags.observe(agent.resource(), measurement);
         }
         self.things.observe(subject);
         self.scores.observe(subject, self.labelled.read(agent.resource()));
@@ -58,7 +58,7 @@ impl Evaluation {
         self.sampler.finish(subject);
         let paths = measure_paths(subject);
         crate::atlas::measure(subject);
-        self.sightings.measure(subject, &paths);
+        self.tags.measure(subject, &paths);
         crate::mission::measure(subject, &paths);
         if let Err(error) = crate::meshes::measure(subject, &paths, &self.things.movers, output) {
             subject.ending.fail(error);

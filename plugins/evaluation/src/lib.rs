@@ -1,4 +1,4 @@
-//! Judging a run against the truth, and reporting on it.
+//! Evaluates a run against the ground truth, and reports on it.
 //!
 //! ```
 //! use fossor_core::geometry::planar_pose;

@@ -1,8 +1,8 @@
-//! How near a mesh or a cloud is to a reference, and how much of that it shows (Palazzolo, 2019).
+//! The accuracy and completeness of a mesh or a cloud against a reference (Palazzolo, 2019).
 //!
 //! Accuracy alone would favour a model that leaves out all that is hard.
 
-use crate::maps::nearest_on;
+use crate::maps::nearest_on_triangle;
 use crate::{Paths, Subject};
 use fossor_core::disk::{Format, Output, Planned};
 use fossor_core::geometry::{KdTree, transformed};
@@ -12,60 +12,65 @@ use fossor_truth::{TrueSite, TrueThing};
 use rayon::prelude::*;
 use std::io::{self, Write};
 
-/// So many points of either side are looked at.
+/// About so many points of either side are sampled.
 const SAMPLES: usize = 30_000;
-/// A point counts as at most this far away.
-const FARTHEST_M: f32 = 0.5;
+/// Distances are truncated at this.
+const MAX_DISTANCE_M: f32 = 0.5;
 /// The step of the curves.
 const STEP_M: f32 = 0.002;
 
 /// About so many points, evenly spread over a mesh's area, or over its vertices if it has no triangles.
 pub fn spread(mesh: &Mesh, count: usize) -> Vec<Point> {
     if mesh.triangles.is_empty() {
-        return some_vertices(mesh, count);
+        return sample_vertices(mesh, count);
     }
-    let (share, mut passed, mut points) = (mesh.area_m2() / count as f64, 0.0, Vec::new());
-    mesh.visit_patches(share.sqrt() as f32, |middle, normal| {
-        passed += f64::from(normal.norm());
-        if passed > (points.len() as f64 + 0.5) * share {
+    let area_per_point_m2 = mesh.area_m2() / count as f64;
+    let mut visited_m2 = 0.0;
+    let mut points = Vec::new();
+    mesh.visit_patches(area_per_point_m2.sqrt() as f32, |middle, normal| {
+        visited_m2 += f64::from(normal.norm());
+        if visited_m2 > (points.len() as f64 + 0.5) * area_per_point_m2 {
             points.push(middle);
         }
     });
     points
 }
 
-fn some_vertices(mesh: &Mesh, count: usize) -> Vec<Point> {
+fn sample_vertices(mesh: &Mesh, count: usize) -> Vec<Point> {
     mesh.vertices.iter().step_by((mesh.vertices.len() / count) | 1).copied().collect()
 }
 
-/// Each point's distance from a mesh, or from its vertices if it has no triangles, in rising order.
+/// Each point's distance from a mesh, or from its vertices if it has no triangles, in ascending order.
 fn distances_m(points: &[Point], mesh: &Mesh) -> Vec<f32> {
     let tree = KdTree::new(&mesh.vertices);
-    let to_vertex = |point| tree.nearest(point, FARTHEST_M).map_or(FARTHEST_M, |it| it.squared_m.sqrt());
+    let to_vertex = |point| tree.nearest(point, MAX_DISTANCE_M).map_or(MAX_DISTANCE_M, |it| it.squared_m.sqrt());
     let mut distances: Vec<f32> = points.par_iter().map(to_vertex).collect();
     // A small triangle can only be nearer than a vertex is by its own size, so it is looked for from the points.
     let corners = |triangle: &[u32; 3]| triangle.map(|corner| mesh.vertices[corner as usize]);
-    let ball = |[a, b, c]: [Point; 3]| {
+    let bounding_sphere = |[a, b, c]: [Point; 3]| {
         let centre = (a + b + c) / 3.0;
         (centre, [a, b, c].iter().map(|it| (it - centre).norm()).fold(0.0, f32::max))
     };
     let (small, large): (Vec<[u32; 3]>, Vec<_>) =
-        mesh.triangles.iter().partition(|it| ball(corners(it)).1 < FARTHEST_M / 4.0);
-    let (centres, radii): (Vec<Point>, Vec<f32>) = small.iter().map(|it| ball(corners(it))).unzip();
-    let (tree, widest_m) = (KdTree::new(&centres), radii.into_iter().fold(0.0, f32::max));
+        mesh.triangles.iter().partition(|it| bounding_sphere(corners(it)).1 < MAX_DISTANCE_M / 4.0);
+    let (centres, radii): (Vec<Point>, Vec<f32>) = small.iter().map(|it| bounding_sphere(corners(it))).unzip();
+    let tree = KdTree::new(&centres);
+    let max_radius_m = radii.into_iter().fold(0.0, f32::max);
     distances.par_iter_mut().zip(points).for_each_init(Vec::new, |near, (distance_m, point)| {
-        tree.within(point, *distance_m + widest_m, near);
+        tree.within(point, *distance_m + max_radius_m, near);
         *distance_m = near
             .iter()
-            .map(|it| (nearest_on(corners(&small[it.index]), point) - point).norm())
+            .map(|it| (nearest_on_triangle(corners(&small[it.index]), point) - point).norm())
             .fold(*distance_m, f32::min);
     });
-    let (tree, mut near) = (KdTree::new(points), Vec::new());
+    let tree = KdTree::new(points);
+    let mut near = Vec::new();
     for triangle in large.iter().map(corners) {
-        let (centre, radius_m) = ball(triangle);
-        tree.within(&centre, radius_m + FARTHEST_M, &mut near);
+        let (centre, radius_m) = bounding_sphere(triangle);
+        tree.within(&centre, radius_m + MAX_DISTANCE_M, &mut near);
         for index in near.iter().map(|it| it.index) {
-            distances[index] = distances[index].min((nearest_on(triangle, &points[index]) - points[index]).norm());
+            distances[index] =
+                distances[index].min((nearest_on_triangle(triangle, &points[index]) - points[index]).norm());
         }
     }
     distances.sort_by(f32::total_cmp);
@@ -78,39 +83,48 @@ fn distances_m(points: &[Point], mesh: &Mesh) -> Vec<f32> {
 pub struct Curves {
     /// The root mean square distance of the model's vertices, each counted up to 0.5 m.
     pub error_m: f64,
-    distances_m: [Vec<f32>; 2],
+    /// The distances of the model's vertices from the reference, sorted.
+    from_model_m: Vec<f32>,
+    /// The distances of the reference's surface from the model, sorted.
+    from_reference_m: Vec<f32>,
 }
 
 impl Curves {
-    /// That of [`Self::write_csv`].
+    /// The format of [`Self::write_csv`].
     pub const CSV: Format = Format::new("a table of accuracy", |head| head.starts_with(b"distance_m,accuracy,"));
 
     /// Of two meshes in one frame. A mesh without triangles is a cloud. `None` if either is empty.
     pub fn of(model: &Mesh, reference: &Mesh) -> Option<Self> {
-        let distances_m =
-            [distances_m(&some_vertices(model, SAMPLES), reference), distances_m(&spread(reference, SAMPLES), model)];
-        let error_m =
-            (distances_m[0].iter().map(|&it| f64::from(it).powi(2)).sum::<f64>() / distances_m[0].len() as f64).sqrt();
-        distances_m.iter().all(|it| !it.is_empty()).then_some(Self { error_m, distances_m })
+        let from_model_m = distances_m(&sample_vertices(model, SAMPLES), reference);
+        let from_reference_m = distances_m(&spread(reference, SAMPLES), model);
+        if from_model_m.is_empty() || from_reference_m.is_empty() {
+            return None;
+        }
+        let sum_of_squares: f64 = from_model_m.iter().map(|&it| f64::from(it).powi(2)).sum();
+        let error_m = (sum_of_squares / from_model_m.len() as f64).sqrt();
+        Some(Self { error_m, from_model_m, from_reference_m })
     }
 
-    /// Accuracy and completeness: the shares of the model's vertices, and of the reference's surface, that are
+    /// Accuracy and completeness: the fractions of the model's vertices, and of the reference's surface, that are
     /// within this distance of the other.
     pub fn at(&self, distance_m: f32) -> [f64; 2] {
-        self.distances_m.each_ref().map(|all| all.partition_point(|&it| it <= distance_m) as f64 / all.len() as f64)
+        [&self.from_model_m, &self.from_reference_m]
+            .map(|all| all.partition_point(|&it| it <= distance_m) as f64 / all.len() as f64)
     }
 
     /// Writes both, every 2 mm up to 0.3 m.
     pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "distance_m,accuracy,completeness")?;
-        (0..=150).map(|step| step as f32 * STEP_M).try_for_each(|distance_m| {
+        for step in 0..=150 {
+            let distance_m = step as f32 * STEP_M;
             let [accuracy, completeness] = self.at(distance_m);
-            writeln!(out, "{distance_m:.3},{accuracy:.4},{completeness:.4}")
-        })
+            writeln!(out, "{distance_m:.3},{accuracy:.4},{completeness:.4}")?;
+        }
+        Ok(())
     }
 }
 
-/// The site with the loose things that have never moved.
+/// The site with the movable objects that have never moved.
 fn static_truth(site: &TrueSite, things: &[TrueThing], movers: &[u16]) -> Mesh {
     let mut mesh = (*site.mesh).clone();
     for thing in things.iter().filter(|thing| !movers.contains(&thing.instance)) {
@@ -169,9 +183,11 @@ mod tests {
             let [accuracy, completeness] = Curves::of(&plane([50, 100], 0.04, 0.02), &reference).unwrap().at(0.022);
             assert!(accuracy == 1.0 && (completeness - 0.5).abs() < 0.02, "{completeness}");
 
-            model.vertices.iter_mut().step_by(10).for_each(|vertex| vertex.z = 0.4);
-            let haunted = Curves::of(&model, &reference).unwrap();
-            assert!([0.03, 0.3].iter().all(|&it| (haunted.at(it)[0] - 0.9).abs() < 0.01));
+            for vertex in model.vertices.iter_mut().step_by(10) {
+                vertex.z = 0.4;
+            }
+            let with_ghosts = Curves::of(&model, &reference).unwrap();
+            assert!([0.03, 0.3].iter().all(|&it| (with_ghosts.at(it)[0] - 0.9).abs() < 0.01));
         }
     }
 }

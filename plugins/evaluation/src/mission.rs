@@ -7,7 +7,7 @@ use fossor_navigation::volume::Volume;
 use fossor_navigation::{Mission, Navigation};
 
 /// A surface is seen where the point map has a point this near.
-const SEEN_M: f32 = 0.25;
+const MAX_SEEN_DISTANCE_M: f32 = 0.25;
 
 pub(crate) fn measure(subject: &Subject, paths: &Paths) {
     let Subject { agent, metrics, .. } = *subject;
@@ -28,7 +28,9 @@ pub(crate) fn measure(subject: &Subject, paths: &Paths) {
         let surface = (site.visible_surface)(region);
         let tree = KdTree::new(&map.points);
         let map_from_world = paths.map_from_world();
-        let seen = surface.iter().filter(|spot| tree.nearest(&transform(&map_from_world, spot), SEEN_M).is_some());
+        let seen = surface
+            .iter()
+            .filter(|point| tree.nearest(&transform(&map_from_world, point), MAX_SEEN_DISTANCE_M).is_some());
         if !surface.is_empty() {
             metrics.set("surface_seen", seen.count() as f64 / surface.len() as f64);
         }

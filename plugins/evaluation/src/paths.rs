@@ -1,4 +1,4 @@
-//! A robot's final trajectory beside the true one.
+//! A robot's final trajectory and its ground truth.
 
 use crate::trajectory::{Errors, Pair, align, has_true_orientations, interpolate, is_sparse, pair_sparse};
 use fossor_core::Result;
@@ -6,7 +6,7 @@ use fossor_core::prelude::*;
 
 /// A surveyed point this near to the first or the last frame is paired with it.
 const MAX_GAP_S: f64 = 0.01;
-/// How many frames a run's relative error spans.
+/// How many frames a run's relative pose error (RPE) spans.
 const RPE_FRAMES: usize = 10;
 
 /// One pose for each frame of the main sensor.
@@ -15,7 +15,7 @@ const RPE_FRAMES: usize = 10;
 pub struct Paths {
     /// The estimate, after all corrections.
     pub estimate: Vec<StampedPose>,
-    /// The truth, at those frames for which there is any. A sparse truth keeps its own stamps.
+    /// The ground truth, at those frames for which there is any. A sparse one keeps its own stamps.
     pub truth: Vec<StampedPose>,
     /// The poses of the estimators that ran beside it, by their labels.
     pub beside: Vec<(String, Vec<StampedPose>)>,
@@ -43,7 +43,7 @@ impl Paths {
         Self { estimate, truth, beside: Vec::new(), pairs, is_sparse }
     }
 
-    /// Refuses a truth that gives too few pairs for any error. `name` is what the user calls it.
+    /// Refuses a ground truth that gives too few pairs for any error. `name` is what the user calls it.
     pub(crate) fn require_pairs(&self, name: &str) -> Result<()> {
         let [first, .., last] = self.estimate[..] else { return Ok(()) };
         if self.pairs.len() >= 2 {
@@ -57,7 +57,7 @@ impl Paths {
         )))
     }
 
-    /// Lays the world on the map where both paths start, or by all positions if the truth has nothing else.
+    /// Aligns the frames at the first pose, or by all positions if the ground truth has no orientations.
     pub(crate) fn map_from_world(&self) -> Pose {
         if !has_true_orientations(&self.pairs) {
             return align(&self.pairs).unwrap_or_default().inverse();
@@ -65,7 +65,7 @@ impl Paths {
         self.pairs.first().map_or_else(Pose::identity, |[estimate, truth]| estimate * truth.inverse())
     }
 
-    /// The truth in the map frame: moved so that both paths start together.
+    /// The ground truth in the map frame, aligned so that both paths start together.
     pub fn truth_in_map(&self) -> Vec<StampedPose> {
         let map_from_world = self.map_from_world();
         self.truth.iter().map(|it| StampedPose::new(it.stamp, map_from_world * it.pose)).collect()
@@ -80,22 +80,26 @@ impl Paths {
             );
         }
         let Some(errors) = Errors::of(&self.pairs, RPE_FRAMES).filter(|errors| errors.pairs >= 2) else { return };
-        let reach = |side: usize| {
+        let extent_m = |side: usize| {
             let from_start =
                 |pair: &Pair| (pair[side].translation.vector - self.pairs[0][side].translation.vector).norm();
             self.pairs.iter().map(from_start).fold(0.0, f64::max)
         };
-        let extent_error = (reach(1) > 1.0).then(|| (reach(0) / reach(1) - 1.0).abs());
-        let figures = [
-            ("ate_m", Some(errors.ate_m)),
-            ("rpe_m", errors.rpe_m.filter(|_| !self.is_sparse)),
-            ("rpe_deg", errors.rpe_deg.filter(|_| !self.is_sparse)),
-            ("drift_percent", errors.drift_percent),
-            ("drift_deg_100m", errors.drift_deg_100m),
-            ("extent_error", extent_error),
-        ];
-        for (name, value) in figures {
-            value.inspect(|&value| metrics.set(&format!("{prefix}{name}"), value));
+        let set = |name: &str, value: Option<f64>| {
+            if let Some(value) = value {
+                metrics.set(&format!("{prefix}{name}"), value);
+            }
+        };
+        set("ate_m", Some(errors.ate_m));
+        if !self.is_sparse {
+            set("rpe_m", errors.rpe_m);
+            set("rpe_deg", errors.rpe_deg);
+        }
+        set("drift_percent", errors.drift_percent);
+        set("drift_deg_100m", errors.drift_deg_100m);
+        let [estimated_extent_m, true_extent_m] = [0, 1].map(extent_m);
+        if true_extent_m > 1.0 {
+            set("extent_error", Some((estimated_extent_m / true_extent_m - 1.0).abs()));
         }
     }
 }

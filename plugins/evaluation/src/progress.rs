@@ -9,7 +9,7 @@ use fossor_core::geometry::position;
 use fossor_core::prelude::*;
 use fossor_navigation::{Terrain, TerrainMap};
 
-/// The truth may lag behind the estimate by so many frames.
+/// The ground truth may lag behind the estimate by so many frames.
 const MAX_TRUTH_LAG_FRAMES: usize = 10;
 
 /// The samples, and what they are made from.
@@ -25,7 +25,7 @@ pub(crate) struct Sampler {
 }
 
 /// What coverage compares. Where no floor can be reached, there is none to measure.
-fn ground<'a>(subject: &Subject<'a>) -> Option<(&'a [Point], &'a TerrainMap)> {
+fn floor_and_terrain<'a>(subject: &Subject<'a>) -> Option<(&'a [Point], &'a TerrainMap)> {
     let map = subject.agent.get_resource::<Terrain>()?.map();
     let floor = subject.site()?.reachable_floor.as_slice();
     (!floor.is_empty()).then_some((floor, map))
@@ -37,7 +37,7 @@ fn with_truth(subject: &Subject, odometry: &StampedPose) -> Option<Pair> {
     Some([subject.keyframes().map_from_odom_at(odometry.stamp) * odometry.pose, truth])
 }
 
-/// Lays the world on the map where the run began.
+/// Aligns the world frame with the map frame at the first pose.
 fn map_from_world(subject: &Subject) -> Option<Pose> {
     let [estimate, truth] = subject.odometry().iter().find_map(|pose| with_truth(subject, pose))?;
     Some(estimate * truth.inverse())
@@ -72,7 +72,7 @@ impl Sampler {
             && let Some(map_from_world) = map_from_world(subject)
         {
             sample.error_m = Some(estimate.inv_mul(&(map_from_world * truth)).translation.vector.norm());
-            if let Some((floor, terrain)) = ground(subject) {
+            if let Some((floor, terrain)) = floor_and_terrain(subject) {
                 let running = self.coverage.get_or_insert_with(|| RunningCoverage::new(floor));
                 sample.coverage = Some(running.update(terrain, &map_from_world, &position(&truth)));
             }
@@ -80,10 +80,10 @@ impl Sampler {
         sample
     }
 
-    /// Takes the last sample, and sets the metrics of the whole way.
+    /// Takes the last sample, and sets the metrics of the whole path.
     pub fn finish(&mut self, subject: &Subject) {
         let mut last = self.take_sample(subject);
-        if let Some((floor, terrain)) = ground(subject)
+        if let Some((floor, terrain)) = floor_and_terrain(subject)
             && let Some(map_from_world) = map_from_world(subject)
         {
             last.coverage = Some(coverage(floor, terrain, &map_from_world));

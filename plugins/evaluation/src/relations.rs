@@ -1,7 +1,5 @@
-//! Errors of relative motions: against a relations file (Kümmerle et al., 2009), and KITTI's drift
-//! (Geiger et al., 2012).
+//! Errors of relative motions against a relations file (Kümmerle et al., 2009).
 
-use crate::trajectory::Pair;
 use fossor_core::geometry::pose_at;
 use fossor_core::{Pose, Stamp, StampedPose};
 use fossor_formats::relations::Relation;
@@ -22,16 +20,18 @@ pub struct RelationErrors {
 }
 
 impl RelationErrors {
-    /// Poses are interpolated, and a stamp may lie `margin_s` beyond either end. `None` if no relation can be judged.
+    /// Poses are interpolated, and a stamp may lie `margin_s` beyond either end. `None` if no relation is in range.
     pub fn of(path: &[StampedPose], relations: &[Relation], margin_s: f64) -> Option<Self> {
-        let (first, last) = (path.first()?.stamp, path.last()?.stamp);
+        let first = path.first()?.stamp;
+        let last = path.last()?.stamp;
         let at = |stamp: Stamp| {
             let within = stamp.max(first).min(last);
-            pose_at(path, within).filter(|_| within.seconds_since(stamp).abs() <= margin_s)
+            if within.seconds_since(stamp).abs() <= margin_s { pose_at(path, within) } else { None }
         };
         let error = |it: &Relation| Some(it.motion.inv_mul(&at(it.stamps[0])?.inv_mul(&at(it.stamps[1])?)));
         let errors: Vec<Pose> = relations.iter().filter_map(error).collect();
-        let (metres, count) = (errors.iter().map(|error| error.translation.vector.norm()), errors.len() as f64);
+        let metres = errors.iter().map(|error| error.translation.vector.norm());
+        let count = errors.len() as f64;
         Some(Self {
             relation_max_m: metres.clone().reduce(f64::max)?,
             relation_m: metres.sum::<f64>() / count,
@@ -41,40 +41,18 @@ impl RelationErrors {
     }
 }
 
-/// The mean errors over stretches of 100 to 800 m from every tenth pose: percent, and degrees in 100 m.
-pub(crate) fn kitti_drift(pairs: &[Pair]) -> Option<[f64; 2]> {
-    let mut travelled = vec![0.0];
-    for step in pairs.windows(2) {
-        travelled.push(travelled[travelled.len() - 1] + step[0][1].inv_mul(&step[1][1]).translation.vector.norm());
-    }
-    let (mut sums, mut count) = ([0.0; 2], 0.0);
-    for (first, hundreds) in
-        (0..pairs.len()).step_by(10).flat_map(|first| (1..=8).map(move |it| (first, f64::from(it))))
-    {
-        if let Some(to) = pairs.get(travelled.partition_point(|&metres| metres <= travelled[first] + 100.0 * hundreds))
-        {
-            let error = pairs[first][0].inv_mul(&to[0]).inv_mul(&pairs[first][1].inv_mul(&to[1]));
-            sums = [
-                sums[0] + error.translation.vector.norm() / hundreds,
-                sums[1] + error.rotation.angle().to_degrees() / hundreds,
-            ];
-            count += 1.0;
-        }
-    }
-    (count > 0.0).then(|| sums.map(|sum| sum / count))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::trajectory::{Drift, Pair, kitti_drift};
     use fossor_core::geometry::planar_pose;
 
     #[test]
     fn two_percent_too_far_is_two_percent_of_drift_and_of_each_relation() {
         let pair = |step: i32| [1.02, 1.0].map(|scale| planar_pose(f64::from(step) * 0.1 * scale, 0.0, 0.0));
         let pairs: Vec<Pair> = (0..3000).map(pair).collect();
-        let [percent, degrees] = kitti_drift(&pairs).unwrap();
-        assert!((percent - 2.0).abs() < 0.005 && degrees == 0.0 && kitti_drift(&pairs[..900]).is_none());
+        let Drift { percent, deg_per_100m } = kitti_drift(&pairs).unwrap();
+        assert!((percent - 2.0).abs() < 0.005 && deg_per_100m == 0.0 && kitti_drift(&pairs[..900]).is_none());
 
         let path: Vec<_> = (0..).zip(&pairs).map(|(step, pair)| StampedPose::new(Stamp(2 * step), pair[0])).collect();
         let relation = |from, to| Relation { stamps: [Stamp(from), Stamp(to)], motion: planar_pose(5.0, 0.0, 0.01) };

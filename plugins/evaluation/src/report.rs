@@ -24,7 +24,7 @@ pub struct Report {
     pub outcome: Outcome,
     /// Why.
     pub reason: String,
-    /// Its figures.
+    /// Its metrics.
     pub metrics: BTreeMap<String, f64>,
     /// What was lost, guessed or repaired.
     pub warnings: Vec<String>,
@@ -35,7 +35,7 @@ pub struct Report {
     /// The only part that differs between two runs of one scene.
     pub timing: Timing,
     /// Whether the run returned an error, which no expectation excuses.
-    is_refused: bool,
+    has_error: bool,
 }
 
 /// How long a run took.
@@ -64,7 +64,7 @@ impl Report {
             warnings: warnings.into_iter().map(|entry| entry.text).collect(),
             events: events.into_iter().map(|entry| (entry.seconds, entry.text)).collect(),
             timing: Timing { wall_s: 0.0, sensor_s: run.clock.elapsed_s(), stages: run.timings.all() },
-            is_refused: run.ending.has_failed(),
+            has_error: run.ending.has_failed(),
             ..Self::default()
         }
     }
@@ -82,7 +82,7 @@ impl Report {
 
     /// Why it did not pass, a line each.
     pub fn faults(&self) -> Vec<String> {
-        let verdicts = if self.is_refused { &[] } else { &self.expectations[..] };
+        let verdicts = if self.has_error { &[] } else { &self.expectations[..] };
         crate::expectations::faults(self.outcome, &self.reason, verdicts)
     }
 

@@ -8,13 +8,13 @@ use std::io::{self, Write};
 pub struct Sample {
     /// Seconds into the run.
     pub seconds: f64,
-    /// Distance travelled: truly, in a simulation, and as estimated otherwise.
+    /// Distance travelled: from the ground truth in a simulation, and from odometry otherwise.
     pub distance_m: Option<f64>,
-    /// The share of the reachable floor that is mapped.
+    /// The fraction of the reachable floor that is mapped.
     pub coverage: Option<f64>,
     /// Explored volume.
     pub explored_m3: Option<f64>,
-    /// Distance between the estimated and the true position, with both paths started together.
+    /// Distance between the estimated and the true position, with both paths aligned at their first pose.
     pub error_m: Option<f64>,
 }
 
@@ -26,10 +26,11 @@ impl Series {
     /// Writes `series.csv`. What a run lacks is left empty.
     pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "time_s,distance_m,coverage,explored_m3,error_m")?;
-        self.0.iter().try_for_each(|it| {
-            let cells = [it.distance_m, it.coverage, it.explored_m3, it.error_m]
-                .map(|value| value.map(|value| format!("{value:.4}")));
-            writeln!(out, "{:.2},{}", it.seconds, cells.map(Option::unwrap_or_default).join(","))
-        })
+        for sample in &self.0 {
+            let values = [sample.distance_m, sample.coverage, sample.explored_m3, sample.error_m];
+            let cells = values.map(|value| value.map(|value| format!("{value:.4}")).unwrap_or_default());
+            writeln!(out, "{:.2},{}", sample.seconds, cells.join(","))?;
+        }
+        Ok(())
     }
 }

@@ -13,13 +13,13 @@ pub struct Subject<'a> {
     pub robot: &'a Robot,
     /// The world of its pipeline.
     pub agent: &'a World,
-    /// The source's truth.
+    /// The source's ground truth.
     pub truth: &'a Truth,
     /// The run's time.
     pub clock: Clock,
     /// The run's events and warnings, of the source and the agent.
     pub journal: &'a Journal,
-    /// The run's figures.
+    /// The run's metrics.
     pub metrics: &'a Metrics,
     /// The run's times.
     pub timings: &'a Timings,
@@ -28,7 +28,7 @@ pub struct Subject<'a> {
 }
 
 impl<'a> Subject<'a> {
-    /// The robot's true path so far, if the source has one.
+    /// The robot's ground-truth path so far, if the source has one.
     pub fn true_path(&self) -> Option<&'a [StampedPose]> {
         self.truth.robots.get(self.robot.id.0)?.path.as_deref()
     }
@@ -50,7 +50,7 @@ impl<'a> Subject<'a> {
         self.atlas().keyframes()
     }
 
-    /// The poses of the odometry that steers.
+    /// The poses of the main odometry, on which the robot navigates.
     pub(crate) fn odometry(&self) -> &'a [StampedPose] {
         self.agent.resource::<OdometryState>().poses()
     }

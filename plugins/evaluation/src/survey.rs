@@ -1,7 +1,8 @@
 //! A map's accuracy by surveyed tags (Serafin, 2017).
 //!
-//! The global error is that of the tags after a rigid alignment. One kink spreads over all of them, so the
-//! local error finds it: how much each step between keyframes changes once the tags are pinned.
+//! The global error is that of the tags after a rigid alignment. One kink spreads over all of them, so the local
+//! error finds it: how much the relative pose of consecutive keyframes changes once the tags are fixed at their
+//! surveyed positions.
 
 use crate::trajectory::align;
 use fossor_core::Pose;
@@ -10,7 +11,7 @@ use nalgebra::{Matrix3, Point3, Vector3};
 use std::collections::BTreeMap;
 
 /// The standard deviation of a sighting.
-const SIGHTING_M: f64 = 0.1;
+const SIGHTING_SIGMA_M: f64 = 0.1;
 
 /// A tag, seen from a keyframe.
 #[derive(Clone, Copy, Debug)]
@@ -27,7 +28,7 @@ pub struct Sighting {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SurveyErrors {
-    /// Each seen tag's distance from its surveyed place.
+    /// Each seen tag's distance from its surveyed position.
     pub tags_m: Vec<f64>,
     /// The change of each step from one keyframe to the next.
     pub steps: Vec<Pose>,
@@ -38,25 +39,29 @@ impl SurveyErrors {
     pub fn of(graph: &Graph, sightings: &[Sighting], surveyed: &[Pose]) -> Option<Self> {
         let sightings = || sightings.iter().filter(|it| it.tag < surveyed.len());
         let mut sums = BTreeMap::<usize, (Vector3<f64>, f64)>::new();
-        for it in sightings() {
-            let (sum, count) = sums.entry(it.tag).or_default();
-            (*sum, *count) = (*sum + (graph.nodes[it.node].pose * Point3::from(it.position)).coords, *count + 1.0);
+        for sighting in sightings() {
+            let (sum, count) = sums.entry(sighting.tag).or_default();
+            *sum += (graph.nodes[sighting.node].pose * Point3::from(sighting.position)).coords;
+            *count += 1.0;
         }
         let pairs: Vec<_> = sums.iter().map(|(&tag, (sum, count))| [Pose::from(sum / *count), surveyed[tag]]).collect();
-        let world_from_map = align(&pairs).filter(|_| pairs.len() >= 3)?;
+        if pairs.len() < 3 {
+            return None;
+        }
+        let world_from_map = align(&pairs)?;
         let error_m = |[mapped, truth]: &[Pose; 2]| {
             ((world_from_map * mapped).translation.vector - truth.translation.vector).norm()
         };
 
         let mut pinned = graph.clone();
         let world = pinned.add_node(world_from_map.inverse(), Freedom::Fixed);
-        for it in sightings() {
+        for sighting in sightings() {
             let pair = Pair::of_points(
-                surveyed[it.tag].translation.vector,
-                it.position,
-                Matrix3::identity() / SIGHTING_M.powi(2),
+                surveyed[sighting.tag].translation.vector,
+                sighting.position,
+                Matrix3::identity() / SIGHTING_SIGMA_M.powi(2),
             );
-            pinned.edges.push(Edge::of_pairs([world, it.node], vec![pair]));
+            pinned.edges.push(Edge::of_pairs([world, sighting.node], vec![pair]));
         }
         pinned.optimize(30);
         let change = |next: usize| graph.relative([next - 1, next]).inv_mul(&pinned.relative([next - 1, next]));
@@ -72,7 +77,9 @@ mod tests {
 
     /// A gallery of 12 local maps of 5 m with tags on both walls, mapped in another frame, with a kink after the sixth.
     fn errors(kink_deg: f64) -> SurveyErrors {
-        let (mut graph, mut sightings, mut surveyed) = (Graph::default(), Vec::new(), Vec::new());
+        let mut graph = Graph::default();
+        let mut sightings = Vec::new();
+        let mut surveyed = Vec::new();
         graph.add_node(planar_pose(7.0, -3.0, 1.0), Freedom::Spatial);
         for node in 0..12 {
             for position in [[-2.0, 1.0, 1.0], [0.0, -1.0, 0.5], [2.0, 1.0, 1.5]].map(Vector3::from) {

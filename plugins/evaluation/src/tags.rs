@@ -1,20 +1,30 @@
-//! Gathers a run's sightings of survey tags, and judges its map by them.
+//! Gathers a run's sightings of survey tags, and evaluates its map by them.
 
 use crate::survey::{Sighting, SurveyErrors};
 use crate::{Paths, Subject};
 use fossor_core::geometry::pose_at;
 use fossor_core::prelude::*;
 
-/// Each tag's number, and when and where in the base frame it was seen.
+/// All detections of tags so far.
 #[derive(Default)]
-pub(crate) struct Sightings(Vec<(usize, StampedPose)>);
+pub(crate) struct TagDetections(Vec<TagDetection>);
 
-impl Sightings {
+struct TagDetection {
+    tag: usize,
+    stamp: Stamp,
+    base_from_tag: Pose,
+}
+
+impl TagDetections {
     pub fn observe(&mut self, robot: &Robot, measurement: &Measurement) {
         let Reading::Tags(tags) = &measurement.reading else { return };
         let base_from_sensor = robot.sensor(measurement.sensor).base_from_sensor;
         for tag in tags.iter() {
-            self.0.push((tag.id as usize, StampedPose::new(measurement.stamp, base_from_sensor * tag.sensor_from_tag)));
+            self.0.push(TagDetection {
+                tag: tag.id as usize,
+                stamp: measurement.stamp,
+                base_from_tag: base_from_sensor * tag.sensor_from_tag,
+            });
         }
     }
 
@@ -24,10 +34,10 @@ impl Sightings {
         if self.0.is_empty() || atlas.keyframes().is_empty() {
             return;
         }
-        let from_keyframe = |(tag, seen): &(usize, StampedPose)| {
-            let node = atlas.keyframe_at(seen.stamp)?;
-            let position = atlas.pose(node).inv_mul(&(pose_at(&paths.estimate, seen.stamp)? * seen.pose));
-            Some(Sighting { node, tag: *tag, position: position.translation.vector })
+        let from_keyframe = |&TagDetection { tag, stamp, base_from_tag }: &TagDetection| {
+            let node = atlas.keyframe_at(stamp)?;
+            let keyframe_from_tag = atlas.pose(node).inv_mul(&(pose_at(&paths.estimate, stamp)? * base_from_tag));
+            Some(Sighting { node, tag, position: keyframe_from_tag.translation.vector })
         };
         let sightings: Vec<Sighting> = self.0.iter().filter_map(from_keyframe).collect();
         let Some(SurveyErrors { tags_m, steps }) = SurveyErrors::of(&atlas.graph(), &sightings, &site.tags) else {

@@ -1,24 +1,26 @@
-//! Trajectory errors, as Sturm et al. (2012) define them and evo computes them.
+//! Trajectory errors, as Sturm et al. (2012) define them and evo computes them, and KITTI's drift
+//! (Geiger et al., 2012).
 
 use fossor_core::geometry::pose_at;
 use fossor_core::{Pose, Stamp, StampedPose, quantile};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 use serde::Serialize;
 
-/// An estimated pose, and the true one.
+/// An estimated pose, and its ground truth.
 pub type Pair = [Pose; 2];
 
 /// Poses that are further apart than this are not interpolated between.
 const MAX_INTERVAL_S: f64 = 0.5;
-/// An estimate that turns by more, beside a truth that never does, shows that the truth has only positions.
+/// If the estimate rotates by more and the ground truth never does, the ground truth has only positions.
 const MIN_ROTATION_DEG: f64 = 10.0;
 
 /// The pose of a path at `stamp`, if it has poses closely before and after.
 pub(crate) fn interpolate(path: &[StampedPose], stamp: Stamp) -> Option<Pose> {
     let after = path.partition_point(|pose| pose.stamp < stamp);
-    let (next, previous) = (path.get(after)?, &path[after.saturating_sub(1)]);
+    let next = path.get(after)?;
+    let previous = &path[after.saturating_sub(1)];
     let is_dense = next.stamp == stamp || next.stamp.seconds_since(previous.stamp) <= MAX_INTERVAL_S;
-    pose_at(path, stamp).filter(|_| is_dense)
+    if is_dense { pose_at(path, stamp) } else { None }
 }
 
 /// Whether most of a path's poses are too far apart to interpolate between, as surveyed control points are.
@@ -27,7 +29,7 @@ pub fn is_sparse(path: &[StampedPose]) -> bool {
     quantile(intervals_s, 0.5).is_none_or(|median_s| median_s > MAX_INTERVAL_S)
 }
 
-/// Pairs each pose of a sparse truth with the estimate at its stamp, or else with the nearest within `max_gap_s`.
+/// Pairs each sparse ground-truth pose with the estimate at its stamp, or else with the nearest within `max_gap_s`.
 pub fn pair_sparse(estimate: &[StampedPose], truth: &[StampedPose], max_gap_s: f64) -> Vec<(Stamp, Pair)> {
     let pair = |it: &StampedPose| {
         let pose = interpolate(estimate, it.stamp).or_else(|| nearest(estimate, it.stamp, max_gap_s))?;
@@ -36,10 +38,10 @@ pub fn pair_sparse(estimate: &[StampedPose], truth: &[StampedPose], max_gap_s: f
     truth.iter().filter_map(pair).collect()
 }
 
-/// Whether the truth has orientations, rather than the identity in their place.
+/// Whether the ground truth has orientations, rather than the identity in their place.
 pub(crate) fn has_true_orientations(pairs: &[Pair]) -> bool {
-    let turns = |pair: &Pair| pair[0].rotation.angle_to(&pairs[0][0].rotation).to_degrees() > MIN_ROTATION_DEG;
-    pairs.iter().any(|[_, truth]| truth.rotation.angle() != 0.0) || !pairs.iter().any(turns)
+    let rotates = |pair: &Pair| pair[0].rotation.angle_to(&pairs[0][0].rotation).to_degrees() > MIN_ROTATION_DEG;
+    pairs.iter().any(|[_, truth]| truth.rotation.angle() != 0.0) || !pairs.iter().any(rotates)
 }
 
 fn nearest(path: &[StampedPose], stamp: Stamp, max_gap_s: f64) -> Option<Pose> {
@@ -60,30 +62,62 @@ pub fn pair_by_time(estimate: &[StampedPose], truth: &[StampedPose], max_gap_s: 
     }
 }
 
-/// The rigid transform that best lays the estimated positions on the true ones (Umeyama, 1991).
+/// The rigid transform that best aligns the estimated positions with the ground truth (Umeyama, 1991).
 pub fn align(pairs: &[Pair]) -> Option<Pose> {
     let mean =
         |side: usize| pairs.iter().map(|pair| pair[side].translation.vector).sum::<Vector3<f64>>() / pairs.len() as f64;
-    let (from, to) = (mean(0), mean(1));
-    let products = pairs
-        .iter()
-        .map(|[estimate, truth]| (truth.translation.vector - to) * (estimate.translation.vector - from).transpose());
+    let estimate_mean = mean(0);
+    let truth_mean = mean(1);
+    let products = pairs.iter().map(|[estimate, truth]| {
+        (truth.translation.vector - truth_mean) * (estimate.translation.vector - estimate_mean).transpose()
+    });
     let covariance: Matrix3<f64> = products.sum();
-    if !covariance.iter().chain(&from).all(|value| value.is_finite()) {
+    if !covariance.iter().chain(&estimate_mean).all(|value| value.is_finite()) {
         return None;
     }
     let svd = covariance.try_svd(true, true, f64::EPSILON, 1000)?;
-    let (u, v_t) = (svd.u?, svd.v_t?);
-    let unmirror = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, (u * v_t).determinant().signum()));
-    let rotation = Rotation3::from_matrix_unchecked(u * unmirror * v_t);
-    Some(Pose::from_parts((to - rotation * from).into(), rotation.into()))
+    let u = svd.u?;
+    let v_t = svd.v_t?;
+    let reflection_fix = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, (u * v_t).determinant().signum()));
+    let rotation = Rotation3::from_matrix_unchecked(u * reflection_fix * v_t);
+    Some(Pose::from_parts((truth_mean - rotation * estimate_mean).into(), rotation.into()))
 }
 
-/// How far an estimate is from the truth.
+/// KITTI's mean errors per distance travelled.
+#[derive(Clone, Copy)]
+pub(crate) struct Drift {
+    pub percent: f64,
+    pub deg_per_100m: f64,
+}
+
+/// The mean errors over segments of 100 to 800 m from every tenth pose.
+pub(crate) fn kitti_drift(pairs: &[Pair]) -> Option<Drift> {
+    let mut travelled_m = vec![0.0];
+    for step in pairs.windows(2) {
+        travelled_m
+            .push(travelled_m[travelled_m.len() - 1] + step[0][1].inv_mul(&step[1][1]).translation.vector.norm());
+    }
+    let mut translation_sum = 0.0;
+    let mut rotation_sum = 0.0;
+    let mut count = 0.0;
+    for (first, [estimate_from, truth_from]) in pairs.iter().enumerate().step_by(10) {
+        for hundreds in (1..=8).map(f64::from) {
+            let last = travelled_m.partition_point(|&metres| metres <= travelled_m[first] + 100.0 * hundreds);
+            let Some([estimate_to, truth_to]) = pairs.get(last) else { continue };
+            let error = estimate_from.inv_mul(estimate_to).inv_mul(&truth_from.inv_mul(truth_to));
+            translation_sum += error.translation.vector.norm() / hundreds;
+            rotation_sum += error.rotation.angle().to_degrees() / hundreds;
+            count += 1.0;
+        }
+    }
+    (count > 0.0).then(|| Drift { percent: translation_sum / count, deg_per_100m: rotation_sum / count })
+}
+
+/// How far an estimate is from the ground truth.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Errors {
-    /// The root mean square of the position errors, after rigid alignment.
+    /// The absolute trajectory error (ATE): the RMS of the position errors, after rigid alignment.
     pub ate_m: f64,
     /// How many poses were compared.
     pub pairs: usize,
@@ -91,13 +125,13 @@ pub struct Errors {
     pub ate_mean_m: f64,
     /// The largest.
     pub ate_max_m: f64,
-    /// The root mean square of the translation errors over `rpe_frames`, from every pose.
+    /// The relative pose error (RPE): the RMS of the translation errors over `rpe_frames`, from every pose.
     pub rpe_m: Option<f64>,
     /// The same of the rotation errors.
     pub rpe_deg: Option<f64>,
     /// How many pairs a relative error spans.
     pub rpe_frames: usize,
-    /// KITTI's drift: the mean translation error over stretches of 100 to 800 m.
+    /// KITTI's drift: the mean translation error over segments of 100 to 800 m.
     pub drift_percent: Option<f64>,
     /// The same of the rotation errors.
     pub drift_deg_100m: Option<f64>,
@@ -121,7 +155,7 @@ impl Errors {
         let spans = oriented.iter().zip(oriented.iter().skip(rpe_frames));
         let relative: Vec<Pose> =
             spans.map(|(from, to)| from[1].inv_mul(&to[1]).inv_mul(&from[0].inv_mul(&to[0]))).collect();
-        let drift = crate::relations::kitti_drift(oriented);
+        let drift = kitti_drift(oriented);
         Some(Self {
             ate_m: root_mean_square(absolute()).filter(|error| error.is_finite())?,
             pairs: pairs.len(),
@@ -130,8 +164,8 @@ impl Errors {
             rpe_m: root_mean_square(relative.iter().map(|error| error.translation.vector.norm())),
             rpe_deg: root_mean_square(relative.iter().map(|error| error.rotation.angle().to_degrees())),
             rpe_frames,
-            drift_percent: drift.map(|[percent, _]| percent),
-            drift_deg_100m: drift.map(|[_, degrees]| degrees),
+            drift_percent: drift.map(|drift| drift.percent),
+            drift_deg_100m: drift.map(|drift| drift.deg_per_100m),
         })
     }
 }

@@ -4,9 +4,9 @@ use fossor_core::geometry::{Voxel, transform};
 use fossor_core::prelude::*;
 use rustc_hash::FxHashSet;
 
-/// About so many rays of a scan are followed, each for at most so many voxels.
+/// About so many rays of a scan are cast, each for at most so many voxels.
 const RAYS: usize = 1000;
-const LONGEST_RAY: f32 = 100.0;
+const MAX_RAY_VOXELS: f32 = 100.0;
 
 #[derive(Debug, Default)]
 pub(crate) struct ExploredVolume {
@@ -22,8 +22,9 @@ impl ExploredVolume {
         let origin = transform(&(scan.odom_from_base * scan.base_from_sensor), &Point::zeros());
         for point in scan.points.iter().step_by((scan.points.len() / RAYS) | 1) {
             let ray = transform(&scan.odom_from_base, point) - origin;
-            // Stopping half a voxel short counts a wall's voxels about as often as they are air.
-            let (stride, steps) = (ray.normalize() * voxel_m, (ray.norm() / voxel_m + 0.5).min(LONGEST_RAY));
+            // Stopping half a voxel short counts a wall's voxels about as often as they are free.
+            let stride = ray.normalize() * voxel_m;
+            let steps = (ray.norm() / voxel_m + 0.5).min(MAX_RAY_VOXELS);
             self.seen
                 .extend((0..steps as usize).map(|step| Voxel::of(&(origin + stride * step as f32), voxel_m.recip())));
         }

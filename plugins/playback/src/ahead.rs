@@ -5,20 +5,21 @@ use fossor_core::prelude::*;
 use std::sync::mpsc::sync_channel;
 
 /// A batch ends with a scan or an image, or after this many small readings.
-const BATCH: usize = 256;
+const MAX_BATCH_ITEMS: usize = 256;
 
 /// Batches that may wait. They bound the memory that reading ahead takes.
-const WAITING: usize = 3;
+const MAX_QUEUED_BATCHES: usize = 3;
 
 /// The same items, decoded ahead of their use. The thread ends soon after the result is dropped.
 pub(crate) fn read_ahead(items: Items) -> Result<Items> {
-    let (sender, receiver) = sync_channel(WAITING);
+    let (sender, receiver) = sync_channel(MAX_QUEUED_BATCHES);
     let decode = move || {
         let mut batch = Vec::new();
         for item in items {
-            let (failed, heavy) = (item.is_err(), item.as_ref().is_ok_and(is_heavy));
+            let failed = item.is_err();
+            let heavy = item.as_ref().is_ok_and(is_heavy);
             batch.push(item);
-            if failed || (heavy || batch.len() >= BATCH) && sender.send(std::mem::take(&mut batch)).is_err() {
+            if failed || (heavy || batch.len() >= MAX_BATCH_ITEMS) && sender.send(std::mem::take(&mut batch)).is_err() {
                 break;
             }
         }
@@ -33,6 +34,7 @@ pub(crate) fn read_ahead(items: Items) -> Result<Items> {
     Ok(Box::new(receiver.into_iter().flatten().chain(crash)))
 }
 
+/// Whether it is a scan or an image.
 pub(crate) fn is_heavy(item: &Item) -> bool {
     matches!(item.content, Content::Reading { reading: Reading::Scan(_) | Reading::Image(_), .. })
 }

@@ -20,18 +20,20 @@ pub(crate) fn choose(
     rank: impl Fn(usize) -> Option<i32>,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<usize>> {
-    let (setting, wish) = settings.choice(kind);
+    let (setting, choice) = settings.choice(kind);
     let fits = |&index: &usize| streams[index].kind == StreamKind::Sensor(kind) && streams[index].count > 0;
     let candidates: Vec<usize> = (0..streams.len()).filter(fits).collect();
     let name = |&index: &usize| streams[index].name.as_str();
-    match wish {
+    match choice {
         "none" => Ok(Vec::new()),
         "all" => Ok(candidates),
         AUTO => {
             let ranked = candidates.iter().rev().filter(|&&index| rank(index).is_some());
             let best = ranked.max_by_key(|&&index| rank(index)).copied();
             let others: Vec<&str> = candidates.iter().filter(|&&index| Some(index) != best).map(name).collect();
-            if let (Some(best), Some(other)) = (best, others.first()) {
+            if let Some(best) = best
+                && let Some(other) = others.first()
+            {
                 warnings.push(format!(
                     "took `{}` as the {setting}, not `{}`; choose with `--set source.{setting}={other}`",
                     name(&best),
@@ -73,9 +75,8 @@ pub(crate) fn stated_offset_s(stream: &Stream, settings: &PlaybackSettings) -> O
 
 /// Refuses mounts and offsets for streams that do not exist, which would otherwise do nothing.
 pub(crate) fn check_keys(streams: &[Stream], settings: &PlaybackSettings) -> Result<()> {
-    let check = |what, key: &str, valid: Vec<&str>| match valid.iter().any(|name| same_name(name, key)) {
-        true => Ok(()),
-        false => Err(unknown_name(what, key, valid)),
+    let check = |what, key: &str, valid: Vec<&str>| {
+        if valid.iter().any(|name| same_name(name, key)) { Ok(()) } else { Err(unknown_name(what, key, valid)) }
     };
     for key in settings.mounts.keys() {
         let sensors = streams.iter().filter(|stream| matches!(stream.kind, StreamKind::Sensor(_)));

@@ -1,25 +1,53 @@
-//! Tells formats apart.
+//! Opens a recording: detects its format, and calls that format's reader.
 
 use crate::datasets::{clouds, kitti_odometry, kitti_raw, rgbd_folders, seven_scenes, tum};
-use crate::recording::Source;
-use crate::{Items, PlaybackSettings, Recording, Stream, StreamKind, Window, bags, carmen, reference};
+use crate::item::ItemSource;
+use crate::stream::TRAJECTORY;
+use crate::truth::TRUTH_LEFT_OUT;
+use crate::{Items, PlaybackSettings, Recording, Stream, StreamKind, Window, bags, carmen, choice};
+use fossor_core::Place;
 use fossor_core::prelude::*;
 use fossor_formats::clouds::{TableKind, table_kind};
 use fossor_formats::text::{Lines, Table};
 use fossor_formats::{bag, files, trajectory};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 /// How many folders down a recording is looked for, and how many are looked at on one level.
-const DEPTH: usize = 3;
-const BREADTH: usize = 1000;
+const MAX_FOLDER_DEPTH: usize = 3;
+const MAX_FOLDERS_PER_LEVEL: usize = 1000;
 
 const FORMATS: &str = "Fossor reads ROS 1 and ROS 2 bags, MCAP, KITTI, TUM RGB-D, 7-Scenes, CARMEN logs, \
     folders of depth images, and clouds in PCD, PLY, LAS, LAZ, E57, XYZ, CSV and the .bin of KITTI and nuScenes";
 
 type Opener = fn(&Path, &PlaybackSettings) -> Result<Recording>;
 
-pub(crate) fn open(path: &Path, settings: &PlaybackSettings) -> Result<Recording> {
+impl Recording {
+    /// Detects the format of a file or folder, and reads its index and first messages.
+    pub fn open(path: &Path, settings: &PlaybackSettings) -> Result<Self> {
+        open_checked(path, settings).map_err(|error| error.at(Place::file(path)))
+    }
+}
+
+fn open_checked(path: &Path, settings: &PlaybackSettings) -> Result<Recording> {
+    settings.check()?;
+    let mut recording = open_path(path, settings)?;
+    choice::check_keys(&recording.streams, settings)?;
+    if let Some(truth) = settings.named_truth()
+        && !recording.has_truth
+    {
+        let reason = recording.warnings.iter().find_map(|it| it.strip_prefix(TRUTH_LEFT_OUT));
+        let reason = reason.unwrap_or("it has no poses of the base");
+        return Err(Error::input(format!("the truth `{truth}` pairs with no frame: {reason}")));
+    }
+    if let Some(reorder_s) = settings.reorder_s {
+        recording.reordering = Duration::from_secs_f64(reorder_s);
+    }
+    Ok(recording)
+}
+
+fn open_path(path: &Path, settings: &PlaybackSettings) -> Result<Recording> {
     let found = path.metadata().map_err(|cause| Error::io(path, cause))?;
     if found.is_dir() {
         open_folder(path, settings)
@@ -64,16 +92,20 @@ fn open_file(path: &Path, settings: &PlaybackSettings) -> Result<Recording> {
 
 /// The recording nearest to the top of a folder. A lone cloud counts only if there is nothing else.
 fn open_folder(top: &Path, settings: &PlaybackSettings) -> Result<Recording> {
-    let (mut level, mut lone_cloud, mut bare_depth) = (vec![top.to_owned()], None, None);
-    for _ in 0..=DEPTH {
+    let mut level = vec![top.to_owned()];
+    let mut lone_cloud = None;
+    let mut bare_depth = None;
+    for _ in 0..=MAX_FOLDER_DEPTH {
         let found: Vec<(&PathBuf, Opener)> =
             level.iter().filter_map(|folder| Some((folder, opener(folder)?))).collect();
         if let Some(((folder, open), others)) = found.split_first() {
-            let mut recording = open(folder, settings).map_err(|error| error.at(fossor_core::Place::file(folder)))?;
+            let mut recording = open(folder, settings).map_err(|error| error.at(Place::file(folder)))?;
             if let Some((other, _)) = others.first() {
-                let (taken, other, count) = (folder.display(), other.display(), found.len());
                 recording.warnings.push(format!(
-                    "took {taken}, the first of {count} recordings; name another, such as {other}, to choose it"
+                    "took {}, the first of {} recordings; name another, such as {}, to choose it",
+                    folder.display(),
+                    found.len(),
+                    other.display()
                 ));
             }
             return Ok(recording);
@@ -82,7 +114,7 @@ fn open_folder(top: &Path, settings: &PlaybackSettings) -> Result<Recording> {
             lone_cloud.or_else(|| level.iter().find(|folder| !clouds::in_folder(folder).0.is_empty()).cloned());
         bare_depth = bare_depth.or_else(|| level.iter().find(|folder| rgbd_folders::has_depth(folder)).cloned());
         let below = level.iter().filter_map(|folder| files::list(folder).ok()).flatten();
-        level = below.filter(|path| path.is_dir()).take(BREADTH).collect();
+        level = below.filter(|path| path.is_dir()).take(MAX_FOLDERS_PER_LEVEL).collect();
     }
     if let Some(folder) = bare_depth {
         return rgbd_folders::open(&folder, settings);
@@ -90,15 +122,21 @@ fn open_folder(top: &Path, settings: &PlaybackSettings) -> Result<Recording> {
     if let Some(folder) = lone_cloud {
         return clouds::open(&folder, settings);
     }
-    let tables =
-        files::list(top)?.into_iter().filter(|path| matches!(files::extension(path).as_str(), "txt" | "csv" | "tsv"));
+    Err(no_recording_in(top)?)
+}
+
+/// The error for a folder without a recording, which says what its first tables hold instead.
+fn no_recording_in(folder: &Path) -> Result<Error> {
+    let tables = files::list(folder)?
+        .into_iter()
+        .filter(|path| matches!(files::extension(path).as_str(), "txt" | "csv" | "tsv"));
     let tables =
         tables.take(3).map(|path| (table_kind(&path), files::name(&path))).filter(|(kind, _)| kind.is_no_cloud());
     let contents: String = tables.map(|(kind, name)| format!("; {name} holds {kind}")).collect();
-    Err(Error::input(format!("found no recording in this folder{contents}. {FORMATS}")))
+    Ok(Error::input(format!("found no recording in this folder{contents}. {FORMATS}")))
 }
 
-/// The layouts that are known but not read, each with the entries that give it away.
+/// The layouts that are known but not read, each with the entries that identify it.
 const UNSUPPORTED: [(&str, &[&str]); 3] = [
     ("the ASL layout of EuRoC and TUM-VI", &["mav0", "imu0/data.csv", "cam0/data.csv"]),
     ("NCLT's layout", &["velodyne_sync", "velodyne_hits.bin"]),
@@ -151,14 +189,14 @@ fn opener(folder: &Path) -> Option<Opener> {
 
 /// A trajectory file can be listed, though it has no sensor to replay.
 fn of_poses(path: &Path, read: trajectory::Trajectory) -> Recording {
-    struct Silent;
-    impl Source for Silent {
+    struct NoItems;
+    impl ItemSource for NoItems {
         fn read(self: Arc<Self>, _: Window) -> Result<Items> {
             Ok(Box::new(std::iter::empty()))
         }
     }
-    let span = [read.poses.first(), read.poses.last()]
-        .map(|pose| pose.filter(|_| read.timed).map_or(Stamp(0), |pose| pose.stamp));
-    let streams = vec![Stream::new("poses", StreamKind::Poses, read.poses.len(), reference::TRAJECTORY)];
-    Recording { streams, warnings: read.warnings, ..Recording::new(path, "trajectory", span, Arc::new(Silent)) }
+    let timed = if read.timed { &read.poses[..] } else { &[] };
+    let span = [timed.first(), timed.last()].map(|pose| pose.map_or(Stamp(0), |pose| pose.stamp));
+    let streams = vec![Stream::new("poses", StreamKind::Poses, read.poses.len(), TRAJECTORY)];
+    Recording { streams, warnings: read.warnings, ..Recording::new(path, "trajectory", span, Arc::new(NoItems)) }
 }

@@ -13,10 +13,12 @@ pub(crate) fn added_ns(start: Stamp) -> i64 {
     if start < NEAR_ZERO { EPOCH.0 } else { 0 }
 }
 
-/// Takes the epoch off poses that came from a recording, if that puts them within a `span` of its run.
+/// Subtracts the epoch from the stamps of a recording's poses, if that puts them within a `span` of its run.
 pub fn take_off_epoch(poses: &mut [StampedPose], span: [Stamp; 2]) {
     let of_run = |pose: &StampedPose| Stamp(pose.stamp.0.saturating_sub(added_ns(span[0])));
     if poses.iter().any(|pose| (span[0]..=span[1]).contains(&of_run(pose))) {
-        poses.iter_mut().for_each(|pose| pose.stamp = of_run(pose));
+        for pose in poses {
+            pose.stamp = of_run(pose);
+        }
     }
 }

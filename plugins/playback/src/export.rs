@@ -8,7 +8,7 @@ use fossor_formats::ply;
 use std::path::Path;
 
 /// Writes each frame of the main sensor as `NNNNNN.ply`: its valid points, in the frame in which they are stored.
-/// `warn` hears what is lost or guessed on the way, and `progress` the share that is done. Returns the number of files.
+/// `warn` receives the warnings, and `progress` the fraction that is done. Returns the number of files.
 pub fn export(
     recording: &Recording,
     settings: &PlaybackSettings,
@@ -18,7 +18,8 @@ pub fn export(
     mut progress: impl FnMut(f64),
 ) -> Result<usize> {
     recording.require_sensor()?;
-    let (window, mut count) = (recording.window(settings)?, 0);
+    let window = recording.window(settings)?;
+    let mut count = 0;
     let planned = Planned::default().for_frames(recording.frames());
     planned.add_series("", "ply");
     let output = guard.folder(folder, Writer::Export, &planned)?;

@@ -21,7 +21,8 @@ pub(crate) fn in_sensor_frames(items: Items) -> Items {
     }))
 }
 
-fn seen_from(fixed_from_sensor: &Pose, cloud: &Cloud) -> Cloud {
+/// A cloud of a fixed frame in the frame of its sensor.
+pub(crate) fn seen_from(fixed_from_sensor: &Pose, cloud: &Cloud) -> Cloud {
     let mut seen = cloud.clone();
     let sensor_from_cloud = fixed_from_sensor.inv_mul(&std::mem::take(&mut seen.origin).into());
     for point in &mut seen.points {

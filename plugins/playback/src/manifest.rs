@@ -47,22 +47,21 @@ pub(crate) struct Manifest {
     /// What has been added to every time in the file.
     #[serde(default)]
     pub epoch_ns: i64,
-    pub start: Placement,
-    /// Length, width, height, top speed and top yaw rate.
-    pub body: Option<[f64; 5]>,
+    pub start: StoredPose,
+    pub body: Option<StoredBody>,
     #[serde(default)]
     pub locomotion: Locomotion,
     pub reordering_ns: u64,
     /// In the order in which they were spawned.
-    pub sensors: Vec<Listed>,
+    pub sensors: Vec<ManifestSensor>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Listed {
+pub(crate) struct ManifestSensor {
     pub name: String,
     pub kind: String,
     pub topic: String,
-    pub mount: Placement,
+    pub mount: StoredPose,
     pub main: bool,
     /// What its topics begin with, if that is not `topic` itself.
     #[serde(default)]
@@ -72,19 +71,29 @@ pub(crate) struct Listed {
     pub link: Option<String>,
 }
 
-/// The topics beside a sensor's own.
-pub(crate) struct Topics {
+/// The topics that accompany a sensor's own.
+pub(crate) struct SideTopics {
     pub info: String,
     pub color: String,
     pub color_info: String,
     pub labels: String,
 }
 
+/// Length, width, height, top speed and top yaw rate, which the file holds as an array.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct StoredBody(f64, f64, f64, f64, f64);
+
+impl StoredBody {
+    pub fn of(body: Body) -> Self {
+        Self(body.length_m, body.width_m, body.height_m, body.max_speed_m_s, body.max_turn_rad_s)
+    }
+}
+
 /// x, y, z, qx, qy, qz, qw.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Placement([f64; 3], [f64; 4]);
+pub(crate) struct StoredPose([f64; 3], [f64; 4]);
 
-impl Placement {
+impl StoredPose {
     pub fn of(pose: &Pose) -> Self {
         Self(pose.translation.vector.into(), pose.rotation.coords.into())
     }
@@ -94,15 +103,15 @@ impl Placement {
     }
 }
 
-impl Listed {
+impl ManifestSensor {
     /// Images lie as `image_transport` has them, each with its `camera_info` beside it.
-    pub fn topics(&self) -> Topics {
-        let (namespace, beside) = match &self.namespace {
+    pub fn topics(&self) -> SideTopics {
+        let (namespace, camera) = match &self.namespace {
             Some(namespace) => (namespace, self.topic.trim_end_matches("/image_raw")),
             None => (&self.topic, self.topic.as_str()),
         };
-        Topics {
-            info: format!("{beside}/camera_info"),
+        SideTopics {
+            info: format!("{camera}/camera_info"),
             color: format!("{namespace}/color{}", if self.namespace.is_some() { "/image_raw" } else { "" }),
             color_info: format!("{namespace}/color/camera_info"),
             labels: format!("{namespace}/labels"),
@@ -114,7 +123,7 @@ impl Listed {
         matches!(self.sensor_kind(), Some(SensorKind::Depth | SensorKind::Camera))
     }
 
-    /// Its frame in that of a link whose x axis is where it looks.
+    /// Its frame in that of a link whose x axis is the viewing direction.
     pub fn link_from_sensor(&self) -> Pose {
         if self.is_optical() { optical_frame() } else { Pose::identity() }
     }
@@ -147,14 +156,15 @@ impl Manifest {
         Ok(Some((manifest, Origin { scene: entry("scene").to_owned(), bag: bag.clone() })))
     }
 
-    pub fn robot(&self) -> Result<(Pose, Option<Body>)> {
-        let body = |[length, width, height, speed, turn]: [f64; 5]| {
-            Body::new([length, width, height], speed, turn).with_locomotion(self.locomotion)
-        };
-        Ok((self.start.pose()?, self.body.map(body)))
+    pub fn body(&self) -> Option<Body> {
+        let StoredBody(length_m, width_m, height_m, max_speed_m_s, max_yaw_rate_rad_s) = self.body?;
+        Some(
+            Body::new([length_m, width_m, height_m], max_speed_m_s, max_yaw_rate_rad_s)
+                .with_locomotion(self.locomotion),
+        )
     }
 
-    pub fn sensor_on(&self, topic: &str) -> Option<&Listed> {
+    pub fn sensor_on(&self, topic: &str) -> Option<&ManifestSensor> {
         self.sensors.iter().find(|sensor| sensor.topic == topic)
     }
 }

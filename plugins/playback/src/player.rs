@@ -16,8 +16,11 @@ use std::iter::Peekable;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-/// A silence is ticked through for this long, beyond the reordering window, and then skipped.
+/// A gap between messages is ticked through for this long, beyond the reordering window, and then skipped.
 const MAX_SILENCE: Duration = Duration::from_secs(1);
+/// How far ahead the initial pose is searched for, in scans and images, and in items of any kind.
+const MAX_HEAD_FRAMES: usize = 8;
+const MAX_HEAD_ITEMS: usize = 10_000;
 
 /// Plays a recording. Its one robot ignores all commands.
 pub struct Player {
@@ -136,15 +139,15 @@ impl Source for Player {
 }
 
 fn describe_robot(recording: &Recording, head: &[Item], from: Stamp) -> Robot {
-    let mut start = match recording.robot {
-        Some((stated, _)) if from == recording.start => stated,
+    let mut start = match recording.start_in_manifest {
+        Some(stated) if from == recording.start => stated,
         _ => recording.start_pose(head.iter()),
     };
     let origin_m = origin_near(&start.translation.vector);
     start.translation.vector -= origin_m;
     let mut robot = Robot::new(start, recording.sensors.clone());
     robot.origin_m = origin_m;
-    robot.body = recording.robot.and_then(|(_, body)| body);
+    robot.body = recording.body;
     robot.chosen_sensor = recording.main.map(SensorId);
     robot.reordering = recording.reordering;
     robot
@@ -152,17 +155,16 @@ fn describe_robot(recording: &Recording, head: &[Item], from: Stamp) -> Robot {
 
 /// A truth in other coordinates than the clouds' gets an origin of its own.
 fn truth_origin(head: &[Item], robot_origin: &Vector3<f64>) -> Vector3<f64> {
-    for item in head {
-        if let Content::Truth(first) = item.content {
-            return robot_origin + origin_near(&(first.pose.translation.vector - robot_origin));
-        }
-    }
-    *robot_origin
+    let Some(first) = head.iter().find_map(Item::truth) else { return *robot_origin };
+    robot_origin + origin_near(&(first.pose.translation.vector - robot_origin))
 }
 
-/// The first items: up to the reference pose that follows the main sensor's first frame, if that comes soon.
+/// The first items: up to the ground-truth pose that follows the main sensor's first frame, if that comes soon.
 fn read_head(recording: &Recording, items: &mut Items) -> Result<Vec<Item>> {
-    let (mut head, mut frames, mut first_frame, mut truth_until) = (Vec::new(), 0, None, None);
+    let mut head = Vec::new();
+    let mut frames = 0;
+    let mut first_frame = None;
+    let mut truth_until = None;
     for item in items {
         let item = item?;
         frames += usize::from(is_heavy(&item));
@@ -171,8 +173,8 @@ fn read_head(recording: &Recording, items: &mut Items) -> Result<Vec<Item>> {
             truth_until = Some(pose.stamp);
         }
         head.push(item);
-        let placed = first_frame.is_some() && (!recording.has_truth || truth_until >= first_frame);
-        if placed || frames >= 8 || head.len() >= 10_000 {
+        let has_initial_pose = first_frame.is_some() && (!recording.has_truth || truth_until >= first_frame);
+        if has_initial_pose || frames >= MAX_HEAD_FRAMES || head.len() >= MAX_HEAD_ITEMS {
             return Ok(head);
         }
     }

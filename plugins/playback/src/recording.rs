@@ -1,7 +1,9 @@
 //! An opened recording of any format.
 
-use crate::reference::TRUTH_LEFT_OUT;
-use crate::{Origin, PlaybackSettings, Stream, choice, detect};
+use crate::ahead::read_ahead;
+use crate::item::ItemSource;
+use crate::stream::TRAJECTORY;
+use crate::{Content, Item, Items, Origin, PlaybackSettings, Stream, StreamKind, Window};
 use fossor_core::prelude::*;
 use fossor_core::{Place, geometry};
 use std::path::{Path, PathBuf};
@@ -26,123 +28,43 @@ pub struct Recording {
     pub start: Stamp,
     /// When its last message was delivered.
     pub end: Stamp,
-    /// Whether it gives reference poses.
+    /// Whether it has ground-truth poses.
     pub has_truth: bool,
     /// What was guessed, repaired or lost in opening it.
     pub warnings: Vec<String>,
     /// The run that wrote it, if Fossor did.
     pub origin: Option<Origin>,
-    /// Where the base starts and what it is, if the recording says.
-    pub(crate) robot: Option<(Pose, Option<Body>)>,
+    /// The initial pose of the base, if the recording has a manifest.
+    pub(crate) start_in_manifest: Option<Pose>,
+    /// The robot's size and speed limits, if the manifest gives them.
+    pub(crate) body: Option<Body>,
     /// How long readings should wait for late ones.
     pub(crate) reordering: Duration,
-    pub(crate) source: Arc<dyn Source>,
-}
-
-/// The messages of one format.
-pub(crate) trait Source: Send + Sync {
-    /// The items of a window, in the order of their delivery.
-    fn read(self: Arc<Self>, window: Window) -> Result<Items>;
-}
-
-/// Decoded messages, in the order of their delivery. An error is the last.
-pub type Items = Box<dyn Iterator<Item = Result<Item>> + Send>;
-
-/// One decoded message.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Item {
-    /// When it arrived.
-    pub delivered: Stamp,
-    /// What it says.
-    pub content: Content,
-}
-
-/// What an [`Item`] says.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Content {
-    /// A sensor measured something.
-    Reading {
-        /// An index into [`Recording::sensors`].
-        sensor: usize,
-        /// When.
-        stamp: Stamp,
-        /// What.
-        reading: Reading,
-    },
-    /// The reference labels of the scan just before, one for each input point.
-    Labels {
-        /// An index into [`Recording::sensors`].
-        sensor: usize,
-        /// The scan's stamp.
-        stamp: Stamp,
-        /// As the data set numbers them.
-        labels: Arc<Vec<u32>>,
-    },
-    /// The points of the next scan are in a fixed frame, in which its sensor has this pose.
-    Viewpoint(Pose),
-    /// A reference pose of the base.
-    Truth(StampedPose),
-    /// Something was guessed, repaired or lost.
-    Warning(String),
-}
-
-/// A span of delivery times. As with Rust's ranges, `to` is left out.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Window {
-    /// The first instant.
-    pub from: Stamp,
-    /// The first instant beyond.
-    pub to: Stamp,
-}
-
-impl Window {
-    /// Whether an instant lies in it.
-    pub fn contains(&self, stamp: Stamp) -> bool {
-        (self.from..self.to).contains(&stamp)
-    }
+    pub(crate) source: Arc<dyn ItemSource>,
 }
 
 impl Recording {
-    /// Detects the format of a file or folder, and reads its index and first messages.
-    pub fn open(path: &Path, settings: &PlaybackSettings) -> Result<Self> {
-        let opened = settings.check().and_then(|()| detect::open(path, settings)).and_then(|mut recording| {
-            choice::check_keys(&recording.streams, settings)?;
-            if settings.named_truth().is_some() && !recording.has_truth {
-                let reason = recording.warnings.iter().find_map(|it| it.strip_prefix(TRUTH_LEFT_OUT));
-                let (truth, reason) = (&settings.truth, reason.unwrap_or("it has no poses of the base"));
-                return Err(Error::input(format!("the truth `{truth}` pairs with no frame: {reason}")));
-            }
-            recording.reordering = settings.reorder_s.map_or(recording.reordering, Duration::from_secs_f64);
-            Ok(recording)
-        });
-        opened.map_err(|error| error.at(Place::file(path)))
-    }
-
     /// A recording that spans `start` to `end`, with no streams yet.
-    pub(crate) fn new(path: &Path, format: &str, [start, end]: [Stamp; 2], source: Arc<dyn Source>) -> Self {
-        let (path, format) = (path.to_owned(), format.to_owned());
-        let (streams, sensors, warnings, reordering) = Default::default();
-        let (main, origin, robot, has_truth) = (None, None, None, false);
+    pub(crate) fn new(path: &Path, format: &str, [start, end]: [Stamp; 2], source: Arc<dyn ItemSource>) -> Self {
         Self {
-            path,
-            format,
-            streams,
-            sensors,
-            main,
+            path: path.to_owned(),
+            format: format.to_owned(),
+            streams: Vec::new(),
+            sensors: Vec::new(),
+            main: None,
             start,
             end,
-            has_truth,
-            warnings,
-            origin,
-            robot,
-            reordering,
+            has_truth: false,
+            warnings: Vec::new(),
+            origin: None,
+            start_in_manifest: None,
+            body: None,
+            reordering: Duration::ZERO,
             source,
         }
     }
 
-    /// Takes these sensors, of which the best kind's first is the main one.
+    /// Sets the sensors. The main one is the first of the most preferred kind.
     pub(crate) fn with_sensors(mut self, sensors: Vec<Sensor>) -> Self {
         self.main = (0..sensors.len()).min_by_key(|&index| sensors[index].kind);
         self.sensors = sensors;
@@ -156,7 +78,8 @@ impl Recording {
 
     /// The window that `from_s` and `to_s` select.
     pub fn window(&self, settings: &PlaybackSettings) -> Result<Window> {
-        let (from_s, length_s) = (settings.from_s.unwrap_or(0.0), self.duration_s());
+        let from_s = settings.from_s.unwrap_or(0.0);
+        let length_s = self.duration_s();
         let refuse = |cause| Err(Error::input(cause).at(Place::file(&self.path)));
         match settings.to_s {
             Some(to_s) if to_s <= from_s => refuse(format!("`--to` ({to_s} s) must be after `--from` ({from_s} s)")),
@@ -177,7 +100,7 @@ impl Recording {
 
     /// [`Recording::read`], with decoding ahead on another thread.
     pub(crate) fn read_ahead(&self, window: Window) -> Result<Items> {
-        crate::ahead::read_ahead(self.read(window)?)
+        read_ahead(self.read(window)?)
     }
 
     /// Refuses a recording in which nothing can be replayed, saying what it holds instead.
@@ -203,12 +126,12 @@ impl Recording {
 
     /// How many frames its main sensor has.
     pub fn frames(&self) -> u64 {
-        let main = self.main.map(|main| crate::StreamKind::Sensor(self.sensors[main].kind));
+        let main = self.main.map(|main| StreamKind::Sensor(self.sensors[main].kind));
         let of_its_kind = self.streams.iter().filter(|stream| stream.used && Some(stream.kind) == main);
         of_its_kind.map(|stream| stream.count).max().unwrap_or(0)
     }
 
-    /// Where the estimate starts, given the first items of a replay: at the reference pose if
+    /// Where the estimate starts, given the first items of a replay: at the ground-truth pose if
     /// there is one, so that the map overlays the truth. Clouds in a fixed frame keep that frame.
     pub(crate) fn start_pose<'a>(&self, head: impl Iterator<Item = &'a Item> + Clone) -> Pose {
         let first = head.clone().find_map(|item| self.main_stamp(item));
@@ -216,8 +139,7 @@ impl Recording {
             Content::Viewpoint(pose) => Some(pose * self.sensors[self.main?].base_from_sensor.inverse()),
             _ => None,
         });
-        let truth = head.filter_map(|item| if let Content::Truth(pose) = item.content { Some(pose) } else { None });
-        let truth: Vec<StampedPose> = truth.collect();
+        let truth: Vec<StampedPose> = head.filter_map(Item::truth).collect();
         let nearest = truth.iter().min_by_key(|pose| first.map(|first| pose.stamp.0.abs_diff(first.0)));
         let known = first.and_then(|first| geometry::pose_at(&truth, first)).or(nearest.map(|pose| pose.pose));
         viewpoint.or(known).unwrap_or_else(|| match self.main.map(|main| &self.sensors[main]) {
@@ -239,7 +161,7 @@ impl Recording {
 }
 
 fn conversion_advice(types: &[&str]) -> &'static str {
-    if types == [crate::reference::TRAJECTORY] {
+    if types == [TRAJECTORY] {
         "`fossor eval` compares trajectories, and `--set source.truth=FILE` makes one the truth of a recording"
     } else {
         "Convert raw packets by replaying them through their maker's driver and recording its PointCloud2 topic; \

@@ -24,48 +24,48 @@ settings! {
         laser: String = AUTO.into();
         /// The streams of colour or grey images.
         camera: String = AUTO.into();
-        /// The stream of inertial samples.
+        /// The IMU stream.
         imu: String = AUTO.into();
         /// The stream of wheel odometry. `PARENT:CHILD` names a TF pair.
         wheels: String = AUTO.into();
-        /// The stream of satellite fixes.
+        /// The stream of GNSS fixes.
         gps: String = AUTO.into();
         /// The stream of survey tags.
         tags: String = AUTO.into();
         /// The stream of the battery's state.
         battery: String = AUTO.into();
-        /// The reference poses: a stream, a TF pair, or a trajectory file.
+        /// The ground truth: a stream, a TF pair, or a trajectory file.
         truth: String = AUTO.into();
         /// The TF frame whose pose is estimated.
         base: Option<String> = None;
-        /// A URDF file that gives the mounts.
+        /// A URDF file that gives the sensors' extrinsics.
         robot: Option<PathBuf> = None;
-        /// Mounts on the base, by stream or frame.
+        /// Sensor extrinsics: each one's pose in the base frame, by stream or frame.
         mounts: BTreeMap<String, Mount> = BTreeMap::new();
         /// The depth camera's fx, fy, cx and cy, in pixels.
         intrinsics: Option<[f64; 4]> = None, 0.001..=1e6;
-        /// What a depth image counts for one metre.
+        /// The depth scale: the pixel value of one metre.
         depth_units_per_m: Option<f64> = None, 1e-3..=1e6;
-        /// What the IMU's unit of acceleration is in m/s²: 1, or 9.80665 for g.
+        /// The IMU's unit of acceleration, in m/s²: 1, or 9.80665 for g.
         acceleration_unit_m_s2: Option<f64> = None, 1e-6..=1e3;
-        /// What the IMU's unit of angular rate is in rad/s: 1, or 0.0174533 for degrees.
+        /// The IMU's unit of angular rate, in rad/s: 1, or 0.0174533 for degrees.
         angular_rate_unit_rad_s: Option<f64> = None, 1e-6..=1e3;
-        /// What the unit of point times is in seconds; 0 ignores the times.
+        /// The unit of per-point timestamps, in seconds; 0 ignores the times.
         point_time_unit_s: Option<f64> = None, 0.0..=1.0;
         /// Seconds to add to stamps, by stream.
         time_offsets_s: BTreeMap<String, f64> = BTreeMap::new();
-        /// How long readings wait for late ones to overtake them.
+        /// The reordering window: how long readings wait for out-of-order ones.
         reorder_s: Option<f64> = None, 0.0..=10.0;
         /// Frames a second, where the files have no times.
         rate_hz: Option<f64> = None, 1e-3..=1e4;
         /// The field of view of a CARMEN log's laser.
         laser_fov_deg: Option<f64> = None, 1.0..=360.0;
-        /// Ranges of a planar scan from this on are misses.
+        /// Ranges of a planar scan at or beyond this count as no return.
         laser_max_range_m: Option<f64> = None, 0.01..=1e4;
     }
 }
 
-/// Where a sensor sits on the base, as URDF would state it.
+/// A sensor's extrinsics: its pose in the base frame, as URDF would state it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -95,10 +95,15 @@ impl Mount {
 }
 
 impl PlaybackSettings {
-    /// If `truth` names a file at the path that `locate` makes of it, has it name that path.
+    /// The ground truth, if the user has named one.
+    pub(crate) fn named_truth(&self) -> Option<&str> {
+        Some(self.truth.as_str()).filter(|truth| ![AUTO, "none"].contains(truth))
+    }
+
+    /// Replaces `truth` by the path that `locate` resolves it to, if that is a file.
     pub fn locate_truth(&mut self, locate: impl Fn(&Path) -> PathBuf) {
         let file = locate(Path::new(&self.truth));
-        if file.is_file() && ![AUTO, "none"].contains(&self.truth.as_str()) {
+        if file.is_file() && self.named_truth().is_some() {
             self.truth = file.to_string_lossy().into_owned();
         }
     }

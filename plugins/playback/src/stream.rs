@@ -4,6 +4,9 @@ use fossor_core::prelude::*;
 use serde::{Serialize, Serializer};
 use std::fmt;
 
+/// The type of a stream that is a trajectory file.
+pub(crate) const TRAJECTORY: &str = "a trajectory";
+
 /// One topic of a bag, or one kind of file in a data set.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -27,8 +30,15 @@ pub struct Stream {
 
 impl Stream {
     pub(crate) fn new(name: impl Into<String>, kind: StreamKind, count: usize, encoding: &str) -> Self {
-        let (name, count, encoding) = (name.into(), count as u64, encoding.to_owned());
-        Self { name, kind, count, encoding, frame: None, used: false, detail: String::new() }
+        Self {
+            name: name.into(),
+            kind,
+            count: count as u64,
+            encoding: encoding.to_owned(),
+            frame: None,
+            used: false,
+            detail: String::new(),
+        }
     }
 }
 
@@ -38,13 +48,14 @@ pub(crate) fn describe(reading: &Reading) -> String {
         Reading::Image(image) => format!("{} × {}", image.size[0], image.size[1]),
         Reading::Scan(scan) => match (scan.depth(), scan.laser_scan()) {
             (Some(frame), _) => {
-                let ([width, height], [fx, fy], [cx, cy]) =
-                    (frame.camera.size, frame.camera.focal, frame.camera.centre);
+                let [width, height] = frame.camera.size;
+                let [fx, fy] = frame.camera.focal;
+                let [cx, cy] = frame.camera.centre;
                 format!("{width} × {height}; fx, fy, cx, cy = {fx}, {fy}, {cx}, {cy}")
             }
-            (_, Some(fan)) => {
-                let degrees = (fan.angle_step * fan.ranges.len().saturating_sub(1) as f32).to_degrees();
-                format!("{} rays over {:.0}°", fan.ranges.len(), degrees.abs())
+            (_, Some(laser_scan)) => {
+                let degrees = (laser_scan.angle_step * laser_scan.ranges.len().saturating_sub(1) as f32).to_degrees();
+                format!("{} rays over {:.0}°", laser_scan.ranges.len(), degrees.abs())
             }
             _ => describe_cloud(scan.cloud()),
         },
@@ -68,9 +79,9 @@ pub(crate) fn describe_cloud(cloud: &Cloud) -> String {
 pub enum StreamKind {
     /// Readings of a sensor.
     Sensor(SensorKind),
-    /// Reference or estimated poses.
+    /// Ground-truth or estimated poses.
     Poses,
-    /// Reference labels of points.
+    /// Ground-truth labels of points.
     Labels,
     /// Transforms between frames.
     Transforms,

@@ -15,7 +15,7 @@ pub(super) enum Condition {
     AtMost(String, f64),
     /// The robot is in the box between two corners.
     Inside([f64; 3], [f64; 3]),
-    /// It is within so many metres of a spot.
+    /// It is within so many metres of a point.
     Near([f64; 3], f64),
     /// An event or a warning of this tick holds the text.
     Event(String),
@@ -31,19 +31,19 @@ impl Default for Condition {
 }
 
 /// A run after one tick.
-pub(super) struct Instant<'a> {
+pub(super) struct RunState<'a> {
     pub subject: &'a Subject<'a>,
     pub series: &'a Series,
     /// What the tick has added to the journal.
     pub entries: &'a [Entry],
 }
 
-impl Instant<'_> {
+impl RunState<'_> {
     fn true_path(&self) -> &[StampedPose] {
         self.subject.true_path().unwrap_or_default()
     }
 
-    /// Where the robot truly is, or in a run without truth, where it believes to be.
+    /// The ground-truth position, or the estimated one in a run that has none.
     fn position(&self) -> Option<Vector3<f64>> {
         let pose = match self.subject.true_path() {
             Some(path) => path.last()?.pose,
@@ -70,19 +70,24 @@ impl Instant<'_> {
 
 impl Condition {
     pub fn check(&self) -> Result<()> {
-        let is_sound = match self {
+        let is_valid = match self {
             Self::AtLeast(_, bound) | Self::AtMost(_, bound) => bound.is_finite(),
             Self::Inside(low, high) => low.iter().zip(high).all(|(low, high)| low <= high),
-            Self::Near(spot, radius_m) => spot.iter().all(|it| it.is_finite()) && *radius_m >= 0.0,
+            Self::Near(point, radius_m) => point.iter().all(|it| it.is_finite()) && *radius_m >= 0.0,
             Self::Event(text) => !text.is_empty(),
             Self::Not(inner) => return inner.check(),
-            Self::All(parts) | Self::Any(parts) => return parts.iter().try_for_each(Self::check),
+            Self::All(parts) | Self::Any(parts) => {
+                for part in parts {
+                    part.check()?;
+                }
+                true
+            }
         };
-        is_sound.then_some(()).ok_or_else(|| Error::input(format!("`{self}` can never be judged")))
+        if is_valid { Ok(()) } else { Err(Error::input(format!("`{self}` can never be judged"))) }
     }
 
     /// `None` while something that it asks about has no value.
-    pub fn holds(&self, now: &Instant) -> Option<bool> {
+    pub fn holds(&self, now: &RunState) -> Option<bool> {
         let count = |parts: &[Self]| parts.iter().map(|it| it.holds(now).map(usize::from)).sum::<Option<usize>>();
         Some(match self {
             Self::AtLeast(name, bound) => is_at_most(*bound, now.value(name)?),
@@ -90,7 +95,7 @@ impl Condition {
             Self::Inside(low, high) => {
                 now.position().map(|at| Vector3::from(*low) <= at && at <= Vector3::from(*high))?
             }
-            Self::Near(spot, radius_m) => (now.position()? - Vector3::from(*spot)).norm() <= *radius_m,
+            Self::Near(point, radius_m) => (now.position()? - Vector3::from(*point)).norm() <= *radius_m,
             Self::Event(text) => now.entries.iter().any(|entry| entry.text.contains(text)),
             Self::Not(inner) => !inner.holds(now)?,
             Self::All(parts) => count(parts)? == parts.len(),
@@ -99,7 +104,7 @@ impl Condition {
     }
 
     /// How near it is to holding, from 0 to 1.
-    pub fn progress(&self, now: &Instant) -> f64 {
+    pub fn progress(&self, now: &RunState) -> f64 {
         let of_gap = |gap_m: f64| 1.0 / (1.0 + gap_m.max(0.0));
         let of_parts = |parts: &[Self]| parts.iter().map(|it| it.progress(now)).collect::<Vec<_>>();
         let found = match self {
@@ -108,8 +113,8 @@ impl Condition {
             Self::Inside(low, high) => {
                 now.position().map(|at| of_gap((at - at.sup(&(*low).into()).inf(&(*high).into())).norm()))
             }
-            Self::Near(spot, radius_m) => {
-                now.position().map(|at| of_gap((at - Vector3::from(*spot)).norm() - radius_m))
+            Self::Near(point, radius_m) => {
+                now.position().map(|at| of_gap((at - Vector3::from(*point)).norm() - radius_m))
             }
             Self::Event(_) | Self::Not(_) => self.holds(now).map(f64::from),
             Self::All(parts) => of_parts(parts).into_iter().reduce(f64::min),
@@ -119,7 +124,7 @@ impl Condition {
     }
 
     /// What it asks about, as that is now.
-    pub fn evidence(&self, now: &Instant) -> String {
+    pub fn evidence(&self, now: &RunState) -> String {
         match self {
             Self::AtLeast(name, _) | Self::AtMost(name, _) => {
                 now.value(name).map_or(format!("no value of `{name}`"), |value| format!("{name} {}", value as f32))
@@ -127,8 +132,8 @@ impl Condition {
             Self::Inside(..) => {
                 now.position().map_or("no position".into(), |at| format!("position {:.2?}", at.as_slice()))
             }
-            Self::Near(spot, _) => now.position().map_or("no position".into(), |at| {
-                format!("{:.2} m away, position {:.2?}", (at - Vector3::from(*spot)).norm(), at.as_slice())
+            Self::Near(point, _) => now.position().map_or("no position".into(), |at| {
+                format!("{:.2} m away, position {:.2?}", (at - Vector3::from(*point)).norm(), at.as_slice())
             }),
             Self::Event(text) => now
                 .entries
@@ -150,7 +155,7 @@ impl fmt::Display for Condition {
             Self::AtLeast(name, bound) => write!(f, "{name} >= {bound}"),
             Self::AtMost(name, bound) => write!(f, "{name} <= {bound}"),
             Self::Inside(low, high) => write!(f, "inside {low:?} to {high:?}"),
-            Self::Near(spot, radius_m) => write!(f, "within {radius_m} m of {spot:?}"),
+            Self::Near(point, radius_m) => write!(f, "within {radius_m} m of {point:?}"),
             Self::Event(text) => write!(f, "event {text:?}"),
             Self::Not(inner) => write!(f, "not {inner}"),
             Self::All(parts) => write!(f, "({})", joined(parts, " and ")),

@@ -1,4 +1,4 @@
-//! A run is held to the trajectory of one that was accepted.
+//! A run is compared with the trajectory of one that was accepted.
 
 use super::{Expectation, Verdict};
 use crate::{Evaluation, Report, Subject};
@@ -9,27 +9,27 @@ use fossor_mapping::MapOrigin;
 use std::path::PathBuf;
 
 /// Stamps that differ by less are the same.
-const SAME_S: f64 = 1e-4;
+const STAMP_TOLERANCE_S: f64 = 1e-4;
 
 settings! {
     /// Every pose of an earlier run is found again, without any alignment.
     struct Matches {
         /// Its `trajectory.tum`, or its output folder.
         file: PathBuf = PathBuf::new();
-        /// How far a position may differ.
+        /// The largest translation error of a pose.
         within_m: f64 = 0.05, 0.0..=1e6;
-        /// How far an orientation may.
+        /// The largest rotation error of a pose.
         within_deg: f64 = 1.0, 0.0..=180.0;
     }
 }
 
-struct Comparison {
+struct TrajectoryMatch {
     settings: Matches,
     accepted: Vec<StampedPose>,
     found: Vec<StampedPose>,
 }
 
-impl Expectation for Comparison {
+impl Expectation for TrajectoryMatch {
     fn watch(&mut self, subject: &Subject, evaluation: &Evaluation) {
         if let Some(paths) = evaluation.paths() {
             self.found = subject.agent.resource::<MapOrigin>().place_path(&paths.estimate);
@@ -39,19 +39,22 @@ impl Expectation for Comparison {
     fn judge(&self, _: &Report) -> Verdict {
         let Matches { within_m, within_deg, .. } = self.settings;
         let wanted = format!("the accepted run's {} poses, within {within_m} m and {within_deg}°", self.accepted.len());
-        let (mut metres, mut degrees) = (0f64, 0f64);
+        let mut max_error_m = 0f64;
+        let mut max_error_deg = 0f64;
         for accepted in &self.accepted {
-            let next = self.found.partition_point(|it| accepted.stamp.seconds_since(it.stamp) > SAME_S);
-            let Some(found) = self.found.get(next).filter(|it| it.stamp.seconds_since(accepted.stamp) < SAME_S) else {
+            let next = self.found.partition_point(|it| accepted.stamp.seconds_since(it.stamp) > STAMP_TOLERANCE_S);
+            let Some(found) =
+                self.found.get(next).filter(|it| it.stamp.seconds_since(accepted.stamp) < STAMP_TOLERANCE_S)
+            else {
                 return Verdict::new(wanted, format!("no pose at {}", accepted.stamp), false).short_of_it(0.0);
             };
-            let off = accepted.pose.inv_mul(&found.pose);
-            (metres, degrees) =
-                (metres.max(off.translation.vector.norm()), degrees.max(off.rotation.angle().to_degrees()));
+            let error = accepted.pose.inv_mul(&found.pose);
+            max_error_m = max_error_m.max(error.translation.vector.norm());
+            max_error_deg = max_error_deg.max(error.rotation.angle().to_degrees());
         }
         // Any other scene has another trajectory, so none may take this one's place.
-        let passed = metres <= within_m && degrees <= within_deg;
-        Verdict::new(wanted, format!("up to {metres:.4} m and {degrees:.3}°"), passed).short_of_it(0.0)
+        let passed = max_error_m <= within_m && max_error_deg <= within_deg;
+        Verdict::new(wanted, format!("up to {max_error_m:.4} m and {max_error_deg:.3}°"), passed).short_of_it(0.0)
     }
 }
 
@@ -64,6 +67,6 @@ pub(super) fn register(app: &mut App) {
             folder if folder.is_dir() => folder.join("trajectory.tum"),
             file => file.clone(),
         };
-        Ok(Box::new(Comparison { accepted: trajectory::read(&file)?.poses, settings, found: Vec::new() }))
+        Ok(Box::new(TrajectoryMatch { accepted: trajectory::read(&file)?.poses, settings, found: Vec::new() }))
     });
 }

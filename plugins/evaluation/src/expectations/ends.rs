@@ -8,7 +8,8 @@ use fossor_core::prelude::*;
 use serde::{Deserialize, Serialize};
 
 /// The metrics that are high in any run that is cut short.
-const OF_THE_END: [&str; 5] = ["home_error_m", "goal_error_m", "start_to_end_m", "battery_left", "changes_missed"];
+const END_OF_RUN_METRICS: [&str; 5] =
+    ["home_error_m", "goal_error_m", "start_to_end_m", "battery_left", "changes_missed"];
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Ends(Outcome);
@@ -30,7 +31,8 @@ struct Bound<const UPPER: bool>(String, f64);
 
 impl<const UPPER: bool> Settings for Bound<UPPER> {
     fn check(&self) -> Result<()> {
-        self.1.is_finite().then_some(()).ok_or_else(|| Error::input(format!("the bound of `{}` is {}", self.0, self.1)))
+        let Self(metric, bound) = self;
+        if bound.is_finite() { Ok(()) } else { Err(Error::input(format!("the bound of `{metric}` is {bound}"))) }
     }
 }
 
@@ -44,7 +46,7 @@ impl<const UPPER: bool> Expectation for Bound<UPPER> {
         };
         let [low, high] = if UPPER { [value, *bound] } else { [*bound, value] };
         let verdict = Verdict::new(wanted, format!("{}", value as f32), is_at_most(low, high));
-        if UPPER && !OF_THE_END.contains(&metric.as_str()) {
+        if UPPER && !END_OF_RUN_METRICS.contains(&metric.as_str()) {
             verdict.by(report.timing.sensor_s)
         } else {
             verdict.short_of_it(progress(low, high))

@@ -85,7 +85,9 @@ fn add<T: Settings + Expectation>(app: &mut App, name: &'static str, about: &'st
 
 pub(crate) fn register(app: &mut App) {
     app.register_kind::<dyn Expectation>();
-    [ends::register, over_time::register, earlier::register].iter().for_each(|register| register(app));
+    ends::register(app);
+    over_time::register(app);
+    earlier::register(app);
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! Expectations of what happens while a run goes on.
 
-use super::conditions::{Condition, Instant};
+use super::conditions::{Condition, RunState};
 use super::{Expectation, Verdict};
 use crate::{Evaluation, Report, Subject};
 use bevy_app::App;
@@ -21,7 +21,7 @@ struct Within(f64, Condition);
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Whenever(Condition, f64, Condition);
 
-/// All four, as one.
+/// The common form of the four temporal expectations.
 #[derive(Clone, Default)]
 struct Rule {
     wanted: String,
@@ -33,7 +33,7 @@ struct Rule {
 }
 
 #[derive(Default)]
-struct Watcher {
+struct TemporalMonitor {
     rule: Rule,
     entries_seen: usize,
     was_triggered: bool,
@@ -41,11 +41,16 @@ struct Watcher {
     due_since_s: Option<f64>,
     /// When it was last as it should be.
     met_s: Option<f64>,
-    failure: Option<(f64, String)>,
+    failure: Option<Failure>,
     /// The evidence at the end of the run.
-    last: String,
+    final_evidence: String,
     /// When the condition came nearest to holding, while it was awaited.
     closest: Option<Approach>,
+}
+
+struct Failure {
+    seconds: f64,
+    evidence: String,
 }
 
 struct Approach {
@@ -54,72 +59,91 @@ struct Approach {
     evidence: String,
 }
 
-fn watcher(
+fn monitor(
     wanted: String,
     trigger: Option<Condition>,
     condition: Condition,
     limit_s: Option<f64>,
 ) -> Result<Box<dyn Expectation>> {
-    trigger.iter().chain([&condition]).try_for_each(Condition::check)?;
+    if let Some(trigger) = &trigger {
+        trigger.check()?;
+    }
+    condition.check()?;
     if let Some(seconds) = limit_s.filter(|it| !(0.0..=f64::INFINITY).contains(it)) {
         return Err(Error::input(format!("it cannot wait {seconds} s")));
     }
     let due_since_s = (trigger.is_none() && limit_s.is_some()).then_some(0.0);
-    Ok(Box::new(Watcher { rule: Rule { wanted, trigger, condition, limit_s }, due_since_s, ..Watcher::default() }))
+    Ok(Box::new(TemporalMonitor {
+        rule: Rule { wanted, trigger, condition, limit_s },
+        due_since_s,
+        ..TemporalMonitor::default()
+    }))
 }
 
-impl Expectation for Watcher {
+impl TemporalMonitor {
+    /// By when the awaited condition must hold.
+    fn deadline_s(&self) -> Option<f64> {
+        Some(self.due_since_s? + self.rule.limit_s?)
+    }
+}
+
+impl Expectation for TemporalMonitor {
     fn watch(&mut self, subject: &Subject, evaluation: &Evaluation) {
-        let (entries, seconds) = (subject.journal.entries_from(self.entries_seen), subject.clock.elapsed_s());
-        let (now, Rule { trigger, condition, limit_s, .. }) =
-            (Instant { subject, series: evaluation.series(), entries: &entries }, &self.rule);
+        let entries = subject.journal.entries_from(self.entries_seen);
+        let seconds = subject.clock.elapsed_s();
+        let now = RunState { subject, series: evaluation.series(), entries: &entries };
+        let Rule { trigger, condition, limit_s, .. } = &self.rule;
         self.entries_seen += entries.len();
         // Metrics that only the end of a run gives would else count as having held all along.
         if evaluation.paths().is_some() || self.failure.is_some() {
             return;
         }
         if subject.ending.is_over() {
-            self.last = trigger.as_ref().filter(|_| self.due_since_s.is_none()).unwrap_or(condition).evidence(&now);
+            self.final_evidence = match trigger {
+                Some(trigger) if self.due_since_s.is_none() => trigger.evidence(&now),
+                _ => condition.evidence(&now),
+            };
         }
         let is_triggered = trigger.as_ref().and_then(|it| it.holds(&now)) == Some(true);
-        if !std::mem::replace(&mut self.was_triggered, is_triggered) && is_triggered {
+        if is_triggered && !self.was_triggered {
             self.due_since_s.get_or_insert(seconds);
         }
-        let is_late =
-            self.due_since_s.zip(*limit_s).is_some_and(|(since_s, limit_s)| seconds >= since_s + limit_s - 1e-9);
+        self.was_triggered = is_triggered;
+        let is_late = self.deadline_s().is_some_and(|deadline_s| seconds >= deadline_s - 1e-9);
         if self.due_since_s.is_some() {
             let progress = condition.progress(&now);
             if progress > self.closest.as_ref().map_or(0.0, |it| it.progress) {
                 self.closest = Some(Approach { progress, seconds, evidence: condition.evidence(&now) });
             }
         }
-        match condition.holds(&now) {
-            Some(true) if limit_s.is_none() || self.due_since_s.take().is_some() => {
-                self.met_s = Some(seconds);
-                self.closest = None;
-            }
-            holds if is_late || holds == Some(false) && limit_s.is_none() => {
-                self.failure = Some((seconds, condition.evidence(&now)))
-            }
-            _ => {}
+        let holds = condition.holds(&now);
+        if holds == Some(true) && (limit_s.is_none() || self.due_since_s.is_some()) {
+            self.due_since_s = None;
+            self.met_s = Some(seconds);
+            self.closest = None;
+        } else if is_late || holds == Some(false) && limit_s.is_none() {
+            self.failure = Some(Failure { seconds, evidence: condition.evidence(&now) });
         }
     }
 
     fn judge(&self, _: &Report) -> Verdict {
         let is_awaited = self.rule.limit_s.is_some();
-        if let Some(met_s) = self.met_s.filter(|_| self.due_since_s.is_none() && self.failure.is_none()) {
+        if let Some(met_s) = self.met_s
+            && self.due_since_s.is_none()
+            && self.failure.is_none()
+        {
             let got = if is_awaited { format!("it at {met_s:.2} s") } else { "it held".into() };
             return Verdict::new(&self.rule.wanted, got, true);
         }
         let mut got = match &self.failure {
-            Some((seconds, evidence)) => format!("{evidence} at {seconds:.2} s"),
-            None => format!("{} when the run ended", self.last),
+            Some(Failure { seconds, evidence }) => format!("{evidence} at {seconds:.2} s"),
+            None => format!("{} when the run ended", self.final_evidence),
         };
         if let Some(Approach { seconds, evidence, .. }) = &self.closest {
             got = format!("a closest approach of {evidence} at {seconds:.2} s; then {got}");
         }
         let mut verdict = Verdict::new(&self.rule.wanted, got, false);
-        if let Some((seconds, _)) = self.failure {
+        if let Some(Failure { seconds, .. }) = self.failure {
             verdict = verdict.by(seconds);
         }
         if is_awaited || self.failure.is_none() {
@@ -142,14 +166,14 @@ pub(super) fn register(app: &mut App) {
         "whenever",
         "One follows another in time, as in `Whenever(Event(\"lost\"), 5, Event(\"regained\"))`.",
     );
-    app.register_method::<dyn Expectation, _>(always, |Always(it), _| watcher(format!("always {it}"), None, it, None))
+    app.register_method::<dyn Expectation, _>(always, |Always(it), _| monitor(format!("always {it}"), None, it, None))
         .register_method::<dyn Expectation, _>(eventually, |Eventually(it), _| {
-            watcher(format!("eventually {it}"), None, it, Some(f64::INFINITY))
+            monitor(format!("eventually {it}"), None, it, Some(f64::INFINITY))
         })
         .register_method::<dyn Expectation, _>(within, |Within(seconds, it), _| {
-            watcher(format!("{it} by {seconds} s"), None, it, Some(seconds))
+            monitor(format!("{it} by {seconds} s"), None, it, Some(seconds))
         })
         .register_method::<dyn Expectation, _>(whenever, |Whenever(trigger, seconds, it), _| {
-            watcher(format!("{it} at most {seconds} s after {trigger}"), Some(trigger), it, Some(seconds))
+            monitor(format!("{it} at most {seconds} s after {trigger}"), Some(trigger), it, Some(seconds))
         });
 }

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use std::io;
 
 /// More poses than this add bytes but nothing that can be seen.
-const MOST_POSES: usize = 20_000;
+const MAX_POSES: usize = 20_000;
 
 pub(super) fn json(page: &Page) -> io::Result<String> {
     let curve = |name: &str, unit: &str, scale: f64, value: fn(&Sample) -> Option<f64>| {
@@ -38,19 +38,19 @@ pub(super) fn json(page: &Page) -> io::Result<String> {
     Ok(data.to_string().replace('<', "\\u003c"))
 }
 
-/// A change's kind, and its ellipsoid as seen from above.
+/// A change's kind, and its 2σ covariance ellipse in the xy plane.
 fn outline(region: &Region) -> Value {
     let eigen = region.covariance.fixed_view::<2, 2>(0, 0).into_owned().symmetric_eigen();
     let [a, b] = [0, 1].map(|axis| eigen.eigenvectors.column(axis) * 2.0 * eigen.eigenvalues[axis].max(0.0).sqrt());
-    let spots = (0..=36).map(|step| (f64::from(step) * 10.0).to_radians().sin_cos());
+    let angles = (0..=36).map(|step| (f64::from(step) * 10.0).to_radians().sin_cos());
     let ring =
-        spots.map(|(sin, cos)| region.centre.xy() + a * cos + b * sin).map(|it| json!([round(it.x), round(it.y)]));
+        angles.map(|(sin, cos)| region.centre.xy() + a * cos + b * sin).map(|it| json!([round(it.x), round(it.y)]));
     json!({"kind": region.kind.to_string(), "ring": ring.collect::<Value>()})
 }
 
 /// Rows of seconds, x, y and heading.
 fn path(poses: &[StampedPose], start: Stamp) -> Value {
-    let stride = poses.len().div_ceil(MOST_POSES).max(1);
+    let stride = poses.len().div_ceil(MAX_POSES).max(1);
     let kept = poses.iter().enumerate().filter(|(index, _)| index % stride == 0 || index + 1 == poses.len());
     let rows = kept.map(|(_, StampedPose { stamp, pose })| {
         [stamp.seconds_since(start), pose.translation.x, pose.translation.y, yaw(pose)].map(round)

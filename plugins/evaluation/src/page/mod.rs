@@ -21,7 +21,7 @@ pub struct Page {
     pub passed: bool,
     /// Why it ended.
     pub reason: String,
-    /// The run's figures.
+    /// The run's metrics.
     pub metrics: BTreeMap<String, f64>,
     /// Warnings and events.
     pub journal: Vec<Entry>,
@@ -43,7 +43,7 @@ pub struct Page {
     pub estimate: Vec<StampedPose>,
     /// Those of the estimators that ran beside it, by their labels.
     pub beside: Vec<(String, Vec<StampedPose>)>,
-    /// The true path, in the same frame.
+    /// The ground-truth path, in the same frame.
     pub truth: Vec<StampedPose>,
     /// Progress, once a second.
     pub series: Vec<Sample>,
@@ -56,7 +56,7 @@ pub struct Page {
 /// An occupancy map in the shades of `map.pgm`: 0 occupied, 205 unknown, 254 free.
 #[derive(Clone, Debug, Default)]
 pub struct Raster {
-    /// The corner of least x and y.
+    /// The corner of minimum x and y.
     pub origin_m: [f64; 2],
     /// The side of a cell.
     pub cell_m: f64,
@@ -100,7 +100,8 @@ mod tests {
             scene: text(),
             ..Page::default()
         };
-        let (written, blank) = (text_of(&page), text_of(&Page::default()));
+        let written = text_of(&page);
+        let blank = text_of(&Page::default());
         for tag in ["<script", "</script", "<!--"] {
             assert_eq!(written.matches(tag).count(), blank.matches(tag).count(), "{tag}");
         }

@@ -8,7 +8,8 @@ use maud::{Markup, html};
 /// Okabe and Ito's, which the colour-blind can tell apart.
 const COLORS: [&str; 7] = ["#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#0072b2", "#b8ab1e"];
 /// The left and right end of the plot, in pixels.
-const ACROSS: [f64; 2] = [58.0, 465.0];
+const LEFT_PX: f64 = 58.0;
+const RIGHT_PX: f64 = 465.0;
 
 pub(super) fn color(variant: usize) -> &'static str {
     COLORS[variant % COLORS.len()]
@@ -26,15 +27,17 @@ impl Axis {
     }
 
     fn at(&self, value: f64) -> f64 {
-        let ([low, high], [first, last]) = (self.values, self.pixels);
+        let [low, high] = self.values;
+        let [first, last] = self.pixels;
         (10.0 * (first + (last - first) * (value - low) / (high - low))).round() / 10.0
     }
 
     /// Round values, each with its pixel and its text.
     fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
-        let (widest, low) = ((self.values[1] - self.values[0]) / 2.5, self.values[0]);
-        let power = 10f64.powf(widest.log10().floor());
-        let step = power * [5.0, 2.0].into_iter().find(|factor| factor * power <= widest).unwrap_or(1.0);
+        let max_step = (self.values[1] - self.values[0]) / 2.5;
+        let low = self.values[0];
+        let power = 10f64.powf(max_step.log10().floor());
+        let step = power * [5.0, 2.0].into_iter().find(|factor| factor * power <= max_step).unwrap_or(1.0);
         let decimals = (-step.log10().floor()).clamp(0.0, 12.0) as usize;
         let values = (0..12)
             .map(move |count| ((low / step).ceil() + f64::from(count)) * step)
@@ -47,7 +50,7 @@ impl Axis {
         })
     }
 
-    /// Upright grid lines from the top to `bottom`, with their values beneath.
+    /// Vertical grid lines from the top to `bottom`, with their values beneath.
     fn grid(&self, bottom: f64) -> Markup {
         html! {
             @for (x, text) in self.ticks() {
@@ -68,30 +71,29 @@ fn svg(height: f64, content: Markup) -> Markup {
 
 /// A line for each variant's mean, in the band from its 10th to its 90th percentile.
 pub(super) fn bands(curves: &Curves) -> Markup {
-    let rows = || curves.lines.iter().flat_map(|(_, rows)| rows);
-    let x = Axis::new(rows().map(|it| it[0]), ACROSS);
-    let y = Axis::new(rows().flat_map(|it| [0.0, it[1], it[3]]), [200.0, 8.0]);
-    let [left, right] = ACROSS;
-    let point = |row: &[f64; 4], column: usize| format!("{},{} ", x.at(row[0]), y.at(row[column]));
-    let labels = curves.lines.iter().map(|(label, _)| label).enumerate();
+    let points = || curves.bands.iter().flat_map(|band| &band.points);
+    let x = Axis::new(points().map(|it| it.x), [LEFT_PX, RIGHT_PX]);
+    let y = Axis::new(points().flat_map(|it| [0.0, it.mean, it.p90]), [200.0, 8.0]);
+    let vertex = |at: f64, value: f64| format!("{},{} ", x.at(at), y.at(value));
+    let labels = curves.bands.iter().map(|band| &band.label).enumerate();
     let legend: Vec<_> = labels.filter(|(_, label)| !label.is_empty()).collect();
     let content = html! {
         (x.grid(200.0))
         @for (y, text) in y.ticks() {
-            path d={ "M" (left) " " (y) "H" (right) } stroke="currentColor" opacity=".15" {}
-            text x=(left - 5.0) y=(y) dy="4" text-anchor="end" { (text) }
+            path d={ "M" (LEFT_PX) " " (y) "H" (RIGHT_PX) } stroke="currentColor" opacity=".15" {}
+            text x=(LEFT_PX - 5.0) y=(y) dy="4" text-anchor="end" { (text) }
         }
         text x="260" y="230" text-anchor="middle" { (curves.axes[0]) }
         text transform="translate(11 104) rotate(-90)" text-anchor="middle" { (curves.axes[1]) }
-        @for (variant, (_, rows)) in curves.lines.iter().enumerate() {
-            @let lower = rows.iter().map(|row| point(row, 2)).collect::<String>();
-            @let upper = rows.iter().rev().map(|row| point(row, 3)).collect::<String>();
-            @let mean = rows.iter().map(|row| point(row, 1)).collect::<String>();
+        @for (variant, band) in curves.bands.iter().enumerate() {
+            @let lower = band.points.iter().map(|it| vertex(it.x, it.p10)).collect::<String>();
+            @let upper = band.points.iter().rev().map(|it| vertex(it.x, it.p90)).collect::<String>();
+            @let mean = band.points.iter().map(|it| vertex(it.x, it.mean)).collect::<String>();
             polygon points={ (lower) (upper) } fill=(color(variant)) opacity=".2" {}
             polyline points=(mean) fill="none" stroke=(color(variant)) stroke-width="1.8" {}
         }
         @for (line, (variant, label)) in legend.iter().enumerate() {
-            text x=(left) y=(246 + 15 * line) { tspan fill=(color(*variant)) { "■" } " " (label) }
+            text x=(LEFT_PX) y=(246 + 15 * line) { tspan fill=(color(*variant)) { "■" } " " (label) }
         }
     };
     svg(236.0 + 15.0 * legend.len() as f64, content)
@@ -99,7 +101,7 @@ pub(super) fn bands(curves: &Curves) -> Markup {
 
 /// A row of dots for each variant, over a bar from its first quartile to its third, with its median.
 pub(super) fn strips(variants: &[Vec<f64>]) -> Markup {
-    let x = Axis::new(variants.iter().flatten().copied(), ACROSS);
+    let x = Axis::new(variants.iter().flatten().copied(), [LEFT_PX, RIGHT_PX]);
     let bottom = 8.0 + 22.0 * variants.len() as f64;
     let content = html! {
         (x.grid(bottom))

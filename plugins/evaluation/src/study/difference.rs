@@ -5,15 +5,15 @@ use serde::Serialize;
 
 /// No difference below this counts, in any unit.
 const MIN_DIFFERENCE: f64 = 0.002;
-/// The worst case has exploded if it has moved by this many times the range of the earlier runs, and also:
-const EXPLOSION_RANGES: f64 = 3.0;
+/// The worst case is an outlier if it has moved by this many times the range of the earlier runs, and also:
+const OUTLIER_RANGES: f64 = 3.0;
 /// for a metric that should be low, by this many times its own size, or that of 1 for a count;
-const EXPLOSION_GROWTH: f64 = 3.0;
+const OUTLIER_GROWTH: f64 = 3.0;
 /// for one that should be high, by this fraction of it.
-const EXPLOSION_LOSS: f64 = 0.2;
+const OUTLIER_LOSS: f64 = 0.2;
 
 /// Parts of the names of metrics that should be low, and of those that should be high.
-const LOW: [&str; 12] = [
+const LOW_IS_BETTER: [&str; 12] = [
     "rpe_",
     "error",
     "drift",
@@ -27,7 +27,7 @@ const LOW: [&str; 12] = [
     "path_m",
     "time_s",
 ];
-const HIGH: [&str; 10] =
+const HIGH_IS_BETTER: [&str; 10] =
     ["coverage", "accuracy", "completeness", "_f1", "precision", "recall", "_found", "_seen", "_reached", "lifted"];
 
 /// Which way a metric is better.
@@ -40,12 +40,12 @@ pub enum Side {
 }
 
 impl Side {
-    /// That which a metric's name tells.
+    /// The better side that a metric's name implies.
     pub fn of(metric: &str) -> Option<Self> {
-        if metric == "ate_m" || metric.ends_with(".ate_m") || LOW.iter().any(|part| metric.contains(part)) {
+        if metric == "ate_m" || metric.ends_with(".ate_m") || LOW_IS_BETTER.iter().any(|part| metric.contains(part)) {
             Some(Self::Low)
         } else {
-            HIGH.iter().any(|part| metric.contains(part)).then_some(Self::High)
+            HIGH_IS_BETTER.iter().any(|part| metric.contains(part)).then_some(Self::High)
         }
     }
 
@@ -66,7 +66,7 @@ pub enum Judgement {
     Better,
     /// A regression.
     Worse,
-    /// It is real, but the metric does not gate.
+    /// It is significant, but the metric does not gate.
     Changed,
 }
 
@@ -90,11 +90,12 @@ pub struct Difference {
     pub remark: Option<String>,
 }
 
-/// A metric's values on one seed, before and after.
+/// A metric's values on one seed.
 #[derive(Clone, Copy)]
-pub(super) struct Pair {
+pub(super) struct PairedValues {
     pub seed: u64,
-    pub values: [f64; 2],
+    pub before: f64,
+    pub after: f64,
 }
 
 /// When a shift counts.
@@ -102,30 +103,34 @@ pub(super) struct Pair {
 pub(super) struct Thresholds {
     /// The significance level.
     pub alpha: f64,
-    /// The least change, as a fraction of the earlier value.
+    /// The minimum change, as a fraction of the earlier value.
     pub tolerance: f64,
 }
 
-fn column(pairs: &[Pair], study: usize) -> Vec<f64> {
-    pairs.iter().map(|pair| pair.values[study]).collect()
-}
-
-fn median(values: Vec<f64>) -> f64 {
-    quantiles(values, [0.5]).map_or(f64::NAN, |[median]| median)
+/// A test for a shift of the mean or of the median.
+struct ShiftTest {
+    /// Doubled, since two tests share the significance level.
+    p_value: f64,
+    /// That statistic of the changes, and of the earlier values.
+    change: f64,
+    before: f64,
 }
 
 impl Difference {
     /// Tests for a shift of the mean by the t-test, and for one of the median by the sign test, which outliers
     /// cannot hide. Each has half of `alpha`.
-    pub(super) fn of(metric: &str, side: Option<Side>, pairs: &[Pair], thresholds: Thresholds) -> Self {
-        let changes: Vec<f64> = pairs.iter().map(|pair| pair.values[1] - pair.values[0]).collect();
-        let means = [0, 1].map(|study| mean(&column(pairs, study)));
-        let tests = [
-            (2.0 * t_test(&changes), mean(&changes), means[0]),
-            (2.0 * sign_test(&changes), median(changes.clone()), median(column(pairs, 0))),
-        ];
+    pub(super) fn of(metric: &str, side: Option<Side>, pairs: &[PairedValues], thresholds: Thresholds) -> Self {
+        let before: Vec<f64> = pairs.iter().map(|pair| pair.before).collect();
+        let after: Vec<f64> = pairs.iter().map(|pair| pair.after).collect();
+        let changes: Vec<f64> = pairs.iter().map(|pair| pair.after - pair.before).collect();
+        let means = [mean(&before), mean(&after)];
+        let of_mean = ShiftTest { p_value: 2.0 * t_test(&changes), change: mean(&changes), before: means[0] };
+        let p_value = 2.0 * sign_test(&changes);
+        let [change] = quantiles(changes, [0.5]).unwrap_or([f64::NAN]);
+        let [before] = quantiles(before, [0.5]).unwrap_or([f64::NAN]);
+        let of_median = ShiftTest { p_value, change, before };
         let mut judgement = Judgement::Same;
-        for (p_value, change, before) in tests {
+        for &ShiftTest { p_value, change, before } in [&of_mean, &of_median] {
             let is_large = change.abs() > (thresholds.tolerance * before.abs()).max(MIN_DIFFERENCE);
             if p_value < thresholds.alpha && is_large && judgement != Judgement::Worse {
                 judgement = match side {
@@ -135,7 +140,7 @@ impl Difference {
                 };
             }
         }
-        let p_value = tests[0].0.min(tests[1].0).min(1.0);
+        let p_value = of_mean.p_value.min(of_median.p_value).min(1.0);
         Self {
             variant: String::new(),
             metric: metric.into(),
@@ -147,24 +152,24 @@ impl Difference {
         }
     }
 
-    pub(super) fn condemn(&mut self, remark: String) {
+    pub(super) fn mark_worse(&mut self, remark: String) {
         self.judgement = Judgement::Worse;
         self.remark.get_or_insert(remark);
     }
 }
 
 /// Describes the worst case, if it is far beyond all earlier runs.
-pub(super) fn explosion(side: Side, pairs: &[Pair]) -> Option<String> {
-    let costs = column(pairs, 0).into_iter().map(|value| side.cost(value)).collect();
+pub(super) fn worst_case_outlier(side: Side, pairs: &[PairedValues]) -> Option<String> {
+    let costs = pairs.iter().map(|pair| side.cost(pair.before)).collect();
     let [best, worst] = quantiles(costs, [0.0, 1.0])?;
-    let is_count = pairs.iter().flat_map(|pair| pair.values).all(|value| value.fract() == 0.0);
+    let is_count = pairs.iter().flat_map(|pair| [pair.before, pair.after]).all(|value| value.fract() == 0.0);
     let margin = match side {
-        Side::Low if is_count => EXPLOSION_GROWTH * worst.abs().max(1.0),
-        Side::Low => EXPLOSION_GROWTH * worst.abs().max(MIN_DIFFERENCE),
-        Side::High => EXPLOSION_LOSS * worst.abs().max(MIN_DIFFERENCE),
+        Side::Low if is_count => OUTLIER_GROWTH * worst.abs().max(1.0),
+        Side::Low => OUTLIER_GROWTH * worst.abs().max(MIN_DIFFERENCE),
+        Side::High => OUTLIER_LOSS * worst.abs().max(MIN_DIFFERENCE),
     };
-    let limit = worst + margin.max(EXPLOSION_RANGES * (worst - best));
-    let beyond = pairs.iter().filter(|pair| side.cost(pair.values[1]) > limit);
-    let seeds: Vec<String> = beyond.map(|pair| format!("seed {} has {}", pair.seed, pair.values[1] as f32)).collect();
+    let limit = worst + margin.max(OUTLIER_RANGES * (worst - best));
+    let beyond = pairs.iter().filter(|pair| side.cost(pair.after) > limit);
+    let seeds: Vec<String> = beyond.map(|pair| format!("seed {} has {}", pair.seed, pair.after as f32)).collect();
     (!seeds.is_empty()).then(|| format!("the worst was {}, and now {}", side.cost(worst) as f32, seeds.join(", ")))
 }

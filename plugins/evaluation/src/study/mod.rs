@@ -38,7 +38,7 @@ pub struct Row {
     passed: Option<bool>,
     /// Why it ended so.
     pub reason: String,
-    /// Its figures. One that is not finite is `None`.
+    /// Its metrics. One that is not finite is `None`.
     pub metrics: BTreeMap<String, Option<f64>>,
     /// Its verdicts.
     pub expectations: Vec<Verdict>,
@@ -125,6 +125,11 @@ fn cell(text: &str) -> String {
     }
 }
 
+fn write_csv_line(out: &mut dyn Write, texts: &[impl AsRef<str>]) -> io::Result<()> {
+    let cells: Vec<String> = texts.iter().map(|text| cell(text.as_ref())).collect();
+    writeln!(out, "{}", cells.join(","))
+}
+
 impl Study {
     /// A study of these rows.
     pub fn new(name: String, varied: Vec<String>, rows: Vec<Row>) -> Self {
@@ -170,32 +175,23 @@ impl Study {
 
     /// Writes `results.csv`.
     pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        let (metrics, varied) = (self.metrics(), self.varied.iter().map(String::as_str));
-        let names = ["seed"]
-            .into_iter()
-            .chain(varied)
-            .chain(["outcome", "passed"])
-            .chain(metrics.iter().copied())
-            .chain(["reason"]);
-        writeln!(out, "{}", names.map(cell).collect::<Vec<_>>().join(","))?;
-        self.rows.iter().try_for_each(|row| {
-            let figures =
-                metrics.iter().map(|name| row.metric(name).map(|value| value.to_string()).unwrap_or_default());
-            let cells = [row.seed.to_string()]
-                .into_iter()
-                .chain(row.values.iter().cloned())
-                .chain([row.outcome.clone(), row.passed().to_string()]);
-            writeln!(
-                out,
-                "{}",
-                cells
-                    .chain(figures)
-                    .chain([row.reason.replace('\n', " ")])
-                    .map(|it| cell(&it))
-                    .collect::<Vec<_>>()
-                    .join(",")
-            )
-        })
+        let metrics = self.metrics();
+        let mut names = vec!["seed"];
+        names.extend(self.varied.iter().map(String::as_str));
+        names.extend(["outcome", "passed"]);
+        names.extend(&metrics);
+        names.push("reason");
+        write_csv_line(out, &names)?;
+        for row in &self.rows {
+            let mut cells = vec![row.seed.to_string()];
+            cells.extend_from_slice(&row.values);
+            cells.extend([row.outcome.clone(), row.passed().to_string()]);
+            cells
+                .extend(metrics.iter().map(|name| row.metric(name).map(|value| value.to_string()).unwrap_or_default()));
+            cells.push(row.reason.replace('\n', " "));
+            write_csv_line(out, &cells)?;
+        }
+        Ok(())
     }
 }
 
@@ -216,8 +212,9 @@ mod tests {
             metrics,
             ..Row::default()
         };
-        let (study, mut table, mut page) =
-            (Study::new(hostile.into(), vec![hostile.into()], vec![row]), Vec::new(), Vec::new());
+        let study = Study::new(hostile.into(), vec![hostile.into()], vec![row]);
+        let mut table = Vec::new();
+        let mut page = Vec::new();
         study.write_csv(&mut table).and(study.write_page(&mut page, &[])).unwrap();
         let quoted = "\"'=cmd|\"\"<script>,x\"";
         assert_eq!(

@@ -10,11 +10,14 @@ use std::io::{self, Write};
 impl Study {
     /// How many of a variant's runs passed, and how they ended.
     pub fn tally(rows: &[Row]) -> [String; 2] {
-        let (good, mut outcomes) = (rows.iter().filter(|row| row.passed()).count(), BTreeMap::<&str, usize>::new());
-        rows.iter().for_each(|row| *outcomes.entry(&row.outcome).or_default() += 1);
-        let [low, high] = confidence_interval(good, rows.len()).map(|share| 100.0 * share);
+        let passed = rows.iter().filter(|row| row.passed()).count();
+        let mut outcomes = BTreeMap::<&str, usize>::new();
+        for row in rows {
+            *outcomes.entry(&row.outcome).or_default() += 1;
+        }
+        let [low, high] = confidence_interval(passed, rows.len()).map(|rate| 100.0 * rate);
         let outcomes: Vec<String> = outcomes.iter().map(|(outcome, count)| format!("{count} {outcome}")).collect();
-        let mut rate = format!("{good} of {} succeeded ({low:.1}% to {high:.1}%, with 95% confidence)", rows.len());
+        let mut rate = format!("{passed} of {} succeeded ({low:.1}% to {high:.1}%, with 95% confidence)", rows.len());
         let unjudged = rows.iter().filter(|row| row.only_ran_out_of_time()).count();
         if unjudged > 0 {
             rate += &format!("; {unjudged} only ran out of time, which passes where nothing is expected");

@@ -1,30 +1,33 @@
-//! The little statistics that a study needs.
+//! Means, quantiles, confidence intervals and paired significance tests.
 
 use std::f64::consts::PI;
 
-/// The mean; NaN of nothing.
+/// The mean; NaN if there are no values.
 pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 
-/// The values that these shares lie below, interpolated. `None` of nothing.
-pub fn quantiles<const N: usize>(mut values: Vec<f64>, shares: [f64; N]) -> Option<[f64; N]> {
+/// Linearly interpolated quantiles, unlike those of [`fossor_core::quantile()`]. `None` if there are no values.
+pub fn quantiles<const N: usize>(mut values: Vec<f64>, fractions: [f64; N]) -> Option<[f64; N]> {
     values.sort_by(f64::total_cmp);
     let last = values.len().checked_sub(1)? as f64;
-    Some(shares.map(|share| share * last).map(|at| {
-        let (below, above) = (values[at as usize], values[at.ceil() as usize]);
+    Some(fractions.map(|fraction| fraction * last).map(|at| {
+        let below = values[at as usize];
+        let above = values[at.ceil() as usize];
         below + (above - below) * at.fract()
     }))
 }
 
 /// The 95% confidence interval of a rate of success (Wilson, 1927).
 pub fn confidence_interval(successes: usize, trials: usize) -> [f64; 2] {
-    let (squared, successes, trials) = (1.959964f64.powi(2), successes as f64, trials as f64);
-    let half = (squared * (successes * (trials - successes) / trials + squared / 4.0)).sqrt();
-    [-half, half].map(|side| ((successes + squared / 2.0 + side) / (trials + squared)).clamp(0.0, 1.0))
+    let z_squared = 1.959964f64.powi(2);
+    let successes = successes as f64;
+    let trials = trials as f64;
+    let half_width = (z_squared * (successes * (trials - successes) / trials + z_squared / 4.0)).sqrt();
+    [-half_width, half_width].map(|side| ((successes + z_squared / 2.0 + side) / (trials + z_squared)).clamp(0.0, 1.0))
 }
 
-/// The one-sided p-value of the sign test on paired differences. No outlier sways it.
+/// The one-sided p-value of the sign test on paired differences. It is robust to outliers.
 pub fn sign_test(differences: &[f64]) -> f64 {
     let rises = differences.iter().filter(|&&it| it > 0.0).count();
     let falls = differences.iter().filter(|&&it| it < 0.0).count();
@@ -42,20 +45,22 @@ pub fn sign_test(differences: &[f64]) -> f64 {
 /// The one-sided p-value of Student's t-test on paired differences, in the direction of their mean.
 /// One difference says nothing about noise, and counts as certain.
 pub fn t_test(differences: &[f64]) -> f64 {
-    let (centre, freedom) = (mean(differences), differences.len().saturating_sub(1));
-    let squares: f64 = differences.iter().map(|it| (it - centre).powi(2)).sum();
-    if centre == 0.0 {
+    let mean_difference = mean(differences);
+    let degrees_of_freedom = differences.len().saturating_sub(1);
+    let sum_of_squares: f64 = differences.iter().map(|it| (it - mean_difference).powi(2)).sum();
+    if mean_difference == 0.0 {
         return 0.5;
     }
     // The series of Abramowitz and Stegun, 26.7.3 and 26.7.4.
-    let angle = (centre.abs() * (differences.len() as f64).sqrt()).atan2(squares.sqrt());
+    let angle = (mean_difference.abs() * (differences.len() as f64).sqrt()).atan2(sum_of_squares.sqrt());
     let (sin, cos) = angle.sin_cos();
-    let (mut term, mut sum) = (if freedom % 2 == 1 { cos } else { 1.0 }, 0.0);
-    for power in (freedom % 2..freedom.saturating_sub(1)).step_by(2) {
+    let mut term = if degrees_of_freedom % 2 == 1 { cos } else { 1.0 };
+    let mut sum = 0.0;
+    for power in (degrees_of_freedom % 2..degrees_of_freedom.saturating_sub(1)).step_by(2) {
         sum += term;
         term *= cos * cos * (power + 1) as f64 / (power + 2) as f64;
     }
-    match freedom {
+    match degrees_of_freedom {
         0 => 0.0,
         odd if odd % 2 == 1 => 0.5 - (angle + sin * sum) / PI,
         _ => 0.5 - sin * sum / 2.0,

@@ -6,21 +6,27 @@ use fossor_core::sensing::{DepthFrame, Image};
 use fossor_formats::ros::{CameraInfo, Lens};
 use std::sync::{Arc, OnceLock};
 
-/// A point is hidden from the colour camera by one that is nearer by this fraction.
-const OCCLUSION: f32 = 0.05;
+/// A point is occluded in the colour camera by one that is nearer by this fraction.
+const OCCLUSION_FRACTION: f32 = 0.05;
 
 /// What is known of the camera behind a topic of images.
 #[derive(Clone, Default)]
-pub(super) struct Camera {
+pub(super) struct CameraModel {
     pub info: Option<CameraInfo>,
     pub is_rectified: bool,
     /// The user's intrinsics, which hold for images of the size that the topic has at first.
     pub stated: Option<Pinhole>,
-    /// The lens of the first image, and for each pixel of its pinhole the raw pixel that shows it.
-    pub undistortion: Arc<OnceLock<(Lens, Vec<Option<u32>>)>>,
+    /// Cached for the lens of the first image.
+    pub undistortion: Arc<OnceLock<UndistortionMap>>,
 }
 
-fn undistortion(lens: &Lens) -> Vec<Option<u32>> {
+pub(super) struct UndistortionMap {
+    lens: Lens,
+    /// For each pixel of the lens's pinhole, the raw pixel that shows it.
+    sources: Vec<Option<u32>>,
+}
+
+fn source_pixels(lens: &Lens) -> Vec<Option<u32>> {
     let [width, height] = lens.pinhole.size;
     let source = |pixel: usize| {
         let ray = [(0, pixel % width), (1, pixel / width)].map(|(axis, at)| lens.pinhole.slope(axis, at as f32).into());
@@ -29,7 +35,7 @@ fn undistortion(lens: &Lens) -> Vec<Option<u32>> {
     (0..width * height).map(source).collect()
 }
 
-impl Camera {
+impl CameraModel {
     pub fn lens(&self, size: [usize; 2]) -> Option<Lens> {
         match self.stated {
             Some(pinhole) => Some(pinhole.resized(size).into()),
@@ -37,7 +43,7 @@ impl Camera {
         }
     }
 
-    /// The pixels that the lens's pinhole would have seen. The nearest is taken, for a blend of two depths is none.
+    /// The pixels that the lens's pinhole would have seen. Nearest neighbour, since depths must not be blended.
     pub fn undistort<T: Copy + Default>(&self, lens: &Lens, pixels: Vec<T>) -> Vec<T> {
         if !lens.distorts() {
             return pixels;
@@ -45,14 +51,15 @@ impl Camera {
         let pick = |sources: &[Option<u32>]| {
             sources.iter().map(|raw| raw.map_or(T::default(), |raw| pixels[raw as usize])).collect()
         };
-        let (usual, sources) = self.undistortion.get_or_init(|| (*lens, undistortion(lens)));
-        if usual == lens { pick(sources) } else { pick(&undistortion(lens)) }
+        let cached = self.undistortion.get_or_init(|| UndistortionMap { lens: *lens, sources: source_pixels(lens) });
+        if cached.lens == *lens { pick(&cached.sources) } else { pick(&source_pixels(lens)) }
     }
 }
 
 /// The colour of each pixel of depth. What the colour camera cannot see is black.
 pub(super) fn register(depth: &DepthFrame, color: &Image, lens: &Lens, color_from_depth: &Pose) -> Image {
-    let (width, color_from_depth) = (depth.camera.size[0], color_from_depth.cast::<f32>());
+    let width = depth.camera.size[0];
+    let color_from_depth = color_from_depth.cast::<f32>();
     let project = |(pixel, &metres): (usize, &f32)| {
         let ray = [depth.camera.slope(0, (pixel % width) as f32), depth.camera.slope(1, (pixel / width) as f32), 1.0];
         let seen = color_from_depth.transform_point(&(Point::from(ray) * metres).into());
@@ -69,7 +76,7 @@ pub(super) fn register(depth: &DepthFrame, color: &Image, lens: &Lens, color_fro
         nearest[cell(target)] = nearest[cell(target)].min(metres);
     }
     let shade = |found: &Option<(usize, f32)>| match *found {
-        Some((target, metres)) if metres <= (1.0 + OCCLUSION) * nearest[cell(target)] => color.pixels[target],
+        Some((target, metres)) if metres <= (1.0 + OCCLUSION_FRACTION) * nearest[cell(target)] => color.pixels[target],
         _ => [0; 3],
     };
     Image::new(depth.camera.size, targets.iter().map(shade).collect(), None)

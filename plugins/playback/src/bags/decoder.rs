@@ -19,7 +19,8 @@ const SDK_IMU: &str = "/imu/data";
 struct Ouster {
     metadata: Arc<ouster::Metadata>,
     /// The frames that the ROS driver gives the cloud and the IMU.
-    frames: [String; 2],
+    cloud_frame: String,
+    imu_frame: String,
 }
 
 /// What it takes to decode a bag.
@@ -49,9 +50,11 @@ pub(super) fn has_type(topic: &Topic, kind: Type) -> bool {
 fn metadata_text(bag: &Arc<Bag>, path: &Path, packets: &Topic) -> Result<String> {
     let is_metadata =
         |topic: &Topic| has_type(topic, Type::String) && topic.name.ends_with("metadata") && topic.count > 0;
-    let shared = |topic: &Topic| topic.name.bytes().zip(packets.name.bytes()).take_while(|(a, b)| a == b).count();
-    let nearest =
-        (0..bag.topics.len()).filter(|&it| is_metadata(&bag.topics[it])).max_by_key(|&it| shared(&bag.topics[it]));
+    let common_prefix =
+        |topic: &Topic| topic.name.bytes().zip(packets.name.bytes()).take_while(|(a, b)| a == b).count();
+    let nearest = (0..bag.topics.len())
+        .filter(|&it| is_metadata(&bag.topics[it]))
+        .max_by_key(|&it| common_prefix(&bag.topics[it]));
     if let Some(topic) = nearest
         && let Some((kind, encoding)) = bag.topics[topic].readable()
         && let Some(logged) = Messages::all(bag.clone(), |other| other == topic).next_message()?
@@ -79,9 +82,10 @@ impl Decoding {
             let topic = &bag.topics[index];
             let prefix =
                 if is_alone { String::new() } else { format!("{}/", namespace(&topic.name).trim_matches('/')) };
-            let frames = ["os_sensor", "os_imu"].map(|frame| format!("{prefix}{frame}"));
+            let cloud_frame = format!("{prefix}os_sensor");
+            let imu_frame = format!("{prefix}os_imu");
             let metadata = metadata_text(bag, path, topic).and_then(|text| ouster::Metadata::parse(&text));
-            let ouster = metadata.map(|metadata| Ouster { metadata: Arc::new(metadata), frames });
+            let ouster = metadata.map(|metadata| Ouster { metadata: Arc::new(metadata), cloud_frame, imu_frame });
             ousters.insert(index, ouster.map_err(|error| error.to_string()));
         }
         Self { ousters }
@@ -89,10 +93,10 @@ impl Decoding {
 
     /// The mounts that the metadata give.
     pub fn edges(&self) -> impl Iterator<Item = Transform> {
-        self.ousters.values().flatten().map(|Ouster { metadata, frames: [parent, child] }| Transform {
+        self.ousters.values().flatten().map(|Ouster { metadata, cloud_frame, imu_frame }| Transform {
             stamp: Stamp(0),
-            parent: parent.clone(),
-            child: child.clone(),
+            parent: cloud_frame.clone(),
+            child: imu_frame.clone(),
             parent_from_child: metadata.sensor_from_imu(),
         })
     }
@@ -110,7 +114,7 @@ impl Ouster {
         if rule.unit_s == Some(0.0) {
             decoded.cloud.times.clear();
         }
-        (Header { stamp: frame.stamp, frame: self.frames[0].clone() }, Message::Cloud(decoded.into()))
+        (Header { stamp: frame.stamp, frame: self.cloud_frame.clone() }, Message::Cloud(decoded.into()))
     }
 }
 
@@ -130,13 +134,12 @@ impl Decoder {
         {
             header.frame = stream.trim_start_matches('/').to_owned();
         }
-        let (Message::Packet(packet), Some(ouster)) = (&message, self.decoding.ousters.get(&logged.topic)) else {
-            return Ok(Some((header, message)));
-        };
+        let Message::Packet(packet) = &message else { return Ok(Some((header, message))) };
+        let Some(ouster) = self.decoding.ousters.get(&logged.topic) else { return Ok(Some((header, message))) };
         let ouster = ouster.as_ref().map_err(Error::input)?;
         if ouster.metadata.is_imu_packet(packet) {
             let (stamp, sample) = ouster::imu(&ouster.metadata, packet)?;
-            return Ok(Some((Header { stamp, frame: ouster.frames[1].clone() }, Message::Imu(sample))));
+            return Ok(Some((Header { stamp, frame: ouster.imu_frame.clone() }, Message::Imu(sample))));
         }
         let scans = self.scans.entry(logged.topic).or_insert_with(|| ouster::Frames::new(ouster.metadata.clone()));
         Ok(scans.push(packet)?.map(|frame| ouster.scan(frame, rule)))

@@ -1,12 +1,12 @@
-//! The frames of a bag, and the ways between them.
+//! A bag's TF tree, and the chains of transforms between its frames.
 
 use fossor_core::prelude::*;
 use fossor_formats::ros::Transform;
 use std::collections::{BTreeMap, VecDeque};
 
-/// Where an edge comes from. A way is sought among the better sources first.
+/// Where an edge comes from. A chain is sought among the better sources first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Trust {
+pub(super) enum EdgeSource {
     /// The user's URDF.
     Stated,
     /// `/tf_static`.
@@ -29,51 +29,62 @@ pub(super) fn is_world(frame: &str) -> bool {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Frames {
+pub(super) struct TfTree {
     /// By parent and child.
-    edges: BTreeMap<(String, String), (Trust, Pose)>,
+    edges: BTreeMap<(String, String), TreeEdge>,
 }
 
-/// One edge on a way.
+#[derive(Clone, Copy)]
+struct TreeEdge {
+    source: EdgeSource,
+    parent_from_child: Pose,
+}
+
+/// One edge of a chain.
 #[derive(Clone)]
-struct Leg {
+struct ChainEdge {
     parent: String,
     child: String,
-    /// Whether the way runs from the child to the parent.
+    /// Whether the chain runs from the child to the parent.
     upwards: bool,
-    trust: Trust,
+    source: EdgeSource,
     parent_from_child: Pose,
 }
 
 /// The edges from one frame to another.
 #[derive(Clone)]
-pub(super) struct Way(Vec<Leg>);
+pub(super) struct TfChain(Vec<ChainEdge>);
 
-impl Frames {
-    pub fn add(&mut self, Transform { parent, child, parent_from_child, .. }: Transform, trust: Trust) {
-        let trust = if trust == Trust::Steady && is_world(&parent) { Trust::Moving } else { trust };
-        let (known, pose) = self.edges.entry((parent, child)).or_insert((trust, parent_from_child));
-        if *known == Trust::Zero && trust != Trust::Zero {
-            (*known, *pose) = (trust, parent_from_child);
-        } else if trust == Trust::Steady && *known == Trust::Steady {
-            let change = pose.inv_mul(&parent_from_child);
-            *known =
-                if change.translation.vector.norm() + change.rotation.angle() > 1e-5 { Trust::Moving } else { trust };
-        } else if trust < *known && trust != Trust::Steady || trust == Trust::Static && *known == Trust::Static {
-            (*known, *pose) = (trust, parent_from_child);
+impl TfTree {
+    pub fn add(&mut self, Transform { parent, child, parent_from_child, .. }: Transform, source: EdgeSource) {
+        let source = if source == EdgeSource::Steady && is_world(&parent) { EdgeSource::Moving } else { source };
+        let edge = self.edges.entry((parent, child)).or_insert(TreeEdge { source, parent_from_child });
+        if edge.source == EdgeSource::Zero && source != EdgeSource::Zero {
+            *edge = TreeEdge { source, parent_from_child };
+        } else if source == EdgeSource::Steady && edge.source == EdgeSource::Steady {
+            let change = edge.parent_from_child.inv_mul(&parent_from_child);
+            edge.source = if change.translation.vector.norm() + change.rotation.angle() > 1e-5 {
+                EdgeSource::Moving
+            } else {
+                source
+            };
+        } else if source < edge.source && source != EdgeSource::Steady
+            || source == EdgeSource::Static && edge.source == EdgeSource::Static
+        {
+            *edge = TreeEdge { source, parent_from_child };
         }
     }
 
     /// Adds the edges of others.
     pub fn extend(&mut self, others: Self) {
-        for ((parent, child), (trust, parent_from_child)) in others.edges {
-            self.add(Transform { stamp: Stamp(0), parent, child, parent_from_child }, trust);
+        for ((parent, child), TreeEdge { source, parent_from_child }) in others.edges {
+            self.add(Transform { stamp: Stamp(0), parent, child, parent_from_child }, source);
         }
     }
 
-    /// The way between two frames of one robot: it leads through no frame of the world.
-    pub fn way_on_board(&self, target: &str, source: &str) -> Option<Way> {
-        self.way(target, source).filter(|way| !way.0.iter().any(|leg| is_world(&leg.parent)))
+    /// The chain between two frames of one robot: it leads through no world frame.
+    pub fn chain_on_robot(&self, target_frame: &str, source_frame: &str) -> Option<TfChain> {
+        self.chain(target_frame, source_frame).filter(|chain| !chain.0.iter().any(|link| is_world(&link.parent)))
     }
 
     pub fn names(&self) -> Vec<&str> {
@@ -85,30 +96,37 @@ impl Frames {
 
     /// The frames whose poses in `odom` are published, as TF pairs.
     pub fn odometry_pairs(&self) -> impl Iterator<Item = [String; 2]> {
-        let published =
-            self.edges.iter().filter(|((parent, _), (trust, _))| parent.ends_with("odom") && *trust == Trust::Moving);
+        let published = self
+            .edges
+            .iter()
+            .filter(|((parent, _), edge)| parent.ends_with("odom") && edge.source == EdgeSource::Moving);
         published.map(|(pair, _)| pair.clone().into())
     }
 
-    /// The way from `target` to `source`, whose pose is `target_from_source`.
-    pub fn way(&self, target: &str, source: &str) -> Option<Way> {
-        use Trust::*;
-        [Stated, Static, Described, Steady, Zero].into_iter().find_map(|worst| self.search(target, source, worst))
+    /// The chain from `target_frame` to `source_frame`, whose pose is `target_from_source`.
+    pub fn chain(&self, target_frame: &str, source_frame: &str) -> Option<TfChain> {
+        use EdgeSource::*;
+        [Stated, Static, Described, Steady, Zero]
+            .into_iter()
+            .find_map(|worst| self.search(target_frame, source_frame, worst))
     }
 
-    fn search(&self, target: &str, source: &str, worst: Trust) -> Option<Way> {
-        let (mut open, mut seen) = (VecDeque::from([(target, Vec::new())]), vec![target]);
-        while let Some((frame, legs)) = open.pop_front() {
-            if frame == source {
-                return Some(Way(legs));
+    /// Breadth-first search over the edges whose source is no worse than `worst`.
+    fn search(&self, target_frame: &str, source_frame: &str, worst: EdgeSource) -> Option<TfChain> {
+        let mut queue = VecDeque::from([(target_frame, Vec::new())]);
+        let mut seen = vec![target_frame];
+        while let Some((frame, links)) = queue.pop_front() {
+            if frame == source_frame {
+                return Some(TfChain(links));
             }
-            for ((parent, child), &(trust, parent_from_child)) in &self.edges {
+            for ((parent, child), &TreeEdge { source, parent_from_child }) in &self.edges {
                 let upwards = child == frame;
                 let next = if upwards { parent } else { child };
-                if trust <= worst && (upwards || parent == frame) && !seen.contains(&next.as_str()) {
+                if source <= worst && (upwards || parent == frame) && !seen.contains(&next.as_str()) {
                     seen.push(next);
-                    let leg = Leg { parent: parent.clone(), child: child.clone(), upwards, trust, parent_from_child };
-                    open.push_back((next, [legs.clone(), vec![leg]].concat()));
+                    let link =
+                        ChainEdge { parent: parent.clone(), child: child.clone(), upwards, source, parent_from_child };
+                    queue.push_back((next, [links.clone(), vec![link]].concat()));
                 }
             }
         }
@@ -116,17 +134,17 @@ impl Frames {
     }
 }
 
-impl Way {
+impl TfChain {
     pub fn pose(&self) -> Pose {
         self.pose_with(|_, _| None)
     }
 
     /// Its pose where `published` gives the present value of some edges, by their parent and child.
     pub fn pose_with(&self, published: impl Fn(&str, &str) -> Option<Pose>) -> Pose {
-        let step = |leg: &Leg| {
-            let now = (leg.trust >= Trust::Steady).then(|| published(&leg.parent, &leg.child)).flatten();
-            let parent_from_child = now.unwrap_or(leg.parent_from_child);
-            if leg.upwards { parent_from_child.inverse() } else { parent_from_child }
+        let step = |link: &ChainEdge| {
+            let now = if link.source >= EdgeSource::Steady { published(&link.parent, &link.child) } else { None };
+            let parent_from_child = now.unwrap_or(link.parent_from_child);
+            if link.upwards { parent_from_child.inverse() } else { parent_from_child }
         };
         self.0.iter().map(step).reduce(|so_far, step| so_far * step).unwrap_or_default()
     }
@@ -138,29 +156,31 @@ impl Way {
 
     /// The edges that `/tf` may change, each by parent and child, and with its first value.
     pub fn joints(&self) -> impl Iterator<Item = (&str, &str, Pose)> {
-        let joints = self.0.iter().filter(|leg| leg.trust >= Trust::Steady);
-        joints.map(|leg| (leg.parent.as_str(), leg.child.as_str(), leg.parent_from_child))
+        let joints = self.0.iter().filter(|link| link.source >= EdgeSource::Steady);
+        joints.map(|link| (link.parent.as_str(), link.child.as_str(), link.parent_from_child))
     }
 
     /// Whether the user's URDF has a part in it.
     pub fn is_stated(&self) -> bool {
-        self.0.iter().any(|leg| leg.trust == Trust::Stated)
+        self.0.iter().any(|link| link.source == EdgeSource::Stated)
     }
 
     /// Takes in a `/tf` message. Returns a pose for each of its updates to the published edge that
-    /// is nearest to the way's end, as `odom -> base_link` is on the way from `map`.
+    /// is nearest to the chain's end, as `odom -> base_link` is in the chain from `map`.
     pub fn follow(&mut self, transforms: &[Transform]) -> Vec<StampedPose> {
-        let last = |trust| self.0.iter().rposition(|leg| leg.trust == trust);
-        let pacer = last(Trust::Moving).or(last(Trust::Steady));
-        let position = |legs: &[Leg], edge: &Transform| {
-            legs.iter().position(|leg| leg.parent == edge.parent && leg.child == edge.child)
+        let last = |source| self.0.iter().rposition(|link| link.source == source);
+        let trigger = last(EdgeSource::Moving).or(last(EdgeSource::Steady));
+        let position = |links: &[ChainEdge], edge: &Transform| {
+            links.iter().position(|link| link.parent == edge.parent && link.child == edge.child)
         };
         let mut updates: Vec<_> = transforms.iter().filter_map(|edge| Some((position(&self.0, edge)?, edge))).collect();
-        updates.sort_by_key(|&(leg, edge)| (edge.stamp, Some(leg) == pacer));
+        updates.sort_by_key(|&(link, edge)| (edge.stamp, Some(link) == trigger));
         let mut poses = Vec::new();
-        for (leg, edge) in updates {
-            self.0[leg].parent_from_child = edge.parent_from_child;
-            poses.extend((Some(leg) == pacer).then(|| StampedPose::new(edge.stamp, self.pose())));
+        for (link, edge) in updates {
+            self.0[link].parent_from_child = edge.parent_from_child;
+            if Some(link) == trigger {
+                poses.push(StampedPose::new(edge.stamp, self.pose()));
+            }
         }
         poses
     }

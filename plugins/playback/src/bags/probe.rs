@@ -1,7 +1,7 @@
-//! A look at stretches throughout a bag, for what its first messages cannot show: whether its clocks keep step, and
-//! how fast it turns.
+//! A look at stretches throughout a bag, for what its first messages cannot show: whether its clocks stay
+//! synchronised, and its angular rates.
 
-use super::clocks::{Reading, Track, YEAR_S};
+use super::clocks::{ClockSample, ClockTrack, YEAR_S};
 use super::decoder::{Decoder, Decoding};
 use fossor_core::prelude::*;
 use fossor_formats::bag::{Bag, Logged, Messages};
@@ -19,17 +19,17 @@ const STRETCH_S: f64 = 0.6;
 pub(super) type Publisher = (usize, String);
 
 #[derive(Default)]
-pub(super) struct Probe {
-    pub tracks: BTreeMap<Publisher, Track>,
-    /// By topic, the sizes of an IMU's or an odometry's angular rates.
-    pub turn_rates: BTreeMap<usize, Vec<f64>>,
+pub(super) struct BagProbe {
+    pub tracks: BTreeMap<Publisher, ClockTrack>,
+    /// By topic, the norms of an IMU's or an odometry's angular rates.
+    pub angular_rates: BTreeMap<usize, Vec<f64>>,
     /// Whether each stream lags the log by the same time throughout. If not, the tracks are whole.
     pub is_steady: bool,
 }
 
-impl Probe {
-    /// Looks at the topics that are `wanted`, of which `heads` holds the first readings.
-    pub fn of(bag: &Arc<Bag>, decoding: &Decoding, wanted: &[bool], heads: &[&Track]) -> Result<Self> {
+impl BagProbe {
+    /// Looks at the topics that are `wanted`, of which `heads` holds the first clock samples.
+    pub fn of(bag: &Arc<Bag>, decoding: &Decoding, wanted: &[bool], heads: &[&ClockTrack]) -> Result<Self> {
         let length_s = bag.span[1].seconds_since(bag.span[0]);
         let mut probe = Self::default();
         let mut read_until = Stamp(i64::MIN);
@@ -39,8 +39,9 @@ impl Probe {
             read_until = bag.span[0].plus_seconds(from_s + STRETCH_S + 1e-6);
             probe.read(bag, decoding, wanted, from..read_until)?;
         }
-        let is_steady =
-            |((topic, _), track): (&Publisher, &Track)| Track([&heads[*topic].0[..], &track.0].concat()).is_steady();
+        let is_steady = |((topic, _), track): (&Publisher, &ClockTrack)| {
+            ClockTrack([&heads[*topic].0[..], &track.0].concat()).is_steady()
+        };
         probe.is_steady = length_s < YEAR_S && probe.tracks.iter().all(is_steady);
         if !probe.is_steady {
             probe = Self::default();
@@ -54,12 +55,12 @@ impl Probe {
         let mut messages = Messages::new(bag.clone(), |topic| wanted[topic], times);
         while let Some(logged) = messages.next_message()? {
             // The replay reports a message that is damaged.
-            _ = self.look(bag, &mut decoder, &logged);
+            _ = self.add_message(bag, &mut decoder, &logged);
         }
         Ok(())
     }
 
-    fn look(&mut self, bag: &Bag, decoder: &mut Decoder, logged: &Logged) -> Result<()> {
+    fn add_message(&mut self, bag: &Bag, decoder: &mut Decoder, logged: &Logged) -> Result<()> {
         use Type::*;
         let Some((kind, encoding)) = bag.topics[logged.topic].readable() else { return Ok(()) };
         if !matches!(kind, Imu | Odometry | TfMessage | OusterPacket) {
@@ -67,10 +68,12 @@ impl Probe {
             return Ok(());
         }
         let Some((header, message)) = decoder.decode(logged, TimeRule::default())? else { return Ok(()) };
-        let rates = self.turn_rates.entry(logged.topic).or_default();
+        let rates = self.angular_rates.entry(logged.topic).or_default();
         match message {
             Message::Transforms(edges) => {
-                edges.iter().for_each(|edge| self.add(logged, &edge.child, edge.stamp));
+                for edge in &edges {
+                    self.add(logged, &edge.child, edge.stamp);
+                }
                 return Ok(());
             }
             Message::Imu(sample) => rates.push(sample.angular_velocity.norm()),
@@ -84,7 +87,7 @@ impl Probe {
     fn add(&mut self, logged: &Logged, child: &str, stamp: Stamp) {
         if stamp != Stamp(0) {
             let track = self.tracks.entry((logged.topic, child.to_owned())).or_default();
-            track.0.push(Reading { logged: logged.time, stamp });
+            track.0.push(ClockSample { logged: logged.time, stamp });
         }
     }
 }

@@ -1,11 +1,11 @@
 //! The plan by which a bag is read: what becomes of each topic.
 
-use super::cameras::Camera;
-use super::clocks::{Shifts, Timebase};
+use super::cameras::CameraModel;
+use super::clocks::{ClockOffsets, Timebase};
 use super::decoder::Decoding;
-use super::frames::Way;
-use super::joints::Carrier;
-use super::pairing::Coloring;
+use super::frames::TfChain;
+use super::joints::MovingMount;
+use super::pairing::ColorRegistration;
 use fossor_core::prelude::*;
 use fossor_formats::bag::Bag;
 use fossor_formats::clouds::TimeRule;
@@ -13,51 +13,51 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// How to read a bag.
-pub(super) struct Plan {
+pub(super) struct ReadPlan {
     pub bag: Arc<Bag>,
     pub decoding: Decoding,
     /// One for each of the bag's topics.
-    pub routes: Vec<Option<Route>>,
+    pub routes: Vec<Option<TopicRoute>>,
     /// One for each sensor that has a topic.
     pub conversions: Vec<Conversion>,
     /// The TF pairs that are read.
-    pub followers: Vec<Follower>,
+    pub followers: Vec<TfFollower>,
     pub timebase: Timebase,
     /// Whether Fossor wrote the bag. Then a colour image or a joint comes just before its scan, or not at all.
-    pub is_ours: bool,
+    pub is_native: bool,
 }
 
 #[derive(Clone)]
-pub(super) struct Follower {
-    pub way: Way,
-    /// The base in the way's last frame.
+pub(super) struct TfFollower {
+    pub chain: TfChain,
+    /// The base in the chain's last frame.
     pub child_from_base: Pose,
-    /// The wheels that it stands for. Without them it is the truth.
+    /// The wheels that it stands for. Without them it is the ground truth.
     pub sensor: Option<usize>,
 }
 
 #[derive(Clone)]
-pub(super) struct Route {
-    pub role: Role,
+pub(super) struct TopicRoute {
+    pub role: TopicRole,
     /// What is added to its stamps.
-    pub shifts: Shifts,
+    pub offsets: ClockOffsets,
     /// Whether its stamps are set.
     pub is_stamped: bool,
 }
 
 #[derive(Clone)]
-pub(super) enum Role {
+pub(super) enum TopicRole {
     /// The sensor of this index.
     Sensor(usize),
     /// The colour of a depth sensor.
     Color(usize),
-    /// The true labels of a camera's pixels.
+    /// The ground-truth labels of a camera's pixels.
     Labels(usize),
     Truth {
         child_from_base: Option<Pose>,
     },
-    /// With the shifts of those edges that have their own, by child.
-    Transforms(BTreeMap<String, Shifts>),
+    /// With the offsets of those edges that have their own, by child.
+    Transforms(BTreeMap<String, ClockOffsets>),
 }
 
 /// What turns one sensor's messages into readings. Each field concerns one type of message.
@@ -65,26 +65,33 @@ pub(super) enum Role {
 pub(super) struct Conversion {
     pub rule: TimeRule,
     pub is_in_millimetres: bool,
-    pub longest_m: Option<f64>,
-    pub camera: Camera,
+    pub max_range_m: Option<f64>,
+    pub camera: CameraModel,
     /// Set for depth images.
     pub units_per_m: Option<f64>,
-    pub coloring: Option<Coloring>,
+    pub registration: Option<ColorRegistration>,
     pub acceleration_unit: Option<f64>,
     pub angular_rate_unit: Option<f64>,
     /// Set where a pose is not the base's.
     pub child_from_base: Option<Pose>,
-    pub carrier: Option<Carrier>,
+    pub moving_mount: Option<MovingMount>,
 }
 
-impl Plan {
-    pub fn new(bag: Arc<Bag>, decoding: Decoding, is_ours: bool) -> Self {
-        let (conversions, followers, timebase) = Default::default();
-        Self { routes: vec![None; bag.topics.len()], bag, decoding, conversions, followers, timebase, is_ours }
+impl ReadPlan {
+    pub fn new(bag: Arc<Bag>, decoding: Decoding, is_native: bool) -> Self {
+        Self {
+            routes: vec![None; bag.topics.len()],
+            bag,
+            decoding,
+            conversions: Vec::new(),
+            followers: Vec::new(),
+            timebase: Timebase::default(),
+            is_native,
+        }
     }
 
     pub fn has_truth(&self) -> bool {
-        let is_truth = |route: &Route| matches!(route.role, Role::Truth { .. });
+        let is_truth = |route: &TopicRoute| matches!(route.role, TopicRole::Truth { .. });
         self.routes.iter().flatten().any(is_truth) || self.followers.iter().any(|follower| follower.sensor.is_none())
     }
 }

@@ -3,7 +3,7 @@
 
 use super::decoder::{SDK_IMAGE, SDK_INFO};
 use super::frames::is_world;
-use super::survey::{Sample, is_description};
+use super::preview::{TopicPreview, is_description};
 use crate::choice::same_name;
 use crate::stream::{describe, describe_cloud};
 use crate::{PlaybackSettings, Stream, StreamKind};
@@ -59,9 +59,9 @@ pub(super) fn has_poses(topic: &Topic) -> bool {
 }
 
 /// A topic as a stream. One that the settings name takes the kind that they name it as, if it can.
-pub(super) fn stream(topic: &Topic, sample: &Sample, settings: &PlaybackSettings) -> Stream {
+pub(super) fn stream(topic: &Topic, sample: &TopicPreview, settings: &PlaybackSettings) -> Stream {
     use SensorKind::*;
-    let named = |kind| settings.choice(kind).1.split(',').any(|wish| same_name(wish.trim(), &topic.name));
+    let named = |kind| settings.choice(kind).1.split(',').any(|choice| same_name(choice.trim(), &topic.name));
     let either = |usual, other| if named(other) { other } else { usual };
     let name = topic.name.as_str();
     let kind = match (topic.readable().map(|(kind, _)| kind), &sample.message) {
@@ -99,21 +99,23 @@ pub(super) fn stream(topic: &Topic, sample: &Sample, settings: &PlaybackSettings
     };
     let detail = match &sample.message {
         Some(Message::Cloud(decoded)) => describe_cloud(&decoded.cloud),
-        Some(Message::LaserScan(fan)) => describe(&Reading::Scan(Arc::new(Scan::from_laser_scan(fan.clone())))),
+        Some(Message::LaserScan(laser_scan)) => {
+            describe(&Reading::Scan(Arc::new(Scan::from_laser_scan(laser_scan.clone()))))
+        }
         Some(Message::Picture(picture)) => format!("{} × {}", picture.size[0], picture.size[1]),
         _ => String::new(),
     };
-    let frame = Some(carrier(sample).to_owned()).filter(|frame| !frame.is_empty());
+    let frame = Some(moving_frame(sample).to_owned()).filter(|frame| !frame.is_empty());
     Stream { count: topic.count, frame, detail, ..Stream::new(name, kind, 0, &topic.type_name) }
 }
 
-/// The frame that moves with the robot: for a pose, the one that it places.
-fn carrier(sample: &Sample) -> &str {
+/// The frame that moves with the robot: for a pose, its child frame.
+fn moving_frame(sample: &TopicPreview) -> &str {
     if let Some(Message::Pose { child, .. }) = &sample.message { child } else { &sample.frame }
 }
 
 /// How likely a stream is to be the one wanted; `None` if it is read only when asked for.
-pub(super) fn rank(stream: &Stream, sample: &Sample) -> Option<i32> {
+pub(super) fn rank(stream: &Stream, sample: &TopicPreview) -> Option<i32> {
     let hint = |words: &[&str], points: i32| points * i32::from(has_word(&stream.name, words));
     let amount = |items: usize| stream.count.saturating_mul(items as u64).max(1).ilog2() as i32;
     Some(match (stream.kind, &sample.message) {
@@ -132,7 +134,7 @@ pub(super) fn rank(stream: &Stream, sample: &Sample) -> Option<i32> {
             return None;
         }
         (_, Some(Message::Picture(_))) => hint(&["color", "rgb"], 10) + amount(1),
-        // A mapper's estimate would give its answer away, and is in no way a wheel.
+        // A mapper's estimate would leak the answer, and is not wheel odometry.
         (_, Some(Message::Pose { .. }))
             if sample.frame == "camera_init"
                 || has_word(&stream.name, &["lio", "loam", "slam", "mapped", "mapping", "estimate"]) =>

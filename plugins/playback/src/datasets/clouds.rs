@@ -1,8 +1,9 @@
 //! One cloud file, or a folder of them.
 
-use super::timeline::{Frame, Timeline};
+use super::timeline::{LoadedFrame, Timeline};
 use super::{series, viewpoints};
-use crate::reference::{self, Wish, read_poses};
+use crate::trajectories::{read_poses, read_truth_file};
+use crate::truth::TruthChoice;
 use crate::{PlaybackSettings, Recording};
 use fossor_core::geometry::{Pinhole, pose_at};
 use fossor_core::prelude::*;
@@ -13,19 +14,19 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 const USUAL_RATE_HZ: f64 = 10.0;
-/// So many clouds, spread through a folder, settle its units.
+/// So many clouds, spread through a folder, determine its units.
 const PROBES: usize = 5;
 
-pub(super) fn read_cloud(path: &Path, rule: TimeRule) -> Result<Frame> {
+pub(super) fn read_cloud(path: &Path, rule: TimeRule) -> Result<LoadedFrame> {
     clouds::read(path, rule).map(frame)
 }
 
-fn frame(Decoded { cloud, labels, times, mut warnings, .. }: Decoded) -> Frame {
+fn frame(Decoded { cloud, labels, times, mut warnings, .. }: Decoded) -> LoadedFrame {
     // A camera takes all its points at once, and an empty cloud says nothing about times.
     if !cloud.is_empty() && Pinhole::fit(&cloud).is_none() {
         warnings.push(times.to_string());
     }
-    Frame { labels, warnings, ..Reading::Scan(Arc::new(Scan::new(cloud))).into() }
+    LoadedFrame { labels, warnings, ..Reading::Scan(Arc::new(Scan::new(cloud))).into() }
 }
 
 /// The clouds in a folder that are in its most common format, and the number of other clouds.
@@ -39,7 +40,7 @@ pub(crate) fn in_folder(folder: &Path) -> (Vec<PathBuf>, usize) {
     // Text beside clouds of another format is poses or notes.
     let is_text = |path: &PathBuf| matches!(files::extension(path).as_str(), "txt" | "csv" | "tsv");
     if paths.iter().all(is_text) {
-        // The first file of a series speaks for the rest.
+        // The first file of a series stands for the rest.
         let mut kinds = BTreeMap::new();
         paths.retain(|path| {
             !kinds.entry(series::pattern(path)).or_insert_with(|| clouds::table_kind(path)).is_no_cloud()
@@ -74,11 +75,11 @@ impl CloudFiles {
         self.decode(number).ok().map(|decoded| decoded.cloud)
     }
 
-    fn frame(&self, number: usize, mut decoded: Decoded) -> Frame {
+    fn frame(&self, number: usize, mut decoded: Decoded) -> LoadedFrame {
         if self.in_millimetres {
             units::millimetres_to_metres(&mut decoded.cloud);
         }
-        Frame { viewpoint: self.fixed_from_sensor.get(number).copied(), ..frame(decoded) }
+        LoadedFrame { viewpoint: self.fixed_from_sensor.get(number).copied(), ..frame(decoded) }
     }
 
     /// Some clouds after the first. A damaged one is reported when its time comes.
@@ -87,7 +88,7 @@ impl CloudFiles {
         (1..count).filter_map(move |probe| self.decode(probe * (self.paths.len() - 1) / (count - 1)).ok())
     }
 
-    /// The unit of point times that most of the probed clouds suggest. Without one, each cloud is judged alone.
+    /// The unit of point times that most of the probed clouds suggest. Without one, each cloud gets its own guess.
     fn point_time_unit_s(&self, first: &Decoded) -> Option<f64> {
         if first.times == PointTimes::Absent {
             return None;
@@ -110,8 +111,8 @@ impl CloudFiles {
 
     /// The poses of a named truth at the frames, if the clouds clearly lie around them, and so are in its frame.
     fn poses_of_truth(&self, settings: &PlaybackSettings) -> Option<Vec<Pose>> {
-        let Ok(Wish::File(file)) = Wish::of(settings, &[]) else { return None };
-        let truth = reference::from_file(&file, Some(&self.stamps), &mut Vec::new()).ok()?;
+        let Ok(TruthChoice::File(file)) = TruthChoice::of(settings, &[]) else { return None };
+        let truth = read_truth_file(&file, Some(&self.stamps), &mut Vec::new()).ok()?;
         let poses: Vec<Pose> = self.stamps.iter().map(|&stamp| pose_at(&truth, stamp)).collect::<Option<_>>()?;
         let furthest = viewpoints::furthest(&poses);
         viewpoints::surrounds(&self.cloud(furthest)?, &poses[furthest])?.then_some(poses)
@@ -201,7 +202,7 @@ pub(crate) fn open(path: &Path, settings: &PlaybackSettings) -> Result<Recording
 
 /// The times of frames that have none: those of a truth that has a row for each, or else the usual rate.
 fn guess_stamps(frames: usize, settings: &PlaybackSettings, warnings: &mut Vec<String>) -> Result<Vec<Stamp>> {
-    if let Ok(Wish::File(file)) = Wish::of(settings, &[]) {
+    if let Ok(TruthChoice::File(file)) = TruthChoice::of(settings, &[]) {
         let truth = read_poses(&file, None, "truth")?;
         if truth.timed && truth.poses.len() == frames {
             warnings.push("the clouds have no times, so each takes that of its row in the truth".into());

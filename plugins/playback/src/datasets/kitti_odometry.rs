@@ -4,6 +4,7 @@
 use super::clouds::read_cloud;
 use super::timeline::Timeline;
 use super::{calibration, entries_for, file_number, files_with, read_times};
+use crate::truth::TRUTH_LEFT_OUT;
 use crate::{PlaybackSettings, Recording, StreamKind};
 use fossor_core::prelude::*;
 use fossor_core::{Place, disk};
@@ -14,22 +15,7 @@ use std::path::{Path, PathBuf};
 pub(crate) fn open(sequence: &Path, settings: &PlaybackSettings) -> Result<Recording> {
     let mut timeline = Timeline::default();
     let scans = files_with(&files::find(sequence, "velodyne").unwrap_or_else(|| sequence.to_owned()), "bin")?;
-    let stamps = match files::find(sequence, "times.txt").filter(|_| settings.rate_hz.is_none()) {
-        Some(list) => entries_for(&scans, &read_times(&list)?, &list)?,
-        None => {
-            let rate_hz = settings.rate_hz.unwrap_or(10.0);
-            timeline.warnings.extend(
-                settings
-                    .rate_hz
-                    .is_none()
-                    .then(|| "there is no times.txt, so scans are timed by their numbers, at 10 Hz".into()),
-            );
-            let stamp = |(index, scan): (usize, &PathBuf)| {
-                Stamp::from_seconds(file_number(scan).unwrap_or(index) as f64 / rate_hz)
-            };
-            scans.iter().enumerate().map(stamp).collect()
-        }
-    };
+    let stamps = read_stamps(sequence, &scans, settings, &mut timeline.warnings)?;
     let truth = poses_file(sequence).map(|file| read_truth(sequence, &file, &scans, &stamps));
     let folder = files::find(sequence, "labels");
     let label_file = |scan: &PathBuf| {
@@ -39,13 +25,17 @@ pub(crate) fn open(sequence: &Path, settings: &PlaybackSettings) -> Result<Recor
     if let Some(folder) = &folder {
         disk::note(folder);
         disk::note_series(folder, "label");
-        labels.iter().flatten().for_each(|file| disk::note(file));
+        for file in labels.iter().flatten() {
+            disk::note(file);
+        }
     }
     let labelled = labels.iter().flatten().count();
 
     timeline.add(Sensor::new("lidar", SensorKind::Lidar, Pose::identity()), "KITTI .bin", stamps, move |number| {
         let mut frame = read_cloud(&scans[number], TimeRule::default())?;
-        if let (Some(file), Reading::Scan(scan)) = (&labels[number], &frame.reading) {
+        if let Some(file) = &labels[number]
+            && let Reading::Scan(scan) = &frame.reading
+        {
             let decoded = kitti::decode_labels(&files::read(file, limits::FILE)?, scan.cloud().shape[0] as usize);
             frame.labels = decoded.map_err(|error| error.at(Place::file(file)))?;
         }
@@ -56,10 +46,30 @@ pub(crate) fn open(sequence: &Path, settings: &PlaybackSettings) -> Result<Recor
     }
     match truth {
         Some(Ok(poses)) => timeline.add_truth("truth", "KITTI poses", poses),
-        Some(Err(error)) => timeline.warnings.push(format!("the truth is left out: {error}")),
+        Some(Err(error)) => timeline.warnings.push(format!("{TRUTH_LEFT_OUT}{error}")),
         None => {}
     }
     timeline.finish(sequence, if labelled > 0 { "SemanticKITTI" } else { "KITTI odometry" }, settings)
+}
+
+/// The times in `times.txt`, or else those of the scans' numbers at a constant rate.
+fn read_stamps(
+    sequence: &Path,
+    scans: &[PathBuf],
+    settings: &PlaybackSettings,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Stamp>> {
+    let list = files::find(sequence, "times.txt");
+    if settings.rate_hz.is_none() {
+        if let Some(list) = list {
+            return entries_for(scans, &read_times(&list)?, &list);
+        }
+        warnings.push("there is no times.txt, so scans are timed by their numbers, at 10 Hz".into());
+    }
+    let rate_hz = settings.rate_hz.unwrap_or(10.0);
+    let stamp =
+        |(index, scan): (usize, &PathBuf)| Stamp::from_seconds(file_number(scan).unwrap_or(index) as f64 / rate_hz);
+    Ok(scans.iter().enumerate().map(stamp).collect())
 }
 
 fn poses_file(sequence: &Path) -> Option<PathBuf> {

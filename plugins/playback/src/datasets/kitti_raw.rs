@@ -1,7 +1,7 @@
 //! KITTI raw drives (Geiger et al., 2013). The base is the lidar.
 //!
 //! Of an OXTS record, only the accelerations and angular rates are sensor data. Position and
-//! attitude are the truth, projected as the data set's own tools do it: by a Mercator projection
+//! attitude are the ground truth, projected as the data set's own tools do it: by a Mercator projection
 //! whose scale is true at the first latitude.
 
 use super::timeline::Timeline;
@@ -20,8 +20,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 const EARTH_RADIUS_M: f64 = 6_378_137.0;
-/// One turn of KITTI's lidar, as `timestamps_start.txt` and `timestamps_end.txt` give it.
-const SWEEP_S: f32 = 0.1036;
+/// One revolution of KITTI's lidar, as `timestamps_start.txt` and `timestamps_end.txt` give it.
+const SCAN_PERIOD_S: f32 = 0.1036;
 
 pub(crate) fn open(drive: &Path, settings: &PlaybackSettings) -> Result<Recording> {
     let mut timeline = Timeline::default();
@@ -34,7 +34,7 @@ pub(crate) fn open(drive: &Path, settings: &PlaybackSettings) -> Result<Recordin
     timeline.add(sensor, "KITTI .bin", stamps, move |frame| {
         let mut cloud = clouds::read(&scans[frame], TimeRule::default())?.cloud;
         if times_points {
-            cloud.times = cloud.points.iter().map(time_in_sweep).collect();
+            cloud.times = cloud.points.iter().map(time_in_scan).collect();
         }
         Ok(Reading::Scan(Arc::new(Scan::new(cloud))).into())
     });
@@ -52,15 +52,16 @@ pub(crate) fn open(drive: &Path, settings: &PlaybackSettings) -> Result<Recordin
 }
 
 /// Raw scans are not corrected for motion, and hold no times. But the lidar turns clockwise, and a
-/// scan is stamped as it faces forwards, so a point's bearing gives its time.
-fn time_in_sweep(point: &Point) -> f32 {
-    -fossor_core::geometry::fast_atan2(point.y, point.x) / std::f32::consts::TAU * SWEEP_S
+/// scan is stamped as it faces forwards, so a point's azimuth gives its time.
+fn time_in_scan(point: &Point) -> f32 {
+    -fossor_core::geometry::fast_atan2(point.y, point.x) / std::f32::consts::TAU * SCAN_PERIOD_S
 }
 
 /// The time of each of a sensor's files.
 fn read_stamps(sensor: &Path, frames: &[PathBuf]) -> Result<Vec<Stamp>> {
     let list = files::find(sensor, "timestamps.txt").unwrap_or_else(|| sensor.join("timestamps.txt"));
-    let (mut lines, mut stamps) = (Lines::open(&list)?, Vec::new());
+    let mut lines = Lines::open(&list)?;
+    let mut stamps = Vec::new();
     while lines.advance()? {
         let line = lines.line().trim();
         let is_title = line.starts_with('#') || stamps.is_empty() && !line.starts_with(|c: char| c.is_ascii_digit());
@@ -85,7 +86,9 @@ fn add_oxts(timeline: &mut Timeline, drive: &Path, oxts: &Path, scans: &[(Option
     }
     let stamps = read_stamps(oxts, &records)?;
     let lidar_from_imu = read_mount(drive, &mut timeline.warnings)?;
-    let (mut samples, mut truth, mut first) = (Vec::new(), Vec::new(), None);
+    let mut samples = Vec::new();
+    let mut truth = Vec::new();
+    let mut first = None;
     for (record, &stamp) in records.iter().zip(&stamps) {
         let mut table = Table::new(Lines::open(record)?)?;
         let row = table.next_row()?.ok_or_else(|| Error::input("it holds no OXTS record").at(Place::file(record)))?;
@@ -93,7 +96,8 @@ fn add_oxts(timeline: &mut Timeline, drive: &Path, oxts: &Path, scans: &[(Option
         if latitude.abs() >= 90.0 || longitude.abs() > 360.0 || altitude.abs() > 1e6 {
             return Err(row.error("its latitude, longitude and altitude are no place on Earth"));
         }
-        let (acceleration, angular_velocity) = (row.finite([11, 12, 13])?.into(), row.finite([17, 18, 19])?.into());
+        let acceleration = row.finite([11, 12, 13])?.into();
+        let angular_velocity = row.finite([17, 18, 19])?.into();
         samples.push(Imu { angular_velocity, acceleration });
 
         let radius = first.map_or(EARTH_RADIUS_M * latitude.to_radians().cos(), |(radius, _)| radius);
@@ -141,10 +145,13 @@ fn read_mount(drive: &Path, warnings: &mut Vec<String>) -> Result<Pose> {
 /// Adds a rectified camera. It is read only if asked for, because decoding it takes longer than odometry.
 fn add_camera(timeline: &mut Timeline, drive: &Path, name: &str, folder: &Path) -> Result<()> {
     let file = |name| calibration_file(drive, name).ok_or_else(|| Error::input(format!("found no {name}")));
-    let (cameras, lidar) = (file("calib_cam_to_cam.txt")?, file("calib_velo_to_cam.txt")?);
+    let cameras = file("calib_cam_to_cam.txt")?;
+    let lidar = file("calib_velo_to_cam.txt")?;
+    // The rectified projection matrix, row by row.
     let p = calibration(&cameras, &name.replace("image", "P_rect"), 12)?;
-    let shift = Pose::translation((p[3] - p[2] * p[11]) / p[0], (p[7] - p[6] * p[11]) / p[5], p[11]);
-    let camera_from_lidar = shift * read_pose(&cameras, "R_rect_00", None)? * read_pose(&lidar, "R", Some("T"))?;
+    let camera_from_reference = Pose::translation((p[3] - p[2] * p[11]) / p[0], (p[7] - p[6] * p[11]) / p[5], p[11]);
+    let camera_from_lidar =
+        camera_from_reference * read_pose(&cameras, "R_rect_00", None)? * read_pose(&lidar, "R", Some("T"))?;
     let frames = files_with(&folder.join("data"), "png")?;
     let sensor = Sensor::new(name, SensorKind::Camera, camera_from_lidar.inverse());
     timeline.add(sensor, "PNG", read_stamps(folder, &frames)?, move |frame| {
@@ -152,6 +159,6 @@ fn add_camera(timeline: &mut Timeline, drive: &Path, name: &str, folder: &Path) 
         image.camera = Some(Pinhole::new(image.size, [p[0], p[5], p[2], p[6]]));
         Ok(Reading::Image(Arc::new(image)).into())
     });
-    timeline.leave_last_out();
+    timeline.make_last_optional();
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! Data sets that keep a file for each frame.
 
 pub(crate) mod clouds;
+mod depth_files;
 pub(crate) mod kitti_odometry;
 pub(crate) mod kitti_raw;
 pub(crate) mod rgbd_folders;
@@ -9,8 +10,6 @@ pub(crate) mod seven_scenes;
 mod timeline;
 pub(crate) mod tum;
 mod viewpoints;
-
-pub(crate) use timeline::Frame;
 
 use fossor_core::Place;
 use fossor_core::prelude::*;
@@ -32,13 +31,16 @@ fn file_number(path: &Path) -> Option<usize> {
 
 /// The times in a text file of one a line, in seconds.
 fn read_times(list: &Path) -> Result<Vec<Stamp>> {
-    let (mut table, mut stamps) = (text::Table::new(text::Lines::open(list)?)?, Vec::new());
+    let mut table = text::Table::new(text::Lines::open(list)?)?;
+    let mut stamps = Vec::new();
     // With one number a line, a comma between digits is a decimal comma.
     let splits_decimals = table.has_commas() && table.width() == 2;
     while let Some(row) = table.next_row()? {
-        let joined =
-            splits_decimals.then(|| text::parse_seconds(&format!("{}.{}", row.text(0), row.text(1)))).flatten();
-        stamps.push(joined.map_or_else(|| row.stamp(0, trajectory::usual_power(row.number(0)?)), Ok)?);
+        if splits_decimals && let Some(stamp) = text::parse_seconds(&format!("{}.{}", row.text(0), row.text(1))) {
+            stamps.push(stamp);
+        } else {
+            stamps.push(row.stamp(0, trajectory::usual_power(row.number(0)?))?);
+        }
     }
     Ok(stamps)
 }

@@ -1,8 +1,9 @@
 //! Bare `depth/` and `rgb/` folders of images, with no list of them. The base is the camera's optical frame.
 
+use super::depth_files::DepthFiles;
 use super::timeline::Timeline;
 use super::{files_with, series, tum};
-use crate::depth::{DepthFiles, PLAUSIBLE_M};
+use crate::depth::PLAUSIBLE_M;
 use crate::{PlaybackSettings, Recording, StreamKind};
 use fossor_core::prelude::*;
 use fossor_core::{Place, quantile};
@@ -37,7 +38,7 @@ pub(crate) fn open(folder: &Path, settings: &PlaybackSettings) -> Result<Recordi
     // A name such as `living_room` could be anybody's, so it counts only beside a data set's truth.
     let name = files::name(&folder.canonicalize().unwrap_or_default());
     let is_public = name.starts_with("rgbd_") || tum::truth_file(folder).is_some();
-    let known = tum::known_intrinsics(folder, "").filter(|_| is_public);
+    let known = if is_public { tum::known_intrinsics(folder, "") } else { None };
     let intrinsics = settings.intrinsics.or(known).ok_or_else(|| {
         Error::input(
             "it holds depth images, but not their intrinsics; give them with `--set source.intrinsics=[FX,FY,CX,CY]`",
@@ -52,42 +53,54 @@ pub(crate) fn open(folder: &Path, settings: &PlaybackSettings) -> Result<Recordi
         None if known.is_some() => tum::UNITS_PER_M,
         None => guess_units_per_m(first, &mut timeline.warnings)?,
     };
-    timeline.numbered_at_hz = settings.rate_hz.filter(|_| known.is_some());
-    let stamps = stamps.unwrap_or_else(|| {
-        timeline.warnings.push(format!(
-            "the images have no times, so they are played at {USUAL_RATE_HZ} Hz; change it with `--set source.rate_hz=`"
-        ));
-        let numbers: Option<Vec<usize>> = depths.iter().map(|path| super::file_number(path)).collect();
-        let numbers =
-            numbers.filter(|_| tum::truth_file(folder).is_some()).unwrap_or_else(|| (0..depths.len()).collect());
+    if stamps.is_none() {
         timeline.numbered_at_hz = Some(USUAL_RATE_HZ);
-        numbers.iter().map(|&number| Stamp::from_seconds(number as f64 / USUAL_RATE_HZ)).collect()
-    });
+    } else if known.is_some() {
+        timeline.numbered_at_hz = settings.rate_hz;
+    }
+    let stamps = stamps.unwrap_or_else(|| guess_stamps(folder, &depths, &mut timeline.warnings));
 
     let mut colors = color_folder(folder).map_or(Ok(Vec::new()), |colors| files::list(&colors))?;
     colors.retain(|path| matches!(files::extension(path).as_str(), "png" | "jpg" | "jpeg"));
     files::note_series(&colors);
-    let (count, wanted) = (colors.len(), settings.camera != "none");
-    let partners = partners(&depths, colors);
-    if count > 0 && wanted && partners.iter().all(Option::is_none) {
+    let count = colors.len();
+    let wants_color = settings.camera != "none";
+    let paired_colors = paired_colors(&depths, colors);
+    if count > 0 && wants_color && paired_colors.iter().all(Option::is_none) {
         timeline.warnings.push("the colour images are left out: their names match no depth image's".into());
     }
     let reader =
         DepthFiles { intrinsics, usual_size: settings.intrinsics.is_none().then_some([640, 480]), units_per_m };
     timeline.add(Sensor::new("depth", SensorKind::Depth, Pose::identity()), "PNG", stamps, move |frame| {
-        reader.load(&depths[frame], partners[frame].as_deref().filter(|_| wanted), frame == 0)
+        let color = if wants_color { paired_colors[frame].as_deref() } else { None };
+        reader.load(&depths[frame], color, frame == 0)
     });
     if count > 0 {
-        timeline.list("rgb", StreamKind::Sensor(SensorKind::Camera), count, "PNG or JPEG", wanted);
+        timeline.list("rgb", StreamKind::Sensor(SensorKind::Camera), count, "PNG or JPEG", wants_color);
     }
     tum::add_truth(&mut timeline, folder, settings)?;
     timeline.finish(folder, "folders of RGB-D images", settings)
 }
 
+/// Times at the usual rate: by the files' numbers, if a ground truth may refer to those, or else by their order.
+fn guess_stamps(folder: &Path, depths: &[PathBuf], warnings: &mut Vec<String>) -> Vec<Stamp> {
+    warnings.push(format!(
+        "the images have no times, so they are played at {USUAL_RATE_HZ} Hz; change it with `--set source.rate_hz=`"
+    ));
+    let numbers: Option<Vec<usize>> = depths.iter().map(|path| super::file_number(path)).collect();
+    if let Some(numbers) = numbers
+        && tum::truth_file(folder).is_some()
+    {
+        return numbers.iter().map(|&number| Stamp::from_seconds(number as f64 / USUAL_RATE_HZ)).collect();
+    }
+    series::at_rate(depths.len(), USUAL_RATE_HZ)
+}
+
 /// Each depth image's colour image: the nearest in time, or else the one with the same number.
-fn partners(depths: &[PathBuf], mut colors: Vec<PathBuf>) -> Vec<Option<PathBuf>> {
+fn paired_colors(depths: &[PathBuf], mut colors: Vec<PathBuf>) -> Vec<Option<PathBuf>> {
     let color_stamps = series::sort_by_named_times(&mut colors);
-    if let (Some(depth_stamps), Some(color_stamps)) = (series::sort_by_named_times(&mut depths.to_vec()), color_stamps)
+    if let Some(color_stamps) = color_stamps
+        && let Some(depth_stamps) = series::sort_by_named_times(&mut depths.to_vec())
     {
         let colors: Vec<_> = color_stamps.into_iter().zip(colors).collect();
         return depth_stamps.iter().map(|&stamp| tum::nearest_color(&colors, stamp).map(Path::to_owned)).collect();

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 /// Names of lists of times.
 pub(super) const TIME_LISTS: [&str; 2] = ["times.txt", "timestamps.txt"];
 
-/// Frames are of separate recordings if a silence lasts this long, and so many times their usual interval.
+/// Frames are of separate recordings if a gap lasts this long, and so many times their median interval.
 const MIN_BREAK_S: f64 = 60.0;
 const MIN_BREAK_INTERVALS: f64 = 100.0;
 /// The same if the clock steps back by this much, and stays there.
@@ -57,7 +57,8 @@ pub(super) fn keep_one(paths: &mut Vec<PathBuf>, warnings: &mut Vec<String>) -> 
     }
     let Some(series) = series.first() else { return Ok(()) };
     if let Some(stray) = strays.first() {
-        let (count, name) = (strays.len(), files::name(stray[0]));
+        let count = strays.len();
+        let name = files::name(stray[0]);
         warnings.push(format!("left out {count} files that are not named as the frames are, such as {name}"));
     }
     *paths = series.iter().map(|&path| path.clone()).collect();
@@ -98,11 +99,11 @@ pub(super) fn at_rate(frames: usize, rate_hz: f64) -> Vec<Stamp> {
     (0..frames).map(|frame| Stamp::from_seconds(frame as f64 / rate_hz)).collect()
 }
 
-/// Refuses times that start again, or that have a long silence within what is to be played.
+/// Refuses times that start again, or that have a long gap within what is to be played.
 fn check_continuity(paths: &[PathBuf], stamps: &[Stamp], settings: &PlaybackSettings) -> Result<()> {
     let intervals_s: Vec<f64> = stamps.windows(2).map(|pair| pair[1].seconds_since(pair[0])).collect();
     // Of an even number, the lower of the middle two.
-    let Some(usual_s) = quantile(intervals_s.iter().copied(), 0.49) else { return Ok(()) };
+    let Some(median_s) = quantile(intervals_s.iter().copied(), 0.49) else { return Ok(()) };
     for (before, &interval_s) in intervals_s.iter().enumerate() {
         let name = || files::name(&paths[before + 1]);
         let stays_behind = before > 0 && stamps.get(before + 2).is_some_and(|next| *next < stamps[before - 1]);
@@ -111,7 +112,7 @@ fn check_continuity(paths: &[PathBuf], stamps: &[Stamp], settings: &PlaybackSett
         }
         let [end_s, start_s] = [before, before + 1].map(|frame| stamps[frame].seconds_since(stamps[0]));
         let is_played = settings.from_s.unwrap_or(0.0) <= end_s && settings.to_s.is_none_or(|to_s| to_s > start_s);
-        if is_played && interval_s > MIN_BREAK_S.max(MIN_BREAK_INTERVALS * usual_s) {
+        if is_played && interval_s > MIN_BREAK_S.max(MIN_BREAK_INTERVALS * median_s) {
             let middle_s = (end_s + start_s) / 2.0;
             return Err(Error::input(format!(
                 "it holds separate recordings: {interval_s:.0} s pass before {}. Choose one with `--to {middle_s:.0}` \
@@ -145,7 +146,7 @@ pub(super) fn sort_by_named_times(paths: &mut [PathBuf]) -> Option<Vec<Stamp>> {
 fn time_digits(stem: &str) -> Option<(String, String)> {
     let mut parts = stem.split(|letter: char| !letter.is_ascii_digit());
     let whole = parts.find(|part| part.len() >= UNIX_SECONDS_DIGITS)?;
-    let fraction = parts.next().filter(|_| whole.len() == UNIX_SECONDS_DIGITS);
+    let fraction = if whole.len() == UNIX_SECONDS_DIGITS { parts.next() } else { None };
     Some((whole.to_owned(), fraction.unwrap_or("").to_owned()))
 }
 

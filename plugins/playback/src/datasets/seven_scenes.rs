@@ -1,8 +1,8 @@
 //! 7-Scenes (Shotton et al., 2013): `frame-NNNNNN.depth.png`, with colour and a pose beside it. The
 //! base is the depth camera's optical frame.
 
+use super::depth_files::DepthFiles;
 use super::timeline::Timeline;
-use crate::depth::DepthFiles;
 use crate::{PlaybackSettings, Recording, StreamKind};
 use fossor_core::prelude::*;
 use fossor_core::{Place, disk};
@@ -24,7 +24,10 @@ pub(crate) fn open(folder: &Path, settings: &PlaybackSettings) -> Result<Recordi
     let beside = |depth: &Path, ending: &str| {
         by_name.get(&files::name(depth).replace("depth.png", ending)).map(|&path| path.clone())
     };
-    let (mut frames, mut stamps, mut truth, mut faults) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut frames = Vec::new();
+    let mut stamps = Vec::new();
+    let mut truth = Vec::new();
+    let mut faults = Vec::new();
     for depth in all.iter().filter(|path| is_depth(path)) {
         let number =
             files::name(depth).trim_matches(|letter: char| !letter.is_ascii_digit()).parse().unwrap_or(frames.len());
@@ -35,7 +38,9 @@ pub(crate) fn open(folder: &Path, settings: &PlaybackSettings) -> Result<Recordi
             None => {}
         }
         let color = beside(depth, "color.png").or_else(|| beside(depth, "color.jpg"));
-        color.iter().chain([depth]).for_each(|file| disk::note(file));
+        for file in color.iter().chain([depth]) {
+            disk::note(file);
+        }
         frames.push((depth.clone(), color));
         stamps.push(stamp);
     }
@@ -48,15 +53,17 @@ pub(crate) fn open(folder: &Path, settings: &PlaybackSettings) -> Result<Recordi
         usual_size: stated.is_none().then_some([640, 480]),
         units_per_m: settings.depth_units_per_m.unwrap_or(1000.0),
     };
-    let (colors, wanted) = (frames.iter().filter(|(_, color)| color.is_some()).count(), settings.camera != "none");
+    let colors = frames.iter().filter(|(_, color)| color.is_some()).count();
+    let wants_color = settings.camera != "none";
     timeline.add(Sensor::new("depth", SensorKind::Depth, Pose::identity()), "PNG", stamps, move |frame| {
-        reader.load(&frames[frame].0, frames[frame].1.as_deref().filter(|_| wanted), frame == 0)
+        let (depth, color) = &frames[frame];
+        reader.load(depth, if wants_color { color.as_deref() } else { None }, frame == 0)
     });
     if colors > 0 {
-        timeline.list("color", StreamKind::Sensor(SensorKind::Camera), colors, "PNG or JPEG", wanted);
-        timeline.warnings.extend(
-            wanted.then(|| "7-Scenes does not register colour to depth, so colours are some pixels off".into()),
-        );
+        timeline.list("color", StreamKind::Sensor(SensorKind::Camera), colors, "PNG or JPEG", wants_color);
+        if wants_color {
+            timeline.warnings.push("7-Scenes does not register colour to depth, so colours are some pixels off".into());
+        }
     }
     if !truth.is_empty() {
         timeline.add_truth("truth", "4 × 4 matrices", truth);

@@ -1,7 +1,7 @@
 //! TUM RGB-D (Sturm et al., 2012), whose layout Bonn and ICL-NUIM share. The base is the camera's optical frame.
 
+use super::depth_files::DepthFiles;
 use super::timeline::Timeline;
-use crate::depth::DepthFiles;
 use crate::{PlaybackSettings, Recording, StreamKind};
 use fossor_core::prelude::*;
 use fossor_formats::text::{self, Lines, Table};
@@ -24,9 +24,9 @@ pub(super) const UNITS_PER_M: f64 = 5000.0;
 const ANY_KINECT: [f64; 4] = [525.0, 525.0, 319.5, 239.5];
 
 /// A colour image further than this from a depth image does not belong to it.
-const PAIRING_S: f64 = 0.05;
+const MAX_COLOR_GAP_S: f64 = 0.05;
 
-type Frames = Vec<(Stamp, PathBuf)>;
+type ImageList = Vec<(Stamp, PathBuf)>;
 
 /// The file that lists the depth images.
 pub(crate) fn depth_list(folder: &Path) -> Option<PathBuf> {
@@ -50,18 +50,23 @@ pub(crate) fn open(folder: &Path, settings: &PlaybackSettings) -> Result<Recordi
         ));
     }
     let reader = DepthFiles {
-        intrinsics: settings.intrinsics.map_or_else(|| intrinsics(folder, &list, &mut timeline.warnings), Ok)?,
+        intrinsics: match settings.intrinsics {
+            Some(stated) => stated,
+            None => intrinsics(folder, &list, &mut timeline.warnings)?,
+        },
         usual_size: settings.intrinsics.is_none().then_some([640, 480]),
         units_per_m: settings.depth_units_per_m.unwrap_or(UNITS_PER_M),
     };
-    let (count, wanted) = (colors.len(), settings.camera != "none");
+    let count = colors.len();
+    let wants_color = settings.camera != "none";
     let stamps = depths.iter().map(|(stamp, _)| *stamp).collect();
     timeline.add(Sensor::new("depth", SensorKind::Depth, Pose::identity()), "PNG", stamps, move |frame| {
         let (stamp, depth) = &depths[frame];
-        reader.load(depth, nearest_color(&colors, *stamp).filter(|_| wanted), frame == 0)
+        let color = if wants_color { nearest_color(&colors, *stamp) } else { None };
+        reader.load(depth, color, frame == 0)
     });
     if count > 0 {
-        timeline.list("rgb", StreamKind::Sensor(SensorKind::Camera), count, "PNG", wanted);
+        timeline.list("rgb", StreamKind::Sensor(SensorKind::Camera), count, "PNG", wants_color);
     }
     add_truth(&mut timeline, folder, settings)?;
     if let Some(Ok(mut table)) = files::find(folder, "accelerometer.txt").map(|file| Table::new(Lines::open(&file)?)) {
@@ -72,7 +77,7 @@ pub(crate) fn open(folder: &Path, settings: &PlaybackSettings) -> Result<Recordi
 }
 
 /// Whether a list's stamps count its frames, as ICL-NUIM's do.
-fn is_numbered(frames: &Frames, is_icl_nuim: bool) -> bool {
+fn is_numbered(frames: &ImageList, is_icl_nuim: bool) -> bool {
     let counts_up = frames.len() > 2 && frames.windows(2).all(|pair| pair[1].0.seconds_since(pair[0].0) == 1.0);
     (is_icl_nuim || counts_up) && icl_nuim::are_frame_numbers(frames.iter().map(|(stamp, _)| *stamp))
 }
@@ -82,7 +87,7 @@ pub(super) fn nearest_color(colors: &[(Stamp, PathBuf)], stamp: Stamp) -> Option
     let next = colors.partition_point(|(other, _)| *other < stamp);
     let around = colors.iter().skip(next.saturating_sub(1)).take(2);
     let (nearest, file) = around.min_by_key(|(other, _)| other.0.abs_diff(stamp.0))?;
-    (nearest.seconds_since(stamp).abs() <= PAIRING_S).then_some(file.as_path())
+    (nearest.seconds_since(stamp).abs() <= MAX_COLOR_GAP_S).then_some(file.as_path())
 }
 
 pub(super) fn truth_file(folder: &Path) -> Option<PathBuf> {
@@ -94,14 +99,17 @@ pub(super) fn truth_file(folder: &Path) -> Option<PathBuf> {
 
 /// Adds the folder's own ground truth, if it has one.
 pub(super) fn add_truth(timeline: &mut Timeline, folder: &Path, settings: &PlaybackSettings) -> Result<()> {
-    let Some(file) = truth_file(folder).filter(|_| settings.truth != "none") else { return Ok(()) };
+    let Some(file) = truth_file(folder) else { return Ok(()) };
+    if settings.truth == "none" {
+        return Ok(());
+    }
     let mut truth = trajectory::read(&file)?;
     timeline.warnings.append(&mut truth.warnings);
     timeline.add_truth("groundtruth", "TUM poses", truth.poses);
     Ok(())
 }
 
-/// The intrinsics of the camera that a comment, the folder's name, or its truth's, speaks of.
+/// The intrinsics of the camera that a comment, the folder's name, or its truth's, names.
 pub(super) fn known_intrinsics(folder: &Path, comment: &str) -> Option<[f64; 4]> {
     if truth_file(folder).is_some_and(|file| icl_nuim::is_truth(&file)) {
         return Some(ICL_NUIM);
@@ -112,14 +120,17 @@ pub(super) fn known_intrinsics(folder: &Path, comment: &str) -> Option<[f64; 4]>
 }
 
 /// The times and files of a list. Where a row has two pairs, the one whose file is named with `word` is taken.
-fn read_list(list: &Path, word: &str, warnings: &mut Vec<String>) -> Result<Frames> {
-    let (mut table, mut frames) = (Table::new(Lines::open(list)?)?, Frames::new());
+fn read_list(list: &Path, word: &str, warnings: &mut Vec<String>) -> Result<ImageList> {
+    let mut table = Table::new(Lines::open(list)?)?;
+    let mut frames = ImageList::new();
     let folder = list.parent().unwrap_or(Path::new(""));
     while let Some(row) = table.next_row()? {
         let column = if row.width() == 4 && !row.text(1).contains(word) { 2 } else { 0 };
         frames.push((row.stamp(column, 9)?, folder.join(row.text(column + 1).replace('\\', "/"))));
     }
-    frames.iter().for_each(|(_, file)| fossor_core::disk::note(file));
+    for (_, file) in &frames {
+        fossor_core::disk::note(file);
+    }
     let listed = frames.len();
     frames.retain(|(_, file)| file.is_file());
     if frames.len() < listed {

@@ -16,7 +16,7 @@ const MAX_TREE_POINTS: usize = 100_000;
 const DECISIVE_RANGE_RATIO: f64 = 2.0;
 /// Two scans are compared that are this far apart, in metres plus so many for each radian.
 const BASELINE_M: f64 = 1.0;
-const LEVER_M: f64 = 3.0;
+const LEVER_ARM_M: f64 = 3.0;
 /// No scan in its sensor's frame has its middle further away.
 const MAX_CENTRE_M: f64 = 50.0;
 
@@ -67,7 +67,7 @@ pub(super) fn is_off_centre(cloud: &Cloud) -> bool {
     centre.norm() > MAX_CENTRE_M && surrounds(cloud, &centre.into()) == Some(true)
 }
 
-/// The frame whose viewpoint is furthest from zero. The last is spared, as it may be cut off.
+/// The frame whose viewpoint is furthest from zero. The last is skipped, as it may be cut off.
 pub(super) fn furthest(viewpoints: &[Pose]) -> usize {
     let distance_m = |frame: &usize| viewpoints[*frame].translation.vector.norm();
     (0..viewpoints.len().saturating_sub(1)).max_by(|a, b| distance_m(a).total_cmp(&distance_m(b))).unwrap_or(0)
@@ -85,7 +85,7 @@ pub(super) fn are_in_fixed_frame(first: &Cloud, viewpoints: &[Pose], load: impl 
     // Clouds in a fixed frame overlap as they are, and the others once they are moved.
     let baseline_m = |frame: &usize| {
         let motion = viewpoints[0].inv_mul(&viewpoints[*frame]);
-        motion.translation.vector.norm() + LEVER_M * motion.rotation.angle()
+        motion.translation.vector.norm() + LEVER_ARM_M * motion.rotation.angle()
     };
     let frames = 1..viewpoints.len();
     let widest = frames.clone().max_by(|a, b| baseline_m(a).total_cmp(&baseline_m(b)));
@@ -96,12 +96,12 @@ pub(super) fn are_in_fixed_frame(first: &Cloud, viewpoints: &[Pose], load: impl 
     let first_from_second = viewpoints[0].inv_mul(&viewpoints[other]);
     let target: Vec<Point> = first.sample(MAX_TREE_POINTS).copied().collect();
     let tree = KdTree::new(&target);
-    let misfit_m = |motion: &Pose| {
+    let residual_sum_m = |motion: &Pose| {
         let distance_m = |position: Point3<f64>| {
             let query = ((motion * position).coords - first.origin).cast();
             tree.nearest(&query, BASELINE_M as f32).map_or(BASELINE_M, |near| f64::from(near.squared_m).sqrt())
         };
         positions(&second, SAMPLES).map(distance_m).sum::<f64>()
     };
-    misfit_m(&Pose::identity()) < misfit_m(&first_from_second)
+    residual_sum_m(&Pose::identity()) < residual_sum_m(&first_from_second)
 }

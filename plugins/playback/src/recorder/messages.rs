@@ -1,14 +1,16 @@
 //! What a run gives, as the messages of its recording.
 
 use super::names::{WHEEL_FRAME, frames_of};
-use crate::manifest::{self, BASE_FRAME, COMMAND_TOPIC, ESTIMATE_TOPIC, MOVED_FRAME, Manifest, TRUTH_TOPIC};
+use crate::manifest::{
+    self, BASE_FRAME, COMMAND_TOPIC, ESTIMATE_TOPIC, MOVED_FRAME, Manifest, SideTopics, TRUTH_TOPIC,
+};
 use fossor_core::prelude::*;
 use fossor_formats::bag::Writer;
 use fossor_formats::ros::encode::{self, Encoded};
 use fossor_formats::ros::{Header, Transform};
 use std::sync::Arc;
 
-pub(super) enum Entry {
+pub(super) enum LogEntry {
     Reading { sensor: usize, stamp: Stamp, reading: Reading, labels: Arc<Vec<u32>> },
     Truth(StampedPose),
     Estimate { stamp: Stamp, map_from_odom: Pose, odom_from_base: Pose },
@@ -28,7 +30,8 @@ impl Encoder {
         let mut encoder = Self { writer, manifest };
         let mut mounts = Vec::new();
         for sensor in &encoder.manifest.sensors {
-            let (base_from_sensor, link_from_sensor) = (sensor.mount.pose()?, sensor.link_from_sensor());
+            let base_from_sensor = sensor.mount.pose()?;
+            let link_from_sensor = sensor.link_from_sensor();
             match frames_of(sensor) {
                 (frame, None) => mounts.push(encoder.edge(start, BASE_FRAME, &frame, base_from_sensor)),
                 (frame, Some(link)) => {
@@ -37,7 +40,7 @@ impl Encoder {
                 }
             }
         }
-        encoder.put("/tf_static", start, encode::transforms(&mounts))?;
+        encoder.publish("/tf_static", start, encode::transforms(&mounts))?;
         Ok(encoder)
     }
 
@@ -61,27 +64,27 @@ impl Encoder {
         Transform { stamp: self.in_file(stamp), parent: parent.into(), child: child.into(), parent_from_child }
     }
 
-    fn put(&mut self, topic: &str, time: Stamp, message: Encoded) -> Result<()> {
+    fn publish(&mut self, topic: &str, time: Stamp, message: Encoded) -> Result<()> {
         self.writer.write(topic, self.in_file(time), &message)
     }
 
     /// Logs an entry at `time`.
-    pub fn write(&mut self, time: Stamp, entry: Entry) -> Result<()> {
+    pub fn write(&mut self, time: Stamp, entry: LogEntry) -> Result<()> {
         match entry {
-            Entry::Reading { sensor, stamp, reading, labels } => {
+            LogEntry::Reading { sensor, stamp, reading, labels } => {
                 self.write_reading(time, sensor, stamp, &reading, &labels)
             }
-            Entry::Truth(StampedPose { stamp, pose }) => {
-                self.put(TRUTH_TOPIC, time, encode::pose(&self.header(stamp, "map"), &pose))
+            LogEntry::Truth(StampedPose { stamp, pose }) => {
+                self.publish(TRUTH_TOPIC, time, encode::pose(&self.header(stamp, "map"), &pose))
             }
-            Entry::Command(velocity) => self.put(COMMAND_TOPIC, time, encode::twist(&velocity)),
-            Entry::Estimate { stamp, map_from_odom, odom_from_base } => {
+            LogEntry::Command(velocity) => self.publish(COMMAND_TOPIC, time, encode::twist(&velocity)),
+            LogEntry::Estimate { stamp, map_from_odom, odom_from_base } => {
                 let chain = [
                     self.edge(stamp, "map", "odom", map_from_odom),
                     self.edge(stamp, "odom", BASE_FRAME, odom_from_base),
                 ];
-                self.put("/tf", time, encode::transforms(&chain))?;
-                self.put(
+                self.publish("/tf", time, encode::transforms(&chain))?;
+                self.publish(
                     ESTIMATE_TOPIC,
                     time,
                     encode::pose(&self.header(stamp, "map"), &(map_from_odom * odom_from_base)),
@@ -99,7 +102,9 @@ impl Encoder {
         labels: &[u32],
     ) -> Result<()> {
         let sensor = &self.manifest.sensors[index];
-        let (topic, beside, mut frame) = (sensor.topic.clone(), sensor.topics(), frames_of(sensor).0);
+        let topic = sensor.topic.clone();
+        let side_topics = sensor.topics();
+        let (mut frame, _) = frames_of(sensor);
         let mut messages = Vec::new();
         if let Reading::Scan(scan) = reading
             && let Some(joint) = scan.joint()
@@ -109,31 +114,18 @@ impl Encoder {
             frame = moved;
         }
         let header = self.header(stamp, &frame);
-        let pixels = match reading {
-            Reading::Scan(scan) => {
-                scan.depth().map(|frame| frame.camera.size).or(scan.laser_scan().map(|it| [it.ranges.len(), 1]))
-            }
-            Reading::Image(image) => Some(image.size),
-            _ => None,
-        };
-        if let Some(size) = pixels.filter(|[width, height]| !labels.is_empty() && width * height == labels.len()) {
-            messages.push((beside.labels, encode::label_image(&header, size, labels)));
+        if let Some(size @ [width, height]) = image_size(reading)
+            && !labels.is_empty()
+            && width * height == labels.len()
+        {
+            messages.push((side_topics.labels.clone(), encode::label_image(&header, size, labels)));
         }
         let message = match reading {
-            Reading::Scan(scan) => match (scan.depth(), scan.laser_scan()) {
-                (Some(frame), _) => {
-                    messages.push((beside.info, encode::camera_info(&header, &frame.camera)));
-                    if let Some(color) = &frame.color {
-                        messages.push((beside.color_info, encode::camera_info(&header, &frame.camera)));
-                        messages.push((beside.color, encode::color_image(&header, color)));
-                    }
-                    encode::depth_image(&header, frame)
-                }
-                (_, Some(fan)) => encode::laser_scan(&header, fan),
-                _ => encode::point_cloud(&header, scan.cloud(), labels),
-            },
+            Reading::Scan(scan) => encode_scan(&header, scan, labels, side_topics, &mut messages),
             Reading::Image(image) => {
-                messages.extend(image.camera.map(|camera| (beside.info, encode::camera_info(&header, &camera))));
+                if let Some(camera) = &image.camera {
+                    messages.push((side_topics.info, encode::camera_info(&header, camera)));
+                }
                 encode::color_image(&header, image)
             }
             Reading::Imu(sample) => encode::imu(&header, sample),
@@ -154,6 +146,42 @@ impl Encoder {
             }
         };
         messages.push((topic, message));
-        messages.into_iter().try_for_each(|(topic, message)| self.put(&topic, time, message))
+        for (topic, message) in messages {
+            self.publish(&topic, time, message)?;
+        }
+        Ok(())
+    }
+}
+
+/// The width and height of a reading that has pixels. A laser scan is one row.
+fn image_size(reading: &Reading) -> Option<[usize; 2]> {
+    match reading {
+        Reading::Scan(scan) => {
+            scan.depth().map(|frame| frame.camera.size).or(scan.laser_scan().map(|it| [it.ranges.len(), 1]))
+        }
+        Reading::Image(image) => Some(image.size),
+        _ => None,
+    }
+}
+
+/// The scan's own message. A depth frame's intrinsics and colour image are added to `side_messages`.
+fn encode_scan(
+    header: &Header,
+    scan: &Scan,
+    labels: &[u32],
+    topics: SideTopics,
+    side_messages: &mut Vec<(String, Encoded)>,
+) -> Encoded {
+    if let Some(frame) = scan.depth() {
+        side_messages.push((topics.info, encode::camera_info(header, &frame.camera)));
+        if let Some(color) = &frame.color {
+            side_messages.push((topics.color_info, encode::camera_info(header, &frame.camera)));
+            side_messages.push((topics.color, encode::color_image(header, color)));
+        }
+        encode::depth_image(header, frame)
+    } else if let Some(laser_scan) = scan.laser_scan() {
+        encode::laser_scan(header, laser_scan)
+    } else {
+        encode::point_cloud(header, scan.cloud(), labels)
     }
 }

@@ -6,21 +6,21 @@
 mod messages;
 mod names;
 
-use crate::manifest::{self, Manifest, Placement};
+use crate::manifest::{self, Manifest, StoredBody, StoredPose};
 use fossor_core::disk::OutputFile;
 use fossor_core::prelude::*;
 use fossor_core::sensing::Delivery;
 use fossor_formats::bag::Writer;
 use fossor_truth::{TrueLabels, Truth};
-use messages::{Encoder, Entry};
+use messages::{Encoder, LogEntry};
 use nalgebra::Translation3;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::JoinHandle;
 
 /// The ticks that may wait for the encoder.
-const WAITING: usize = 8;
+const MAX_QUEUED_TICKS: usize = 8;
 /// How long labels wait for their scan.
-const LABELS_KEPT_S: f64 = 25.0;
+const MAX_LABEL_AGE_S: f64 = 25.0;
 
 /// What crossed the boundary in one tick, with the truth and the estimate.
 pub struct RecordedTick<'a> {
@@ -44,17 +44,22 @@ pub struct Recorder {
     /// The recorded sensors, in the manifest's order.
     sensors: Vec<SensorId>,
     /// The earliest log time that the next message may have.
-    floor: Stamp,
+    min_log_time: Stamp,
     /// Labels whose scan has not been delivered yet, because a fault holds it back.
     labels: Vec<TrueLabels>,
     /// Whether the robot has been told to move. One that is carried or replayed never is.
     is_driven: bool,
-    encoder: Option<(SyncSender<Job>, JoinHandle<Result<()>>)>,
+    encoder: Option<EncoderThread>,
+}
+
+struct EncoderThread {
+    sender: SyncSender<Job>,
+    thread: JoinHandle<Result<()>>,
 }
 
 enum Job {
     /// Each entry with its log time.
-    Tick(Vec<(Stamp, Entry)>),
+    Tick(Vec<(Stamp, LogEntry)>),
     /// With the final scene.
     Finish(String),
 }
@@ -80,7 +85,7 @@ impl Recorder {
         }
         let encoder = Encoder::new(writer, manifest)?;
 
-        let (sender, jobs) = sync_channel(WAITING);
+        let (sender, jobs) = sync_channel(MAX_QUEUED_TICKS);
         let first_scene = scene.to_owned();
         let thread =
             std::thread::Builder::new().name("record".into()).spawn(move || encode(encoder, jobs, &first_scene));
@@ -88,37 +93,37 @@ impl Recorder {
         Ok(Self {
             robot: robot.clone(),
             sensors,
-            floor: start,
+            min_log_time: start,
             labels: Vec::new(),
             is_driven: false,
-            encoder: Some((sender, thread)),
+            encoder: Some(EncoderThread { sender, thread }),
         })
     }
 
     /// Adds a tick.
     pub fn record(&mut self, tick: &RecordedTick) -> Result<()> {
         let truth = tick.truth.robots.get(self.robot.id.0);
-        self.labels.retain(|labels| tick.now.seconds_since(labels.stamp) < LABELS_KEPT_S);
+        self.labels.retain(|labels| tick.now.seconds_since(labels.stamp) < MAX_LABEL_AGE_S);
         self.labels.extend(truth.into_iter().flat_map(|truth| truth.new_labels.iter().cloned()));
         let mut entries = self.readings(tick);
 
         let truth_origin = Translation3::from(tick.truth.origin_m);
         for pose in truth.into_iter().flat_map(|truth| &truth.new_poses) {
-            entries.push((tick.now, Entry::Truth(StampedPose::new(pose.stamp, truth_origin * pose.pose))));
+            entries.push((tick.now, LogEntry::Truth(StampedPose::new(pose.stamp, truth_origin * pose.pose))));
         }
         let map_from_odom = Translation3::from(self.robot.origin_m) * tick.map_from_odom;
         for &StampedPose { stamp, pose } in tick.estimates {
-            entries.push((tick.now, Entry::Estimate { stamp, map_from_odom, odom_from_base: pose }));
+            entries.push((tick.now, LogEntry::Estimate { stamp, map_from_odom, odom_from_base: pose }));
         }
         self.is_driven |= tick.velocity != Twist::default();
         if self.is_driven {
-            entries.push((tick.now, Entry::Command(tick.velocity)));
+            entries.push((tick.now, LogEntry::Command(tick.velocity)));
         }
 
-        self.floor = Stamp(tick.now.0.saturating_add(1));
+        self.min_log_time = Stamp(tick.now.0.saturating_add(1));
         if !entries.is_empty()
-            && let Some((sender, _)) = &self.encoder
-            && sender.send(Job::Tick(entries)).is_err()
+            && let Some(encoder) = &self.encoder
+            && encoder.sender.send(Job::Tick(entries)).is_err()
         {
             return self.stop(None);
         }
@@ -126,15 +131,15 @@ impl Recorder {
     }
 
     /// The tick's readings, each with its log time.
-    fn readings(&mut self, tick: &RecordedTick) -> Vec<(Stamp, Entry)> {
+    fn readings(&mut self, tick: &RecordedTick) -> Vec<(Stamp, LogEntry)> {
         let mut entries = Vec::new();
         for delivery in tick.deliveries {
             let Measurement { sensor: id, stamp, ref reading, .. } = delivery.measurement;
             let Some(sensor) = self.sensors.iter().position(|&recorded| recorded == id) else { continue };
             let waiting = self.labels.iter().position(|labels| labels.sensor == id && labels.stamp == stamp);
             let labels = waiting.map(|slot| self.labels.remove(slot).labels).unwrap_or_default();
-            self.floor = self.floor.max(delivery.delivered).min(tick.now);
-            entries.push((self.floor, Entry::Reading { sensor, stamp, reading: reading.clone(), labels }));
+            self.min_log_time = self.min_log_time.max(delivery.delivered).min(tick.now);
+            entries.push((self.min_log_time, LogEntry::Reading { sensor, stamp, reading: reading.clone(), labels }));
         }
         entries
     }
@@ -146,9 +151,11 @@ impl Recorder {
 
     /// Waits for the encoder. Without a scene, it leaves no file.
     fn stop(&mut self, scene: Option<&str>) -> Result<()> {
-        let Some((sender, thread)) = self.encoder.take() else { return Ok(()) };
-        // An encoder that has failed is not listening, and its result says why.
-        _ = scene.map(|scene| sender.send(Job::Finish(scene.to_owned())));
+        let Some(EncoderThread { sender, thread }) = self.encoder.take() else { return Ok(()) };
+        if let Some(scene) = scene {
+            // An encoder that has failed is not listening, and its result says why.
+            _ = sender.send(Job::Finish(scene.to_owned()));
+        }
         drop(sender);
         thread.join().unwrap_or_else(|_| Err(Error::input("the recorder crashed")))
     }
@@ -162,8 +169,8 @@ fn manifest_of(robot: &Robot, sensors: &[SensorId], start: Stamp) -> Manifest {
     Manifest {
         start_ns: start.0,
         epoch_ns: crate::epoch::added_ns(start),
-        start: Placement::of(&(Translation3::from(robot.origin_m) * robot.start)),
-        body: robot.body.map(|it| [it.length_m, it.width_m, it.height_m, it.max_speed_m_s, it.max_turn_rad_s]),
+        start: StoredPose::of(&(Translation3::from(robot.origin_m) * robot.start)),
+        body: robot.body.map(StoredBody::of),
         locomotion: robot.body.map(|body| body.locomotion).unwrap_or_default(),
         reordering_ns: robot.reordering.as_nanos() as u64,
         sensors: listed,

@@ -65,7 +65,9 @@ fn an_imu_in_g_on_another_clock_and_out_of_order_is_put_right() {
     let samples: Vec<_> = samples.collect();
     assert!(samples.len() == 39 && samples.is_sorted_by_key(|(stamp, _)| *stamp));
     assert_eq!((samples[0].0.seconds(), samples[0].1.acceleration.z), (1000.0, 9.80665));
-    ["in g;", "an offset of +980.000 s", "dropped 1 messages of `/imu`"].iter().for_each(|text| played.says(text));
+    for text in ["in g;", "an offset of +980.000 s", "dropped 1 messages of `/imu`"] {
+        played.says(text);
+    }
 }
 
 #[test]

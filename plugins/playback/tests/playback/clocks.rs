@@ -12,7 +12,8 @@ fn tenths(count: u32) -> impl Iterator<Item = f64> {
 
 /// The milliseconds of each reading of a kind, after the first scan.
 fn times(played: &Played, is_wanted: fn(&Reading) -> bool) -> Vec<i64> {
-    let (start, readings) = (played.scans()[0].0, played.measurements.iter().filter(|(_, it)| is_wanted(&it.reading)));
+    let start = played.scans()[0].0;
+    let readings = played.measurements.iter().filter(|(_, it)| is_wanted(&it.reading));
     readings.map(|(_, it)| (it.stamp.seconds_since(start) * 1e3).round() as i64).collect()
 }
 

@@ -65,7 +65,8 @@ fn separate_recordings_are_refused_and_a_map_among_scans_is_left_out() {
 
 #[test]
 fn tables_are_no_clouds_and_euroc_is_named() {
-    let (imu, poses) = (&b"t,gx,gy,gz,ax,ay,az\n1,0,0,0,0,0,9.8\n"[..], &b"1 5 5 5 0 0 0 1\n2 5 5 6 0 0 0 1\n"[..]);
+    let imu = &b"t,gx,gy,gz,ax,ay,az\n1,0,0,0,0,0,9.8\n"[..];
+    let poses = &b"1 5 5 5 0 0 0 1\n2 5 5 6 0 0 0 1\n"[..];
     let mut files = vec![("imu.csv", imu), ("gt.csv", poses)];
     assert!(refusal(&folder(&files), &[]).contains("gt.csv holds poses; imu.csv holds IMU samples"));
     files.extend([("lidar/0.xyz", &b"1 0 0"[..]), ("lidar/1.xyz", b"2 0 0")]);
@@ -81,7 +82,8 @@ fn viewpoints_give_the_path_whichever_frame_the_points_are_in() {
         let seen = |frame| room().map(move |point| transform(&in_room(frame).inverse(), &point));
         let file = |frame: u8| {
             let pose = viewpoint(frame);
-            let (x, q) = (pose.translation.x, pose.rotation);
+            let x = pose.translation.x;
+            let q = pose.rotation;
             let body = rows(seen(frame).map(|point| if is_fixed { transform(&pose, &point) } else { point }));
             let header = format!("FIELDS x y z\nVIEWPOINT {x} 0 0 {} 0 0 {}\nPOINTS 600\nDATA ascii\n", q.w, q.k);
             (format!("{frame}.pcd"), header + &body)
@@ -130,7 +132,8 @@ fn bare_image_folders_need_intrinsics() {
 
 #[test]
 fn icl_nuim_s_frames_get_times_and_its_poses_are_mirrored() {
-    let (png, q) = (depth_png(5000), pose_from_xyz_rpy([0.0; 3], [0.1, 0.2, 0.3]).rotation);
+    let png = depth_png(5000);
+    let q = pose_from_xyz_rpy([0.0; 3], [0.1, 0.2, 0.3]).rotation;
     let truth = format!("0 0 0 0 0 0 0 1\n1 1 2 3 {} {} {} {}\n", q.i, q.j, q.k, q.w);
     let sequence = folder(&[
         ("associations.txt", b"0 depth/0.png 0 rgb/0.png\n1 depth/1.png 1 rgb/1.png\n"),

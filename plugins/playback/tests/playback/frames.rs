@@ -79,7 +79,8 @@ fn of_several_robots_each_lidar_takes_its_own_base_and_wheels() {
 
 #[test]
 fn a_cloud_in_a_fixed_frame_goes_back_to_its_sensor() {
-    let (post, mut entries) = (Point::new(50.0, 1.0, 0.0), vec![tf("/tf_static", 100.0, "base_link", "lidar", 0.5)]);
+    let post = Point::new(50.0, 1.0, 0.0);
+    let mut entries = vec![tf("/tf_static", 100.0, "base_link", "lidar", 0.5)];
     for at in times().take(30) {
         let cloud = encode::point_cloud(&header(at, "odom"), &Cloud::from_points(vec![post]), &[]);
         entries.extend([tf("/tf", at, "odom", "base_link", at - 100.0), ("/points", at, cloud)]);

@@ -1,4 +1,4 @@
-//! Bags and messages that are made up for a test.
+//! Bags and messages that are synthesised for a test.
 
 use fossor_core::disk::Guard;
 use fossor_core::geometry::planar_pose;
@@ -19,9 +19,9 @@ pub fn bag(splits: &[Vec<Entry>]) -> TempDir {
     for (number, entries) in splits.iter().enumerate() {
         let file = Guard::new().file(&folder.path().join(format!("run_{number}.mcap")), MCAP).unwrap();
         let mut writer = Writer::create(&file).unwrap();
-        entries
-            .iter()
-            .for_each(|(topic, seconds, message)| writer.write(topic, Stamp::from_seconds(*seconds), message).unwrap());
+        for (topic, seconds, message) in entries {
+            writer.write(topic, Stamp::from_seconds(*seconds), message).unwrap();
+        }
         writer.finish().unwrap();
     }
     folder
@@ -49,8 +49,8 @@ pub fn tf(topic: &'static str, seconds: f64, parent: &str, child: &str, x: f64) 
 }
 
 /// The odometry of a base that is at `x` and turns at this rate.
-pub fn wheels(topic: &'static str, seconds: f64, base: &str, x: f64, turn_rad_s: f64) -> Entry {
-    let motion = Wheels { pose: planar_pose(x, 0.0, 0.0), twist: Twist::planar(0.0, turn_rad_s) };
+pub fn wheels(topic: &'static str, seconds: f64, base: &str, x: f64, yaw_rate_rad_s: f64) -> Entry {
+    let motion = Wheels { pose: planar_pose(x, 0.0, 0.0), twist: Twist::planar(0.0, yaw_rate_rad_s) };
     (topic, seconds, encode::odometry(&header(seconds, "odom"), base, &motion))
 }
 
@@ -101,7 +101,8 @@ impl Cdr {
 
     pub fn of(self, kind: Type) -> Encoded {
         let mut message = encode::transforms(&[]);
-        (message.kind, message.bytes) = (kind, self.0);
+        message.kind = kind;
+        message.bytes = self.0;
         message
     }
 }

@@ -8,11 +8,11 @@ use fossor_formats::ros::{Type, encode};
 
 /// A ring of a hundred points, whose times run up to `span`.
 fn ring(radius: f32, span: f32) -> Cloud {
-    let shares = (0..100u8).map(|step| f32::from(step) / 99.0);
+    let fractions = (0..100u8).map(|step| f32::from(step) / 99.0);
     let mut cloud = Cloud::from_points(
-        shares.clone().map(|it| Point::new((6.0 * it).cos(), (6.0 * it).sin(), 0.1) * radius).collect(),
+        fractions.clone().map(|it| Point::new((6.0 * it).cos(), (6.0 * it).sin(), 0.1) * radius).collect(),
     );
-    cloud.times = shares.map(|share| share * span).collect();
+    cloud.times = fractions.map(|fraction| fraction * span).collect();
     cloud
 }
 
@@ -32,9 +32,10 @@ fn rates(played: &Played) -> Vec<f64> {
 }
 
 #[test]
-fn range_max_is_a_miss() {
-    let fan = encode::laser_scan(&header(1.0, "laser"), &LaserScan::new(0.0, 0.1, [0.1, 12.0], vec![11.99, 12.0, 3.0]));
-    let played = play_and_copy(sorted(vec![("/scan", 1.0, fan)]).path(), &[]);
+fn range_max_is_no_return() {
+    let laser_scan =
+        encode::laser_scan(&header(1.0, "laser"), &LaserScan::new(0.0, 0.1, [0.1, 12.0], vec![11.99, 12.0, 3.0]));
+    let played = play_and_copy(sorted(vec![("/scan", 1.0, laser_scan)]).path(), &[]);
     let ranges: Vec<_> = played.scans()[0].1.cloud().points.iter().map(|it| (it.norm() * 100.0).round()).collect();
     assert_eq!(ranges, [1199.0, 300.0]);
 }
@@ -48,9 +49,10 @@ fn a_short_first_scan_does_not_fix_the_unit_of_time() {
 }
 
 #[test]
-fn wild_times_cost_their_points() {
+fn points_with_outlier_times_are_dropped() {
     let mut odd = ring(5.0, 0.1);
-    (odd.times[10], odd.times[20]) = (4e6, f32::NAN);
+    odd.times[10] = 4e6;
+    odd.times[20] = f32::NAN;
     let played = play_clouds([odd, ring(5.0, 0.1), ring(5.0, 0.1)].into_iter());
     let found: Vec<_> = played.scans().iter().map(|(_, scan)| (scan.cloud().len(), scan.span_s())).collect();
     assert_eq!(found, [(98, [0.0, 0.1]), (100, [0.0, 0.1]), (100, [0.0, 0.1])]);

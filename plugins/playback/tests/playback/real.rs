@@ -109,12 +109,13 @@ fn a_real_lidar_s_beams_are_found() {
 
 #[test]
 #[ignore = "needs FOSSOR_DATA"]
-fn depth_frames_agree_under_their_reference_poses() {
+fn depth_frames_agree_under_their_ground_truth_poses() {
     for name in ["rgbd_dataset_freiburg1_rpy", "7scenes-redkitchen"] {
         let played = play(&data(name), &[("to_s", "0.5")]).unwrap();
         let [(first_stamp, first), (later_stamp, later)] = [0, 8].map(|frame| played.scans()[frame].clone());
         let [first_pose, later_pose] = [first_stamp, later_stamp].map(|stamp| pose_at(&played.truth, stamp).unwrap());
-        let (first_from_later, frame) = (first_pose.inv_mul(&later_pose).cast::<f32>(), first.depth().unwrap());
+        let first_from_later = first_pose.inv_mul(&later_pose).cast::<f32>();
+        let frame = first.depth().unwrap();
         let gap = |point: &Point| {
             let moved = (first_from_later * nalgebra::Point3::from(*point)).coords;
             frame

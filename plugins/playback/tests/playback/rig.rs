@@ -32,7 +32,8 @@ pub fn play(path: &Path, changes: &[(&str, &str)]) -> Result<Played> {
 pub fn play_and_copy(path: &Path, changes: &[(&str, &str)]) -> Played {
     let folder = tempfile::tempdir().unwrap();
     let copy = folder.path().join("copy.mcap");
-    let (first, second) = (run(path, changes, Some(&copy)).unwrap(), play(&copy, &[]).unwrap());
+    let first = run(path, changes, Some(&copy)).unwrap();
+    let second = play(&copy, &[]).unwrap();
     assert_eq!(
         (&first.sensors, &first.truth, first.measurements.len()),
         (&second.sensors, &second.truth, second.measurements.len())
@@ -89,7 +90,9 @@ fn run(path: &Path, changes: &[(&str, &str)], copy: Option<&Path>) -> Result<Pla
     if let Some(recorder) = recorder {
         recorder.finish("")?;
     }
-    setup.ending.take_failure().map_or(Ok(()), Err)?;
+    if let Some(error) = setup.ending.take_failure() {
+        return Err(error);
+    }
     let entries = setup.journal.entries_from(0);
     Ok(Played {
         measurements,

@@ -1,6 +1,6 @@
-//! Two studies, run by run. Pairing by seed takes out all that the sites differ by.
+//! Two studies, run by run. Pairing by seed removes the variance between sites.
 
-use super::difference::{Difference, Judgement, Pair, Side, Thresholds, explosion};
+use super::difference::{Difference, Judgement, PairedValues, Side, Thresholds, worst_case_outlier};
 use super::statistics::{mean, t_test};
 use super::{Row, Study};
 use fossor_core::config::unknown_name;
@@ -9,10 +9,11 @@ use fossor_core::{Error, Result};
 use serde::Serialize;
 use std::collections::BTreeMap;
 
-/// The significance level of all tests together. Half is for success, and half for the metrics, of all variants.
+/// The significance level of all tests together. It is split evenly among the variants (Bonferroni), and each
+/// variant's part between success and the metrics.
 const ALPHA: f64 = 0.05;
 /// A mission that takes more than this fraction of its time may run out of it by noise.
-const CLOSE: f64 = 0.9;
+const NEAR_TIME_LIMIT: f64 = 0.9;
 const SUCCESS: &str = "succeeded";
 
 /// What decides a comparison, besides failures and missing runs.
@@ -83,12 +84,16 @@ fn is_success(row: &Row, other: &Row) -> bool {
 
 /// Whether a mission now runs out of time, and used to end well within it.
 fn is_clearly_late([a, b]: &[&Row; 2]) -> bool {
-    let was_close =
-        a.metric("time_s").zip(b.metric("time_s")).is_some_and(|(took, limit)| (CLOSE * limit..limit).contains(&took));
-    !is_success(b, a) && !was_close
+    if let Some(took_s) = a.metric("time_s")
+        && let Some(limit_s) = b.metric("time_s")
+        && (NEAR_TIME_LIMIT * limit_s..limit_s).contains(&took_s)
+    {
+        return false;
+    }
+    !is_success(b, a)
 }
 
-fn values_of(metric: &str, runs: &[[&Row; 2]]) -> Vec<Pair> {
+fn values_of(metric: &str, runs: &[[&Row; 2]]) -> Vec<PairedValues> {
     let mut pairs = Vec::new();
     for [a, b] in runs {
         // A run that fails early has a short path, and one that is cut short may be anywhere.
@@ -98,18 +103,22 @@ fn values_of(metric: &str, runs: &[[&Row; 2]]) -> Vec<Pair> {
             "home_error_m" => [a, b].iter().all(|row| Outcome::named(&row.outcome) != Some(Outcome::OutOfTime)),
             _ => true,
         };
-        if is_comparable && let (Some(before), Some(after)) = (a.metric(metric), b.metric(metric)) {
-            pairs.push(Pair { seed: a.seed, values: [before, after] });
+        if is_comparable
+            && let Some(before) = a.metric(metric)
+            && let Some(after) = b.metric(metric)
+        {
+            pairs.push(PairedValues { seed: a.seed, before, after });
         }
     }
     pairs
 }
 
 fn of_metric(metric: &str, runs: &[[&Row; 2]], gates: &Gates, thresholds: Thresholds) -> Option<Difference> {
-    let (side, pairs) = (gates.side_of(metric), values_of(metric, runs));
+    let side = gates.side_of(metric);
+    let pairs = values_of(metric, runs);
     let mut difference = Difference::of(metric, side, &pairs, thresholds);
-    if let Some(remark) = side.and_then(|side| explosion(side, &pairs)) {
-        difference.condemn(remark);
+    if let Some(remark) = side.and_then(|side| worst_case_outlier(side, &pairs)) {
+        difference.mark_worse(remark);
     }
     // Some metrics exist only on some paths, as drift does. One that is there but is no number has broken.
     let has_gone = runs.iter().all(|[_, b]| b.metric(metric).is_none());
@@ -120,7 +129,7 @@ fn of_metric(metric: &str, runs: &[[&Row; 2]], gates: &Gates, thresholds: Thresh
     let lacking: Vec<&[&Row; 2]> = runs.iter().filter(lacks).collect();
     if side.is_some() && !lacking.is_empty() {
         let seeds: Vec<u64> = lacking.iter().map(|[a, _]| a.seed).collect();
-        difference.condemn(format!("it has no value on the seeds {seeds:?}"));
+        difference.mark_worse(format!("it has no value on the seeds {seeds:?}"));
         if has_gone {
             difference.means[0] = mean(&lacking.iter().filter_map(|[a, _]| a.metric(metric)).collect::<Vec<_>>());
         }
@@ -129,7 +138,7 @@ fn of_metric(metric: &str, runs: &[[&Row; 2]], gates: &Gates, thresholds: Thresh
     (!pairs.is_empty()).then_some(difference)
 }
 
-/// Any failure of a clean sweep is a regression. In one that had failures, seeds break and mend by noise.
+/// Any failure of a clean sweep is a regression. In one that had failures, seeds fail and recover by noise.
 fn of_success(runs: &[[&Row; 2]], was_clean: bool, has_broken: bool, alpha: f64) -> Difference {
     let successes: Vec<[f64; 2]> =
         runs.iter().map(|[a, b]| [is_success(a, b), is_success(b, a)].map(f64::from)).collect();
@@ -179,7 +188,7 @@ impl Variant {
         let was_clean = before.iter().all(Row::passed) && (!was_tight || after.iter().any(|row| !row.passed()));
         variant.differences.push(of_success(&runs, was_clean, !variant.broken.is_empty(), alpha / 2.0));
 
-        let differs = |metric: &str| values_of(metric, &runs).iter().any(|pair| pair.values[0] != pair.values[1]);
+        let differs = |metric: &str| values_of(metric, &runs).iter().any(|pair| pair.before != pair.after);
         let tested = metrics.iter().filter(|it| gates.side_of(it).is_some() && differs(it)).count().max(1);
         let thresholds = Thresholds { alpha: alpha / 2.0 / tested as f64, tolerance: gates.tolerance };
         variant.differences.extend(metrics.iter().filter_map(|metric| of_metric(metric, &runs, gates, thresholds)));

@@ -40,7 +40,11 @@ fn set(study: &mut Study, seed: usize, metric: &str, value: Option<f64>) {
 fn noise_seldom_alarms_and_a_quarter_more_error_does() {
     let mut random = Random::new(1);
     let mut alarms = |factor: f64| {
-        (0..400).filter(|_| !regressions(&study(&mut random, 1.0), &study(&mut random, factor)).is_empty()).count()
+        let mut count = 0;
+        for _ in 0..400 {
+            count += usize::from(!regressions(&study(&mut random, 1.0), &study(&mut random, factor)).is_empty());
+        }
+        count
     };
     let counts = [alarms(1.0), alarms(0.7), alarms(1.25)];
     assert!(counts[0] <= 20 && counts[1] <= 20 && counts[2] >= 390, "{counts:?}");
@@ -107,7 +111,8 @@ fn a_worst_case_that_explodes_fails_although_all_runs_pass() {
 
 #[test]
 fn an_old_outlier_hides_no_shift_of_the_other_seeds() {
-    let (mut before, mut after) = (study(&mut Random::new(1), 1.0), study(&mut Random::new(2), 1.5));
+    let mut before = study(&mut Random::new(1), 1.0);
+    let mut after = study(&mut Random::new(2), 1.5);
     set(&mut before, 4, "ate_m", Some(15.0));
     set(&mut after, 4, "ate_m", Some(9.0));
     assert_eq!(regressions(&before, &after), "ate_m");
@@ -132,7 +137,8 @@ fn missing_seeds_and_variants_fail_and_new_ones_do_not() {
 
 #[test]
 fn only_the_named_metrics_gate() {
-    let (before, after) = (study(&mut Random::new(1), 1.0), study(&mut Random::new(2), 2.0));
+    let before = study(&mut Random::new(1), 1.0);
+    let after = study(&mut Random::new(2), 2.0);
     assert!(compare(&before, &after, &[("rpe_m", None)]).unwrap().regressions().is_empty());
     assert_eq!(compare(&before, &after, &[("rays", Some(Side::Low))]).unwrap().regressions(), ["rays"]);
     for (metric, advice) in [("rays", "rays=low"), ("ate", "did you mean `ate_m`")] {

@@ -1,7 +1,7 @@
 //! Which streams belong to one robot, in a bag that holds several.
 
-use super::Planner;
-use crate::bags::frames::Frames;
+use super::ReadPlanner;
+use crate::bags::frames::TfTree;
 use crate::bags::topics::is_truth;
 use crate::manifest::BASE_FRAME;
 
@@ -25,17 +25,17 @@ fn is_called(frame: &str, name: &str) -> bool {
 
 /// The base of the robot that carries a frame. A robot's arm or camera may have a `base_link` of its own, with a
 /// longer name.
-pub(super) fn base_of(frames: &Frames, frame: &str) -> Option<String> {
+pub(super) fn base_of(frames: &TfTree, frame: &str) -> Option<String> {
     BASES.into_iter().find_map(|usual| {
         let on_board = frames
             .names()
             .into_iter()
-            .filter(|name| is_called(name, usual) && frames.way_on_board(name, frame).is_some());
+            .filter(|name| is_called(name, usual) && frames.chain_on_robot(name, frame).is_some());
         on_board.min_by_key(|name| name.len()).map(str::to_owned)
     })
 }
 
-impl Planner<'_> {
+impl ReadPlanner<'_> {
     /// Takes the robot of this stream for the one that is replayed, and drops the frames of other trees.
     pub(super) fn adopt_robot_of(&mut self, topic: usize) {
         if self.anchor.is_some() {
@@ -44,11 +44,13 @@ impl Planner<'_> {
         self.anchor = Some(topic);
         let name = &self.streams[topic].name;
         let (own, others): (Vec<_>, Vec<_>) =
-            std::mem::take(&mut self.survey.trees).into_iter().partition(|(namespace, _)| is_within(name, namespace));
+            std::mem::take(&mut self.preview.trees).into_iter().partition(|(namespace, _)| is_within(name, namespace));
         // One tree under another name is this robot's, relayed.
         if !others.is_empty() && own.iter().any(|(namespace, _)| !namespace.is_empty()) {
-            self.survey.frames = Frames::default();
-            own.into_iter().for_each(|(_, frames)| self.survey.frames.extend(frames));
+            self.preview.frames = TfTree::default();
+            for (_, frames) in own {
+                self.preview.frames.extend(frames);
+            }
             self.other_trees = others.into_iter().map(|(namespace, _)| namespace).collect();
         }
     }
@@ -60,10 +62,10 @@ impl Planner<'_> {
     /// Whether TF puts a frame on another robot. Motion capture may have a tree of its own for the same one.
     pub(super) fn is_foreign_frame(&self, frame: &str) -> bool {
         let own = self.anchor.and_then(|anchor| self.streams[anchor].frame.as_deref());
-        let frames = &self.survey.frames;
+        let frames = &self.preview.frames;
         own.is_some_and(|own| {
             let [ours, theirs] = [own, frame].map(|frame| base_of(frames, frame));
-            ours.is_some() && theirs.is_some() && frames.way_on_board(own, frame).is_none() && !is_truth(frame)
+            ours.is_some() && theirs.is_some() && frames.chain_on_robot(own, frame).is_none() && !is_truth(frame)
         })
     }
 
@@ -72,7 +74,7 @@ impl Planner<'_> {
             || self.streams[topic].frame.as_deref().is_some_and(|it| self.is_foreign_frame(it))
     }
 
-    /// Whether a stream shares its first name with the robot's, where another robot has the same stream as that.
+    /// Whether a stream is in the anchor's top namespace, and another namespace has a stream like the anchor.
     pub(super) fn shares_the_namespace(&self, topic: usize) -> bool {
         let Some(anchor) = self.anchor.map(|anchor| self.streams[anchor].name.as_str()) else { return false };
         let rest = |name: &'_ str| name.trim_start_matches('/').split_once('/').map(|(_, rest)| rest.to_owned());

@@ -1,9 +1,9 @@
 //! What the numbers in a data set's labels mean.
 
-/// What a point truly belongs to.
+/// A point's ground-truth class.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Truth {
-    /// Nobody labelled it, so it counts for nothing.
+pub(super) enum TrueClass {
+    /// Nobody labelled it, so it is ignored.
     Unknown,
     /// The ground, or a support.
     Ground,
@@ -15,9 +15,21 @@ pub(super) enum Truth {
     Face { id: u32, flat: bool },
 }
 
+impl TrueClass {
+    /// Its instance, if it is an object.
+    pub fn instance(self) -> Option<u32> {
+        if let Self::Thing { id, .. } = self { Some(id) } else { None }
+    }
+
+    /// Its instance, if it is a moving object.
+    pub fn moving_instance(self) -> Option<u32> {
+        if let Self::Thing { id, moving: true } = self { Some(id) } else { None }
+    }
+}
+
 /// A numbering of labels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Vocabulary {
+pub(super) enum LabelScheme {
     /// SemanticKITTI's classes in the low 16 bits, and instances in the high. The simulator uses it too.
     SemanticKitti,
     /// The simulator's faces: classes from 1000, and the face's number in the high 16 bits.
@@ -32,7 +44,7 @@ const KITTI_THINGS: [u32; 11] = [10, 11, 13, 15, 16, 18, 20, 30, 31, 32, 99];
 const KITTI_MOVING: std::ops::RangeInclusive<u32> = 252..=259;
 const FLAT_FACE: u32 = 1001;
 
-impl Vocabulary {
+impl LabelScheme {
     /// The numbering that explains all of a scan's labels, if one does. Files do not say which they use.
     pub fn of(labels: &[u32], is_image: bool) -> Option<Self> {
         let all = |fits: &dyn Fn(u32) -> bool| labels.chunk_by(|a, b| a == b).all(|run| run[0] == 0 || fits(run[0]));
@@ -53,26 +65,27 @@ impl Vocabulary {
         }
     }
 
-    pub fn read(self, label: u32) -> Truth {
-        let (class, instance) = (label & 0xffff, label >> 16);
+    pub fn read(self, label: u32) -> TrueClass {
+        let class = label & 0xffff;
+        let instance = label >> 16;
         match self {
-            _ if class == 0 => Truth::Unknown,
-            Self::Faces => Truth::Face { id: instance, flat: class == FLAT_FACE },
-            Self::Osd if label < 10 => Truth::Ground,
-            Self::Osd => Truth::Thing { id: label / 10, moving: false },
-            Self::SemanticKitti if class == 1 => Truth::Unknown,
-            Self::SemanticKitti if KITTI_GROUND.contains(&class) => Truth::Ground,
-            Self::SemanticKitti if instance == 0 || KITTI_STRUCTURE.contains(&class) => Truth::Other,
+            _ if class == 0 => TrueClass::Unknown,
+            Self::Faces => TrueClass::Face { id: instance, flat: class == FLAT_FACE },
+            Self::Osd if label < 10 => TrueClass::Ground,
+            Self::Osd => TrueClass::Thing { id: label / 10, moving: false },
+            Self::SemanticKitti if class == 1 => TrueClass::Unknown,
+            Self::SemanticKitti if KITTI_GROUND.contains(&class) => TrueClass::Ground,
+            Self::SemanticKitti if instance == 0 || KITTI_STRUCTURE.contains(&class) => TrueClass::Other,
             // Instances are numbered within their class, which changes when they start to move.
             Self::SemanticKitti => {
-                Truth::Thing { id: instance | kind(class) << 16, moving: KITTI_MOVING.contains(&class) }
+                TrueClass::Thing { id: instance | static_class(class) << 16, moving: KITTI_MOVING.contains(&class) }
             }
         }
     }
 }
 
-/// The class of the same thing at rest.
-fn kind(class: u32) -> u32 {
+/// The class of the same object at rest.
+fn static_class(class: u32) -> u32 {
     class
         .checked_sub(*KITTI_MOVING.start())
         .and_then(|it| [10, 31, 30, 32, 16, 13, 18, 99].get(it as usize).copied())
@@ -84,11 +97,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_numbering_is_told_by_its_numbers() {
-        assert_eq!(Vocabulary::of(&[0, 1, 20, 30, 40], true), Some(Vocabulary::Osd));
-        assert_eq!(Vocabulary::of(&[0, 1, 20, 30, 40], false), Some(Vocabulary::SemanticKitti));
-        assert_eq!(Vocabulary::of(&[49, 3 << 16 | 99], true), Some(Vocabulary::SemanticKitti));
-        assert_eq!(Vocabulary::of(&[0, 3 << 16 | 1001], true), Some(Vocabulary::Faces));
-        assert_eq!(Vocabulary::of(&[2, 3, 7], false), None);
+    fn a_numbering_is_recognised_by_its_numbers() {
+        assert_eq!(LabelScheme::of(&[0, 1, 20, 30, 40], true), Some(LabelScheme::Osd));
+        assert_eq!(LabelScheme::of(&[0, 1, 20, 30, 40], false), Some(LabelScheme::SemanticKitti));
+        assert_eq!(LabelScheme::of(&[49, 3 << 16 | 99], true), Some(LabelScheme::SemanticKitti));
+        assert_eq!(LabelScheme::of(&[0, 3 << 16 | 1001], true), Some(LabelScheme::Faces));
+        assert_eq!(LabelScheme::of(&[2, 3, 7], false), None);
     }
 }

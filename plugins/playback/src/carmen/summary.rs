@@ -1,6 +1,6 @@
 //! The streams, parameters and lasers of a log.
 
-use super::{ODOMETRY, Route};
+use super::route::{LineRoute, ODOMETRY};
 use crate::{PlaybackSettings, Stream, StreamKind};
 use fossor_core::geometry::planar_pose;
 use fossor_core::prelude::*;
@@ -8,22 +8,29 @@ use fossor_formats::carmen::{self, Entry, Laser};
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
-/// SICK scanners log a miss as one of a few codes just above this.
-const SICK_MISS_M: f32 = 80.0;
+/// SICK scanners log no return as one of a few codes just above this.
+const SICK_NO_RETURN_M: f32 = 80.0;
 
 /// What one pass over a log shows.
 #[derive(Default)]
-pub(super) struct Survey {
+pub(super) struct LogSummary {
     pub streams: Vec<Stream>,
-    /// Each laser's first scan, its longest range, and how often that occurs.
-    pub lasers: BTreeMap<String, (Laser, f32, u64)>,
+    pub lasers: BTreeMap<String, LaserSummary>,
     parameters: BTreeMap<String, f64>,
     pub truth: Vec<StampedPose>,
     pub span: Option<[Stamp; 2]>,
     pub warnings: Vec<String>,
 }
 
-impl Survey {
+pub(super) struct LaserSummary {
+    /// Its first scan.
+    pub first: Laser,
+    /// Its longest range, and how often that occurs.
+    max_range_m: f32,
+    max_range_count: u64,
+}
+
+impl LogSummary {
     fn count(&mut self, name: &str, kind: StreamKind) {
         match self.streams.iter().position(|stream| stream.name == name) {
             Some(known) => self.streams[known].count += 1,
@@ -40,10 +47,18 @@ impl Survey {
                 if laser.poses.is_some() {
                     self.count(&format!("{name}{ODOMETRY}"), StreamKind::Sensor(SensorKind::Wheels));
                 }
-                let (_, longest, times) = self.lasers.entry(name).or_insert_with(|| (laser.clone(), 0.0, 0));
+                let summary = self.lasers.entry(name).or_insert_with(|| LaserSummary {
+                    first: laser.clone(),
+                    max_range_m: 0.0,
+                    max_range_count: 0,
+                });
                 for &range in &laser.fan.ranges {
-                    (*longest, *times) =
-                        if range > *longest { (range, 1) } else { (*longest, *times + u64::from(range == *longest)) };
+                    if range > summary.max_range_m {
+                        summary.max_range_m = range;
+                        summary.max_range_count = 1;
+                    } else if range == summary.max_range_m {
+                        summary.max_range_count += 1;
+                    }
                 }
             }
             carmen::Content::Truth(pose) => {
@@ -59,9 +74,9 @@ impl Survey {
     }
 
     /// Completes `route` with what the laser's lines leave out, and returns its mount.
-    pub fn laser(&mut self, route: &mut Route, settings: &PlaybackSettings) -> Option<Pose> {
-        let (first, longest, times) = self.lasers.get(&route.line)?;
-        route.longest_m = settings.laser_max_range_m.map(|metres| metres as f32);
+    pub fn laser(&mut self, route: &mut LineRoute, settings: &PlaybackSettings) -> Option<Pose> {
+        let LaserSummary { first, max_range_m, max_range_count } = self.lasers.get(&route.line)?;
+        route.max_range_m = settings.laser_max_range_m.map(|metres| metres as f32);
         route.field_of_view = settings.laser_fov_deg.map(|degrees| degrees.to_radians() as f32);
         if first.states_geometry {
             return first.poses.map(|[laser, robot]| robot.inv_mul(&laser));
@@ -72,7 +87,7 @@ impl Survey {
         let degrees =
             parameter("laser_SIDE_laser_fov").map(|angle| if angle < 7.0 { angle.to_degrees() } else { angle });
         route.field_of_view = route.field_of_view.or(degrees.map(|degrees| degrees.to_radians() as f32));
-        let [offset, aside, turn] =
+        let [offset, aside, yaw] =
             ["robot_SIDElaser_offset", "robot_SIDElaser_side_offset", "robot_SIDElaser_angular_offset"].map(parameter);
         if route.field_of_view.is_none() {
             self.warnings.push(format!(
@@ -81,14 +96,14 @@ impl Survey {
             ));
         }
         // No wall is measured as the very same longest range again and again.
-        if route.longest_m.is_none() && (*longest > SICK_MISS_M || *times >= 10) {
-            let metres = *route.longest_m.insert(longest.min(SICK_MISS_M));
+        if route.max_range_m.is_none() && (*max_range_m > SICK_NO_RETURN_M || *max_range_count >= 10) {
+            let metres = *route.max_range_m.insert(max_range_m.min(SICK_NO_RETURN_M));
             self.warnings.push(format!(
                 "`{}`: ranges from {metres} m on are taken as misses; change it with `--set source.laser_max_range_m=`",
                 route.line
             ));
         }
         let (ahead, facing) = if side == "rear" { (-offset?.abs(), PI) } else { (offset?, 0.0) };
-        Some(planar_pose(ahead, aside.unwrap_or(0.0), turn.unwrap_or(facing)))
+        Some(planar_pose(ahead, aside.unwrap_or(0.0), yaw.unwrap_or(facing)))
     }
 }
