@@ -2,8 +2,8 @@ use super::*;
 use crate::support::Bench;
 use fossor::core::geometry::yaw;
 
-fn steered(body: &str, orders: &[(f64, &str)], seconds: f64) -> Seen {
-    watch(&with_events(scene(FIELD, body, "model: Wheels(noise: 0)", ""), orders), seconds, &[])
+fn steered(body: &str, commands: &[(f64, &str)], seconds: f64) -> Seen {
+    watch(&with_events(scene(FIELD, body, "model: Wheels(noise: 0)", ""), commands), seconds, &[])
 }
 
 fn between(seen: &Seen, from_s: f64, to_s: f64) -> Pose {
@@ -12,11 +12,11 @@ fn between(seen: &Seen, from_s: f64, to_s: f64) -> Pose {
 
 #[test]
 fn ground_robots_keep_to_their_top_speed_and_their_wheels_miss_slip_and_scale() {
-    for (body, top_m_s) in [("Tracked", 0.5), ("Wheeled", 0.6), ("Car", 1.0)] {
+    for (body, max_speed_m_s) in [("Tracked", 0.5), ("Wheeled", 0.6), ("Car", 1.0)] {
         let seen = steered(body, &[(0.0, "Steer(speed_m_s: 5)")], 3.0);
         let Some((_, Reading::Wheels(wheels))) = seen.readings().next_back() else { panic!() };
-        assert!(((wheels.twist.linear.x / top_m_s - 1.0).abs() - 0.02).abs() < 1e-9);
-        assert!((0.98..0.999).contains(&(between(&seen, 2.0, 3.0).translation.x / top_m_s)), "{body}");
+        assert!(((wheels.twist.linear.x / max_speed_m_s - 1.0).abs() - 0.02).abs() < 1e-9);
+        assert!((0.98..0.999).contains(&(between(&seen, 2.0, 3.0).translation.x / max_speed_m_s)), "{body}");
     }
 }
 
@@ -39,20 +39,20 @@ fn a_car_cannot_turn_on_the_spot_or_inside_its_circle_as_the_others_can() {
 
 #[test]
 fn a_multirotor_takes_off_flies_within_its_limits_and_lands() {
-    let orders = [
+    let commands = [
         (0.5, "Steer(climb_m_s: 9)"),
         (3.0, "Steer(left_m_s: 50)"),
         (8.0, "Steer(turn_deg_s: 60)"),
         (12.0, "Steer(climb_m_s: -0.6)"),
     ];
-    let seen = steered("Multirotor(max_tilt_deg: 15, max_speed_m_s: 3)", &orders, 19.0);
+    let seen = steered("Multirotor(max_tilt_deg: 15, max_speed_m_s: 3)", &commands, 19.0);
     let tilt = |it: &StampedPose| (it.pose.rotation * nalgebra::Vector3::z()).z.min(1.0).acos().to_degrees();
     assert_near(seen.path.iter().map(tilt).fold(0.0, f64::max), 15.0, 0.05);
     assert_near(between(&seen, 2.0, 3.0).translation.z, 1.0, 0.03);
     assert_near(seen.at(8.0).translation.y - seen.at(7.0).translation.y, 3.0, 0.03);
     assert_near(yaw(&between(&seen, 11.0, 12.0)).to_degrees(), 60.0, 0.03);
     assert!(seen.at(19.0).translation.z.abs() < 0.01 && seen.report.metric("collisions").unwrap() == 0.0);
-    assert!(steered("Multirotor(max_thrust: 0.9)", &orders[..1], 3.0).at(3.0).translation.z < 0.02);
+    assert!(steered("Multirotor(max_thrust: 0.9)", &commands[..1], 3.0).at(3.0).translation.z < 0.02);
 }
 
 #[test]

@@ -68,9 +68,9 @@ fn dark_and_grazing_surfaces_are_lost() {
 
 #[test]
 fn the_warp_lengthens_depths_towards_the_corners_and_with_distance() {
-    for (z, share) in [(4.0, 0.03), (2.0, 0.015)] {
+    for (z, bias) in [(4.0, 0.03), (2.0, 0.015)] {
         let frame = frame(&wall(z, "DepthCamera(warp: 0.03, noise_m: (0, 0, 0), depth_step_m: 0)", ""), &[]);
-        assert_near(frame.depths[0] / z - 1.0, share, 0.01);
+        assert_near(frame.depths[0] / z - 1.0, bias, 0.01);
         assert_near(middle_row(&frame)[320], z.into(), 1e-4);
     }
 }
@@ -118,8 +118,9 @@ fn time_of_flight_wraps_dims_with_distance_and_makes_phantoms_at_silhouettes() {
 #[test]
 fn the_views_of_the_three_camera_rig_just_overlap() {
     let text = "Scene(version: 1, pipeline: \"none\", source: Simulated(world: Room(size_m: (6, 6, 3), blocks: 0), robot: \"tracked-rgbd\"))";
-    let shared = |yaw: &str| {
-        let (seen, focal) = (watch(text, 0.05, &[]), 160.0 / 29f32.to_radians().tan());
+    let overlap = |yaw: &str| {
+        let seen = watch(text, 0.05, &[]);
+        let focal = 160.0 / 29f32.to_radians().tan();
         let front_from_left = seen.mount.inv_mul(
             &(fossor::core::geometry::planar_pose(0.0, 0.0, yaw.parse::<f64>().unwrap().to_radians()) * seen.mount),
         );
@@ -128,5 +129,5 @@ fn the_views_of_the_three_camera_rig_just_overlap() {
         assert_eq!(scans.len(), 3);
         points.filter(|it| (it.x / it.z * focal).abs() < 160.0 && it.z > 0.0).count() as f64 / (320.0 * 240.0)
     };
-    assert!((0.05..0.25).contains(&shared("50")) && shared("75") < 0.01, "{} {}", shared("50"), shared("75"));
+    assert!((0.05..0.25).contains(&overlap("50")) && overlap("75") < 0.01, "{} {}", overlap("50"), overlap("75"));
 }

@@ -21,9 +21,9 @@ fn without_noise_every_range_sensor_s_points_lie_on_the_mesh() {
         let walk = "Waypoints(speed_m_s: 0.3, path: [(at_m: (-1.7, -0.9, 0)), (at_m: (-1.7, 1.9, 0), yaw_deg: 30)])";
         let seen = watch(&moving(scene("\"kitchen\"", "Rig(height_m: 1.2)", &eye, ""), walk), seconds, exact);
         let ranges = seen.ranges(seen.scans().last().unwrap(), 1.0);
-        // The truth is known once a tick, so a ray that grazes a silhouette may be checked against its other side.
-        let off = ranges.iter().filter(|[range, truth, facing]| (range - truth).abs() * facing > 1e-3).count();
-        assert!(ranges.len() > 900 && off <= ranges.len() / 2000, "{name}: {off} of {}", ranges.len());
+        // The true pose is known once a tick, so a ray that grazes a silhouette may be checked against its other side.
+        let outliers = ranges.iter().filter(|it| it.error_m().abs() * it.cos_incidence > 1e-3).count();
+        assert!(ranges.len() > 900 && outliers <= ranges.len() / 2000, "{name}: {outliers} of {}", ranges.len());
     }
 }
 
@@ -34,7 +34,7 @@ fn each_column_is_cast_from_the_pose_at_its_own_time_with_the_stated_noise() {
         with_events(scene("Room(blocks: 0)", "Tracked", eye, ""), &[(0.0, "Steer(speed_m_s: 0.2, turn_deg_s: 40)")]);
     let seen = watch(&scene, 3.0, &[]);
     let scan = seen.scans().pop().unwrap();
-    let error_m = |time_counts| root_mean_square(seen.ranges(&scan, time_counts).iter().map(|it| it[0] - it[1]));
+    let error_m = |time_scale| root_mean_square(seen.ranges(&scan, time_scale).iter().map(RangeSample::error_m));
     assert_near(error_m(1.0), 0.02, 0.05);
     assert!(error_m(0.0) > 0.04);
     assert_near(1.0 - scan.1.cloud().len() as f64 / (32.0 * 512.0), 0.02, 0.25);
@@ -50,7 +50,8 @@ fn velodynes_turn_clockwise_with_ring_0_lowest_and_the_default_lidar_does_the_op
     ] {
         let seen = watch(&scene(HALL, "Rig(height_m: 2)", &format!("model: {model}"), ""), 0.1, &[]);
         let scan = seen.scans().remove(0).1;
-        let (cloud, image) = (scan.cloud(), scan.range_image());
+        let cloud = scan.cloud();
+        let image = scan.range_image();
         let point = cloud.points[cloud.times.iter().position(|&time| time >= 0.025).unwrap()];
         assert_eq!(cloud.rings[0], 0);
         assert!((point.normalize().z.asin().to_degrees() - ring_0_deg).abs() < 0.01, "{model}");
@@ -70,7 +71,7 @@ fn a_hokuyo_s_noise_is_recovered_in_each_range_band() {
     let ranges: Vec<_> = seen.scans().iter().flat_map(|scan| seen.ranges(scan, 1.0)).collect();
     for (band, sigma) in [(0.0..10.0, 0.01), (10.0..30.0, 0.03)] {
         assert_near(
-            root_mean_square(ranges.iter().filter(|it| band.contains(&it[1])).map(|it| it[0] - it[1])),
+            root_mean_square(ranges.iter().filter(|it| band.contains(&it.true_m)).map(RangeSample::error_m)),
             sigma,
             0.05,
         );
@@ -83,8 +84,8 @@ fn intensity_is_albedo_times_the_cosine_of_incidence() {
         let world = HALL.replace("Plastic", &format!("Plastic, color: ({grey}, {grey}, {grey})"));
         let seen = watch(&scene(&world, "Rig(height_m: 1)", "model: PlanarLidar", ""), 0.1, &[]);
         let scan = &seen.scans()[0];
-        for ([.., facing], intensity) in seen.ranges(scan, 1.0).into_iter().zip(&scan.1.cloud().intensities) {
-            assert_near(intensity / facing, albedo, 0.01);
+        for (sample, intensity) in seen.ranges(scan, 1.0).into_iter().zip(&scan.1.cloud().intensities) {
+            assert_near(intensity / sample.cos_incidence, albedo, 0.01);
         }
     }
 }
@@ -128,7 +129,7 @@ fn every_range_and_image_sensor_reveals_labels_if_asked() {
         let labels_of = |wanted| {
             let scene = scene(&world, "Rig(height_m: 1)", &format!("model: {model}"), "");
             let seen = watch(&scene, if model == "SweptLidar" { 0.5 } else { 0.1 }, &[("eye.labels", wanted)]);
-            seen.heard.labels.last().map(|it| BTreeSet::from_iter(it.labels.iter().copied())).unwrap_or_default()
+            seen.recorded.labels.last().map(|it| BTreeSet::from_iter(it.labels.iter().copied())).unwrap_or_default()
         };
         let wanted = [
             labels::join(labels::STRUCTURE, 1),

@@ -19,18 +19,18 @@ use std::sync::Arc;
 const FIELD: &str = "Composed(ground: (size_m: (200, 200), material: Concrete))";
 
 #[derive(Default)]
-struct Heard {
+struct Recorded {
     deliveries: Vec<Delivery>,
     labels: Vec<TrueLabels>,
     things: Vec<Arc<Vec<TrueThing>>>,
 }
 
-/// What a run delivered, and the truth.
+/// What a run delivered, and the ground truth.
 pub struct Seen {
-    heard: Heard,
+    recorded: Recorded,
     path: Vec<StampedPose>,
     pub site: TrueSite,
-    /// That of the first sensor, as the robot believes it.
+    /// The first sensor's extrinsics, as the robot knows them.
     mount: Pose,
     pub report: Report,
 }
@@ -58,39 +58,57 @@ pub fn watch(scene: &str, seconds: f64, settings: &[(&str, &str)]) -> Seen {
     let scene = settings.iter().fold(scene, |scene, (path, value)| scene.with_setting(path, value));
     let mut run = Run::start(scene).unwrap();
     let mut cursor = MessageCursor::<Delivery>::default();
-    let mut heard = Heard::default();
+    let mut recorded = Recorded::default();
     let mut goes_on = true;
     while goes_on {
         goes_on = run.step();
-        heard.deliveries.extend(cursor.read(run.world().resource()).cloned());
-        heard.labels.extend(run.truth().robots[0].new_labels.iter().cloned());
-        heard.things.push(run.truth().things.clone());
+        recorded.deliveries.extend(cursor.read(run.world().resource()).cloned());
+        recorded.labels.extend(run.truth().robots[0].new_labels.iter().cloned());
+        recorded.things.push(run.truth().things.clone());
     }
     let report = run.finish().unwrap();
     let path = run.truth().robots[0].poses().to_vec();
     let site = run.truth().site.clone().unwrap();
-    Seen { heard, path, site, mount: run.robot().sensors[0].base_from_sensor, report }
+    Seen { recorded, path, site, mount: run.robot().sensors[0].base_from_sensor, report }
 }
 
-/// One frame of a depth camera, with the truth.
+/// One frame of a depth camera, with the ground truth.
 pub struct Shot {
     pub scan: Arc<Scan>,
     pub world_from_camera: Pose,
     pub labels: Arc<Vec<u32>>,
 }
 
+/// A measured range, and the true one along the same ray.
+struct RangeSample {
+    measured_m: f32,
+    true_m: f32,
+    cos_incidence: f32,
+}
+
+impl RangeSample {
+    fn error_m(&self) -> f32 {
+        self.measured_m - self.true_m
+    }
+}
+
 impl Seen {
     pub fn shots(&self) -> Vec<Shot> {
         let shot = |(stamp, scan)| {
-            let labels =
-                self.heard.labels.iter().find(|it| it.stamp == stamp).map(|it| it.labels.clone()).unwrap_or_default();
+            let labels = self
+                .recorded
+                .labels
+                .iter()
+                .find(|it| it.stamp == stamp)
+                .map(|it| it.labels.clone())
+                .unwrap_or_default();
             Some(Shot { scan, world_from_camera: pose_at(&self.path, stamp)? * self.mount, labels })
         };
         self.scans().into_iter().filter_map(shot).collect()
     }
 
     fn readings(&self) -> impl DoubleEndedIterator<Item = (Stamp, &Reading)> {
-        self.heard.deliveries.iter().map(|it| (it.measurement.stamp, &it.measurement.reading))
+        self.recorded.deliveries.iter().map(|it| (it.measurement.stamp, &it.measurement.reading))
     }
 
     fn scans(&self) -> Vec<(Stamp, Arc<Scan>)> {
@@ -103,12 +121,11 @@ impl Seen {
         pose_at(&self.path, Stamp::from_seconds(seconds)).unwrap()
     }
 
-    /// For each point of a scan, its range, the true one along its ray, and the cosine of incidence.
-    /// Each point's time counts `time_counts` times.
-    fn ranges(&self, (stamp, scan): &(Stamp, Arc<Scan>), time_counts: f64) -> Vec<[f32; 3]> {
+    /// Each point of a scan against the ground truth. Its time is multiplied by `time_scale`; 0 is no deskewing.
+    fn ranges(&self, (stamp, scan): &(Stamp, Arc<Scan>), time_scale: f64) -> Vec<RangeSample> {
         let cloud = scan.cloud();
         let ray = |point: usize| {
-            let later_s = f64::from(cloud.times.get(point).copied().unwrap_or(0.0)) * time_counts;
+            let later_s = f64::from(cloud.times.get(point).copied().unwrap_or(0.0)) * time_scale;
             let pose = pose_at(&self.path, stamp.plus_seconds(later_s)).unwrap() * self.mount;
             Ray {
                 origin: position(&pose),
@@ -119,7 +136,12 @@ impl Seen {
         let rays: Vec<Ray> = (0..cloud.len()).map(ray).collect();
         let hits = RayCaster::new(&self.site.mesh).cast(&rays).into_iter().zip(rays).zip(&cloud.points);
         hits.filter_map(|((hit, ray), point)| {
-            Some([point.norm(), hit?.distance, hit?.normal.dot(&ray.direction).abs()])
+            let hit = hit?;
+            Some(RangeSample {
+                measured_m: point.norm(),
+                true_m: hit.distance,
+                cos_incidence: hit.normal.dot(&ray.direction).abs(),
+            })
         })
         .collect()
     }
@@ -132,7 +154,7 @@ fn root_mean_square(values: impl IntoIterator<Item = f32>) -> f32 {
 }
 
 #[track_caller]
-fn assert_near(found: impl Into<f64>, wanted: f64, share: f64) {
+fn assert_near(found: impl Into<f64>, wanted: f64, tolerance: f64) {
     let found = found.into();
-    assert!((found - wanted).abs() <= share * wanted.abs(), "{found} is not within {share} of {wanted}");
+    assert!((found - wanted).abs() <= tolerance * wanted.abs(), "{found} is not within {tolerance} of {wanted}");
 }

@@ -105,7 +105,8 @@ fn every_kind_of_reading_and_its_labels_survive_a_recording() {
     let all = labelled.iter().map(String::as_str).chain(["Gps", "Tags(max_range_m: 30)", "Battery"]);
     let sensors: String =
         all.enumerate().map(|(index, model)| format!("Sensor(name: \"s{index}\", model: {model}), ")).collect();
-    let (bench, text) = (Bench::new(), scene("\"building\"", "Handheld", "model: Imu", &sensors));
+    let bench = Bench::new();
+    let text = scene("\"building\"", "Handheld", "model: Imu", &sensors);
     bench.write("a.ron", &text);
     bench.succeed(&[
         "run",

@@ -34,8 +34,8 @@ fn a_walker_sways_and_a_perfect_imu_in_the_hand_integrates_to_the_true_path() {
     let heights = (30..60).map(|tick| seen.path[tick].pose.translation.z as f32 - 1.3);
     assert!((0.01..0.04).contains(&root_mean_square(heights)));
 
-    let (mut pose, mut velocity) =
-        (seen.at(0.05), (seen.at(0.1).translation.vector - seen.at(0.0).translation.vector) / 0.1);
+    let mut pose = seen.at(0.05);
+    let mut velocity = (seen.at(0.1).translation.vector - seen.at(0.0).translation.vector) / 0.1;
     for pair in samples(&seen)[9..1000].windows(2) {
         pose.rotation *= nalgebra::UnitQuaternion::new((pair[0].angular_velocity + pair[1].angular_velocity) * 0.0025);
         let change = (pose.rotation * pair[1].acceleration - Vector3::z() * 9.80665) * 0.005;
@@ -78,7 +78,8 @@ fn tags_are_seen_from_nearby_with_their_stated_noise() {
         "Tour",
     );
     let seen = watch(&scene, 200.0, &[]);
-    let (mut errors, mut ids) = (Vec::new(), std::collections::BTreeSet::new());
+    let mut errors = Vec::new();
+    let mut ids = std::collections::BTreeSet::new();
     for (stamp, reading) in seen.readings() {
         let Reading::Tags(tags) = reading else { panic!() };
         for tag in tags.iter() {

@@ -26,12 +26,13 @@ mod scenery;
 pub mod sensors;
 mod simulator;
 pub mod sites;
+mod timestep;
 mod vehicle;
 mod visible;
 
 pub use fossor_core::Point;
 pub use plugin::SimulationPlugin;
-pub use rays::{Hit, Ray, RayCaster};
+pub use rays::{Ray, RayCaster, RayHit};
 pub use scenery::Scenery;
 pub use simulator::Simulator;
 pub use vehicle::{MountedSensor, SimulatedRobot};

@@ -1,25 +1,18 @@
 //! Rigid bodies in rapier. Its vectors are glam's; they are converted here and nowhere else.
 
-use crate::Scenery;
-use crate::bodies::{Part, Push};
+use crate::bodies::{AppliedForce, CollisionBox};
+use crate::scenery::{LooseThing, Scenery};
 use crate::sites::append;
+use crate::timestep::STEP;
 use bevy_ecs::prelude::*;
-use fossor_core::TICK;
 use fossor_core::prelude::*;
 use fossor_core::sensing::STANDARD_GRAVITY_M_S2;
 use nalgebra::{Quaternion, UnitQuaternion, Vector3};
 use rapier3d::prelude as rapier;
-use std::time::Duration;
 
-/// Physics runs at 200 Hz.
-pub(crate) const STEP: Duration = Duration::from_millis(5);
-pub(crate) const STEPS_A_TICK: u128 = TICK.as_nanos() / STEP.as_nanos();
-/// How much of the past is kept, for sensors whose readings take time.
-pub(crate) const MEMORY_S: f64 = 2.0;
-
-/// How far a body moves before its vicinity is gathered anew, and how much more than that is taken.
-const ROAMING_M: f32 = 0.25;
-const SPARE_M: f32 = 0.15;
+/// How far a body moves before its local collider is rebuilt, and the margin that the collider has beyond that.
+const REBUILD_DISTANCE_M: f32 = 0.25;
+const MARGIN_M: f32 = 0.15;
 
 pub(crate) type Handle = rapier::RigidBodyHandle;
 
@@ -27,14 +20,19 @@ pub(crate) type Handle = rapier::RigidBodyHandle;
 #[derive(Resource)]
 pub(crate) struct Physics {
     world: rapier::PhysicsWorld,
-    /// The body of each loose thing, with the thing's number.
-    things: Vec<(u16, Handle)>,
-    vicinities: Vec<Vicinity>,
+    things: Vec<ThingBody>,
+    local_colliders: Vec<LocalCollider>,
+}
+
+/// The kinematic body of a loose thing.
+struct ThingBody {
+    instance: u16,
+    handle: Handle,
 }
 
 /// The part of the site that a body could touch. Rapier gets no more of it, since a copy of a
 /// large site would double the memory that it takes.
-struct Vicinity {
+struct LocalCollider {
     body: Handle,
     /// How far the body reaches from its centre of mass.
     radius_m: f32,
@@ -68,10 +66,10 @@ impl Physics {
         world.gravity = to_rapier(&(Vector3::z() * -STANDARD_GRAVITY_M_S2));
         world.integration_parameters.dt = STEP.as_secs_f32();
         world.integration_parameters.num_solver_iterations = 1;
-        Self { world, things: Vec::new(), vicinities: Vec::new() }
+        Self { world, things: Vec::new(), local_colliders: Vec::new() }
     }
 
-    pub fn add_body(&mut self, parts: &[Part], pose: &Pose) -> Handle {
+    pub fn add_body(&mut self, parts: &[CollisionBox], pose: &Pose) -> Handle {
         let handle = self.world.insert_body(rapier::RigidBodyBuilder::dynamic().can_sleep(false));
         for part in parts {
             let half = to_rapier(&(part.size / 2.0));
@@ -80,76 +78,98 @@ impl Physics {
         }
         self.put(handle, pose);
         let centre = from_rapier(self.world.bodies[handle].local_center_of_mass());
-        let radius_m =
-            parts.iter().map(|it| ((it.centre - centre).abs() + it.size / 2.0).norm() as f32).fold(0.0, f32::max);
-        self.vicinities.push(Vicinity { body: handle, radius_m, centre: Point::repeat(f32::MAX), collider: None });
+        let farthest_corner_m = |part: &CollisionBox| ((part.centre - centre).abs() + part.size / 2.0).norm() as f32;
+        let radius_m = parts.iter().map(farthest_corner_m).fold(0.0, f32::max);
+        self.local_colliders.push(LocalCollider {
+            body: handle,
+            radius_m,
+            centre: Point::repeat(f32::MAX),
+            collider: None,
+        });
         handle
     }
 
-    /// Puts a body somewhere else, moving as it did in its own frame.
+    /// Teleports a body, which keeps its twist in its own frame.
     pub fn put(&mut self, handle: Handle, pose: &Pose) {
-        let (body, pose) = (&mut self.world.bodies[handle], pose_to_rapier(pose));
-        let turn = pose.rotation * body.rotation().inverse();
-        body.set_linvel(turn * body.linvel(), true);
-        body.set_angvel(turn * body.angvel(), true);
+        let body = &mut self.world.bodies[handle];
+        let pose = pose_to_rapier(pose);
+        let rotation = pose.rotation * body.rotation().inverse();
+        body.set_linvel(rotation * body.linvel(), true);
+        body.set_angvel(rotation * body.angvel(), true);
         body.set_position(pose, true);
     }
 
     /// Gives each loose thing a body, and takes away those of things that have gone.
-    pub fn admit(&mut self, scenery: &Scenery) {
-        let has_gone =
-            |(instance, _): &mut (u16, Handle)| scenery.loose.iter().all(|thing| thing.instance != *instance);
-        self.things.extract_if(.., has_gone).for_each(|(_, handle)| _ = self.world.remove_body(handle));
+    pub fn sync_things(&mut self, scenery: &Scenery) {
+        let has_gone = |body: &mut ThingBody| scenery.loose.iter().all(|thing| thing.instance != body.instance);
+        for body in self.things.extract_if(.., has_gone) {
+            self.world.remove_body(body.handle);
+        }
         for thing in &scenery.loose {
-            let known = self.things.iter().find(|(instance, _)| *instance == thing.instance).map(|(_, handle)| *handle);
-            let handle = known.unwrap_or_else(|| {
-                let (handle, mut mesh) =
-                    (self.world.insert_body(rapier::RigidBodyBuilder::kinematic_position_based()), Mesh::default());
-                thing.pieces.iter().for_each(|piece| append(&mut mesh, piece, &Pose::identity()));
-                collider_of(mesh)
-                    .into_iter()
-                    .for_each(|collider| _ = self.world.insert_collider(collider, Some(handle)));
-                self.things.push((thing.instance, handle));
-                handle
-            });
+            let handle = match self.things.iter().find(|body| body.instance == thing.instance) {
+                Some(body) => body.handle,
+                None => self.add_thing(thing),
+            };
             self.world.bodies[handle].set_position(pose_to_rapier(&thing.pose_at(scenery.now)), true);
         }
     }
 
+    fn add_thing(&mut self, thing: &LooseThing) -> Handle {
+        let handle = self.world.insert_body(rapier::RigidBodyBuilder::kinematic_position_based());
+        let mut mesh = Mesh::default();
+        for piece in thing.pieces.iter() {
+            append(&mut mesh, piece, &Pose::identity());
+        }
+        if let Some(collider) = collider_of(mesh) {
+            self.world.insert_collider(collider, Some(handle));
+        }
+        self.things.push(ThingBody { instance: thing.instance, handle });
+        handle
+    }
+
     /// Sets the forces on a body for the coming step.
-    pub fn apply(&mut self, handle: Handle, world_from_base: &Pose, pushes: &[Push]) {
-        let (position, rotation) = (world_from_base.translation.vector, world_from_base.rotation);
+    pub fn apply(&mut self, handle: Handle, world_from_base: &Pose, forces: &[AppliedForce]) {
+        let position = world_from_base.translation.vector;
+        let rotation = world_from_base.rotation;
         let body = &mut self.world.bodies[handle];
         body.reset_forces(false);
         body.reset_torques(false);
-        for push in pushes {
+        for applied in forces {
             body.add_force_at_point(
-                to_rapier(&(rotation * push.force)),
-                to_rapier(&(position + rotation * push.at)),
+                to_rapier(&(rotation * applied.force)),
+                to_rapier(&(position + rotation * applied.at)),
                 true,
             );
         }
     }
 
-    /// Steps to `stamp`, with the loose things following their ways.
+    /// Steps to `stamp`, with the loose things following their paths.
     pub fn step(&mut self, scenery: &Scenery, stamp: Stamp) {
         // Things keep their order, here and in the scenery.
-        for (thing, (_, handle)) in scenery.loose.iter().zip(&self.things).filter(|(thing, _)| thing.has_way()) {
-            self.world.bodies[*handle].set_next_kinematic_position(pose_to_rapier(&thing.pose_at(stamp)));
+        for (thing, body) in scenery.loose.iter().zip(&self.things).filter(|(thing, _)| thing.has_path()) {
+            self.world.bodies[body.handle].set_next_kinematic_position(pose_to_rapier(&thing.pose_at(stamp)));
         }
-        for Vicinity { body, radius_m, centre, collider } in &mut self.vicinities {
-            let here: Point = from_rapier(self.world.bodies[*body].center_of_mass()).cast();
-            if (here - *centre).amax() > ROAMING_M {
-                let reach = Point::repeat(*radius_m + ROAMING_M + SPARE_M);
-                let triangles = collider_of(scenery.fixed.caster.triangles_in(&(here - reach), &(here + reach)));
-                collider.iter().for_each(|&old| _ = self.world.remove_collider(old));
-                (*centre, *collider) = (here, triangles.map(|it| self.world.insert_collider(it, None)));
-            }
-        }
+        self.update_local_colliders(scenery);
         self.world.step();
     }
 
-    /// Where a body is, and how it moves in its own frame.
+    fn update_local_colliders(&mut self, scenery: &Scenery) {
+        for LocalCollider { body, radius_m, centre, collider } in &mut self.local_colliders {
+            let here: Point = from_rapier(self.world.bodies[*body].center_of_mass()).cast();
+            if (here - *centre).amax() > REBUILD_DISTANCE_M {
+                let half_size = Point::repeat(*radius_m + REBUILD_DISTANCE_M + MARGIN_M);
+                let triangles =
+                    collider_of(scenery.fixed.caster.triangles_in(&(here - half_size), &(here + half_size)));
+                if let Some(old) = *collider {
+                    self.world.remove_collider(old);
+                }
+                *centre = here;
+                *collider = triangles.map(|triangles| self.world.insert_collider(triangles, None));
+            }
+        }
+    }
+
+    /// A body's pose, and its twist in its own frame.
     pub fn motion_of(&self, handle: Handle) -> (Pose, Twist) {
         let body = &self.world.bodies[handle];
         let rotation = UnitQuaternion::new_normalize(Quaternion::from(body.rotation().to_array().map(f64::from)));

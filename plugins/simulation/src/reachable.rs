@@ -1,7 +1,7 @@
 //! The floor that a robot could truly drive over: what coverage is measured against.
 //!
-//! It is found from the mesh alone, so it holds for any site. Floor is flooded from the start,
-//! shrunk by half the robot's width, cut down to the part that holds the start, and grown back.
+//! It is found from the mesh alone, so it holds for any site. The floor is flood-filled from the start, eroded by half
+//! the robot's width, cut down to the connected component that holds the start, and dilated again.
 
 use crate::{Ray, RayCaster};
 use fossor_core::geometry::{Cell, SurfaceGrid, SurfaceId, flood};
@@ -9,63 +9,68 @@ use fossor_core::prelude::*;
 
 /// Cells are this wide, unless the floor is so large that there would be more than the limit.
 const CELL_M: f32 = 0.05;
-const CELLS_LIMIT: f32 = 8e5;
-const HIGHEST_STEP_M: f32 = 0.1;
-const STEEPEST_DEG: f32 = 25.0;
+const MAX_CELLS: f32 = 8e5;
+const MAX_STEP_M: f32 = 0.1;
+const MAX_SLOPE_DEG: f32 = 25.0;
 /// Surfaces of neighbouring columns belong to one floor if their heights differ by less.
 const SAME_FLOOR_M: f32 = 0.3;
-/// A cell is steep only if it is so this far from its centre too, since even level floor has steep slivers.
-const ASIDE_M: [f32; 3] = [0.015, 0.007, 0.0];
+/// A cell is steep only if it is steep at this offset from its centre too, since even level floor has steep slivers.
+const SECOND_PROBE_OFFSET_M: Point = Point::new(0.015, 0.007, 0.0);
 /// The robot may fit on any of so many cells around the start, which may itself be tight against a wall.
 const FIRST_CELLS: usize = 25;
 
 /// The centres of the reachable cells.
 pub(crate) fn reachable_floor(mesh: &Mesh, site: &RayCaster, start: &Pose, body: &Body) -> Vec<Point> {
     let area_m2: f32 = mesh.corners().map(|[a, b, c]| (b - a).xy().perp(&(c - a).xy()).max(0.0) / 2.0).sum();
-    let cell_m = CELL_M.max((area_m2 / CELLS_LIMIT).sqrt());
+    let cell_m = CELL_M.max((area_m2 / MAX_CELLS).sqrt());
     let floor = open_floor(site, start.translation.vector.cast(), body.height_m as f32, cell_m);
     let footprint = |id| floor.disc(floor.position(id), body.width_m as f32 / 2.0, SAME_FLOOR_M);
-    let sides = |id: SurfaceId| {
-        let (floor, here) = (&floor, &floor[id]);
+    let neighbours = |id: SurfaceId| {
+        let floor = &floor;
+        let here = &floor[id];
         Cell::NEIGHBOURS[..4].iter().filter_map(move |&step| floor.find(here.cell().step(step), here.z, SAME_FLOOR_M))
     };
-    let mut asked = vec![false; floor.ids().len()];
-    let fits = |id: SurfaceId| !std::mem::replace(&mut asked[id.index()], true) && footprint(id).all(|it| it.is_some());
+    let mut visited = vec![false; floor.ids().len()];
+    let fits =
+        |id: SurfaceId| !std::mem::replace(&mut visited[id.index()], true) && footprint(id).all(|it| it.is_some());
     let mut driven_over = vec![false; floor.ids().len()];
-    for id in flood(floor.ids().take(FIRST_CELLS), sides, fits).into_iter().flat_map(footprint).flatten() {
+    for id in flood(floor.ids().take(FIRST_CELLS), neighbours, fits).into_iter().flat_map(footprint).flatten() {
         driven_over[id.index()] = true;
     }
     floor.ids().filter(|id| driven_over[id.index()]).map(|id| floor.position(id)).collect()
 }
 
-/// Gentle floor with headroom that is connected to `start`, which is its first surface.
+/// Floor of a drivable slope with headroom that is connected to `start`, which is its first surface.
 fn open_floor(site: &RayCaster, start: Point, headroom: f32, cell_m: f32) -> SurfaceGrid<()> {
-    let rise_m = HIGHEST_STEP_M.max(cell_m * STEEPEST_DEG.to_radians().tan());
+    let rise_m = MAX_STEP_M.max(cell_m * MAX_SLOPE_DEG.to_radians().tan());
     let mut floor = SurfaceGrid::new(cell_m);
-    let mut wave = vec![floor.insert(Cell::of(&start, cell_m), start.z, ())];
-    while !wave.is_empty() {
+    let mut wavefront = vec![floor.insert(Cell::of(&start, cell_m), start.z, ())];
+    while !wavefront.is_empty() {
         let mut probes = Vec::new();
-        for (id, &(dx, dy)) in wave.drain(..).flat_map(|id| Cell::NEIGHBOURS[..4].iter().map(move |step| (id, step))) {
+        for (id, &(dx, dy)) in
+            wavefront.drain(..).flat_map(|id| Cell::NEIGHBOURS[..4].iter().map(move |step| (id, step)))
+        {
             if floor.find(floor[id].cell().step((dx, dy)), floor[id].z, SAME_FLOOR_M).is_none() {
-                let (from, direction) =
-                    (floor.position(id) + Point::z() * rise_m, Point::new(dx as f32, dy as f32, 0.0));
+                let from = floor.position(id) + Point::z() * rise_m;
+                let direction = Point::new(dx as f32, dy as f32, 0.0);
                 let there = from + direction * cell_m;
                 probes.extend([
                     Ray { origin: from, direction, reach: cell_m },
                     Ray { origin: there, direction: -Point::z(), reach: 2.0 * rise_m },
                     Ray { origin: there, direction: Point::z(), reach: (headroom - rise_m).max(0.0) },
-                    Ray { origin: there + Point::from(ASIDE_M), direction: -Point::z(), reach: 2.0 * rise_m },
+                    Ray { origin: there + SECOND_PROBE_OFFSET_M, direction: -Point::z(), reach: 2.0 * rise_m },
                 ]);
             }
         }
         for (rays, hits) in probes.chunks(4).zip(site.cast(&probes).chunks(4)) {
             if let [None, Some(ground), None, aside] = hits {
-                let (cell, z) = (Cell::of(&rays[1].origin, cell_m), rays[1].origin.z - ground.distance);
+                let cell = Cell::of(&rays[1].origin, cell_m);
+                let z = rays[1].origin.z - ground.distance;
                 let mut facets = aside.iter().chain([ground]);
-                if facets.any(|it| it.normal.z.abs() > STEEPEST_DEG.to_radians().cos())
+                if facets.any(|it| it.normal.z.abs() > MAX_SLOPE_DEG.to_radians().cos())
                     && floor.find(cell, z, SAME_FLOOR_M).is_none()
                 {
-                    wave.push(floor.insert(cell, z, ()));
+                    wavefront.push(floor.insert(cell, z, ()));
                 }
             }
         }
@@ -93,7 +98,8 @@ mod tests {
         let strips = (0..2 * profile.len() as u32 - 2).step_by(2);
         let mesh =
             Mesh::new(vertices, strips.flat_map(|at| [[at, at + 2, at + 1], [at + 1, at + 2, at + 3]]).collect());
-        let (start, body) = (Pose::translation(0.0, y, 0.0), Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
+        let start = Pose::translation(0.0, y, 0.0);
+        let body = Body::new([0.6, 0.45, 0.6], 0.5, 1.0);
         reachable_floor(&mesh, &RayCaster::new(&mesh), &start, &body).len() as f32 * CELL_M * CELL_M
     }
 

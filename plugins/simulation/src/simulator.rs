@@ -2,10 +2,11 @@
 
 use crate::gripper::Gripper;
 use crate::motion::{Motion, Script, Tour};
-use crate::physics::{Physics, STEP, STEPS_A_TICK};
+use crate::physics::Physics;
 use crate::reachable::reachable_floor;
-use crate::scenery::Scenery;
+use crate::scenery::{RobotFootprint, Scenery};
 use crate::sites::Site;
+use crate::timestep::{STEP, STEPS_PER_TICK};
 use crate::vehicle::{SimulatedRobot, Vehicle, Vehicles};
 use crate::visible::visible_surface;
 use bevy_ecs::prelude::{Mut, World};
@@ -17,10 +18,10 @@ use fossor_core::{RobotId, TICK};
 use fossor_truth::{RobotTruth, TrueSite, Truth};
 use std::sync::Arc;
 
-/// What loose things keep clear of, around a rig that has no body.
+/// The footprint radius of a rig that has no body. Loose things keep clear of it.
 const CARRIED_RADIUS_M: f32 = 0.25;
 
-/// A site, the robots in it, and the truth about both.
+/// A site, the robots in it, and the ground truth of both.
 pub struct Simulator {
     world: World,
     clock: Clock,
@@ -29,7 +30,7 @@ pub struct Simulator {
 }
 
 impl Simulator {
-    /// Puts the robots down in `site`, and lets them come to rest. Warnings, figures and the end of the run go to
+    /// Spawns the robots in `site`, and lets them come to rest. Warnings, metrics and the end of the run go to
     /// `setup`, which no agent should share.
     pub fn new(site: Site, robots: Vec<SimulatedRobot>, setup: &Setup) -> Result<Self> {
         for warning in &site.warnings {
@@ -39,7 +40,7 @@ impl Simulator {
         let mut physics = None;
         let mut vehicles = Vehicles::default();
         for robot in robots {
-            vehicles.0.push(put_down(robot, &site, &scenery, &mut physics)?);
+            vehicles.0.push(spawn(robot, &site, &scenery, &mut physics)?);
         }
         if let Some(physics) = &mut physics {
             vehicles.settle(physics, &scenery)?;
@@ -62,20 +63,20 @@ impl Simulator {
 
     /// Moves the loose things and the robots on by one tick.
     fn advance(&mut self, vehicles: &mut Vehicles, commands: &[Commands]) {
-        let _watch = self.setup.timings.measure("physics");
+        let _timer = self.setup.timings.measure("physics");
         let footprint = |vehicle: &Vehicle| {
             let radius_m = vehicle.body().map_or(CARRIED_RADIUS_M, |body| body.turning_radius_m() as f32);
-            (position(&vehicle.state().world_from_base), radius_m)
+            RobotFootprint { position: position(&vehicle.state().world_from_base), radius_m }
         };
         let footprints: Vec<_> = vehicles.0.iter().map(footprint).collect();
         let clock = &mut self.clock;
         self.world.resource_scope(|world, mut scenery: Mut<Scenery>| {
             scenery.advance(clock.now + TICK, &footprints);
-            if scenery.loose.iter().any(|thing| thing.has_way()) {
+            if scenery.loose.iter().any(|thing| thing.has_path()) {
                 world.resource_mut::<Truth>().things = scenery.true_things();
             }
             let mut physics = world.get_resource_mut::<Physics>();
-            for _ in 0..STEPS_A_TICK {
+            for _ in 0..STEPS_PER_TICK {
                 clock.now = clock.now + STEP;
                 if let Some(physics) = &mut physics {
                     for (vehicle, commands) in vehicles.0.iter_mut().zip(commands) {
@@ -90,7 +91,7 @@ impl Simulator {
         });
     }
 
-    fn reveal_poses(&mut self, vehicles: &Vehicles) {
+    fn record_true_poses(&mut self, vehicles: &Vehicles) {
         let truths = &mut self.world.resource_mut::<Truth>().into_inner().robots;
         for (truth, vehicle) in truths.iter_mut().zip(&vehicles.0) {
             if truth.poses().is_empty() {
@@ -121,7 +122,7 @@ impl Simulator {
     }
 
     fn sense(&mut self, vehicles: &mut Vehicles) -> Vec<Inputs> {
-        let _watch = self.setup.timings.measure("sensors");
+        let _timer = self.setup.timings.measure("sensors");
         let mut inputs = Vec::new();
         for (index, vehicle) in vehicles.0.iter_mut().enumerate() {
             let (deliveries, labels) = vehicle.sense(self.world.resource(), &self.setup);
@@ -155,7 +156,7 @@ impl Source for Simulator {
         }
         let mut vehicles = std::mem::take(&mut *self.world.resource_mut::<Vehicles>());
         self.advance(&mut vehicles, commands);
-        self.reveal_poses(&vehicles);
+        self.record_true_poses(&vehicles);
         self.report(&vehicles);
         let inputs = self.sense(&mut vehicles);
         self.world.insert_resource(vehicles);
@@ -171,13 +172,8 @@ impl Source for Simulator {
     }
 }
 
-/// A robot on its script, or else in the physics, which is begun for the first that needs it.
-fn put_down(
-    mut robot: SimulatedRobot,
-    site: &Site,
-    scenery: &Scenery,
-    physics: &mut Option<Physics>,
-) -> Result<Vehicle> {
+/// A robot on its script, or else in the physics, which is created for the first that needs it.
+fn spawn(mut robot: SimulatedRobot, site: &Site, scenery: &Scenery, physics: &mut Option<Physics>) -> Result<Vehicle> {
     let start = robot.start.unwrap_or(site.start);
     let mut motion = robot.motion.take();
     if motion.is_none() && robot.chassis.tours() && !site.tour.is_empty() {
@@ -191,7 +187,7 @@ fn put_down(
     }
     let physics = physics.get_or_insert_with(|| {
         let mut physics = Physics::new();
-        physics.admit(scenery);
+        physics.sync_things(scenery);
         physics
     });
     Vehicle::driven(robot, &start, physics, scenery)
@@ -201,11 +197,11 @@ fn put_down(
 fn true_site(site: Site, scenery: &Scenery, vehicle: Option<&Vehicle>) -> TrueSite {
     let shortest_walk_m = site.shortest_walk_m;
     let mesh = Arc::new(site.into_still_mesh());
-    let driver = vehicle.and_then(|vehicle| Some((vehicle.start, vehicle.body()?)));
+    let start_and_body = vehicle.and_then(|vehicle| Some((vehicle.start, vehicle.body()?)));
     let mut truth = TrueSite::new(mesh.clone(), {
         let mesh = mesh.clone();
         let fixed = scenery.fixed.clone();
-        move || driver.map_or(Vec::new(), |(start, body)| reachable_floor(&mesh, &fixed.caster, &start, &body))
+        move || start_and_body.map_or(Vec::new(), |(start, body)| reachable_floor(&mesh, &fixed.caster, &start, &body))
     });
     truth.tags = scenery.tags.clone();
     truth.shortest_walk_m = shortest_walk_m;

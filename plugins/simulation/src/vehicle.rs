@@ -1,10 +1,11 @@
 //! The simulated side of a robot: its body, moved by physics or by a script, and its recent past.
 
-use crate::bodies::{BodyState, Chassis, Footing};
+use crate::bodies::{BodyState, Chassis, GroundContact};
 use crate::motion::{Motion, Script};
-use crate::physics::{Handle, MEMORY_S, Physics, STEP};
+use crate::physics::{Handle, Physics};
 use crate::sensors::{Sensed, SensorModel, Surroundings};
 use crate::sites::is_in_rock;
+use crate::timestep::{HISTORY_S, STEP};
 use crate::{Ray, Scenery};
 use bevy_ecs::prelude::Resource;
 use fossor_core::RobotId;
@@ -18,14 +19,31 @@ use std::sync::Arc;
 const SETTLING_STEPS: u32 = 300;
 /// Contacts closer together than this are one collision.
 const COLLISION_GAP_S: f64 = 0.5;
-/// A body that leans further, or drops faster, has crashed.
-const TIPPED_DEG: f64 = 50.0;
-const FALLING_M_S: f64 = 2.5;
+/// A body that tilts further, or drops faster, has crashed.
+const MAX_TILT_DEG: f64 = 50.0;
+const MAX_SINK_RATE_M_S: f64 = 2.5;
 
-enum Mover {
+enum MotionSource {
     Physics(Handle),
-    /// The script, and what a kidnapping has done to it.
-    Script(Script, Pose),
+    Script {
+        script: Script,
+        /// The transform that kidnappings have applied to the script's poses.
+        offset: Pose,
+    },
+}
+
+/// Wheel slip that a fault causes.
+pub(crate) struct SlipFault {
+    /// The fraction of the left and of the right side's motion that is lost.
+    pub ratios: [f64; 2],
+    pub until: Stamp,
+}
+
+/// A body's pose and velocities at one step.
+struct Kinematics {
+    world_from_base: Pose,
+    twist: Twist,
+    wheel_twist: Twist,
 }
 
 /// A robot that is to be put into a [`Simulator`](crate::Simulator).
@@ -37,7 +55,7 @@ pub struct SimulatedRobot {
     pub sensors: Vec<MountedSensor>,
     /// What moves it in place of its drive.
     pub motion: Option<Box<dyn Motion>>,
-    /// Where it is put down, unless it has a motion. Without it, at the site's start.
+    /// Where it is spawned, unless it has a motion. Without it, at the site's start.
     pub start: Option<Pose>,
 }
 
@@ -52,7 +70,7 @@ impl SimulatedRobot {
 pub struct MountedSensor {
     /// The sensor as its robot knows it.
     pub sensor: Sensor,
-    /// Where it really is, which after a knock is not where its robot believes.
+    /// Its true extrinsics, which after a knock differ from those that its robot knows.
     pub(crate) true_mount: Pose,
     model: Box<dyn SensorModel>,
 }
@@ -97,10 +115,9 @@ pub(crate) struct Vehicle {
     /// Where it is at time zero.
     pub start: Pose,
     chassis: Box<dyn Chassis>,
-    mover: Mover,
+    motion_source: MotionSource,
     last_contact: Option<Stamp>,
-    /// The share of each side's motion that a fault wastes, and until when.
-    pub slip: ([f64; 2], Stamp),
+    pub slip: SlipFault,
     /// Its state at every step of at least the last second and a half, oldest first. Never empty.
     pub history: Vec<BodyState>,
     pub collisions: usize,
@@ -122,14 +139,14 @@ pub(crate) fn on_the_floor(scenery: &Scenery, near: &Pose) -> Result<Pose> {
 }
 
 impl Vehicle {
-    fn new(robot: SimulatedRobot, mover: Mover, start: Pose) -> Self {
+    fn new(robot: SimulatedRobot, motion_source: MotionSource, start: Pose) -> Self {
         Self {
             sensors: robot.sensors,
             start,
             chassis: robot.chassis,
-            mover,
+            motion_source,
             last_contact: None,
-            slip: ([0.0; 2], Stamp(0)),
+            slip: SlipFault { ratios: [0.0; 2], until: Stamp(0) },
             history: Vec::new(),
             collisions: 0,
         }
@@ -138,14 +155,14 @@ impl Vehicle {
     /// Puts a body on the floor near `start`. It has yet to [settle](Vehicles::settle).
     pub fn driven(robot: SimulatedRobot, start: &Pose, physics: &mut Physics, scenery: &Scenery) -> Result<Self> {
         let handle = physics.add_body(&robot.chassis.parts(), &on_the_floor(scenery, start)?);
-        let mut vehicle = Self::new(robot, Mover::Physics(handle), *start);
+        let mut vehicle = Self::new(robot, MotionSource::Physics(handle), *start);
         vehicle.observe(Some(physics), Stamp(0) - STEP * SETTLING_STEPS);
         Ok(vehicle)
     }
 
     /// A body at the start of its script.
     pub fn scripted(robot: SimulatedRobot, script: Script, scenery: &Scenery) -> Result<Self> {
-        let mut vehicle = Self::new(robot, Mover::Script(script, Pose::identity()), Pose::identity());
+        let mut vehicle = Self::new(robot, MotionSource::Script { script, offset: Pose::identity() }, Pose::identity());
         for step in (0..=SETTLING_STEPS).rev() {
             vehicle.observe(None, Stamp(0) - STEP * step);
         }
@@ -157,7 +174,7 @@ impl Vehicle {
     }
 
     fn is_driven(&self) -> bool {
-        matches!(self.mover, Mover::Physics(_))
+        matches!(self.motion_source, MotionSource::Physics(_))
     }
 
     /// What its own software may know about it.
@@ -169,7 +186,7 @@ impl Vehicle {
         robot
     }
 
-    /// The readings that its sensors have completed in this tick, and their true labels.
+    /// The readings that its sensors have completed in this tick, and their ground-truth labels.
     pub fn sense(&mut self, scenery: &Scenery, setup: &Setup) -> (Vec<Delivery>, Vec<TrueLabels>) {
         let now = self.state().stamp;
         let body = self.body();
@@ -204,76 +221,92 @@ impl Vehicle {
 
     /// When its script ends, if it has one that does.
     pub fn end(&self) -> Option<Stamp> {
-        if let Mover::Script(script, _) = &self.mover { script.duration_s().map(Stamp::from_seconds) } else { None }
+        if let MotionSource::Script { script, .. } = &self.motion_source {
+            script.duration_s().map(Stamp::from_seconds)
+        } else {
+            None
+        }
     }
 
     /// Applies its drive for the coming step.
     pub fn drive(&mut self, physics: &mut Physics, scenery: &Scenery, command: &Twist) {
-        let (Mover::Physics(handle), state) = (&self.mover, *self.state()) else { return };
-        let pushes = self.chassis.drive(
+        let MotionSource::Physics(handle) = self.motion_source else { return };
+        let state = *self.state();
+        let forces = self.chassis.drive(
             &state,
             command,
-            &Footing { scenery, slip: self.slip_now(state.stamp) },
+            &GroundContact { scenery, slip: self.slip_now(state.stamp) },
             STEP.as_secs_f64(),
         );
-        physics.apply(*handle, &state.world_from_base, &pushes);
+        physics.apply(handle, &state.world_from_base, &forces);
     }
 
     fn slip_now(&self, now: Stamp) -> [f64; 2] {
-        if now < self.slip.1 { self.slip.0 } else { [0.0; 2] }
+        if now < self.slip.until { self.slip.ratios } else { [0.0; 2] }
     }
 
-    /// Notes where it is at the end of a step, and whether it hit anything.
+    /// Records its state at the end of a step, and whether it hit anything.
     pub fn observe(&mut self, physics: Option<&Physics>, stamp: Stamp) {
-        let (world_from_base, twist, wheel_twist) = match (&self.mover, physics) {
-            (&Mover::Physics(handle), Some(physics)) => {
+        let Kinematics { world_from_base, twist, wheel_twist } = match &self.motion_source {
+            &MotionSource::Physics(handle) => {
+                let Some(physics) = physics else { return };
                 if physics.is_touched(handle) {
-                    let previous = self.last_contact.replace(stamp);
-                    self.collisions +=
-                        usize::from(previous.is_none_or(|last| stamp.seconds_since(last) > COLLISION_GAP_S));
+                    self.count_contact(stamp);
                 }
-                let (pose, twist) = physics.motion_of(handle);
-                (pose, twist, self.chassis.wheel_twist())
+                let (world_from_base, twist) = physics.motion_of(handle);
+                Kinematics { world_from_base, twist, wheel_twist: self.chassis.wheel_twist() }
             }
-            (Mover::Script(script, shift), _) => {
-                const MOMENT_S: f64 = 1e-3;
-                let [before, pose, after] =
-                    [-MOMENT_S, 0.0, MOMENT_S].map(|it| self.chassis.follow(script, stamp.seconds() + it));
-                let twist = Twist::of(&before.inv_mul(&after), 2.0 * MOMENT_S);
-                let spun = (1.0 - self.slip_now(stamp).iter().sum::<f64>() / 2.0).max(0.01).recip();
-                (
-                    shift * pose,
-                    twist,
-                    Twist { linear: twist.linear.xy().push(0.0) * spun, angular: Vector3::z() * twist.angular.z },
-                )
-            }
-            (Mover::Physics(_), None) => return,
+            MotionSource::Script { script, offset } => self.scripted_kinematics(script, offset, stamp),
         };
-        if self.history.first().is_some_and(|oldest| stamp.seconds_since(oldest.stamp) > 2.0 * MEMORY_S) {
-            self.history.retain(|state| stamp.seconds_since(state.stamp) <= MEMORY_S);
+        if self.history.first().is_some_and(|oldest| stamp.seconds_since(oldest.stamp) > 2.0 * HISTORY_S) {
+            self.history.retain(|state| stamp.seconds_since(state.stamp) <= HISTORY_S);
         }
         self.history.push(BodyState { stamp, world_from_base, twist, wheel_twist, power_w: self.chassis.power_w() });
     }
 
-    /// Moves it at once, and its past with it, so that no sensor feels the jump.
-    pub fn shift(&mut self, physics: Option<&mut Physics>, by: &Pose) {
-        self.history.iter_mut().for_each(|state| state.world_from_base = by * state.world_from_base);
+    fn count_contact(&mut self, stamp: Stamp) {
+        if self.last_contact.is_none_or(|last| stamp.seconds_since(last) > COLLISION_GAP_S) {
+            self.collisions += 1;
+        }
+        self.last_contact = Some(stamp);
+    }
+
+    /// The pose on a script, with velocities from central differences.
+    fn scripted_kinematics(&self, script: &Script, offset: &Pose, stamp: Stamp) -> Kinematics {
+        const DT_S: f64 = 1e-3;
+        let [before, pose, after] = [-DT_S, 0.0, DT_S].map(|dt| self.chassis.follow(script, stamp.seconds() + dt));
+        let twist = Twist::of(&before.inv_mul(&after), 2.0 * DT_S);
+        let wheel_spin = (1.0 - self.slip_now(stamp).iter().sum::<f64>() / 2.0).max(0.01).recip();
+        let wheel_twist =
+            Twist { linear: twist.linear.xy().push(0.0) * wheel_spin, angular: Vector3::z() * twist.angular.z };
+        Kinematics { world_from_base: offset * pose, twist, wheel_twist }
+    }
+
+    /// Teleports it, and its history with it, so that no sensor measures the jump.
+    pub fn teleport(&mut self, physics: Option<&mut Physics>, by: &Pose) {
+        for state in &mut self.history {
+            state.world_from_base = by * state.world_from_base;
+        }
         let pose = self.state().world_from_base;
-        match (&mut self.mover, physics) {
-            (Mover::Physics(handle), Some(physics)) => physics.put(*handle, &pose),
-            (Mover::Script(_, shift), _) => *shift = by * *shift,
-            (Mover::Physics(_), None) => {}
+        match (&mut self.motion_source, physics) {
+            (MotionSource::Physics(handle), Some(physics)) => physics.put(*handle, &pose),
+            (MotionSource::Script { offset, .. }, _) => *offset = by * *offset,
+            (MotionSource::Physics(_), None) => {}
         }
     }
 
     /// What has gone wrong beyond repair, if anything.
     pub fn crash(&self) -> Option<&'static str> {
-        let (Mover::Physics(_), state) = (&self.mover, self.state()) else { return None };
-        // Fast down a slope is not down in its own frame, and a multirotor that leans is not down in the world's.
-        if state.velocity_at(&Vector3::zeros()).z.max(state.twist.linear.z) < -FALLING_M_S {
+        if !self.is_driven() {
+            return None;
+        }
+        let state = self.state();
+        // It must sink in both frames: a fast descent of a slope sinks only in the world frame, and a tilted
+        // multirotor in level flight only in the base frame.
+        if state.velocity_at(&Vector3::zeros()).z.max(state.twist.linear.z) < -MAX_SINK_RATE_M_S {
             return Some("the robot fell");
         }
         let upright = (state.world_from_base.rotation * Vector3::z()).z;
-        (upright < TIPPED_DEG.to_radians().cos()).then_some("the robot tipped over")
+        (upright < MAX_TILT_DEG.to_radians().cos()).then_some("the robot tipped over")
     }
 }

@@ -27,7 +27,7 @@ pub struct BodyState {
     pub twist: Twist,
     /// How it would move if its wheels or tracks never slipped.
     pub wheel_twist: Twist,
-    /// What its motors draw.
+    /// The power that its motors draw.
     pub power_w: f64,
 }
 
@@ -40,7 +40,7 @@ impl BodyState {
 
 /// A solid box of a body, aligned with its base frame.
 #[derive(Clone, Copy, Debug)]
-pub struct Part {
+pub struct CollisionBox {
     /// Its centre.
     pub centre: Vector3<f64>,
     /// Its length, width and height.
@@ -49,7 +49,7 @@ pub struct Part {
     pub mass_kg: f64,
 }
 
-impl Part {
+impl CollisionBox {
     /// A box of some length and width above the base, between two heights.
     pub fn upright([length, width]: [f64; 2], [bottom, top]: [f64; 2], mass_kg: f64) -> Self {
         Self { centre: Vector3::z() * (bottom + top) / 2.0, size: Vector3::new(length, width, top - bottom), mass_kg }
@@ -58,16 +58,16 @@ impl Part {
 
 /// What a body stands on.
 #[non_exhaustive]
-pub struct Footing<'a> {
+pub struct GroundContact<'a> {
     /// The site and the things in it.
     pub scenery: &'a Scenery,
-    /// The share of the left and of the right wheels' motion that a fault wastes.
+    /// The slip ratio that a fault gives the left and the right wheels: the fraction of their motion that is lost.
     pub slip: [f64; 2],
 }
 
 /// A force on a body. Both vectors are in the base frame.
 #[derive(Clone, Copy, Debug)]
-pub struct Push {
+pub struct AppliedForce {
     /// Where it acts.
     pub at: Vector3<f64>,
     /// Newtons.
@@ -80,19 +80,25 @@ pub trait Chassis: Send + Sync + 'static {
     fn body(&self) -> Option<Body>;
 
     /// The parts that collide. A contact of any of them counts as a collision.
-    fn parts(&self) -> Vec<Part>;
+    fn parts(&self) -> Vec<CollisionBox>;
 
     /// The forces of its drive during the next `seconds`.
-    fn drive(&mut self, _state: &BodyState, _command: &Twist, _footing: &Footing, _seconds: f64) -> Vec<Push> {
+    fn drive(
+        &mut self,
+        _state: &BodyState,
+        _command: &Twist,
+        _footing: &GroundContact,
+        _seconds: f64,
+    ) -> Vec<AppliedForce> {
         Vec::new()
     }
 
-    /// The motion that its wheels' own turning suggests.
+    /// The twist that its wheels' rotation implies.
     fn wheel_twist(&self) -> Twist {
         Twist::default()
     }
 
-    /// What its motors draw.
+    /// The power that its motors draw.
     fn power_w(&self) -> f64 {
         0.0
     }
@@ -108,7 +114,7 @@ pub trait Chassis: Send + Sync + 'static {
     }
 }
 
-/// A part of a command, or zero if that is no number.
+/// A component of a command, or zero if it is not finite.
 fn finite(value: f64) -> f64 {
     if value.is_finite() { value } else { 0.0 }
 }
@@ -124,11 +130,11 @@ pub(crate) fn register(app: &mut App) {
             |settings, _| Ok(Box::new(settings.chassis())),
         )
         .register_method::<dyn Chassis, WheeledSettings>(
-            Method::new("wheeled", "A vehicle on two driven wheels and two casters."),
+            Method::new("wheeled", "A differential drive with two casters."),
             |settings, _| Ok(Box::new(settings.chassis())),
         )
         .register_method::<dyn Chassis, CarSettings>(
-            Method::new("car", "A vehicle with steered front wheels, which cannot turn on the spot."),
+            Method::new("car", "An Ackermann-steered vehicle, which cannot turn on the spot."),
             |settings, _| Ok(Box::new(settings.chassis()?)),
         )
         .register_method::<dyn Chassis, _>(
@@ -137,10 +143,10 @@ pub(crate) fn register(app: &mut App) {
         )
         .register_method::<dyn Chassis, _>(
             Method::new("handheld", "A rig that a walker carries, swaying with each step."),
-            |settings, setup| Ok(Box::new(carried::Carried::by_hand(&settings, setup.random.clone()))),
+            |settings, setup| Ok(Box::new(carried::CarriedRig::by_hand(&settings, setup.random.clone()))),
         )
         .register_method::<dyn Chassis, _>(
             Method::new("rig", "A bare mount, which stands still or follows a script."),
-            |settings, _| Ok(Box::new(carried::Carried::on_a_stand(&settings))),
+            |settings, _| Ok(Box::new(carried::CarriedRig::on_a_stand(&settings))),
         );
 }

@@ -1,10 +1,10 @@
 //! What can go wrong with a simulated robot.
 
-use super::{Happening, scenery, vehicle};
-use crate::Scenery;
+use super::{SimulationEvent, scenery, vehicle};
 use crate::physics::Physics;
-use crate::sites::roomiest;
-use crate::vehicle::{Vehicles, on_the_floor};
+use crate::scenery::{DustCloud, Scenery};
+use crate::sites::find_spawn_pose;
+use crate::vehicle::{SlipFault, Vehicles, on_the_floor};
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::geometry::{pose_from_xyz_rpy, position, yaw};
@@ -15,30 +15,30 @@ use nalgebra::{UnitQuaternion, Vector3};
 settings! {
     /// Dust in all the air.
     pub(super) struct Dust {
-        /// How far a ray gets on average.
+        /// The mean free path of a ray.
         visibility_m: f32 = 3.0, 0.05..=1e4;
         /// How long it hangs there.
         seconds: f64 = 10.0, 0.001..=1e6;
     }
 }
 
-impl Happening for Dust {
-    fn happen(&self, world: &mut World, _: &Random) -> Result<()> {
+impl SimulationEvent for Dust {
+    fn apply(&self, world: &mut World, _: &Random) -> Result<()> {
         let mut scenery = scenery(world)?;
         let until = scenery.now.plus_seconds(self.seconds);
-        scenery.dust.push((self.visibility_m.recip(), until));
+        scenery.dust.push(DustCloud { extinction_per_m: self.visibility_m.recip(), until });
         Ok(())
     }
 }
 
 settings! {
-    /// A lasting change of a sensor's true mount, along and about the base's axes.
+    /// A lasting change of a sensor's true extrinsics, along and about the base's axes.
     pub(super) struct Knock {
         /// The sensor's name.
         sensor: String = "lidar".into();
-        /// How far it is shifted.
+        /// The translation.
         xyz_m: [f64; 3] = [0.0; 3], -10.0..=10.0;
-        /// How far it is turned.
+        /// The rotation, as roll, pitch and yaw.
         rpy_deg: [f64; 3] = [0.0, 3.0, 0.0], -180.0..=180.0;
     }
 }
@@ -51,12 +51,12 @@ impl Knock {
     }
 }
 
-impl Happening for Knock {
-    fn foresee(&self, world: &mut World) -> Result<()> {
+impl SimulationEvent for Knock {
+    fn validate(&self, world: &mut World) -> Result<()> {
         self.true_mount(world).map(drop)
     }
 
-    fn happen(&self, world: &mut World, _: &Random) -> Result<()> {
+    fn apply(&self, world: &mut World, _: &Random) -> Result<()> {
         let knock = pose_from_xyz_rpy(self.xyz_m, self.rpy_deg.map(f64::to_radians));
         let mount = self.true_mount(world)?;
         *mount = Pose::from_parts(knock.translation * mount.translation, knock.rotation * mount.rotation);
@@ -67,19 +67,19 @@ impl Happening for Knock {
 settings! {
     /// Tracks or wheels that spin, as in mud. Encoders go on counting.
     pub(super) struct Slip {
-        /// The share of the left side's motion that is wasted.
+        /// The left side's slip ratio: the fraction of its motion that is lost.
         left: f64 = 0.6, 0.0..=1.0;
-        /// That of the right side's.
+        /// The right side's slip ratio.
         right: f64 = 0.6, 0.0..=1.0;
         /// For how long.
         seconds: f64 = 5.0, 0.001..=1e6;
     }
 }
 
-impl Happening for Slip {
-    fn happen(&self, world: &mut World, _: &Random) -> Result<()> {
-        let slip = ([self.left, self.right], scenery(world)?.now.plus_seconds(self.seconds));
-        vehicle(world)?.slip = slip;
+impl SimulationEvent for Slip {
+    fn apply(&self, world: &mut World, _: &Random) -> Result<()> {
+        let until = scenery(world)?.now.plus_seconds(self.seconds);
+        vehicle(world)?.slip = SlipFault { ratios: [self.left, self.right], until };
         Ok(())
     }
 }
@@ -105,19 +105,19 @@ impl Kidnap {
         let floor = site.map(|site| site.reachable_floor.as_slice()).unwrap_or_default();
         let mut spots: Vec<Point> = (0..600).filter_map(|_| floor.get(random.below(floor.len())).copied()).collect();
         spots.sort_by(|a, b| (b - here).norm().total_cmp(&(a - here).norm()));
-        let found = roomiest(&scenery.fixed.caster, spots.into_iter().take(300));
+        let found = find_spawn_pose(&scenery.fixed.caster, spots.into_iter().take(300));
         found
-            .map(|(pose, _)| pose)
+            .map(|spawn| spawn.pose)
             .ok_or_else(|| Error::input("found no roomy floor to take the robot to; give `to_m`"))
     }
 }
 
-impl Happening for Kidnap {
-    fn foresee(&self, world: &mut World) -> Result<()> {
+impl SimulationEvent for Kidnap {
+    fn validate(&self, world: &mut World) -> Result<()> {
         self.destination(world, &Point::zeros(), &mut Random::new(0)).map(drop)
     }
 
-    fn happen(&self, world: &mut World, random: &Random) -> Result<()> {
+    fn apply(&self, world: &mut World, random: &Random) -> Result<()> {
         let mut random = random.clone();
         let from = vehicle(world)?.state().world_from_base;
         let floor = self.destination(world, &position(&from), &mut random)?;
@@ -127,7 +127,7 @@ impl Happening for Kidnap {
         let rotation = UnitQuaternion::new(Vector3::z() * (heading - yaw(&from))) * from.rotation;
         let to = Pose::from_parts((floor.translation.vector + Vector3::z() * height_m).into(), rotation);
         world.resource_scope(|world, mut vehicles: Mut<Vehicles>| {
-            vehicles.0[0].shift(world.get_resource_mut::<Physics>().as_deref_mut(), &(to * from.inverse()));
+            vehicles.0[0].teleport(world.get_resource_mut::<Physics>().as_deref_mut(), &(to * from.inverse()));
         });
         Ok(())
     }

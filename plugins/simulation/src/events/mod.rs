@@ -13,25 +13,28 @@ use fossor_core::Result;
 use fossor_core::prelude::*;
 
 /// Settings that do something to the simulation.
-trait Happening: Settings {
+trait SimulationEvent: Settings {
     /// Refuses what could never happen.
-    fn foresee(&self, _world: &mut World) -> Result<()> {
+    fn validate(&self, _world: &mut World) -> Result<()> {
         Ok(())
     }
 
-    fn happen(&self, world: &mut World, random: &Random) -> Result<()>;
+    fn apply(&self, world: &mut World, random: &Random) -> Result<()>;
 }
 
-struct Simulated<T>(T, Random);
+struct SeededEvent<T> {
+    settings: T,
+    random: Random,
+}
 
-impl<T: Happening> SceneEvent for Simulated<T> {
+impl<T: SimulationEvent> SceneEvent for SeededEvent<T> {
     fn check(&self, world: &mut World) -> Result<()> {
         scenery(world)?;
-        self.0.foresee(world)
+        self.settings.validate(world)
     }
 
     fn fire(&self, world: &mut World) -> Result<()> {
-        self.0.happen(world, &self.1)
+        self.settings.apply(world, &self.random)
     }
 
     fn changes_the_source(&self) -> bool {
@@ -43,21 +46,21 @@ fn scenery(world: &mut World) -> Result<Mut<'_, Scenery>> {
     world.get_resource_mut().ok_or_else(|| Error::input("it needs a simulated source"))
 }
 
-/// The robot that events befall.
+/// The robot that events apply to.
 fn vehicle(world: &mut World) -> Result<&mut Vehicle> {
     world.resource_mut::<Vehicles>().into_inner().0.first_mut().ok_or_else(|| Error::input("there is no robot"))
 }
 
 pub(crate) fn register(app: &mut App) {
-    fn add<T: Happening>(app: &mut App, name: &'static str, about: &'static str) {
+    fn add<T: SimulationEvent>(app: &mut App, name: &'static str, about: &'static str) {
         app.register_method::<dyn SceneEvent, T>(Method::new(name, about), |settings, setup| {
-            Ok(Box::new(Simulated(settings, setup.random.clone())))
+            Ok(Box::new(SeededEvent { settings, random: setup.random.clone() }))
         });
     }
-    add::<faults::Dust>(app, "dust", "Dust shortens the sight of lidars and cameras, and gives false returns.");
-    add::<faults::Knock>(app, "knock", "A sensor is knocked off its mount, and the robot is not told.");
-    add::<faults::Slip>(app, "slip", "Tracks or wheels spin.");
-    add::<faults::Kidnap>(app, "kidnap", "The robot is put somewhere else, and no sensor feels it.");
+    add::<faults::Dust>(app, "dust", "Dust shortens the range of lidars and cameras, and gives false returns.");
+    add::<faults::Knock>(app, "knock", "A sensor's extrinsics change, and the robot is not told.");
+    add::<faults::Slip>(app, "slip", "Tracks or wheels slip.");
+    add::<faults::Kidnap>(app, "kidnap", "The robot is teleported, and no sensor measures the jump.");
     add::<crate::sites::Thing>(app, "appear", "A thing appears in the site, and may move.");
     add::<things::Vanish>(app, "vanish", "A thing is taken away.");
     add::<things::RoofFall>(app, "roof-fall", "Rubble blocks a gallery.");

@@ -1,10 +1,10 @@
 //! Things that appear, move and vanish while a simulation runs.
 
-use super::{Happening, scenery};
+use super::{SimulationEvent, scenery};
 use crate::physics::Physics;
-use crate::scenery::{Presence, ground_below};
+use crate::scenery::{LooseThing, ground_below};
 use crate::sites::{Shape, Site, Thing, is_in_rock};
-use crate::{Ray, Scenery};
+use crate::{Ray, RayCaster, Scenery};
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::config::unknown_name;
@@ -12,11 +12,13 @@ use fossor_core::geometry::position;
 use fossor_core::prelude::*;
 use fossor_truth::Truth;
 
-/// Changes the loose things, and has physics and the truth follow.
+/// Changes the loose things, and has physics and the ground truth follow.
 fn change(world: &mut World, change: impl FnOnce(&mut Scenery) -> Result<()>) -> Result<()> {
     change(&mut *scenery(world)?)?;
     world.resource_scope(|world, scenery: Mut<Scenery>| {
-        world.get_resource_mut::<Physics>().iter_mut().for_each(|physics| physics.admit(&scenery));
+        if let Some(mut physics) = world.get_resource_mut::<Physics>() {
+            physics.sync_things(&scenery);
+        }
         world.resource_mut::<Truth>().things = scenery.true_things();
     });
     Ok(())
@@ -29,12 +31,20 @@ fn slot_of(scenery: &Scenery, name: &str) -> Result<usize> {
 
 /// Takes a loose thing out of the running simulation.
 pub(crate) fn remove_thing(world: &mut World, name: &str) -> Result<()> {
-    change(world, |scenery| slot_of(scenery, name).map(|slot| drop(scenery.loose.remove(slot))))
+    change(world, |scenery| {
+        let slot = slot_of(scenery, name)?;
+        scenery.loose.remove(slot);
+        Ok(())
+    })
 }
 
 /// Puts a loose thing somewhere else, where it stays.
 pub(crate) fn move_thing(world: &mut World, name: &str, world_from_thing: Pose) -> Result<()> {
-    change(world, |scenery| slot_of(scenery, name).map(|slot| scenery.loose[slot].put(world_from_thing)))
+    change(world, |scenery| {
+        let slot = slot_of(scenery, name)?;
+        scenery.loose[slot].put(world_from_thing);
+        Ok(())
+    })
 }
 
 impl Thing {
@@ -50,19 +60,19 @@ impl Thing {
     }
 }
 
-impl Happening for Thing {
-    fn foresee(&self, world: &mut World) -> Result<()> {
+impl SimulationEvent for Thing {
+    fn validate(&self, world: &mut World) -> Result<()> {
         // Its name may be free by then.
         Self { name: None, ..self.clone() }.alone(&*scenery(world)?, &Random::new(0)).map(drop)
     }
 
-    fn happen(&self, world: &mut World, random: &Random) -> Result<()> {
+    fn apply(&self, world: &mut World, random: &Random) -> Result<()> {
         change(world, |scenery| {
             let site = self.alone(scenery, random)?;
             scenery.numbering = site.numbering;
             scenery
                 .loose
-                .extend(site.loose.iter().map(|thing| Presence::new(thing, &scenery.fixed.caster, scenery.now)));
+                .extend(site.loose.iter().map(|thing| LooseThing::new(thing, &scenery.fixed.caster, scenery.now)));
             Ok(())
         })
     }
@@ -76,8 +86,8 @@ settings! {
     }
 }
 
-impl Happening for Vanish {
-    fn happen(&self, world: &mut World, _: &Random) -> Result<()> {
+impl SimulationEvent for Vanish {
+    fn apply(&self, world: &mut World, _: &Random) -> Result<()> {
         remove_thing(world, &self.name)
     }
 }
@@ -85,9 +95,9 @@ impl Happening for Vanish {
 settings! {
     /// A heap of rock across a gallery.
     pub(super) struct RoofFall {
-        /// The spot on the floor. Without it, one on the way that the robot came.
+        /// The spot on the floor. Without it, one on the path that the robot came along.
         at_m: Option<[f32; 3]> = None, -1e4..=1e4;
-        /// How far from the robot that spot is at least.
+        /// That spot's minimum distance from the robot.
         behind_m: f32 = 4.0, 2.0..=1e4;
         /// How high the heap is.
         height_m: f32 = 1.6, 0.2..=20.0;
@@ -96,20 +106,21 @@ settings! {
     }
 }
 
-impl Happening for RoofFall {
-    fn foresee(&self, world: &mut World) -> Result<()> {
+impl SimulationEvent for RoofFall {
+    fn validate(&self, world: &mut World) -> Result<()> {
         let site = &scenery(world)?.fixed.caster;
-        match self.at_m.filter(|&spot| is_in_rock(site, &(Point::from(spot) + Point::z() * 0.5))) {
-            Some(spot) => Err(Error::input(format!("{spot:?} is inside rock, or outside the site"))),
-            None => Ok(()),
+        if let Some(spot) = self.at_m
+            && is_in_rock(site, &(Point::from(spot) + Point::z() * 0.5))
+        {
+            return Err(Error::input(format!("{spot:?} is inside rock, or outside the site")));
         }
+        Ok(())
     }
 
-    fn happen(&self, world: &mut World, random: &Random) -> Result<()> {
-        const BEARINGS: usize = 36;
+    fn apply(&self, world: &mut World, random: &Random) -> Result<()> {
         let path = world.resource::<Truth>().robots.first().map(|robot| robot.poses()).unwrap_or_default();
-        let mut way = path.iter().rev().map(|it| position(&it.pose));
-        let behind = way.next().and_then(|here| way.find(|spot| (spot - here).norm() >= self.behind_m));
+        let mut positions = path.iter().rev().map(|it| position(&it.pose));
+        let behind = positions.next().and_then(|here| positions.find(|spot| (spot - here).norm() >= self.behind_m));
         let Some(mut spot) = self.at_m.map(Point::from).or(behind) else {
             world
                 .resource::<Journal>()
@@ -118,24 +129,38 @@ impl Happening for RoofFall {
         };
         let site = &world.resource::<Scenery>().fixed.caster;
         spot.z = ground_below(site, &spot).unwrap_or(spot.z);
-        // The gallery's width is the shortest line between two walls.
-        let outwards =
-            |index: usize| nalgebra::Rotation3::new(Point::z() * (index as f32 * 5.0).to_radians()) * Point::x();
-        let ray = |index| Ray { origin: spot + Point::z() * 0.25, direction: outwards(index), reach: 10.0 };
-        let hits = site.cast(&(0..2 * BEARINGS).map(ray).collect::<Vec<_>>());
-        let sides = |index: usize| [index, index + BEARINGS].map(|it| hits[it].map_or(2.0, |hit| hit.distance));
-        let across = (0..BEARINGS)
-            .min_by(|&a, &b| (sides(a)[0] + sides(a)[1]).total_cmp(&(sides(b)[0] + sides(b)[1])))
-            .unwrap_or(0);
-        let [ahead, astern] = sides(across);
+        let section = CrossSection::at(site, &spot);
         let heap = Thing {
             shape: Shape::Rubble,
-            size_m: Some([1.6 * (ahead + astern) + 1.0, 2.0, self.height_m]),
-            at_m: (spot + outwards(across) * (ahead - astern) / 2.0).into(),
-            rpy_deg: [0.0, 0.0, across as f32 * 5.0],
+            size_m: Some([1.6 * section.width_m + 1.0, 2.0, self.height_m]),
+            at_m: section.centre.into(),
+            rpy_deg: [0.0, 0.0, section.yaw_deg],
             name: self.name.clone(),
             ..Thing::default()
         };
-        heap.happen(world, random)
+        heap.apply(world, random)
+    }
+}
+
+/// The shortest level line through a spot from one wall of a gallery to the other.
+struct CrossSection {
+    centre: Point,
+    width_m: f32,
+    yaw_deg: f32,
+}
+
+impl CrossSection {
+    fn at(site: &RayCaster, spot: &Point) -> Self {
+        /// In half a circle.
+        const BEARINGS: usize = 36;
+        let yaw_deg = |index: usize| index as f32 * 5.0;
+        let outwards = |index: usize| nalgebra::Rotation3::new(Point::z() * yaw_deg(index).to_radians()) * Point::x();
+        let ray = |index| Ray { origin: spot + Point::z() * 0.25, direction: outwards(index), reach: 10.0 };
+        let hits = site.cast(&(0..2 * BEARINGS).map(ray).collect::<Vec<_>>());
+        let range_m = |index: usize| hits[index].map_or(2.0, |hit| hit.distance);
+        let width_m = |index: usize| range_m(index) + range_m(index + BEARINGS);
+        let across = (0..BEARINGS).min_by(|&a, &b| width_m(a).total_cmp(&width_m(b))).unwrap_or(0);
+        let centre = spot + outwards(across) * (range_m(across) - range_m(across + BEARINGS)) / 2.0;
+        Self { centre, width_m: width_m(across), yaw_deg: yaw_deg(across) }
     }
 }

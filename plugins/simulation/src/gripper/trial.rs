@@ -1,6 +1,6 @@
-//! One grip in rapier: come in, close, lift and hold.
+//! One grip in rapier: approach, close, lift and hold.
 //!
-//! The palm goes where it is told. Each finger slides on it and is pulled shut by a spring, so the
+//! The palm is kinematic. Each finger slides on it and is pulled shut by a spring, so the
 //! grip's force is limited, and only friction holds what it takes.
 
 use fossor_core::geometry::{position, transformed};
@@ -12,7 +12,9 @@ use rapier3d::prelude as rapier;
 
 const STEP_S: f32 = 0.004;
 /// When closing, lifting and holding end.
-const PHASES_S: [f32; 3] = [0.3, 0.8, 1.0];
+const CLOSE_END_S: f32 = 0.3;
+const LIFT_END_S: f32 = 0.8;
+const HOLD_END_S: f32 = 1.0;
 const LIFT_M: f32 = 0.15;
 /// Each finger presses with so many newtons, and a little more on what is wide.
 const FORCE_N: f32 = 30.0;
@@ -42,7 +44,7 @@ fn from_rapier(body: &rapier::RigidBody) -> Pose {
 }
 
 /// The site and the things near `centre`, with each thing's index and body.
-fn stage(
+fn build_world(
     site: &Mesh,
     things: &[TrueThing],
     centre: Point,
@@ -53,14 +55,15 @@ fn stage(
     // Tolerances are made for things of a metre.
     world.integration_parameters.length_unit = 0.2;
     world.integration_parameters.contact_recycling = false;
-    let is_near = |corners: &[Point], reach: f32| {
-        let [low, high] = corners
-            .iter()
-            .fold([Point::repeat(f32::MAX), Point::repeat(f32::MIN)], |[a, b], it| [a.inf(it), b.sup(it)]);
-        low.add_scalar(-reach) <= centre && centre <= high.add_scalar(reach)
+    let is_near = |corners: &[Point], margin: f32| {
+        let [low, high] =
+            corners.iter().fold([Point::repeat(f32::MAX), Point::repeat(f32::MIN)], |[low, high], corner| {
+                [low.inf(corner), high.sup(corner)]
+            });
+        low.add_scalar(-margin) <= centre && centre <= high.add_scalar(margin)
     };
     let vertices: Vec<_> = site.corners().flatten().map(vector).collect();
-    let triangles = (0..vertices.len() as u32 / 3).map(|it| [3 * it, 3 * it + 1, 3 * it + 2]).collect();
+    let triangles = (0..vertices.len() as u32 / 3).map(|index| [3 * index, 3 * index + 1, 3 * index + 2]).collect();
     if let Ok(collider) = rapier::ColliderBuilder::trimesh(vertices, triangles) {
         world.insert_collider(collider.friction(FRICTION), None);
     }
@@ -89,46 +92,73 @@ fn stage(
     (world, bodies)
 }
 
-/// Plays a grip at this pose, on the fixed triangles around it. `None` if the gripper would touch something before it closes.
+/// Plays a grip at this pose, on the fixed triangles around it. `None` if the gripper would touch something
+/// before it closes.
 pub(super) fn play(site: &Mesh, things: &[TrueThing], world_from_gripper: &Pose, grip: &Grip) -> Option<Effects> {
-    let (mut world, bodies) = stage(site, things, position(world_from_gripper));
-    let at = |offset: Point| to_rapier(&(world_from_gripper * nalgebra::Translation3::from(offset.cast())));
-    let block = |size: Point| rapier::ColliderBuilder::cuboid(size.x / 2.0, size.y / 2.0, size.z / 2.0);
-    let (parts, way) = (Grip::boxes(grip.opening_m), Point::x() * grip.standoff_m);
+    let (mut world, bodies) = build_world(site, things, position(world_from_gripper));
     world.step();
-    for (centre, size) in parts {
-        let swept = block(size + way).build();
-        if world.intersect_shape(at(centre - way / 2.0), swept.shape(), rapier::QueryFilter::default()).next().is_some()
-        {
-            return None;
-        }
+    if approach_collides(&world, world_from_gripper, grip) {
+        return None;
     }
+    let palm = add_gripper(&mut world, world_from_gripper, grip);
+    for step in 0..(HOLD_END_S / STEP_S) as usize {
+        let fraction = ((step as f32 * STEP_S - CLOSE_END_S) / (LIFT_END_S - CLOSE_END_S)).clamp(0.0, 1.0);
+        let rise = Point::z() * LIFT_M * fraction * fraction * (3.0 - 2.0 * fraction);
+        world.bodies[palm].set_next_kinematic_translation(vector(position(world_from_gripper) + rise));
+        world.step();
+    }
+    Some(effects_on(things, bodies, &world))
+}
 
+fn pose_at_offset(world_from_gripper: &Pose, offset: Point) -> rapier::Pose {
+    to_rapier(&(world_from_gripper * nalgebra::Translation3::from(offset.cast())))
+}
+
+fn cuboid(size: Point) -> rapier::ColliderBuilder {
+    rapier::ColliderBuilder::cuboid(size.x / 2.0, size.y / 2.0, size.z / 2.0)
+}
+
+/// Whether the volume that the open gripper sweeps on its approach holds anything.
+fn approach_collides(world: &rapier::PhysicsWorld, world_from_gripper: &Pose, grip: &Grip) -> bool {
+    let approach = Point::x() * grip.standoff_m;
+    Grip::boxes(grip.opening_m).into_iter().any(|(centre, size)| {
+        let swept = cuboid(size + approach).build();
+        let pose = pose_at_offset(world_from_gripper, centre - approach / 2.0);
+        world.intersect_shape(pose, swept.shape(), rapier::QueryFilter::default()).next().is_some()
+    })
+}
+
+/// Adds the palm and the two sprung fingers, and returns the palm.
+fn add_gripper(world: &mut rapier::PhysicsWorld, world_from_gripper: &Pose, grip: &Grip) -> rapier::RigidBodyHandle {
+    let at = |offset: Point| pose_at_offset(world_from_gripper, offset);
+    let [fingers @ .., (palm_centre, palm_size)] = Grip::boxes(grip.opening_m);
     let palm = world.insert_body(rapier::RigidBodyBuilder::kinematic_position_based().pose(at(Point::zeros())));
-    world.insert_collider(block(parts[2].1).translation(vector(parts[2].0)), Some(palm));
-    for (centre, size) in &parts[..2] {
-        let finger = world.insert_body(rapier::RigidBodyBuilder::dynamic().pose(at(*centre)).can_sleep(false));
-        world.insert_collider(block(*size).mass(1.0).friction(FRICTION), Some(finger));
+    world.insert_collider(cuboid(palm_size).translation(vector(palm_centre)), Some(palm));
+    for (centre, size) in fingers {
+        let finger = world.insert_body(rapier::RigidBodyBuilder::dynamic().pose(at(centre)).can_sleep(false));
+        world.insert_collider(cuboid(size).mass(1.0).friction(FRICTION), Some(finger));
         let travel = grip.opening_m / 2.0;
         let slide = rapier::PrismaticJointBuilder::new(vector(Point::y() * -centre.y.signum()))
-            .local_anchor1(vector(*centre))
+            .local_anchor1(vector(centre))
             .contacts_enabled(false)
             .limits([0.0, travel])
             .motor_model(rapier::MotorModel::ForceBased)
             .motor_position(travel + FORCE_N / STIFFNESS_N_M, STIFFNESS_N_M, 150.0);
         world.insert_impulse_joint(palm, finger, slide);
     }
-    let [closed_s, lifted_s, held_s] = PHASES_S;
-    for step in 0..(held_s / STEP_S) as usize {
-        let share = ((step as f32 * STEP_S - closed_s) / (lifted_s - closed_s)).clamp(0.0, 1.0);
-        let rise = Point::z() * LIFT_M * share * share * (3.0 - 2.0 * share);
-        world.bodies[palm].set_next_kinematic_translation(vector(position(world_from_gripper) + rise));
-        world.step();
-    }
+    palm
+}
 
+/// Compares where the things' bodies ended with where they began.
+fn effects_on(
+    things: &[TrueThing],
+    bodies: Vec<(usize, rapier::RigidBodyHandle)>,
+    world: &rapier::PhysicsWorld,
+) -> Effects {
     let mut effects = Effects { lifted: Vec::new(), pushed: Vec::new() };
     for (thing, body) in bodies {
-        let (before, after) = (things[thing].world_from_thing, from_rapier(&world.bodies[body]));
+        let before = things[thing].world_from_thing;
+        let after = from_rapier(&world.bodies[body]);
         let motion = before.inv_mul(&after);
         if after.translation.z - before.translation.z > f64::from(LIFT_M) * 0.7 {
             effects.lifted.push(thing);
@@ -136,7 +166,7 @@ pub(super) fn play(site: &Mesh, things: &[TrueThing], world_from_gripper: &Pose,
             effects.pushed.push((thing, after));
         }
     }
-    Some(effects)
+    effects
 }
 
 #[cfg(test)]
@@ -148,7 +178,9 @@ mod tests {
     /// Grips a block of this size from above, with the fingertips at `tip`.
     fn grip(size: [f32; 3], tip: [f64; 3], opening_m: f32) -> Option<Effects> {
         let mut table = Shape::Box.pieces(Point::new(2.0, 2.0, 0.1)).remove(0);
-        table.vertices.iter_mut().for_each(|vertex| vertex.z -= 0.1);
+        for vertex in &mut table.vertices {
+            vertex.z -= 0.1;
+        }
         let block = TrueThing::new("part".into(), 1, Shape::Box.pieces(size.into()).into(), Pose::identity(), false);
         let pose = pose_from_xyz_rpy(tip, [0.0, std::f64::consts::FRAC_PI_2, 0.0]);
         play(&table, &[block], &pose, &Grip { base_from_gripper: pose, opening_m, standoff_m: 0.1 })

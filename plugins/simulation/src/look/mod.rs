@@ -1,4 +1,4 @@
-//! What surfaces look like to a sensor, and what they are called in the truth.
+//! What surfaces look like to a sensor, and their ground-truth labels.
 
 mod patterns;
 mod texture;
@@ -69,10 +69,10 @@ impl Material {
     }
 }
 
-/// Which true labels a sensor reveals. They go to evaluation and recordings, never to a method.
+/// Which ground-truth labels a sensor outputs. They go to evaluation and recordings, never to a method.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub enum Labels {
+pub enum LabelMode {
     /// None.
     #[default]
     Off,
@@ -84,9 +84,9 @@ pub enum Labels {
 
 /// A part of a mesh that looks alike, and has one label.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Patch {
+pub(crate) struct SurfacePatch {
     pub material: Material,
-    /// Its mean colour in sRGB, from 0 to 1, and the share of all light that it reflects.
+    /// Its mean colour in sRGB, from 0 to 1.
     pub color: Point,
     pub albedo: f32,
     /// One of [`labels`]. What faces upwards of [`labels::STRUCTURE`] is ground.
@@ -97,10 +97,11 @@ pub(crate) struct Patch {
     pub face: u16,
 }
 
-impl Patch {
+impl SurfacePatch {
     /// A rough structure that belongs to no thing.
     pub fn of(material: Material, color: Option<[u8; 3]>) -> Self {
-        let (class, form) = (labels::STRUCTURE, labels::ROUGH);
+        let class = labels::STRUCTURE;
+        let form = labels::ROUGH;
         let plain = Self { material, color: Point::zeros(), albedo: 0.0, class, instance: 0, form, face: 0 };
         plain.colored(Point::from(color.unwrap_or(material.usual_color()).map(f32::from)) / 255.0)
     }
@@ -109,21 +110,21 @@ impl Patch {
         Self { color, albedo: color.map(|channel| channel.powf(GAMMA)).mean(), ..self }
     }
 
-    /// The label of a point whose normal rises by `upright`.
-    pub fn label(&self, wanted: Labels, upright: f32, is_moving: bool) -> u32 {
+    /// The label of a point whose unit normal has this z component.
+    pub fn label(&self, wanted: LabelMode, normal_z: f32, is_moving: bool) -> u32 {
         let class = match self.class {
-            _ if wanted == Labels::Faces => return labels::join(self.form, self.face),
+            _ if wanted == LabelMode::Faces => return labels::join(self.form, self.face),
             labels::CAR if is_moving => labels::MOVING_CAR,
             labels::PERSON if is_moving => labels::MOVING_PERSON,
             _ if is_moving => labels::MOVING_OTHER,
-            labels::STRUCTURE if upright > 0.8 => labels::GROUND,
+            labels::STRUCTURE if normal_z > 0.8 => labels::GROUND,
             class => class,
         };
         labels::join(class, self.instance)
     }
 }
 
-/// The power that turns sRGB into light.
+/// The exponent that turns sRGB into linear intensity.
 const GAMMA: f32 = 2.2;
 /// Added to this, a small number stands rounded in the lowest bits. That is faster than a cast, and vectorises.
 pub(crate) const ROUNDER: f32 = 12_582_912.0;
@@ -132,18 +133,18 @@ pub(crate) const ROUNDER: f32 = 12_582_912.0;
 #[derive(Clone, Debug)]
 pub(crate) struct Paint {
     /// Never empty.
-    pub patches: Vec<Patch>,
+    pub patches: Vec<SurfacePatch>,
     /// Triangles beyond its end have the first patch.
     pub patch_of: Vec<u32>,
 }
 
 impl Paint {
-    pub fn plain(patch: Patch) -> Self {
+    pub fn plain(patch: SurfacePatch) -> Self {
         Self { patches: vec![patch], patch_of: Vec::new() }
     }
 
     /// Adds a patch, and returns its number.
-    pub fn add(&mut self, patch: Patch) -> u32 {
+    pub fn add(&mut self, patch: SurfacePatch) -> u32 {
         self.patches.push(patch);
         self.patches.len() as u32 - 1
     }

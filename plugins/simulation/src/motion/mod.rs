@@ -4,7 +4,7 @@ mod recorded;
 mod script;
 mod waypoints;
 
-pub use recorded::Trajectory;
+pub use recorded::RecordedMotion;
 pub use script::Script;
 pub use waypoints::{Tour, Waypoint, Waypoints};
 
@@ -30,5 +30,5 @@ pub(crate) fn register(app: &mut App) {
     app.register_kind::<dyn Motion>();
     add::<Waypoints>(app, "waypoints", "Smoothly through a list of poses.");
     add::<Tour>(app, "tour", "The site's own walk: in a catacomb, along every gallery and back.");
-    add::<Trajectory>(app, "trajectory", "Along the poses in a TUM or CSV file.");
+    add::<RecordedMotion>(app, "trajectory", "Along the poses in a TUM or CSV file.");
 }

@@ -1,45 +1,58 @@
-//! Poses through time as a uniform cubic B-spline, so that an IMU on it feels finite, continuous forces.
+//! Poses through time as a uniform cubic B-spline, so that an IMU on it measures finite, continuous forces.
 
 use fossor_core::geometry::pose_at;
 use fossor_core::prelude::*;
 use nalgebra::{Quaternion, UnitQuaternion, Vector3, Vector4};
 
-const KNOTS_LIMIT: f64 = 5e6;
+const MAX_KNOTS: f64 = 5e6;
 
 /// A smooth path that starts at time zero.
 #[derive(Clone, Debug)]
 pub struct Script {
     knot_s: f64,
-    /// Positions and quaternions. The second is that of time zero.
-    knots: Vec<(Vector3<f64>, Vector4<f64>)>,
+    /// The second is that of time zero.
+    knots: Vec<ControlPoint>,
     /// `None` if it never ends.
     duration_s: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct ControlPoint {
+    position: Vector3<f64>,
+    /// Not normalised.
+    quaternion: Vector4<f64>,
 }
 
 impl Script {
     /// A pose that is held for ever.
     pub fn still(pose: Pose) -> Self {
-        Self { knot_s: 1.0, knots: vec![(pose.translation.vector, pose.rotation.coords); 4], duration_s: None }
+        Self {
+            knot_s: 1.0,
+            knots: vec![ControlPoint { position: pose.translation.vector, quaternion: pose.rotation.coords }; 4],
+            duration_s: None,
+        }
     }
 
     /// A path along two or more poses in order of time, with its corners rounded over about twice `knot_s`.
     pub fn along(poses: &[StampedPose], knot_s: f64) -> Result<Self> {
         let [first, .., last] = poses else { return Err(Error::input("a motion needs two poses or more")) };
         let duration_s = last.stamp.seconds_since(first.stamp);
-        if !(1e-9..KNOTS_LIMIT).contains(&(duration_s / knot_s)) {
-            let limit_s = KNOTS_LIMIT * knot_s;
+        if !(1e-9..MAX_KNOTS).contains(&(duration_s / knot_s)) {
+            let limit_s = MAX_KNOTS * knot_s;
             return Err(Error::input(format!(
                 "the motion takes {duration_s} s; it must take more than 0 and less than {limit_s:.0}"
             )));
         }
-        let mut knots: Vec<(Vector3<f64>, Vector4<f64>)> = Vec::new();
+        let mut knots: Vec<ControlPoint> = Vec::new();
         for knot in 0..=(duration_s / knot_s).ceil() as usize + 1 {
             let pose = pose_at(poses, first.stamp.plus_seconds(knot as f64 * knot_s)).unwrap_or(last.pose);
-            let side = knots.last().map_or(1.0, |before| before.1.dot(&pose.rotation.coords).signum());
-            knots.push((pose.translation.vector, pose.rotation.coords * side));
+            let sign = knots.last().map_or(1.0, |before| before.quaternion.dot(&pose.rotation.coords).signum());
+            knots.push(ControlPoint { position: pose.translation.vector, quaternion: pose.rotation.coords * sign });
         }
         // Mirrored, so that it starts exactly at its first pose, and at that pose's velocity.
-        knots.insert(0, (2.0 * knots[0].0 - knots[1].0, 2.0 * knots[0].1 - knots[1].1));
+        let position = 2.0 * knots[0].position - knots[1].position;
+        let quaternion = 2.0 * knots[0].quaternion - knots[1].quaternion;
+        knots.insert(0, ControlPoint { position, quaternion });
         Ok(Self { knot_s, knots, duration_s: Some(duration_s) })
     }
 
@@ -53,11 +66,12 @@ impl Script {
         let spans = (self.knots.len() - 3) as f64;
         let along = (seconds / self.knot_s).clamp(-1.0, spans);
         let span = along.floor().clamp(0.0, spans - 1.0);
-        let (t, s) = (along - span, 1.0 - (along - span));
+        let t = along - span;
+        let s = 1.0 - (along - span);
         let weights = [s * s * s, 4.0 - 3.0 * t * t * (1.0 + s), 4.0 - 3.0 * s * s * (1.0 + t), t * t * t];
         let knots = || self.knots[span as usize..].iter().zip(weights);
-        let position: Vector3<f64> = knots().map(|(knot, weight)| knot.0 * (weight / 6.0)).sum();
-        let rotation: Vector4<f64> = knots().map(|(knot, weight)| knot.1 * weight).sum();
+        let position: Vector3<f64> = knots().map(|(knot, weight)| knot.position * (weight / 6.0)).sum();
+        let rotation: Vector4<f64> = knots().map(|(knot, weight)| knot.quaternion * weight).sum();
         Pose::from_parts(position.into(), UnitQuaternion::new_normalize(Quaternion::from(rotation)))
     }
 }

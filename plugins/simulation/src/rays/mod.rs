@@ -1,19 +1,22 @@
-//! Ray casting against a mesh that stands still.
+//! Ray casting against a static mesh.
 //!
-//! obvhs builds the tree. Traversal is ours: neighbouring rays walk it together, one to a
+//! obvhs builds the bounding volume hierarchy (BVH). Traversal is ours: coherent rays walk it as a packet, one to a
 //! SIMD lane, with the instruction set chosen at run time.
 
-mod branch;
-mod cone;
+mod frustum;
 mod packet;
 mod raster;
 mod tree;
+mod wide_node;
 
-pub(crate) use packet::{Hits, LANES, Packet};
-pub(crate) use raster::{Band, NOTHING};
+pub(crate) use packet::{LANES, PacketHits, RayPacket};
+pub(crate) use raster::DepthBand;
 
-use branch::Branch;
 use fossor_core::{Mesh, Point};
+use wide_node::WideNode;
+
+/// The triangle id of a ray or a pixel that hit nothing.
+pub(crate) const NOTHING: u32 = u32::MAX;
 
 /// A half line.
 #[derive(Clone, Copy, Debug)]
@@ -22,14 +25,14 @@ pub struct Ray {
     pub origin: Point,
     /// A unit vector.
     pub direction: Point,
-    /// How far it goes.
+    /// Its maximum range.
     pub reach: f32,
 }
 
-/// Where a ray met the mesh.
+/// Where a ray hit the mesh.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Hit {
+pub struct RayHit {
     /// From the ray's origin.
     pub distance: f32,
     /// The triangle's unit normal, which points into the air.
@@ -37,7 +40,7 @@ pub struct Hit {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Node {
+struct BvhNode {
     min: [f32; 3],
     max: [f32; 3],
     /// Where its children are, or a leaf's first triangle.
@@ -60,18 +63,19 @@ struct Triangle {
 impl Triangle {
     fn new([a, b, c]: [Point; 3], tag: u32) -> Self {
         let edges = [b - a, c - a];
-        let (area_normal, longest_m) = (edges[0].cross(&edges[1]), edges[0].norm().max(edges[1].norm()));
-        // Rounding moves a ray by micrometres, which is a large share of a sliver's width.
-        let overlap = (2e-5 * longest_m / area_normal.norm().max(f32::MIN_POSITIVE)).clamp(1e-4, 1e-2);
+        let area_normal = edges[0].cross(&edges[1]);
+        let max_edge_m = edges[0].norm().max(edges[1].norm());
+        // Rounding moves a ray by micrometres, which is a large fraction of a sliver's width.
+        let overlap = (2e-5 * max_edge_m / area_normal.norm().max(f32::MIN_POSITIVE)).clamp(1e-4, 1e-2);
         Self { corner: a.into(), edges: edges.map(Into::into), area_normal: area_normal.into(), overlap, tag }
     }
 }
 
-/// A mesh, indexed for rays.
+/// A mesh with its BVH.
 pub struct RayCaster {
     /// Depth first, as are the triangles: rays wait for memory far longer than they compute, so what
     /// is near in space must be near in memory. The first is the root.
-    branches: Vec<Branch>,
+    wide_nodes: Vec<WideNode>,
     triangles: Vec<Triangle>,
     level: fearless_simd::Level,
 }
@@ -84,16 +88,16 @@ impl RayCaster {
 
     /// Indexes a mesh, and keeps a number for each triangle. It is 0 for those beyond the end of `tags`.
     pub(crate) fn tagged(mesh: &Mesh, tags: &[u32]) -> Self {
-        let (branches, triangles) = tree::build(mesh, tags);
-        Self { branches, triangles, level: fearless_simd::Level::new() }
+        let (wide_nodes, triangles) = tree::build(mesh, tags);
+        Self { wide_nodes, triangles, level: fearless_simd::Level::new() }
     }
 
     /// The first hit of each ray. It is fastest when neighbours in `rays` are close in space.
-    pub fn cast(&self, rays: &[Ray]) -> Vec<Option<Hit>> {
+    pub fn cast(&self, rays: &[Ray]) -> Vec<Option<RayHit>> {
         let mut hits = Vec::with_capacity(rays.len());
         for rays in rays.chunks(LANES) {
-            let Hits { distance, id } = self.cast_packet(&Packet::of(rays));
-            let hit = |lane: usize| Hit { distance: distance[lane], normal: self.facet(id[lane]).0.normalize() };
+            let PacketHits { distance, id } = self.cast_packet(&RayPacket::of(rays));
+            let hit = |lane: usize| RayHit { distance: distance[lane], normal: self.facet(id[lane]).0.normalize() };
             hits.extend((0..rays.len()).map(|lane| (id[lane] != NOTHING).then(|| hit(lane))));
         }
         hits
@@ -101,14 +105,14 @@ impl RayCaster {
 
     /// The triangles of the leaves that reach into a box, and so all triangles that do.
     pub(crate) fn triangles_in(&self, low: &Point, high: &Point) -> Mesh {
-        let (mut mesh, mut waiting) =
-            (Mesh::default(), Vec::from_iter(self.branches.iter().take(1).flat_map(Branch::children)));
-        while let Some(node) = waiting.pop() {
+        let mut mesh = Mesh::default();
+        let mut stack = Vec::from_iter(self.wide_nodes.iter().take(1).flat_map(WideNode::children));
+        while let Some(node) = stack.pop() {
             if (0..3).any(|axis| node.min[axis] > high[axis] || node.max[axis] < low[axis]) {
                 continue;
             }
             if node.triangles == 0 {
-                waiting.extend(self.branches[node.first as usize].children());
+                stack.extend(self.wide_nodes[node.first as usize].children());
             }
             for index in node.first..node.first + node.triangles {
                 let Triangle { corner, edges: [first, second], .. } = self.triangles[index as usize];
@@ -138,7 +142,8 @@ mod tests {
 
     /// Every triangle in turn, in double precision.
     fn brute_force(mesh: &Mesh, ray: &Ray) -> Option<f32> {
-        let (origin, direction) = (ray.origin.cast::<f64>(), ray.direction.cast::<f64>());
+        let origin = ray.origin.cast::<f64>();
+        let direction = ray.direction.cast::<f64>();
         let distances = mesh.corners().filter_map(|corners| {
             let [a, b, c] = corners.map(|corner| corner.cast::<f64>());
             let solved = nalgebra::Matrix3::from_columns(&[b - a, c - a, -direction]).try_inverse()? * (origin - a);

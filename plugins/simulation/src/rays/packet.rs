@@ -1,9 +1,9 @@
-//! Neighbouring rays through the tree together. Their [`Cone`] picks the children of a branch, and the rays
-//! themselves, one to a SIMD lane, have the last word on each box and triangle.
+//! Packet traversal of the BVH. The packet's [`Frustum`] culls the children of a wide node, and the rays themselves, one
+//! to a SIMD lane, are then tested against each remaining box and triangle.
 
-use super::branch::WIDTH;
-use super::cone::Cone;
-use super::{NOTHING, Node, Ray, RayCaster, Triangle};
+use super::frustum::Frustum;
+use super::wide_node::WIDTH;
+use super::{BvhNode, NOTHING, Ray, RayCaster, Triangle};
 use arrayvec::ArrayVec;
 use fearless_simd::{Simd, dispatch, f32x16, prelude::*, u32x16};
 use fossor_core::Point;
@@ -11,23 +11,25 @@ use fossor_core::Point;
 /// The rays in a packet.
 pub(crate) const LANES: usize = 16;
 
-/// obvhs limits its trees to a depth of 96, and the chunks add at most 16. A branch
-/// that is one level deep in that tree leaves one child waiting, and none leaves more than seven.
+/// obvhs limits its trees to a depth of 96, and the chunks add at most 16. A wide node
+/// that spans one level of that tree leaves one child on the stack, and none leaves more than seven.
 const STACK_DEPTH: usize = 112 * (WIDTH - 1);
 
-/// Rays, one array a coordinate.
+/// Rays as a structure of arrays.
 #[derive(Default)]
-pub(crate) struct Packet {
+pub(crate) struct RayPacket {
     pub origin: [[f32; LANES]; 3],
     pub direction: [[f32; LANES]; 3],
     pub reach: [f32; LANES],
 }
 
-impl Packet {
-    /// One to sixteen rays. The lanes that they leave hold copies that reach nowhere.
+impl RayPacket {
+    /// One to sixteen rays. Unused lanes hold copies with a range of zero.
     pub fn of(rays: &[Ray]) -> Self {
         let mut packet = Self::default();
-        (0..LANES).for_each(|lane| packet.set(lane, &rays[lane % rays.len()]));
+        for lane in 0..LANES {
+            packet.set(lane, &rays[lane % rays.len()]);
+        }
         packet.reach[rays.len()..].fill(0.0);
         packet
     }
@@ -49,15 +51,15 @@ impl Packet {
 }
 
 /// What a packet found.
-pub(crate) struct Hits {
-    /// A ray's reach, if it met nothing.
+pub(crate) struct PacketHits {
+    /// A ray's reach, if it hit nothing.
     pub distance: [f32; LANES],
     /// The triangle, or [`NOTHING`].
     pub id: [u32; LANES],
 }
 
 impl RayCaster {
-    pub(crate) fn cast_packet(&self, packet: &Packet) -> Hits {
+    pub(crate) fn cast_packet(&self, packet: &RayPacket) -> PacketHits {
         dispatch!(self.level, simd => cast(simd, self, packet))
     }
 }
@@ -70,7 +72,7 @@ fn load<S: Simd>(simd: S, [x, y, z]: &[[f32; LANES]; 3]) -> Vectors<S> {
     [f32x16::from_slice(simd, x), f32x16::from_slice(simd, y), f32x16::from_slice(simd, z)]
 }
 
-/// The least and the greatest value along each axis.
+/// The minimum and the maximum along each axis.
 #[inline(always)]
 fn spans<S: Simd>([x, y, z]: Vectors<S>) -> [[f32; 2]; 3] {
     [[x.reduce_min(), x.reduce_max()], [y.reduce_min(), y.reduce_max()], [z.reduce_min(), z.reduce_max()]]
@@ -87,7 +89,15 @@ fn reciprocal<S: Simd>(simd: S, value: f32x16<S>) -> f32x16<S> {
     f32x16::splat(simd, 1.0) / value.abs().max(1e-12).copysign(value)
 }
 
-struct Walk<S: Simd> {
+#[derive(Clone, Copy)]
+struct StackEntry {
+    /// The distance at which the first ray can enter the child's box.
+    entry: f32,
+    /// The index of its wide node times [`WIDTH`], plus its slot.
+    child: u32,
+}
+
+struct Traversal<S: Simd> {
     origin: Vectors<S>,
     direction: Vectors<S>,
     inverse: Vectors<S>,
@@ -96,9 +106,9 @@ struct Walk<S: Simd> {
     triangle: u32x16<S>,
 }
 
-impl<S: Simd> Walk<S> {
+impl<S: Simd> Traversal<S> {
     #[inline(always)]
-    fn slab(&self, node: &Node, axis: usize) -> (f32x16<S>, f32x16<S>) {
+    fn slab(&self, node: &BvhNode, axis: usize) -> (f32x16<S>, f32x16<S>) {
         let low = self.inverse[axis].mul_sub(node.min[axis], self.scaled_origin[axis]);
         let high = self.inverse[axis].mul_sub(node.max[axis], self.scaled_origin[axis]);
         (low.min(high), low.max(high))
@@ -106,15 +116,20 @@ impl<S: Simd> Walk<S> {
 
     /// Whether any ray enters a box, before what it has hit so far.
     #[inline(always)]
-    fn enters(&self, node: &Node) -> bool {
-        let (x, y, z) = (self.slab(node, 0), self.slab(node, 1), self.slab(node, 2));
-        x.0.max(y.0).max(z.0.max(0.0)).simd_le(x.1.min(y.1).min(z.1.min(self.distance))).any_true()
+    fn enters(&self, node: &BvhNode) -> bool {
+        let (near_x, far_x) = self.slab(node, 0);
+        let (near_y, far_y) = self.slab(node, 1);
+        let (near_z, far_z) = self.slab(node, 2);
+        let near = near_x.max(near_y).max(near_z.max(0.0));
+        let far = far_x.min(far_y).min(far_z.min(self.distance));
+        near.simd_le(far).any_true()
     }
 
     /// Möller and Trumbore's test, rearranged to need one cross product.
     #[inline(always)]
     fn intersect(&mut self, simd: S, triangle: &Triangle, index: u32) {
-        let ([ox, oy, oz], [dx, dy, dz]) = (self.origin, self.direction);
+        let [ox, oy, oz] = self.origin;
+        let [dx, dy, dz] = self.direction;
         let [x, y, z] = [ox - triangle.corner[0], oy - triangle.corner[1], oz - triangle.corner[2]];
         let cross = [y.mul_sub(dz, z * dy), z.mul_sub(dx, x * dz), x.mul_sub(dy, y * dx)];
         let scale = f32x16::splat(simd, -1.0) / dot::<S>(self.direction, triangle.area_normal);
@@ -130,10 +145,11 @@ impl<S: Simd> Walk<S> {
 }
 
 #[inline(always)]
-fn cast<S: Simd>(simd: S, caster: &RayCaster, packet: &Packet) -> Hits {
-    let (origin, direction) = (load(simd, &packet.origin), load(simd, &packet.direction));
+fn cast<S: Simd>(simd: S, caster: &RayCaster, packet: &RayPacket) -> PacketHits {
+    let origin = load(simd, &packet.origin);
+    let direction = load(simd, &packet.direction);
     let inverse = [reciprocal(simd, direction[0]), reciprocal(simd, direction[1]), reciprocal(simd, direction[2])];
-    let mut walk = Walk::<S> {
+    let mut traversal = Traversal::<S> {
         origin,
         direction,
         inverse,
@@ -141,28 +157,30 @@ fn cast<S: Simd>(simd: S, caster: &RayCaster, packet: &Packet) -> Hits {
         distance: f32x16::from_slice(simd, &packet.reach),
         triangle: u32x16::splat(simd, NOTHING),
     };
-    let (cone, mut reach) = (Cone::new(simd, spans(origin), spans(direction)), walk.distance.reduce_max());
+    let frustum = Frustum::new(simd, spans(origin), spans(direction));
+    let mut reach = traversal.distance.reduce_max();
 
-    // The children that wait their turn, the nearest last: when they can be entered, and their branch and slot.
-    let mut waiting = ArrayVec::<(f32, u32), STACK_DEPTH>::new();
-    let mut next = (!caster.branches.is_empty()).then_some(0);
+    // The children that are yet to be visited, the nearest last.
+    let mut stack = ArrayVec::<StackEntry, STACK_DEPTH>::new();
+    let mut next = (!caster.wide_nodes.is_empty()).then_some(0);
     while let Some(index) = next.take() {
-        let ((mut slots, entries), first) =
-            (cone.entries(simd, &caster.branches[index as usize], reach), waiting.len());
+        let (mut slots, entries) = frustum.entries(simd, &caster.wide_nodes[index as usize], reach);
+        let first = stack.len();
         while slots != 0 {
-            let (slot, mut place) = (slots.trailing_zeros() as usize % WIDTH, waiting.len());
-            let child = (entries[slot], index * WIDTH as u32 + slot as u32);
-            waiting.push(child);
-            while place > first && waiting[place - 1].0 < child.0 {
-                waiting[place] = waiting[place - 1];
+            let slot = slots.trailing_zeros() as usize % WIDTH;
+            let mut place = stack.len();
+            let child = StackEntry { entry: entries[slot], child: index * WIDTH as u32 + slot as u32 };
+            stack.push(child);
+            while place > first && stack[place - 1].entry < child.entry {
+                stack[place] = stack[place - 1];
                 place -= 1;
             }
-            waiting[place] = child;
+            stack[place] = child;
             slots &= slots - 1;
         }
-        while let Some((entry, child)) = waiting.pop() {
-            let node = caster.branches[child as usize / WIDTH].child(child as usize % WIDTH);
-            if entry > reach || !walk.enters(&node) {
+        while let Some(StackEntry { entry, child }) = stack.pop() {
+            let node = caster.wide_nodes[child as usize / WIDTH].child(child as usize % WIDTH);
+            if entry > reach || !traversal.enters(&node) {
                 continue;
             }
             if node.triangles == 0 {
@@ -170,10 +188,10 @@ fn cast<S: Simd>(simd: S, caster: &RayCaster, packet: &Packet) -> Hits {
                 break;
             }
             for index in node.first..node.first + node.triangles {
-                walk.intersect(simd, &caster.triangles[index as usize], index);
+                traversal.intersect(simd, &caster.triangles[index as usize], index);
             }
-            reach = walk.distance.reduce_max();
+            reach = traversal.distance.reduce_max();
         }
     }
-    Hits { distance: walk.distance.into(), id: walk.triangle.into() }
+    PacketHits { distance: traversal.distance.into(), id: traversal.triangle.into() }
 }

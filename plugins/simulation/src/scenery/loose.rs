@@ -1,8 +1,8 @@
-//! Things that are no part of the site's mesh, because they move or may be taken away.
+//! Loose things in a running simulation: how they follow their paths, and where they were.
 
-use super::Solid;
-use crate::look::Paint;
-use crate::physics::MEMORY_S;
+use super::{RobotFootprint, Solid};
+use crate::sites::{LooseThingSpec, Swing, ThingPath};
+use crate::timestep::HISTORY_S;
 use crate::{Ray, RayCaster};
 use fossor_core::geometry::{interpolate, position, wrap_angle, yaw};
 use fossor_core::prelude::*;
@@ -13,75 +13,85 @@ use std::sync::Arc;
 
 /// Legs and arms swing back and forth once in so many body heights of walking.
 const STRIDE: f32 = 0.8;
-const TURN_RAD_S: f64 = 3.0;
+const MAX_YAW_RATE_RAD_S: f64 = 3.0;
 /// A thing stops this far short of a robot, and turns back when it has waited so long.
-const COURTESY_M: f32 = 0.25;
-const PATIENCE_S: f64 = 2.0;
+const ROBOT_CLEARANCE_M: f32 = 0.25;
+const MAX_WAIT_S: f64 = 2.0;
 /// A moving thing keeps to ground that is within this of its last height.
-const GROUND_REACH_M: f32 = 0.4;
-
-/// A rigid part of a loose thing, in the thing's frame.
-#[derive(Clone, Debug)]
-pub(crate) struct Limb {
-    pub mesh: Mesh,
-    pub paint: Paint,
-    /// The height of the joint about which it swings as the thing moves, and by how many radians.
-    pub swing: [f32; 2],
-}
-
-/// Where a thing goes: to and fro, or round and round if it ends where it began.
-#[derive(Clone, Debug)]
-pub(crate) struct Way {
-    /// At least two, of which the first is where it starts.
-    pub points: Vec<Point>,
-    pub speed_m_s: f32,
-    /// Whether the thing turns to face where it goes.
-    pub steers: bool,
-}
-
-/// A loose thing as a site describes it.
-#[derive(Clone, Debug)]
-pub(crate) struct Loose {
-    pub name: String,
-    pub instance: u16,
-    pub pieces: Arc<Vec<Mesh>>,
-    pub limbs: Vec<Limb>,
-    pub world_from_thing: Pose,
-    pub way: Option<Way>,
-}
+const GROUND_SEARCH_M: f32 = 0.4;
 
 #[derive(Clone, Copy)]
-struct Moment {
+struct ThingState {
     stamp: Stamp,
     pose: Pose,
     walked_m: f32,
 }
 
+struct SolidLimb {
+    solid: Solid,
+    swing: Swing,
+}
+
+/// The point of its path that a thing heads for.
+#[derive(Clone, Copy)]
+struct NextPoint {
+    index: usize,
+    is_backwards: bool,
+}
+
+impl NextPoint {
+    fn forwards(index: usize) -> Self {
+        Self { index, is_backwards: false }
+    }
+
+    fn backwards(index: usize) -> Self {
+        Self { index, is_backwards: true }
+    }
+
+    /// The point that the thing came from.
+    fn reversed(self) -> Self {
+        if self.is_backwards { Self::forwards(self.index + 1) } else { Self::backwards(self.index - 1) }
+    }
+
+    /// The point to head for once this one is reached.
+    fn successor(self, points: &[Point]) -> Self {
+        let last = points.len() - 1;
+        let is_loop = (points[last] - points[0]).xy().norm() < 0.01;
+        match self.index {
+            0 if is_loop => Self::backwards(last - 1),
+            0 => Self::forwards(1),
+            index if self.is_backwards => Self::backwards(index - 1),
+            index if index < last => Self::forwards(index + 1),
+            _ if is_loop => Self::forwards(1),
+            _ => Self::backwards(last - 1),
+        }
+    }
+}
+
 /// A loose thing in a running simulation.
-pub(crate) struct Presence {
+pub(crate) struct LooseThing {
     pub name: String,
     pub instance: u16,
     pub pieces: Arc<Vec<Mesh>>,
-    limbs: Vec<(Solid, [f32; 2])>,
+    limbs: Vec<SolidLimb>,
     height_m: f32,
-    /// How far it reaches from its upright axis.
-    girth_m: f32,
-    way: Option<Way>,
-    /// The point of the way that it heads for, and whether it is on its way back.
-    next: (usize, bool),
+    /// How far it reaches from its vertical axis.
+    footprint_radius_m: f32,
+    path: Option<ThingPath>,
+    next: NextPoint,
     waited_s: f64,
-    /// One a tick, oldest first. Never empty.
-    past: Vec<Moment>,
+    /// One per tick, oldest first. Never empty.
+    history: Vec<ThingState>,
 }
 
-impl Presence {
-    pub fn new(thing: &Loose, site: &RayCaster, now: Stamp) -> Self {
+impl LooseThing {
+    pub fn new(thing: &LooseThingSpec, site: &RayCaster, now: Stamp) -> Self {
         let vertices = || thing.pieces.iter().flat_map(|piece| &piece.vertices);
         let mut pose = thing.world_from_thing;
-        if let Some(way) = &thing.way {
-            let ahead = (way.points[1] - way.points[0]).cast::<f64>();
+        if let Some(path) = &thing.path {
+            let ahead = (path.points[1] - path.points[0]).cast::<f64>();
             pose.translation.z = ground_below(site, &position(&pose)).map_or(pose.translation.z, f64::from);
-            if way.steers {
+            if path.steers {
                 pose.rotation = UnitQuaternion::new(Vector3::z() * ahead.y.atan2(ahead.x));
             }
         }
@@ -89,50 +99,56 @@ impl Presence {
             name: thing.name.clone(),
             instance: thing.instance,
             pieces: thing.pieces.clone(),
-            limbs: thing.limbs.iter().map(|limb| (Solid::new(&limb.mesh, &limb.paint), limb.swing)).collect(),
+            limbs: thing
+                .limbs
+                .iter()
+                .map(|limb| SolidLimb { solid: Solid::new(&limb.mesh, &limb.paint), swing: limb.swing })
+                .collect(),
             height_m: vertices().map(|vertex| vertex.z.abs()).fold(1e-3, f32::max),
-            girth_m: vertices().map(|vertex| vertex.xy().norm()).fold(0.0, f32::max),
-            way: thing.way.clone(),
-            next: (1, false),
+            footprint_radius_m: vertices().map(|vertex| vertex.xy().norm()).fold(0.0, f32::max),
+            path: thing.path.clone(),
+            next: NextPoint::forwards(1),
             waited_s: 0.0,
-            past: vec![Moment { stamp: now, pose, walked_m: 0.0 }],
+            history: vec![ThingState { stamp: now, pose, walked_m: 0.0 }],
         }
     }
 
-    fn latest(&self) -> Moment {
-        self.past[self.past.len() - 1]
+    fn latest(&self) -> ThingState {
+        self.history[self.history.len() - 1]
     }
 
     /// Puts it somewhere else, to stay there.
     pub fn put(&mut self, pose: Pose) {
-        (self.way, self.past) = (None, vec![Moment { pose, ..self.latest() }]);
+        self.path = None;
+        self.history = vec![ThingState { pose, ..self.latest() }];
     }
 
-    pub fn has_way(&self) -> bool {
-        self.way.is_some()
+    pub fn has_path(&self) -> bool {
+        self.path.is_some()
     }
 
     pub fn truth(&self) -> TrueThing {
-        let (Moment { stamp, pose, .. }, pieces) = (self.latest(), self.pieces.clone());
+        let ThingState { stamp, pose, .. } = self.latest();
+        let pieces = self.pieces.clone();
         TrueThing::new(self.name.clone(), self.instance, pieces, pose, self.velocity_at(stamp) != Point::zeros())
     }
 
-    /// The moments before and after `stamp`.
-    fn around(&self, stamp: Stamp) -> [&Moment; 2] {
-        let after = self.past.partition_point(|moment| moment.stamp < stamp).min(self.past.len() - 1);
-        [&self.past[after.saturating_sub(1)], &self.past[after]]
+    /// The states before and after `stamp`.
+    fn around(&self, stamp: Stamp) -> [&ThingState; 2] {
+        let after = self.history.partition_point(|state| state.stamp < stamp).min(self.history.len() - 1);
+        [&self.history[after.saturating_sub(1)], &self.history[after]]
     }
 
-    fn moment_at(&self, stamp: Stamp) -> Moment {
+    fn state_at(&self, stamp: Stamp) -> ThingState {
         let [before, after] = self.around(stamp);
-        let share =
+        let fraction =
             (stamp.seconds_since(before.stamp) / after.stamp.seconds_since(before.stamp).max(1e-9)).clamp(0.0, 1.0);
-        let walked_m = before.walked_m + (after.walked_m - before.walked_m) * share as f32;
-        Moment { stamp, pose: interpolate(&before.pose, &after.pose, share), walked_m }
+        let walked_m = before.walked_m + (after.walked_m - before.walked_m) * fraction as f32;
+        ThingState { stamp, pose: interpolate(&before.pose, &after.pose, fraction), walked_m }
     }
 
     pub fn pose_at(&self, stamp: Stamp) -> Pose {
-        self.moment_at(stamp).pose
+        self.state_at(stamp).pose
     }
 
     pub fn velocity_at(&self, stamp: Stamp) -> Point {
@@ -140,68 +156,68 @@ impl Presence {
         (position(&after.pose) - position(&before.pose)) / after.stamp.seconds_since(before.stamp).max(1e-9) as f32
     }
 
-    /// The radius about its origin that holds all of it, however its limbs swing.
+    /// The radius of its bounding sphere about its origin, however its limbs swing.
     pub fn radius_m(&self) -> f32 {
-        self.height_m.hypot(self.girth_m) * 1.01
+        self.height_m.hypot(self.footprint_radius_m) * 1.01
     }
 
     /// Each limb, with its pose in the world.
     pub fn limbs_at(&self, stamp: Stamp) -> impl Iterator<Item = (&Solid, Isometry3<f32>)> {
-        let Moment { pose, walked_m, .. } = self.moment_at(stamp);
+        let ThingState { pose, walked_m, .. } = self.state_at(stamp);
         let phase = (TAU * walked_m / (STRIDE * self.height_m)).sin();
-        self.limbs.iter().map(move |(solid, [joint_z, radians])| {
-            let turn = UnitQuaternion::new(Point::y() * (radians * phase));
-            (solid, pose.cast() * Isometry3::rotation_wrt_point(turn, (Point::z() * *joint_z).into()))
+        self.limbs.iter().map(move |SolidLimb { solid, swing }| {
+            let rotation = UnitQuaternion::new(Point::y() * (swing.amplitude_rad * phase));
+            (solid, pose.cast() * Isometry3::rotation_wrt_point(rotation, (Point::z() * swing.joint_z).into()))
         })
     }
 
-    pub(super) fn advance(&mut self, now: Stamp, site: &RayCaster, robots: &[(Point, f32)]) {
-        let Moment { stamp, mut pose, mut walked_m } = self.latest();
-        let Some(way) = &self.way else { return };
-        let (seconds, here, last) = (now.seconds_since(stamp), position(&pose), way.points.len() - 1);
-        let ahead = way.points[self.next.0] - here;
-        let (left_m, mut step_m) = (ahead.xy().norm(), way.speed_m_s * seconds as f32);
-        if way.steers && left_m > 1e-3 {
-            let off = wrap_angle(f64::from(ahead.y.atan2(ahead.x)) - yaw(&pose));
-            let turn = off.clamp(-TURN_RAD_S * seconds, TURN_RAD_S * seconds);
+    pub(super) fn advance(&mut self, now: Stamp, site: &RayCaster, robots: &[RobotFootprint]) {
+        let ThingState { stamp, mut pose, mut walked_m } = self.latest();
+        let Some(path) = &self.path else { return };
+        let seconds = now.seconds_since(stamp);
+        let here = position(&pose);
+        let ahead = path.points[self.next.index] - here;
+        let remaining_m = ahead.xy().norm();
+        let mut step_m = path.speed_m_s * seconds as f32;
+        if path.steers && remaining_m > 1e-3 {
+            let yaw_error = wrap_angle(f64::from(ahead.y.atan2(ahead.x)) - yaw(&pose));
+            let turn = yaw_error.clamp(-MAX_YAW_RATE_RAD_S * seconds, MAX_YAW_RATE_RAD_S * seconds);
             pose.rotation = UnitQuaternion::new(Vector3::z() * (yaw(&pose) + turn));
-            step_m *= off.cos().max(0.0) as f32;
+            step_m *= yaw_error.cos().max(0.0) as f32;
         }
-        let mut there = here + ahead * (step_m / left_m.max(1e-6)).min(1.0);
+        let mut there = here + ahead * (step_m / remaining_m.max(1e-6)).min(1.0);
         there.z = ground_below(site, &Point::new(there.x, there.y, here.z)).unwrap_or(there.z);
 
-        let is_in_the_way = |(robot, radius_m): &(Point, f32)| {
-            let (off, across) = (robot - there, (robot - there).xy().perp(&ahead.xy()).abs() / left_m.max(1e-6));
-            let is_near = off.xy().norm() < self.girth_m + radius_m + COURTESY_M && off.z.abs() < self.height_m + 0.5;
-            is_near && off.xy().dot(&ahead.xy()) > 0.0 && across < self.girth_m + radius_m
-        };
-        let (next, is_back) = self.next;
-        let is_round = (way.points[last] - way.points[0]).xy().norm() < 0.01;
-        if robots.iter().any(is_in_the_way) {
+        if robots.iter().any(|robot| self.is_blocked_by(robot, &there, &ahead)) {
             self.waited_s += seconds;
-            if self.waited_s > PATIENCE_S {
-                (self.next, self.waited_s) = ((if is_back { next + 1 } else { next - 1 }, !is_back), 0.0);
+            if self.waited_s > MAX_WAIT_S {
+                self.next = self.next.reversed();
+                self.waited_s = 0.0;
             }
         } else {
-            (pose.translation.vector, self.waited_s) = (there.cast(), 0.0);
-            walked_m += step_m.min(left_m);
-            self.next = match (next, is_back) {
-                _ if step_m < left_m => self.next,
-                (0, _) if is_round => (last - 1, true),
-                (0, _) => (1, false),
-                (_, true) => (next - 1, true),
-                _ if next < last => (next + 1, false),
-                _ if is_round => (1, false),
-                _ => (last - 1, true),
-            };
+            pose.translation.vector = there.cast();
+            self.waited_s = 0.0;
+            walked_m += step_m.min(remaining_m);
+            if step_m >= remaining_m {
+                self.next = self.next.successor(&path.points);
+            }
         }
-        self.past.retain(|moment| now.seconds_since(moment.stamp) <= MEMORY_S);
-        self.past.push(Moment { stamp: now, pose, walked_m });
+        self.history.retain(|state| now.seconds_since(state.stamp) <= HISTORY_S);
+        self.history.push(ThingState { stamp: now, pose, walked_m });
+    }
+
+    /// Whether a robot is in its way, if it stands at `place` and heads along `ahead`.
+    fn is_blocked_by(&self, robot: &RobotFootprint, place: &Point, ahead: &Point) -> bool {
+        let offset = robot.position - place;
+        let lateral_m = offset.xy().perp(&ahead.xy()).abs() / ahead.xy().norm().max(1e-6);
+        let contact_m = self.footprint_radius_m + robot.radius_m;
+        let is_near = offset.xy().norm() < contact_m + ROBOT_CLEARANCE_M && offset.z.abs() < self.height_m + 0.5;
+        is_near && offset.xy().dot(&ahead.xy()) > 0.0 && lateral_m < contact_m
     }
 }
 
 /// The height of the ground near a spot.
 pub(crate) fn ground_below(site: &RayCaster, spot: &Point) -> Option<f32> {
-    let ray = Ray { origin: spot + Point::z() * GROUND_REACH_M, direction: -Point::z(), reach: 2.0 * GROUND_REACH_M };
+    let ray = Ray { origin: spot + Point::z() * GROUND_SEARCH_M, direction: -Point::z(), reach: 2.0 * GROUND_SEARCH_M };
     site.cast(&[ray])[0].map(|hit| ray.origin.z - hit.distance)
 }

@@ -3,12 +3,12 @@
 mod loose;
 mod snapshot;
 
-pub(crate) use loose::{Limb, Loose, Presence, Way, ground_below};
-pub(crate) use snapshot::{Snapshot, Surface};
+pub(crate) use loose::{LooseThing, ground_below};
+pub(crate) use snapshot::{ScenerySnapshot, SurfaceHit};
 
-use crate::look::{Paint, Patch};
+use crate::look::{Paint, SurfacePatch};
 use crate::sites::{Numbering, Site};
-use crate::{Hit, Ray, RayCaster};
+use crate::{Ray, RayCaster, RayHit};
 use bevy_ecs::prelude::*;
 use fossor_core::prelude::*;
 use fossor_truth::TrueThing;
@@ -17,7 +17,7 @@ use std::sync::Arc;
 /// A mesh that is indexed for rays, whose triangles are tagged with their patches.
 pub(crate) struct Solid {
     pub caster: RayCaster,
-    patches: Vec<Patch>,
+    patches: Vec<SurfacePatch>,
 }
 
 impl Solid {
@@ -26,17 +26,29 @@ impl Solid {
     }
 }
 
+/// Dust that fills all the air.
+pub(crate) struct DustCloud {
+    pub extinction_per_m: f32,
+    /// When it has settled.
+    pub until: Stamp,
+}
+
+/// The disc around a robot that loose things keep clear of.
+pub(crate) struct RobotFootprint {
+    pub position: Point,
+    pub radius_m: f32,
+}
+
 /// A site as it is now.
 #[derive(Resource)]
 pub struct Scenery {
     pub(crate) fixed: Arc<Solid>,
-    pub(crate) loose: Vec<Presence>,
+    pub(crate) loose: Vec<LooseThing>,
     pub(crate) numbering: Numbering,
     pub(crate) tags: Vec<Pose>,
     /// The ambient light, of which 1 exposes a camera well.
     pub(crate) light: f32,
-    /// Clouds of dust: the share of light that a metre of each stops, and when it has settled.
-    pub(crate) dust: Vec<(f32, Stamp)>,
+    pub(crate) dust: Vec<DustCloud>,
     pub(crate) now: Stamp,
 }
 
@@ -44,34 +56,43 @@ impl Scenery {
     /// A site at time zero.
     pub fn new(site: &Site) -> Self {
         let fixed = Arc::new(Solid::new(&site.mesh, &site.paint));
-        let loose = site.loose.iter().map(|thing| Presence::new(thing, &fixed.caster, Stamp(0))).collect();
-        let (numbering, tags, light) = (site.numbering, site.tags.clone(), site.light);
-        Self { fixed, loose, numbering, tags, light, dust: Vec::new(), now: Stamp(0) }
+        let loose = site.loose.iter().map(|thing| LooseThing::new(thing, &fixed.caster, Stamp(0))).collect();
+        Self {
+            fixed,
+            loose,
+            numbering: site.numbering,
+            tags: site.tags.clone(),
+            light: site.light,
+            dust: Vec::new(),
+            now: Stamp(0),
+        }
     }
 
     /// The first hit of each ray, on the site or on a loose thing.
-    pub fn cast(&self, rays: &[Ray]) -> Vec<Option<Hit>> {
+    pub fn cast(&self, rays: &[Ray]) -> Vec<Option<RayHit>> {
         if self.loose.is_empty() { self.fixed.caster.cast(rays) } else { self.at(self.now).cast(rays) }
     }
 
     pub(crate) fn true_things(&self) -> Arc<Vec<TrueThing>> {
-        Arc::new(self.loose.iter().map(Presence::truth).collect())
+        Arc::new(self.loose.iter().map(LooseThing::truth).collect())
     }
 
     /// Where everything was at an instant of the last second.
-    pub(crate) fn at(&self, stamp: Stamp) -> Snapshot<'_> {
-        Snapshot::new(self, stamp)
+    pub(crate) fn at(&self, stamp: Stamp) -> ScenerySnapshot<'_> {
+        ScenerySnapshot::new(self, stamp)
     }
 
-    /// The share of light that a metre of air stops.
+    /// The extinction coefficient of the air.
     pub(crate) fn dust_per_m(&self) -> f32 {
-        self.dust.iter().map(|(per_m, _)| per_m).sum()
+        self.dust.iter().map(|cloud| cloud.extinction_per_m).sum()
     }
 
-    /// Moves the loose things on to `now`. They give way to robots, each a position and a radius.
-    pub(crate) fn advance(&mut self, now: Stamp, robots: &[(Point, f32)]) {
+    /// Moves the loose things on to `now`. They give way to robots.
+    pub(crate) fn advance(&mut self, now: Stamp, robots: &[RobotFootprint]) {
         self.now = now;
-        self.dust.retain(|(_, until)| now <= *until);
-        self.loose.iter_mut().for_each(|thing| thing.advance(now, &self.fixed.caster, robots));
+        self.dust.retain(|cloud| now <= cloud.until);
+        for thing in &mut self.loose {
+            thing.advance(now, &self.fixed.caster, robots);
+        }
     }
 }

@@ -1,17 +1,17 @@
 //! The scenery at one instant, for rays and for cameras.
 
 use super::{Scenery, Solid};
-use crate::look::{Labels, Patch, Texture};
-use crate::rays::{Band, Hits, LANES, NOTHING, Packet};
-use crate::{Hit, Ray};
+use crate::look::{LabelMode, SurfacePatch, Texture};
+use crate::rays::{DepthBand, LANES, NOTHING, PacketHits, RayPacket};
+use crate::{Ray, RayHit};
 use fossor_core::geometry::{Pinhole, position};
 use fossor_core::prelude::*;
 use nalgebra::{Isometry3, Matrix3};
 use std::array::from_fn;
 use std::ops::Range;
 
-/// A solid at its place. The ids of its triangles count from `first_id`.
-struct Placed<'a> {
+/// A solid at its pose. The ids of its triangles count from `first_id`.
+struct PlacedSolid<'a> {
     solid: &'a Solid,
     world_from_solid: Isometry3<f32>,
     rotation: Matrix3<f32>,
@@ -20,58 +20,62 @@ struct Placed<'a> {
 }
 
 /// A sphere around the solids of one loose thing.
-struct Bounds {
+struct BoundingSphere {
     centre: Point,
     radius_m: f32,
     solids: Range<usize>,
 }
 
-pub(crate) struct Snapshot<'a> {
+pub(crate) struct ScenerySnapshot<'a> {
     /// The site first.
-    solids: Vec<Placed<'a>>,
-    things: Vec<Bounds>,
+    solids: Vec<PlacedSolid<'a>>,
+    things: Vec<BoundingSphere>,
 }
 
-/// The triangle that a ray or a pixel met.
-pub(crate) struct Surface<'a> {
-    pub patch: &'a Patch,
+/// The triangle that a ray or a pixel hit.
+pub(crate) struct SurfaceHit<'a> {
+    pub patch: &'a SurfacePatch,
     /// In the world.
     pub normal: Point,
     axes: [usize; 2],
     /// `None` on the site itself.
-    placed: Option<&'a Placed<'a>>,
+    placed: Option<&'a PlacedSolid<'a>>,
 }
 
-impl Surface<'_> {
-    /// Where in its texture a point of the world lies, in metres.
+impl SurfaceHit<'_> {
+    /// The texture coordinates of a point of the world, in metres.
     #[inline]
     pub fn texture_place(&self, point: &Point) -> [f32; 2] {
-        self.texture_step(&self.placed.map_or(*point, |it| point - it.world_from_solid.translation.vector))
+        self.texture_step(&self.placed.map_or(*point, |placed| point - placed.world_from_solid.translation.vector))
     }
 
-    /// How a step in the world moves that place.
+    /// How a step in the world changes those coordinates.
     #[inline]
     pub fn texture_step(&self, step: &Point) -> [f32; 2] {
-        let own = self.placed.map_or(*step, |it| it.rotation.tr_mul(step));
+        let own = self.placed.map_or(*step, |placed| placed.rotation.tr_mul(step));
         [own[self.axes[0]], own[self.axes[1]]]
     }
 
-    pub fn label(&self, wanted: Labels) -> u32 {
-        self.patch.label(wanted, self.normal.z, self.placed.is_some_and(|it| it.velocity != Point::zeros()))
+    pub fn label(&self, wanted: LabelMode) -> u32 {
+        self.patch.label(wanted, self.normal.z, self.placed.is_some_and(|placed| placed.velocity != Point::zeros()))
     }
 }
 
-impl<'a> Snapshot<'a> {
+impl<'a> ScenerySnapshot<'a> {
     pub(super) fn new(scenery: &'a Scenery, stamp: Stamp) -> Self {
         let mut snapshot = Self { solids: Vec::new(), things: Vec::new() };
         snapshot.place(&scenery.fixed, Isometry3::identity(), Point::zeros());
         for thing in &scenery.loose {
-            let (first, velocity) = (snapshot.solids.len(), thing.velocity_at(stamp));
-            thing.limbs_at(stamp).for_each(|(solid, pose)| snapshot.place(solid, pose, velocity));
+            let first = snapshot.solids.len();
+            let velocity = thing.velocity_at(stamp);
+            for (solid, pose) in thing.limbs_at(stamp) {
+                snapshot.place(solid, pose, velocity);
+            }
             // Rays may be cast up to a tick before or after the instant.
             let radius_m = thing.radius_m() + velocity.norm() * fossor_core::TICK.as_secs_f32();
-            let (centre, solids) = (position(&thing.pose_at(stamp)), first..snapshot.solids.len());
-            snapshot.things.push(Bounds { centre, radius_m, solids });
+            let centre = position(&thing.pose_at(stamp));
+            let solids = first..snapshot.solids.len();
+            snapshot.things.push(BoundingSphere { centre, radius_m, solids });
         }
         snapshot
     }
@@ -79,7 +83,7 @@ impl<'a> Snapshot<'a> {
     fn place(&mut self, solid: &'a Solid, world_from_solid: Isometry3<f32>, velocity: Point) {
         let first_id = self.solids.last().map_or(0, |last| last.first_id + last.solid.caster.triangle_count());
         let rotation = world_from_solid.rotation.to_rotation_matrix().into_inner();
-        self.solids.push(Placed { solid, world_from_solid, rotation, velocity, first_id });
+        self.solids.push(PlacedSolid { solid, world_from_solid, rotation, velocity, first_id });
     }
 
     #[inline]
@@ -87,17 +91,20 @@ impl<'a> Snapshot<'a> {
         if self.solids.get(1).is_none_or(|next| id < next.first_id) {
             0
         } else {
-            self.solids[1..].partition_point(|it| it.first_id <= id)
+            self.solids[1..].partition_point(|placed| placed.first_id <= id)
         }
     }
 
     /// What has this id; `None` for [`NOTHING`].
     #[inline]
-    pub fn surface(&self, id: u32) -> Option<Surface<'_>> {
-        let slot = if id == NOTHING { return None } else { self.slot_of(id) };
+    pub fn surface(&self, id: u32) -> Option<SurfaceHit<'_>> {
+        if id == NOTHING {
+            return None;
+        }
+        let slot = self.slot_of(id);
         let placed = &self.solids[slot];
         let (normal, patch) = placed.solid.caster.facet(id - placed.first_id);
-        Some(Surface {
+        Some(SurfaceHit {
             patch: &placed.solid.patches[patch as usize],
             normal: if slot == 0 { normal } else { placed.rotation * normal } * normal.norm().recip(),
             axes: Texture::axes(&normal),
@@ -105,103 +112,117 @@ impl<'a> Snapshot<'a> {
         })
     }
 
-    /// The albedo that each ray met, times its cosine of incidence.
+    /// The albedo that each ray hit, times its cosine of incidence.
     ///
     /// It gives what [`Self::surface`] would, several times faster, by doing the sums for all lanes at once.
-    pub fn reflectances(&self, packet: &Packet, hits: &Hits) -> [f32; LANES] {
+    pub fn reflectances(&self, packet: &RayPacket, hits: &PacketHits) -> [f32; LANES] {
         let mut points: [[f32; LANES]; 3] = from_fn(|axis| {
             from_fn(|lane| packet.origin[axis][lane] + packet.direction[axis][lane] * hits.distance[lane])
         });
-        let (mut directions, mut normals) = (packet.direction, [[1.0; LANES]; 3]);
+        let mut directions = packet.direction;
+        let mut normals = [[1.0; LANES]; 3];
         let mut patches = [&self.solids[0].solid.patches[0]; LANES];
         for (lane, &id) in hits.id.iter().enumerate().filter(|(_, id)| **id != NOTHING) {
             let slot = self.slot_of(id);
             let placed = &self.solids[slot];
             let (normal, patch) = placed.solid.caster.facet(id - placed.first_id);
-            (0..3).for_each(|axis| normals[axis][lane] = normal[axis]);
+            for axis in 0..3 {
+                normals[axis][lane] = normal[axis];
+            }
             patches[lane] = &placed.solid.patches[patch as usize];
             if slot > 0 {
                 let point = Point::from_fn(|axis, _| points[axis][lane]) - placed.world_from_solid.translation.vector;
-                let [point, direction] = [point, packet.ray(lane).direction].map(|it| placed.rotation.tr_mul(&it));
-                (0..3).for_each(|axis| (points[axis][lane], directions[axis][lane]) = (point[axis], direction[axis]));
+                let [point, direction] =
+                    [point, packet.ray(lane).direction].map(|vector| placed.rotation.tr_mul(&vector));
+                for axis in 0..3 {
+                    points[axis][lane] = point[axis];
+                    directions[axis][lane] = direction[axis];
+                }
             }
         }
-        let (mut cosines, mut places) = ([0.0; LANES], [[0.0; LANES]; 2]);
+        let mut cosines = [0.0; LANES];
+        let mut texture_coordinates = [[0.0; LANES]; 2];
         for lane in 0..LANES {
             let [x, y, z] = [normals[0][lane], normals[1][lane], normals[2][lane]];
             let along = x * directions[0][lane] + y * directions[1][lane] + z * directions[2][lane];
             cosines[lane] = along.abs() / (x * x + y * y + z * z).sqrt();
             let is_level = (z.abs() >= x.abs()) & (z.abs() >= y.abs());
-            places[0][lane] = if is_level | (x.abs() <= y.abs()) { points[0][lane] } else { points[1][lane] };
-            places[1][lane] = if is_level { points[1][lane] } else { points[2][lane] };
+            texture_coordinates[0][lane] =
+                if is_level | (x.abs() <= y.abs()) { points[0][lane] } else { points[1][lane] };
+            texture_coordinates[1][lane] = if is_level { points[1][lane] } else { points[2][lane] };
         }
         from_fn(|lane| {
             cosines[lane]
                 * patches[lane].albedo
-                * Texture::of(patches[lane].material).grey([places[0][lane], places[1][lane]])
+                * Texture::of(patches[lane].material).grey([texture_coordinates[0][lane], texture_coordinates[1][lane]])
         })
     }
 
     /// Casts rays that are each fired so many seconds after the instant.
-    pub fn cast_packet(&self, packet: &Packet, later_s: &[f32; LANES]) -> Hits {
+    pub fn cast_packet(&self, packet: &RayPacket, later_s: &[f32; LANES]) -> PacketHits {
         let mut hits = self.solids[0].solid.caster.cast_packet(packet);
         for thing in &self.things {
-            if !thing.may_meet(packet, &hits.distance) {
+            if !thing.may_intersect(packet, &hits.distance) {
                 continue;
             }
-            for Placed { solid, world_from_solid, rotation, velocity, first_id } in &self.solids[thing.solids.clone()] {
-                let mut own = Packet::default();
+            for PlacedSolid { solid, world_from_solid, rotation, velocity, first_id } in
+                &self.solids[thing.solids.clone()]
+            {
+                let mut local = RayPacket::default();
                 for (lane, later_s) in later_s.iter().enumerate() {
                     let ray = packet.ray(lane);
                     let origin =
                         rotation.tr_mul(&(ray.origin - world_from_solid.translation.vector - velocity * *later_s));
-                    own.set(
+                    local.set(
                         lane,
                         &Ray { origin, direction: rotation.tr_mul(&ray.direction), reach: hits.distance[lane] },
                     );
                 }
-                let found = solid.caster.cast_packet(&own);
+                let found = solid.caster.cast_packet(&local);
                 for lane in (0..LANES).filter(|&lane| found.id[lane] != NOTHING) {
-                    (hits.distance[lane], hits.id[lane]) = (found.distance[lane], first_id + found.id[lane]);
+                    hits.distance[lane] = found.distance[lane];
+                    hits.id[lane] = first_id + found.id[lane];
                 }
             }
         }
         hits
     }
 
-    pub fn cast(&self, rays: &[Ray]) -> Vec<Option<Hit>> {
+    pub fn cast(&self, rays: &[Ray]) -> Vec<Option<RayHit>> {
         let cast = |rays: &[Ray]| {
-            let Hits { distance, id } = self.cast_packet(&Packet::of(rays), &[0.0; LANES]);
-            (0..rays.len())
-                .map(move |lane| self.surface(id[lane]).map(|it| Hit { distance: distance[lane], normal: it.normal }))
+            let PacketHits { distance, id } = self.cast_packet(&RayPacket::of(rays), &[0.0; LANES]);
+            (0..rays.len()).map(move |lane| {
+                self.surface(id[lane]).map(|hit| RayHit { distance: distance[lane], normal: hit.normal })
+            })
         };
         rays.chunks(LANES).flat_map(cast).collect()
     }
 
-    /// Some rows of what a camera sees, up to a depth of `reach_m`.
+    /// Some rows of what a camera sees, up to a depth of `max_range_m`.
     pub fn render(
         &self,
         camera: &Pinhole,
         world_from_camera: &Isometry3<f32>,
         rows: Range<usize>,
-        reach_m: f32,
-    ) -> Band {
-        let mut band = Band::new(camera, rows, reach_m);
-        for Placed { solid, world_from_solid, first_id, .. } in &self.solids {
+        max_range_m: f32,
+    ) -> DepthBand {
+        let mut band = DepthBand::new(camera, rows, max_range_m);
+        for PlacedSolid { solid, world_from_solid, first_id, .. } in &self.solids {
             band.draw(&solid.caster, &world_from_solid.inv_mul(world_from_camera), *first_id);
         }
         band
     }
 }
 
-impl Bounds {
-    fn may_meet(&self, Packet { origin, direction, .. }: &Packet, reach: &[f32; LANES]) -> bool {
+impl BoundingSphere {
+    fn may_intersect(&self, RayPacket { origin, direction, .. }: &RayPacket, reach: &[f32; LANES]) -> bool {
         let meets: [bool; LANES] = from_fn(|lane| {
-            let off = [0, 1, 2].map(|axis| self.centre[axis] - origin[axis][lane]);
-            let along = (off[0] * direction[0][lane] + off[1] * direction[1][lane] + off[2] * direction[2][lane])
-                .min(reach[lane])
-                .max(0.0);
-            let gap = [0, 1, 2].map(|axis| off[axis] - direction[axis][lane] * along);
+            let offset = [0, 1, 2].map(|axis| self.centre[axis] - origin[axis][lane]);
+            let along =
+                (offset[0] * direction[0][lane] + offset[1] * direction[1][lane] + offset[2] * direction[2][lane])
+                    .min(reach[lane])
+                    .max(0.0);
+            let gap = [0, 1, 2].map(|axis| offset[axis] - direction[axis][lane] * along);
             gap[0] * gap[0] + gap[1] * gap[1] + gap[2] * gap[2] <= self.radius_m * self.radius_m
         });
         meets.contains(&true)
@@ -222,24 +243,29 @@ mod tests {
             Thing { shape: Shape::Person, at_m: [1.0, 0.0, 0.0], path_m: vec![[3.0, 0.0, 0.0]], ..Thing::default() };
         site.add(&walker, &random).unwrap();
         let mut scenery = Scenery::new(&site);
-        (1..6).for_each(|tick| scenery.advance(Stamp::from_seconds(0.05 * f64::from(tick)), &[]));
-        let (snapshot, camera) = (scenery.at(scenery.now), Pinhole::new([203, 150], [140.0, 150.0, 99.3, 77.0]));
+        for tick in 1..6 {
+            scenery.advance(Stamp::from_seconds(0.05 * f64::from(tick)), &[]);
+        }
+        let snapshot = scenery.at(scenery.now);
+        let camera = Pinhole::new([203, 150], [140.0, 150.0, 99.3, 77.0]);
 
-        let (mut differing, mut on_the_walker) = (0, 0);
+        let mut differing = 0;
+        let mut on_the_walker = 0;
         for view in 0..40 {
             let spot = site.tour[view % site.tour.len()].cast::<f64>();
-            let turn = [(); 3].map(|()| random.between(-3.2..3.2));
-            let pose = pose_from_xyz_rpy([spot.x, spot.y, random.between(0.7..1.5)], turn).cast::<f32>();
+            let rpy = [(); 3].map(|()| random.between(-3.2..3.2));
+            let pose = pose_from_xyz_rpy([spot.x, spot.y, random.between(0.7..1.5)], rpy).cast::<f32>();
             let bands = [0..37, 37..38, 38..150].map(|rows| snapshot.render(&camera, &pose, rows, 100.0));
             for (band, row) in bands.iter().flat_map(|band| band.rows.clone().map(move |row| (band, row))) {
                 let aims: Vec<Point> = (0..203).map(|column| camera.ray([column as f32, row as f32])).collect();
                 let ray =
                     |aim: &Point| Ray { origin: pose.translation.vector, direction: pose.rotation * aim, reach: 100.0 };
-                let (hits, (nearness, ids)) = (snapshot.cast(&aims.iter().map(ray).collect::<Vec<_>>()), band.row(row));
+                let hits = snapshot.cast(&aims.iter().map(ray).collect::<Vec<_>>());
+                let (inverse_depth, ids) = band.row(row);
                 for column in 0..203 {
                     on_the_walker += usize::from(snapshot.surface(ids[column]).expect("no leak").placed.is_some());
                     let depth = hits[column].unwrap().distance * aims[column].z;
-                    differing += usize::from((depth - nearness[column].recip()).abs() > 1e-3);
+                    differing += usize::from((depth - inverse_depth[column].recip()).abs() > 1e-3);
                 }
             }
         }

@@ -1,30 +1,30 @@
 //! A battery, which the body's motors and a steady load drain.
 
-use super::{Beat, Datasheet, Sensed, SensorModel, Surroundings};
+use super::{Datasheet, SampleClock, Sensed, SensorModel, Surroundings};
 use crate::Ray;
-use crate::physics::STEP;
+use crate::timestep::STEP;
 use fossor_core::Locomotion;
 use fossor_core::geometry::position;
 use fossor_core::prelude::*;
 use fossor_core::sensing::Battery;
 
-/// A lithium cell's voltage falls by about this share from full to empty.
-const SAG: f64 = 0.2;
+/// A lithium cell's voltage falls by about this fraction from full to empty.
+const VOLTAGE_DROP: f64 = 0.2;
 
 settings! {
     /// A battery and its gauge.
     pub struct BatterySettings {
-        /// What it holds when it is full.
+        /// Its capacity.
         capacity_wh: f64 = 200.0, 0.001..=1e6;
-        /// The share of that with which it starts.
+        /// Its initial state of charge, from 0 to 1.
         charge: f64 = 1.0, 0.0..=1.0;
         /// What computers and sensors draw, on top of the motors.
         idle_w: f64 = 30.0, 0.0..=1e5;
-        /// When it is full.
+        /// Its voltage when it is full.
         voltage_v: f64 = 25.2, 1.0..=1e3;
-        /// The standard deviation of the share that the gauge shows.
+        /// The standard deviation of the state of charge that the gauge shows.
         noise: f64 = 0.002, 0.0..=0.5;
-        /// Readings a second.
+        /// Readings per second.
         rate_hz: f64 = 2.0, 0.1..=200.0;
     }
 }
@@ -32,7 +32,7 @@ settings! {
 struct Gauge {
     settings: BatterySettings,
     charge: f64,
-    beat: Beat,
+    clock: SampleClock,
     random: Random,
 }
 
@@ -40,11 +40,19 @@ impl Datasheet for BatterySettings {
     fn model(self, random: &Random) -> Result<Box<dyn SensorModel>> {
         Ok(Box::new(Gauge {
             charge: self.charge,
-            beat: Beat::new(self.rate_hz),
+            clock: SampleClock::new(self.rate_hz),
             random: random.clone(),
             settings: self,
         }))
     }
+}
+
+/// Whether the body is a flying one, and off the ground.
+fn is_airborne(surroundings: &Surroundings) -> bool {
+    let base = position(&surroundings.history[surroundings.history.len() - 1].world_from_base);
+    let down = Ray { origin: base + Point::z() * 0.1, direction: -Point::z(), reach: 0.3 };
+    let flies = surroundings.body.is_some_and(|body| matches!(body.locomotion, Locomotion::Flying { .. }));
+    flies && surroundings.scenery.cast(&[down])[0].is_none()
 }
 
 impl SensorModel for Gauge {
@@ -53,22 +61,20 @@ impl SensorModel for Gauge {
     }
 
     fn sense(&mut self, surroundings: &Surroundings) -> Vec<Sensed> {
-        let (it, mut power_w) = (&self.settings, 0.0);
+        let settings = &self.settings;
+        let mut power_w = 0.0;
         for (_, state) in surroundings.steps() {
-            power_w = it.idle_w + state.power_w;
-            self.charge = (self.charge - power_w * STEP.as_secs_f64() / 3600.0 / it.capacity_wh).max(0.0);
+            power_w = settings.idle_w + state.power_w;
+            self.charge = (self.charge - power_w * STEP.as_secs_f64() / 3600.0 / settings.capacity_wh).max(0.0);
         }
         surroundings.metrics.set("battery_left", self.charge);
         if self.charge == 0.0 {
-            let base = position(&surroundings.history[surroundings.history.len() - 1].world_from_base);
-            let down = Ray { origin: base + Point::z() * 0.1, direction: -Point::z(), reach: 0.3 };
-            let flies = surroundings.body.is_some_and(|body| matches!(body.locomotion, Locomotion::Flying { .. }));
-            let falls = flies && surroundings.scenery.cast(&[down])[0].is_none();
-            surroundings.ending.end(if falls { Outcome::Crashed } else { Outcome::Stuck }, "the battery is empty");
+            let outcome = if is_airborne(surroundings) { Outcome::Crashed } else { Outcome::Stuck };
+            surroundings.ending.end(outcome, "the battery is empty");
         }
-        let voltage_v = it.voltage_v * (1.0 - SAG * (1.0 - self.charge));
+        let voltage_v = settings.voltage_v * (1.0 - VOLTAGE_DROP * (1.0 - self.charge));
         let reading = |(_, stamp)| {
-            let charge = (self.charge + self.random.normal(it.noise)).clamp(0.0, 1.0) as f32;
+            let charge = (self.charge + self.random.normal(settings.noise)).clamp(0.0, 1.0) as f32;
             Sensed::new(
                 stamp,
                 Reading::Battery(Battery {
@@ -78,6 +84,6 @@ impl SensorModel for Gauge {
                 }),
             )
         };
-        self.beat.due(surroundings.now()).into_iter().map(reading).collect()
+        self.clock.due(surroundings.now()).into_iter().map(reading).collect()
     }
 }

@@ -8,23 +8,23 @@ mod lidar;
 mod tags;
 mod wheels;
 
-pub use crate::look::Labels;
+pub use crate::look::LabelMode;
 pub use battery::BatterySettings;
 pub use camera::{CameraSettings, DepthCameraSettings, TimeOfFlightSettings};
 pub use gps::GpsSettings;
 pub use imu::ImuSettings;
-pub use lidar::{LivoxLidarSettings, PlanarLidarSettings, SpinningLidarSettings, Sweep, SweptLidarSettings};
+pub use lidar::{LivoxLidarSettings, PlanarLidarSettings, SpinningLidarSettings, SweepMode, SweptLidarSettings};
 pub use tags::TagSettings;
 pub use wheels::WheelSettings;
 
 use crate::Scenery;
 use crate::bodies::BodyState;
-use crate::physics::STEPS_A_TICK;
+use crate::timestep::STEPS_PER_TICK;
 use bevy_app::App;
 use fossor_core::geometry::interpolate;
 use fossor_core::prelude::*;
 
-/// The truth that a sensor model may read during one tick.
+/// The ground truth that a sensor model may read during one tick.
 #[non_exhaustive]
 pub struct Surroundings<'a> {
     /// The site and the things in it.
@@ -33,9 +33,9 @@ pub struct Surroundings<'a> {
     pub history: &'a [BodyState],
     /// The body, unless the sensor is carried.
     pub body: Option<Body>,
-    /// Where the sensor really is.
+    /// The sensor's true extrinsics.
     pub base_from_sensor: Pose,
-    /// The run's figures. A model that casts rays adds them to `rays`.
+    /// The run's metrics. A model that casts rays adds them to `rays`.
     pub metrics: &'a Metrics,
     /// For a model that can end the run.
     pub ending: &'a Ending,
@@ -49,7 +49,7 @@ impl Surroundings<'_> {
 
     /// The physics steps of this tick, each as the states before and after it.
     pub fn steps(&self) -> impl Iterator<Item = (&BodyState, &BodyState)> {
-        let recent = &self.history[self.history.len().saturating_sub(STEPS_A_TICK as usize + 1)..];
+        let recent = &self.history[self.history.len().saturating_sub(STEPS_PER_TICK as usize + 1)..];
         recent.windows(2).map(|pair| (&pair[0], &pair[1]))
     }
 
@@ -57,8 +57,8 @@ impl Surroundings<'_> {
     pub fn world_from_sensor(&self, stamp: Stamp) -> Pose {
         let next = self.history.partition_point(|state| state.stamp < stamp).clamp(1, self.history.len() - 1);
         let [before, after] = [&self.history[next - 1], &self.history[next]];
-        let share = stamp.seconds_since(before.stamp) / after.stamp.seconds_since(before.stamp);
-        interpolate(&before.world_from_base, &after.world_from_base, share) * self.base_from_sensor
+        let fraction = stamp.seconds_since(before.stamp) / after.stamp.seconds_since(before.stamp);
+        interpolate(&before.world_from_base, &after.world_from_base, fraction) * self.base_from_sensor
     }
 }
 
@@ -70,7 +70,7 @@ pub struct Sensed {
     pub stamp: Stamp,
     /// What was measured.
     pub reading: Reading,
-    /// The true label of each ray or pixel, or nothing.
+    /// The ground-truth label of each ray or pixel, or nothing.
     pub labels: Vec<u32>,
 }
 
@@ -99,13 +99,13 @@ impl Stage for dyn SensorModel {
     const NAME: &'static str = "sensor";
 }
 
-/// The instants at which a sensor of a steady rate measures.
-struct Beat {
+/// The instants at which a sensor with a fixed rate measures.
+struct SampleClock {
     rate_hz: f64,
     count: u64,
 }
 
-impl Beat {
+impl SampleClock {
     fn new(rate_hz: f64) -> Self {
         Self { rate_hz, count: 0 }
     }
@@ -126,7 +126,9 @@ trait Datasheet: Settings {
 
 pub(crate) fn register(app: &mut App) {
     fn add<T: Datasheet>(app: &mut App, name: &'static str, about: &'static str) {
-        app.register_method::<dyn SensorModel, T>(Method::new(name, about), |it, setup| it.model(&setup.random));
+        app.register_method::<dyn SensorModel, T>(Method::new(name, about), |settings, setup| {
+            settings.model(&setup.random)
+        });
     }
     app.register_kind::<dyn SensorModel>();
     add::<SpinningLidarSettings>(
@@ -140,14 +142,18 @@ pub(crate) fn register(app: &mut App) {
     add::<DepthCameraSettings>(
         app,
         "depth-camera",
-        "A structured-light RGB-D camera, with its steps, shadows and dropouts.",
+        "A structured-light RGB-D camera, with depth quantisation, projector shadows and dropouts.",
     );
-    add::<TimeOfFlightSettings>(app, "time-of-flight", "A phase-measuring camera, whose ranges wrap and mix at edges.");
+    add::<TimeOfFlightSettings>(
+        app,
+        "time-of-flight",
+        "A time-of-flight camera, with phase wrapping and mixed pixels at edges.",
+    );
     add::<CameraSettings>(app, "camera", "A colour camera, under ambient light or a headlamp.");
     add::<ImuSettings>(app, "imu", "Gyroscopes and accelerometers at 200 Hz, with noise and bias.");
-    add::<WheelSettings>(app, "wheels", "Encoder odometry, which misses all slip and has a scale error.");
-    add::<GpsSettings>(app, "gps", "Satellite fixes with a wandering error, wherever enough sky is seen.");
-    add::<TagSettings>(app, "tags", "A camera that reports the survey tags that it sees.");
+    add::<WheelSettings>(app, "wheels", "Wheel odometry, which does not sense slip and has a scale error.");
+    add::<GpsSettings>(app, "gps", "GNSS fixes with a time-correlated error, wherever enough sky is visible.");
+    add::<TagSettings>(app, "tags", "A fiducial detector that reports the poses of the survey tags in view.");
     add::<BatterySettings>(
         app,
         "battery",

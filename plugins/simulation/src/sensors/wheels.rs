@@ -2,7 +2,7 @@
 //! physics moves the body by less.
 
 use super::{Datasheet, Sensed, SensorModel, Surroundings};
-use crate::physics::STEP;
+use crate::timestep::STEP;
 use fossor_core::prelude::*;
 use fossor_core::sensing::Wheels;
 
@@ -12,9 +12,9 @@ const PERIOD_NS: i64 = 25_000_000;
 settings! {
     /// Wheel odometry.
     pub struct WheelSettings {
-        /// The share by which distances are too long or, by the seed, too short.
+        /// The fraction by which distances are too long or, by the seed, too short.
         scale_error: f64 = 0.02, 0.0..=0.5;
-        /// The standard deviation of speed and turn rate at each physics step, as a share of them.
+        /// The standard deviation of speed and yaw rate at each physics step, as a fraction of them.
         noise: f64 = 0.05, 0.0..=1.0;
     }
 }

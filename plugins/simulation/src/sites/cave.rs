@@ -1,6 +1,6 @@
 //! Seeded natural caves: winding passages that swell and narrow, halls, boulders and dripstones.
 
-use super::network::{Brief, Network, Spot};
+use super::network::{Network, NetworkSpec, Spot};
 use super::{Block, Excavation, Gallery, Material, Site, SiteBuilder};
 use fossor_core::prelude::*;
 use std::f32::consts::{PI, TAU};
@@ -9,12 +9,12 @@ use std::f32::consts::{PI, TAU};
 const SCALE: f32 = 1.8;
 const STRETCH_M: f32 = 1.2;
 /// Nothing lies this near to the middle of a passage.
-const FREE_M: f32 = 0.6;
+const CLEARANCE_M: f32 = 0.6;
 
 settings! {
     /// A natural cave with a floor of sediment. The robot starts in a hall.
     pub struct Cave {
-        /// The least total length of its passages.
+        /// The minimum total length of its passages.
         length_m: f32 = 100.0, 15.0..=3000.0;
         /// How many loops they form.
         loops: usize = 1, 0.0..=100.0;
@@ -30,8 +30,8 @@ settings! {
 impl Cave {
     /// The layout that this stream of random numbers gives.
     pub fn layout(&self, random: &Random) -> Result<Excavation> {
-        let brief = Brief { length_m: self.length_m / SCALE, loops: self.loops, ..Brief::default() };
-        let network = Network::of(&brief, random);
+        let spec = NetworkSpec { length_m: self.length_m / SCALE, loops: self.loops, ..NetworkSpec::default() };
+        let network = Network::of(&spec, random);
         let network = network.ok_or_else(|| Error::input(format!("found no place for {} `loops`", self.loops)))?;
         let mut random = random.named("erosion");
         let mut site = Excavation {
@@ -52,21 +52,28 @@ impl Cave {
             }
         }
         for course in &courses {
-            let (phase, [narrowest, widest]) = (random.between(0.0..6.3) as f32, self.width_m);
-            for (step, leg) in course.windows(2).enumerate() {
-                let width_m = narrowest + (widest - narrowest) * (0.5 + 0.5 * (phase + 0.8 * step as f32).sin());
-                site.galleries.push(passage([leg[0], leg[1]], width_m));
-                let count = (self.clutter * f64::from(STRETCH_M) + random.unit()) as usize;
-                site.blocks
-                    .extend((0..count).filter_map(|_| clutter([leg[0], leg[1]], width_m, &courses, &mut random)));
-            }
+            self.add_passage(&mut site, course, &courses, &mut random);
         }
         for (edge, is_forwards) in network.tour() {
             let mut spots: Vec<[f32; 3]> = courses[edge].iter().map(|spot| [spot.x, spot.y, 0.0]).collect();
-            (!is_forwards).then(|| spots.reverse());
+            if !is_forwards {
+                spots.reverse();
+            }
             site.tour_m.extend(&spots[1..]);
         }
         Ok(site)
+    }
+
+    /// Adds a passage of varying width along `course`, with clutter that keeps clear of all `courses`.
+    fn add_passage(&self, site: &mut Excavation, course: &[Spot], courses: &[Vec<Spot>], random: &mut Random) {
+        let phase = random.between(0.0..6.3) as f32;
+        let [narrowest, widest] = self.width_m;
+        for (step, leg) in course.windows(2).enumerate() {
+            let width_m = narrowest + (widest - narrowest) * (0.5 + 0.5 * (phase + 0.8 * step as f32).sin());
+            site.galleries.push(passage([leg[0], leg[1]], width_m));
+            let count = (self.clutter * f64::from(STRETCH_M) + random.unit()) as usize;
+            site.blocks.extend((0..count).filter_map(|_| clutter([leg[0], leg[1]], width_m, courses, random)));
+        }
     }
 }
 
@@ -78,10 +85,14 @@ impl SiteBuilder for Cave {
 
 /// A winding course between two junctions of the plan.
 fn meander([from, to]: [Spot; 2], random: &mut Random) -> Vec<Spot> {
-    let (from, along) = (from * SCALE, (to - from) * SCALE);
-    let (steps, left) = ((along.norm() / STRETCH_M).ceil(), Spot::new(-along.y, along.x).normalize());
+    let along = (to - from) * SCALE;
+    let start = from * SCALE;
+    let steps = (along.norm() / STRETCH_M).ceil();
+    let left = Spot::new(-along.y, along.x).normalize();
     let [phase, bends] = [0.0..6.3, 1.0..1.8].map(|range| random.between(range) as f32);
-    let spot = |share: f32| from + along * share + left * (PI * share).sin() * (phase + TAU * bends * share).sin();
+    let spot = |fraction: f32| {
+        start + along * fraction + left * (PI * fraction).sin() * (phase + TAU * bends * fraction).sin()
+    };
     (0..=steps as usize).map(|step| spot(step as f32 / steps)).collect()
 }
 
@@ -100,23 +111,24 @@ fn passage(ends: [Spot; 2], width_m: f32) -> Gallery {
 
 /// A boulder, a stalagmite or a stalactite beside a stretch, unless it would be in the way.
 fn clutter([from, to]: [Spot; 2], width_m: f32, courses: &[Vec<Spot>], random: &mut Random) -> Option<Block> {
-    let (kind, side) = (random.below(3), random.sign() as f32);
+    let kind = random.below(3);
+    let side = random.sign() as f32;
     let mut between = |low: f64, high: f64| random.between(low..high) as f32;
     let left = Spot::new(from.y - to.y, to.x - from.x).normalize();
     let spot = from.lerp(&to, between(0.0, 1.0)) + left * side * width_m * between(0.25, 0.6);
-    let (size, yaw) = (between(0.35, 0.7), between(0.0, 180.0));
-    let (z, height, rpy_deg, taper) = match kind {
-        0 => (-0.2, between(0.55, 0.9), [between(-12.0, 12.0), between(-12.0, 12.0), yaw], 0.0),
-        1 => (-0.2, between(0.9, 1.7), [0.0; 3], 0.85),
-        _ => (height_for(width_m) + 0.6, between(1.3, 1.7), [180.0, 0.0, 0.0], 0.85),
+    let size = between(0.35, 0.7);
+    let yaw = between(0.0, 180.0);
+    let block =
+        |z: f32, height: f32| Block { at_m: [spot.x, spot.y, z], size_m: [size, size, height], ..Block::default() };
+    let block = match kind {
+        0 => {
+            let boulder = block(-0.2, between(0.55, 0.9));
+            Block { rpy_deg: [between(-12.0, 12.0), between(-12.0, 12.0), yaw], ..boulder }
+        }
+        1 => Block { taper: 0.85, ..block(-0.2, between(0.9, 1.7)) },
+        _ => Block { rpy_deg: [180.0, 0.0, 0.0], taper: 0.85, ..block(height_for(width_m) + 0.6, between(1.3, 1.7)) },
     };
     let mut legs = courses.iter().flat_map(|course| course.windows(2));
-    let is_clear = legs.all(|leg| super::cuts::along_and_off(spot, leg[0], leg[1]).1 > FREE_M + 0.6 * size);
-    (is_clear && spot.norm() > 1.5).then_some(Block {
-        at_m: [spot.x, spot.y, z],
-        size_m: [size, size, height],
-        rpy_deg,
-        taper,
-        ..Block::default()
-    })
+    let is_clear = legs.all(|leg| super::cuts::along_and_off(spot, leg[0], leg[1]).1 > CLEARANCE_M + 0.6 * size);
+    (is_clear && spot.norm() > 1.5).then_some(block)
 }

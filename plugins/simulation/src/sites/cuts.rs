@@ -9,7 +9,7 @@ pub(super) struct Stretch {
     pub to: Point,
     pub half_width: f32,
     pub height: f32,
-    /// How far the crown rises above the sides, as a share of the height.
+    /// How far the crown rises above the sides, as a fraction of the height.
     pub vault: f32,
     /// The floor's gradient beyond each end. Following the next stretch leaves no ledge at a ramp.
     pub gradients_beyond: [f32; 2],
@@ -20,7 +20,7 @@ pub(super) struct Cuboid {
     pub base: Point,
     pub size: Point,
     pub local_from_world: Rotation3<f32>,
-    /// Above zero it is round, and its top is this share narrower than its base.
+    /// Above zero it is a cone, whose top is narrower than its base by this fraction.
     pub taper: f32,
 }
 
@@ -53,25 +53,26 @@ pub(super) fn along_and_off(point: Vector2<f32>, from: Vector2<f32>, to: Vector2
 impl Cut {
     pub fn distances(&self, point: &Point) -> Distances {
         match self {
-            Self::Stretch(it) => {
-                let length = (it.to - it.from).xy().norm();
-                let (along, off) = along_and_off(point.xy(), it.from.xy(), it.to.xy());
-                let floor = it.from.z
-                    + (it.to.z - it.from.z) * (along / length).clamp(0.0, 1.0)
-                    + it.gradients_beyond[0] * along.min(0.0)
-                    + it.gradients_beyond[1] * (along - length).max(0.0);
-                let roof = floor + it.height * (1.0 - it.vault * (off / it.half_width).min(1.0).powi(2));
-                Distances { floor: floor - point.z, walls: (off - it.half_width).max(point.z - roof) }
+            Self::Stretch(stretch) => {
+                let length = (stretch.to - stretch.from).xy().norm();
+                let (along, off) = along_and_off(point.xy(), stretch.from.xy(), stretch.to.xy());
+                let floor = stretch.from.z
+                    + (stretch.to.z - stretch.from.z) * (along / length).clamp(0.0, 1.0)
+                    + stretch.gradients_beyond[0] * along.min(0.0)
+                    + stretch.gradients_beyond[1] * (along - length).max(0.0);
+                let roof = floor + stretch.height * (1.0 - stretch.vault * (off / stretch.half_width).min(1.0).powi(2));
+                Distances { floor: floor - point.z, walls: (off - stretch.half_width).max(point.z - roof) }
             }
-            Self::Cuboid(it) => {
-                let local = it.local_from_world * (point - it.base);
-                let beside = match it.taper {
-                    0.0 => (local.xy().abs() - it.size.xy() / 2.0).max(),
+            Self::Cuboid(cuboid) => {
+                let local = cuboid.local_from_world * (point - cuboid.base);
+                let beside = match cuboid.taper {
+                    0.0 => (local.xy().abs() - cuboid.size.xy() / 2.0).max(),
                     taper => {
-                        local.xy().norm() - it.size.xy().min() / 2.0 * (1.0 - taper * local.z.max(0.0) / it.size.z)
+                        local.xy().norm()
+                            - cuboid.size.xy().min() / 2.0 * (1.0 - taper * local.z.max(0.0) / cuboid.size.z)
                     }
                 };
-                Distances { floor: -local.z, walls: beside.max(local.z - it.size.z) }
+                Distances { floor: -local.z, walls: beside.max(local.z - cuboid.size.z) }
             }
         }
     }
@@ -79,16 +80,19 @@ impl Cut {
     /// The corners of a box outside which the solid is more than `margin` away.
     pub fn bounds(&self, margin: f32) -> [Point; 2] {
         match self {
-            Self::Stretch(it) => {
-                let side = it.half_width + margin;
-                let overrun = side * it.gradients_beyond[0].abs().max(it.gradients_beyond[1].abs());
+            Self::Stretch(stretch) => {
+                let side = stretch.half_width + margin;
+                let overrun = side * stretch.gradients_beyond[0].abs().max(stretch.gradients_beyond[1].abs());
                 let reach = Point::new(side, side, margin + overrun);
-                [it.from.inf(&it.to) - reach, it.from.sup(&it.to) + reach + Point::z() * it.height]
+                [
+                    stretch.from.inf(&stretch.to) - reach,
+                    stretch.from.sup(&stretch.to) + reach + Point::z() * stretch.height,
+                ]
             }
-            Self::Cuboid(it) => {
-                let world_from_local = it.local_from_world.inverse();
-                let centre = it.base + world_from_local * Point::z() * (it.size.z / 2.0);
-                let reach = world_from_local.matrix().abs() * (it.size / 2.0).add_scalar(margin);
+            Self::Cuboid(cuboid) => {
+                let world_from_local = cuboid.local_from_world.inverse();
+                let centre = cuboid.base + world_from_local * Point::z() * (cuboid.size.z / 2.0);
+                let reach = world_from_local.matrix().abs() * (cuboid.size / 2.0).add_scalar(margin);
                 [centre - reach, centre + reach]
             }
         }

@@ -1,24 +1,24 @@
 //! A site laid out as hollows in solid rock.
 
 use super::cuts::{Cuboid, Cut, Stretch};
-use super::mesher::{CHUNK_M, SAMPLES, Samples, VOXEL_M, mesh_chunks, sample_position};
-use super::noise::Noise;
+use super::mesher::{CHUNK_M, ChunkSamples, SAMPLES, VOXEL_M, mesh_chunks, sample_position};
+use super::noise::ValueNoise;
 use super::{Material, Site, SiteBuilder, Thing};
-use crate::look::{Paint, Patch};
+use crate::look::{Paint, SurfacePatch};
 use fossor_core::geometry::{Voxel, pose_from_xyz_rpy};
 use fossor_core::prelude::*;
 use nalgebra::Rotation3;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
-/// Distances are cut off here, so that a chunk needs to know only the shapes near it.
-const BAND_M: f32 = 2.0 * VOXEL_M;
+/// The truncation distance of the signed distance field, so that a chunk needs to know only the shapes near it.
+const TRUNCATION_M: f32 = 2.0 * VOXEL_M;
 /// Longer stretches are split, which keeps their bounding boxes tight.
-const LONGEST_STRETCH_M: f32 = 3.0;
+const MAX_STRETCH_M: f32 = 3.0;
 /// Frescoes begin this far above the floor.
-const DADO_M: f32 = 0.35;
-/// The most pairs of a chunk and a shape that are meshed: over ten kilometres of galleries.
-const WORK_LIMIT: usize = 2_000_000;
+const FRESCO_BOTTOM_M: f32 = 0.35;
+/// The maximum number of pairs of a chunk and a shape that are meshed: over ten kilometres of galleries.
+const MAX_CHUNK_SHAPE_PAIRS: usize = 2_000_000;
 
 settings! {
     /// A passage along a line.
@@ -29,7 +29,7 @@ settings! {
         width_m: f32 = 1.2, 0.3..=20.0;
         /// From the floor to the crown of the vault.
         height_m: f32 = 2.2, 0.3..=20.0;
-        /// How far that crown rises above the sides, as a share of the height.
+        /// How far that crown rises above the sides, as a fraction of the height.
         vault: f32 = 0.1, 0.0..=0.9;
     }
 }
@@ -43,7 +43,7 @@ settings! {
         size_m: [f32; 3] = [1.0; 3], 0.1..=100.0;
         /// Roll, pitch and yaw.
         rpy_deg: [f32; 3] = [0.0; 3], -360.0..=360.0;
-        /// Above zero it is a cone, whose top is this share narrower than its base.
+        /// Above zero it is a cone, whose top is narrower than its base by this fraction.
         taper: f32 = 0.0, 0.0..=1.0;
         /// Whether the walls and the roof of this hollow are painted.
         fresco: bool = false;
@@ -59,11 +59,11 @@ settings! {
         hollows: Vec<Block> = Vec::new();
         /// Boxes of rock: rubble, pillars and steps.
         blocks: Vec<Block> = Vec::new();
-        /// The deepest that tool marks cut into walls and roofs.
+        /// The maximum depth of the tool marks in walls and roofs.
         roughness_m: f32 = 0.0, 0.0..=1.0;
         /// The distance between the largest of those marks.
         bulge_spacing_m: f32 = 0.7, 0.3..=10.0;
-        /// The most that the floor rises or sinks.
+        /// The maximum height by which the floor rises or sinks.
         unevenness_m: f32 = 0.0, 0.0..=1.0;
         /// Where the robot starts, on the floor.
         start_m: [f64; 3] = [0.0; 3], -5e3..=5e3;
@@ -105,7 +105,7 @@ impl Gallery {
             return Err(Error::input("`path_m` needs two or more points, 0.1 m apart and no steeper than 45°"));
         }
         let split = |leg @ [from, to]: [Point; 2]| {
-            let count = (run(&leg) / LONGEST_STRETCH_M).ceil();
+            let count = (run(&leg) / MAX_STRETCH_M).ceil();
             (0..count as usize).map(move |part| [part, part + 1].map(|end| from.lerp(&to, end as f32 / count)))
         };
         let parts: Vec<[Point; 2]> = legs.into_iter().flat_map(split).collect();
@@ -127,27 +127,35 @@ impl Gallery {
 
 /// The shapes that reach into a chunk.
 #[derive(Default)]
-struct Near<'a> {
+struct ChunkShapes<'a> {
     air: Vec<&'a Cut>,
     rock: Vec<&'a Cut>,
 }
 
 /// The noise that makes rock look hewn.
-struct Hewing {
-    marks: [(Noise, f32); 2],
-    swell: [(Noise, f32); 4],
+struct RockNoise {
+    tool_marks: [Octave; 2],
+    floor: [Octave; 4],
 }
 
-impl Hewing {
+struct Octave {
+    noise: ValueNoise,
+    amplitude_m: f32,
+}
+
+impl RockNoise {
     fn new(site: &Excavation, random: &Random) -> Self {
-        let octave = |name, spacing_m, size_m: f32| (Noise::new(random, name, spacing_m), size_m);
-        let (rough, uneven, bulges_m) = (site.roughness_m, site.unevenness_m, site.bulge_spacing_m);
+        let octave =
+            |name, spacing_m, amplitude_m: f32| Octave { noise: ValueNoise::new(random, name, spacing_m), amplitude_m };
+        let rough = site.roughness_m;
+        let uneven = site.unevenness_m;
+        let bulges_m = site.bulge_spacing_m;
         Self {
-            marks: [
+            tool_marks: [
                 octave("bulges", bulges_m, 0.65 * rough),
                 octave("pick marks", bulges_m * 0.23 / 0.7, 0.35 * rough),
             ],
-            swell: [
+            floor: [
                 octave("dips", 9.0, 0.75 * uneven),
                 octave("hollows", 2.3, 0.17 * uneven),
                 octave("bumps", 0.7, 0.055 * uneven),
@@ -156,55 +164,76 @@ impl Hewing {
         }
     }
 
+    /// How far the walls and the roof are cut back at this point.
     fn recess(&self, point: &Point) -> f32 {
-        self.marks.iter().map(|(noise, size)| noise.at(point) * size).sum()
+        self.tool_marks.iter().map(|octave| octave.noise.at(point) * octave.amplitude_m).sum()
     }
 
     /// How far everything above and below this spot is lifted.
     fn lift(&self, point: &Point) -> f32 {
         let spot = Point::new(point.x, point.y, 0.0);
-        self.swell.iter().map(|(noise, size)| (2.0 * noise.at(&spot) - 1.0) * size).sum()
+        self.floor.iter().map(|octave| (2.0 * octave.noise.at(&spot) - 1.0) * octave.amplitude_m).sum()
     }
 }
 
 impl Excavation {
-    fn distance(&self, point: &Point, near: &Near, hewing: &Hewing) -> f32 {
+    fn distance(&self, point: &Point, near: &ChunkShapes, noise: &RockNoise) -> f32 {
         let to_air =
             |recess| near.air.iter().map(|shape| shape.distances(point).with_recess(recess)).fold(1e3, f32::min);
         let mut distance = to_air(0.0);
-        if self.roughness_m > 0.0 && distance > -BAND_M && distance < BAND_M + self.roughness_m {
-            distance = to_air(hewing.recess(point));
+        if self.roughness_m > 0.0 && distance > -TRUNCATION_M && distance < TRUNCATION_M + self.roughness_m {
+            distance = to_air(noise.recess(point));
         }
         let in_rock = near.rock.iter().map(|shape| -shape.distances(point).with_recess(0.0));
-        in_rock.fold(distance, f32::max).clamp(-BAND_M, BAND_M)
+        in_rock.fold(distance, f32::max).clamp(-TRUNCATION_M, TRUNCATION_M)
     }
 
-    fn sample(&self, chunk: Voxel, near: &Near, hewing: &Hewing) -> Samples {
+    fn sample(&self, chunk: Voxel, near: &ChunkShapes, noise: &RockNoise) -> ChunkSamples {
         let column = |x, y| -> [f32; SAMPLES] {
-            let lift = Point::z() * hewing.lift(&sample_position(chunk, [x, y, 0]));
-            std::array::from_fn(|z| self.distance(&(sample_position(chunk, [x, y, z]) - lift), near, hewing))
+            let lift = Point::z() * noise.lift(&sample_position(chunk, [x, y, 0]));
+            std::array::from_fn(|z| self.distance(&(sample_position(chunk, [x, y, z]) - lift), near, noise))
         };
         std::array::from_fn(|x| std::array::from_fn(|y| column(x, y)))
     }
 
     fn chunks_of(&self, shape: &Cut) -> impl Iterator<Item = Voxel> + use<> {
-        let [low, high] = shape.bounds(BAND_M + VOXEL_M + self.roughness_m);
+        let [low, high] = shape.bounds(TRUNCATION_M + VOXEL_M + self.roughness_m);
         let lift = Point::z() * self.unevenness_m;
         let [low, high] = [low - lift, high + lift].map(|corner| Voxel::of(&corner, CHUNK_M.recip()).0);
         let range = move |axis: usize| low[axis]..=high[axis];
         range(0).flat_map(move |x| range(1).flat_map(move |y| range(2).map(move |z| Voxel([x, y, z]))))
     }
 
-    fn paint(&self, mesh: &Mesh, hollows: &[Cut], hewing: &Hewing) -> Paint {
-        let mut paint = Paint::plain(Patch::of(self.material, None));
-        let (fresco, mut painted) = (paint.add(Patch::of(Material::Fresco, None)), FxHashMap::<_, Vec<_>>::default());
+    /// Each chunk that holds air, in order, with the shapes that reach into it.
+    fn chunks<'a>(&self, air: &'a [Cut], rock: &'a [Cut]) -> Vec<(Voxel, ChunkShapes<'a>)> {
+        let mut chunks = BTreeMap::<Voxel, ChunkShapes>::new();
+        for shape in air {
+            for chunk in self.chunks_of(shape) {
+                chunks.entry(chunk).or_default().air.push(shape);
+            }
+        }
+        for shape in rock {
+            for chunk in self.chunks_of(shape) {
+                chunks.entry(chunk).and_modify(|near| near.rock.push(shape));
+            }
+        }
+        Vec::from_iter(chunks)
+    }
+
+    fn paint(&self, mesh: &Mesh, hollows: &[Cut], noise: &RockNoise) -> Paint {
+        let mut paint = Paint::plain(SurfacePatch::of(self.material, None));
+        let fresco = paint.add(SurfacePatch::of(Material::Fresco, None));
+        let mut painted = FxHashMap::<_, Vec<_>>::default();
         for (cut, _) in hollows.iter().zip(&self.hollows).filter(|(_, block)| block.fresco) {
-            self.chunks_of(cut).for_each(|chunk| painted.entry(chunk).or_default().push(cut));
+            for chunk in self.chunks_of(cut) {
+                painted.entry(chunk).or_default().push(cut);
+            }
         }
         let patch = |[corner, ..]: [Point; 3]| {
             let is_on = |cut: &&Cut| {
-                let distances = cut.distances(&(corner - Point::z() * hewing.lift(&corner)));
-                distances.floor < -DADO_M - 2.0 * hewing.recess(&corner) && distances.walls < self.roughness_m + 0.02
+                let distances = cut.distances(&(corner - Point::z() * noise.lift(&corner)));
+                distances.floor < -FRESCO_BOTTOM_M - 2.0 * noise.recess(&corner)
+                    && distances.walls < self.roughness_m + 0.02
             };
             let cuts = painted.get(&Voxel::of(&corner, CHUNK_M.recip()));
             if cuts.is_some_and(|cuts| cuts.iter().any(is_on)) { fresco } else { 0 }
@@ -216,7 +245,6 @@ impl Excavation {
 
 impl SiteBuilder for Excavation {
     fn build(&self, random: &Random) -> Result<Site> {
-        let too_large = || Error::input("the site is too large to mesh");
         let mut air = self.hollows.iter().map(Block::shape).collect::<Result<Vec<_>>>()?;
         for gallery in &self.galleries {
             air.extend(gallery.shapes()?);
@@ -225,28 +253,19 @@ impl SiteBuilder for Excavation {
         if air.is_empty() {
             return Err(Error::input("the site is solid rock: give it `galleries` or `hollows`"));
         }
-        if air.iter().chain(&rock).flat_map(|shape| self.chunks_of(shape)).nth(WORK_LIMIT).is_some() {
-            return Err(too_large());
+        if air.iter().chain(&rock).flat_map(|shape| self.chunks_of(shape)).nth(MAX_CHUNK_SHAPE_PAIRS).is_some() {
+            return Err(Error::input("the site is too large to mesh"));
         }
 
-        let mut chunks = BTreeMap::<Voxel, Near>::new();
-        for shape in &air {
-            self.chunks_of(shape).for_each(|chunk| chunks.entry(chunk).or_default().air.push(shape));
-        }
-        for shape in &rock {
-            for chunk in self.chunks_of(shape) {
-                chunks.entry(chunk).and_modify(|near| near.rock.push(shape));
-            }
-        }
-        let hewing = Hewing::new(self, random);
-        let mesh = mesh_chunks(&Vec::from_iter(chunks), |chunk, near| self.sample(chunk, near, &hewing));
+        let noise = RockNoise::new(self, random);
+        let mesh = mesh_chunks(&self.chunks(&air, &rock), |chunk, near| self.sample(chunk, near, &noise));
 
-        let lifted = |spot: Point| spot + Point::z() * hewing.lift(&spot);
+        let lifted = |spot: Point| spot + Point::z() * noise.lift(&spot);
         let start = lifted(self.start_m.map(|metres| metres as f32).into()).cast().into();
         let start = pose_from_xyz_rpy(start, [0.0, 0.0, self.start_yaw_deg.to_radians()]);
-        let paint = self.paint(&mesh, &air, &hewing);
+        let paint = self.paint(&mesh, &air, &noise);
         let mut site = Site { paint, light: self.light, ..Site::new(mesh, start) };
-        site.add_all(&self.things, random, &|spot| hewing.lift(spot))?;
+        site.add_all(&self.things, random, &|spot| noise.lift(spot))?;
         site.lay_out_tour(self.tour_m.iter().map(|&spot| lifted(spot.into())), self.tags)?;
         Ok(site)
     }

@@ -1,4 +1,4 @@
-//! Meshes a signed distance field, chunk by chunk.
+//! Meshes a signed distance field by marching cubes, chunk by chunk.
 
 use fossor_core::geometry::{Voxel, cubes::TRIANGLES};
 use fossor_core::{Mesh, Point};
@@ -14,7 +14,7 @@ pub(super) const CHUNK_M: f32 = VOXEL_M * CHUNK_CELLS as f32;
 pub(super) const SAMPLES: usize = CHUNK_CELLS as usize + 1;
 
 /// The samples of one chunk, as `[x][y][z]`. Negative is air.
-pub(super) type Samples = [[[f32; SAMPLES]; SAMPLES]; SAMPLES];
+pub(super) type ChunkSamples = [[[f32; SAMPLES]; SAMPLES]; SAMPLES];
 
 /// The lattice point of a chunk's sample. Neighbouring chunks share their outer samples.
 fn lattice_point(chunk: Voxel, sample: [usize; 3]) -> Voxel {
@@ -28,16 +28,18 @@ pub(super) fn sample_position(chunk: Voxel, sample: [usize; 3]) -> Point {
 }
 
 /// The surface within `chunks`. It is closed if they enclose all the air and agree on shared samples.
-pub(super) fn mesh_chunks<C: Sync>(chunks: &[(Voxel, C)], sample: impl Fn(Voxel, &C) -> Samples + Sync) -> Mesh {
+pub(super) fn mesh_chunks<C: Sync>(chunks: &[(Voxel, C)], sample: impl Fn(Voxel, &C) -> ChunkSamples + Sync) -> Mesh {
     let pieces: Vec<_> = chunks.par_iter().map(|(chunk, content)| march(*chunk, &sample(*chunk, content))).collect();
     let mut mesh = Mesh::default();
     mesh.triangles.reserve_exact(pieces.iter().map(|piece| piece.triangles.len()).sum());
     let mut vertex_on = FxHashMap::default();
-    for Piece { crossings, triangles } in pieces {
+    for ChunkMesh { crossings, triangles } in pieces {
         let number = |Crossing { shared, position }| {
             let next = mesh.vertices.len() as u32;
             let number = shared.map_or(next, |edge| *vertex_on.entry(edge).or_insert(next));
-            mesh.vertices.extend((number == next).then_some(position));
+            if number == next {
+                mesh.vertices.push(position);
+            }
             number
         };
         let numbers: Vec<u32> = crossings.into_iter().map(number).collect();
@@ -48,20 +50,27 @@ pub(super) fn mesh_chunks<C: Sync>(chunks: &[(Voxel, C)], sample: impl Fn(Voxel,
 
 /// The surface within one chunk.
 #[derive(Default)]
-struct Piece {
+struct ChunkMesh {
     crossings: Vec<Crossing>,
     triangles: Vec<[u16; 3]>,
 }
 
 /// Where the surface cuts an edge of the lattice.
 struct Crossing {
-    /// The edge's lower end and its axis, if it lies on the chunk's border.
-    shared: Option<(Voxel, u8)>,
+    /// The edge, if it lies on the chunk's border.
+    shared: Option<LatticeEdge>,
     position: Point,
 }
 
-fn march(chunk: Voxel, samples: &Samples) -> Piece {
-    let (mut piece, mut crossing_on) = (Piece::default(), [[[[None; 3]; SAMPLES]; SAMPLES]; SAMPLES]);
+#[derive(PartialEq, Eq, Hash)]
+struct LatticeEdge {
+    lower_end: Voxel,
+    axis: u8,
+}
+
+fn march(chunk: Voxel, samples: &ChunkSamples) -> ChunkMesh {
+    let mut piece = ChunkMesh::default();
+    let mut crossing_on = [[[[None; 3]; SAMPLES]; SAMPLES]; SAMPLES];
     let cells = SAMPLES - 1;
     for cell in (0..cells.pow(3)).map(|index| [index / (cells * cells), index / cells % cells, index % cells]) {
         let sample = |corner: usize| -> [usize; 3] { std::array::from_fn(|axis| cell[axis] + (corner >> axis & 1)) };
@@ -73,14 +82,14 @@ fn march(chunk: Voxel, samples: &Samples) -> Piece {
         let mut crossing = |(corner, axis): (usize, usize)| {
             let from @ [x, y, z] = sample(corner);
             *crossing_on[x][y][z][axis].get_or_insert_with(|| {
-                let (low, high) = (values[corner], values[corner | 1 << axis]);
+                let low = values[corner];
+                let high = values[corner | 1 << axis];
                 let mut position = sample_position(chunk, from);
-                // Kept off the lattice points, where triangles would shrink to nothing.
+                // Kept off the lattice points, where triangles would be degenerate.
                 position[axis] += VOXEL_M * (low / (low - high)).clamp(0.02, 0.98);
                 let is_shared = (0..3).any(|other| other != axis && from[other] % cells == 0);
-                piece
-                    .crossings
-                    .push(Crossing { shared: is_shared.then(|| (lattice_point(chunk, from), axis as u8)), position });
+                let shared = is_shared.then(|| LatticeEdge { lower_end: lattice_point(chunk, from), axis: axis as u8 });
+                piece.crossings.push(Crossing { shared, position });
                 piece.crossings.len() as u16 - 1
             })
         };

@@ -10,6 +10,7 @@ mod composed;
 mod cuts;
 mod excavation;
 mod imported;
+mod loose;
 mod mesher;
 mod network;
 mod noise;
@@ -25,13 +26,13 @@ pub use cave::Cave;
 pub use composed::{Composed, Ground};
 pub use excavation::{Block, Excavation, Gallery};
 pub use imported::Imported;
+pub(crate) use loose::{LooseThingSpec, Swing, ThingPath};
 pub use simple::{Corridor, Room};
-pub(crate) use start::{is_in_rock, roomiest};
+pub(crate) use start::{find_spawn_pose, is_in_rock};
 pub(crate) use things::Numbering;
 pub use things::{Shape, Thing};
 
-use crate::look::{Paint, Patch};
-use crate::scenery::Loose;
+use crate::look::{Paint, SurfacePatch};
 use bevy_app::App;
 use fossor_core::geometry::transformed;
 use fossor_core::prelude::*;
@@ -42,7 +43,7 @@ use fossor_core::prelude::*;
 pub struct Site {
     /// All that is fixed.
     pub mesh: Mesh,
-    /// Where the robot is put down. It settles onto the floor that is within half a metre of this.
+    /// Where the robot is spawned. It settles onto the floor that is within half a metre of this.
     pub start: Pose,
     /// Points on the floor of a walk from the start that shows the site. Empty if it has none.
     pub tour: Vec<Point>,
@@ -52,10 +53,10 @@ pub struct Site {
     pub tags: Vec<Pose>,
     /// The ambient light, of which 1 exposes a camera well.
     pub light: f32,
-    /// What was guessed in building it.
+    /// What had to be assumed to build it.
     pub warnings: Vec<String>,
     pub(crate) paint: Paint,
-    pub(crate) loose: Vec<Loose>,
+    pub(crate) loose: Vec<LooseThingSpec>,
     pub(crate) numbering: Numbering,
 }
 
@@ -70,17 +71,19 @@ impl Site {
             tags: Vec::new(),
             light: 1.0,
             warnings: Vec::new(),
-            paint: Paint::plain(Patch::of(Material::Concrete, None)),
+            paint: Paint::plain(SurfacePatch::of(Material::Concrete, None)),
             loose: Vec::new(),
             numbering: Numbering::default(),
         }
     }
 
-    /// All that stands still: the mesh, and the loose things that have no path.
+    /// All that is static: the mesh, and the loose things that have no path.
     pub fn into_still_mesh(self) -> Mesh {
         let mut mesh = self.mesh;
-        for thing in self.loose.iter().filter(|thing| thing.way.is_none()) {
-            thing.pieces.iter().for_each(|piece| append(&mut mesh, piece, &thing.world_from_thing));
+        for thing in self.loose.iter().filter(|thing| thing.path.is_none()) {
+            for piece in thing.pieces.iter() {
+                append(&mut mesh, piece, &thing.world_from_thing);
+            }
         }
         mesh
     }

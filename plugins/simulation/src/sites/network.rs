@@ -8,23 +8,24 @@ use std::ops::Range;
 
 pub(super) type Spot = Vector2<f32>;
 
-/// The least distance between galleries that do not meet: room for both, their niches and a wall.
+/// The minimum distance between galleries that do not meet: room for both, their niches and a wall.
 const SEPARATION_M: f32 = 3.8;
 /// Galleries meet at this angle or a wider one.
-const SHARPEST_JUNCTION_DEG: f32 = 55.0;
+const MIN_JUNCTION_ANGLE_DEG: f32 = 55.0;
 const BRANCH_M: Range<f64> = 5.0..10.0;
-const LONGEST_LINK_M: f32 = 13.0;
+const MAX_LINK_M: f32 = 13.0;
 /// The length that is set aside for each gallery that closes a loop.
 const TYPICAL_LINK_M: f32 = 8.0;
 /// The level floor at each end of a ramp or of stairs, within which other galleries join.
 pub(super) const LANDING_M: f32 = 2.5;
-const TRIES: usize = 400;
-/// How many layouts are tried before a brief is called impossible.
-const ATTEMPTS: u64 = 300;
+/// How many places are sampled for a branch.
+const MAX_BRANCH_TRIES: usize = 400;
+/// How many layouts are tried before a specification is called impossible.
+const MAX_ATTEMPTS: u64 = 300;
 
 /// What is to be dug.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Brief {
+pub(super) struct NetworkSpec {
     pub length_m: f32,
     pub loops: usize,
     pub pits: usize,
@@ -50,7 +51,7 @@ pub(super) enum Purpose {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Node {
+pub(super) struct Junction {
     pub spot: Spot,
     /// Half levels below the entrance. A ramp turns on a landing between two levels.
     pub depth: usize,
@@ -62,46 +63,55 @@ pub(super) struct Edge {
     pub purpose: Purpose,
 }
 
-/// Node 0 is the entrance, at the origin, and the first edge leaves it along x.
+/// Junction 0 is the entrance, at the origin, and the first edge leaves it along x.
 pub(super) struct Network {
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<Junction>,
     pub edges: Vec<Edge>,
 }
 
 impl Network {
-    /// A network that meets the brief. Later attempts may dig more than its length, to make room.
-    pub fn of(brief: &Brief, random: &Random) -> Option<Self> {
+    /// A network that meets the specification. Later attempts may dig more than its length, to make room.
+    pub fn of(spec: &NetworkSpec, random: &Random) -> Option<Self> {
         let streams = random.named("network");
-        (0..ATTEMPTS).find_map(|attempt| Self::dig(brief, attempt / 20, &mut streams.indexed(attempt)))
+        (0..MAX_ATTEMPTS).find_map(|attempt| Self::dig(spec, attempt / 20, &mut streams.indexed(attempt)))
     }
 
     /// Grows a tree on each level, links it into loops and adds the hazards. `None` if they did not
     /// fit. A link that finds no place may have up to `spare` more branches dug for it.
-    fn dig(brief: &Brief, spare: u64, random: &mut Random) -> Option<Self> {
-        let nodes = [Spot::zeros(), Spot::x() * random.between(BRANCH_M) as f32].map(|spot| Node { spot, depth: 0 });
+    fn dig(spec: &NetworkSpec, spare: u64, random: &mut Random) -> Option<Self> {
+        let nodes =
+            [Spot::zeros(), Spot::x() * random.between(BRANCH_M) as f32].map(|spot| Junction { spot, depth: 0 });
         let mut network = Self { nodes: nodes.into(), edges: vec![Edge { ends: [0, 1], purpose: Purpose::Walk }] };
-        let tree_m = brief.length_m - brief.loops as f32 * TYPICAL_LINK_M;
+        let tree_m = spec.length_m - spec.loops as f32 * TYPICAL_LINK_M;
         // The first node of the lowest level so far.
         let mut lowest = 1;
-        for level in 0..=brief.lower_levels {
+        for level in 0..=spec.lower_levels {
             if level > 0 {
-                lowest = network.descend(lowest, brief.ramp_m / 2.0 + 2.0 * LANDING_M, random)?;
+                lowest = network.descend(lowest, spec.ramp_m / 2.0 + 2.0 * LANDING_M, random)?;
                 network.branch(Purpose::Walk, lowest, random)?;
             }
-            while network.walkable_m() < tree_m * (level + 1) as f32 / (brief.lower_levels + 1) as f32 {
+            while network.walkable_m() < tree_m * (level + 1) as f32 / (spec.lower_levels + 1) as f32 {
                 network.branch(Purpose::Walk, lowest, random)?;
             }
-            if let Some(run_m) = brief.stairs_m.filter(|_| level > 0) {
-                let shortest_m = run_m + 2.0 * LANDING_M;
-                network.link_or_dig(Purpose::Stairs, shortest_m..shortest_m + 8.0, lowest, spare, random)?;
+            if level > 0
+                && let Some(run_m) = spec.stairs_m
+            {
+                let min_length_m = run_m + 2.0 * LANDING_M;
+                network.link_or_dig(Purpose::Stairs, min_length_m..min_length_m + 8.0, lowest, spare, random)?;
             }
         }
-        (0..brief.loops).try_for_each(|_| network.link_or_dig(Purpose::Walk, 0.0..LONGEST_LINK_M, 1, spare, random))?;
-        while network.walkable_m() < brief.length_m {
+        for _ in 0..spec.loops {
+            network.link_or_dig(Purpose::Walk, 0.0..MAX_LINK_M, 1, spare, random)?;
+        }
+        while network.walkable_m() < spec.length_m {
             network.branch(Purpose::Walk, 1, random)?;
         }
-        (0..brief.pits).try_for_each(|_| network.branch(Purpose::Pit, lowest, random))?;
-        (0..brief.crawls).try_for_each(|_| network.branch(Purpose::Crawl, 1, random))?;
+        for _ in 0..spec.pits {
+            network.branch(Purpose::Pit, lowest, random)?;
+        }
+        for _ in 0..spec.crawls {
+            network.branch(Purpose::Crawl, 1, random)?;
+        }
         Some(network)
     }
 
@@ -137,41 +147,53 @@ impl Network {
     /// A walk from the entrance along every gallery and back: each step's edge, and whether it runs from the first end.
     pub fn tour(&self) -> Vec<(usize, bool)> {
         let is_walkable = |edge: &Edge| !matches!(edge.purpose, Purpose::Pit | Purpose::Crawl);
-        let mut is_open: Vec<bool> = self.edges.iter().map(is_walkable).collect();
-        let (mut tour, mut way_back, mut here) = (Vec::new(), Vec::new(), 0);
+        let mut is_unwalked: Vec<bool> = self.edges.iter().map(is_walkable).collect();
+        let mut tour = Vec::new();
+        let mut way_back = Vec::new();
+        let mut here = 0;
         // Once all is seen, the way back leaves out the loops that it made.
         loop {
-            let next = (0..self.edges.len()).find(|&edge| is_open[edge] && self.edges[edge].ends.contains(&here));
+            let next = (0..self.edges.len()).find(|&edge| is_unwalked[edge] && self.edges[edge].ends.contains(&here));
             let edge = match next {
                 Some(edge) => {
                     way_back.push((edge, here));
                     edge
                 }
                 None => {
-                    let is_done =
-                        |node| !(0..self.edges.len()).any(|it| is_open[it] && self.edges[it].ends.contains(&node));
+                    let is_done = |node| {
+                        !(0..self.edges.len()).any(|edge| is_unwalked[edge] && self.edges[edge].ends.contains(&node))
+                    };
                     let earlier = way_back.iter().position(|&(_, from)| from == here);
-                    earlier
-                        .filter(|&at| way_back[at..].iter().all(|&(_, from)| is_done(from)))
-                        .inspect(|&at| way_back.truncate(at));
+                    if let Some(at) = earlier
+                        && way_back[at..].iter().all(|&(_, from)| is_done(from))
+                    {
+                        way_back.truncate(at);
+                    }
                     let Some((edge, _)) = way_back.pop() else { return tour };
                     edge
                 }
             };
             let [first, second] = self.edges[edge].ends;
-            is_open[edge] = false;
+            is_unwalked[edge] = false;
             tour.push((edge, here == first));
             here = first + second - here;
         }
     }
 
     /// A new node, `length_m` from one of those from `first` on and `down` half levels lower, if there is room for it.
-    fn sprout(&self, first: usize, down: usize, length_m: Range<f64>, random: &mut Random) -> Option<(usize, Node)> {
+    fn sample_branch(
+        &self,
+        first: usize,
+        down: usize,
+        length_m: Range<f64>,
+        random: &mut Random,
+    ) -> Option<(usize, Junction)> {
         let from = first + random.below(self.nodes.len() - first);
         // Extending a dead end makes long galleries.
         let wanted = self.exits(from).count() == 1 || random.chance(0.35);
-        let (Node { spot, depth }, (sin, cos)) = (self.nodes[from], random.between(0.0..TAU).sin_cos());
-        let end = Node {
+        let Junction { spot, depth } = self.nodes[from];
+        let (sin, cos) = random.between(0.0..TAU).sin_cos();
+        let end = Junction {
             spot: spot + Spot::new(cos as f32, sin as f32) * random.between(length_m) as f32,
             depth: depth + down,
         };
@@ -183,15 +205,15 @@ impl Network {
         fits.then_some((from, end))
     }
 
-    fn attach(&mut self, (from, end): (usize, Node), purpose: Purpose) {
+    fn attach(&mut self, (from, end): (usize, Junction), purpose: Purpose) {
         self.edges.push(Edge { ends: [from, self.nodes.len()], purpose });
         self.nodes.push(end);
     }
 
     /// Adds a dead end to one of the nodes from `first` on.
     fn branch(&mut self, purpose: Purpose, first: usize, random: &mut Random) -> Option<()> {
-        let sprout = (0..TRIES).find_map(|_| self.sprout(first, 0, BRANCH_M, random))?;
-        self.attach(sprout, purpose);
+        let branch = (0..MAX_BRANCH_TRIES).find_map(|_| self.sample_branch(first, 0, BRANCH_M, random))?;
+        self.attach(branch, purpose);
         Some(())
     }
 
@@ -199,8 +221,10 @@ impl Network {
     fn descend(&mut self, first: usize, length_m: f32, random: &mut Random) -> Option<usize> {
         let middle = self.nodes[first..].iter().map(|node| node.spot).sum::<Spot>() / (self.nodes.len() - first) as f32;
         for first in [first, self.nodes.len()] {
-            let sprouts = (0..TRIES).filter_map(|_| self.sprout(first, 1, length_m.into()..length_m.into(), random));
-            let nearest = sprouts.min_by(|a, b| (a.1.spot - middle).norm().total_cmp(&(b.1.spot - middle).norm()))?;
+            let candidates = (0..MAX_BRANCH_TRIES)
+                .filter_map(|_| self.sample_branch(first, 1, length_m.into()..length_m.into(), random));
+            let nearest =
+                candidates.min_by(|a, b| (a.1.spot - middle).norm().total_cmp(&(b.1.spot - middle).norm()))?;
             self.attach(nearest, Purpose::Ramp);
         }
         Some(self.nodes.len() - 1)
@@ -249,12 +273,12 @@ impl Network {
             && self.exits(node).all(|(edge, other)| {
                 let is_hazard_end = matches!(edge.purpose, Purpose::Pit | Purpose::Crawl) && edge.ends[1] == node;
                 !is_hazard_end
-                    && (self.nodes[other].spot - here).angle(&(target - here)) > SHARPEST_JUNCTION_DEG.to_radians()
+                    && (self.nodes[other].spot - here).angle(&(target - here)) > MIN_JUNCTION_ANGLE_DEG.to_radians()
             })
     }
 
     /// Whether a line keeps away from the entrance chamber and from all edges but those at `joins`.
-    fn runs_clear(&self, [from, to]: [Node; 2], joins: &[usize]) -> bool {
+    fn runs_clear(&self, [from, to]: [Junction; 2], joins: &[usize]) -> bool {
         const PROBES: usize = 16;
         let is_apart = |edge: &Edge| !edge.ends.iter().any(|end| joins.contains(end));
         (0..=PROBES).map(|probe| from.spot.lerp(&to.spot, probe as f32 / PROBES as f32)).all(|spot| {

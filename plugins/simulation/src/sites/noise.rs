@@ -4,12 +4,12 @@ use fossor_core::geometry::Voxel;
 use fossor_core::{Point, Random};
 
 /// Value noise: random numbers on a lattice, blended smoothly.
-pub(super) struct Noise {
+pub(super) struct ValueNoise {
     stream: Random,
     per_metre: f32,
 }
 
-impl Noise {
+impl ValueNoise {
     /// Noise whose features are about `spacing_m` apart.
     pub fn new(random: &Random, name: &str, spacing_m: f32) -> Self {
         Self { stream: random.named(name), per_metre: spacing_m.recip() }

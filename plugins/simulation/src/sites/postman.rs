@@ -1,15 +1,16 @@
-//! The shortest closed walk along every gallery of a network: the Chinese postman's.
+//! The shortest closed walk along every gallery of a network: the Chinese postman problem.
 //!
-//! A walk must take some galleries twice, so that every junction has an even number. One such set
+//! A walk must take some galleries twice, so that every junction has an even degree. One such set
 //! follows from a spanning tree, and all others differ from it by loops, of which there are few.
 
 use super::network::{Network, Purpose};
 use fossor_core::geometry::flood;
 
 /// With more loops, trying every set of them takes too long.
-const MOST_LOOPS: usize = 12;
+const MAX_LOOPS: usize = 12;
 
 fn shortest_walk_m(nodes: usize, edges: &[([usize; 2], f32)]) -> Option<f32> {
+    // A spanning tree: for each node, its parent and the edge to that.
     let mut parents: Vec<Option<(usize, usize)>> = vec![None; nodes];
     let exits = |(node, _): (usize, _)| {
         let touching = edges.iter().enumerate().filter(move |(_, (ends, _))| ends.contains(&node));
@@ -18,25 +19,35 @@ fn shortest_walk_m(nodes: usize, edges: &[([usize; 2], f32)]) -> Option<f32> {
     flood([(0, (0, usize::MAX))], exits, |(node, from)| {
         parents[node].is_none() && parents[node].replace(from).is_none()
     });
-    let to_root =
-        |node| std::iter::successors(parents[node], |&(parent, _)| parents[parent]).take_while(|it| it.1 != usize::MAX);
+    let to_root = |node| {
+        std::iter::successors(parents[node], |&(parent, _)| parents[parent]).take_while(|&(_, edge)| edge != usize::MAX)
+    };
     let flip_ends = |twice: &mut [bool], edge: usize| {
-        edges[edge].0.into_iter().flat_map(to_root).for_each(|(_, step)| twice[step] ^= true);
+        for (_, step) in edges[edge].0.into_iter().flat_map(to_root) {
+            twice[step] ^= true;
+        }
     };
     let mut twice = vec![false; edges.len()];
-    (0..edges.len()).for_each(|edge| flip_ends(&mut twice, edge));
-    let chords: Vec<usize> = (0..edges.len()).filter(|&edge| parents.iter().flatten().all(|it| it.1 != edge)).collect();
-    let length_m =
-        |twice: &[bool]| edges.iter().zip(twice).map(|(edge, &twice)| edge.1 * (1.0 + f32::from(twice))).sum();
-    let mut least_m: f32 = length_m(&twice);
-    // In Gray's order, each set differs from the last by one loop.
-    for set in 1..1usize << Some(chords.len()).filter(|&loops| loops <= MOST_LOOPS)? {
+    for edge in 0..edges.len() {
+        flip_ends(&mut twice, edge);
+    }
+    let chords: Vec<usize> =
+        (0..edges.len()).filter(|&edge| parents.iter().flatten().all(|&(_, tree_edge)| tree_edge != edge)).collect();
+    if chords.len() > MAX_LOOPS {
+        return None;
+    }
+    let length_m = |twice: &[bool]| {
+        edges.iter().zip(twice).map(|((_, length_m), &twice)| length_m * (1.0 + f32::from(twice))).sum()
+    };
+    let mut min_length_m: f32 = length_m(&twice);
+    // In Gray code order, each set differs from the last by one loop.
+    for set in 1..1usize << chords.len() {
         let chord = chords[set.trailing_zeros() as usize];
         twice[chord] ^= true;
         flip_ends(&mut twice, chord);
-        least_m = least_m.min(length_m(&twice));
+        min_length_m = min_length_m.min(length_m(&twice));
     }
-    Some(least_m)
+    Some(min_length_m)
 }
 
 impl Network {

@@ -1,4 +1,4 @@
-//! Where a robot can be put down, judged from the mesh alone.
+//! Where a robot can be spawned, judged from the mesh alone.
 
 use crate::{Ray, RayCaster};
 use fossor_core::geometry::pose_from_xyz_rpy;
@@ -6,19 +6,21 @@ use fossor_core::prelude::*;
 use std::f32::consts::TAU;
 
 const BEARINGS: usize = 16;
-/// More room than this, to the sides and above, is no better.
-const AMPLE_M: f32 = 1.5;
+/// More clearance than this, to the sides and above, is no better.
+const AMPLE_CLEARANCE_M: f32 = 1.5;
 const HEADROOM_M: f32 = 0.8;
-/// The floor must be level this far around, and walls are looked for at this height and within this reach.
-const LEVEL_M: f32 = 0.45;
-const EYE_M: f32 = 0.2;
-const SIGHT_M: f32 = 30.0;
+/// The floor must be level this far around.
+const LEVEL_RADIUS_M: f32 = 0.45;
+/// Walls are looked for at this height and within this range.
+const PROBE_HEIGHT_M: f32 = 0.2;
+const PROBE_RANGE_M: f32 = 30.0;
 
-/// Whether a point sees the backs of triangles rather than their fronts, or nothing at all.
+/// Whether a point sees back faces rather than front faces, or nothing at all.
 pub(crate) fn is_in_rock(site: &RayCaster, point: &Point) -> bool {
     const RAYS: usize = 256;
     let ray = |index: usize| {
-        let (rise, (sin, cos)) = (1.0 - (2 * index + 1) as f32 / RAYS as f32, (2.399_963 * index as f32).sin_cos());
+        let rise = 1.0 - (2 * index + 1) as f32 / RAYS as f32;
+        let (sin, cos) = (2.399_963 * index as f32).sin_cos();
         let run = (1.0 - rise * rise).sqrt();
         Ray { origin: *point, direction: Point::new(run * cos, run * sin, rise), reach: 1e5 }
     };
@@ -30,35 +32,51 @@ pub(crate) fn is_in_rock(site: &RayCaster, point: &Point) -> bool {
     count(&sides, true) >= 2 * count(&sides, false) || count(&sides[..RAYS / 2], true) > RAYS * 9 / 20
 }
 
-/// Of some spots on the floor, the first with the most room and walls around it, facing the longest
-/// view. Also whether it is out in the open.
-pub(crate) fn roomiest(site: &RayCaster, spots: impl IntoIterator<Item = Point>) -> Option<(Pose, bool)> {
-    let bearing = |index: usize| TAU * index as f32 / BEARINGS as f32;
-    let outwards = |index: usize| Point::new(bearing(index).cos(), bearing(index).sin(), 0.0);
-    let mut best: Option<(f32, Pose, bool)> = None;
+/// A pose on the floor that has room for a robot.
+pub(crate) struct SpawnPose {
+    pub pose: Pose,
+    /// Whether it has walls on less than a quarter of its bearings.
+    pub is_in_the_open: bool,
+}
+
+/// Of some spots on the floor, the first with the most clearance and walls around it, facing the longest view.
+pub(crate) fn find_spawn_pose(site: &RayCaster, spots: impl IntoIterator<Item = Point>) -> Option<SpawnPose> {
+    let mut best = None;
+    let mut best_score = f32::NEG_INFINITY;
     for spot in spots {
-        let eye = spot + Point::z() * EYE_M;
-        let around = (0..BEARINGS).map(|index| Ray { origin: eye, direction: outwards(index), reach: SIGHT_M });
-        let down =
-            (0..BEARINGS).map(|it| Ray { origin: eye + outwards(it) * LEVEL_M, direction: -Point::z(), reach: 1.0 });
-        let up = Ray { origin: eye, direction: Point::z(), reach: HEADROOM_M - EYE_M };
-        let hits = site.cast(&around.chain(down).chain([up]).collect::<Vec<_>>());
-        let is_level =
-            hits[BEARINGS..][..BEARINGS].iter().all(|hit| hit.is_some_and(|it| (it.distance - EYE_M).abs() < 0.08));
-        let views = || hits[..BEARINGS].iter().map(|hit| hit.map_or(SIGHT_M, |hit| hit.distance));
-        let (room_m, walled) =
-            (views().fold(AMPLE_M, f32::min), hits[..BEARINGS].iter().flatten().count() as f32 / BEARINGS as f32);
-        let score = room_m + 2.0 * walled.min(0.75);
-        let is_better =
-            is_level && hits[2 * BEARINGS].is_none() && room_m > LEVEL_M && best.is_none_or(|it| score > it.0);
-        if is_better && !is_in_rock(site, &eye) {
-            let longest = views().enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index);
-            best = Some((
-                score,
-                pose_from_xyz_rpy(spot.cast().into(), [0.0, 0.0, bearing(longest).into()]),
-                walled < 0.25,
-            ));
+        let eye = spot + Point::z() * PROBE_HEIGHT_M;
+        let hits = site.cast(&probe_rays(eye));
+        let walls = &hits[..BEARINGS];
+        let floor = &hits[BEARINGS..2 * BEARINGS];
+        let has_headroom = hits[2 * BEARINGS].is_none();
+        let is_level = floor.iter().all(|hit| hit.is_some_and(|hit| (hit.distance - PROBE_HEIGHT_M).abs() < 0.08));
+        let ranges = || walls.iter().map(|hit| hit.map_or(PROBE_RANGE_M, |hit| hit.distance));
+        let clearance_m = ranges().fold(AMPLE_CLEARANCE_M, f32::min);
+        let walled_fraction = walls.iter().flatten().count() as f32 / BEARINGS as f32;
+        let score = clearance_m + 2.0 * walled_fraction.min(0.75);
+        if is_level && has_headroom && clearance_m > LEVEL_RADIUS_M && score > best_score && !is_in_rock(site, &eye) {
+            let longest = ranges().enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index);
+            let pose = pose_from_xyz_rpy(spot.cast().into(), [0.0, 0.0, bearing(longest).into()]);
+            best = Some(SpawnPose { pose, is_in_the_open: walled_fraction < 0.25 });
+            best_score = score;
         }
     }
-    best.map(|(_, pose, is_open)| (pose, is_open))
+    best
+}
+
+fn bearing(index: usize) -> f32 {
+    TAU * index as f32 / BEARINGS as f32
+}
+
+/// A horizontal ray for each bearing, then one down to the floor for each, and last one straight up.
+fn probe_rays(eye: Point) -> Vec<Ray> {
+    let outwards = |index: usize| Point::new(bearing(index).cos(), bearing(index).sin(), 0.0);
+    let around = (0..BEARINGS).map(|index| Ray { origin: eye, direction: outwards(index), reach: PROBE_RANGE_M });
+    let down = (0..BEARINGS).map(|index| Ray {
+        origin: eye + outwards(index) * LEVEL_RADIUS_M,
+        direction: -Point::z(),
+        reach: 1.0,
+    });
+    let up = Ray { origin: eye, direction: Point::z(), reach: HEADROOM_M - PROBE_HEIGHT_M };
+    around.chain(down).chain([up]).collect()
 }

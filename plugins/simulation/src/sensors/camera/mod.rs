@@ -2,16 +2,16 @@
 
 mod color;
 mod depth;
-mod grain;
+mod noise_texture;
 mod time_of_flight;
 
 pub use color::CameraSettings;
 pub use depth::DepthCameraSettings;
 pub use time_of_flight::TimeOfFlightSettings;
 
-use super::{Beat, Labels, Sensed, SensorModel, Surroundings};
-use crate::rays::Band;
-use crate::scenery::{Snapshot, Surface};
+use super::{LabelMode, SampleClock, Sensed, SensorModel, Surroundings};
+use crate::rays::DepthBand;
+use crate::scenery::{ScenerySnapshot, SurfaceHit};
 use fossor_core::geometry::Pinhole;
 use fossor_core::geometry::optical_frame;
 use fossor_core::prelude::*;
@@ -29,8 +29,8 @@ fn pinhole(size: [usize; 2], fov_deg: [f64; 2]) -> Pinhole {
 }
 
 /// The world as a camera finds it at one frame.
-struct Exposure<'a> {
-    snapshot: Snapshot<'a>,
+struct FrameContext<'a> {
+    snapshot: ScenerySnapshot<'a>,
     world_from_camera: Isometry3<f32>,
     rotation: Matrix3<f32>,
     light: f32,
@@ -38,31 +38,33 @@ struct Exposure<'a> {
     random: Random,
 }
 
-impl Exposure<'_> {
-    /// Renders a camera's view in bands, on all threads, and gives what `develop` makes of each.
+impl FrameContext<'_> {
+    /// Renders a camera's view in bands, on all threads, and gives what `process` makes of each.
     fn bands<T: Send>(
         &self,
         camera: &Pinhole,
         rows: usize,
-        reach_m: f32,
-        develop: impl Fn(&Band) -> T + Sync,
+        max_range_m: f32,
+        process: impl Fn(&DepthBand) -> T + Sync,
     ) -> Vec<T> {
         let band = |first: usize| first..(first + rows).min(camera.size[1]);
         let bands = (0..camera.size[1]).into_par_iter().step_by(rows).with_max_len(1).map(band);
-        bands.map(|rows| develop(&self.snapshot.render(camera, &self.world_from_camera, rows, reach_m))).collect()
+        bands.map(|rows| process(&self.snapshot.render(camera, &self.world_from_camera, rows, max_range_m))).collect()
     }
 
     /// Splits a row into runs of pixels that show one triangle, and visits those that show any.
-    fn runs(&self, ids: &[u32], mut visit: impl FnMut(Range<usize>, &Surface)) {
+    fn runs(&self, ids: &[u32], mut visit: impl FnMut(Range<usize>, &SurfaceHit)) {
         let mut first = 0;
         for run in ids.chunk_by(|a, b| a == b) {
-            self.snapshot.surface(run[0]).inspect(|surface| visit(first..first + run.len(), surface));
+            if let Some(surface) = self.snapshot.surface(run[0]) {
+                visit(first..first + run.len(), &surface);
+            }
             first += run.len();
         }
     }
 
-    fn labels(&self, ids: &[u32], wanted: Labels, into: &mut Vec<u32>) {
-        if wanted != Labels::Off {
+    fn labels(&self, ids: &[u32], wanted: LabelMode, into: &mut Vec<u32>) {
+        if wanted != LabelMode::Off {
             let first = into.len();
             into.resize(first + ids.len(), 0);
             self.runs(ids, |run, surface| into[first..][run].fill(surface.label(wanted)));
@@ -70,29 +72,29 @@ impl Exposure<'_> {
     }
 }
 
-/// What turns an exposure into a reading.
+/// What turns the context of a frame into a reading.
 trait Imager: Send + Sync + 'static {
     const KIND: SensorKind;
 
-    /// The reading, and the true label of each pixel if they are wanted.
-    fn capture(&self, exposure: &Exposure) -> (Reading, Vec<u32>);
+    /// The reading, and the ground-truth label of each pixel if they are wanted.
+    fn capture(&self, context: &FrameContext) -> (Reading, Vec<u32>);
 
     fn pixels(&self) -> usize;
 }
 
-struct Camera<T> {
+struct SimulatedCamera<T> {
     imager: T,
-    beat: Beat,
+    clock: SampleClock,
     random: Random,
 }
 
-impl<T: Imager> Camera<T> {
+impl<T: Imager> SimulatedCamera<T> {
     fn boxed(imager: T, rate_hz: f64, random: &Random) -> Result<Box<dyn SensorModel>> {
-        Ok(Box::new(Self { imager, beat: Beat::new(rate_hz), random: random.clone() }))
+        Ok(Box::new(Self { imager, clock: SampleClock::new(rate_hz), random: random.clone() }))
     }
 }
 
-impl<T: Imager> SensorModel for Camera<T> {
+impl<T: Imager> SensorModel for SimulatedCamera<T> {
     fn kind(&self) -> SensorKind {
         T::KIND
     }
@@ -103,9 +105,9 @@ impl<T: Imager> SensorModel for Camera<T> {
 
     fn sense(&mut self, surroundings: &Surroundings) -> Vec<Sensed> {
         let frame = |(number, stamp)| {
-            let (scenery, world_from_camera) =
-                (surroundings.scenery, surroundings.world_from_sensor(stamp).cast::<f32>());
-            let (reading, labels) = self.imager.capture(&Exposure {
+            let scenery = surroundings.scenery;
+            let world_from_camera = surroundings.world_from_sensor(stamp).cast::<f32>();
+            let (reading, labels) = self.imager.capture(&FrameContext {
                 snapshot: scenery.at(stamp),
                 world_from_camera,
                 rotation: world_from_camera.rotation.to_rotation_matrix().into_inner(),
@@ -116,6 +118,6 @@ impl<T: Imager> SensorModel for Camera<T> {
             surroundings.metrics.add("rays", self.imager.pixels() as f64);
             Sensed { stamp, reading, labels }
         };
-        self.beat.due(surroundings.now()).into_iter().map(frame).collect()
+        self.clock.due(surroundings.now()).into_iter().map(frame).collect()
     }
 }

@@ -6,17 +6,17 @@
 mod pattern;
 mod scanner;
 
-use super::{Datasheet, Labels, SensorModel};
+use super::{Datasheet, LabelMode, SensorModel};
 use crate::rays::LANES;
 use fossor_core::prelude::*;
 use nalgebra::{Rotation3, Vector3};
-use pattern::{Pattern, towards};
-use scanner::{Form, Patterns, Ranging, Scanner};
+use pattern::{ScanPattern, TimedRay, towards};
+use scanner::{PatternSource, Ranging, ScanLayout, ScanTiming, SimulatedLidar};
 use serde::{Deserialize, Serialize};
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use std::sync::Arc;
 
-const RAYS_LIMIT: usize = 1 << 21;
+const MAX_RAYS: usize = 1 << 21;
 const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
 
 /// Declares the settings of a lidar: its own, and then those of all, with its range and noise as defaults.
@@ -32,36 +32,44 @@ macro_rules! lidar_settings {
                 max_range_m: f32 = $range, 0.2..=1000.0;
                 /// The standard deviation of a range.
                 range_noise_m: f32 = $noise, 0.0..=1.0;
-                /// A range from which on another standard deviation holds, and that one.
+                /// A range beyond which another standard deviation applies, and that standard deviation.
                 far_noise_m: Option<[f32; 2]> = None, 0.0..=1000.0;
-                /// The share of returns that are lost at random.
+                /// The fraction of returns that are lost at random.
                 dropout: f64 = 0.02, 0.0..=1.0;
-                /// The true labels that it reveals: `Off`, `Objects` or `Faces`.
-                labels: Labels = Labels::Off;
+                /// The ground-truth labels that it outputs: `Off`, `Objects` or `Faces`.
+                labels: LabelMode = LabelMode::Off;
             }
         }
 
         impl $name {
-            fn scanner(&self, form: Form, timing: [f64; 2], patterns: Patterns, random: &Random) -> Result<Box<dyn SensorModel>> {
+            fn scanner(
+                &self,
+                layout: ScanLayout,
+                timing: ScanTiming,
+                patterns: PatternSource,
+                random: &Random,
+            ) -> Result<Box<dyn SensorModel>> {
                 let Self { min_range_m, max_range_m, range_noise_m: noise_m, far_noise_m, dropout, labels, .. } = *self;
                 if min_range_m >= max_range_m {
                     return Err(Error::input("`min_range_m` must be less than `max_range_m`"));
                 }
-                let ranging = Ranging { limits_m: [min_range_m, max_range_m], noise_m, far_noise_m, dropout, labels };
-                Ok(Box::new(Scanner::new(ranging, form, timing, patterns, random)))
+                let ranging = Ranging { min_range_m, max_range_m, noise_m, far_noise_m, dropout, labels };
+                Ok(Box::new(SimulatedLidar::new(ranging, layout, timing, patterns, random)))
             }
         }
     };
 }
 
-fn repeating(pattern: Pattern) -> Patterns {
+fn repeating(pattern: ScanPattern) -> PatternSource {
     let pattern = Arc::new(pattern);
     Box::new(move |_| pattern.clone())
 }
 
 fn check_size(rays: usize) -> Result<()> {
-    let refusal = || Error::input(format!("a scan would have {rays} rays; it must have between 4 and {RAYS_LIMIT}"));
-    (4..=RAYS_LIMIT).contains(&rays).then_some(()).ok_or_else(refusal)
+    if !(4..=MAX_RAYS).contains(&rays) {
+        return Err(Error::input(format!("a scan would have {rays} rays; it must have between 4 and {MAX_RAYS}")));
+    }
+    Ok(())
 }
 
 lidar_settings! {
@@ -69,13 +77,13 @@ lidar_settings! {
     SpinningLidarSettings, 50.0, 0.02, {
         /// Beams, spread evenly.
         beams: usize = 32, 2.0..=256.0;
-        /// Firings in one turn.
+        /// Firings in one revolution.
         columns: usize = 512, 16.0..=8192.0;
         /// The elevations of the lowest and the highest beam.
         elevation_deg: [f64; 2] = [-45.0, 45.0], -90.0..=90.0;
         /// Where the lower half of the beams ends and the upper half begins, if the two are spread differently.
         halves_deg: Option<[f64; 2]> = None, -90.0..=90.0;
-        /// Turns a second.
+        /// Revolutions per second.
         rate_hz: f64 = 10.0, 1.0..=50.0;
         /// Whether it turns clockwise as seen from above.
         clockwise: bool = false;
@@ -86,8 +94,8 @@ lidar_settings! {
 
 impl Datasheet for SpinningLidarSettings {
     fn model(self, random: &Random) -> Result<Box<dyn SensorModel>> {
-        let (Self { beams, columns, elevation_deg: [bottom, top], rate_hz, .. }, upper) =
-            (self.clone(), self.beams / 2);
+        let Self { beams, columns, elevation_deg: [bottom, top], rate_hz, .. } = self;
+        let upper = beams / 2;
         let spread =
             |from: f64, to: f64, beam: usize, of: usize| from + (to - from) * beam as f64 / (of.max(2) - 1) as f64;
         let elevation_deg = |beam: usize| match self.halves_deg {
@@ -95,30 +103,38 @@ impl Datasheet for SpinningLidarSettings {
             Some([_, middle]) if beam < upper => spread(top, middle, beam, upper),
             Some([middle, _]) => spread(middle, bottom, beam - upper, beams - upper),
         };
-        let turn = if self.clockwise { -TAU } else { TAU };
+        let revolution = if self.clockwise { -TAU } else { TAU };
         let ray = |column: usize, ring: usize| {
             let fraction = column as f64 / columns as f64;
             let beam = if self.rings_upward { beams - 1 - ring } else { ring };
-            (towards(turn * fraction, elevation_deg(beam).to_radians()), (fraction / rate_hz) as f32)
+            TimedRay {
+                direction: towards(revolution * fraction, elevation_deg(beam).to_radians()),
+                time_s: (fraction / rate_hz) as f32,
+            }
         };
-        // The squarer a bundle, the fewer triangles it meets.
+        // The squarer a bundle, the fewer triangles it is tested against.
         let steps = [360.0 / columns as f64, (top - bottom).abs() / beams as f64];
-        let girth = |across: &usize| (across - 1) as f64 * steps[0] + (LANES / across - 1) as f64 * steps[1];
-        let across = [2, 4, 8, 16].into_iter().min_by(|a, b| girth(a).total_cmp(&girth(b))).unwrap_or(LANES);
-        self.scanner(Form::Rings, [rate_hz, 1.0], repeating(Pattern::grid([columns, beams], across, ray)), random)
+        let perimeter = |across: &usize| (across - 1) as f64 * steps[0] + (LANES / across - 1) as f64 * steps[1];
+        let across = [2, 4, 8, 16].into_iter().min_by(|a, b| perimeter(a).total_cmp(&perimeter(b))).unwrap_or(LANES);
+        self.scanner(
+            ScanLayout::Rings,
+            ScanTiming { rate_hz, duty: 1.0 },
+            repeating(ScanPattern::grid([columns, beams], across, ray)),
+            random,
+        )
     }
 }
 
 lidar_settings! {
     /// A lidar whose four beams draw curves that never close, so that each scan fills the gaps of the last.
     LivoxLidarSettings, 40.0, 0.02, {
-        /// The angle across its view. At 360 it spins; below, two prisms draw a rosette around its x axis.
+        /// The horizontal field of view. At 360 it spins; below, two prisms draw a rosette around its x axis.
         fov_deg: f64 = 360.0, 1.0..=360.0;
         /// The lowest and the highest elevation.
         elevation_deg: [f64; 2] = [-7.0, 52.0], -90.0..=90.0;
-        /// Rays a second.
+        /// Rays per second.
         points_hz: f64 = 200e3, 1e3..=2e6;
-        /// Scans a second.
+        /// Scans per second.
         rate_hz: f64 = 10.0, 1.0..=100.0;
     }
 }
@@ -126,12 +142,13 @@ lidar_settings! {
 impl Datasheet for LivoxLidarSettings {
     fn model(self, random: &Random) -> Result<Box<dyn SensorModel>> {
         const BEAMS: usize = 4;
-        /// Turns a second of its fastest optics. The others turn at irrational shares of that.
+        /// Revolutions per second of its fastest optics. The others turn at irrational fractions of that.
         const SPIN_HZ: f64 = 97.0;
         let Self { fov_deg, points_hz, rate_hz, .. } = self;
         let [bottom, top] = self.elevation_deg.map(f64::to_radians);
         let direction = move |seconds: f64, beam: usize| {
-            let (spin, offset) = (TAU * SPIN_HZ * seconds, beam as f64 / BEAMS as f64);
+            let spin = TAU * SPIN_HZ * seconds;
+            let offset = beam as f64 / BEAMS as f64;
             let (across, up) = if fov_deg == 360.0 {
                 (spin / GOLDEN_RATIO + 0.1 * offset, (spin / (PI * PI) + TAU * offset).sin())
             } else {
@@ -143,12 +160,12 @@ impl Datasheet for LivoxLidarSettings {
         let shots = (points_hz / rate_hz) as usize / BEAMS;
         check_size(shots * BEAMS)?;
         let pattern = move |scan: u64| {
-            Arc::new(Pattern::grid([BEAMS, shots], 1, |beam, shot| {
+            Arc::new(ScanPattern::grid([BEAMS, shots], 1, |beam, shot| {
                 let seconds = (shot * BEAMS + beam) as f64 / points_hz;
-                (direction(scan as f64 / rate_hz + seconds, beam), seconds as f32)
+                TimedRay { direction: direction(scan as f64 / rate_hz + seconds, beam), time_s: seconds as f32 }
             }))
         };
-        self.scanner(Form::List, [rate_hz, 1.0], Box::new(pattern), random)
+        self.scanner(ScanLayout::List, ScanTiming { rate_hz, duty: 1.0 }, Box::new(pattern), random)
     }
 }
 
@@ -157,43 +174,51 @@ lidar_settings! {
     PlanarLidarSettings, 30.0, 0.03, {
         /// Rays in a sweep.
         beams: usize = 1081, 4.0..=16384.0;
-        /// The angle from one to the next.
+        /// The angular resolution: the angle from one ray to the next.
         step_deg: f64 = 0.25, 0.01..=30.0;
-        /// Turns of its mirror a second.
+        /// Revolutions of its mirror per second.
         rate_hz: f64 = 10.0, 1.0..=100.0;
     }
 }
 
-/// The first angle and the step of a fan that is centred on x.
-fn fan_of(beams: usize, step_deg: f64) -> Result<[f64; 2]> {
+/// The first angle and the step of a laser scan that is centred on x.
+fn scan_angles(beams: usize, step_deg: f64) -> Result<(f64, f64)> {
     if beams as f64 * step_deg > 360.0 + 1e-6 {
         return Err(Error::input("`beams` times `step_deg` must be at most 360"));
     }
-    Ok([-step_deg * (beams - 1) as f64 / 2.0, step_deg].map(f64::to_radians))
+    let first_deg = -step_deg * (beams - 1) as f64 / 2.0;
+    Ok((first_deg.to_radians(), step_deg.to_radians()))
 }
 
 impl Datasheet for PlanarLidarSettings {
     fn model(self, random: &Random) -> Result<Box<dyn SensorModel>> {
-        let [first, step] = fan_of(self.beams, self.step_deg)?;
-        let ray = |beam: usize, _| {
-            (towards(first + step * beam as f64, 0.0), (step * beam as f64 / TAU / self.rate_hz) as f32)
+        let (first, step) = scan_angles(self.beams, self.step_deg)?;
+        let ray = |beam: usize, _| TimedRay {
+            direction: towards(first + step * beam as f64, 0.0),
+            time_s: (step * beam as f64 / TAU / self.rate_hz) as f32,
         };
-        let (form, duty) = (Form::LaserScan([first as f32, step as f32]), step * self.beams as f64 / TAU);
-        self.scanner(form, [self.rate_hz, duty], repeating(Pattern::grid([self.beams, 1], LANES, ray)), random)
+        let layout = ScanLayout::LaserScan { first_angle: first as f32, angle_step: step as f32 };
+        let duty = step * self.beams as f64 / TAU;
+        self.scanner(
+            layout,
+            ScanTiming { rate_hz: self.rate_hz, duty },
+            repeating(ScanPattern::grid([self.beams, 1], LANES, ray)),
+            random,
+        )
     }
 }
 
 /// How a motor moves a planar scanner.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub enum Sweep {
+pub enum SweepMode {
     /// It nods about y, and scans only on the way up.
     Tilt,
-    /// It turns about x, where its fan is centred.
+    /// It turns about x, where its scan is centred.
     Roll,
-    /// It turns about z, with its fan upright and centred on the zenith.
+    /// It turns about z, with its scan plane upright and centred on the zenith.
     Yaw,
-    /// Two upright fans, back to back, turn about z.
+    /// Two upright scanners, back to back, turn about z.
     YawPair,
 }
 
@@ -201,44 +226,55 @@ lidar_settings! {
     /// A planar scanner on a motor. A scan has a row for each of its lines, and is stamped at the first.
     SweptLidarSettings, 30.0, 0.03, {
         /// How the motor moves it: `Tilt`, `Roll`, `Yaw` or `YawPair`.
-        sweep: Sweep = Sweep::Roll;
+        sweep: SweepMode = SweepMode::Roll;
         /// Rays in a line.
         beams: usize = 1081, 4.0..=16384.0;
-        /// The angle from one to the next.
+        /// The angular resolution: the angle from one ray to the next.
         step_deg: f64 = 0.25, 0.01..=30.0;
         /// Lines in a scan.
         lines: usize = 20, 1.0..=4096.0;
         /// How far the motor turns from one to the next.
         line_step_deg: f64 = 9.0, 0.01..=90.0;
-        /// Lines a second.
+        /// Lines per second.
         line_rate_hz: f64 = 40.0, 1.0..=200.0;
     }
 }
 
 impl Datasheet for SweptLidarSettings {
     fn model(self, random: &Random) -> Result<Box<dyn SensorModel>> {
-        let (Self { sweep, beams, lines, line_rate_hz, .. }, [first, step]) =
-            (self.clone(), fan_of(self.beams, self.step_deg)?);
-        let (line_step, fans) = (self.line_step_deg.to_radians(), if sweep == Sweep::YawPair { 2 } else { 1 });
-        check_size(beams * lines * fans)?;
+        let Self { sweep, beams, lines, line_rate_hz, .. } = self;
+        let (first, step) = scan_angles(beams, self.step_deg)?;
+        let line_step = self.line_step_deg.to_radians();
+        let scanners = if sweep == SweepMode::YawPair { 2 } else { 1 };
+        check_size(beams * lines * scanners)?;
         let pattern = move |scan: u64| {
-            Pattern::grid([beams, lines * fans], LANES, |beam, row| {
-                let (in_fan, line) =
-                    (towards(first + step * beam as f64, 0.0), (row / fans) as f64 + step * beam as f64 / TAU);
-                let turned = line_step * (line + (scan * lines as u64) as f64) + PI * (row % fans) as f64;
+            ScanPattern::grid([beams, lines * scanners], LANES, |beam, row| {
+                let in_scanner = towards(first + step * beam as f64, 0.0);
+                let line = (row / scanners) as f64 + step * beam as f64 / TAU;
+                let motor_angle = line_step * (line + (scan * lines as u64) as f64) + PI * (row % scanners) as f64;
                 let motor = match sweep {
-                    Sweep::Tilt => Rotation3::new(Vector3::y() * line_step * (lines as f64 / 2.0 - line)),
-                    Sweep::Roll => Rotation3::new(Vector3::x() * turned),
-                    Sweep::Yaw => Rotation3::from_euler_angles(0.0, -FRAC_PI_2, turned),
-                    Sweep::YawPair => Rotation3::from_euler_angles(FRAC_PI_2, 0.0, turned),
+                    SweepMode::Tilt => Rotation3::new(Vector3::y() * line_step * (lines as f64 / 2.0 - line)),
+                    SweepMode::Roll => Rotation3::new(Vector3::x() * motor_angle),
+                    SweepMode::Yaw => Rotation3::from_euler_angles(0.0, -FRAC_PI_2, motor_angle),
+                    SweepMode::YawPair => Rotation3::from_euler_angles(FRAC_PI_2, 0.0, motor_angle),
                 };
-                (motor.cast() * in_fan, (line / line_rate_hz) as f32)
+                TimedRay { direction: motor.cast() * in_scanner, time_s: (line / line_rate_hz) as f32 }
             })
         };
         let rate_hz = line_rate_hz / lines as f64;
         match sweep {
-            Sweep::Tilt => self.scanner(Form::Lines, [rate_hz / 2.0, 0.5], repeating(pattern(0)), random),
-            _ => self.scanner(Form::Lines, [rate_hz, 1.0], Box::new(move |scan| Arc::new(pattern(scan))), random),
+            SweepMode::Tilt => self.scanner(
+                ScanLayout::Lines,
+                ScanTiming { rate_hz: rate_hz / 2.0, duty: 0.5 },
+                repeating(pattern(0)),
+                random,
+            ),
+            _ => self.scanner(
+                ScanLayout::Lines,
+                ScanTiming { rate_hz, duty: 1.0 },
+                Box::new(move |scan| Arc::new(pattern(scan))),
+                random,
+            ),
         }
     }
 }

@@ -22,7 +22,8 @@ pub(super) fn course([top, foot]: [Point; 2], run_m: Option<f32>) -> [Point; 4] 
 /// The blocks that turn a slope into steps.
 pub(super) fn steps([top, foot]: [Point; 2], width_m: f32) -> impl Iterator<Item = Block> {
     const HEIGHT_M: f32 = 3.0 * RISER_M;
-    let (along, count) = (foot - top, ((top.z - foot.z) / RISER_M).round());
+    let along = foot - top;
+    let count = ((top.z - foot.z) / RISER_M).round();
     (0..count as usize).map(move |step| {
         let centre = top + along * ((step as f32 + 0.5) / count);
         Block {

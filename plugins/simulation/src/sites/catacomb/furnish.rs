@@ -2,7 +2,7 @@
 
 use super::{Catacomb, descent};
 use crate::sites::cuts::along_and_off;
-use crate::sites::network::{Edge, Network, Node, Purpose, Spot};
+use crate::sites::network::{Edge, Junction, Network, Purpose, Spot};
 use crate::sites::{Block, Excavation, Gallery};
 use fossor_core::Random;
 use std::ops::Range;
@@ -36,13 +36,19 @@ impl Leg {
     }
 }
 
-struct Fossor<'a> {
+#[derive(Clone, Copy)]
+struct Chamber {
+    centre: Junction,
+    /// Of the enclosing circle.
+    radius: f32,
+}
+
+struct Furnisher<'a> {
     settings: &'a Catacomb,
     network: &'a Network,
     random: &'a mut Random,
     site: Excavation,
-    /// The centre and the enclosing radius of each chamber.
-    chambers: Vec<(Node, f32)>,
+    chambers: Vec<Chamber>,
     /// The depth at which it is working, in half levels.
     depth: usize,
 }
@@ -50,20 +56,28 @@ struct Fossor<'a> {
 pub(super) fn furnish(settings: &Catacomb, network: &Network, random: &mut Random) -> Excavation {
     let &Catacomb { roughness_m, unevenness_m, tags, .. } = settings;
     let site = Excavation { roughness_m, unevenness_m, tags, ..Excavation::default() };
-    let mut fossor = Fossor { settings, network, random, site, chambers: Vec::new(), depth: 0 };
-    (0..network.nodes.len()).for_each(|node| fossor.chamber(node));
-    network.edges.iter().for_each(|edge| fossor.gallery(edge));
-    (0..fossor.chambers.len()).for_each(|chamber| fossor.chamber_rubble(chamber));
-    let mut site = fossor.site;
+    let mut furnisher = Furnisher { settings, network, random, site, chambers: Vec::new(), depth: 0 };
+    for node in 0..network.nodes.len() {
+        furnisher.chamber(node);
+    }
+    for edge in &network.edges {
+        furnisher.gallery(edge);
+    }
+    for chamber in 0..furnisher.chambers.len() {
+        furnisher.chamber_rubble(chamber);
+    }
+    let mut site = furnisher.site;
     for (edge, is_forwards) in network.tour() {
         let mut spots = site.galleries[edge].path_m.clone();
-        (!is_forwards).then(|| spots.reverse());
+        if !is_forwards {
+            spots.reverse();
+        }
         site.tour_m.extend(&spots[1..]);
     }
     site
 }
 
-impl Fossor<'_> {
+impl Furnisher<'_> {
     fn between(&mut self, range: Range<f32>) -> f32 {
         self.random.between(range.start.into()..range.end.into()) as f32
     }
@@ -79,15 +93,15 @@ impl Fossor<'_> {
     }
 
     fn is_clear_of_chambers(&self, spot: Spot, margin: f32) -> bool {
-        self.chambers
-            .iter()
-            .all(|(centre, radius)| centre.depth != self.depth || (spot - centre.spot).norm() > radius + margin)
+        self.chambers.iter().all(|Chamber { centre, radius }| {
+            centre.depth != self.depth || (spot - centre.spot).norm() > radius + margin
+        })
     }
 
     fn chamber(&mut self, node: usize) {
         let exits: Vec<_> = self.network.exits(node).collect();
         let (edge, other) = exits[0];
-        let likelihood = match (exits.len(), edge.purpose) {
+        let probability = match (exits.len(), edge.purpose) {
             _ if exits.iter().any(|(edge, _)| matches!(edge.purpose, Purpose::Ramp | Purpose::Stairs)) => 0.0,
             (1, Purpose::Pit) => 0.0,
             (1, Purpose::Crawl) => 1.0,
@@ -95,37 +109,42 @@ impl Fossor<'_> {
             (1, _) => 0.45,
             _ => 0.12,
         };
-        let Node { spot: centre, depth } = self.network.nodes[node];
+        let Junction { spot: centre, depth } = self.network.nodes[node];
         self.depth = depth;
-        let free = self.network.distance_to_edges(centre, [depth; 2], |edge| !edge.ends.contains(&node));
+        let clearance = self.network.distance_to_edges(centre, [depth; 2], |edge| !edge.ends.contains(&node));
         let size = Spot::new(self.between(2.6..4.2), self.between(2.6..3.6));
         let radius = size.norm() / 2.0;
-        let fits =
-            radius + self.settings.width_m[1] / 2.0 + WALL_M < free && self.is_clear_of_chambers(centre, radius + 0.8);
-        if self.random.chance(likelihood) && (fits || node == 0) {
+        let fits = radius + self.settings.width_m[1] / 2.0 + WALL_M < clearance
+            && self.is_clear_of_chambers(centre, radius + 0.8);
+        if self.random.chance(probability) && (fits || node == 0) {
             let yaw_deg =
                 Leg { from: self.network.nodes[other].spot, to: centre }.yaw_deg() + self.between(-12.0..12.0);
             let height = self.settings.height_m[1] * self.between(0.9..1.1);
             let hollow = self.upright(centre, 0.0, [size.x, size.y, height], yaw_deg);
             self.site.hollows.push(Block { fresco: self.settings.frescoes, ..hollow });
-            self.chambers.push((self.network.nodes[node], radius));
+            self.chambers.push(Chamber { centre: self.network.nodes[node], radius });
         }
     }
 
     fn gallery(&mut self, edge: &Edge) {
-        let ([narrowest, widest], [lowest, highest]) = (self.settings.width_m, self.settings.height_m);
+        let [narrowest, widest] = self.settings.width_m;
+        let [lowest, highest] = self.settings.height_m;
         // Tool marks only ever widen a gallery, so the widest leaves room for them.
         let width_m = self.between(narrowest..(widest - self.settings.roughness_m).max(narrowest));
         let height_m = if edge.purpose == Purpose::Crawl { CRAWL_HEIGHT_M } else { self.between(lowest..highest) };
-        let ([from, to], depths) = (self.network.line(edge), self.network.depths(edge));
+        let [from, to] = self.network.line(edge);
+        let depths = self.network.depths(edge);
         self.depth = depths[0];
         let [top, foot] = depths.map(|depth| self.floor_z(depth));
         let gallery = Gallery { width_m, height_m, ..Gallery::default() };
         if top > foot {
             let run_m = (edge.purpose == Purpose::Stairs).then(|| descent::stairs_run_m(top - foot));
             let course = descent::course([from.push(top), to.push(foot)], run_m);
-            self.site.blocks.extend(run_m.into_iter().flat_map(|_| descent::steps([course[1], course[2]], width_m)));
-            return self.site.galleries.push(Gallery { path_m: course.map(Into::into).into(), ..gallery });
+            if run_m.is_some() {
+                self.site.blocks.extend(descent::steps([course[1], course[2]], width_m));
+            }
+            self.site.galleries.push(Gallery { path_m: course.map(Into::into).into(), ..gallery });
+            return;
         }
         let whole = Leg { from, to };
         let bend = whole.spot(whole.length() * self.between(0.4..0.6), self.between(-0.3..0.3));
@@ -145,19 +164,21 @@ impl Fossor<'_> {
         self.site.galleries.push(gallery);
     }
 
-    /// Stacks of loculi along one wall, from the bend towards the junction. Some are still sealed.
+    /// Stacks of burial niches along one wall, from the bend towards the junction. Some are still sealed.
     fn niches(&mut self, edge: &Edge, gallery: &Gallery, leg: &Leg, side: f32) {
         let mut end = leg.length() - self.between(0.15..0.35);
         loop {
-            let (length, depth) = (self.between(1.1..1.8), self.between(0.35..0.5));
+            let length = self.between(1.1..1.8);
+            let depth = self.between(0.35..0.5);
             if end < length {
                 return;
             }
-            let (middle, wall) = (end - length / 2.0, gallery.width_m / 2.0);
+            let middle = end - length / 2.0;
+            let wall = gallery.width_m / 2.0;
             let has_room = [end - length, end].into_iter().all(|along| {
                 let back = leg.spot(along, side * (wall + depth));
-                let free = self.network.distance_to_edges(back, [self.depth; 2], |other| other.ends != edge.ends);
-                free > self.settings.width_m[1] / 2.0 + WALL_M && self.is_clear_of_chambers(back, 0.0)
+                let clearance = self.network.distance_to_edges(back, [self.depth; 2], |other| other.ends != edge.ends);
+                clearance > self.settings.width_m[1] / 2.0 + WALL_M && self.is_clear_of_chambers(back, 0.0)
             });
             let mut sill = self.between(0.3..0.45);
             while has_room && sill + 0.6 < gallery.height_m {
@@ -174,22 +195,23 @@ impl Fossor<'_> {
 
     /// A fallen block at the foot of a wall, where the gallery is wide enough to pass it.
     fn wall_rubble(&mut self, gallery: &Gallery, leg: &Leg) {
-        let juts = (gallery.width_m - FREE_WIDTH_M).min(0.4);
-        if juts > 0.15 && self.random.chance(0.7) {
+        let protrusion_m = (gallery.width_m - FREE_WIDTH_M).min(0.4);
+        if protrusion_m > 0.15 && self.random.chance(0.7) {
             let spot = leg.spot(leg.length() - 0.5, self.random.sign() as f32 * gallery.width_m / 2.0);
-            self.stone(spot, juts);
+            self.stone(spot, protrusion_m);
         }
     }
 
     /// Blocks that lie clear of the ways through a chamber.
     fn chamber_rubble(&mut self, chamber: usize) {
-        let (Node { spot: centre, depth }, radius) = self.chambers[chamber];
+        let Chamber { centre: Junction { spot: centre, depth }, radius } = self.chambers[chamber];
         self.depth = depth;
-        let (mut placed, wanted) = (0, 2 + self.random.below(3));
+        let mut placed = 0;
+        let wanted = 2 + self.random.below(3);
         for _ in 0..30 {
             let (sin, cos) = self.between(0.0..std::f32::consts::TAU).sin_cos();
-            let (spot, size) =
-                (centre + Spot::new(cos, sin) * radius * self.between(0.5..0.8), self.between(0.25..0.45));
+            let spot = centre + Spot::new(cos, sin) * radius * self.between(0.5..0.8);
+            let size = self.between(0.25..0.45);
             let mut ways = self.site.galleries.iter().flat_map(|gallery| gallery.path_m.windows(2));
             let off = |way: &[[f32; 3]]| {
                 along_and_off(spot, Spot::new(way[0][0], way[0][1]), Spot::new(way[1][0], way[1][1])).1

@@ -3,7 +3,7 @@
 mod descent;
 mod furnish;
 
-use super::network::{Brief, Network};
+use super::network::{Network, NetworkSpec};
 use super::{Excavation, Site, SiteBuilder};
 use fossor_core::prelude::*;
 
@@ -13,17 +13,17 @@ const COVER_M: f32 = 0.9;
 settings! {
     /// A network of galleries. The robot starts in the entrance chamber.
     pub struct Catacomb {
-        /// The least total length of the level galleries that can be walked.
+        /// The minimum total length of the level galleries that can be walked.
         length_m: f32 = 150.0, 10.0..=3000.0;
         /// How many loops they form.
         loops: usize = 2, 0.0..=100.0;
         /// The narrowest and the widest gallery.
         width_m: [f32; 2] = [0.9, 1.6], 0.5..=2.0;
-        /// The lowest and the highest.
+        /// The minimum and the maximum height of a gallery.
         height_m: [f32; 2] = [2.0, 3.0], 1.0..=6.0;
-        /// The deepest that tool marks cut into the walls.
+        /// The maximum depth of the tool marks in the walls.
         roughness_m: f32 = 0.07, 0.0..=0.2;
-        /// The most that the floor rises or sinks.
+        /// The maximum height by which the floor rises or sinks.
         unevenness_m: f32 = 0.25, 0.0..=0.5;
         /// Dead ends that a pit cuts across.
         pits: usize = 1, 0.0..=50.0;
@@ -71,7 +71,10 @@ impl Catacomb {
         let &Self { length_m, loops, pits, crawls, .. } = self;
         let ramp_m = self.storey_m() / self.ramp_deg.to_radians().tan();
         let stairs_m = self.stairs.then(|| descent::stairs_run_m(self.storey_m()));
-        Network::of(&Brief { length_m, loops, pits, crawls, lower_levels: self.levels - 1, ramp_m, stairs_m }, random)
+        Network::of(
+            &NetworkSpec { length_m, loops, pits, crawls, lower_levels: self.levels - 1, ramp_m, stairs_m },
+            random,
+        )
     }
 }
 
@@ -113,7 +116,8 @@ mod tests {
             let network = Catacomb { levels, ..Catacomb::default() }.network(&Random::new(seed)).unwrap();
             let count = |purpose| network.edges.iter().filter(|edge| edge.purpose == purpose).count();
             assert_eq!([count(Purpose::Ramp), count(Purpose::Stairs)], [2 * (levels - 1), levels - 1]);
-            let (mut here, mut walked) = (0, std::collections::BTreeSet::new());
+            let mut here = 0;
+            let mut walked = std::collections::BTreeSet::new();
             for (edge, is_forwards) in network.tour() {
                 assert_eq!(network.edges[edge].ends[usize::from(!is_forwards)], here);
                 here = network.edges[edge].ends[usize::from(is_forwards)];
@@ -128,11 +132,12 @@ mod tests {
         let random = Random::new(7);
         let site = Catacomb { length_m: 40.0, loops: 1, levels: 2, ..Catacomb::default() }.build(&random).unwrap();
         assert!(site.mesh.is_watertight());
-        let (caster, vertices) = (RayCaster::new(&site.mesh), &site.mesh.vertices);
-        // Sheaves of neighbouring rays, the first of each aimed exactly at a vertex, where triangles meet.
-        let leaks = (0..10_000_000 / 16).into_par_iter().map(|sheaf: usize| {
-            let mut random = random.indexed(sheaf as u64);
-            let origin = site.tour[sheaf * site.tour.len() / 625_000] + Point::z() * random.between(0.8..1.6) as f32;
+        let caster = RayCaster::new(&site.mesh);
+        let vertices = &site.mesh.vertices;
+        // Packets of neighbouring rays, the first of each aimed exactly at a vertex, where triangles meet.
+        let leaks = (0..10_000_000 / 16).into_par_iter().map(|packet: usize| {
+            let mut random = random.indexed(packet as u64);
+            let origin = site.tour[packet * site.tour.len() / 625_000] + Point::z() * random.between(0.8..1.6) as f32;
             let aim = (vertices[random.below(vertices.len())] - origin).normalize();
             let rays: [Ray; 16] = std::array::from_fn(|lane| {
                 let spread = Point::from_fn(|_, _| random.between(-0.002..0.002) as f32) * lane as f32;

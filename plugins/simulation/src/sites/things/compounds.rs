@@ -1,8 +1,9 @@
-//! Each shape as primitives. Places and sizes are shares of the whole thing's size.
+//! Each shape as primitives. Positions and sizes are fractions of the whole thing's size.
 
 use super::Shape;
 use super::primitives::Primitive;
-use crate::look::Material;
+use crate::look::{Material, SurfacePatch};
+use crate::sites::Swing;
 use fossor_core::{Point, Random};
 use nalgebra::Rotation3;
 
@@ -14,25 +15,25 @@ const BLACK: Option<[u8; 3]> = Some([52, 52, 56]);
 pub(super) struct Piece {
     pub solid: Primitive,
     /// Its material and colour, where they are not the thing's.
-    pub look: Option<(Material, Option<[u8; 3]>)>,
-    /// The height of its joint, and the radians by which it swings.
-    pub swing: [f32; 2],
+    pub look: Option<SurfacePatch>,
+    pub swing: Swing,
 }
 
 impl Piece {
     fn of(self, material: Material, color: Option<[u8; 3]>) -> Self {
-        Self { look: Some((material, color)), ..self }
+        Self { look: Some(SurfacePatch::of(material, color)), ..self }
     }
 
-    fn swinging(self, joint_z: f32, radians: f32) -> Self {
-        Self { swing: [joint_z, radians], ..self }
+    fn swinging(self, joint_z: f32, amplitude_rad: f32) -> Self {
+        Self { swing: Swing { joint_z, amplitude_rad }, ..self }
     }
 }
 
 /// A primitive of some length and width, centred on a spot, between two heights.
 fn part(solid: Primitive, [x, y]: [f32; 2], [length, width]: [f32; 2], [bottom, top]: [f32; 2]) -> Piece {
-    let (centre, size) = (Point::new(x, y, (bottom + top) / 2.0), Point::new(length, width, top - bottom));
-    Piece { solid: solid.mapped(|vertex| centre + vertex.component_mul(&size)), look: None, swing: [0.0; 2] }
+    let centre = Point::new(x, y, (bottom + top) / 2.0);
+    let size = Point::new(length, width, top - bottom);
+    Piece { solid: solid.mapped(|vertex| centre + vertex.component_mul(&size)), look: None, swing: Swing::default() }
 }
 
 fn whole(solid: Primitive) -> Piece {
@@ -87,17 +88,17 @@ pub(super) fn pieces(shape: Shape, size: Point, random: &mut Random) -> Vec<Piec
         }
         Shape::Rubble => rubble(random),
     };
-    let scaled = |Piece { solid, look, swing: [joint_z, radians] }| Piece {
+    let scaled = |Piece { solid, look, swing }| Piece {
         solid: Primitive::mapped(solid, |vertex| vertex.component_mul(&size)),
         look,
-        swing: [joint_z * size.z, radians],
+        swing: Swing { joint_z: swing.joint_z * size.z, ..swing },
     };
     pieces.into_iter().map(scaled).collect()
 }
 
 fn legs(size: Point, top: f32) -> impl Iterator<Item = Piece> {
     let thickness = [size.x, size.y].map(|metres| (0.045 / metres).min(0.3));
-    let inset = thickness.map(|share| 0.5 - 0.6 * share);
+    let inset = thickness.map(|fraction| 0.5 - 0.6 * fraction);
     CORNERS.into_iter().map(move |[x, y]| slab([x * inset[0], y * inset[1]], thickness, [0.0, top]))
 }
 
@@ -139,12 +140,13 @@ fn rubble(random: &mut Random) -> Vec<Piece> {
     let mound = Primitive::spindle(&[1.0, 0.95, 0.85, 0.65, 0.35], 12).mapped(|vertex| vertex * between(0.9, 1.05));
     let mut pieces = vec![part(mound, [0.0; 2], [0.9; 2], [-0.2, 0.9])];
     for _ in 0..28 {
-        let (height, (sin, cos)) = (between(0.0, 0.85), between(0.0, 6.3).sin_cos());
+        let height = between(0.0, 0.85);
+        let (sin, cos) = between(0.0, 6.3).sin_cos();
         let centre = Point::new(cos, sin, 0.0) * (0.42 - 0.38 * height * height) + Point::z() * height;
         let size = Point::from_fn(|_, _| between(0.09, 0.2));
-        let turn = Rotation3::new(Point::from_fn(|_, _| between(-2.0, 2.0)));
-        let solid = Primitive::cube().mapped(|vertex| centre + turn * vertex.component_mul(&size));
-        pieces.push(Piece { solid, look: None, swing: [0.0; 2] });
+        let rotation = Rotation3::new(Point::from_fn(|_, _| between(-2.0, 2.0)));
+        let solid = Primitive::cube().mapped(|vertex| centre + rotation * vertex.component_mul(&size));
+        pieces.push(Piece { solid, look: None, swing: Swing::default() });
     }
     pieces
 }

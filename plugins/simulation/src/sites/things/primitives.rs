@@ -19,9 +19,10 @@ impl Primitive {
         self.face_of.resize(self.mesh.triangles.len(), self.forms.len() as u32 - 1);
     }
 
-    /// A convex outline in x and z, anticlockwise as seen from the right, drawn out along y.
+    /// A convex outline in x and z, anticlockwise as seen from the right, extruded along y.
     pub fn prism(outline: &[[f32; 2]]) -> Self {
-        let (mut solid, count) = (Self::default(), outline.len() as u32);
+        let mut solid = Self::default();
+        let count = outline.len() as u32;
         solid.mesh.vertices =
             [-0.5, 0.5].iter().flat_map(|&y| outline.iter().map(move |&[x, z]| Point::new(x, y, z))).collect();
         let sides = (0..count).map(|at| vec![at, at + count, (at + 1) % count + count, (at + 1) % count]);
@@ -36,8 +37,8 @@ impl Primitive {
         Self::prism(&[[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
     }
 
-    /// Rings, each a radius and a height, between two poles. `forms` has those of the lower cap, of
-    /// the side and of the upper cap, or one for all.
+    /// A solid of revolution: rings, each a radius and a height, between two poles. `forms` has those of the lower
+    /// cap, of the side and of the upper cap, or one for all.
     fn lathe(rings: &[[f32; 2]], segments: u32, forms: &[u16]) -> Self {
         let mut solid = Self::default();
         let around = |&[radius, z]: &[f32; 2]| {
@@ -45,16 +46,26 @@ impl Primitive {
             angles.map(move |(sin, cos)| Point::new(radius * cos, radius * sin, z))
         };
         solid.mesh.vertices = rings.iter().flat_map(around).chain([-0.5, 0.5].map(|z| Point::z() * z)).collect();
-        let (top, poles) = (rings.len() as u32 - 1, rings.len() as u32 * segments);
+        let top = rings.len() as u32 - 1;
+        let poles = rings.len() as u32 * segments;
         let at = |ring: u32, segment: u32| ring * segments + segment % segments;
         solid.forms.push(forms[0]);
-        (0..segments).for_each(|it| solid.polygon(&[poles, at(0, it + 1), at(0, it)]));
+        for segment in 0..segments {
+            solid.polygon(&[poles, at(0, segment + 1), at(0, segment)]);
+        }
         solid.forms.extend(forms.get(1));
-        for (ring, it) in (0..top).flat_map(|ring| (0..segments).map(move |segment| (ring, segment))) {
-            solid.polygon(&[at(ring, it), at(ring, it + 1), at(ring + 1, it + 1), at(ring + 1, it)]);
+        for (ring, segment) in (0..top).flat_map(|ring| (0..segments).map(move |segment| (ring, segment))) {
+            solid.polygon(&[
+                at(ring, segment),
+                at(ring, segment + 1),
+                at(ring + 1, segment + 1),
+                at(ring + 1, segment),
+            ]);
         }
         solid.forms.extend(forms.get(2));
-        (0..segments).for_each(|it| solid.polygon(&[poles + 1, at(top, it), at(top, it + 1)]));
+        for segment in 0..segments {
+            solid.polygon(&[poles + 1, at(top, segment), at(top, segment + 1)]);
+        }
         solid
     }
 
@@ -72,7 +83,7 @@ impl Primitive {
         Self::lathe(&rings, segments, &[SPHERE])
     }
 
-    /// A rounded form of no simple kind, whose radius at each of several even heights is a share of the greatest.
+    /// A rounded form of no simple kind, whose radius at each of several even heights is a fraction of the greatest.
     pub fn spindle(radii: &[f32], segments: u32) -> Self {
         let height = |ring: usize| 0.94 * (ring as f32 / (radii.len() - 1) as f32 - 0.5);
         let rings: Vec<[f32; 2]> =
@@ -82,13 +93,17 @@ impl Primitive {
 
     /// The same solid with every vertex moved.
     pub fn mapped(mut self, mut map: impl FnMut(Point) -> Point) -> Self {
-        self.mesh.vertices.iter_mut().for_each(|vertex| *vertex = map(*vertex));
+        for vertex in &mut self.mesh.vertices {
+            *vertex = map(*vertex);
+        }
         self
     }
 
     /// The same solid, facing inwards.
     pub fn hollow(mut self) -> Self {
-        self.mesh.triangles.iter_mut().for_each(|triangle| triangle.swap(1, 2));
+        for triangle in &mut self.mesh.triangles {
+            triangle.swap(1, 2);
+        }
         self
     }
 
@@ -99,7 +114,8 @@ impl Primitive {
             let (triangles, face_of) = triangles.unzip();
             Self { mesh: Mesh::new(self.mesh.vertices.clone(), triangles), face_of, forms: self.forms.clone() }
         };
-        let (taken, rest) = (part(true), part(false));
+        let taken = part(true);
+        let rest = part(false);
         *self = rest;
         taken
     }

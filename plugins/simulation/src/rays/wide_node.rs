@@ -1,14 +1,14 @@
-//! The tree as rays walk it: eight boxes to a branch, so that one step tests them all.
+//! The 8-wide BVH that rays traverse: one SIMD step tests all boxes of a node.
 
-use super::Node;
+use super::BvhNode;
 
-/// The most children of a branch.
+/// The maximum number of children of a wide node.
 pub(super) const WIDTH: usize = 8;
 
-/// Siblings, one array a coordinate.
+/// Sibling nodes as a structure of arrays.
 #[derive(Clone, Default)]
 #[repr(align(64))]
-pub(super) struct Branch {
+pub(super) struct WideNode {
     pub min: [[f32; WIDTH]; 3],
     pub max: [[f32; WIDTH]; 3],
     pub first: [u32; WIDTH],
@@ -16,10 +16,10 @@ pub(super) struct Branch {
     count: u32,
 }
 
-impl Branch {
+impl WideNode {
     #[inline(always)]
-    pub fn child(&self, slot: usize) -> Node {
-        Node {
+    pub fn child(&self, slot: usize) -> BvhNode {
+        BvhNode {
             min: [self.min[0][slot], self.min[1][slot], self.min[2][slot]],
             max: [self.max[0][slot], self.max[1][slot], self.max[2][slot]],
             first: self.first[slot],
@@ -27,7 +27,7 @@ impl Branch {
         }
     }
 
-    pub fn children(&self) -> impl Iterator<Item = Node> {
+    pub fn children(&self) -> impl Iterator<Item = BvhNode> {
         (0..self.count as usize).map(|slot| self.child(slot))
     }
 
@@ -38,9 +38,9 @@ impl Branch {
     }
 }
 
-/// Appends the branch of a node of the binary tree, and depth first all beneath it. Returns its index.
-pub(super) fn widen(node: Node, pairs: &[[Node; 2]], branches: &mut Vec<Branch>) -> u32 {
-    let area = |node: &Node| {
+/// Appends the wide node for a node of the binary tree, and depth first all beneath it. Returns its index.
+pub(super) fn widen(node: BvhNode, pairs: &[[BvhNode; 2]], wide_nodes: &mut Vec<WideNode>) -> u32 {
+    let area = |node: &BvhNode| {
         let [x, y, z] = [0, 1, 2].map(|axis| node.max[axis] - node.min[axis]);
         x * y + y * z + z * x
     };
@@ -50,14 +50,17 @@ pub(super) fn widen(node: Node, pairs: &[[Node; 2]], branches: &mut Vec<Branch>)
         let Some(largest) = inner.max_by(|&a, &b| area(&children[a]).total_cmp(&area(&children[b]))) else { break };
         children.splice(largest..=largest, pairs[children[largest].first as usize]);
     }
-    let index = branches.len();
-    let mut branch = Branch { count: children.len() as u32, ..Branch::default() };
-    branches.push(Branch::default());
+    let index = wide_nodes.len();
+    let mut wide_node = WideNode { count: children.len() as u32, ..WideNode::default() };
+    wide_nodes.push(WideNode::default());
     for (slot, child) in children.into_iter().enumerate() {
-        (0..3).for_each(|axis| (branch.min[axis][slot], branch.max[axis][slot]) = (child.min[axis], child.max[axis]));
-        branch.first[slot] = if child.triangles == 0 { widen(child, pairs, branches) } else { child.first };
-        branch.triangles[slot] = child.triangles as u16;
+        for axis in 0..3 {
+            wide_node.min[axis][slot] = child.min[axis];
+            wide_node.max[axis][slot] = child.max[axis];
+        }
+        wide_node.first[slot] = if child.triangles == 0 { widen(child, pairs, wide_nodes) } else { child.first };
+        wide_node.triangles[slot] = child.triangles as u16;
     }
-    branches[index] = branch;
+    wide_nodes[index] = wide_node;
     index as u32
 }

@@ -1,22 +1,22 @@
-//! A bound on all rays of a packet, which rules out most children of a branch in one step.
+//! A frustum around all rays of a packet, which culls most children of a wide node in one step.
 
-use super::branch::{Branch, WIDTH};
+use super::wide_node::{WIDTH, WideNode};
 use fearless_simd::{Simd, f32x8, prelude::*};
 
 /// Along one axis, a packet's outermost ray passes a face of a box at `face * inverse - offset`.
 /// That is when it comes within the box's range, or when it leaves it.
 #[derive(Clone, Copy)]
-struct Side<S: Simd> {
+struct FrustumPlane<S: Simd> {
     inverse: f32x8<S>,
     offset: f32x8<S>,
     /// Infinite: positive if it comes, and negative if it leaves.
     cap: f32x8<S>,
 }
 
-/// For each axis, the side towards the least coordinates and that towards the greatest.
-pub(super) struct Cone<S: Simd>([[Side<S>; 2]; 3]);
+/// For each axis, the side towards the minimum and that towards the maximum.
+pub(super) struct Frustum<S: Simd>([[FrustumPlane<S>; 2]; 3]);
 
-impl<S: Simd> Side<S> {
+impl<S: Simd> FrustumPlane<S> {
     /// `outwards` is the sign of the side.
     #[inline(always)]
     fn new(simd: S, origin: f32, direction: f32, outwards: f32) -> Self {
@@ -37,26 +37,26 @@ impl<S: Simd> Side<S> {
     }
 }
 
-impl<S: Simd> Cone<S> {
+impl<S: Simd> Frustum<S> {
     /// Around rays whose origins and directions span these values along each axis.
     #[inline(always)]
     pub fn new(simd: S, origin: [[f32; 2]; 3], direction: [[f32; 2]; 3]) -> Self {
-        let mut sides = [[Side::new(simd, 0.0, 1.0, 1.0); 2]; 3];
+        let mut sides = [[FrustumPlane::new(simd, 0.0, 1.0, 1.0); 2]; 3];
         for axis in 0..3 {
-            sides[axis][0] = Side::new(simd, origin[axis][0], direction[axis][0], -1.0);
-            sides[axis][1] = Side::new(simd, origin[axis][1], direction[axis][1], 1.0);
+            sides[axis][0] = FrustumPlane::new(simd, origin[axis][0], direction[axis][0], -1.0);
+            sides[axis][1] = FrustumPlane::new(simd, origin[axis][1], direction[axis][1], 1.0);
         }
         Self(sides)
     }
 
     /// A bit for each child that some ray may enter within `reach`, and the earliest that any can.
     #[inline(always)]
-    pub fn entries(&self, simd: S, branch: &Branch, reach: f32) -> (u64, [f32; WIDTH]) {
+    pub fn entries(&self, simd: S, wide_node: &WideNode, reach: f32) -> (u64, [f32; WIDTH]) {
         let mut span = [f32x8::splat(simd, 0.0), f32x8::splat(simd, reach)];
         for axis in 0..3 {
-            span = self.0[axis][0].narrow(simd, &branch.max[axis], span);
-            span = self.0[axis][1].narrow(simd, &branch.min[axis], span);
+            span = self.0[axis][0].narrow(simd, &wide_node.max[axis], span);
+            span = self.0[axis][1].narrow(simd, &wide_node.min[axis], span);
         }
-        (span[0].simd_le(span[1]).to_bitmask() & branch.slots(), span[0].into())
+        (span[0].simd_le(span[1]).to_bitmask() & wide_node.slots(), span[0].into())
     }
 }
