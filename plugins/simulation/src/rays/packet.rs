@@ -1,5 +1,5 @@
-//! Packet traversal of the BVH. The packet's [`Frustum`] culls the children of a wide node, and the rays themselves, one
-//! to a SIMD lane, are then tested against each remaining box and triangle.
+//! Packet traversal of the BVH. The packet's [`Frustum`] culls the children of a wide node, and the rays
+//! themselves, one to a SIMD lane, are then tested against each remaining box and triangle.
 
 use super::frustum::Frustum;
 use super::wide_node::WIDTH;

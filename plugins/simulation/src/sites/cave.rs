@@ -90,9 +90,7 @@ fn meander([from, to]: [Spot; 2], random: &mut Random) -> Vec<Spot> {
     let steps = (along.norm() / STRETCH_M).ceil();
     let left = Spot::new(-along.y, along.x).normalize();
     let [phase, bends] = [0.0..6.3, 1.0..1.8].map(|range| random.between(range) as f32);
-    let spot = |fraction: f32| {
-        start + along * fraction + left * (PI * fraction).sin() * (phase + TAU * bends * fraction).sin()
-    };
+    let spot = |t: f32| start + along * t + left * (PI * t).sin() * (phase + TAU * bends * t).sin();
     (0..=steps as usize).map(|step| spot(step as f32 / steps)).collect()
 }
 

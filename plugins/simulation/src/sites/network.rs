@@ -224,7 +224,7 @@ impl Network {
             let candidates = (0..MAX_BRANCH_TRIES)
                 .filter_map(|_| self.sample_branch(first, 1, length_m.into()..length_m.into(), random));
             let nearest =
-                candidates.min_by(|a, b| (a.1.spot - middle).norm().total_cmp(&(b.1.spot - middle).norm()))?;
+                candidates.min_by(|(_, a), (_, b)| (a.spot - middle).norm().total_cmp(&(b.spot - middle).norm()))?;
             self.attach(nearest, Purpose::Ramp);
         }
         Some(self.nodes.len() - 1)
