@@ -29,7 +29,7 @@ settings! {
 
 impl Cave {
     /// The layout that this stream of random numbers gives.
-    pub fn layout(&self, random: &Random) -> Result<Excavation> {
+    fn layout(&self, random: &Random) -> Result<Excavation> {
         let spec = NetworkSpec { length_m: self.length_m / SCALE, loops: self.loops, ..NetworkSpec::default() };
         let network = Network::of(&spec, random);
         let network = network.ok_or_else(|| Error::input(format!("found no place for {} `loops`", self.loops)))?;

@@ -43,11 +43,7 @@ settings! {
 }
 
 impl Catacomb {
-    /// The layout that this stream of random numbers gives.
-    pub fn layout(&self, random: &Random) -> Result<Excavation> {
-        self.planned(random).map(|(_, layout)| layout)
-    }
-
+    /// The network and the layout that this stream of random numbers gives.
     fn planned(&self, random: &Random) -> Result<(Network, Excavation)> {
         if self.width_m[0] > self.width_m[1] || self.height_m[0] > self.height_m[1] {
             return Err(Error::input("`width_m` and `height_m` take the smaller number first"));
@@ -104,7 +100,7 @@ mod tests {
             prop_assert!(network.walkable_m() >= length_m);
             prop_assert_eq!(network.edges.len() + 1 - network.nodes.len(), loops);
             prop_assert_eq!([count(Purpose::Pit), count(Purpose::Crawl)], [1, 1]);
-            let layout = settings.layout(&Random::new(seed)).unwrap();
+            let (_, layout) = settings.planned(&Random::new(seed)).unwrap();
             prop_assert!(layout.galleries.iter().all(|gallery| (0.9..=1.6).contains(&gallery.width_m)));
             prop_assert!(layout.hollows.len() as f32 > length_m / 2.0 && !layout.blocks.is_empty());
         }
@@ -152,6 +148,6 @@ mod tests {
     #[test]
     fn impossible_settings_are_refused() {
         let crowded = Catacomb { length_m: 10.0, pits: 50, ..Catacomb::default() };
-        assert!(crowded.layout(&Random::new(1)).unwrap_err().to_string().contains("found no place"));
+        assert!(crowded.build(&Random::new(1)).unwrap_err().to_string().contains("found no place"));
     }
 }

@@ -64,7 +64,8 @@ struct ShapeDefaults {
 
 impl Shape {
     /// Its closed parts, around the centre of its underside.
-    pub fn pieces(self, size: Point) -> Vec<Mesh> {
+    #[cfg(test)]
+    pub(crate) fn pieces(self, size: Point) -> Vec<Mesh> {
         compounds::pieces(self, size, &mut Random::new(0)).into_iter().map(|piece| piece.solid.mesh).collect()
     }
 
