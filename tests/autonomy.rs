@@ -23,14 +23,16 @@ fn comes_home(methods: &[[&str; 2]], coverage: f64) {
 
 #[test]
 fn every_traversability_explores_a_room() {
-    ["slope", "svm", "gp-regression", "gp-classification"]
-        .iter()
-        .for_each(|it| comes_home(&[["traversability", it]], 0.85));
+    for method in ["slope", "svm", "gp-regression", "gp-classification"] {
+        comes_home(&[["traversability", method]], 0.85);
+    }
 }
 
 #[test]
 fn every_planner_explores_a_room() {
-    ["hra", "lattice", "rrt", "rrt-star"].iter().for_each(|it| comes_home(&[["planner", it]], 0.95));
+    for method in ["hra", "lattice", "rrt", "rrt-star"] {
+        comes_home(&[["planner", method]], 0.95);
+    }
 }
 
 #[test]
@@ -124,17 +126,20 @@ fn models_are_trained_from_a_recording_and_used_from_a_scene_in_another_folder()
     );
 }
 
-/// `geometric`, teaching an SVM.
-struct Teacher(Geometric, Arc<Mutex<SvmLessons>>);
+/// `geometric`, whose results label a training set for an SVM.
+struct Labeller {
+    geometric: Geometric,
+    training_set: Arc<Mutex<SvmLessons>>,
+}
 
-impl Traversability for Teacher {
+impl Traversability for Labeller {
     fn cell_m(&self) -> f32 {
-        self.0.cell_m()
+        self.geometric.cell_m()
     }
 
     fn assess(&mut self, view: &View) -> Vec<fossor::navigation::Evidence> {
-        let evidence = self.0.assess(view);
-        self.1.lock().unwrap().learn(view, &Body::new([0.6, 0.45, 0.6], 0.5, 1.0), &evidence);
+        let evidence = self.geometric.assess(view);
+        self.training_set.lock().unwrap().learn(view, &Body::new([0.6, 0.45, 0.6], 0.5, 1.0), &evidence);
         evidence
     }
 }
@@ -142,18 +147,18 @@ impl Traversability for Teacher {
 #[test]
 fn an_svm_judges_an_unseen_catacomb_far_better_with_a_pattern_than_with_one_pixel() {
     for robot in ["tracked-lidar", "tracked-rgbd"] {
-        let [taught, unseen] = [1, 2].map(|seed| {
-            let lessons = Arc::new(Mutex::new(SvmLessons::new(0.04)));
+        let [training, unseen] = [1, 2].map(|seed| {
+            let training_set = Arc::new(Mutex::new(SvmLessons::new(0.04)));
             let scene =
                 Scene::load("catacomb").unwrap().with_seed(seed).with_method("robot", robot).with_pipeline("terrain");
             let scene = scene.with_method("motion", "Tour(speed_m_s: 1)").with_method("odometry", "given");
             let watch = |run: &mut Run| {
                 if run.clock().elapsed_s() == 0.0 {
-                    let teacher = Teacher(
-                        Geometric::new(Default::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0)),
-                        lessons.clone(),
-                    );
-                    run.world_mut().resource_mut::<Instance<dyn Traversability>>().method = Box::new(teacher);
+                    let labeller = Labeller {
+                        geometric: Geometric::new(Default::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0)),
+                        training_set: training_set.clone(),
+                    };
+                    run.world_mut().resource_mut::<Instance<dyn Traversability>>().method = Box::new(labeller);
                 }
             };
             scene
@@ -162,9 +167,9 @@ fn an_svm_judges_an_unseen_catacomb_far_better_with_a_pattern_than_with_one_pixe
                 .with_setting("max_time_s", 10)
                 .run_watched(watch)
                 .unwrap();
-            lessons
+            training_set
         });
-        let [pattern, centre] = taught.lock().unwrap().balanced_accuracies(&unseen.lock().unwrap()).unwrap();
+        let [pattern, centre] = training.lock().unwrap().balanced_accuracies(&unseen.lock().unwrap()).unwrap();
         assert!(pattern >= 0.9 && pattern >= centre + 0.1, "{robot}: {pattern} {centre}");
     }
 }
@@ -172,9 +177,14 @@ fn an_svm_judges_an_unseen_catacomb_far_better_with_a_pattern_than_with_one_pixe
 #[test]
 #[ignore = "needs FOSSOR_DATA"]
 fn real_roads_are_traversable_and_cars_and_buildings_are_not() {
-    let (folder, body) = (real_data("semantickitti/sequences/00"), Body::new([4.4, 1.8, 1.6], 10.0, 1.0));
-    let (mut slope, mut gp) = (SlopeSettings::default(), GpSettings::default());
-    (slope.cell_m, slope.range_m, gp.cell_m, gp.range_m) = (0.3, 15.0, 0.3, 15.0);
+    let folder = real_data("semantickitti/sequences/00");
+    let body = Body::new([4.4, 1.8, 1.6], 10.0, 1.0);
+    let mut slope = SlopeSettings::default();
+    let mut gp = GpSettings::default();
+    slope.cell_m = 0.3;
+    slope.range_m = 15.0;
+    gp.cell_m = 0.3;
+    gp.range_m = 15.0;
     for number in [52, 88, 4501] {
         let cloud =
             clouds::read(format!("{folder}/velodyne/{number:06}.bin").as_ref(), Default::default()).unwrap().cloud;
@@ -192,15 +202,19 @@ fn real_roads_are_traversable_and_cars_and_buildings_are_not() {
             Box::new(Gp::classification(gp.clone(), &body).unwrap()),
         ];
         for mut method in methods {
-            let (mut map, evidence) = (TerrainMap::new(method.cell_m()), method.assess(&view));
-            (0..3).for_each(|_| map.fuse(evidence.iter().copied()));
-            let share = |classes: &[u8]| {
+            let mut map = TerrainMap::new(method.cell_m());
+            let evidence = method.assess(&view);
+            for _ in 0..3 {
+                map.fuse(evidence.iter().copied());
+            }
+            let traversable_fraction = |classes: &[u8]| {
                 let near = (0..points.len())
                     .filter(|&it| classes.contains(&class(it)) && points[it].xy().norm() < 12.0 && points[it].z < 1.2);
                 let is_traversable = |&it: &usize| map.ground_at(&points[it].xy().push(0.0)) == Ground::Traversable;
                 near.clone().filter(is_traversable).count() as f32 / near.count().max(1) as f32
             };
-            let (road, obstacles) = (share(&[40]), share(&[10, 50]));
+            let road = traversable_fraction(&[40]);
+            let obstacles = traversable_fraction(&[10, 50]);
             println!("scan {number}: {road} of the road, {obstacles} of obstacles");
             assert!(road > 0.7 && obstacles < 0.1);
         }

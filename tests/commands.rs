@@ -46,7 +46,8 @@ fn every_listed_method_of_a_stage_can_be_used_and_every_number_refuses_absurd_va
     assert!(methods.iter().any(|it| it["name"] == "geometric" && it["settings"]["cell_m"] == 0.04));
 
     for method in methods.iter().take_while(|method| method["stage"] != "event") {
-        let (stage, name) = (text(method, "stage"), text(method, "name"));
+        let stage = text(method, "stage");
+        let name = text(method, "name");
         let scene = || {
             let small = fossor::Scene::load(bench.path("short.ron")).unwrap().with_setting("world.size_m", "(2, 2, 2)");
             let with = |scene: fossor::Scene, [stage, method]: &[&str; 2]| scene.with_method(stage, method);
@@ -166,7 +167,8 @@ fn trajectories_that_never_meet_in_time_are_refused() {
 
 #[test]
 fn the_reference_is_that_of_the_code_and_a_shell_completes_commands() {
-    let (bench, page) = (Bench::new(), std::fs::read_to_string(in_repository("docs/reference.md")).unwrap());
+    let bench = Bench::new();
+    let page = std::fs::read_to_string(in_repository("docs/reference.md")).unwrap();
     assert!(bench.succeed(&["methods", "--markdown"]) == page, "run: fossor methods --markdown > docs/reference.md");
     assert!(bench.succeed(&["completions", "bash"]).contains("--allow-programs"));
 }

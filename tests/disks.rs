@@ -53,9 +53,11 @@ fn a_read_only_folder_gives_an_error_and_keeps_the_earlier_results() {
     allow("", 0o755);
     allow("out", 0o555);
     // Root may write anywhere. Another user may not be able to reach the binary where it was built.
-    let (binary, is_root) = (bench.path("fossor"), bench.path("").metadata().unwrap().uid() == 0);
+    let binary = bench.path("fossor");
+    let is_root = bench.path("").metadata().unwrap().uid() == 0;
     assert!(Command::new("cp").arg(env!("CARGO_BIN_EXE_fossor")).arg(&binary).status().unwrap().success());
-    let (world, export) = (["world", "short.ron", "--out", "out/map.ply"], ["export", "out/run.mcap", "--out", "out"]);
+    let world = ["world", "short.ron", "--out", "out/map.ply"];
+    let export = ["export", "out/run.mcap", "--out", "out"];
     for arguments in [&RUN[..], &RUN[..5], &world, &export, &["sweep", "short.ron", "--seeds", "1..2", "--out", "out"]]
     {
         let mut command = Command::new(&binary);

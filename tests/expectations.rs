@@ -101,7 +101,8 @@ fn a_test_over_seeds_allows_some_to_fail_and_a_failure_leaves_its_report_and_rec
 
 #[test]
 fn a_replay_is_held_to_an_accepted_run_to_a_reference_and_to_its_own_sharpness() {
-    let (bench, recording) = (Bench::new(), crate::support::in_repository("recordings/room.mcap"));
+    let bench = Bench::new();
+    let recording = crate::support::in_repository("recordings/room.mcap");
     bench.succeed(&["replay", &recording, "--out", "tests/accepted"]);
     let source = format!(r#"Recording(path: {recording:?}, settings: (truth: "accepted/truth.tum"))"#);
     let expect =

@@ -60,7 +60,8 @@ fn a_plugin_brings_a_method_a_system_and_an_expectation() -> fossor::Result<()> 
 
 #[test]
 fn an_injected_event_goes_into_the_scene_that_repeats_the_run() -> fossor::Result<()> {
-    let (mut ticks, mut resolved) = (0, String::new());
+    let mut ticks = 0;
+    let mut resolved = String::new();
     let steered = Scene::parse(&short_scene(""))?.run_watched(|run| {
         ticks += 1;
         if ticks == 7 {

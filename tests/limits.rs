@@ -3,7 +3,7 @@
 use crate::support::{Bench, short_scene};
 use std::io::{Seek, SeekFrom, Write};
 
-/// The most memory that the process may ask for.
+/// The maximum memory that the process may ask for.
 const CAP_KB: u64 = 400_000;
 
 #[track_caller]

@@ -60,13 +60,23 @@ fn a_simulated_table_s_objects_and_planes_are_found_alike_at_any_thread_count() 
     assert!(records(&bench, "sphere").iter().all(|ball| (ball["radius_m"].as_f64().unwrap() - 0.05).abs() < 0.0025));
 }
 
-/// Runs `depalletize` without lifting, and returns each thing's name, its verdict, and the error of its pose.
-fn verdicts(more: &[(&str, &str)]) -> Vec<(String, bool, f64, f64)> {
+/// A detected part, compared with the nearest thing of the ground truth.
+#[derive(Debug)]
+struct DetectedPart {
+    name: String,
+    accepted: bool,
+    metres: f64,
+    degrees: f64,
+}
+
+/// Runs `depalletize` without lifting.
+fn detected_parts(more: &[(&str, &str)]) -> Vec<DetectedPart> {
     let bench = Bench::new();
     let scene =
         Scene::load("depalletize").unwrap().with_setting("grasping.clear", false).with_setting("max_time_s", 0.6);
     let scene = more.iter().fold(scene, |scene, (path, value)| scene.with_setting(path, value));
-    let (mut things, mut world_from_sensor) = (Vec::new(), Pose::identity());
+    let mut things = Vec::new();
+    let mut world_from_sensor = Pose::identity();
     let watch = |run: &mut Run| {
         let mount = run.robot().sensors[0].base_from_sensor;
         world_from_sensor = run.truth().robots[0].poses().last().map_or(mount, |base| base.pose * mount);
@@ -81,22 +91,27 @@ fn verdicts(more: &[(&str, &str)]) -> Vec<(String, bool, f64, f64)> {
         let errors = things.iter().map(|thing| (thing.name.clone(), thing.world_from_thing.inv_mul(&found)));
         let (name, error) =
             errors.min_by(|a, b| a.1.translation.vector.norm().total_cmp(&b.1.translation.vector.norm())).unwrap();
-        (name, part["accepted"] == true, error.translation.vector.norm(), error.rotation.angle().to_degrees())
+        DetectedPart {
+            name,
+            accepted: part["accepted"] == true,
+            metres: error.translation.vector.norm(),
+            degrees: error.rotation.angle().to_degrees(),
+        }
     };
     records(&bench, "part").iter().filter(|part| part["frame"] == 0).map(judged).collect()
 }
 
 #[test]
 fn parts_are_localised_and_impostors_refused() {
-    let found = verdicts(&[]);
+    let found = detected_parts(&[]);
     assert_eq!(found.len(), 12);
-    for (name, accepted, metres, degrees) in &found {
+    for DetectedPart { name, accepted, metres, degrees } in &found {
         assert!(
             if name.starts_with("wrong") { !accepted } else { *accepted && *metres < 0.005 && *degrees < 3.0 },
             "{found:?}"
         );
     }
-    assert!(verdicts(&[("grasping.min_score", "0")]).iter().all(|verdict| verdict.1));
+    assert!(detected_parts(&[("grasping.min_score", "0")]).iter().all(|part| part.accepted));
 }
 
 #[test]
@@ -119,7 +134,7 @@ fn a_pallet_is_cleared_of_its_parts_and_an_empty_one_is_recognised() {
 
 #[test]
 fn sampled_grasps_hold_in_clutter_only_if_collisions_are_filtered() {
-    let held_share = |avoid: bool| {
+    let held_fraction = |avoid: bool| {
         let scene =
             |seed| Scene::load("clutter").unwrap().with_seed(seed).with_setting("grasping.avoid_collisions", avoid);
         let reports = [1, 2].map(|seed| scene(seed).run().unwrap());
@@ -128,7 +143,8 @@ fn sampled_grasps_hold_in_clutter_only_if_collisions_are_filtered() {
         assert!(all >= 16.0);
         held / all
     };
-    let (with, without) = (held_share(true), held_share(false));
+    let with = held_fraction(true);
+    let without = held_fraction(false);
     assert!(with >= 0.9 && without <= with - 0.2, "{with} {without}");
 }
 
@@ -146,7 +162,7 @@ fn semantic_kitti_s_ground_is_found() {
 #[test]
 #[ignore = "needs FOSSOR_DATA"]
 fn real_tabletop_objects_are_found_and_none_is_split() {
-    for (name, separate, most_table_points) in [("test0", 2.0, 0.0), ("test31", 1.0, 0.0), ("test55", 5.0, 10.0)] {
+    for (name, separate, max_table_points) in [("test0", 2.0, 0.0), ("test31", 1.0, 0.0), ("test55", 5.0, 10.0)] {
         let bench = Bench::new();
         bench.succeed(&[
             "replay",
@@ -157,7 +173,7 @@ fn real_tabletop_objects_are_found_and_none_is_split() {
             "out",
         ]);
         assert!(
-            metric(&bench, "object_recall") >= 0.95 && metric(&bench, "ground_points_in_objects") <= most_table_points
+            metric(&bench, "object_recall") >= 0.95 && metric(&bench, "ground_points_in_objects") <= max_table_points
         );
         assert!(metric(&bench, "objects_correct") >= separate);
         assert_eq!(["over", "missed", "noise"].map(|kind| metric(&bench, &format!("objects_{kind}"))), [0.0; 3]);

@@ -25,7 +25,8 @@ fn eval_gives_evo_s_figures() {
 #[ignore = "needs FOSSOR_DATA"]
 fn kitti_odometry_is_within_a_tenth_of_kiss_icp_with_or_without_the_imu() {
     const KISS_ICP_ATE_M: f64 = 0.054;
-    let (bench, drive) = (Bench::new(), real_data("kitti-raw-0013"));
+    let bench = Bench::new();
+    let drive = real_data("kitti-raw-0013");
     for imu in ["source.imu=none", "source.imu=auto"] {
         bench.succeed(&["replay", &drive, "--pipeline", "odometry", "--set", imu, "--out", "out"]);
         let errors = evaluate(&bench, "out/trajectory.tum", &format!("{drive}/poses_velodyne_derived.txt"));
@@ -37,7 +38,8 @@ fn kitti_odometry_is_within_a_tenth_of_kiss_icp_with_or_without_the_imu() {
 #[test]
 #[ignore = "needs FOSSOR_DATA"]
 fn a_replay_takes_slam_says_so_and_repeats() {
-    let (bench, drive) = (Bench::new(), real_data("kitti-raw-0013"));
+    let bench = Bench::new();
+    let drive = real_data("kitti-raw-0013");
     let ran = bench.fossor(&["replay", &drive, "--threads", "2", "--out", "two"]);
     assert!(ran.status == Some(0) && ran.stderr.contains("pipeline `slam`"), "{ran:?}");
     bench.succeed(&["run", "two/scene.ron", "--threads", "1", "--out", "one"]);

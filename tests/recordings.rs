@@ -48,7 +48,8 @@ fn a_recorded_mission_replays_to_the_same_bytes() {
 
 #[test]
 fn the_shipped_recording_is_listed_replayed_cut_and_exported() {
-    let (bench, shipped) = (Bench::new(), in_repository("recordings/room.mcap"));
+    let bench = Bench::new();
+    let shipped = in_repository("recordings/room.mcap");
     let listing = info(&bench, &shipped);
     let scans = count(&listing, "/lidar").unwrap();
     assert_eq!(listing["warnings"], serde_json::json!([]));
@@ -116,7 +117,8 @@ fn bad_recordings_and_options_are_refused_by_name() {
 /// Every message on a topic of a recording.
 fn messages(bench: &Bench, recording: &str, topic: &str) -> Vec<(Header, Message)> {
     let bag = Arc::new(Bag::open(&bench.path(recording)).unwrap());
-    let (mut logged, mut found) = (Messages::all(bag.clone(), |it| bag.topics[it].name == topic), Vec::new());
+    let mut logged = Messages::all(bag.clone(), |it| bag.topics[it].name == topic);
+    let mut found = Vec::new();
     while let Some(logged) = logged.next_message().unwrap() {
         let (kind, encoding) = bag.topics[logged.topic].readable().unwrap();
         found.push(ros::decode(kind, encoding, &logged.data, Default::default()).unwrap());

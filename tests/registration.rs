@@ -116,8 +116,10 @@ fn the_default_follows_hand_held_cameras_more_closely_than_open3d() {
 #[ignore = "needs FOSSOR_DATA"]
 fn the_hall_walked_back_and_forth_for_minutes_is_never_lost() -> fossor::Result<()> {
     const KISS_ICP_ATE_M: f64 = 0.081;
-    let (bench, truth) = (Bench::new(), std::fs::read_to_string(real_data("handheld-hall-truth.tum")).unwrap());
-    let (rows, mut lines): (Vec<&str>, _) = (truth.lines().collect(), String::new());
+    let bench = Bench::new();
+    let truth = std::fs::read_to_string(real_data("handheld-hall-truth.tum")).unwrap();
+    let rows: Vec<&str> = truth.lines().collect();
+    let mut lines = String::new();
     std::fs::create_dir(bench.path("scans")).unwrap();
     for (frame, scan) in (0..20).chain((1..19).rev()).cycle().take(360).enumerate() {
         let file = real_data(&format!("handheld-hall/full{}.pcd", 56 + scan));

@@ -52,7 +52,8 @@ fn a_map_edits_and_a_calibration_of_version_1_open() {
 fn models_of_version_1_drive_their_methods() {
     let methods = [("traversability", "svm", "svm"), ("traversability", "gp-regression", "gp")];
     for (stage, method, file) in methods.into_iter().chain([("exploration", "predictive", "predictive")]) {
-        let (uses, model) = (format!("{stage}={method}"), format!("{stage}.model={}", stored(&format!("{file}.ron"))));
+        let uses = format!("{stage}={method}");
+        let model = format!("{stage}.model={}", stored(&format!("{file}.ron")));
         let expect = r#"AtLeast("coverage", 0.2)"#;
         Bench::new().succeed(&["run", &stored("scene.ron"), "--use", &uses, "--set", &model, "--expect", expect]);
     }

@@ -48,7 +48,8 @@ fn a_row_equals_its_single_run_and_shards_add_up_to_the_whole() {
 fn a_sweep_that_is_killed_again_and_again_ends_with_the_table_of_an_unbroken_one() {
     let bench = bench();
     sweep(&bench, &["--out", "whole"]);
-    let (mut random, arguments) = (fossor::prelude::Random::new(1), [&SWEEP[..], &["--out", "broken"]].concat());
+    let mut random = fossor::prelude::Random::new(1);
+    let arguments = [&SWEEP[..], &["--out", "broken"]].concat();
     for done in [1, 3, 6] {
         let mut child = bench.command(&arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
         while !bench.path(&format!("broken/variant-1/seed-{done}/row.json")).exists()
@@ -75,7 +76,8 @@ fn a_bad_setting_ends_a_sweep_at_once_but_a_run_that_breaks_down_is_a_row() {
     bench.write("<b>ghost.ron", &drive("", r#"At(seconds: 1, event: Vanish(name: "<i>"))"#));
     let ran = bench.fossor(&["sweep", "--seeds", "1..4", "--vary", "scene=<b>ghost.ron,drive.ron", "--out", "mixed"]);
     assert!(ran.status == Some(1) && ran.stdout.contains("repeat with: fossor run '<b>ghost.ron' --seed 3"), "{ran:?}");
-    let (table, page) = (bench.text("mixed/results.csv"), bench.text("mixed/results.html"));
+    let table = bench.text("mixed/results.csv");
+    let page = bench.text("mixed/results.html");
     assert!(table.matches(",error,false,").count() == 3 && table.matches(",out_of_time,true,").count() == 3, "{table}");
     assert!(page.contains("0 of 3 succeeded (0.0% to 56.1%") && !page.contains("<b>") && !page.contains("<i>"));
 }
@@ -113,7 +115,8 @@ fn a_failing_scene_shrinks_to_its_cause() {
     let expect = r#"set: {"wheels.scale_error": 0}, expect: [AtLeast("path_m", 1), Always(AtMost("error_m", 0.6))],"#;
     bench.write("long.ron", &drive(expect, events).replace("max_time_s: 10", "max_time_s: 60"));
     bench.succeed(&["shrink", "long.ron", "--seed", "2", "--out", "small.ron"]);
-    let (text, ran) = (bench.text("small.ron"), bench.fossor(&["run", "small.ron", "--out", "out"]));
+    let text = bench.text("small.ron");
+    let ran = bench.fossor(&["run", "small.ron", "--out", "out"]);
     assert!(
         text.contains("Slip") && !text.contains("Blackout") && !text.contains("Drop") && !text.contains("AtLeast"),
         "{text}"

@@ -1,4 +1,4 @@
-//! Surveyors' files through the commands: far coordinates, and a truth of a few control points.
+//! Surveyors' files through the commands: far coordinates, and ground truth of a few control points.
 
 use crate::support::Bench;
 use fossor_formats::{clouds, meshes, trajectory};
@@ -6,7 +6,7 @@ use nalgebra::Vector3;
 
 const UTM: Vector3<f64> = Vector3::new(500_012.345, 5_400_067.891, 101.5);
 
-/// The six faces of a room of 4 × 3 × 2 m, whose least corner is at `corner`.
+/// The six faces of a room of 4 × 3 × 2 m, whose minimum corner is at `corner`.
 fn room(corner: Vector3<f64>) -> String {
     let mut random = fossor_core::Random::new(1);
     let size = Vector3::new(4.0, 3.0, 2.0);

@@ -58,7 +58,8 @@ fn scan(site: &RayCaster, x: f32, random: &mut Random) -> Vec<Point> {
 /// The map after so many views, of so many scans each, which are 4 cm apart.
 fn survey(site: &RayCaster, settings: GeometricSettings, views: usize, scans: usize) -> TerrainMap {
     let mut method = Geometric::new(settings, &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
-    let (mut map, mut random) = (TerrainMap::new(method.cell_m()), Random::new(1));
+    let mut map = TerrainMap::new(method.cell_m());
+    let mut random = Random::new(1);
     for view in 0..views {
         let stops = || (0..scans).map(|stop| (view * scans + stop) as f32 * 0.04);
         let points: Vec<Point> = stops().flat_map(|x| scan(site, x, &mut random)).collect();
@@ -77,7 +78,7 @@ fn cells(map: &TerrainMap, from_m: f32, to_m: f32) -> Vec<Ground> {
     along.flat_map(|x| (-15..15).map(move |y| map.ground_at(&Point::new(x, 0.02 + y as f32 * 0.04, 0.0)))).collect()
 }
 
-fn share(cells: &[Ground], ground: Ground) -> f32 {
+fn fraction(cells: &[Ground], ground: Ground) -> f32 {
     cells.iter().filter(|&&cell| cell == ground).count() as f32 / cells.len() as f32
 }
 
@@ -87,7 +88,7 @@ fn passes(site: &RayCaster, change: impl Fn(&mut GeometricSettings)) -> bool {
     let mut settings = GeometricSettings::default();
     change(&mut settings);
     let map = survey(site, settings, 7, 5);
-    assert!(share(&cells(&map, 0.0, AT_M - 0.12), Ground::Traversable) >= 0.98, "the floor before it is misjudged");
+    assert!(fraction(&cells(&map, 0.0, AT_M - 0.12), Ground::Traversable) >= 0.98, "the floor before it is misjudged");
     let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
     let path = planner.plan(&Request::new(&map, planar_pose(1.0, 0.0, 0.0), Point::new(AT_M + 0.7, 0.0, 0.1)));
     path.is_some_and(|path| path.iter().any(|point| point.x > AT_M + 0.4))
@@ -106,7 +107,7 @@ fn a_high_step_a_steep_ramp_and_a_low_lintel_block() {
         assert!(!passes(&site, |_| {}));
     }
     let slope = survey(&ramp(20.0), GeometricSettings::default(), 7, 5);
-    assert!(share(&cells(&slope, AT_M + 0.12, AT_M + 0.8), Ground::Blocked) >= 0.98);
+    assert!(fraction(&cells(&slope, AT_M + 0.12, AT_M + 0.8), Ground::Blocked) >= 0.98);
 }
 
 #[test]
@@ -119,8 +120,8 @@ fn morphology_the_slope_test_and_column_pruning_are_each_needed() {
 #[test]
 fn one_scan_of_a_flat_roofed_gallery_blocks_none_of_its_floor() {
     let map = survey(&gallery(&[FLAT]), GeometricSettings::default(), 1, 1);
-    assert_eq!(share(&cells(&map, -4.0, 4.0), Ground::Blocked), 0.0);
-    assert!(share(&cells(&map, -1.0, 1.0), Ground::Traversable) > 0.98);
+    assert_eq!(fraction(&cells(&map, -4.0, 4.0), Ground::Blocked), 0.0);
+    assert!(fraction(&cells(&map, -1.0, 1.0), Ground::Traversable) > 0.98);
 }
 
 #[test]
@@ -129,6 +130,6 @@ fn a_roofed_pit_is_never_traversable() {
         gallery(&[&[(-20.0, 0.0), (AT_M, 0.0), (AT_M, -2.0), (AT_M + 1.0, -2.0), (AT_M + 1.0, 0.0), (20.0, 0.0)]]);
     for views in 1..=8 {
         let map = survey(&pit, GeometricSettings::default(), views, 5);
-        assert_eq!(share(&cells(&map, AT_M + 0.08, AT_M + 0.92), Ground::Traversable), 0.0);
+        assert_eq!(fraction(&cells(&map, AT_M + 0.08, AT_M + 0.92), Ground::Traversable), 0.0);
     }
 }

@@ -17,7 +17,8 @@ fn photographs(wall: &str, things: &str, seed: u64) -> (Vec<Shot>, Mesh) {
 }
 
 fn shown(shots: &[Shot], old: &Mesh, error_deg: f64, settings: ImagesSettings) -> Images {
-    let (mut method, mut random) = (Images::new(settings), Random::new(shots[0].frame().depths[5000].to_bits().into()));
+    let mut method = Images::new(settings);
+    let mut random = Random::new(shots[0].frame().depths[5000].to_bits().into());
     method.remember(old.clone().into());
     for shot in shots {
         let error = Pose::rotation(Vector3::from_fn(|_, _| random.normal(error_deg.to_radians())));
@@ -34,11 +35,16 @@ const OBJECTS: &str = "(size_m: (0.5, 1, 1), at_m: (10, -1, 1), material: Print,
 #[test]
 fn several_neighbours_remove_the_ghosts_that_one_leaves() {
     let (shots, old) = photographs("Fresco", OBJECTS, 1);
-    let [all, one, plain] = [(4, true), (1, true), (4, false)].map(|choice| {
-        let (mut overlap, settings) =
-            (Overlap::default(), with(|it: &mut ImagesSettings| (it.neighbours, it.stereo) = choice));
+    let [all, one, plain] = [(4, true), (1, true), (4, false)].map(|(neighbours, stereo)| {
+        let mut overlap = Overlap::default();
+        let settings = with(|settings: &mut ImagesSettings| {
+            settings.neighbours = neighbours;
+            settings.stereo = stereo;
+        });
         let masks = shown(&shots, &old, 0.05, settings).disagreements();
-        masks.iter().zip(&shots).for_each(|(mask, shot)| overlap.add(mask, &shot.showing(&[99])));
+        for (mask, shot) in masks.iter().zip(&shots) {
+            overlap.add(mask, &shot.showing(&[99]));
+        }
         overlap
     });
     println!("{:?}", [all, one, plain].map(|it| (it.precision(), it.recall())));
@@ -49,7 +55,8 @@ fn several_neighbours_remove_the_ghosts_that_one_leaves() {
 
 #[test]
 fn new_paint_and_poor_poses_are_no_change() {
-    let (mut quiet, mut flagged) = (0, [0; 2]);
+    let mut quiet = 0;
+    let mut flagged = [0; 2];
     for seed in 0..20 {
         // 0.4° is two pixels.
         let (shots, old) = photographs(["Print", "Brick", "Fresco"][seed % 3], "", seed as u64);
@@ -69,7 +76,8 @@ fn two_objects_before_a_wall_become_two_ellipsoids() {
     let mut regions = shown(&shots, &old, 0.05, ImagesSettings::default()).conclude(None).unwrap().regions;
     regions.sort_by(|a, b| a.centre.y.total_cmp(&b.centre.y));
     assert_eq!(regions.len(), 2, "{regions:?}");
-    let (camera, pose) = (shots[2].frame().camera, shots[2].world_from_camera);
+    let camera = shots[2].frame().camera;
+    let pose = shots[2].world_from_camera;
     let eye = pose.translation.vector;
     for (region, y) in regions.iter().zip([-1.0, 1.0]) {
         let truth = Vector3::new(10.0, y, 1.5);
@@ -79,7 +87,8 @@ fn two_objects_before_a_wall_become_two_ellipsoids() {
     let crosses = |pixel: usize| {
         let ray = pose.rotation * camera.ray([(pixel % 320) as f32, (pixel / 320) as f32]).cast();
         regions.iter().any(|region| {
-            let (shape, to) = (region.covariance.try_inverse().unwrap(), region.centre - eye);
+            let shape = region.covariance.try_inverse().unwrap();
+            let to = region.centre - eye;
             to.dot(&(shape * to)) - ray.dot(&(shape * to)).powi(2) / ray.dot(&(shape * ray)) <= 4.0
         })
     };
@@ -142,7 +151,8 @@ fn two_scans_in_different_frames_show_what_came_and_went_but_not_what_was_left_o
 
 #[test]
 fn a_table_that_has_gone_is_found_although_the_floor_under_it_was_seen() {
-    let (old, new) = (scanned("(shape: Table, size_m: (0.9, 0.7, 0.75))", 1), scanned("", 2));
+    let old = scanned("(shape: Table, size_m: (0.9, 0.7, 0.75))", 1);
+    let new = scanned("", 2);
     let regions = compared(&old, &new).regions;
     assert!(
         matches!(&regions[..], [only] if only.kind == Kind::Removed && only.centre.xy().norm() < 0.2),

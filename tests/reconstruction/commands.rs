@@ -122,7 +122,8 @@ fn a_cloud_in_utm_keeps_its_place() {
 #[test]
 #[ignore = "needs FOSSOR_DATA"]
 fn a_real_kitchen_is_tracked_and_little_of_it_is_taken_for_moving_or_changed() {
-    let (bench, kitchen) = (Bench::new(), real_data("7scenes-redkitchen"));
+    let bench = Bench::new();
+    let kitchen = real_data("7scenes-redkitchen");
     let replay = ["replay", &kitchen, "--pipeline", "fusion", "--use"];
     bench.succeed(&[&replay[..], &["odometry=sdf", "--use", "dynamics=residual", "--out", "tracked"]].concat());
     bench.succeed(&[&replay[..], &["odometry=given", "--out", "given"]].concat());
@@ -147,7 +148,8 @@ fn a_real_kitchen_is_tracked_and_little_of_it_is_taken_for_moving_or_changed() {
 #[test]
 #[ignore = "needs FOSSOR_DATA"]
 fn a_real_mine_s_cloud_becomes_a_tunnel_with_the_air_inside() {
-    let (bench, cloud) = (Bench::new(), real_data("mines/jinchuan.pcd"));
+    let bench = Bench::new();
+    let cloud = real_data("mines/jinchuan.pcd");
     bench.succeed(&["mesh", &cloud]);
     let figures: serde_json::Value =
         serde_json::from_str(&bench.succeed(&["eval", "mesh.ply", &cloud, "--no-align", "--json"])).unwrap();

@@ -10,18 +10,22 @@ fn a_bent_corridor_across_the_origin_is_accurate_sparse_and_better_than_its_last
     let path = "Waypoints(speed_m_s: 1.5, path: [(at_m: (-4, -5, 1)), (at_m: (5, -5, 1)), (at_m: (5, 4, 1))])";
     let eye = "model: DepthCamera(size: (160, 120), rate_hz: 15, noise_m: (0.01, 0, 0))";
     let seen = film(&moving(scene(world, "Rig", eye, ""), path), 1);
-    let [(volume, averaged), (_, overwritten)] = [(1.0, 64.0), (1000.0, 1.0)].map(|(weight, most)| {
+    let [(volume, averaged), (_, overwritten)] = [(1.0, 64.0), (1000.0, 1.0)].map(|(weight, max_weight)| {
         let volume = fused(
             &seen.shots(),
             0.02,
-            &with(|it: &mut Exposure| (it.weight, it.most_weight, it.range_m) = (weight, most, 3.0)),
+            &with(|exposure: &mut Exposure| {
+                exposure.weight = weight;
+                exposure.most_weight = max_weight;
+                exposure.range_m = 3.0;
+            }),
         );
         let curves = Curves::of(&volume.mesh(1.0).mesh, &seen.site.mesh).unwrap();
         (volume, curves)
     });
-    let share = volume.voxels() as f32 * 0.02f32.powi(3) / (11.0 * 11.0 * 2.2);
-    println!("{:?} {share} {} {}", averaged.at(0.02), averaged.error_m, overwritten.error_m);
-    assert!(averaged.at(0.02)[0] >= 0.95 && share < 0.25 && overwritten.error_m >= 1.8 * averaged.error_m);
+    let allocated_fraction = volume.voxels() as f32 * 0.02f32.powi(3) / (11.0 * 11.0 * 2.2);
+    println!("{:?} {allocated_fraction} {} {}", averaged.at(0.02), averaged.error_m, overwritten.error_m);
+    assert!(averaged.at(0.02)[0] >= 0.95 && allocated_fraction < 0.25 && overwritten.error_m >= 1.8 * averaged.error_m);
 }
 
 #[test]
@@ -85,8 +89,8 @@ fn a_camera_s_frames_are_fused_again_where_the_keyframes_have_gone() {
         [-2.0, 2.0]
             .map(|x| model.mesh.vertices.iter().filter(|it| (it.x - x).abs() < 0.1).map(|it| it.y).fold(0.0, f32::max))
     };
-    let ([first, last], [held, moved]) =
-        (farthest(&[]), farthest(&[(8.8, "MoveKeyframes(shift_m: (0, 0.5, 0), bend: true)")]));
+    let [first, last] = farthest(&[]);
+    let [held, moved] = farthest(&[(8.8, "MoveKeyframes(shift_m: (0, 0.5, 0), bend: true)")]);
     assert!(
         (first - 1.5).abs() < 0.03 && (last - 1.5).abs() < 0.03 && held < 1.75 && moved > 1.85,
         "{first} {last} {held} {moved}"

@@ -35,34 +35,37 @@ impl Shot {
 
 fn fused(shots: &[Shot], voxel_m: f32, exposure: &Exposure) -> Tsdf {
     let mut volume = Tsdf::new(voxel_m, 5.0 * voxel_m, Shades::Color);
-    shots.iter().for_each(|shot| volume.add_depth(shot.frame(), &shot.world_from_camera, exposure));
+    for shot in shots {
+        volume.add_depth(shot.frame(), &shot.world_from_camera, exposure);
+    }
     volume
 }
 
-/// Pixels that were found and true, found, and true.
+/// Pixel counts of detected masks against the ground truth.
 #[derive(Clone, Copy, Debug, Default)]
-struct Overlap([f32; 3]);
+struct Overlap {
+    true_positives: f32,
+    detected: f32,
+    ground_truth: f32,
+}
 
 impl Overlap {
-    fn add(&mut self, found: &Mask, truth: &Mask) {
-        let counts = [
-            found.indices().filter(|&pixel| truth.pixels[pixel]).count(),
-            found.indices().count(),
-            truth.indices().count(),
-        ];
-        (0..3).for_each(|it| self.0[it] += counts[it] as f32);
+    fn add(&mut self, detected: &Mask, ground_truth: &Mask) {
+        self.true_positives += detected.indices().filter(|&pixel| ground_truth.pixels[pixel]).count() as f32;
+        self.detected += detected.indices().count() as f32;
+        self.ground_truth += ground_truth.indices().count() as f32;
     }
 
     fn precision(self) -> f32 {
-        self.0[0] / self.0[1]
+        self.true_positives / self.detected
     }
 
     fn recall(self) -> f32 {
-        self.0[0] / self.0[2]
+        self.true_positives / self.ground_truth
     }
 
     fn iou(self) -> f32 {
-        self.0[0] / (self.0[1] + self.0[2] - self.0[0])
+        self.true_positives / (self.detected + self.ground_truth - self.true_positives)
     }
 }
 

@@ -92,7 +92,8 @@ impl Desktop {
     pub fn view(&self) -> View {
         let bytes = std::fs::read(self.bench.path("Xvfb_screen0")).unwrap();
         let field = |index: usize| u32::from_be_bytes(bytes.as_chunks().0[index]) as usize;
-        let (pixels, stride) = (&bytes[field(0) + 12 * field(19)..], field(12));
+        let pixels = &bytes[field(0) + 12 * field(19)..];
+        let stride = field(12);
         View::of(|x, y| [2, 1, 0].map(|channel| pixels[y * stride + 4 * x + channel]))
     }
 

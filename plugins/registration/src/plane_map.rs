@@ -14,20 +14,20 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 const LEVELS: usize = 3;
-/// A plane needs so many points.
-const LEAST_POINTS: f32 = 8.0;
-/// A plane with so many no longer changes, so that it anchors later scans and does not drift with them.
-const SETTLED_POINTS: f32 = 150.0;
+/// A plane needs this many points.
+const MIN_PLANE_POINTS: f32 = 8.0;
+/// A plane with this many points is frozen, so that it anchors later scans and does not drift with them.
+const FROZEN_POINTS: f32 = 150.0;
 /// The points must spread this far in two directions, in cells. One ring of a lidar does not.
-const LEAST_SPREAD: f32 = 0.25;
-/// The most variance across a plane, as a share of the lesser variance along it.
-const THICKEST: f32 = 0.2;
-/// No plane is trusted to be thinner than this, in cells.
-const THINNEST: f32 = 0.08;
+const MIN_SPREAD_CELLS: f32 = 0.25;
+/// The maximum ratio of the variance across a plane to the lesser variance along it.
+const MAX_VARIANCE_RATIO: f32 = 0.2;
+/// The noise floor of a plane's thickness.
+const MIN_SIGMA_CELLS: f32 = 0.08;
 /// A plane is fitted again when its points have grown by this factor.
 const REFIT_GROWTH: f32 = 1.3;
 /// How far from a sensor a level takes its points, in its own cells.
-const FARTHEST_CELLS: f32 = 128.0;
+const MAX_RANGE_CELLS: f32 = 128.0;
 /// The windows of a block, which is four to a side.
 const WINDOWS: usize = 64;
 
@@ -40,13 +40,13 @@ struct Block {
     fitted: [f32; WINDOWS],
     /// One bit for each window that the scan being added has changed.
     changed: u64,
-    /// One for each that no longer changes.
-    settled: u64,
+    /// One bit for each window that is frozen.
+    frozen: u64,
     /// How far the sensor had travelled when a scan last fell here.
     seen_m: f64,
 }
 
-struct Level {
+struct MapLevel {
     cell_m: f32,
     blocks: FxHashMap<Voxel, Box<Block>>,
 }
@@ -59,30 +59,49 @@ fn locate(Voxel([x, y, z]): Voxel) -> (Voxel, usize) {
 
 /// Planes at a cell size, and at twice and four times that.
 pub struct PlaneMap {
-    levels: Vec<Level>,
+    levels: Vec<MapLevel>,
     travelled_m: f64,
 }
 
-impl Level {
+impl Block {
+    fn empty() -> Box<Self> {
+        Box::new(Self {
+            planes: [None; WINDOWS],
+            moments: [Moments::default(); WINDOWS],
+            fitted: [0.0; WINDOWS],
+            changed: 0,
+            frozen: 0,
+            seen_m: 0.0,
+        })
+    }
+
+    /// Fits the planes of the changed windows again, where their points have grown enough.
+    fn refit(&mut self, key: Voxel, cell_m: f32) {
+        let changed = std::mem::take(&mut self.changed);
+        for window in (0..WINDOWS).filter(|window| changed >> window & 1 == 1) {
+            let count = self.moments[window].count();
+            if count >= MIN_PLANE_POINTS.max(REFIT_GROWTH * self.fitted[window]) {
+                let lattice = Voxel([0, 1, 2].map(|axis| key.0[axis] << 2 | (window >> (2 * axis) & 3) as i32));
+                self.planes[window] = fit(&self.moments[window], lattice.corner(cell_m), cell_m);
+                self.fitted[window] = count;
+                // A window that one ring has filled, while the sensor stood, must stay open for others.
+                let enough = FROZEN_POINTS * if self.planes[window].is_some() { 1.0 } else { 4.0 };
+                self.frozen |= u64::from(count >= enough) << window;
+            }
+        }
+    }
+}
+
+impl MapLevel {
     fn new(cell_m: f32) -> Self {
         Self { cell_m, blocks: FxHashMap::default() }
     }
 
     /// Adds cells of this level's size, each with moments about its lowest corner.
-    fn insert(&mut self, cells: &Cells, viewpoint: Option<Point>, travelled_m: f64) {
-        let empty = || {
-            Box::new(Block {
-                planes: [None; WINDOWS],
-                moments: [Moments::default(); WINDOWS],
-                fitted: [0.0; WINDOWS],
-                changed: 0,
-                settled: 0,
-                seen_m: 0.0,
-            })
-        };
+    fn insert(&mut self, cells: &CellMoments, viewpoint: Option<Point>, travelled_m: f64) {
         let shifts: [Point; 8] = std::array::from_fn(|corner| -Voxel([0; 3]).in_block(corner).corner(self.cell_m));
         let mut changed_blocks = Vec::new();
-        let far_m = viewpoint.map_or(f32::INFINITY, |_| FARTHEST_CELLS * self.cell_m);
+        let far_m = if viewpoint.is_some() { MAX_RANGE_CELLS * self.cell_m } else { f32::INFINITY };
         let is_near =
             |cell: &Voxel| (cell.corner(self.cell_m) - viewpoint.unwrap_or_default()).norm_squared() < far_m * far_m;
         for (cell, moments) in cells.0.values().iter().filter(|(cell, _)| is_near(cell)) {
@@ -90,31 +109,23 @@ impl Level {
             let spills = (0..3).fold(0, |bits, axis| bits | usize::from(cell.0[axis] & 3 == 3) << axis);
             for part in (0..8).filter(|part| part & !spills == 0) {
                 let key = locate(cell.in_block(part)).0;
-                let block = self.blocks.entry(key).or_insert_with(empty);
+                let block = self.blocks.entry(key).or_insert_with(Block::empty);
                 block.seen_m = travelled_m;
                 for corner in (0..8).filter(|corner| corner & spills == part) {
                     let window = locate(cell.in_block(corner)).1;
-                    if block.settled >> window & 1 == 0 {
+                    if block.frozen >> window & 1 == 0 {
                         block.moments[window] += moments.shifted(&shifts[corner]);
-                        changed_blocks.extend((block.changed == 0).then_some(key));
+                        if block.changed == 0 {
+                            changed_blocks.push(key);
+                        }
                         block.changed |= 1 << window;
                     }
                 }
             }
         }
         for key in changed_blocks {
-            let Some(block) = self.blocks.get_mut(&key) else { continue };
-            let changed = std::mem::take(&mut block.changed);
-            for window in (0..WINDOWS).filter(|window| changed >> window & 1 == 1) {
-                let count = block.moments[window].count();
-                if count >= LEAST_POINTS.max(REFIT_GROWTH * block.fitted[window]) {
-                    let lattice = Voxel([0, 1, 2].map(|axis| key.0[axis] << 2 | (window >> (2 * axis) & 3) as i32));
-                    block.planes[window] = fit(&block.moments[window], lattice.corner(self.cell_m), self.cell_m);
-                    block.fitted[window] = count;
-                    // A window that one ring has filled, while the sensor stood, must stay open for others.
-                    let enough = SETTLED_POINTS * if block.planes[window].is_some() { 1.0 } else { 4.0 };
-                    block.settled |= u64::from(count >= enough) << window;
-                }
+            if let Some(block) = self.blocks.get_mut(&key) {
+                block.refit(key, self.cell_m);
             }
         }
     }
@@ -130,17 +141,17 @@ impl Level {
 fn fit(moments: &Moments, origin: Point, cell_m: f32) -> Option<Plane> {
     let fit = moments.fit_plane()?;
     let [across, along, _] = fit.variances;
-    (along > (LEAST_SPREAD * cell_m).powi(2) && across < THICKEST * along).then(|| Plane {
+    (along > (MIN_SPREAD_CELLS * cell_m).powi(2) && across < MAX_VARIANCE_RATIO * along).then(|| Plane {
         centre: origin + fit.centre,
         normal: fit.normal,
-        variance: across + (THINNEST * cell_m).powi(2),
+        variance: across + (MIN_SIGMA_CELLS * cell_m).powi(2),
     })
 }
 
 /// Moments by cell, in the order in which the cells were first hit.
-struct Cells(VoxelMap<(Voxel, Moments)>);
+struct CellMoments(VoxelMap<(Voxel, Moments)>);
 
-impl Cells {
+impl CellMoments {
     #[inline]
     fn at(&mut self, cell: Voxel) -> &mut Moments {
         let (key, moments) = self.0.at(cell);
@@ -164,7 +175,10 @@ impl PlaneMap {
 
     /// An empty map whose finest cells have this edge.
     pub fn new(cell_m: f32) -> Self {
-        Self { levels: (0..LEVELS).map(|level| Level::new(cell_m * (1 << level) as f32)).collect(), travelled_m: 0.0 }
+        Self {
+            levels: (0..LEVELS).map(|level| MapLevel::new(cell_m * (1 << level) as f32)).collect(),
+            travelled_m: 0.0,
+        }
     }
 
     /// The edge of the finest cells.
@@ -174,13 +188,13 @@ impl PlaneMap {
 
     /// Halves the cell size. The two levels that both sizes share are kept.
     pub(crate) fn refine(&mut self) {
-        self.levels.insert(0, Level::new(self.cell_m() / 2.0));
+        self.levels.insert(0, MapLevel::new(self.cell_m() / 2.0));
         self.levels.pop();
     }
 
     /// Doubles the cell size. The two levels that both sizes share are kept.
     pub(crate) fn coarsen(&mut self) {
-        self.levels.push(Level::new(self.levels[LEVELS - 1].cell_m * 2.0));
+        self.levels.push(MapLevel::new(self.levels[LEVELS - 1].cell_m * 2.0));
         self.levels.remove(0);
     }
 
@@ -192,7 +206,7 @@ impl PlaneMap {
     /// Adds a scan's points. Those far from its `viewpoint` are too sparse for fine cells, and are left to coarser ones.
     pub(crate) fn insert_seen_from(&mut self, points: &[Point], viewpoint: Option<Point>) {
         let cell_m = self.cell_m();
-        let mut cells = vec![Cells(VoxelMap::with_capacity(points.len() / 4))];
+        let mut cells = vec![CellMoments(VoxelMap::with_capacity(points.len() / 4))];
         for point in points {
             let cell = Voxel::of(point, cell_m.recip());
             cells[0].at(cell).add(&(point - cell.corner(cell_m)));
@@ -200,23 +214,23 @@ impl PlaneMap {
         for finer in 0..LEVELS - 1 {
             cells.push(cells[finer].coarser(self.levels[finer].cell_m));
         }
-        let add = |(level, cells): (&mut Level, &Cells)| {
+        let add = |(level, cells): (&mut MapLevel, &CellMoments)| {
             // Whatever is too far for the others goes into the coarsest.
-            let viewpoint = viewpoint.filter(|_| level.cell_m < 3.0 * cell_m);
+            let viewpoint = if level.cell_m < 3.0 * cell_m { viewpoint } else { None };
             level.insert(cells, viewpoint, self.travelled_m);
         };
         self.levels.par_iter_mut().zip(&cells).for_each(add);
     }
 
-    /// Counts the way that the sensor has come since the last points were added.
-    pub fn travel(&mut self, metres: f32) {
+    /// Adds the distance that the sensor has travelled since the last points were added.
+    pub(crate) fn travel(&mut self, metres: f32) {
         self.travelled_m += f64::from(metres);
     }
 
     /// Forgets what is farther than `radius_m` from `centre`, or has not been seen for `memory_m` of travel.
-    pub fn keep_near(&mut self, centre: &Point, radius_m: f32, memory_m: f32) {
+    pub(crate) fn keep_near(&mut self, centre: &Point, radius_m: f32, memory_m: f32) {
         let since_m = self.travelled_m - f64::from(memory_m);
-        for Level { cell_m, blocks } in &mut self.levels {
+        for MapLevel { cell_m, blocks } in &mut self.levels {
             blocks.retain(|key, block| {
                 block.seen_m >= since_m && (key.corner(4.0 * *cell_m) - centre).norm_squared() < radius_m * radius_m
             });
@@ -230,7 +244,7 @@ impl PlaneMap {
 }
 
 /// A [`PlaneMap`] as the target of a registration.
-pub struct PlaneLookup<'a>(&'a [Level]);
+pub struct PlaneLookup<'a>(&'a [MapLevel]);
 
 impl Association for PlaneLookup<'_> {
     type Partner = Plane;

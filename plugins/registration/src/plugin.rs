@@ -97,14 +97,14 @@ fn report(state: Res<OdometryState>, others: Res<BesideOdometries>, journal: Res
         metrics.set(&format!("{}.lost_frames", other.label), other.state.lost_frames as f64);
     }
     let frames = state.poses().len();
-    let weak = state.weak_frames;
+    let degenerate = state.weak_frames;
     let lost = state.lost_frames;
     metrics.add("frames", frames as f64);
-    metrics.add("weak_frames", weak as f64);
+    metrics.add("weak_frames", degenerate as f64);
     metrics.add("lost_frames", lost as f64);
-    if weak > 0 {
+    if degenerate > 0 {
         journal.warn(format!(
-            "{weak} of {frames} frames left a direction weakly constrained; it was held to the predicted motion"
+            "{degenerate} of {frames} frames left a direction weakly constrained; it was held to the predicted motion"
         ));
     }
     if lost > 0 {

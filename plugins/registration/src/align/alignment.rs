@@ -1,10 +1,10 @@
-//! What a registration found, and how far to trust it.
+//! The result of a registration, with its uncertainty.
 
 use fossor_core::Pose;
 use nalgebra::{Matrix3, Matrix6, Vector3, Vector6};
 
 /// The variance that stands for "unknown": 100 m, or 100 radians, squared.
-const UNKNOWN: f64 = 1e4;
+const UNKNOWN_VARIANCE: f64 = 1e4;
 
 /// A transform with its uncertainty. Motions are a translation and then a rotation about `pivot`,
 /// both in the target's axes.
@@ -13,29 +13,30 @@ const UNKNOWN: f64 = 1e4;
 pub struct Alignment {
     /// The transform.
     pub target_from_source: Pose,
-    /// Its inverse covariance. Zero along weak directions.
+    /// Its inverse covariance. Zero along degenerate directions.
     pub information: Matrix6<f64>,
-    /// Whether the steps became small; for a pairwise method, also whether the clouds then agree.
+    /// Whether the steps fell below the tolerance; for a pairwise method, also whether the result passed validation.
     pub converged: bool,
-    /// The share of source points that found a partner.
+    /// The fraction of source points that have a correspondence.
     pub matched: f32,
-    /// The share of source points that found one and agree with it.
+    /// The fraction of source points that are inliers.
     pub inliers: f32,
-    /// Unit motions that the data does not constrain, and that were held to the guess.
+    /// The degenerate directions: unit motions that the data does not constrain, and that keep the guess's value.
     pub weak: Vec<Vector6<f64>>,
-    /// In the source's frame: its origin, unless its points lie far from that.
+    /// The centre of rotation, in the source's frame: its origin, unless its points lie far from that.
     pub pivot: Vector3<f64>,
     /// The inliers' distance from the target's surface. Only pairwise methods give it.
     pub rmse_m: f32,
-    /// The share of surface that agrees, among that which faces the worst direction. Only pairwise methods give it.
+    /// The inlier fraction among the surfaces that face the worst direction. Only pairwise methods give it.
     pub overlap: f32,
-    /// The share of either cloud that lies where the other saw empty space. Only pairwise methods give it.
+    /// The fraction of either cloud that lies in the other's free space. Only pairwise methods give it.
     pub conflicts: f32,
     /// What `auto` chose. Other methods leave it empty.
     pub method: &'static str,
 }
 
-fn blocks(diagonal: &Matrix3<f64>, corner: &Matrix3<f64>) -> Matrix6<f64> {
+/// The block matrix `[diagonal, corner; 0, diagonal]`.
+fn block_triangular(diagonal: &Matrix3<f64>, corner: &Matrix3<f64>) -> Matrix6<f64> {
     let mut matrix = Matrix6::zeros();
     for (row, column, block) in [(0, 0, diagonal), (3, 3, diagonal), (0, 3, corner)] {
         matrix.fixed_view_mut::<3, 3>(row, column).copy_from(block);
@@ -61,21 +62,21 @@ impl Alignment {
         }
     }
 
-    /// The covariance. Weak directions get a variance of 10,000.
+    /// The covariance. Degenerate directions get a variance of 10,000.
     pub fn covariance(&self) -> Matrix6<f64> {
-        let known = self.information.symmetric_eigen();
-        let variances = known.eigenvalues.map(|value| value.max(UNKNOWN.recip()).recip());
-        known.eigenvectors * Matrix6::from_diagonal(&variances) * known.eigenvectors.transpose()
+        let eigen = self.information.symmetric_eigen();
+        let variances = eigen.eigenvalues.map(|value| value.max(UNKNOWN_VARIANCE.recip()).recip());
+        eigen.eigenvectors * Matrix6::from_diagonal(&variances) * eigen.eigenvectors.transpose()
     }
 
     /// The information of a motion in the source's own frame, as an edge of a pose graph wants it.
     pub fn information_in_source(&self) -> Matrix6<f64> {
         let rotation = self.target_from_source.rotation.to_rotation_matrix().into_inner();
-        let ours_from_theirs = blocks(&rotation, &(-rotation * self.pivot.cross_matrix()));
-        ours_from_theirs.transpose() * self.information * ours_from_theirs
+        let adjoint = block_triangular(&rotation, &(-rotation * self.pivot.cross_matrix()));
+        adjoint.transpose() * self.information * adjoint
     }
 
-    /// Inliers, counted less where many other points found a partner and disagree with it.
+    /// The inlier fraction, weighted by the inlier ratio among the correspondences.
     pub(crate) fn quality(&self) -> f32 {
         self.inliers * self.inliers / self.matched.max(f32::MIN_POSITIVE)
     }
@@ -91,13 +92,14 @@ mod tests {
     #[test]
     fn a_motion_costs_the_same_in_either_frame() {
         let mut found = Alignment::failed(&pose_from_xyz_rpy([1.0, -2.0, 0.5], [0.3, -0.4, 2.0]));
-        (found.information, found.pivot) =
-            (Matrix6::from_diagonal(&[1., 2., 3., 4., 5., 6.].into()), [3., 1., 2.].into());
-        let own = Vector6::new(1.0, -2.0, 3.0, 2.0, 1.0, -1.0) * 1e-6;
-        let moved = found.target_from_source * Pose::new(own.xyz(), own.fixed_rows::<3>(3).into());
+        found.information = Matrix6::from_diagonal(&[1., 2., 3., 4., 5., 6.].into());
+        found.pivot = [3., 1., 2.].into();
+        let in_source = Vector6::new(1.0, -2.0, 3.0, 2.0, 1.0, -1.0) * 1e-6;
+        let moved = found.target_from_source * Pose::new(in_source.xyz(), in_source.fixed_rows::<3>(3).into());
         let [from, to] = [found.target_from_source, moved].map(|pose| pose * Translation3::from(found.pivot));
-        let ours = motion_between(&from, &to);
-        let ratio = ours.dot(&(found.information * ours)) / own.dot(&(found.information_in_source() * own));
+        let in_target = motion_between(&from, &to);
+        let ratio = in_target.dot(&(found.information * in_target))
+            / in_source.dot(&(found.information_in_source() * in_source));
         assert!((ratio - 1.0).abs() < 1e-4 && (found.covariance()[(1, 1)] - 0.5).abs() < 1e-9);
     }
 }

@@ -5,20 +5,20 @@
 //! origin. Directions that the data does not constrain keep the value of the guess.
 
 mod alignment;
+mod covariance;
+mod degeneracy;
 mod equations;
 mod parts;
-mod scatter;
-mod weak;
 
 pub use alignment::Alignment;
 pub use fossor_core::geometry::Kernel;
 pub use parts::{Association, Cost, Moved, Plane, PointToPlane, Row, SourcePoint};
 
+use degeneracy::Degeneracy;
 use fossor_core::Pose;
 use nalgebra::{Matrix6, UnitQuaternion, Vector6};
-use weak::Freedom;
 
-/// What is known of the transform beforehand, as from an IMU.
+/// A Gaussian prior on the transform, as from an IMU.
 #[derive(Clone, Copy, Debug)]
 pub struct Prior {
     /// Its mean.
@@ -30,36 +30,44 @@ pub struct Prior {
 /// The loop, with its parts and limits.
 #[non_exhaustive]
 pub struct Aligner<A, C> {
-    /// Finds each source point's partner.
+    /// Finds each source point's correspondence.
     pub association: A,
-    /// Turns a pair into rows.
+    /// Turns a correspondence into residuals and Jacobians.
     pub cost: C,
-    /// Tames outliers.
+    /// Down-weights outliers.
     pub kernel: Kernel<f32>,
-    /// The most steps.
+    /// The maximum number of iterations.
     pub iterations: usize,
     /// It has converged when a step moves typical points by less.
     pub tolerance_m: f64,
-    /// A direction is weak unless so many points face it.
+    /// A direction is degenerate unless at least this many points face it.
     pub least_facing: usize,
-    /// Whether to take the information from how the errors scatter, and not from the cost's variances.
+    /// Whether to estimate the information from the scatter of the residuals, rather than from the cost's variances.
     pub calibrate: bool,
-    /// Joins the data in every step, and alone decides the weak directions.
+    /// Is added to the normal equations of every step, and alone decides the degenerate directions.
     pub prior: Option<Prior>,
 }
 
 /// The motion that carries one pose to another.
 pub fn motion_between(from: &Pose, to: &Pose) -> Vector6<f64> {
-    let (shift, turn) =
-        (to.translation.vector - from.translation.vector, (to.rotation * from.rotation.inverse()).scaled_axis());
-    Vector6::new(shift.x, shift.y, shift.z, turn.x, turn.y, turn.z)
+    let translation = to.translation.vector - from.translation.vector;
+    let rotation = (to.rotation * from.rotation.inverse()).scaled_axis();
+    Vector6::new(translation.x, translation.y, translation.z, rotation.x, rotation.y, rotation.z)
 }
 
 impl<A: Association, C: Cost<A::Partner>> Aligner<A, C> {
     /// A loop of at most 30 steps, to a tolerance of 0.5 mm.
     pub fn new(association: A, cost: C, kernel: Kernel<f32>) -> Self {
-        let (iterations, tolerance_m) = (30, 5e-4);
-        Self { association, cost, kernel, iterations, tolerance_m, least_facing: 10, calibrate: false, prior: None }
+        Self {
+            association,
+            cost,
+            kernel,
+            iterations: 30,
+            tolerance_m: 5e-4,
+            least_facing: 10,
+            calibrate: false,
+            prior: None,
+        }
     }
 
     /// The same loop with other limits.
@@ -70,33 +78,36 @@ impl<A: Association, C: Cost<A::Partner>> Aligner<A, C> {
     /// Aligns `source` to the association's target, starting from `guess`.
     pub fn align(&mut self, source: &[SourcePoint], guess: &Pose) -> Alignment {
         let count = source.len().max(1) as f32;
-        let reach = f64::from(source.iter().map(|(point, _)| point.norm()).sum::<f32>() / count).max(1e-3);
-        let (mut found, mut freedom) = (Alignment::failed(guess), Freedom::new(reach));
-        let (mut pace, mut last_step) = (1.0, Vector6::zeros());
+        let mean_range_m = f64::from(source.iter().map(|(point, _)| point.norm()).sum::<f32>() / count).max(1e-3);
+        let mut found = Alignment::failed(guess);
+        let mut degeneracy = Degeneracy::new(mean_range_m);
+        let mut step_scale = 1.0;
+        let mut last_step = Vector6::zeros();
         for iteration in 0..self.iterations {
-            // Surfaces that face a weak direction may come into reach as the others converge.
-            let is_in_doubt = iteration == 0 || !freedom.weak.is_empty();
+            // Surfaces that face a degenerate direction may come into reach as the others converge.
+            let may_be_degenerate = iteration == 0 || !degeneracy.directions.is_empty();
             self.association.prepare(source, &found.target_from_source);
-            let equations = self.linearise(source, &found.target_from_source, is_in_doubt);
-            (found.matched, found.inliers) = (equations.matched as f32 / count, equations.inliers as f32 / count);
-            if is_in_doubt {
-                freedom.examine(&equations.evidence, self.least_facing);
+            let equations = self.linearise(source, &found.target_from_source, may_be_degenerate);
+            found.matched = equations.num_correspondences as f32 / count;
+            found.inliers = equations.num_inliers as f32 / count;
+            if may_be_degenerate {
+                degeneracy.detect(&equations.constraints, self.least_facing);
             }
-            found.information = freedom.without_weak(&equations.hessian);
+            found.information = degeneracy.constrained_part(&equations.hessian);
             let pose = &mut found.target_from_source;
-            let Some(step) = freedom.step(&equations.hessian, &equations.gradient, self.prior.as_ref(), pose) else {
+            let Some(step) = degeneracy.step(&equations.hessian, &equations.gradient, self.prior.as_ref(), pose) else {
                 break;
             };
-            // Partners that change with every step would keep the pose swinging between two places.
-            let in_metres = freedom.in_metres(&step);
+            // Correspondences that change with every step would make the pose oscillate.
+            let in_metres = degeneracy.in_metres(&step);
             if in_metres.dot(&last_step) < -0.7 * in_metres.norm() * last_step.norm() {
-                pace /= 2.0;
+                step_scale /= 2.0;
             }
             last_step = in_metres;
-            let (shift, turn) = (step.fixed_rows::<3>(0) * pace, step.fixed_rows::<3>(3) * pace);
-            pose.translation.vector += shift;
-            pose.rotation = UnitQuaternion::new(turn) * pose.rotation;
-            if shift.norm() + turn.norm() * reach < self.tolerance_m {
+            let (translation, rotation) = (step.fixed_rows::<3>(0) * step_scale, step.fixed_rows::<3>(3) * step_scale);
+            pose.translation.vector += translation;
+            pose.rotation = UnitQuaternion::new(rotation) * pose.rotation;
+            if translation.norm() + rotation.norm() * mean_range_m < self.tolerance_m {
                 found.converged = true;
                 break;
             }
@@ -104,11 +115,12 @@ impl<A: Association, C: Cost<A::Partner>> Aligner<A, C> {
         found.target_from_source.rotation.renormalize();
         if self.calibrate {
             self.association.prepare(source, &found.target_from_source);
-            let evidence = self.linearise(source, &found.target_from_source, true).evidence;
-            freedom.examine(&evidence, self.least_facing);
-            found.information = freedom.without_weak(&scatter::information(&evidence, reach));
+            let constraints = self.linearise(source, &found.target_from_source, true).constraints;
+            degeneracy.detect(&constraints, self.least_facing);
+            found.information =
+                degeneracy.constrained_part(&covariance::empirical_information(&constraints, mean_range_m));
         }
-        found.weak = freedom.weak;
+        found.weak = degeneracy.directions;
         found
     }
 }
@@ -123,7 +135,8 @@ mod tests {
 
     /// Noisy points on the faces of a 6 × 2 × 2.4 m box; without those across x, it is a corridor.
     fn box_points(seed: u64, first_axis: usize) -> Vec<Point> {
-        let (mut random, half) = (Random::new(seed), Point::new(3.0, 1.0, 1.2));
+        let mut random = Random::new(seed);
+        let half = Point::new(3.0, 1.0, 1.2);
         let on_a_face = |_| {
             let mut point = half.map(|size| size * random.between(-1.0..1.0) as f32);
             let axis = first_axis + random.below(3 - first_axis);
@@ -155,8 +168,8 @@ mod tests {
     #[test]
     fn along_a_corridor_the_guess_is_kept_and_the_direction_named() {
         let found = register(&box_points(1, 1), &box_points(2, 1), &planar_pose(0.3, 0.05, 0.0), Kernel::cauchy(2.0));
-        let shift = found.target_from_source.translation;
-        assert!((shift.x - 0.3).abs() < 0.002 && shift.y.abs() < 0.003, "{shift}");
+        let translation = found.target_from_source.translation;
+        assert!((translation.x - 0.3).abs() < 0.002 && translation.y.abs() < 0.003, "{translation}");
         assert!(found.weak.len() == 1 && found.weak[0].x.abs() > 0.99);
         assert!(found.information[(0, 0)] < 1e-4 * found.information[(1, 1)]);
     }
@@ -164,7 +177,9 @@ mod tests {
     #[test]
     fn robust_weights_ignore_what_has_moved() {
         let mut source = box_points(2, 0);
-        source.iter_mut().step_by(3).filter(|point| point.y > 0.9).for_each(|point| point.y -= 0.12);
+        for point in source.iter_mut().step_by(3).filter(|point| point.y > 0.9) {
+            point.y -= 0.12;
+        }
         let error = |width| {
             register(&box_points(1, 0), &source, &Pose::identity(), Kernel::cauchy(width))
                 .target_from_source

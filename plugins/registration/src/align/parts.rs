@@ -14,15 +14,15 @@ pub struct Moved<'a> {
     pub index: usize,
     /// Where it now lies in the target's frame.
     pub point: Point,
-    /// The way to it from the source's origin, in the target's axes.
+    /// Its lever arm: the vector to it from the source's origin, in the target's axes.
     pub arm: Point,
     /// How many measurements it is the mean of.
     pub count: f32,
-    /// Turns the source's directions into the target's.
+    /// The rotation of `target_from_source`.
     pub rotation: &'a Matrix3<f32>,
 }
 
-/// Finds what a source point should coincide with.
+/// Data association: finds a source point's correspondence in the target, its partner.
 pub trait Association: Sync {
     /// What it finds: a point, a plane, a distribution.
     type Partner;
@@ -34,13 +34,13 @@ pub trait Association: Sync {
     fn partner(&self, moved: &Moved) -> Option<Self::Partner>;
 }
 
-/// One scalar error and its derivative by the motion, both divided by the error's standard deviation.
+/// A whitened scalar residual and its Jacobian: both are divided by the residual's standard deviation.
 #[derive(Clone, Copy, Debug)]
 pub struct Row {
     /// By translation, then by rotation.
     pub jacobian: [f32; 6],
-    /// The error.
-    pub error: f32,
+    /// The residual.
+    pub residual: f32,
 }
 
 impl Row {
@@ -50,22 +50,32 @@ impl Row {
         Self::new(direction, &arm.cross(direction), direction.dot(offset))
     }
 
-    /// The row of an `error` that grows at these rates with translation and with rotation.
+    /// The row of a residual with these derivatives.
     #[inline]
-    pub fn new(shift: &Point, turn: &Point, error: f32) -> Self {
-        Self { jacobian: [shift.x, shift.y, shift.z, turn.x, turn.y, turn.z], error }
+    pub fn new(by_translation: &Point, by_rotation: &Point, residual: f32) -> Self {
+        Self {
+            jacobian: [
+                by_translation.x,
+                by_translation.y,
+                by_translation.z,
+                by_rotation.x,
+                by_rotation.y,
+                by_rotation.z,
+            ],
+            residual,
+        }
     }
 }
 
-/// Says how far a point is from its partner of type `P`.
+/// The residuals between a point and its partner of type `P`.
 pub trait Cost<P>: Sync {
     /// Emits the rows of a point: at most eight.
     fn rows(&self, partner: &P, moved: &Moved, emit: &mut impl FnMut(Row));
 
-    /// Emits the rows that weak directions and the covariance are judged by. A pull along a surface
-    /// is no evidence, because a point that slides there finds a new partner.
+    /// Emits the rows from which degeneracy and the covariance are estimated. A residual along a surface is no
+    /// constraint, because a point that slides there finds a new partner.
     #[inline]
-    fn evidence(&self, partner: &P, moved: &Moved, emit: &mut impl FnMut(Row)) {
+    fn constraint_rows(&self, partner: &P, moved: &Moved, emit: &mut impl FnMut(Row)) {
         self.rows(partner, moved, emit);
     }
 }
@@ -89,8 +99,8 @@ impl Cost<Plane> for PointToPlane {
     #[inline]
     fn rows(&self, plane: &Plane, moved: &Moved, emit: &mut impl FnMut(Row)) {
         /// The part of a plane's thickness that is shape, which averaging does not remove.
-        const SHAPE_SHARE: f32 = 0.3;
-        let variance = plane.variance * (SHAPE_SHARE + (1.0 - SHAPE_SHARE) / moved.count);
+        const SHAPE_FRACTION: f32 = 0.3;
+        let variance = plane.variance * (SHAPE_FRACTION + (1.0 - SHAPE_FRACTION) / moved.count);
         emit(Row::along(&(plane.normal * variance.sqrt().recip()), &(moved.point - plane.centre), &moved.arm));
     }
 }

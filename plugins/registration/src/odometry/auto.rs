@@ -1,46 +1,51 @@
 //! The default odometry, which hands each run to the method that suits its sensors.
 
-use super::diagnosis::Diagnosis;
+use super::diagnosis::ImuDiagnosis;
 use super::inertial::{Inertial, InertialSettings};
-use super::planar::{Planar, PlanarSettings, is_level};
-use super::simple::Wheel;
-use super::to_model::ToModel;
+use super::planar::{PlanarOdometry, PlanarSettings, is_level};
+use super::simple::WheelOdometry;
+use super::to_model::ModelOdometry;
 use super::{DeadReckoning, Estimate, Frame, Odometry, ScanToMap, ScanToMapSettings};
 use crate::pairwise::FrameToModel;
 use fossor_core::prelude::*;
 
-/// A slower IMU misses too much of the motion to be integrated. Its gyro still helps to guess.
-const LEAST_IMU_HZ: f64 = 45.0;
-/// The choice stays open for so many frames, as a sensor may start a little late.
-const OPEN_FRAMES: usize = 4;
+/// A slower IMU misses too much of the motion to be integrated. Its gyro still improves the initial guess.
+const MIN_IMU_HZ: f64 = 45.0;
+/// The choice stays open for this many frames, as a sensor may start a little late.
+const SELECTION_FRAMES: usize = 4;
 
 settings! {
     /// Settings of [`Auto`]. For more, name the method.
     pub struct AutoSettings {
         /// The finest cell of a map. Without it, the size follows the scans.
         cell_m: Option<f32> = None, 0.01..=20.0;
-        /// Whether to undo the motion within a 3D lidar's sweep.
+        /// Whether to deskew a 3D lidar's scans.
         deskew: bool = true;
         /// Whether to use the wheels and the IMU, where there are any.
         prior: bool = true;
-        /// Whether to keep the map level by gravity, where there is an IMU.
+        /// Whether to keep the map aligned with gravity, where there is an IMU.
         level: bool = true;
         /// Whether to use a depth camera's colour.
         color: bool = true;
     }
 }
 
+struct ChosenMethod {
+    name: &'static str,
+    method: Box<dyn Odometry>,
+}
+
 /// The `auto` odometry.
 pub struct Auto {
     settings: AutoSettings,
     journal: Journal,
-    chosen: Option<(&'static str, Box<dyn Odometry>)>,
+    chosen: Option<ChosenMethod>,
     /// The kind of the last scan, which at a frame is the main sensor's.
     kind: Option<SensorKind>,
     has_wheels: bool,
     frames: usize,
-    /// From when the IMU is given up until the cause is known.
-    diagnosis: Option<Diagnosis>,
+    /// From when the IMU is dropped until the cause is known.
+    diagnosis: Option<ImuDiagnosis>,
 }
 
 impl Auto {
@@ -49,9 +54,10 @@ impl Auto {
         Self { settings, journal, chosen: None, kind: None, has_wheels: false, frames: 0, diagnosis: None }
     }
 
-    fn suited(&self, frame: &Frame) -> &'static str {
-        let (samples, has_wheels) = (&frame.reckoning.samples, self.has_wheels && self.settings.prior);
-        let has_imu = samples.rate_hz().is_some_and(|rate| rate >= LEAST_IMU_HZ) && samples.feels_gravity();
+    fn best_method(&self, frame: &Frame) -> &'static str {
+        let samples = &frame.reckoning.samples;
+        let has_wheels = self.has_wheels && self.settings.prior;
+        let has_imu = samples.rate_hz().is_some_and(|rate| rate >= MIN_IMU_HZ) && samples.measures_gravity();
         match self.kind {
             Some(SensorKind::PlanarLidar) if is_level(&frame.base_from_sensor) || !has_wheels => "correlative",
             Some(SensorKind::PlanarLidar) | None => "wheel",
@@ -62,23 +68,26 @@ impl Auto {
     }
 
     fn choose(&mut self, name: &'static str) {
-        let (AutoSettings { cell_m, deskew, level, color, .. }, journal) =
-            (self.settings.clone(), self.journal.clone());
+        let AutoSettings { cell_m, deskew, level, color, .. } = self.settings.clone();
+        let journal = self.journal.clone();
         let method: Box<dyn Odometry> = match name {
             "correlative" => {
-                let usual = PlanarSettings::default();
-                Box::new(Planar::new(PlanarSettings { cell_m: cell_m.unwrap_or(usual.cell_m), ..usual }, journal))
+                let defaults = PlanarSettings::default();
+                Box::new(PlanarOdometry::new(
+                    PlanarSettings { cell_m: cell_m.unwrap_or(defaults.cell_m), ..defaults },
+                    journal,
+                ))
             }
             "frame-to-model" => {
-                let usual = FrameToModel::default();
-                let contrast_sigma = usual.contrast_sigma.filter(|_| color);
-                Box::new(ToModel::new(FrameToModel { contrast_sigma, ..usual }, true, journal))
+                let defaults = FrameToModel::default();
+                let contrast_sigma = if color { defaults.contrast_sigma } else { None };
+                Box::new(ModelOdometry::new(FrameToModel { contrast_sigma, ..defaults }, true, journal))
             }
             "inertial" => Box::new(Inertial::new(InertialSettings { cell_m, level, ..Default::default() }, journal)),
-            "wheel" => Box::<Wheel>::default(),
+            "wheel" => Box::<WheelOdometry>::default(),
             _ => Box::new(ScanToMap::new(ScanToMapSettings { cell_m, deskew, level, ..Default::default() }, journal)),
         };
-        self.chosen = Some((name, method));
+        self.chosen = Some(ChosenMethod { name, method });
     }
 }
 
@@ -94,19 +103,23 @@ impl Odometry for Auto {
     fn estimate(&mut self, frame: &Frame) -> Estimate {
         if self.is_imu_inconsistent() {
             self.journal.warn("the scans keep contradicting the IMU, so it is no longer used");
-            (self.settings.prior, self.diagnosis) = (false, Some(Diagnosis::default()));
+            self.settings.prior = false;
+            self.diagnosis = Some(ImuDiagnosis::default());
             self.choose("scan-to-map");
         }
-        let (unaided, samples) = (DeadReckoning::default(), &frame.reckoning.samples);
+        let unaided = DeadReckoning::default();
+        let samples = &frame.reckoning.samples;
         let frame = &Frame { reckoning: if self.settings.prior { frame.reckoning } else { &unaided }, ..*frame };
         self.frames += 1;
-        if self.frames <= OPEN_FRAMES && self.choice() != Some(self.suited(frame)) {
-            self.choose(self.suited(frame));
+        if self.frames <= SELECTION_FRAMES && self.choice() != Some(self.best_method(frame)) {
+            self.choose(self.best_method(frame));
         }
         let lost = || Estimate::new(frame.previous.pose, super::Tracking::Lost);
-        let estimate = self.chosen.as_mut().map_or_else(lost, |(_, method)| method.estimate(frame));
+        let estimate = self.chosen.as_mut().map_or_else(lost, |chosen| chosen.method.estimate(frame));
         let latest = StampedPose::new(frame.stamp, estimate.odom_from_base);
-        if let Some(cause) = self.diagnosis.as_mut().and_then(|it| it.cause(latest, samples)) {
+        if let Some(diagnosis) = &mut self.diagnosis
+            && let Some(cause) = diagnosis.cause(latest, samples)
+        {
             self.journal.warn(cause);
             self.diagnosis = None;
         }
@@ -114,14 +127,14 @@ impl Odometry for Auto {
     }
 
     fn choice(&self) -> Option<&'static str> {
-        self.chosen.as_ref().map(|(name, _)| *name)
+        self.chosen.as_ref().map(|chosen| chosen.name)
     }
 
     fn up(&self) -> Option<nalgebra::Vector3<f64>> {
-        self.chosen.as_ref()?.1.up()
+        self.chosen.as_ref()?.method.up()
     }
 
     fn is_imu_inconsistent(&self) -> bool {
-        self.chosen.as_ref().is_some_and(|(_, method)| method.is_imu_inconsistent())
+        self.chosen.as_ref().is_some_and(|chosen| chosen.method.is_imu_inconsistent())
     }
 }

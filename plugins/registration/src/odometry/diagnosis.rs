@@ -1,99 +1,190 @@
-//! Why the scans contradict an IMU, from the turns that each of them saw once the IMU was no longer used.
+//! Diagnoses why the scans contradict an IMU.
+//!
+//! Once the IMU is no longer used, the rotations between the lidar's poses are compared with the integrated gyro.
+//! Three faults are fitted to their difference, and the one with the least residual is reported if it explains
+//! enough.
 
-use super::inertial::Samples;
+use super::inertial::ImuBuffer;
 use fossor_core::prelude::*;
 use nalgebra::Vector3;
 
-/// How much of the path is compared. The samples reach back twice as far.
-const COMPARED_S: f64 = 5.0;
-/// The largest offset of the clocks that is looked for, and the step of the search.
-const MOST_LAG_S: f64 = 1.0;
-const LAG_STEP_S: f64 = 0.01;
-/// A robot that turns less than this shows nothing about its gyro.
-const LEAST_TURN_RAD: f64 = 0.2;
-/// A cause must leave no more than this share of the squared disagreement.
-const UNEXPLAINED_SHARE: f64 = 0.2;
+/// How much of the path is compared. The IMU's buffer reaches back twice as far.
+const WINDOW_S: f64 = 5.0;
+/// The range and the step of the search for a clock offset.
+const MAX_CLOCK_OFFSET_S: f64 = 1.0;
+const CLOCK_OFFSET_STEP_S: f64 = 0.01;
+/// With less rotation than this, the gyro's faults are not observable.
+const MIN_EXCITATION_RAD: f64 = 0.2;
+/// A fault explains the data if it leaves less than this fraction of the squared residual.
+const MAX_RESIDUAL_FRACTION: f64 = 0.2;
 
-/// The poses that the scans alone gave lately.
+/// Axis times angle, in the base frame.
+type RotationVector = Vector3<f64>;
+
+/// Collects the poses that were estimated without the IMU.
 #[derive(Default)]
-pub(super) struct Diagnosis {
+pub(super) struct ImuDiagnosis {
     path: Vec<StampedPose>,
 }
 
-/// What the gyro summed up from one instant to another, about the axes of the base.
-fn felt_turn(samples: &Samples, from: Stamp, to: Stamp) -> Vector3<f64> {
-    let (mut turn, mut start) = (Vector3::zeros(), from);
-    for (end, sample, _) in samples.between(from, to) {
-        turn += sample.map_or(Vector3::zeros(), |imu| imu.angular_velocity) * end.seconds_since(start);
-        start = end;
-    }
-    samples.base_from_imu.rotation * turn
-}
-
-impl Diagnosis {
-    /// Takes the next pose, and names the cause once the robot has turned enough to show it.
-    pub fn cause(&mut self, latest: StampedPose, samples: &Samples) -> Option<String> {
+impl ImuDiagnosis {
+    /// Takes the next pose, and names the cause once the robot has rotated enough to show it.
+    pub fn cause(&mut self, latest: StampedPose, samples: &ImuBuffer) -> Option<String> {
         self.path.push(latest);
-        if latest.stamp.seconds_since(self.path[0].stamp) < COMPARED_S + MOST_LAG_S {
+        if latest.stamp.seconds_since(self.path[0].stamp) < WINDOW_S + MAX_CLOCK_OFFSET_S {
             return None;
         }
         let mut path = std::mem::take(&mut self.path);
-        path.retain(|it| latest.stamp.seconds_since(it.stamp) >= MOST_LAG_S);
-        let steps = || path.windows(2).map(|pair| (pair[0], pair[1]));
-        let seen: Vec<_> = steps().map(|(from, to)| from.pose.inv_mul(&to.pose).rotation.scaled_axis()).collect();
-        if largest_swing(&seen) < LEAST_TURN_RAD {
+        // The largest clock offset needs IMU samples from that long after the last pose.
+        path.retain(|pose| latest.stamp.seconds_since(pose.stamp) >= MAX_CLOCK_OFFSET_S);
+        let comparison = GyroComparison::new(&path, samples);
+        if comparison.excitation_rad() < MIN_EXCITATION_RAD {
             return None;
         }
-        let felt = |lag_s: f64| -> Vec<_> {
-            let turn = |from: Stamp, to: Stamp| felt_turn(samples, from.plus_seconds(lag_s), to.plus_seconds(lag_s));
-            steps().map(|(from, to)| turn(from.stamp, to.stamp)).collect()
-        };
-        Some(explain(&seen, felt))
+        Some(comparison.explain())
     }
 }
 
-/// How far from its first heading the path has been.
-fn largest_swing(turns: &[Vector3<f64>]) -> f64 {
-    let (mut sum, mut largest) = (Vector3::zeros(), 0.0);
-    for turn in turns {
-        sum += turn;
-        largest = sum.norm().max(largest);
-    }
-    largest
+/// A fault that could make the gyro disagree with the lidar.
+enum ImuFault {
+    /// The two sensors' axes of rotation differ by this angle.
+    Extrinsics { angle_deg: f64 },
+    /// The gyro reads this multiple of the true rate.
+    ScaleFactor { scale: f64 },
+    /// The IMU's stamps are later than the lidar's by this much.
+    ClockOffset { offset_s: f64 },
 }
 
-/// `felt` gives the gyro's turns over the same steps, read so many seconds later.
-fn explain(seen: &[Vector3<f64>], felt: impl Fn(f64) -> Vec<Vector3<f64>>) -> String {
-    let sum = |felt: &[Vector3<f64>], term: &dyn Fn(&Vector3<f64>, &Vector3<f64>) -> f64| -> f64 {
-        seen.iter().zip(felt).map(|(seen, felt)| term(seen, felt)).sum()
-    };
-    let miss = |felt: &[Vector3<f64>]| sum(felt, &|seen, felt| (seen - felt).norm_squared());
-    let now = felt(0.0);
-    let (along, size) = (sum(&now, &|seen, felt| seen.dot(felt)), sum(&now, &|seen, _| seen.norm_squared()));
-    let scale = along / size;
-    let angle_deg = (along / sum(&now, &|seen, felt| seen.norm() * felt.norm())).clamp(-1.0, 1.0).acos().to_degrees();
+impl ImuFault {
+    fn message(&self) -> String {
+        match self {
+            Self::Extrinsics { angle_deg } => format!(
+                "the IMU turns about an axis {angle_deg:.0}° from the lidar's, so the mount of one of them is wrong"
+            ),
+            Self::ScaleFactor { scale } => {
+                format!("the gyro reads {scale:.2} times the turns that the scans show, so its unit is wrong")
+            }
+            Self::ClockOffset { offset_s } => {
+                format!("the IMU's stamps are {offset_s:+.2} s from the lidar's, so one of their clocks is wrong")
+            }
+        }
+    }
+}
 
-    // Each cause, with the disagreement that it leaves.
-    let mut causes = vec![(
-        sum(&now, &|seen, felt| (seen.norm() - felt.norm()).powi(2)),
-        format!("the IMU turns about an axis {angle_deg:.0}° from the lidar's, so the mount of one of them is wrong"),
-    )];
-    if scale >= 0.0 {
-        let text = format!("the gyro reads {scale:.2} times the turns that the scans show, so its unit is wrong");
-        causes.push((sum(&now, &|seen, felt| (seen * scale - felt).norm_squared()), text));
+/// A fault, and the sum of the squared residuals that remain when it is allowed for.
+struct FaultFit {
+    fault: ImuFault,
+    squared_residual: f64,
+}
+
+/// The rotation over each step of a path, by the lidar and by the gyro.
+struct GyroComparison<'a> {
+    path: &'a [StampedPose],
+    samples: &'a ImuBuffer,
+    lidar: Vec<RotationVector>,
+}
+
+impl<'a> GyroComparison<'a> {
+    fn new(path: &'a [StampedPose], samples: &'a ImuBuffer) -> Self {
+        let lidar = path.windows(2).map(|step| step[0].pose.inv_mul(&step[1].pose).rotation.scaled_axis()).collect();
+        Self { path, samples, lidar }
     }
-    let reach = (MOST_LAG_S / LAG_STEP_S) as i32;
-    for lag_s in (-reach..=reach).map(|step| f64::from(step) * LAG_STEP_S) {
-        let text = format!("the IMU's stamps are {lag_s:+.2} s from the lidar's, so one of their clocks is wrong");
-        causes.push((miss(&felt(lag_s)), text));
+
+    /// The farthest that the path has rotated from its first orientation.
+    fn excitation_rad(&self) -> f64 {
+        let mut total = RotationVector::zeros();
+        let mut max_rad = 0.0;
+        for rotation in &self.lidar {
+            total += rotation;
+            max_rad = total.norm().max(max_rad);
+        }
+        max_rad
     }
-    match causes.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)) {
-        Some((left, text)) if left < UNEXPLAINED_SHARE * miss(&now) => text,
-        _ if miss(&now) < UNEXPLAINED_SHARE * size => "the gyro agrees with the scans, so check the accelerometer, \
-            where the IMU is mounted, and the times of the points"
-            .into(),
-        _ => "no single mount, unit or clock offset within a second makes the gyro agree with the scans".into(),
+
+    /// The gyro's rotation over each step, read `offset_s` later.
+    fn gyro(&self, offset_s: f64) -> Vec<RotationVector> {
+        let imu_stamp = |pose: &StampedPose| pose.stamp.plus_seconds(offset_s);
+        self.path
+            .windows(2)
+            .map(|step| integrate_gyro(self.samples, imu_stamp(&step[0]), imu_stamp(&step[1])))
+            .collect()
     }
+
+    /// The sum over all steps of a `term` of the lidar's rotation and the gyro's.
+    fn sum(&self, gyro: &[RotationVector], term: impl Fn(&RotationVector, &RotationVector) -> f64) -> f64 {
+        self.lidar.iter().zip(gyro).map(|(lidar, gyro)| term(lidar, gyro)).sum()
+    }
+
+    fn squared_residual(&self, gyro: &[RotationVector]) -> f64 {
+        self.sum(gyro, |lidar, gyro| (lidar - gyro).norm_squared())
+    }
+
+    fn correlation(&self, gyro: &[RotationVector]) -> f64 {
+        self.sum(gyro, RotationVector::dot)
+    }
+
+    fn squared_lidar_rotation(&self) -> f64 {
+        self.lidar.iter().map(RotationVector::norm_squared).sum()
+    }
+
+    /// Wrong extrinsics change the axis of each rotation, but not its angle.
+    fn fit_extrinsics(&self, gyro: &[RotationVector]) -> FaultFit {
+        let cosine = self.correlation(gyro) / self.sum(gyro, |lidar, gyro| lidar.norm() * gyro.norm());
+        FaultFit {
+            fault: ImuFault::Extrinsics { angle_deg: cosine.clamp(-1.0, 1.0).acos().to_degrees() },
+            squared_residual: self.sum(gyro, |lidar, gyro| (lidar.norm() - gyro.norm()).powi(2)),
+        }
+    }
+
+    /// The least-squares scale factor, unless it is negative: that is a fault of the extrinsics.
+    fn fit_scale_factor(&self, gyro: &[RotationVector]) -> Option<FaultFit> {
+        let scale = self.correlation(gyro) / self.squared_lidar_rotation();
+        let squared_residual = self.sum(gyro, |lidar, gyro| (lidar * scale - gyro).norm_squared());
+        (scale >= 0.0).then_some(FaultFit { fault: ImuFault::ScaleFactor { scale }, squared_residual })
+    }
+
+    /// One fit for each clock offset of the search.
+    fn fit_clock_offsets(&self) -> impl Iterator<Item = FaultFit> {
+        let max_steps = (MAX_CLOCK_OFFSET_S / CLOCK_OFFSET_STEP_S) as i32;
+        (-max_steps..=max_steps).map(|step| {
+            let offset_s = f64::from(step) * CLOCK_OFFSET_STEP_S;
+            FaultFit {
+                fault: ImuFault::ClockOffset { offset_s },
+                squared_residual: self.squared_residual(&self.gyro(offset_s)),
+            }
+        })
+    }
+
+    /// The message for the user.
+    fn explain(&self) -> String {
+        let gyro = self.gyro(0.0);
+        let squared_residual = self.squared_residual(&gyro);
+        let mut fits = vec![self.fit_extrinsics(&gyro)];
+        fits.extend(self.fit_scale_factor(&gyro));
+        fits.extend(self.fit_clock_offsets());
+        if let Some(best) = fits.iter().min_by(|a, b| a.squared_residual.total_cmp(&b.squared_residual))
+            && best.squared_residual < MAX_RESIDUAL_FRACTION * squared_residual
+        {
+            best.fault.message()
+        } else if squared_residual < MAX_RESIDUAL_FRACTION * self.squared_lidar_rotation() {
+            "the gyro agrees with the scans, so check the accelerometer, where the IMU is mounted, and the times of \
+             the points"
+                .into()
+        } else {
+            "no single mount, unit or clock offset within a second makes the gyro agree with the scans".into()
+        }
+    }
+}
+
+/// The integral of the angular velocity from one instant to another.
+fn integrate_gyro(samples: &ImuBuffer, from: Stamp, to: Stamp) -> RotationVector {
+    let mut rotation = Vector3::zeros();
+    let mut start = from;
+    for step in samples.between(from, to) {
+        rotation += step.sample.map_or(Vector3::zeros(), |imu| imu.angular_velocity) * step.end.seconds_since(start);
+        start = step.end;
+    }
+    samples.base_from_imu.rotation * rotation
 }
 
 #[cfg(test)]
@@ -104,15 +195,17 @@ mod tests {
 
     /// The cause that is named for a robot that weaves by `swing_rad`, whose gyro makes this of its true rate.
     fn cause(swing_rad: f64, gyro: impl Fn(&dyn Fn(f64) -> f64, f64) -> Vector3<f64>) -> Option<String> {
-        let (sensor, rate) = (Sensor::new("imu", SensorKind::Imu, Pose::identity()), |at: f64| swing_rad * at.cos());
-        let (mut samples, mut diagnosis) = (Samples::default(), Diagnosis::default());
+        let sensor = Sensor::new("imu", SensorKind::Imu, Pose::identity());
+        let rate = |at: f64| swing_rad * at.cos();
+        let mut samples = ImuBuffer::default();
+        let mut diagnosis = ImuDiagnosis::default();
         (0..2000).find_map(|step| {
             let seconds = f64::from(step) / 100.0;
             let stamp = Stamp::from_seconds(seconds);
             samples.push(&sensor, stamp, Imu { angular_velocity: gyro(&rate, seconds), acceleration: Vector3::z() });
             let jitter = 0.001 * (seconds * 91.0).sin();
             let pose = StampedPose::new(stamp, planar_pose(0.0, 0.0, swing_rad * seconds.sin() + jitter));
-            (step % 10 == 0 && step >= 100).then(|| diagnosis.cause(pose, &samples)).flatten()
+            if step % 10 == 0 && step >= 100 { diagnosis.cause(pose, &samples) } else { None }
         })
     }
 

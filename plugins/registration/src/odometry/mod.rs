@@ -8,13 +8,14 @@ mod inertial;
 mod local_map;
 mod methods;
 mod motion;
+mod motion_model;
 mod planar;
 mod recovery;
 mod scale;
 mod scan_to_map;
 mod simple;
+mod sparse_scans;
 mod state;
-mod sweeps;
 mod to_model;
 mod window;
 
@@ -40,7 +41,7 @@ pub struct SynchronisedScan {
     pub scan: Arc<Scan>,
     /// When it was measured.
     pub stamp: Stamp,
-    /// Its sensor's mount.
+    /// Its sensor's extrinsics.
     pub base_from_sensor: Pose,
 }
 
@@ -52,29 +53,18 @@ pub struct Frame<'a> {
     pub stamp: Stamp,
     /// The scan, unless the main sensor is no range sensor.
     pub scan: Option<&'a Scan>,
-    /// The main sensor's mount.
+    /// The main sensor's extrinsics.
     pub base_from_sensor: Pose,
     /// The previous estimate; for the first frame, the start pose at the start of the run.
     pub previous: StampedPose,
-    /// What the wheels and the gyro say.
+    /// The measurements of the wheels and the gyro.
     pub reckoning: &'a DeadReckoning,
     /// What a rig's other sensors saw.
     pub synchronised: &'a [SynchronisedScan],
 }
 
 impl<'a> Frame<'a> {
-    /// A frame, for calling a method outside a pipeline.
-    pub fn new(
-        stamp: Stamp,
-        scan: Option<&'a Scan>,
-        base_from_sensor: Pose,
-        previous: StampedPose,
-        reckoning: &'a DeadReckoning,
-    ) -> Self {
-        Self { stamp, scan, base_from_sensor, previous, reckoning, synchronised: &[] }
-    }
-
-    /// The main scan and then the synchronised ones, each with its stamp and mount.
+    /// The main scan and then the synchronised ones, each with its stamp and extrinsics.
     pub fn scans(&self) -> impl Iterator<Item = (&'a Scan, Stamp, Pose)> + use<'a> {
         let others = self.synchronised.iter().map(|other| (&*other.scan, other.stamp, other.base_from_sensor));
         self.scan.map(|scan| (scan, self.stamp, self.base_from_sensor)).into_iter().chain(others)
@@ -85,7 +75,7 @@ fn tracking_of(found: &Alignment) -> Tracking {
     if found.weak.is_empty() { Tracking::Good } else { Tracking::Weak }
 }
 
-/// What a method makes of a frame.
+/// A method's result for one frame.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Estimate {
@@ -121,12 +111,12 @@ pub trait Odometry: Send + Sync + 'static {
         None
     }
 
-    /// The unit vector in `odom` that gravity has lately shown to be up, where that tells how `odom` has tilted.
+    /// The direction opposite to gravity in `odom`, as lately measured, where that tells how `odom` has tilted.
     fn up(&self) -> Option<nalgebra::Vector3<f64>> {
         None
     }
 
-    /// Whether the scans keep contradicting the IMU, as when its mount or its clock is wrong.
+    /// Whether the scans keep contradicting the IMU, as when its extrinsics or its clock are wrong.
     fn is_imu_inconsistent(&self) -> bool {
         false
     }

@@ -1,17 +1,17 @@
 //! The motion between two instants, from the wheels and the gyro.
 
-use super::inertial::Samples;
+use super::inertial::ImuBuffer;
 use fossor_core::geometry::pose_at;
 use fossor_core::prelude::*;
 use nalgebra::{UnitQuaternion, Vector3};
 
 /// A stream that pauses for longer says nothing about the pause.
-const LONGEST_GYRO_GAP_S: f64 = 0.25;
+const MAX_GYRO_GAP_S: f64 = 0.25;
 /// How much of the past is kept.
 const MEMORY_S: f64 = 30.0;
-/// Longer motions are put together from pieces of this length, each turned by the gyro.
+/// Longer motions are put together from pieces of this length, each rotated by the gyro.
 const PIECE_S: f64 = 0.05;
-const MOST_PIECES: f64 = 1000.0;
+const MAX_PIECES: f64 = 1000.0;
 
 /// The recent past of a robot's wheel odometry and gyro.
 #[derive(Clone, Debug, Default)]
@@ -19,10 +19,11 @@ pub struct DeadReckoning {
     wheels: Vec<StampedPose>,
     /// Integrated rates, with the integrated specific force in place of a translation.
     gyro: Vec<StampedPose>,
-    /// The sensors that are used, where a robot has several: the first of each kind to speak.
-    sources: [Option<SensorId>; 2],
+    /// Where a robot has several sensors of a kind, the first to send a measurement is used.
+    wheel_sensor: Option<SensorId>,
+    imu_sensor: Option<SensorId>,
     last_rate: Vector3<f64>,
-    pub(super) samples: Samples,
+    pub(super) samples: ImuBuffer,
 }
 
 /// A motion of the base, and how much of it was measured rather than assumed.
@@ -37,7 +38,7 @@ pub struct Motion {
     pub has_gyro: bool,
 }
 
-fn remember(path: &mut Vec<StampedPose>, latest: StampedPose) {
+fn push_recent(path: &mut Vec<StampedPose>, latest: StampedPose) {
     let age = |pose: &StampedPose| latest.stamp.seconds_since(pose.stamp);
     if path.first().is_some_and(|oldest| age(oldest) > 2.0 * MEMORY_S) {
         path.drain(..path.partition_point(|pose| age(pose) > MEMORY_S).saturating_sub(1));
@@ -45,26 +46,26 @@ fn remember(path: &mut Vec<StampedPose>, latest: StampedPose) {
     path.push(latest);
 }
 
-fn change(path: &[StampedPose], from: Stamp, to: Stamp) -> Option<Pose> {
+fn relative_pose(path: &[StampedPose], from: Stamp, to: Stamp) -> Option<Pose> {
     Some(pose_at(path, from)?.inv_mul(&pose_at(path, to)?))
 }
 
 impl DeadReckoning {
     /// Takes in a measurement. All but those of wheels and IMUs are ignored.
     pub fn observe(&mut self, sensor: &Sensor, measurement: &Measurement) {
-        let mut is_source = |kind: usize| *self.sources[kind].get_or_insert(measurement.sensor) == measurement.sensor;
-        match &measurement.reading {
-            Reading::Wheels(wheels) if is_source(0) => {
-                remember(&mut self.wheels, StampedPose::new(measurement.stamp, wheels.pose));
-            }
-            Reading::Imu(imu)
-                if is_source(1) && (imu.angular_velocity.norm() + imu.acceleration.norm()).is_finite() =>
-            {
-                self.samples.push(sensor, measurement.stamp, *imu);
-                let mount = sensor.base_from_sensor.rotation;
-                self.integrate(measurement.stamp, mount * imu.angular_velocity, mount * imu.acceleration);
-            }
-            _ => {}
+        let is_used = |used: &mut Option<SensorId>| *used.get_or_insert(measurement.sensor) == measurement.sensor;
+        if let Reading::Wheels(wheels) = &measurement.reading
+            && is_used(&mut self.wheel_sensor)
+        {
+            push_recent(&mut self.wheels, StampedPose::new(measurement.stamp, wheels.pose));
+        }
+        if let Reading::Imu(imu) = &measurement.reading
+            && is_used(&mut self.imu_sensor)
+            && (imu.angular_velocity.norm() + imu.acceleration.norm()).is_finite()
+        {
+            self.samples.push(sensor, measurement.stamp, *imu);
+            let mount = sensor.base_from_sensor.rotation;
+            self.integrate(measurement.stamp, mount * imu.angular_velocity, mount * imu.acceleration);
         }
     }
 
@@ -72,33 +73,33 @@ impl DeadReckoning {
         let mean_rate = (rate + std::mem::replace(&mut self.last_rate, rate)) / 2.0;
         let mut pose = Pose::identity();
         match self.gyro.last().map(|last| (last.pose, stamp.seconds_since(last.stamp))) {
-            Some((last, seconds)) if seconds <= LONGEST_GYRO_GAP_S => {
+            Some((last, seconds)) if seconds <= MAX_GYRO_GAP_S => {
                 pose.rotation = last.rotation * UnitQuaternion::new(mean_rate * seconds);
                 pose.rotation.renormalize_fast();
                 pose.translation.vector = last.translation.vector + pose.rotation * force * seconds;
             }
             _ => self.gyro.clear(),
         }
-        remember(&mut self.gyro, StampedPose::new(stamp, pose));
+        push_recent(&mut self.gyro, StampedPose::new(stamp, pose));
     }
 
-    /// The change of velocity that the accelerometer felt, gravity included, in the base frame at `from`.
-    pub(crate) fn felt(&self, from: Stamp, to: Stamp) -> Option<Vector3<f64>> {
-        Some(change(&self.gyro, from, to)?.translation.vector)
+    /// The integral of the specific force, which includes gravity, in the base frame at `from`.
+    pub(crate) fn integrated_force(&self, from: Stamp, to: Stamp) -> Option<Vector3<f64>> {
+        Some(relative_pose(&self.gyro, from, to)?.translation.vector)
     }
 
     /// The motion from one instant to another, in either order. Rotation comes from the gyro, or
     /// else the wheels; translation from the wheels; and what neither covers from `assumed`.
     pub fn between(&self, from: Stamp, to: Stamp, assumed: &Twist) -> Motion {
         let seconds = to.seconds_since(from);
-        let pieces = (seconds.abs() / PIECE_S).ceil().clamp(1.0, MOST_PIECES);
+        let pieces = (seconds.abs() / PIECE_S).ceil().clamp(1.0, MAX_PIECES);
         let instant =
             |piece: usize| if piece as f64 == pieces { to } else { from.plus_seconds(seconds * piece as f64 / pieces) };
         let mut motion = Motion { pose: Pose::identity(), has_translation: false, has_gyro: true };
         for (start, end) in (0..pieces as usize).map(|piece| (instant(piece), instant(piece + 1))) {
-            let wheels = change(&self.wheels, start, end);
+            let wheels = relative_pose(&self.wheels, start, end);
             let mut piece = wheels.unwrap_or_else(|| assumed.over(end.seconds_since(start)));
-            let gyro = change(&self.gyro, start, end);
+            let gyro = relative_pose(&self.gyro, start, end);
             if let Some(gyro) = gyro {
                 let half_correction =
                     UnitQuaternion::new((gyro.rotation * piece.rotation.inverse()).scaled_axis() / 2.0);
@@ -148,7 +149,8 @@ mod tests {
 
     #[test]
     fn going_back_in_time_undoes_going_forward() {
-        let (reckoning, [early, late]) = (skidding(true), [0.2, 0.9].map(Stamp::from_seconds));
+        let reckoning = skidding(true);
+        let [early, late] = [0.2, 0.9].map(Stamp::from_seconds);
         let [there, back] =
             [(early, late), (late, early)].map(|(from, to)| reckoning.between(from, to, &Twist::default()).pose);
         assert!((there * back).translation.vector.norm() < 1e-6);

@@ -6,11 +6,11 @@ use fossor_core::prelude::*;
 
 /// Dead reckoning.
 #[derive(Default)]
-pub(super) struct Wheel {
+pub(super) struct WheelOdometry {
     has_begun: bool,
 }
 
-impl Odometry for Wheel {
+impl Odometry for WheelOdometry {
     fn estimate(&mut self, frame: &Frame) -> Estimate {
         let motion = frame.reckoning.between(frame.previous.stamp, frame.stamp, &Twist::default());
         let is_first = !std::mem::replace(&mut self.has_begun, true);
@@ -21,11 +21,11 @@ impl Odometry for Wheel {
 
 /// Poses that the source delivers.
 #[derive(Default)]
-pub(super) struct Given {
+pub(super) struct GivenPoses {
     path: Vec<StampedPose>,
 }
 
-impl Odometry for Given {
+impl Odometry for GivenPoses {
     fn observe(&mut self, _: &Sensor, measurement: &Measurement) {
         if let Reading::Pose(pose) = measurement.reading {
             self.path.push(StampedPose::new(measurement.stamp, pose));
@@ -33,20 +33,22 @@ impl Odometry for Given {
     }
 
     fn estimate(&mut self, frame: &Frame) -> Estimate {
-        let span_s = frame.scan.map_or([0.0; 2], Scan::span_s).map(f64::from);
-        let passed = self.path.partition_point(|pose| pose.stamp < frame.stamp.plus_seconds(span_s[0].min(0.0)));
+        let [first_s, last_s] = frame.scan.map_or([0.0; 2], Scan::span_s).map(f64::from);
+        let passed = self.path.partition_point(|pose| pose.stamp < frame.stamp.plus_seconds(first_s.min(0.0)));
         self.path.drain(..passed.saturating_sub(1));
-        match pose_at(&self.path, frame.stamp) {
-            Some(pose) => {
-                let after = |it: f64| pose_at(&self.path, frame.stamp.plus_seconds(it.min(span_s[1])));
-                let motion = |seconds| after(seconds).map_or(Pose::identity(), |it| pose.inv_mul(&it));
-                let is_covered = span_s[0] < span_s[1] && span_s.iter().all(|&end| after(end).is_some());
-                let points = frame.scan.filter(|_| is_covered).map(|it| deskew(it, &frame.base_from_sensor, motion));
-                Estimate { points, ..Estimate::new(pose, Tracking::Good) }
-            }
-            None => {
-                Estimate::new(self.path.first().map_or(frame.previous.pose, |nearest| nearest.pose), Tracking::Lost)
-            }
+        let Some(pose) = pose_at(&self.path, frame.stamp) else {
+            return Estimate::new(
+                self.path.first().map_or(frame.previous.pose, |nearest| nearest.pose),
+                Tracking::Lost,
+            );
+        };
+        let pose_after = |seconds: f64| pose_at(&self.path, frame.stamp.plus_seconds(seconds.min(last_s)));
+        let motion = |seconds| pose_after(seconds).map_or(Pose::identity(), |later| pose.inv_mul(&later));
+        let covers_sweep = first_s < last_s && pose_after(first_s).is_some() && pose_after(last_s).is_some();
+        let mut estimate = Estimate::new(pose, Tracking::Good);
+        if covers_sweep && let Some(scan) = frame.scan {
+            estimate.points = Some(deskew(scan, &frame.base_from_sensor, motion));
         }
+        estimate
     }
 }

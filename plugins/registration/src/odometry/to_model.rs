@@ -1,119 +1,168 @@
-//! A method that works by projection, as odometry: each frame is matched to a model of those before
-//! it, and merged in. All sensors of a kind share one solve (Serafin, 2017).
+//! A projective method as odometry: each frame is aligned to a model of those before it, and merged in. All sensors
+//! of a kind share one solve (Serafin, 2017).
 
+use super::motion_model::{MotionModel, SweepMotion};
 use super::recovery::Recovery;
-use super::sweeps::{Coasting, Sweeps};
 use super::{Estimate, Frame, Motion, Odometry, Tracking};
 use crate::align::Alignment;
-use crate::projective::{Matcher, Model, Picture, Pyramid};
-use crate::surface::evenly;
+use crate::projective::{PointImage, ProjectiveMatcher, Pyramid, SurfelModel};
+use crate::surface::subsample;
 use fossor_core::geometry::Lens;
 use fossor_core::prelude::*;
 
-/// A frame is lost if fewer of its pixels show a surface, or a smaller share of the model in view agrees with it.
-const LEAST_PIXELS: usize = 100;
-const LEAST_INLIERS: f32 = 0.1;
-/// Other guesses are tried when the quality falls below this share of the usual, and a search below the second.
-const SUSPECT_SHARE: f32 = 0.6;
-const DESPERATE_SHARE: f32 = 0.35;
-/// A frame is merged after this travel, this turn or so many frames. It takes longer than matching.
-const MERGE_M: f64 = 0.06;
-const MERGE_DEG: f64 = 4.0;
+/// A frame is lost if fewer of its pixels show a surface.
+const MIN_PIXELS: usize = 100;
+/// It is also lost if a smaller fraction of the model in view are inliers.
+const MIN_INLIERS: f32 = 0.1;
+/// Below this fraction of the recent quality, the previous pose is tried as a guess.
+const RETRY_QUALITY_RATIO: f32 = 0.6;
+/// Below this fraction, global registration is tried.
+const GLOBAL_SEARCH_QUALITY_RATIO: f32 = 0.35;
+/// A frame is merged after this translation, this rotation or this many frames. Merging takes longer than aligning.
+const MERGE_TRANSLATION_M: f64 = 0.06;
+const MERGE_ROTATION_DEG: f64 = 4.0;
 const MERGE_FRAMES: usize = 4;
 
 fn pixels(rig: &[Pyramid]) -> usize {
     rig.iter().map(|views| views[0].surfels.len()).sum()
 }
 
-pub(super) struct ToModel<M> {
+pub(super) struct ModelOdometry<M> {
     matcher: M,
     merges: bool,
     journal: Journal,
-    model: Model,
+    model: SurfelModel,
     merged_at: Pose,
     /// The frames since then.
     unmerged: usize,
-    coasting: Coasting,
+    motion_model: MotionModel,
     recovery: Recovery,
     /// The quality of the last frames.
-    usual: f32,
+    recent_quality: f32,
     /// The main sensor's. Finding a lidar's takes longer than matching.
     lens: Option<Lens>,
 }
 
-impl<M: Matcher> ToModel<M> {
+impl<M: ProjectiveMatcher> ModelOdometry<M> {
     pub fn new(matcher: M, merges: bool, journal: Journal) -> Self {
-        let (model, merged_at, coasting, recovery) = Default::default();
-        Self { matcher, merges, journal, model, merged_at, unmerged: 0, coasting, recovery, usual: 0.0, lens: None }
+        Self {
+            matcher,
+            merges,
+            journal,
+            model: SurfelModel::default(),
+            merged_at: Pose::identity(),
+            unmerged: 0,
+            motion_model: MotionModel::default(),
+            recovery: Recovery::default(),
+            recent_quality: 0.0,
+            lens: None,
+        }
     }
 
-    fn rig(&mut self, frame: &Frame, sweeps: &Sweeps) -> Vec<Pyramid> {
-        let views = |(number, (scan, stamp, mount)): (usize, (&Scan, Stamp, Pose))| {
-            let is_lasting = number == 0 && scan.depth().is_none() && !self.model.specks().is_empty();
-            let lens = self.lens.clone().filter(|_| is_lasting).unwrap_or_else(|| Picture::lens_of(scan));
-            let points = sweeps.straightened(scan, stamp, &mount);
-            let picture =
-                Picture::of(scan, points.as_deref(), &lens, self.matcher.width_px(), self.matcher.uses_shades());
-            self.lens = if number == 0 { Some(lens) } else { self.lens.take() };
-            self.matcher.views(picture, &(sweeps.motion(frame.stamp, stamp.seconds_since(frame.stamp)) * mount))
-        };
-        frame.scans().enumerate().map(views).collect()
+    /// The lens of the main sensor. That of a cloud is kept from frame to frame, while there is a model.
+    fn main_lens(&mut self, scan: &Scan) -> Lens {
+        let may_reuse = scan.depth().is_none() && !self.model.surfels().is_empty();
+        if may_reuse && let Some(lens) = &self.lens {
+            return lens.clone();
+        }
+        self.lens.insert(PointImage::lens_of(scan)).clone()
+    }
+
+    /// The pyramid of each of a frame's scans.
+    fn rig(&mut self, frame: &Frame, sweep: &SweepMotion) -> Vec<Pyramid> {
+        let mut rig = Vec::new();
+        for (scan, stamp, mount) in frame.scans() {
+            let lens = if rig.is_empty() { self.main_lens(scan) } else { PointImage::lens_of(scan) };
+            let points = sweep.deskewed_in_sensor(scan, stamp, &mount);
+            let image = PointImage::of(
+                scan,
+                points.as_deref(),
+                &lens,
+                self.matcher.width_px(),
+                self.matcher.uses_intensities(),
+            );
+            rig.push(self.matcher.views(image, &(sweep.motion(frame.stamp, stamp.seconds_since(frame.stamp)) * mount)));
+        }
+        rig
     }
 
     /// Matches from a guess of `odom_from_base`. The result holds that pose too.
-    fn matched(&self, rig: &[Pyramid], guess: &Pose) -> Alignment {
+    fn align_model(&self, rig: &[Pyramid], guess: &Pose) -> Alignment {
         let near = self.model.near_view(rig, guess, (pixels(rig) as f32 * self.matcher.density()) as usize);
-        let found = self.matcher.matched(rig, &near, &Pose::identity(), false);
+        let found = self.matcher.align_model(rig, &near, &Pose::identity(), false);
         Alignment { target_from_source: guess * found.target_from_source.inverse(), ..found }
     }
 
     fn track(&self, rig: &[Pyramid], points: &[Point], guess: &Motion, previous: &Pose) -> Alignment {
-        let mut best = self.matched(rig, &guess.pose);
-        for (share, is_search) in [(SUSPECT_SHARE, false), (DESPERATE_SHARE, true)] {
-            if !guess.has_translation && (best.quality() < share * self.usual || best.inliers < LEAST_INLIERS) {
-                let other = if is_search { self.recovery.search(points) } else { Some(*previous) };
-                let is_better = |rival: &Alignment| rival.quality() > (1.2 * best.quality()).max(share * self.usual);
-                best = other.map(|pose| self.matched(rig, &pose)).filter(is_better).unwrap_or(best);
-            }
+        let mut best = self.align_model(rig, &guess.pose);
+        if guess.has_translation {
+            return best;
+        }
+        if self.is_poor(&best, RETRY_QUALITY_RATIO) {
+            best = self.retry(rig, previous, best, RETRY_QUALITY_RATIO);
+        }
+        if self.is_poor(&best, GLOBAL_SEARCH_QUALITY_RATIO)
+            && let Some(pose) = self.recovery.search(points)
+        {
+            best = self.retry(rig, &pose, best, GLOBAL_SEARCH_QUALITY_RATIO);
         }
         best
     }
 
+    fn is_poor(&self, found: &Alignment, quality_ratio: f32) -> bool {
+        found.quality() < quality_ratio * self.recent_quality || found.inliers < MIN_INLIERS
+    }
+
+    /// The result from another guess if it is clearly better, and otherwise `best`.
+    fn retry(&self, rig: &[Pyramid], guess: &Pose, best: Alignment, quality_ratio: f32) -> Alignment {
+        let candidate = self.align_model(rig, guess);
+        if candidate.quality() > (1.2 * best.quality()).max(quality_ratio * self.recent_quality) {
+            candidate
+        } else {
+            best
+        }
+    }
+
     fn merge(&mut self, rig: &[Pyramid], odom_from_base: &Pose) {
         let since = self.merged_at.inv_mul(odom_from_base);
-        let has_moved = since.translation.vector.norm() > MERGE_M || since.rotation.angle() > MERGE_DEG.to_radians();
+        let has_moved = since.translation.vector.norm() > MERGE_TRANSLATION_M
+            || since.rotation.angle() > MERGE_ROTATION_DEG.to_radians();
         self.unmerged += 1;
         if !self.merges {
-            self.model = Model::default();
+            self.model = SurfelModel::default();
         }
-        if has_moved || self.unmerged >= MERGE_FRAMES || self.model.specks().is_empty() {
-            rig.iter().for_each(|views| self.model.merge(views, odom_from_base));
+        if has_moved || self.unmerged >= MERGE_FRAMES || self.model.surfels().is_empty() {
+            for views in rig {
+                self.model.merge(views, odom_from_base);
+            }
             self.model.trim(pixels(rig));
-            (self.merged_at, self.unmerged) = (*odom_from_base, 0);
+            self.merged_at = *odom_from_base;
+            self.unmerged = 0;
         }
     }
 
     fn step(&mut self, rig: &[Pyramid], guess: &Motion, previous: &Pose) -> Estimate {
-        let surfels = rig.iter().flat_map(|views| evenly(&views[0].surfels, 6000));
+        let surfels = rig.iter().flat_map(|views| subsample(&views[0].surfels, 6000));
         let points: Vec<Point> = surfels.filter(|surfel| surfel.has_normal()).map(|surfel| surfel.point).collect();
         let mut estimate = Estimate::new(guess.pose, Tracking::Lost);
-        if points.len() < LEAST_PIXELS {
+        if points.len() < MIN_PIXELS {
             return estimate;
         }
-        if self.model.specks().is_empty() {
+        if self.model.surfels().is_empty() {
             estimate.tracking = Tracking::Good;
         } else {
             let mut found = self.track(rig, &points, guess, previous);
-            if found.inliers >= LEAST_INLIERS {
-                self.usual = found.quality().max(0.9 * self.usual);
+            if found.inliers >= MIN_INLIERS {
+                self.recent_quality = found.quality().max(0.9 * self.recent_quality);
                 found.target_from_source.rotation.renormalize();
                 estimate = Estimate::new(found.target_from_source, crate::odometry::tracking_of(&found));
             } else if !guess.has_translation && self.merges {
-                // A prediction this blind would only spoil the model.
-                if !self.recovery.gives_up(&self.journal) {
+                // A pose that nothing has measured would corrupt the model.
+                if !self.recovery.count_lost_frame(&self.journal) {
                     return estimate;
                 }
-                (self.model, self.usual) = (Model::default(), 0.0);
+                self.model = SurfelModel::default();
+                self.recent_quality = 0.0;
             }
         }
         self.merge(rig, &estimate.odom_from_base);
@@ -122,21 +171,21 @@ impl<M: Matcher> ToModel<M> {
     }
 }
 
-impl<M: Matcher> Odometry for ToModel<M> {
+impl<M: ProjectiveMatcher> Odometry for ModelOdometry<M> {
     fn estimate(&mut self, frame: &Frame) -> Estimate {
-        let (guess, sweeps) = self.coasting.expect(frame);
+        let (guess, sweep) = self.motion_model.predict(frame);
         let Some(scan) = frame.scan else { return Estimate::new(guess.pose, Tracking::Lost) };
         let mount = &frame.base_from_sensor;
         let track = || {
-            let rig = self.rig(frame, &sweeps);
+            let rig = self.rig(frame, &sweep);
             self.step(&rig, &guess, &frame.previous.pose)
         };
-        let (estimate, points) = rayon::join(track, || sweeps.points(scan, frame.stamp, mount));
+        let (estimate, points) = rayon::join(track, || sweep.points(scan, frame.stamp, mount));
         if estimate.tracking == Tracking::Lost && !guess.has_translation {
-            // A hand does not keep its velocity for long.
-            self.coasting = Coasting::default();
+            // A hand-held sensor does not keep its velocity for long.
+            self.motion_model = MotionModel::default();
         } else {
-            self.coasting.advance(sweeps.middle(scan, frame.stamp, &estimate.odom_from_base));
+            self.motion_model.advance(sweep.middle(scan, frame.stamp, &estimate.odom_from_base));
         }
         Estimate { points: Some(points), ..estimate }
     }

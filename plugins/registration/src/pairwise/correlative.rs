@@ -6,47 +6,48 @@
 
 use super::Registration;
 use super::icp::Icp;
-use super::verdict::judged;
+use super::validation::validated;
 use crate::align::Alignment;
-use crate::surface::{Surface, evenly, is_flat, spread_m, voxel_means};
+use crate::surface::{Spread, Surface, is_flat, spread, subsample, voxel_means};
 use fossor_core::geometry::{floor_to_int, planar_pose, transformed, yaw};
 use fossor_core::prelude::*;
 use rayon::prelude::*;
 
-/// One pass tries up to so many shifts to either side, which with the middle fill a row of 32.
-const MOST_STEPS: usize = 15;
-const ROW: usize = 32;
-/// The most points, whose scores still add up in 16 bits, and the most cells along a raster's side.
-const MOST_POINTS: usize = 256;
-const MOST_CELLS: f32 = 1500.0;
-/// So many peaks of a coarse pass are searched again.
-const PEAKS: usize = 8;
-/// A pose at the window's rim loses this share of its score, so that along a corridor the guess wins.
-const RIM_LOSS: f32 = 0.05;
+/// One pass tries up to this many shifts to either side, which with the middle fill a row of 32.
+const MAX_STEPS: usize = 15;
+const ROW_LENGTH: usize = 32;
+/// The scores of this many points still add up in 16 bits.
+const MAX_POINTS: usize = 256;
+/// Along a raster's side.
+const MAX_RASTER_CELLS: f32 = 1500.0;
+/// This many peaks of a coarse pass are searched again.
+const MAX_PEAKS: usize = 8;
+/// A pose at the window's border loses this fraction of its score, so that along a corridor the guess wins.
+const BORDER_PENALTY: f32 = 0.05;
 
 settings! {
     /// Correlative matching. Of a 3D cloud, it takes the slice at the sensor's height.
     pub struct Correlative {
-        /// How far from the guess to search, along each axis.
+        /// The half-width of the search window, along each axis.
         window_m: f32 = 1.0, 0.0..=1000.0;
-        /// How far from the guess's heading to search.
+        /// The half-width of the search window in heading.
         window_deg: f32 = 30.0, 0.0..=180.0;
         /// The step of the search, and twice the voxel size of the refinement after it.
         cell_m: f32 = 0.1, 0.001..=10.0;
     }
 }
 
-/// How near each cell is to a target point, from 0 to 255.
-struct Raster {
+/// A likelihood field: how near each cell is to a target point, from 0 to 255.
+struct LikelihoodField {
     corner: Point,
     cell_m: f32,
     side: usize,
     cells: Vec<u8>,
 }
 
-impl Raster {
+impl LikelihoodField {
     fn new(points: &[Point], centre: Point, radius_m: f32, cell_m: f32) -> Self {
-        let side = (2.0 * radius_m / cell_m) as usize + 2 * ROW;
+        let side = (2.0 * radius_m / cell_m) as usize + 2 * ROW_LENGTH;
         let corner = centre - Point::repeat(side as f32 * cell_m / 2.0);
         let mut cells = vec![0u8; side * side];
         for at in points.iter().map(|point| (point - corner) / cell_m) {
@@ -62,78 +63,102 @@ impl Raster {
         Self { corner, cell_m, side, cells }
     }
 
-    /// The best pose within so many `steps` of `centre`, at its heading, as `favour` weighs them.
-    fn best_shift(
+    /// The best pose within `steps` cells of `centre`, at its heading, with the scores multiplied by `prior_weight`.
+    fn best_translation(
         &self,
         source: &[Point],
         centre: &Pose,
         steps: usize,
-        favour: impl Fn(f32, f32) -> f32,
-    ) -> (f32, Pose) {
-        let mut scores = [[0u16; ROW]; 2 * MOST_STEPS + 1];
+        prior_weight: impl Fn(f32, f32) -> f32,
+    ) -> ScoredPose {
+        let mut scores = [[0u16; ROW_LENGTH]; 2 * MAX_STEPS + 1];
         for at in transformed(centre, source).map(|point| (point - self.corner) / self.cell_m) {
             let [column, row] = [at.x, at.y].map(|it| floor_to_int(it).saturating_sub(steps as i32) as usize);
-            if column.max(row) < self.side - ROW {
+            if column.max(row) < self.side - ROW_LENGTH {
                 let rows = self.cells[row * self.side + column..].chunks(self.side);
                 for (scores, cells) in scores[..=2 * steps].iter_mut().zip(rows) {
-                    scores.iter_mut().zip(&cells[..ROW]).for_each(|(score, &cell)| *score += u16::from(cell));
+                    for (score, &cell) in scores.iter_mut().zip(&cells[..ROW_LENGTH]) {
+                        *score += u16::from(cell);
+                    }
                 }
             }
         }
-        let place = |axis: usize, step: usize| {
+        let coordinate = |axis: usize, step: usize| {
             centre.translation.vector[axis] as f32 + (step as f32 - steps as f32) * self.cell_m
         };
-        let mut best = (-1.0, 0, 0);
+        let mut best_score = -1.0;
+        let mut best_cell = [0, 0];
         for (x, y) in (0..=2 * steps).flat_map(|y| (0..=2 * steps).map(move |x| (x, y))) {
             let score = f32::from(scores[y][x]) + 1.0;
-            if score > best.0 && score * favour(place(0, x), place(1, y)) > best.0 {
-                best = (score * favour(place(0, x), place(1, y)), x, y);
+            if score > best_score && score * prior_weight(coordinate(0, x), coordinate(1, y)) > best_score {
+                best_score = score * prior_weight(coordinate(0, x), coordinate(1, y));
+                best_cell = [x, y];
             }
         }
-        let shift = [best.1, best.2].map(|step| (step as f64 - steps as f64) * f64::from(self.cell_m));
-        (best.0, Pose::translation(shift[0], shift[1], 0.0) * centre)
+        let [x, y] = best_cell.map(|step| (step as f64 - steps as f64) * f64::from(self.cell_m));
+        ScoredPose { score: best_score, pose: Pose::translation(x, y, 0.0) * centre }
     }
+}
+
+struct ScoredPose {
+    score: f32,
+    pose: Pose,
+}
+
+/// Non-maximum suppression: the first of the `ranked` poses that lie outside each other's windows.
+fn distinct_peaks(ranked: &[ScoredPose], window_m: f32, window_rad: f32) -> Vec<Pose> {
+    let is_near =
+        |between: Pose| between.translation.vector.norm() < window_m.into() && yaw(&between).abs() < window_rad.into();
+    let mut peaks: Vec<Pose> = Vec::new();
+    for ScoredPose { pose, .. } in ranked {
+        if peaks.len() < MAX_PEAKS && !peaks.iter().any(|peak| is_near(peak.inv_mul(pose))) {
+            peaks.push(*pose);
+        }
+    }
+    peaks
 }
 
 impl Correlative {
     /// The pose of the window around `guess` at which `source` covers the most of `target`.
     pub(crate) fn search(&self, target: &[Point], source: &[Point], guess: &Pose) -> Pose {
-        let (middle, spread_m) = spread_m(source);
-        let (reach_m, from) = (middle.norm() + spread_m, guess.translation.vector.cast::<f32>());
-        let favour = |x: f32, y: f32| {
-            1.0 - RIM_LOSS * ((x - from.x).powi(2) + (y - from.y).powi(2)) / (self.window_m + self.cell_m).powi(2)
+        let Spread { centre, radius_m } = spread(source);
+        let range_m = centre.norm() + radius_m;
+        let from = guess.translation.vector.cast::<f32>();
+        let prior_weight = |x: f32, y: f32| {
+            1.0 - BORDER_PENALTY * ((x - from.x).powi(2) + (y - from.y).powi(2)) / (self.window_m + self.cell_m).powi(2)
         };
-        let radius_m = 3.0 * reach_m + self.window_m;
-        let finest_m = self.cell_m.max(2.0 * radius_m / MOST_CELLS);
-        let (mut peaks, mut window_m, mut window) = (vec![*guess], self.window_m, self.window_deg.to_radians());
+        let raster_radius_m = 3.0 * range_m + self.window_m;
+        let finest_m = self.cell_m.max(2.0 * raster_radius_m / MAX_RASTER_CELLS);
+        let mut peaks = vec![*guess];
+        let mut window_m = self.window_m;
+        let mut window_rad = self.window_deg.to_radians();
         loop {
-            let cell_m = finest_m.max(window_m / MOST_STEPS as f32);
-            let raster = Raster::new(target, from, radius_m, cell_m);
-            let sample = evenly(&voxel_means(source, cell_m), MOST_POINTS);
-            let (steps, turn) =
-                (((window_m / cell_m).ceil() as usize).min(MOST_STEPS), (cell_m / reach_m).clamp(0.002, 0.1));
-            let turns = (window / turn).ceil() as i32;
-            let turned = |peak: Pose| {
-                (-turns..=turns).map(move |step| peak * planar_pose(0.0, 0.0, f64::from(step as f32 * turn)))
+            let cell_m = finest_m.max(window_m / MAX_STEPS as f32);
+            let raster = LikelihoodField::new(target, from, raster_radius_m, cell_m);
+            let sample = subsample(&voxel_means(source, cell_m), MAX_POINTS);
+            let steps = ((window_m / cell_m).ceil() as usize).min(MAX_STEPS);
+            let yaw_step = (cell_m / range_m).clamp(0.002, 0.1);
+            let yaw_steps = (window_rad / yaw_step).ceil() as i32;
+            let rotations = |peak: Pose| {
+                (-yaw_steps..=yaw_steps)
+                    .map(move |step| peak * planar_pose(0.0, 0.0, f64::from(step as f32 * yaw_step)))
             };
-            let headings: Vec<Pose> = peaks.iter().copied().flat_map(turned).collect();
-            let mut scored: Vec<(f32, Pose)> =
-                headings.par_iter().with_min_len(16).map(|at| raster.best_shift(&sample, at, steps, favour)).collect();
-            let off_course = |pose: &Pose| guess.rotation.angle_to(&pose.rotation);
-            scored.sort_by(|a, b| b.0.total_cmp(&a.0).then_with(|| off_course(&a.1).total_cmp(&off_course(&b.1))));
+            let headings: Vec<Pose> = peaks.iter().copied().flat_map(rotations).collect();
+            let mut scored: Vec<ScoredPose> = headings
+                .par_iter()
+                .with_min_len(16)
+                .map(|at| raster.best_translation(&sample, at, steps, prior_weight))
+                .collect();
+            let angle_from_guess = |it: &ScoredPose| guess.rotation.angle_to(&it.pose.rotation);
+            scored.sort_by(|a, b| {
+                b.score.total_cmp(&a.score).then_with(|| angle_from_guess(a).total_cmp(&angle_from_guess(b)))
+            });
             if cell_m <= finest_m {
-                return scored[0].1;
+                return scored[0].pose;
             }
-            (window_m, window) = (2.0 * cell_m, 2.0 * turn);
-            peaks.clear();
-            for (_, pose) in scored {
-                let is_near = |between: Pose| {
-                    between.translation.vector.norm() < window_m.into() && yaw(&between).abs() < window.into()
-                };
-                if peaks.len() < PEAKS && !peaks.iter().any(|peak| is_near(peak.inv_mul(&pose))) {
-                    peaks.push(pose);
-                }
-            }
+            window_m = 2.0 * cell_m;
+            window_rad = 2.0 * yaw_step;
+            peaks = distinct_peaks(&scored, window_m, window_rad);
         }
     }
 }
@@ -149,22 +174,23 @@ pub(crate) fn flattened(points: &[Point]) -> Vec<Point> {
 }
 
 /// A pose as seen from above.
-pub(crate) fn level(pose: &Pose) -> Pose {
+pub(crate) fn project_to_plane(pose: &Pose) -> Pose {
     planar_pose(pose.translation.x, pose.translation.y, yaw(pose))
 }
 
 impl Registration for Correlative {
     fn align(&self, target: &Scan, source: &Scan, guess: &Pose) -> Alignment {
-        let rise_m = f64::from(target.cloud().points[0].z - source.cloud().points[0].z);
+        let height_difference_m = f64::from(target.cloud().points[0].z - source.cloud().points[0].z);
         let is_planar = [target, source].iter().all(|scan| is_flat(&scan.cloud().points));
         let [target, source] = [target, source]
             .map(|scan| if is_planar { flattened(&scan.cloud().points) } else { slice(&scan.cloud().points, 0.0) });
-        let start = self.search(&voxel_means(&target, self.cell_m / 2.0), &source, &level(guess));
+        let start = self.search(&voxel_means(&target, self.cell_m / 2.0), &source, &project_to_plane(guess));
         let [mut target, mut source] = [target, source].map(|points| Surface::outline(&points, self.cell_m / 2.0));
         // A laser's noise and the gaps between its rays are large beside such a voxel.
-        (target.spacing_m, source.spacing_m) = (2.0 * self.cell_m, 2.0 * self.cell_m);
-        let mut found = judged(Icp::generalised(&target, &source).fine(&start, f32::MAX), &target, &source);
-        found.target_from_source.translation.z = if is_planar { rise_m } else { guess.translation.z };
+        target.spacing_m = 2.0 * self.cell_m;
+        source.spacing_m = 2.0 * self.cell_m;
+        let mut found = validated(Icp::generalised(&target, &source).fine(&start, f32::MAX), &target, &source);
+        found.target_from_source.translation.z = if is_planar { height_difference_m } else { guess.translation.z };
         found
     }
 }

@@ -22,7 +22,7 @@ pub(crate) mod icp;
 mod mesh_gicp;
 mod nicp;
 mod photometric;
-mod verdict;
+mod validation;
 
 pub use auto::Auto;
 pub use correlative::Correlative;
@@ -35,16 +35,16 @@ pub use nicp::{Nicp, Snicp};
 pub use photometric::Photometric;
 
 use crate::align::Alignment;
-use crate::surface::spread_m;
+use crate::surface::{Spread, spread};
 use bevy_app::App;
 use fossor_core::geometry::Pinhole;
 use fossor_core::prelude::*;
 use nalgebra::{Translation3, Vector3};
 
-/// A cloud whose middle is so many times its own size from the origin was not measured from there.
-const FAR: f32 = 8.0;
+/// A cloud whose centre is this many times its own radius from the origin was not measured from there.
+const MAX_CENTRE_DISTANCE: f32 = 8.0;
 /// Fewer points cannot fix a pose.
-const LEAST_POINTS: usize = 10;
+const MIN_POINTS: usize = 10;
 
 /// A method of `fossor register`.
 pub trait Registration: Send + Sync + 'static {
@@ -54,14 +54,18 @@ pub trait Registration: Send + Sync + 'static {
     /// Finds `target_from_source`, starting from `guess`, for any two clouds. A result that has not
     /// converged carries no information.
     fn register(&self, target: &Scan, source: &Scan, guess: &Pose) -> Alignment {
-        if target.cloud().len().min(source.cloud().len()) < LEAST_POINTS {
+        if target.cloud().len().min(source.cloud().len()) < MIN_POINTS {
             return Alignment::failed(guess);
         }
-        let [(near_target, target_shift), (near_source, pivot)] = [target, source].map(centred);
-        let [there, here] = [target_shift, pivot].map(Translation3::from);
-        let (target, source) = (near_target.as_ref().unwrap_or(target), near_source.as_ref().unwrap_or(source));
-        let mut found = self.align(target, source, &(there.inverse() * guess * here));
-        (found.target_from_source, found.pivot) = (there * found.target_from_source * here.inverse(), pivot);
+        let (centred_target, target_offset) = centred(target);
+        let (centred_source, source_offset) = centred(source);
+        let target_from_centred = Translation3::from(target_offset);
+        let source_from_centred = Translation3::from(source_offset);
+        let target = centred_target.as_ref().unwrap_or(target);
+        let source = centred_source.as_ref().unwrap_or(source);
+        let mut found = self.align(target, source, &(target_from_centred.inverse() * guess * source_from_centred));
+        found.target_from_source = target_from_centred * found.target_from_source * source_from_centred.inverse();
+        found.pivot = source_offset;
         if !found.converged {
             found.information.fill(0.0);
         }
@@ -73,25 +77,29 @@ impl Stage for dyn Registration {
     const NAME: &'static str = "registration";
 }
 
-/// A cloud that lies far from its origin, moved there, and what was taken from its coordinates.
+/// A cloud that lies far from its origin, moved there, and the offset that was subtracted from its coordinates.
 fn centred(scan: &Scan) -> (Option<Scan>, Vector3<f64>) {
-    let (cloud, (middle, spread_m)) = (scan.cloud(), spread_m(&scan.cloud().points));
-    let shift = cloud.origin + middle.cast::<f64>();
-    if cloud.origin == Vector3::zeros() && (middle.norm() < FAR * spread_m || Pinhole::fit(cloud).is_some()) {
+    let cloud = scan.cloud();
+    let Spread { centre, radius_m } = spread(&cloud.points);
+    let offset = cloud.origin + centre.cast::<f64>();
+    if cloud.origin == Vector3::zeros()
+        && (centre.norm() < MAX_CENTRE_DISTANCE * radius_m || Pinhole::fit(cloud).is_some())
+    {
         return (None, Vector3::zeros());
     }
-    (Some(scan.moved(cloud.points.iter().map(|point| point - middle).collect())), shift)
+    (Some(scan.moved(cloud.points.iter().map(|point| point - centre).collect())), offset)
 }
 
 pub(crate) const POINT_TO_POINT: &str = "ICP on the distances between nearest points.";
 pub(crate) const POINT_TO_PLANE: &str = "ICP on the distances to the nearest points' planes.";
-pub(crate) const GICP: &str = "Generalised ICP: both clouds as thin discs.";
+pub(crate) const GICP: &str = "Generalised ICP: plane-to-plane distances.";
 pub(crate) const MESH_GICP: &str = "Generalised ICP with normals from a mesh, for scans whose lines are far apart.";
 pub(crate) const HYBRID_ICP: &str = "ICP to planes where the target is flat, and to points where it is not.";
-pub(crate) const NICP: &str = "Pairs points by pixel, and aligns their normals too.";
+pub(crate) const NICP: &str = "ICP with projective association, on points and normals.";
 pub(crate) const SNICP: &str = "A faster NICP, coarse to fine.";
-pub(crate) const PHOTOMETRIC: &str = "Aligns images of intensity, range and normals, with no search for partners.";
-pub(crate) const CORRELATIVE: &str = "Tries every pose of a window, for planar scans.";
+pub(crate) const PHOTOMETRIC: &str =
+    "Aligns images of intensity, range and normals, with no search for correspondences.";
+pub(crate) const CORRELATIVE: &str = "Correlative scan matching: scores every pose in a window, for planar scans.";
 
 pub(crate) fn register(app: &mut App) {
     fn add<T: Settings + Registration>(app: &mut App, name: &'static str, about: &'static str) {
@@ -109,5 +117,5 @@ pub(crate) fn register(app: &mut App) {
     add::<Photometric>(app, "photometric", PHOTOMETRIC);
     add::<FrameToModel>(app, "frame-to-model", "Aligns depth and contrast by projection.");
     add::<Correlative>(app, "correlative", CORRELATIVE);
-    add::<Global>(app, "global", "Needs no guess: matches features, finds those that agree, and refines.");
+    add::<Global>(app, "global", "Needs no guess: matches features, finds a consensus set, and refines.");
 }

@@ -1,4 +1,4 @@
-//! One channel of an image, with its slopes.
+//! One channel of an image, with its gradient.
 
 use fossor_core::geometry::{PointGrid, floor_to_int};
 
@@ -20,24 +20,32 @@ impl Cue {
         };
         let [width, height] = grid.size.map(|extent| extent as i32);
         let mut texels = Vec::with_capacity(values.len());
-        (0..height).for_each(|y| texels.extend((0..width).map(|x| texel([x, y]))));
+        for y in 0..height {
+            texels.extend((0..width).map(|x| texel([x, y])));
+        }
         Self { size: grid.size, wraps: grid.wraps, texels }
     }
 
-    /// The value and its slopes between four pixels; NaN outside the image.
+    /// The value and its gradient, interpolated bilinearly; NaN outside the image.
     #[inline(always)]
     pub fn at(&self, [column, row]: [f32; 2]) -> [f32; 3] {
-        let ([x, y], [width, height]) = ([floor_to_int(column), floor_to_int(row)], self.size);
+        let [x, y] = [floor_to_int(column), floor_to_int(row)];
+        let [width, height] = self.size;
         let left = if self.wraps && x < 0 { width - 1 } else { x as usize };
         let right = if self.wraps && left + 1 == width { 0 } else { left.wrapping_add(1) };
         if left >= width || right >= width || y as usize >= height - 1 {
             return [f32::NAN; 3];
         }
-        let (top, across, down) = (y as usize * width, column - x as f32, row - y as f32);
-        let (a, b) = (&self.texels[top + left], &self.texels[top + right]);
-        let (c, d) = (&self.texels[top + width + left], &self.texels[top + width + right]);
+        let top = y as usize * width;
+        let across = column - x as f32;
+        let down = row - y as f32;
+        let a = &self.texels[top + left];
+        let b = &self.texels[top + right];
+        let c = &self.texels[top + width + left];
+        let d = &self.texels[top + width + right];
         let blend = |part: usize| {
-            let (upper, lower) = (a[part] + (b[part] - a[part]) * across, c[part] + (d[part] - c[part]) * across);
+            let upper = a[part] + (b[part] - a[part]) * across;
+            let lower = c[part] + (d[part] - c[part]) * across;
             upper + (lower - upper) * down
         };
         [blend(0), blend(1), blend(2)]

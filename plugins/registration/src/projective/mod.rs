@@ -1,20 +1,20 @@
-//! Registration by projection: a model's points are projected into a frame's image, and meet their
-//! partners there with no search. Cameras and lidars differ only in their lens.
+//! Registration by projective data association: a model's points are projected into a frame's image, which gives
+//! their correspondences with no search. Cameras and lidars differ only in their lens.
 
+mod association;
 mod contrast;
 mod cue;
+mod image;
 mod lens;
 mod model;
-mod picture;
-mod sight;
 
+pub(crate) use association::{PixelHit, Prediction, ProjectiveAssociation};
 pub(crate) use cue::Cue;
-pub(crate) use model::{Model, Speck};
-pub(crate) use picture::Picture;
-pub(crate) use sight::{Sight, Sighting};
+pub(crate) use image::PointImage;
+pub(crate) use model::{ModelSurfel, SurfelModel};
 
 use crate::align::Alignment;
-use crate::rigid::{Rigid, turn};
+use crate::rigid::{RigidTransform, rotate};
 use crate::surface::Surfel;
 use fossor_core::geometry::{Lens, Normal};
 use fossor_core::prelude::*;
@@ -24,50 +24,51 @@ use nalgebra::Matrix3;
 pub(crate) const LEVELS: usize = 3;
 
 /// One sensor's frame at one resolution. Points and normals are in the base frame.
-pub(crate) struct View {
+pub(crate) struct SensorView {
     pub lens: Lens,
     pub size: [usize; 2],
-    /// Where the sensor is, and what turns directions into its frame and back.
+    /// The sensor's position in the base frame.
     pub origin: Point,
-    pub to_sensor: Matrix3<f32>,
-    pub to_base: Matrix3<f32>,
-    /// Each pixel's; without a normal where there is nothing to align to.
+    pub sensor_from_base: Matrix3<f32>,
+    pub base_from_sensor: Matrix3<f32>,
+    /// One for each pixel; without a normal where there is nothing to align to.
     pub surfels: Vec<Surfel>,
-    /// Brightness, if the sensor gives any.
-    pub shade: Option<Cue>,
-    /// How many times more than usual the brightness deviates.
-    pub distrust: f32,
+    /// Intensity, if the sensor gives any.
+    pub intensity: Option<Cue>,
+    /// A factor on the standard deviation of intensity.
+    pub intensity_sigma_factor: f32,
     /// The images that a method has added.
     pub cues: Vec<Cue>,
 }
 
 /// The views of one sensor, finest first.
-pub(crate) type Pyramid = Vec<View>;
+pub(crate) type Pyramid = Vec<SensorView>;
 
-impl View {
-    pub fn new(picture: &Picture, normals: Vec<Option<Normal>>, base_from_sensor: &Pose) -> Self {
-        let (grid, mount) = (&picture.grid, Rigid::of(base_from_sensor));
+impl SensorView {
+    pub fn new(image: &PointImage, normals: Vec<Option<Normal>>, base_from_sensor: &Pose) -> Self {
+        let grid = &image.grid;
+        let mount = RigidTransform::of(base_from_sensor);
         let surfel = |(&point, normal)| Surfel::new(point, normal).moved(&mount);
         Self {
-            lens: picture.lens.clone(),
+            lens: image.lens.clone(),
             size: grid.size,
             origin: mount.translation,
-            to_sensor: mount.rotation.transpose(),
-            to_base: mount.rotation,
+            sensor_from_base: mount.rotation.transpose(),
+            base_from_sensor: mount.rotation,
             surfels: grid.points.iter().zip(normals).map(surfel).collect(),
-            shade: (!picture.shades.is_empty()).then(|| Cue::new(grid, &picture.shades)),
-            distrust: 1.0,
+            intensity: (!image.intensities.is_empty()).then(|| Cue::new(grid, &image.intensities)),
+            intensity_sigma_factor: 1.0,
             cues: Vec::new(),
         }
     }
 
-    /// A view for each of so many halvings of a picture.
-    pub fn pyramid(picture: Picture, levels: usize, view: impl Fn(&Picture) -> View + Sync) -> Pyramid {
+    /// A view of an image at each of `levels` resolutions.
+    pub fn pyramid(image: PointImage, levels: usize, view: impl Fn(&PointImage) -> SensorView + Sync) -> Pyramid {
         let coarser = || {
-            let halvings = std::iter::successors((levels > 1).then(|| picture.halved()), |it| Some(it.halved()));
-            halvings.take(levels - 1).map(|picture| view(&picture)).collect::<Vec<_>>()
+            let halvings = std::iter::successors((levels > 1).then(|| image.halved()), |it| Some(it.halved()));
+            halvings.take(levels - 1).map(|image| view(&image)).collect::<Vec<_>>()
         };
-        let (finest, coarser) = rayon::join(|| view(&picture), coarser);
+        let (finest, coarser) = rayon::join(|| view(&image), coarser);
         std::iter::once(finest).chain(coarser).collect()
     }
 
@@ -78,12 +79,12 @@ impl View {
     /// Where in the image a point of the base frame appears, and the nearest pixel.
     #[inline(always)]
     pub fn locate(&self, point: &Point) -> Option<([f32; 2], usize)> {
-        picture::locate(&self.lens, self.size, &turn(&self.to_sensor, &(point - self.origin)))
+        image::locate(&self.lens, self.size, &rotate(&self.sensor_from_base, &(point - self.origin)))
     }
 }
 
 /// A method that works by projection, for two frames or for a model and a frame.
-pub(crate) trait Matcher: Send + Sync + 'static {
+pub(crate) trait ProjectiveMatcher: Send + Sync + 'static {
     /// The width at which a camera's image is used.
     fn width_px(&self) -> usize;
 
@@ -92,24 +93,26 @@ pub(crate) trait Matcher: Send + Sync + 'static {
         1.0
     }
 
-    fn uses_shades(&self) -> bool {
+    fn uses_intensities(&self) -> bool {
         false
     }
 
-    fn views(&self, picture: Picture, base_from_sensor: &Pose) -> Pyramid;
+    fn views(&self, image: PointImage, base_from_sensor: &Pose) -> Pyramid;
 
-    /// Finds `base_from_model` for all sensors of a `rig` in one solve, and its covariance if asked to `calibrate`.
-    fn matched(&self, rig: &[Pyramid], model: &[Speck], guess: &Pose, calibrate: bool) -> Alignment;
+    /// Finds `base_from_model` for all sensors of a `rig` in one solve. With `calibrate`, its covariance is estimated
+    /// from the residuals.
+    fn align_model(&self, rig: &[Pyramid], model: &[ModelSurfel], guess: &Pose, calibrate: bool) -> Alignment;
 
     /// Finds `target_from_source`.
     fn pair(&self, target: &Scan, source: &Scan, guess: &Pose) -> Alignment {
         let views = |scan| {
-            let picture = Picture::of(scan, None, &Picture::lens_of(scan), self.width_px(), self.uses_shades());
-            self.views(picture, &Pose::identity())
+            let image =
+                PointImage::of(scan, None, &PointImage::lens_of(scan), self.width_px(), self.uses_intensities());
+            self.views(image, &Pose::identity())
         };
         let (target, source) = rayon::join(|| views(target), || views(source));
-        let mut model = Model::default();
+        let mut model = SurfelModel::default();
         model.merge(&source, &Pose::identity());
-        self.matched(&[target], model.specks(), guess, true)
+        self.align_model(&[target], model.surfels(), guess, true)
     }
 }

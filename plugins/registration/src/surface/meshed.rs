@@ -2,19 +2,19 @@
 //! however far apart those are, where a point's nearest neighbours all lie on its own line.
 
 use super::{Surface, Surfel, voxel_for};
-use crate::pairwise::icp::VOXELS;
-use crate::projective::Picture;
+use crate::pairwise::icp::DEFAULT_VOXELS;
+use crate::projective::PointImage;
 use fossor_core::geometry::{DepthNoise, EdgeLimits, GridMesh, Lens, PointGrid};
 use fossor_core::prelude::*;
 
 /// A camera's image is meshed at about this width, and a scanner's rays at about this angle apart.
 const CAMERA_COLUMNS: usize = 160;
-const SCANNER_PITCH: f32 = 0.025;
+const SCANNER_PITCH_RAD: f32 = 0.025;
 
 /// How scans are meshed.
 #[derive(Clone, Copy)]
 pub(crate) struct Meshing {
-    /// How much longer than the distance between its rays an edge may be.
+    /// The maximum ratio of an edge's length to the distance between its rays.
     pub stretch: f32,
     /// The rings over which a camera's mesh is smoothed.
     pub rings: usize,
@@ -22,7 +22,7 @@ pub(crate) struct Meshing {
 
 fn scanner_grid(scan: &Scan, lens: &Lens) -> PointGrid {
     if scan.cloud().shape[1] < 2 && *lens != scan.range_image().lens {
-        return Picture::of(scan, None, lens, CAMERA_COLUMNS, false).grid;
+        return PointImage::of(scan, None, lens, CAMERA_COLUMNS, false).grid;
     }
     let grid = |step| {
         // A scanner's lines are meshed as stored, unless they are a spinning lidar's, which close.
@@ -30,16 +30,16 @@ fn scanner_grid(scan: &Scan, lens: &Lens) -> PointGrid {
         let stored = PointGrid::as_stored(scan.cloud(), step).filter(is_swept);
         stored.unwrap_or_else(|| PointGrid::of(scan.cloud(), scan.range_image(), step))
     };
-    grid(grid([1, 1]).pitch().map(|pitch| (SCANNER_PITCH / pitch + 0.3) as usize))
+    grid(grid([1, 1]).pitch().map(|pitch| (SCANNER_PITCH_RAD / pitch + 0.3) as usize))
 }
 
 impl Meshing {
     pub fn surface(&self, scan: &Scan) -> Surface {
-        let lens = Picture::lens_of(scan);
+        let lens = PointImage::lens_of(scan);
         let mesh = if matches!(lens, Lens::Pinhole(_)) {
             let grid = match scan.depth() {
                 Some(frame) => PointGrid::of_depth(frame, [frame.camera.size[0] / CAMERA_COLUMNS; 2]),
-                None => Picture::of(scan, None, &lens, CAMERA_COLUMNS, false).grid,
+                None => PointImage::of(scan, None, &lens, CAMERA_COLUMNS, false).grid,
             };
             let mut limits = EdgeLimits::camera(DepthNoise::Fit);
             limits.stretch = self.stretch;
@@ -59,10 +59,10 @@ impl Meshing {
         };
         let surfels: Vec<Surfel> = mesh.normals.iter().enumerate().filter_map(surfel).collect();
         // A cloud that was not measured from its origin has no image to speak of.
-        if surfels.iter().filter(|surfel| !surfel.is_boundary).count() < scan.cloud().len().min(VOXELS) / 10 {
-            return Surface::thinned(&scan.cloud().points, voxel_for(&scan.cloud().points, VOXELS), 10);
+        if surfels.iter().filter(|surfel| !surfel.is_boundary).count() < scan.cloud().len().min(DEFAULT_VOXELS) / 10 {
+            return Surface::downsampled(&scan.cloud().points, voxel_for(&scan.cloud().points, DEFAULT_VOXELS), 10);
         }
-        let spacing_m = voxel_for(&surfels.iter().map(|surfel| surfel.point).collect::<Vec<_>>(), VOXELS);
+        let spacing_m = voxel_for(&surfels.iter().map(|surfel| surfel.point).collect::<Vec<_>>(), DEFAULT_VOXELS);
         Surface::new(surfels, spacing_m)
     }
 }

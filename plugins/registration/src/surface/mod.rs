@@ -5,13 +5,13 @@ mod meshed;
 mod nearest;
 mod thinning;
 
-pub(crate) use costs::{Augmented, FLAT, Pair, PlaneToPlane, RotationAware, ToPlane, ToPoint};
+pub(crate) use costs::{Augmented, MAX_FLAT_CURVATURE, Pair, PlaneToPlane, RotationAware, ToPlane, ToPoint};
 pub(crate) use meshed::Meshing;
-pub(crate) use nearest::{Nearest, Screen, Screened};
-pub(crate) use thinning::{evenly, is_flat, picks, spread_m, voxel_for, voxel_means};
+pub(crate) use nearest::{NearestNeighbour, NearestWithRejection, RejectionRules};
+pub(crate) use thinning::{Spread, is_flat, spread, subsample, subsample_indices, voxel_for, voxel_means};
 
 use crate::align::SourcePoint;
-use crate::rigid::Rigid;
+use crate::rigid::RigidTransform;
 use fossor_core::geometry::{KdTree, Neighbour, Normal, normals};
 use fossor_core::{Point, Pose};
 
@@ -25,7 +25,7 @@ pub struct Surfel {
     pub normal: Point,
     /// From 0 on a plane to 1/3.
     pub curvature: f32,
-    /// Whether it lies on the rim of what was seen.
+    /// Whether it lies on the boundary of the observed surface.
     pub is_boundary: bool,
 }
 
@@ -43,13 +43,13 @@ impl Surfel {
     }
 
     #[inline]
-    pub(crate) fn moved(&self, pose: &Rigid) -> Self {
-        Self { point: pose.carry(&self.point), normal: pose.turn(&self.normal), ..*self }
+    pub(crate) fn moved(&self, pose: &RigidTransform) -> Self {
+        Self { point: pose.transform_point(&self.point), normal: pose.rotate(&self.normal), ..*self }
     }
 }
 
 /// The points of some surfels, as the loop takes them.
-pub(crate) fn bare(surfels: &[Surfel]) -> Vec<SourcePoint> {
+pub(crate) fn source_points(surfels: &[Surfel]) -> Vec<SourcePoint> {
     surfels.iter().map(|surfel| (surfel.point, 1.0)).collect()
 }
 
@@ -67,9 +67,9 @@ impl Surface {
         Self { surfels, tree: KdTree::new(&points), spacing_m }
     }
 
-    /// One surfel for each voxel, with the plane of so many `neighbours`. The walls of a planar scan
-    /// count as upright.
-    pub fn thinned(points: &[Point], voxel_m: f32, neighbours: usize) -> Self {
+    /// One surfel for each voxel, with a normal fitted to its `neighbours`. The walls of a planar scan count as
+    /// vertical.
+    pub fn downsampled(points: &[Point], voxel_m: f32, neighbours: usize) -> Self {
         let planes = |points: &[Point], tree: &KdTree| normals::of_neighbours(points, tree, neighbours, f32::INFINITY);
         if is_planar_scan(points) { Self::outline(points, voxel_m) } else { Self::oriented(points, voxel_m, planes) }
     }
@@ -86,19 +86,24 @@ impl Surface {
         Self { surfels, tree, spacing_m: voxel_m }
     }
 
-    /// Two clouds, thinned alike. Without a voxel size, the coarser of those that suit them is taken.
-    pub fn both(clouds: [&[Point]; 2], voxel_m: Option<f32>, voxels: usize, neighbours: usize) -> [Self; 2] {
+    /// Two clouds, downsampled alike. Without a voxel size, the coarser of those that suit them is taken.
+    pub fn downsampled_pair(
+        clouds: [&[Point]; 2],
+        voxel_m: Option<f32>,
+        voxels: usize,
+        neighbours: usize,
+    ) -> [Self; 2] {
         let voxel_m = voxel_m.unwrap_or_else(|| {
             let (first, second) = rayon::join(|| voxel_for(clouds[0], voxels), || voxel_for(clouds[1], voxels));
             // A scan in a far larger map would be left with too few points.
             first.max(second).min(2.0 * first.min(second))
         });
-        let thin = |cloud: usize| Self::thinned(clouds[cloud], voxel_m, neighbours);
-        rayon::join(|| thin(0), || thin(1)).into()
+        let downsample = |cloud: usize| Self::downsampled(clouds[cloud], voxel_m, neighbours);
+        rayon::join(|| downsample(0), || downsample(1)).into()
     }
 
     pub fn moved(&self, target_from_source: &Pose) -> Self {
-        let pose = Rigid::of(target_from_source);
+        let pose = RigidTransform::of(target_from_source);
         Self::new(self.surfels.iter().map(|surfel| surfel.moved(&pose)).collect(), self.spacing_m)
     }
 }
@@ -106,7 +111,7 @@ impl Surface {
 /// Whether a cloud is flat and made of lines, and is no filled plane.
 pub(crate) fn is_planar_scan(points: &[Point]) -> bool {
     is_flat(points) && {
-        let surfels = Surface::outline(points, spread_m(points).1 / 30.0).surfels;
+        let surfels = Surface::outline(points, spread(points).radius_m / 30.0).surfels;
         surfels.iter().filter(|surfel| surfel.has_normal()).count() * 4 > surfels.len()
     }
 }
@@ -114,18 +119,20 @@ pub(crate) fn is_planar_scan(points: &[Point]) -> bool {
 /// Level normals, for the flat points that lie on lines. A wall of many scans is thick, and shows
 /// only in a wider neighbourhood.
 fn outline_normals(points: &[Point], tree: &KdTree, voxel_m: f32) -> Vec<Option<Normal>> {
-    /// The most variance across a line, as a share of that along it.
-    const THICKEST: f32 = 0.1;
+    /// The maximum ratio of the variance across a line to that along it.
+    const MAX_VARIANCE_RATIO: f32 = 0.1;
     let mut found: Vec<Neighbour> = Vec::new();
-    let mut normal = |point: &Point, count: usize, reach: f32| {
-        tree.k_nearest(point, count, reach * voxel_m, &mut found);
+    let mut normal = |point: &Point, count: usize, radius_voxels: f32| {
+        tree.k_nearest(point, count, radius_voxels * voxel_m, &mut found);
         let offsets = || found.iter().map(|neighbour| points[neighbour.index] - point);
         let mean = offsets().sum::<Point>() / found.len() as f32;
         let products: Point =
             offsets().map(|it| it - mean).map(|it| Point::new(it.x * it.x, it.x * it.y, it.y * it.y)).sum();
-        let (middle, half) = ((products.x + products.z) / 2.0, products.y.hypot((products.x - products.z) / 2.0));
+        // The eigenvalues of the 2 × 2 scatter matrix are `middle ± half`.
+        let middle = (products.x + products.z) / 2.0;
+        let half = products.y.hypot((products.x - products.z) / 2.0);
         let (sin, cos) = ((2.0 * products.y).atan2(products.x - products.z) / 2.0).sin_cos();
-        (found.len() >= 3 && middle - half < THICKEST * (middle + half))
+        (found.len() >= 3 && middle - half < MAX_VARIANCE_RATIO * (middle + half))
             .then(|| Normal::new(point, Point::new(-sin, cos, 0.0), 0.0))
     };
     points.iter().map(|point| normal(point, 6, 12.0).or_else(|| normal(point, 24, 6.0))).collect()

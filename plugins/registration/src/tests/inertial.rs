@@ -17,21 +17,26 @@ fn path(time: f64) -> Pose {
 }
 
 /// The worst error in the distance from the start, the last error of tilt in degrees, and the harness.
-/// `stated` is the IMU's mount as the method is told it, `unit` that of its accelerations, and `ahead_s` the
+/// `stated` is the IMU's extrinsics as the method is told it, `unit` that of its accelerations, and `ahead_s` the
 /// error of its clock.
 fn carry(method: &str, stated: Pose, unit: f64, ahead_s: f64) -> (f64, f64, Harness) {
-    let (room, mut random, mut harness) = (Scenery::room(4), Random::new(1), Harness::new(method, Pose::identity()));
-    let (lidar, imu) =
-        (Sensor::new("lidar", SensorKind::Lidar, Pose::identity()), Sensor::new("imu", SensorKind::Imu, stated));
-    let (mut worst_m, mut tilt_deg) = (0.0f64, 0.0);
+    let room = Scenery::room(4);
+    let mut random = Random::new(1);
+    let mut harness = Harness::new(method, Pose::identity());
+    let lidar = Sensor::new("lidar", SensorKind::Lidar, Pose::identity());
+    let imu = Sensor::new("imu", SensorKind::Imu, stated);
+    let mut worst_m = 0.0f64;
+    let mut tilt_deg = 0.0;
     for frame in 0..50 {
         let start = f64::from(frame) / 10.0;
         for time in (1..=20).map(|sample| start + f64::from(sample) / 200.0) {
-            let [before, now, after] = [-1e-3, 0.0, 1e-3].map(|shift| path(time + shift) * mount());
-            let push = (before.translation.vector + after.translation.vector - 2.0 * now.translation.vector) * 1e6;
+            let [before, now, after] = [-1e-3, 0.0, 1e-3].map(|offset_s| path(time + offset_s) * mount());
+            let world_acceleration =
+                (before.translation.vector + after.translation.vector - 2.0 * now.translation.vector) * 1e6;
             let mut noisy = |value: Vector3<f64>, bias: f64, sigma| value.map(|it| it + bias + random.normal(sigma));
             let angular_velocity = noisy(before.inv_mul(&after).rotation.scaled_axis() / 2e-3, 0.01, 0.003);
-            let acceleration = noisy(now.rotation.inverse() * (push + Vector3::z() * 9.81), 0.08, 0.03) / unit;
+            let acceleration =
+                noisy(now.rotation.inverse() * (world_acceleration + Vector3::z() * 9.81), 0.08, 0.03) / unit;
             harness.observe(&imu, time + ahead_s, Reading::Imu(Imu { angular_velocity, acceleration }));
         }
         let ray = |at: u32| {
@@ -40,8 +45,8 @@ fn carry(method: &str, stated: Pose, unit: f64, ahead_s: f64) -> (f64, f64, Harn
         let cloud = room.rays((0..6000).map(ray), |time| path(start + f64::from(time)), 0.02, frame as u64);
         let found = harness.estimate(&lidar, start, Scan::new(cloud)).odom_from_base;
         worst_m = worst_m.max((found.translation.vector.norm() - path(start).translation.vector.norm()).abs());
-        let [ours, truth] = [found, path(start)].map(|pose| pose.rotation.inverse() * Vector3::z());
-        tilt_deg = ours.angle(&truth).to_degrees();
+        let [estimated, ground_truth] = [found, path(start)].map(|pose| pose.rotation.inverse() * Vector3::z());
+        tilt_deg = estimated.angle(&ground_truth).to_degrees();
     }
     (worst_m, tilt_deg, harness)
 }

@@ -21,7 +21,8 @@ pub struct Harness {
 impl Harness {
     /// The method as a scene writes it.
     pub fn new(method: &str, start: Pose) -> Self {
-        let (mut app, journal) = (App::new(), Journal::default());
+        let mut app = App::new();
+        let journal = Journal::default();
         app.add_plugins((CorePlugin, RegistrationPlugin));
         let choice = app.world().resource::<Registry>().choose("odometry", &Fragment::new(method)).unwrap();
         let method = choice.build(&Setup::new(Random::new(1), journal.clone(), None)).unwrap();
@@ -35,28 +36,30 @@ impl Harness {
     }
 
     pub fn estimate(&mut self, sensor: &Sensor, seconds: f64, scan: Scan) -> Estimate {
-        let (scan, stamp) = (std::sync::Arc::new(scan), Stamp::from_seconds(seconds));
+        let scan = std::sync::Arc::new(scan);
+        let stamp = Stamp::from_seconds(seconds);
         self.observe(sensor, seconds, Reading::Scan(scan.clone()));
-        let estimate = self.method.estimate(&Frame::new(
+        let estimate = self.method.estimate(&Frame {
             stamp,
-            Some(&scan),
-            sensor.base_from_sensor,
-            self.previous,
-            &self.reckoning,
-        ));
+            scan: Some(&scan),
+            base_from_sensor: sensor.base_from_sensor,
+            previous: self.previous,
+            reckoning: &self.reckoning,
+            synchronised: &[],
+        });
         self.previous = StampedPose::new(stamp, estimate.odom_from_base);
         estimate
     }
 }
 
 /// A sensor's frames along a path.
-struct Walk {
+struct Sequence {
     sensor: Sensor,
     scenery: Scenery,
     path: Vec<Pose>,
 }
 
-impl Walk {
+impl Sequence {
     fn new(kind: SensorKind, scenery: Scenery, path: impl Iterator<Item = Pose>) -> Self {
         let mount = if kind == SensorKind::Depth { optical() } else { Pose::identity() };
         Self { sensor: Sensor::new("eye", kind, mount), scenery, path: path.collect() }
@@ -64,11 +67,12 @@ impl Walk {
 
     /// The last error in metres and degrees, the lost frames, and what `auto` chose.
     fn follow(&self, method: &str) -> ([f64; 2], usize, Option<&'static str>) {
-        let (mut harness, mut lost) = (Harness::new(method, self.path[0]), 0);
+        let mut harness = Harness::new(method, self.path[0]);
+        let mut lost = 0;
         for (number, pose) in (0..).zip(&self.path) {
             let scan = match self.sensor.kind {
-                SensorKind::Depth => self.scenery.photograph(pose, 0.0015, true, number),
-                SensorKind::PlanarLidar => self.scenery.fan(pose, number),
+                SensorKind::Depth => self.scenery.depth_frame(pose, 0.0015, true, number),
+                SensorKind::PlanarLidar => self.scenery.laser_scan(pose, number),
                 _ => self.scenery.scan(pose, number),
             };
             lost += usize::from(harness.estimate(&self.sensor, number as f64 / 10.0, scan).tracking == Tracking::Lost);
@@ -105,9 +109,9 @@ fn every_method_follows_a_lidar_and_a_camera() {
     ];
     let mut faults = Vec::new();
     for (kind, chosen) in [(SensorKind::Lidar, "scan-to-map"), (SensorKind::Depth, "frame-to-model")] {
-        let walk = Walk::new(kind, Scenery::room(1), swaying(8));
+        let sequence = Sequence::new(kind, Scenery::room(1), swaying(8));
         for name in names {
-            let ([metres, degrees], lost, choice) = walk.follow(name);
+            let ([metres, degrees], lost, choice) = sequence.follow(name);
             let slack = if name == "PointToPoint" { 8.0 } else { 1.0 };
             if metres > 0.03 * slack
                 || degrees > 0.6 * slack
@@ -135,7 +139,7 @@ fn the_default_recovers_from_a_jolt_that_no_guess_foresees() {
                 jolted
             }
         });
-        let ([metres, degrees], lost, _) = Walk::new(kind, Scenery::room(2), path).follow("Auto");
+        let ([metres, degrees], lost, _) = Sequence::new(kind, Scenery::room(2), path).follow("Auto");
         assert!(metres < 0.02 && degrees < 0.4 && lost == 0, "{kind:?}: {metres} m, {degrees}°, {lost} lost");
     }
 }
@@ -143,16 +147,16 @@ fn the_default_recovers_from_a_jolt_that_no_guess_foresees() {
 #[test]
 fn colour_holds_a_camera_that_slides_along_a_wall() {
     let path = (0..15).map(|frame| planar_pose(0.0, 0.002 * f64::from(frame * frame), 0.0));
-    let walk = Walk::new(SensorKind::Depth, Scenery::bare([3.0, 20.0, 20.0]), path);
-    let metres = ["Auto", "Auto(color: false)"].map(|method| walk.follow(method).0[0]);
+    let sequence = Sequence::new(SensorKind::Depth, Scenery::bare([3.0, 20.0, 20.0]), path);
+    let metres = ["Auto", "Auto(color: false)"].map(|method| sequence.follow(method).0[0]);
     assert!(metres[0] < 0.01 && metres[1] > 0.3, "{metres:?}");
 }
 
 #[test]
 fn a_planar_scanner_is_followed_without_wheels_even_through_a_sudden_turn() {
     let path = (0..60).map(|frame| planar_pose(0.08 * f64::from(frame) - 2.5, 0.0, if frame < 30 { 0.0 } else { 0.5 }));
-    let walk = Walk::new(SensorKind::PlanarLidar, Scenery::furnished([9.0, 6.0, 1.0], 20, 1.2, 7), path);
-    let ([metres, degrees], lost, choice) = walk.follow("Auto");
+    let sequence = Sequence::new(SensorKind::PlanarLidar, Scenery::furnished([9.0, 6.0, 1.0], 20, 1.2, 7), path);
+    let ([metres, degrees], lost, choice) = sequence.follow("Auto");
     assert!(metres < 0.02 && degrees < 0.3 && lost == 0 && choice == Some("correlative"), "{metres} m, {degrees}°");
 }
 
@@ -171,10 +175,10 @@ fn rays_whose_times_run_backwards_are_noticed_and_others_are_left_alone() {
             let rays = (0..360).map(|ray| (direction((ray as f32).to_radians(), 0.0), ray as f32 / 1800.0));
             let cloud =
                 room.rays(rays, |time| path(start + f64::from(if is_reversed { -time } else { time })), 0.01, number);
-            let mut fan =
+            let mut laser_scan =
                 LaserScan::new(0.0, 1f32.to_radians(), [0.1, 30.0], cloud.points.iter().map(Point::norm).collect());
-            fan.time_step_s = 1.0 / 1800.0;
-            harness.estimate(&scanner, start, Scan::from_laser_scan(fan));
+            laser_scan.time_step_s = 1.0 / 1800.0;
+            harness.estimate(&scanner, start, Scan::from_laser_scan(laser_scan));
         }
         let [metres, degrees] = error(&harness.previous.pose, &path(5.8));
         assert!(metres < 0.02 && degrees < 0.5, "{metres} m, {degrees}°");
@@ -186,8 +190,8 @@ fn rays_whose_times_run_backwards_are_noticed_and_others_are_left_alone() {
 fn a_window_of_frames_drifts_less_than_one_frame() {
     for kind in [SensorKind::Depth, SensorKind::Lidar] {
         let drift = |method| {
-            let walk = |seed| Walk::new(kind, Scenery::room(seed), swaying(16)).follow(method).0;
-            (1..=2).map(walk).map(|[metres, degrees]| metres + 3.0 * degrees.to_radians()).sum::<f64>()
+            let sequence = |seed| Sequence::new(kind, Scenery::room(seed), swaying(16)).follow(method).0;
+            (1..=2).map(sequence).map(|[metres, degrees]| metres + 3.0 * degrees.to_radians()).sum::<f64>()
         };
         let [window, single] = ["Window", "Window(frames: 1)"].map(drift);
         assert!(window < 0.7 * single, "{kind:?}: {window} beside {single}");

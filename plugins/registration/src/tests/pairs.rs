@@ -23,23 +23,26 @@ fn methods() -> [(&'static str, Box<dyn Registration>); 11] {
     ]
 }
 
-fn bare(points: impl IntoIterator<Item = Point>) -> Scan {
+fn scan_of(points: impl IntoIterator<Item = Point>) -> Scan {
     Scan::new(Cloud::from_points(points.into_iter().collect()))
 }
 
 #[test]
 fn every_method_aligns_lidar_scans_and_depth_frames() {
-    let (room, motion) = (Scenery::room(1), offset(&mut Random::new(1), 0.15, 4.0));
-    let frame = |pose: &Pose, seed| room.photograph(&(planar_pose(0.0, 0.0, 0.6) * pose), 0.001, true, seed);
+    let room = Scenery::room(1);
+    let motion = offset(&mut Random::new(1), 0.15, 4.0);
+    let frame = |pose: &Pose, seed| room.depth_frame(&(planar_pose(0.0, 0.0, 0.6) * pose), 0.001, true, seed);
     let lidar = ([room.scan(&Pose::identity(), 1), room.scan(&motion, 2)], motion);
     let camera = ([frame(&Pose::identity(), 1), frame(&motion, 2)], optical().inverse() * motion * optical());
-    let unorganised = (camera.0.each_ref().map(|scan| bare(scan.cloud().points.clone())), camera.1);
+    let unorganised = (camera.0.each_ref().map(|scan| scan_of(scan.cloud().points.clone())), camera.1);
     let mut faults = Vec::new();
     for (name, method) in methods() {
-        for (sensor, ([target, source], truth)) in [("lidar", &lidar), ("camera", &camera), ("bare", &unorganised)] {
+        for (sensor, ([target, source], ground_truth)) in
+            [("lidar", &lidar), ("camera", &camera), ("bare", &unorganised)]
+        {
             let found = method.register(target, source, &Pose::identity());
-            let ([metres, degrees], slack) =
-                (error(&found.target_from_source, truth), if name == "point-to-point" { 4.0 } else { 1.0 });
+            let [metres, degrees] = error(&found.target_from_source, ground_truth);
+            let slack = if name == "point-to-point" { 4.0 } else { 1.0 };
             if !(found.converged
                 && found.weak.is_empty()
                 && found.inliers > 0.4
@@ -63,11 +66,12 @@ fn every_method_aligns_lidar_scans_and_depth_frames() {
 fn other_places_and_degenerate_clouds_never_converge() {
     let here = Scenery::room(1).scan(&Pose::identity(), 1);
     let elsewhere = Scenery::furnished([9.0, 5.0, 2.8], 30, 1.0, 2).scan(&Pose::identity(), 2);
-    let line = bare((0..200).map(|step| Point::new(step as f32 / 50.0, 1.0, 0.0)));
-    let (tiny, spot) = (bare(here.cloud().sample(3).copied()), bare([Point::x(); 50]));
+    let line = scan_of((0..200).map(|step| Point::new(step as f32 / 50.0, 1.0, 0.0)));
+    let tiny = scan_of(here.cloud().sample(3).copied());
+    let spot = scan_of([Point::x(); 50]);
     let all = methods().into_iter().chain([("correlative", Box::<Correlative>::default() as _)]);
     for (name, method) in all {
-        let empty = bare([]);
+        let empty = scan_of([]);
         let others = [&empty, &tiny, &spot, &elsewhere].map(|other| [&here, other]);
         for (case, [target, source]) in others.into_iter().chain([[&spot, &spot], [&tiny, &here]]).enumerate() {
             let found = method.register(target, source, &Pose::identity());
@@ -84,13 +88,16 @@ fn a_plane_fixes_three_directions_and_names_the_others() {
         let mut random = Random::new(seed);
         let mut point =
             || Vector3::new(random.between(-2.0..2.0), random.between(-2.0..2.0), random.normal(noise_m) - 1.0);
-        bare((0..5000).map(|_| point().cast()))
+        scan_of((0..5000).map(|_| point().cast()))
     };
     for noise_m in [0.0, 0.003] {
         let found = Auto::default().register(&plane(1, noise_m), &plane(2, noise_m), &Pose::translation(0.2, 0.0, 0.1));
-        let shift = found.target_from_source.translation;
+        let translation = found.target_from_source.translation;
         assert!(
-            found.converged && found.weak.len() == 3 && (shift.x - 0.2).abs() < 0.01 && shift.z.abs() < 0.002,
+            found.converged
+                && found.weak.len() == 3
+                && (translation.x - 0.2).abs() < 0.01
+                && translation.z.abs() < 0.002,
             "{found:?}"
         );
     }
@@ -98,7 +105,8 @@ fn a_plane_fixes_three_directions_and_names_the_others() {
 
 #[test]
 fn clouds_in_utm_coordinates_align_as_well_as_near_the_origin() {
-    let (room, motion) = (Scenery::room(3), offset(&mut Random::new(3), 0.2, 3.0));
+    let room = Scenery::room(3);
+    let motion = offset(&mut Random::new(3), 0.2, 3.0);
     let far = |scan: Scan, origin: Vector3<f64>| {
         let mut cloud =
             Cloud::from_points(scan.cloud().points.iter().map(|point| point + Point::repeat(30.0)).collect());
@@ -118,7 +126,7 @@ fn clouds_in_utm_coordinates_align_as_well_as_near_the_origin() {
 #[test]
 fn the_default_s_covariance_fits_its_errors() {
     type Sensor = fn(&Scenery, &Pose, u64) -> Scan;
-    let camera: Sensor = |scenery, pose, seed| scenery.photograph(pose, 0.0015, false, seed);
+    let camera: Sensor = |scenery, pose, seed| scenery.depth_frame(pose, 0.0015, false, seed);
     let cases: [(fn(u64) -> Scenery, Sensor, Pose); 3] = [
         (Scenery::room, Scenery::scan, Pose::identity()),
         (Scenery::gallery, Scenery::scan, Pose::identity()),
@@ -126,7 +134,8 @@ fn the_default_s_covariance_fits_its_errors() {
     ];
     let means = cases.map(|(scenery, sense, mount)| {
         let squared = |seed: u64| {
-            let (scenery, motion) = (scenery(seed), offset(&mut Random::new(seed), 0.2, 4.0));
+            let scenery = scenery(seed);
+            let motion = offset(&mut Random::new(seed), 0.2, 4.0);
             let found = Auto::default().register(
                 &sense(&scenery, &Pose::identity(), seed),
                 &sense(&scenery, &motion, !seed),
@@ -143,16 +152,19 @@ fn the_default_s_covariance_fits_its_errors() {
 
 #[test]
 fn the_default_finds_any_heading_which_gicp_alone_does_not() {
-    let (room, mut random) = (Scenery::room(5), Random::new(5));
-    let (target, shift) = (room.scan(&Pose::identity(), 1), planar_pose(1.0, -0.6, 0.0));
+    let room = Scenery::room(5);
+    let mut random = Random::new(5);
+    let target = room.scan(&Pose::identity(), 1);
+    let translation = planar_pose(1.0, -0.6, 0.0);
     for heading in [1.5, 3.0, -2.0] {
         let tumble = offset(&mut random, 0.5, 70.0);
-        let source = bare(transformed(
+        let source = scan_of(transformed(
             &tumble.inverse(),
-            &room.scan(&(shift * planar_pose(0.0, 0.0, heading)), 2).cloud().points,
+            &room.scan(&(translation * planar_pose(0.0, 0.0, heading)), 2).cloud().points,
         ));
         let found = Auto::default().register(&target, &source, &Pose::identity());
-        let [metres, degrees] = error(&found.target_from_source, &(shift * planar_pose(0.0, 0.0, heading) * tumble));
+        let [metres, degrees] =
+            error(&found.target_from_source, &(translation * planar_pose(0.0, 0.0, heading) * tumble));
         assert!(
             found.converged && found.method == "global" && metres < 0.01 && degrees < 0.2,
             "{metres} m, {degrees}°"
@@ -165,12 +177,12 @@ fn the_default_finds_any_heading_which_gicp_alone_does_not() {
 #[test]
 fn planar_scans_are_matched_from_anywhere_in_the_window() {
     let room = Scenery::furnished([9.0, 6.0, 1.0], 20, 1.2, 7);
-    let target = room.fan(&Pose::identity(), 1);
-    for (truth, is_in_window) in [(planar_pose(0.8, -0.6, 0.45), true), (planar_pose(-1.6, 0.7, 1.3), false)] {
-        let source = room.fan(&truth, 2);
+    let target = room.laser_scan(&Pose::identity(), 1);
+    for (ground_truth, is_in_window) in [(planar_pose(0.8, -0.6, 0.45), true), (planar_pose(-1.6, 0.7, 1.3), false)] {
+        let source = room.laser_scan(&ground_truth, 2);
         let is_found = |method: &dyn Registration| {
             let found = method.register(&target, &source, &Pose::identity());
-            let [metres, degrees] = error(&found.target_from_source, &truth);
+            let [metres, degrees] = error(&found.target_from_source, &ground_truth);
             found.converged && found.weak.len() == 3 && metres < 0.015 && degrees < 0.3
         };
         let blind = Correlative { window_m: 0.0, window_deg: 0.0, ..Correlative::default() };
@@ -184,7 +196,8 @@ fn planar_scans_are_matched_from_anywhere_in_the_window() {
 #[test]
 fn results_do_not_depend_on_the_number_of_threads() {
     let room = Scenery::room(1);
-    let (target, source) = (room.scan(&Pose::identity(), 1), room.scan(&planar_pose(0.2, 0.1, 0.05), 2));
+    let target = room.scan(&Pose::identity(), 1);
+    let source = room.scan(&planar_pose(0.2, 0.1, 0.05), 2);
     for (name, method) in methods() {
         let [one, three] = [1, 3].map(|threads| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();

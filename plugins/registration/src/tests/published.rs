@@ -1,12 +1,13 @@
 //! Each thesis's key idea, shown by leaving it out.
 
-use super::scenery::{Scenery, error, median, offset, optical};
+use super::scenery::{Scenery, error, offset, optical};
 use crate::align::{Aligner, Association, Cost, Kernel, Moved, motion_between};
 use crate::pairwise::*;
-use crate::projective::{Matcher, Model, Picture, Speck};
-use crate::surface::{Augmented, Pair, RotationAware, Surfel, ToPlane, ToPoint, bare};
+use crate::projective::{ModelSurfel, PointImage, ProjectiveMatcher, SurfelModel};
+use crate::surface::{Augmented, Pair, RotationAware, Surfel, ToPlane, ToPoint, source_points};
 use fossor_core::geometry::{Normal, planar_pose, pose_from_xyz_rpy};
 use fossor_core::prelude::*;
+use fossor_core::quantile;
 use nalgebra::{Matrix3, Vector3};
 
 /// Pairs that are known, and do not change.
@@ -25,30 +26,35 @@ impl Association for Known<'_> {
 
 /// The same points on the faces of a 4 × 3 × 2 m room, with fresh noise for each seed.
 fn walls(count: usize, noise_m: f64, seed: u64) -> Vec<Surfel> {
-    let (mut places, mut noise, half) = (Random::new(0), Random::new(seed), Point::new(2.0, 1.5, 1.0));
+    let mut places = Random::new(0);
+    let mut noise = Random::new(seed);
+    let half = Point::new(2.0, 1.5, 1.0);
     let surfel = |_| {
-        let (mut point, axis) = (half.map(|it| it * places.between(-1.0..1.0) as f32), places.below(3));
+        let mut point = half.map(|it| it * places.between(-1.0..1.0) as f32);
+        let axis = places.below(3);
         point[axis] = half[axis] * places.sign() as f32;
-        let mut shaken = |by: Point, sigma| by + Point::from_fn(|_, _| noise.normal(sigma) as f32);
-        let normal = Normal::new(&point, shaken(Point::ith(axis, 1.0), 0.017).normalize(), 0.0);
-        Surfel::new(shaken(point, noise_m), Some(normal))
+        let mut noisy = |by: Point, sigma| by + Point::from_fn(|_, _| noise.normal(sigma) as f32);
+        let normal = Normal::new(&point, noisy(Point::ith(axis, 1.0), 0.017).normalize(), 0.0);
+        Surfel::new(noisy(point, noise_m), Some(normal))
     };
     (0..count).map(surfel).collect()
 }
 
-/// The errors of a method on pairs that a sensor takes of so many galleries.
+/// The errors of a method on pairs that a sensor takes of this many galleries.
 fn errors(method: &dyn Registration, is_camera: bool, pairs: u64, [metres, degrees]: [f64; 2]) -> Vec<[f64; 2]> {
     let pair = |seed: u64| {
-        let (gallery, mount) = (Scenery::gallery(seed), if is_camera { optical() } else { Pose::identity() });
+        let gallery = Scenery::gallery(seed);
+        let mount = if is_camera { optical() } else { Pose::identity() };
         let sense = |pose: &Pose, seed| {
-            if is_camera { gallery.photograph(pose, 0.001, false, seed) } else { gallery.scan(pose, seed) }
+            if is_camera { gallery.depth_frame(pose, 0.001, false, seed) } else { gallery.scan(pose, seed) }
         };
-        let (mut random, moved) = (Random::new(seed), planar_pose(0.1, 0.0, 0.02));
-        let truth = mount.inverse() * moved * mount;
-        let guess = truth * offset(&mut random, metres, degrees);
+        let mut random = Random::new(seed);
+        let moved = planar_pose(0.1, 0.0, 0.02);
+        let ground_truth = mount.inverse() * moved * mount;
+        let guess = ground_truth * offset(&mut random, metres, degrees);
         error(
             &method.register(&sense(&Pose::identity(), seed), &sense(&moved, !seed), &guess).target_from_source,
-            &truth,
+            &ground_truth,
         )
     };
     (1..=pairs).map(pair).collect()
@@ -59,17 +65,20 @@ fn within(errors: &[[f64; 2]], [metres, degrees]: [f64; 2]) -> usize {
 }
 
 #[test]
-fn normals_in_the_error_turn_a_cloud_home_in_three_steps_despite_wrong_pairs() {
+fn normal_residuals_find_the_rotation_in_three_steps_despite_wrong_correspondences() {
     fn degrees(cost: impl Cost<Pair>, weighting: Kernel<f32>, steps: usize) -> f64 {
-        let (mut target, source) = (walls(3000, 0.01, 1), walls(3000, 0.01, 2));
+        let mut target = walls(3000, 0.01, 1);
+        let source = walls(3000, 0.01, 2);
         target[..1500].rotate_left(1);
         let mut aligner = Aligner::new(Known { target: &target, source: &source }, cost, weighting).until(steps, 0.0);
         let start = |seed| offset(&mut Random::new(seed), 0.5, 30.0);
-        median(
+        quantile(
             (0..9).map(|seed| {
-                aligner.align(&bare(&source), &start(seed)).target_from_source.rotation.angle().to_degrees()
+                aligner.align(&source_points(&source), &start(seed)).target_from_source.rotation.angle().to_degrees()
             }),
+            0.5,
         )
+        .unwrap()
     }
     let Nicp { normal_weight, firm_normals, .. } = Nicp::default();
     let cost = Augmented { normal_weight, firm_normals };
@@ -89,21 +98,25 @@ fn nicp_and_snicp_align_a_camera_in_a_gallery() {
     let nicp = errors(&Nicp::default(), true, 12, [0.15, 8.0]);
     let snicp = errors(&Snicp::default(), true, 12, [0.15, 8.0]);
     for errors in [&nicp, &snicp] {
-        assert!(median(errors.iter().map(|it| it[0])) < 0.005 && median(errors.iter().map(|it| it[1])) < 0.2);
+        assert!(
+            quantile(errors.iter().map(|it| it[0]), 0.5).unwrap() < 0.005
+                && quantile(errors.iter().map(|it| it[1]), 0.5).unwrap() < 0.2
+        );
         assert!(within(errors, [0.02, 0.5]) >= 9);
     }
 }
 
 #[test]
 fn merging_thins_a_wall_bounds_the_model_and_forgets_a_box() {
-    let (room, matcher) = (Scenery::bare([4.0, 9.0, 9.0]), Snicp::default());
-    let mut model = Model::default();
+    let room = Scenery::bare([4.0, 9.0, 9.0]);
+    let matcher = Snicp::default();
+    let mut model = SurfelModel::default();
     let mut merge = |scenery: &Scenery, frames: std::ops::Range<u64>| {
-        for scan in frames.map(|seed| scenery.photograph(&Pose::identity(), 0.0025, false, seed)) {
-            let picture = Picture::of(&scan, None, &Picture::lens_of(&scan), 160, false);
-            model.merge(&matcher.views(picture, &optical()), &Pose::identity());
+        for scan in frames.map(|seed| scenery.depth_frame(&Pose::identity(), 0.0025, false, seed)) {
+            let image = PointImage::of(&scan, None, &PointImage::lens_of(&scan), 160, false);
+            model.merge(&matcher.views(image, &optical()), &Pose::identity());
         }
-        model.specks().iter().map(|speck| speck.surfel.point.x).collect::<Vec<_>>()
+        model.surfels().iter().map(|model_surfel| model_surfel.surfel.point.x).collect::<Vec<_>>()
     };
     let wall = merge(&room, 0..40);
     let rms_m = (wall.iter().map(|x| (x - 2.0).powi(2)).sum::<f32>() / wall.len() as f32).sqrt();
@@ -117,29 +130,36 @@ fn merging_thins_a_wall_bounds_the_model_and_forgets_a_box() {
 fn a_camera_that_faces_a_bare_wall_is_held_by_the_others_of_its_rig() {
     let scenery =
         Scenery::bare([3.0, 7.0, 2.6]).with_block(pose_from_xyz_rpy([0.6, 2.6, -0.6], [0.3, 0.2, 0.7]), [1.0; 3]);
-    let (matcher, motion) = (Snicp::default(), planar_pose(0.02, 0.15, 0.05));
+    let matcher = Snicp::default();
+    let motion = planar_pose(0.02, 0.15, 0.05);
     let metres = |pans: &[f64]| {
         let rig = |base: &Pose| -> Vec<_> {
             let views = |mount: Pose| {
-                let scan = scenery.photograph(&(base * mount), 0.001, false, base.translation.y.to_bits());
-                matcher.views(Picture::of(&scan, None, &Picture::lens_of(&scan), 160, false), &(mount * optical()))
+                let scan = scenery.depth_frame(&(base * mount), 0.001, false, base.translation.y.to_bits());
+                matcher
+                    .views(PointImage::of(&scan, None, &PointImage::lens_of(&scan), 160, false), &(mount * optical()))
             };
             pans.iter().map(|&pan| views(planar_pose(0.0, 0.0, pan))).collect()
         };
-        let mut model = Model::default();
-        rig(&Pose::identity()).iter().for_each(|views| model.merge(views, &Pose::identity()));
-        let specks: &[Speck] = model.specks();
-        error(&matcher.matched(&rig(&motion), specks, &Pose::identity(), false).target_from_source.inverse(), &motion)
-            [0]
+        let mut model = SurfelModel::default();
+        for views in &rig(&Pose::identity()) {
+            model.merge(views, &Pose::identity());
+        }
+        let model_surfels: &[ModelSurfel] = model.surfels();
+        error(
+            &matcher.align_model(&rig(&motion), model_surfels, &Pose::identity(), false).target_from_source.inverse(),
+            &motion,
+        )[0]
     };
     assert!(metres(&[0.0, 0.9, -0.9]) < 0.01 && metres(&[0.0]) > 0.1);
 }
 
 #[test]
 fn texture_shows_a_slide_along_a_flat_wall() {
-    let (wall, slide) = (Scenery::bare([3.0, 20.0, 20.0]), planar_pose(0.0, 0.03, 0.0));
-    let (target, source) =
-        (wall.photograph(&Pose::identity(), 0.001, true, 1), wall.photograph(&slide, 0.001, true, 2));
+    let wall = Scenery::bare([3.0, 20.0, 20.0]);
+    let slide = planar_pose(0.0, 0.03, 0.0);
+    let target = wall.depth_frame(&Pose::identity(), 0.001, true, 1);
+    let source = wall.depth_frame(&slide, 0.001, true, 2);
     let [with, without] = [Some(0.05), None].map(|intensity_sigma| {
         let found =
             Photometric { intensity_sigma, ..Photometric::default() }.register(&target, &source, &Pose::identity());
@@ -164,7 +184,8 @@ fn mesh_normals_align_scans_whose_lines_are_far_apart() {
         .with_block(planar_pose(2.5, 1.5, 0.3), [0.6, 0.6, 3.0])
         .with_block(pose_from_xyz_rpy([-2.0, -2.0, -1.0], [0.0, 0.0, 0.5]), [1.5, 1.0, 1.0]);
     let motion = pose_from_xyz_rpy([0.8, 0.5, 0.1], [0.02, 0.0, 0.1]);
-    let (target, source) = (room.swept(&Pose::identity(), 1), room.swept(&motion, 2));
+    let target = room.swept(&Pose::identity(), 1);
+    let source = room.swept(&motion, 2);
     let metres =
         |method: &dyn Registration| error(&method.register(&target, &source, &motion).target_from_source, &motion)[0];
     // As published, at full density: a point's twenty neighbours then lie on its own line.
@@ -175,11 +196,13 @@ fn mesh_normals_align_scans_whose_lines_are_far_apart() {
 
 #[test]
 fn the_metric_is_the_least_motion_that_carries_a_point_to_its_partner() {
-    let squared = |shift: Point, length_m| {
-        let (arm, mut sum) = (Point::x() * 10.0, 0.0);
+    let squared = |offset_m: Point, length_m| {
+        let arm = Point::x() * 10.0;
+        let mut sum = 0.0;
         let moved = Moved { index: 0, point: arm, arm, count: 1.0, rotation: &Matrix3::identity() };
-        let pair = Pair { target: Surfel::new(arm + shift, None), normal: Point::zeros() };
-        RotationAware { length_m, sigma_m: 1.0 / 3.0 }.rows(&pair, &moved, &mut |row| sum += row.error * row.error);
+        let pair = Pair { target: Surfel::new(arm + offset_m, None), normal: Point::zeros() };
+        RotationAware { length_m, sigma_m: 1.0 / 3.0 }
+            .rows(&pair, &moved, &mut |row| sum += row.residual * row.residual);
         sum
     };
     let found = Vector3::new(squared(Point::y(), 5.0), squared(Point::x(), 5.0), squared(Point::y(), 1e6));
@@ -189,7 +212,8 @@ fn the_metric_is_the_least_motion_that_carries_a_point_to_its_partner() {
 #[test]
 fn hybrid_icp_uses_planes_on_walls_and_points_in_clutter_and_beats_points_alone() {
     let sample = |seed: u64, pose: &Pose| {
-        let (mut random, room) = (Random::new(seed), Scenery::furnished([12.0, 8.0, 3.0], 8, 1.0, 1));
+        let mut random = Random::new(seed);
+        let room = Scenery::furnished([12.0, 8.0, 3.0], 8, 1.0, 1);
         let rays: Vec<_> =
             (0..50_000).map(|_| (Point::from_fn(|_, _| random.normal(1.0) as f32).normalize(), 0.0)).collect();
         let mut cloud = room.rays(rays.into_iter(), |_| *pose, 0.02, seed);
@@ -200,11 +224,16 @@ fn hybrid_icp_uses_planes_on_walls_and_points_in_clutter_and_beats_points_alone(
     };
     let method = HybridIcp { voxel_m: Some(0.35), ..HybridIcp::default() };
     let surface = method.surface(sample(1, &Pose::identity()).cloud(), 0.35);
-    let flat_share = |in_bush: bool| {
+    let flat_fraction = |in_bush: bool| {
         let some = surface.surfels.iter().filter(|it| ((it.point - Point::new(2.0, 1.0, 0.0)).amax() < 0.5) == in_bush);
         some.clone().filter(|it| it.curvature == 0.0).count() as f32 / some.count() as f32
     };
-    assert!(flat_share(false) > 0.75 && flat_share(true) < 0.5, "{} {}", flat_share(false), flat_share(true));
+    assert!(
+        flat_fraction(false) > 0.75 && flat_fraction(true) < 0.5,
+        "{} {}",
+        flat_fraction(false),
+        flat_fraction(true)
+    );
     let [hybrid, points] = [Some(0.028), Some(0.0)].map(|flat_m| {
         let pair = |seed| {
             let motion = offset(&mut Random::new(seed), 0.3, 5.0);
@@ -216,7 +245,7 @@ fn hybrid_icp_uses_planes_on_walls_and_points_in_clutter_and_beats_points_alone(
             error(&found.target_from_source, &motion)
         };
         let errors: Vec<_> = (1..=5).map(pair).collect();
-        [0, 1].map(|part| median(errors.iter().map(|it| it[part])))
+        [0, 1].map(|part| quantile(errors.iter().map(|it| it[part]), 0.5).unwrap())
     });
     assert!(hybrid[0] < 0.02 && hybrid[1] < 0.2 && hybrid[0] < points[0] / 2.0, "{hybrid:?} {points:?}");
 }
@@ -225,12 +254,13 @@ fn hybrid_icp_uses_planes_on_walls_and_points_in_clutter_and_beats_points_alone(
 fn the_covariance_of_known_pairs_holds_the_noise_of_both_clouds() {
     let mean_squared = |calibrate: bool| {
         let draw = |seed: u64| {
-            let (target, source) = (walls(1000, 0.01, 2 * seed), walls(1000, 0.01, 2 * seed + 1));
+            let target = walls(1000, 0.01, 2 * seed);
+            let source = walls(1000, 0.01, 2 * seed + 1);
             // The cost knows only one cloud's noise.
             let mut aligner =
                 Aligner::new(Known { target: &target, source: &source }, ToPlane(0.01), Kernel::cauchy(1e3));
             aligner.calibrate = calibrate;
-            let found = aligner.align(&bare(&source), &Pose::identity());
+            let found = aligner.align(&source_points(&source), &Pose::identity());
             let off = motion_between(&Pose::identity(), &found.target_from_source);
             off.dot(&(found.information * off))
         };

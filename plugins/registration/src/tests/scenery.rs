@@ -12,8 +12,13 @@ use std::sync::Arc;
 pub struct Scenery {
     /// Half the room, which is centred on the origin.
     pub half: Point,
-    /// Each block's `block_from_world`, and half its size.
-    pub blocks: Vec<(Isometry3<f32>, Point)>,
+    pub blocks: Vec<Cuboid>,
+}
+
+#[derive(Clone)]
+pub struct Cuboid {
+    block_from_world: Isometry3<f32>,
+    half: Point,
 }
 
 /// A camera that looks along x.
@@ -28,17 +33,11 @@ pub fn offset(random: &mut Random, metres: f64, degrees: f64) -> Pose {
 }
 
 /// How far two poses are apart, in metres and degrees.
-pub fn error(found: &Pose, truth: &Pose) -> [f64; 2] {
+pub fn error(found: &Pose, ground_truth: &Pose) -> [f64; 2] {
     [
-        (found.translation.vector - truth.translation.vector).norm(),
-        found.rotation.angle_to(&truth.rotation).to_degrees(),
+        (found.translation.vector - ground_truth.translation.vector).norm(),
+        found.rotation.angle_to(&ground_truth.rotation).to_degrees(),
     ]
-}
-
-pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.into_iter().collect();
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
 }
 
 /// Where a ray enters and leaves a box around the origin.
@@ -53,19 +52,19 @@ impl Scenery {
     }
 
     pub fn with_block(mut self, at: Pose, size: [f32; 3]) -> Self {
-        self.blocks.push((at.inverse().cast(), Point::from(size) / 2.0));
+        self.blocks.push(Cuboid { block_from_world: at.inverse().cast(), half: Point::from(size) / 2.0 });
         self
     }
 
-    /// A room with so many tumbled blocks of about this size along its walls.
+    /// A room with randomly rotated blocks of about this size along its walls.
     pub fn furnished(size: [f32; 3], blocks: usize, block_m: f32, seed: u64) -> Self {
         let mut random = Random::new(seed);
         (0..blocks).fold(Self::bare(size), |scenery, _| {
             let mut at = size.map(|extent| f64::from(extent) * random.between(-0.5..0.5));
             let wall = usize::from(random.chance(f64::from(size[0] / (size[0] + size[1]))));
             at[wall] = f64::from(size[wall]) / 2.0 * random.sign();
-            let turn = [0; 3].map(|_| random.between(-3.0..3.0));
-            scenery.with_block(pose_from_xyz_rpy(at, turn), [0; 3].map(|_| block_m * random.between(0.6..1.4) as f32))
+            let rpy = [0; 3].map(|_| random.between(-3.0..3.0));
+            scenery.with_block(pose_from_xyz_rpy(at, rpy), [0; 3].map(|_| block_m * random.between(0.6..1.4) as f32))
         })
     }
 
@@ -80,10 +79,13 @@ impl Scenery {
 
     /// The distance along a unit ray of a sensor.
     fn range(&self, world_from_sensor: &Isometry3<f32>, ray: &Point) -> f32 {
-        let (origin, direction) = (world_from_sensor.translation.vector, world_from_sensor.rotation * ray);
-        let hit = |(pose, half): &(Isometry3<f32>, Point)| {
+        let origin = world_from_sensor.translation.vector;
+        let direction = world_from_sensor.rotation * ray;
+        let hit = |Cuboid { block_from_world: pose, half }: &Cuboid| {
             let centre = pose.rotation.inverse() * -pose.translation.vector - origin;
-            (centre.cross(&direction).norm_squared() < half.norm_squared()).then_some(())?;
+            if centre.cross(&direction).norm_squared() >= half.norm_squared() {
+                return None;
+            }
             let (enter, leave) =
                 crossing(pose.rotation * origin + pose.translation.vector, pose.rotation * direction, *half);
             (0.0 < enter && enter < leave).then_some(enter)
@@ -93,13 +95,15 @@ impl Scenery {
 
     /// A frame of 160 × 120 pixels from a camera that looks along the pose's x axis. Its noise is
     /// `noise_m` at one metre, and grows with the square of the depth.
-    pub fn photograph(&self, pose: &Pose, noise_m: f32, has_color: bool, seed: u64) -> Scan {
-        let (camera, mut random) = (Pinhole::new([160, 120], [140.0, 140.0, 79.5, 59.5]), Random::new(seed));
+    pub fn depth_frame(&self, pose: &Pose, noise_m: f32, has_color: bool, seed: u64) -> Scan {
+        let camera = Pinhole::new([160, 120], [140.0, 140.0, 79.5, 59.5]);
+        let mut random = Random::new(seed);
         let pose = (pose * optical()).cast::<f32>();
         let pixel = |pixel: usize| {
             let ray = camera.ray([(pixel % 160) as f32, (pixel / 160) as f32]);
             let range = self.range(&pose, &ray);
-            let (depth, at) = (range * ray.z, pose.rotation * ray * range + pose.translation.vector);
+            let depth = range * ray.z;
+            let at = pose.rotation * ray * range + pose.translation.vector;
             let waves = (23.0 * at.y + 7.0 * at.x).sin()
                 + (19.0 * at.z + 5.0 * at.y).sin()
                 + (9.0 * (at.x + at.y - at.z)).sin();
@@ -139,8 +143,8 @@ impl Scenery {
     /// A scan of a planar scanner that makes half a turn about x: 20 lines 9° apart, of rays 0.5° apart.
     pub fn swept(&self, pose: &Pose, seed: u64) -> Scan {
         let ray = |at: usize| {
-            let ((up, left), (side, ahead)) =
-                (((at / 540) as f32 * PI / 20.0).sin_cos(), (((at % 540) as f32 - 269.5) * PI / 360.0).sin_cos());
+            let (up, left) = ((at / 540) as f32 * PI / 20.0).sin_cos();
+            let (side, ahead) = (((at % 540) as f32 - 269.5) * PI / 360.0).sin_cos();
             (Point::new(ahead, side * left, side * up), 0.0)
         };
         let mut cloud = self.rays((0..20 * 540).map(ray), |_| *pose, 0.01, seed);
@@ -149,8 +153,9 @@ impl Scenery {
     }
 
     /// A planar scan of 270 rays, a degree apart.
-    pub fn fan(&self, pose: &Pose, seed: u64) -> Scan {
-        let (first, step) = (-135f32.to_radians(), 1f32.to_radians());
+    pub fn laser_scan(&self, pose: &Pose, seed: u64) -> Scan {
+        let first = -135f32.to_radians();
+        let step = 1f32.to_radians();
         let cloud =
             self.rays((0..270).map(|at| (direction(first + at as f32 * step, 0.0), 0.0)), |_| *pose, 0.01, seed);
         Scan::from_laser_scan(LaserScan::new(first, step, [0.1, 30.0], cloud.points.iter().map(Point::norm).collect()))

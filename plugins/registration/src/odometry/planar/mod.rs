@@ -3,14 +3,14 @@
 
 mod ray_order;
 
+use super::motion_model::MotionModel;
 use super::recovery::Recovery;
-use super::sweeps::Coasting;
 use super::{Estimate, Frame, Motion, Odometry, Tracking, deskew};
 use crate::align::{Aligner, Alignment, Kernel, Prior};
 use crate::pairwise::Correlative;
-use crate::pairwise::correlative::{flattened, level, slice};
-use crate::rigid::Rigid;
-use crate::surface::{Nearest, Surface, Surfel, ToPlane, bare, is_flat};
+use crate::pairwise::correlative::{flattened, project_to_plane, slice};
+use crate::rigid::RigidTransform;
+use crate::surface::{NearestNeighbour, Surface, Surfel, ToPlane, is_flat, source_points};
 use fossor_core::geometry::Voxel;
 use fossor_core::prelude::*;
 use nalgebra::{Matrix6, Vector3, Vector6};
@@ -18,24 +18,26 @@ use ray_order::RayOrder;
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
 
-/// A scan joins the map after this travel or turn, or when less than this share of it is mapped.
-const KEY_M: f64 = 0.3;
-const KEY_DEG: f64 = 15.0;
-const MAPPED_SHARE: f32 = 0.6;
-/// A scan is lost if fewer of its points lie on walls, or a smaller share of them agrees with the map.
-const LEAST_POINTS: usize = 10;
-const LEAST_INLIERS: f32 = 0.15;
-/// The window is searched when the inliers fall below this share of the last scan's.
-const SUSPECT_SHARE: f32 = 0.75;
-/// A scanner that leans more sees the floor rather than the walls.
-const MOST_LEAN_DEG: f64 = 25.0;
+/// A scan joins the map after this translation or this rotation.
+const KEYFRAME_TRANSLATION_M: f64 = 0.3;
+const KEYFRAME_ROTATION_DEG: f64 = 15.0;
+/// It also joins when a smaller fraction of its points has a correspondence.
+const MIN_MATCHED_FRACTION: f32 = 0.6;
+/// A scan is lost if fewer of its points lie on walls.
+const MIN_POINTS: usize = 10;
+/// It is also lost with a smaller inlier fraction.
+const MIN_INLIERS: f32 = 0.15;
+/// The window is searched when the inliers fall below this fraction of the last scan's.
+const SEARCH_INLIER_RATIO: f32 = 0.75;
+/// A scanner that is tilted more sees the floor rather than the walls.
+const MAX_TILT_DEG: f64 = 25.0;
 
 settings! {
     /// Settings of the `correlative` odometry.
     pub struct PlanarSettings {
-        /// How far from the guess to search, along each axis.
+        /// The half-width of the search window, along each axis.
         window_m: f32 = 0.8, 0.0..=100.0;
-        /// How far from the guess's heading to search.
+        /// The half-width of the search window in heading.
         window_deg: f32 = 30.0, 0.0..=180.0;
         /// The step of the search, and twice the voxel size of the map.
         cell_m: f32 = 0.1, 0.01..=10.0;
@@ -46,13 +48,19 @@ settings! {
     }
 }
 
-pub(super) struct Planar {
+struct PlanarKeyframe {
+    /// In `odom`.
+    surfels: Vec<Surfel>,
+    odom_from_base: Pose,
+}
+
+pub(super) struct PlanarOdometry {
     settings: PlanarSettings,
     journal: Journal,
-    /// In `odom`, oldest first, each with the base's pose.
-    scans: VecDeque<(Vec<Surfel>, Pose)>,
+    /// Oldest first.
+    scans: VecDeque<PlanarKeyframe>,
     map: Option<Surface>,
-    coasting: Coasting,
+    motion_model: MotionModel,
     recovery: Recovery,
     inliers: f32,
     order: RayOrder,
@@ -60,47 +68,65 @@ pub(super) struct Planar {
 
 /// Whether a scanner on this mount looks along the floor.
 pub(super) fn is_level(base_from_sensor: &Pose) -> bool {
-    (base_from_sensor.rotation * Vector3::z()).z.abs() > MOST_LEAN_DEG.to_radians().cos()
+    (base_from_sensor.rotation * Vector3::z()).z.abs() > MAX_TILT_DEG.to_radians().cos()
 }
 
-impl Planar {
+impl PlanarOdometry {
     pub fn new(settings: PlanarSettings, journal: Journal) -> Self {
-        let (scans, coasting, recovery, order) = Default::default();
-        Self { settings, journal, scans, map: None, coasting, recovery, inliers: 1.0, order }
+        Self {
+            settings,
+            journal,
+            scans: VecDeque::new(),
+            map: None,
+            motion_model: MotionModel::default(),
+            recovery: Recovery::default(),
+            inliers: 1.0,
+            order: RayOrder::default(),
+        }
     }
 
     fn refine(&self, map: &Surface, source: &[Surfel], from: &Pose, prior: Option<Prior>) -> Alignment {
-        let (cell_m, points) = (self.settings.cell_m, bare(source));
-        [(5.0, 1.0), (2.5, 0.25)].into_iter().fold(Alignment::failed(from), |before, (gate, sigma)| {
-            let nearest = Nearest { target: map, source, gate_m: gate * cell_m };
-            let mut aligner = Aligner::new(nearest, ToPlane(sigma * cell_m), Kernel::cauchy(1.5));
-            (aligner.least_facing, aligner.prior) = (3, prior);
-            aligner.until(20, 0.02 * sigma * cell_m).align(&points, &before.target_from_source)
-        })
+        let cell_m = self.settings.cell_m;
+        let points = source_points(source);
+        let run = |guess: &Pose, gate_cells: f32, sigma_cells: f32| {
+            let nearest = NearestNeighbour { target: map, source, gate_m: gate_cells * cell_m };
+            let mut aligner = Aligner::new(nearest, ToPlane(sigma_cells * cell_m), Kernel::cauchy(1.5));
+            aligner.least_facing = 3;
+            aligner.prior = prior;
+            aligner.until(20, 0.02 * sigma_cells * cell_m).align(&points, guess)
+        };
+        let coarse = run(from, 5.0, 1.0);
+        run(&coarse.target_from_source, 2.5, 0.25)
     }
 
     fn register(&self, map: &Surface, source: &[Surfel], guess: &Motion, travel_m: f64) -> Alignment {
-        // Wheels are trusted to a tenth of the way, and for the heading hardly at all.
+        // Wheels are trusted to a tenth of the distance, and for the heading hardly at all.
         let information = Vector6::from_fn(|axis, _| if axis < 3 { 0.02 + 0.1 * travel_m } else { 0.2 }.powi(-2));
         let prior = |pose| Prior { target_from_source: pose, information: Matrix6::from_diagonal(&information) };
-        let near = self.refine(map, source, &guess.pose, guess.has_translation.then(|| prior(guess.pose)));
-        if !self.settings.always_search && near.inliers >= SUSPECT_SHARE * self.inliers {
-            return near;
+        let local = self.refine(map, source, &guess.pose, guess.has_translation.then(|| prior(guess.pose)));
+        if !self.settings.always_search && local.inliers >= SEARCH_INLIER_RATIO * self.inliers {
+            return local;
         }
         let PlanarSettings { window_m, window_deg, cell_m, .. } = self.settings;
         let [target, points] = [&map.surfels[..], source].map(|all| all.iter().map(|it| it.point).collect::<Vec<_>>());
         let peak = Correlative { window_m, window_deg, cell_m }.search(&target, &points, &guess.pose);
-        let far = self.refine(map, source, &peak, None);
-        if far.inliers > 1.15 * near.inliers && far.quality() > 1.25 * near.quality() { far } else { near }
+        let searched = self.refine(map, source, &peak, None);
+        if searched.inliers > 1.15 * local.inliers && searched.quality() > 1.25 * local.quality() {
+            searched
+        } else {
+            local
+        }
     }
 
     /// Adds a scan, and averages all into voxels. The two faces of a thin wall stay apart.
     fn add(&mut self, source: &[Surfel], odom_from_base: &Pose) {
-        let pose = Rigid::of(odom_from_base);
-        self.scans.push_back((source.iter().map(|surfel| surfel.moved(&pose)).collect(), *odom_from_base));
+        let pose = RigidTransform::of(odom_from_base);
+        let surfels = source.iter().map(|surfel| surfel.moved(&pose)).collect();
+        self.scans.push_back(PlanarKeyframe { surfels, odom_from_base: *odom_from_base });
         self.scans.drain(..self.scans.len().saturating_sub(self.settings.scans));
-        let (mut slots, mut means) = (FxHashMap::<Voxel, usize>::default(), Vec::<(Surfel, f32)>::new());
-        for surfel in self.scans.iter().flat_map(|(surfels, _)| surfels) {
+        let mut slots = FxHashMap::<Voxel, usize>::default();
+        let mut means = Vec::<(Surfel, f32)>::new();
+        for surfel in self.scans.iter().flat_map(|keyframe| &keyframe.surfels) {
             let slot = *slots.entry(Voxel::of(&surfel.point, 2.0 / self.settings.cell_m)).or_insert(means.len());
             match means.get_mut(slot) {
                 None => means.push((*surfel, 1.0)),
@@ -117,14 +143,14 @@ impl Planar {
 
     /// The walls among a scan's points in the base frame.
     fn walls(&self, points: &[Point], scan: &Scan, base_from_sensor: &Pose) -> Vec<Surfel> {
-        // A scanner that leans sees its far points too high or too low, but on the same walls.
+        // A tilted scanner sees its far points too high or too low, but on the same walls.
         let height_m = base_from_sensor.translation.z as f32;
         let flat = if is_flat(&scan.cloud().points) { flattened(points) } else { slice(points, height_m) };
         Surface::outline(&flat, self.settings.cell_m / 2.0).surfels.into_iter().filter(Surfel::has_normal).collect()
     }
 
     fn track(&mut self, source: &[Surfel], guess: &Motion, travel_m: f64) -> Estimate {
-        if source.len() < LEAST_POINTS {
+        if source.len() < MIN_POINTS {
             return Estimate::new(guess.pose, Tracking::Lost);
         }
         let Some(map) = &self.map else {
@@ -132,8 +158,8 @@ impl Planar {
             return Estimate::new(guess.pose, Tracking::Good);
         };
         let found = self.register(map, source, guess, travel_m);
-        if found.inliers < LEAST_INLIERS {
-            if self.recovery.gives_up(&self.journal) {
+        if found.inliers < MIN_INLIERS {
+            if self.recovery.count_lost_frame(&self.journal) {
                 self.scans.clear();
             }
             // The wheels are good enough to map a room that has only just come into view.
@@ -142,36 +168,42 @@ impl Planar {
             }
             return Estimate::new(guess.pose, Tracking::Lost);
         }
-        let pose = level(&found.target_from_source);
-        (self.inliers, self.recovery) = (found.inliers, Recovery::default());
-        let since = self.scans.back().map(|(_, at)| at.inv_mul(&pose)).unwrap_or_default();
-        let has_moved = since.translation.vector.norm() > KEY_M || since.rotation.angle() > KEY_DEG.to_radians();
-        if has_moved || found.matched < MAPPED_SHARE {
+        let pose = project_to_plane(&found.target_from_source);
+        self.inliers = found.inliers;
+        self.recovery = Recovery::default();
+        let since = self.scans.back().map(|last| last.odom_from_base.inv_mul(&pose)).unwrap_or_default();
+        let has_moved = since.translation.vector.norm() > KEYFRAME_TRANSLATION_M
+            || since.rotation.angle() > KEYFRAME_ROTATION_DEG.to_radians();
+        if has_moved || found.matched < MIN_MATCHED_FRACTION {
             self.add(source, &pose);
         }
-        // Height, roll and pitch are never seen.
+        // Height, roll and pitch are never observable.
         Estimate::new(pose, if found.weak.len() > 3 { Tracking::Weak } else { Tracking::Good })
     }
 }
 
-impl Odometry for Planar {
+impl Odometry for PlanarOdometry {
     fn estimate(&mut self, frame: &Frame) -> Estimate {
-        let (mut guess, sweeps) = self.coasting.expect(frame);
+        let (mut guess, sweep) = self.motion_model.predict(frame);
         let Some(scan) = frame.scan else { return Estimate::new(guess.pose, Tracking::Lost) };
-        let (mount, rise) = (&frame.base_from_sensor, Pose::translation(0.0, 0.0, frame.previous.pose.translation.z));
-        let points = |factor: f64| deskew(scan, mount, |seconds| sweeps.motion(frame.stamp, factor * seconds));
-        guess.pose = level(&guess.pose);
+        let mount = &frame.base_from_sensor;
+        let height = Pose::translation(0.0, 0.0, frame.previous.pose.translation.z);
+        let points = |factor: f64| deskew(scan, mount, |seconds| sweep.motion(frame.stamp, factor * seconds));
+        guess.pose = project_to_plane(&guess.pose);
         let mut order = std::mem::take(&mut self.order);
-        if let Some(map) = self.map.as_ref().filter(|_| guess.has_translation) {
-            let turn = sweeps.motion(frame.stamp, f64::from(scan.span_s()[1] - scan.span_s()[0])).rotation.angle();
+        if guess.has_translation
+            && let Some(map) = &self.map
+        {
+            let rotation_rad =
+                sweep.motion(frame.stamp, f64::from(scan.span_s()[1] - scan.span_s()[0])).rotation.angle();
             let fit = |factor| self.refine(map, &self.walls(&points(factor), scan, mount), &guess.pose, None).inliers;
-            order.examine(turn, fit, &self.journal);
+            order.add_trial(rotation_rad, fit, &self.journal);
         }
         let points = points(order.factor());
         self.order = order;
         let travel_m = (guess.pose.translation.vector - frame.previous.pose.translation.vector).xy().norm();
         let Estimate { odom_from_base, tracking, .. } = self.track(&self.walls(&points, scan, mount), &guess, travel_m);
-        self.coasting.advance(sweeps.middle(scan, frame.stamp, &odom_from_base));
-        Estimate { points: Some(points), ..Estimate::new(rise * odom_from_base, tracking) }
+        self.motion_model.advance(sweep.middle(scan, frame.stamp, &odom_from_base));
+        Estimate { points: Some(points), ..Estimate::new(height * odom_from_base, tracking) }
     }
 }

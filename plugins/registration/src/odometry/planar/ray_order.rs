@@ -5,33 +5,43 @@
 
 use fossor_core::prelude::*;
 
-/// What the stated times may have to be multiplied by.
-const FACTORS: [f64; 3] = [1.0, -1.0, 0.0];
-/// So many sweeps are compared, each of which turns by at least so many radians.
-const TRIALS: usize = 20;
-const LEAST_TURN: f64 = 0.025;
-/// Another reading must fit so much better than the stated one.
-const MARGIN: f32 = 1.02;
+/// This many sweeps are compared.
+const NUM_TRIALS: usize = 20;
+/// A sweep with less rotation is hardly skewed, and does not count.
+const MIN_ROTATION_RAD: f64 = 0.025;
+/// Another reading must fit better than the stated one by this factor.
+const MIN_FIT_GAIN: f32 = 1.02;
 
+/// The summed inlier fractions under each reading of the rays' times.
 #[derive(Default)]
 pub(super) struct RayOrder {
-    fits: [f32; 3],
-    trials: usize,
+    fit_as_stated: f32,
+    fit_reversed: f32,
+    fit_ignored: f32,
+    num_trials: usize,
 }
 
 impl RayOrder {
     /// What to multiply the times by, as far as is known.
     pub fn factor(&self) -> f64 {
-        let other = if self.fits[1] >= self.fits[2] { 1 } else { 2 };
-        FACTORS[if self.fits[other] > MARGIN * self.fits[0] { other } else { 0 }]
+        let required = MIN_FIT_GAIN * self.fit_as_stated;
+        if self.fit_reversed >= self.fit_ignored && self.fit_reversed > required {
+            -1.0
+        } else if self.fit_ignored > required {
+            0.0
+        } else {
+            1.0
+        }
     }
 
-    /// Takes in a sweep that turns by so many radians. `fit` says how well it fits with a factor.
-    pub fn examine(&mut self, turn: f64, fit: impl Fn(f64) -> f32, journal: &Journal) {
-        if self.trials < TRIALS && turn > LEAST_TURN {
-            self.fits.iter_mut().zip(FACTORS).for_each(|(sum, factor)| *sum += fit(factor));
-            self.trials += 1;
-            if self.trials == TRIALS && self.factor() != 1.0 {
+    /// Takes in a sweep. `fit` gives its inlier fraction when its times are multiplied by a factor.
+    pub fn add_trial(&mut self, rotation_rad: f64, fit: impl Fn(f64) -> f32, journal: &Journal) {
+        if self.num_trials < NUM_TRIALS && rotation_rad > MIN_ROTATION_RAD {
+            self.fit_as_stated += fit(1.0);
+            self.fit_reversed += fit(-1.0);
+            self.fit_ignored += fit(0.0);
+            self.num_trials += 1;
+            if self.num_trials == NUM_TRIALS && self.factor() != 1.0 {
                 let how = if self.factor() < 0.0 { "reversed" } else { "ignored" };
                 journal.warn(format!("the scanner's rays fit the map better with their times {how}, so they are"));
             }
