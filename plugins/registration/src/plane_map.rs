@@ -203,7 +203,8 @@ impl PlaneMap {
         self.insert_seen_from(points, None);
     }
 
-    /// Adds a scan's points. Those far from its `viewpoint` are too sparse for fine cells, and are left to coarser ones.
+    /// Adds a scan's points. Those far from its `viewpoint` are too sparse for fine cells, and are left to coarser
+    /// ones.
     pub(crate) fn insert_seen_from(&mut self, points: &[Point], viewpoint: Option<Point>) {
         let cell_m = self.cell_m();
         let mut cells = vec![CellMoments(VoxelMap::with_capacity(points.len() / 4))];

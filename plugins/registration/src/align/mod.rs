@@ -56,7 +56,7 @@ pub fn motion_between(from: &Pose, to: &Pose) -> Vector6<f64> {
 }
 
 impl<A: Association, C: Cost<A::Partner>> Aligner<A, C> {
-    /// A loop of at most 30 steps, to a tolerance of 0.5 mm.
+    /// An aligner with at most 30 iterations, to a tolerance of 0.5 mm.
     pub fn new(association: A, cost: C, kernel: Kernel<f32>) -> Self {
         Self {
             association,
@@ -104,7 +104,8 @@ impl<A: Association, C: Cost<A::Partner>> Aligner<A, C> {
                 step_scale /= 2.0;
             }
             last_step = in_metres;
-            let (translation, rotation) = (step.fixed_rows::<3>(0) * step_scale, step.fixed_rows::<3>(3) * step_scale);
+            let translation = step.fixed_rows::<3>(0) * step_scale;
+            let rotation = step.fixed_rows::<3>(3) * step_scale;
             pose.translation.vector += translation;
             pose.rotation = UnitQuaternion::new(rotation) * pose.rotation;
             if translation.norm() + rotation.norm() * mean_range_m < self.tolerance_m {

@@ -1,7 +1,6 @@
 //! The `odometry` stage: a continuous pose for every frame of the main sensor.
 
 mod auto;
-mod chained;
 mod deskew;
 mod diagnosis;
 mod inertial;
@@ -13,6 +12,7 @@ mod planar;
 mod recovery;
 mod scale;
 mod scan_to_map;
+mod scan_to_scan;
 mod simple;
 mod sparse_scans;
 mod state;

@@ -97,7 +97,13 @@ impl<'a> OdometryStep<'a> {
         let sensor = self.robot.sensor(measurement.sensor);
         let scan = scan_of(measurement).map(Arc::as_ref);
         let base_from_sensor = scan.map_or(sensor.base_from_sensor, |scan| sensor.mount_at(scan));
-        let masked = scan.zip(self.mask_of(measurement)).and_then(|(scan, mask)| scan.without(mask));
+        let masked = if let Some(scan) = scan
+            && let Some(mask) = self.mask_of(measurement)
+        {
+            scan.without(mask)
+        } else {
+            None
+        };
         let synchronised = self.take_synchronised(sensor.kind, measurement.stamp);
         let frame = Frame {
             stamp: measurement.stamp,

@@ -1,7 +1,7 @@
 //! Correlative matching of planar scans (Olson, 2009, as Serafin, 2017, uses it): every pose of a
 //! window is scored on a blurred raster of the target, so no local minimum can trap it.
 //!
-//! For one heading, the scores of a whole row of shifts are the sum of one raster row for each point,
+//! For one heading, the scores of a whole row of translations are the sum of one raster row for each point,
 //! which vectorises. A wide window is searched on a coarser raster first, and again around its peaks.
 
 use super::Registration;
@@ -13,7 +13,7 @@ use fossor_core::geometry::{floor_to_int, planar_pose, transformed, yaw};
 use fossor_core::prelude::*;
 use rayon::prelude::*;
 
-/// One pass tries up to this many shifts to either side, which with the middle fill a row of 32.
+/// One pass tries up to this many steps to either side, which with the middle fill a row of 32.
 const MAX_STEPS: usize = 15;
 const ROW_LENGTH: usize = 32;
 /// The scores of this many points still add up in 16 bits.

@@ -1,5 +1,5 @@
 //! NICP and its faster form (Serafin, 2017): correspondences share a pixel and have similar normals and
-//! curvatures, and the error holds the difference of their normals too.
+//! curvatures, and the residual holds the difference of their normals too.
 //!
 //! SNICP renders its model once, and moves the frame. Here the model moves in both, and SNICP settles
 //! once a level which of its points are hidden, which saves the same work. Neither damps its steps:
@@ -23,7 +23,7 @@ settings! {
     pub struct Nicp {
         /// The width at which a camera's image is used. A lidar's is four times as wide.
         width_px: usize = 160, 16.0..=4096.0;
-        /// The weight of the normals in the error.
+        /// The weight of the normals' residual.
         normal_weight: f32 = 1.0, 0.0..=100.0;
         /// Whether the sideways difference of normals has a high weight. That converges faster in rotation, but
         /// follows their bias.

@@ -184,8 +184,8 @@ impl ErrorStateFilter {
 
     /// Takes in the pose that the prior and a scan gave together, and the scan's own information.
     pub fn update(&mut self, map_from_imu: &Pose, information: &Matrix6<f64>) {
-        let (prior_information, cross_covariance) =
-            (self.prior(1.0).information, self.covariance.fixed_columns::<6>(0).into_owned());
+        let prior_information = self.prior(1.0).information;
+        let cross_covariance = self.covariance.fixed_columns::<6>(0).into_owned();
         let Some(posterior) = (prior_information + information).try_inverse() else { return };
         let regression = cross_covariance * prior_information;
         let error = regression * motion_between(&self.state.map_from_imu, map_from_imu);

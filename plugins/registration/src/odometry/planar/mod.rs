@@ -66,7 +66,7 @@ pub(super) struct PlanarOdometry {
     order: RayOrder,
 }
 
-/// Whether a scanner on this mount looks along the floor.
+/// Whether a scanner with these extrinsics looks along the floor.
 pub(super) fn is_level(base_from_sensor: &Pose) -> bool {
     (base_from_sensor.rotation * Vector3::z()).z.abs() > MAX_TILT_DEG.to_radians().cos()
 }
@@ -102,8 +102,8 @@ impl PlanarOdometry {
     fn register(&self, map: &Surface, source: &[Surfel], guess: &Motion, travel_m: f64) -> Alignment {
         // Wheels are trusted to a tenth of the distance, and for the heading hardly at all.
         let information = Vector6::from_fn(|axis, _| if axis < 3 { 0.02 + 0.1 * travel_m } else { 0.2 }.powi(-2));
-        let prior = |pose| Prior { target_from_source: pose, information: Matrix6::from_diagonal(&information) };
-        let local = self.refine(map, source, &guess.pose, guess.has_translation.then(|| prior(guess.pose)));
+        let prior = Prior { target_from_source: guess.pose, information: Matrix6::from_diagonal(&information) };
+        let local = self.refine(map, source, &guess.pose, guess.has_translation.then_some(prior));
         if !self.settings.always_search && local.inliers >= SEARCH_INLIER_RATIO * self.inliers {
             return local;
         }

@@ -39,7 +39,7 @@ impl GravityPrior {
                 - (velocity - self.velocity);
         }
         self.velocity = velocity;
-        self.seconds = self.seconds + seconds;
+        self.seconds += seconds;
     }
 
     /// Up, once it has been measured for long enough, and unless it is too far from z to be drift.

@@ -1,9 +1,8 @@
 //! Scan-to-map odometry: each deskewed scan is registered to a map of planes from the scans before.
 //!
-//! Wheels and gyro give the guess and the deskewing; without them the last velocity does, and the
-//! search runs coarse to fine. Degenerate directions keep the guess. The cell size
-//! follows the scans' range and angular spread, so the same defaults serve a gallery and a street. Several
-//! sensors of one kind are registered as one.
+//! Wheels and gyro give the guess and the deskewing; without them the last velocity does, and the search runs coarse
+//! to fine. Degenerate directions keep the guess. The cell size follows the scans' range and angular spread, so the
+//! same defaults serve a gallery and a street. Several sensors of one kind are registered as one.
 
 mod gravity_prior;
 mod heading_prior;

@@ -16,7 +16,7 @@ const SUPPORT_RADIUS: f32 = 5.0;
 const MIN_NEIGHBOURS: usize = 6;
 /// At most this many points of a cloud are matched, the least planar first.
 const MAX_DESCRIPTORS: usize = 3000;
-/// The most matches that are handed on.
+/// At most this many matches go on to the consensus search.
 const MAX_MATCHES: usize = 1500;
 const LANES: usize = 16;
 
