@@ -3,7 +3,7 @@
 use crate::support::{Bench, real_data};
 use fossor::formats::clouds;
 use fossor::navigation::traversability::*;
-use fossor::navigation::{Ground, Terrain, TerrainMap};
+use fossor::navigation::{Ground, TerrainMap};
 use fossor::prelude::*;
 use serde_json::Value;
 use std::sync::{Arc, Mutex};
