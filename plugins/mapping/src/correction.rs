@@ -9,9 +9,9 @@ use fossor_core::prelude::*;
 settings! {
     /// A correction of all keyframe poses so far.
     pub(crate) struct MoveKeyframes {
-        /// The shift, in the map frame.
+        /// The translation, in the map frame.
         shift_m: [f64; 3] = [0.0; 3], -1e3..=1e3;
-        /// The turn about the map's origin.
+        /// The rotation about the map's origin.
         yaw_deg: f64 = 0.0, -180.0..=180.0;
         /// Whether to bend the map: the first keyframe stays, and each later one moves more.
         bend: bool = false;
@@ -20,8 +20,10 @@ settings! {
 
 /// Refuses an event that acts on keyframes, in a run that has none.
 pub(crate) fn needs_mapping(world: &mut World) -> Result<()> {
-    let maps = world.contains_resource::<Instance<dyn crate::Mapping>>();
-    maps.then_some(()).ok_or_else(|| Error::input(format!("it needs {}", Capability::KEYFRAMES)))
+    if !world.contains_resource::<Instance<dyn crate::Mapping>>() {
+        return Err(Error::input(format!("it needs {}", Capability::KEYFRAMES)));
+    }
+    Ok(())
 }
 
 impl SceneEvent for MoveKeyframes {

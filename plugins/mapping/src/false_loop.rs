@@ -7,8 +7,8 @@ use fossor_core::Result;
 use fossor_core::geometry::yaw;
 use fossor_core::prelude::*;
 
-/// The older keyframe lies at least so many back.
-const LEAST_GAP: usize = 10;
+/// The older keyframe lies at least this many back.
+const MIN_GAP: usize = 10;
 
 settings! {
     /// A link that says that the robot is where it was earlier, and that the optimiser may not reject.
@@ -22,7 +22,7 @@ impl FalseLoop {
     fn edit(&self, atlas: &Atlas) -> Option<Edit> {
         let b = atlas.keyframes().len().checked_sub(1)?;
         let apart_m = |a: usize| atlas.relative([a, b]).translation.vector.norm();
-        let far_enough = (atlas.stored()..b.saturating_sub(LEAST_GAP)).filter(|&a| apart_m(a) >= self.apart_m);
+        let far_enough = (atlas.stored()..b.saturating_sub(MIN_GAP)).filter(|&a| apart_m(a) >= self.apart_m);
         let a = far_enough.min_by(|&one, &other| apart_m(one).total_cmp(&apart_m(other)))?;
         // A gallery looks the same in both directions.
         let yaw_deg = if yaw(&atlas.relative([a, b])).cos() < 0.0 { 180.0 } else { 0.0 };

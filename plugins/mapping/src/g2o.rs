@@ -58,7 +58,7 @@ pub fn to_graph(file: &g2o::File, convention: Convention) -> Graph {
 }
 
 /// A file of the poses in space, and of the edges that measure a pose, in g2o's convention. Ids are node indices.
-pub fn to_file(graph: &Graph) -> g2o::File {
+pub(crate) fn to_file(graph: &Graph) -> g2o::File {
     let mut file = g2o::File::default();
     file.vertices = (0..).zip(&graph.nodes).map(|(id, node)| g2o::Vertex::new(id, Kind::Pose, node.pose)).collect();
     for edge in &graph.edges {

@@ -1,4 +1,4 @@
-//! The one store of keyframes, and points that hang on them.
+//! The one store of keyframes, and points anchored to them.
 
 use fossor_core::KeyframeId;
 use fossor_core::geometry::{interpolate, position, transform};
@@ -6,13 +6,13 @@ use fossor_core::prelude::*;
 use std::ops::{Deref, DerefMut};
 
 /// Corrections that differ by this many metres and radians together are a jump, as after a kidnapping.
-const JUMP: f64 = 0.5;
+const MIN_JUMP: f64 = 0.5;
 
 /// The keyframes of all sessions, oldest first, at their latest optimised poses. As a slice they are the nodes of
 /// the graph.
 ///
-/// Goals, frontiers and the terrain hang on this session's *anchor poses*. Those follow the optimised ones only when
-/// published, so that a tiny correction does not rebuild every cache.
+/// Goals, frontiers and the terrain are attached to this session's *anchor poses*. Those follow the optimised ones only
+/// when published, so that a tiny correction does not rebuild every cache.
 #[derive(Clone, Debug, Default)]
 pub struct Keyframes {
     nodes: Vec<Keyframe>,
@@ -69,7 +69,7 @@ impl Keyframes {
         self.anchor_poses.clear();
     }
 
-    /// Gives new keyframes their anchor poses, and moves all others if any is off by so much or more.
+    /// Gives new keyframes their anchor poses, and moves all others if any is off by at least `min_m` or `min_rad`.
     pub(crate) fn publish(&mut self, min_m: f64, min_rad: f64) {
         let session = &self.nodes[self.stored..];
         let is_off = |(anchor, keyframe): (&Pose, &Keyframe)| {
@@ -117,7 +117,7 @@ impl Keyframes {
         self.session()[..self.anchor_poses.len()].partition_point(|keyframe| keyframe.stamp <= stamp)
     }
 
-    /// Hangs a point of the map on the nearest keyframe of this run.
+    /// Anchors a point of the map to the nearest keyframe of this run.
     pub fn anchor(&self, point: &Point) -> Anchored {
         let distance = |index| (position(&self.anchor_pose(index)) - point).norm_squared();
         let index = (0..self.anchor_poses.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
@@ -161,7 +161,7 @@ impl Keyframes {
         }
         let by_later = self.correction(next) * odometry.pose;
         let gap = by_earlier.inv_mul(&by_later);
-        if !(1e-9..JUMP).contains(&(gap.translation.vector.norm() + gap.rotation.angle())) {
+        if !(1e-9..MIN_JUMP).contains(&(gap.translation.vector.norm() + gap.rotation.angle())) {
             return by_earlier;
         }
         let before = self.session()[next - 1].stamp;

@@ -28,9 +28,9 @@ pub mod loops;
 mod mapper;
 pub mod methods;
 mod origin;
-mod patch;
 mod plugin;
 mod stage;
+mod surfels;
 mod systems;
 #[cfg(test)]
 mod testing;
@@ -41,6 +41,6 @@ pub use keyframes::{Anchored, Keyframes};
 pub use local_map::LocalMap;
 pub use mapper::Mapper;
 pub use origin::MapOrigin;
-pub use patch::Patch;
 pub use plugin::{KeyframeSystems, MappingPlugin};
 pub use stage::{MapInput, MapUpdate, Mapping};
+pub use surfels::SurfelMap;

@@ -36,9 +36,9 @@ impl LocalMap {
 
     /// The local map of one scan, in its base frame.
     pub fn of_scan(scan: &MapInput, voxel_m: f32) -> Self {
-        let mut gathering = Gathering::new(voxel_m);
-        gathering.add_scan(scan, &Pose::identity());
-        gathering.finish()
+        let mut accumulator = VoxelAccumulator::new(voxel_m);
+        accumulator.add_scan(scan, &Pose::identity());
+        accumulator.finish()
     }
 
     /// Where the sensor was when it saw a point.
@@ -46,15 +46,18 @@ impl LocalMap {
         self.viewpoints[self.seen_from.get(point).map_or(0, |&view| view.into())]
     }
 
-    /// The same without the points in the voxels of `gone`.
-    pub(crate) fn without(self, gone: &[Point]) -> Self {
+    /// The same without the points in the voxels of `removed`.
+    pub(crate) fn without(self, removed: &[Point]) -> Self {
         let per_metre = self.voxel_m.recip();
-        let voxels: FxHashSet<Voxel> = gone.iter().map(|point| Voxel::of(point, per_metre)).collect();
-        let goes: Vec<bool> = self.cloud.points.iter().map(|it| voxels.contains(&Voxel::of(it, per_metre))).collect();
-        let mut cloud = self.cloud.without(&goes);
+        let voxels: FxHashSet<Voxel> = removed.iter().map(|point| Voxel::of(point, per_metre)).collect();
+        let is_removed: Vec<bool> =
+            self.cloud.points.iter().map(|it| voxels.contains(&Voxel::of(it, per_metre))).collect();
+        let mut cloud = self.cloud.without(&is_removed);
         // A local map has no input that its points could refer to.
-        (cloud.indices, cloud.shape) = (Vec::new(), [cloud.len() as u32, 1]);
-        let seen_from = self.seen_from.iter().zip(&goes).filter(|(_, goes)| !**goes).map(|(view, _)| *view);
+        cloud.indices = Vec::new();
+        cloud.shape = [cloud.len() as u32, 1];
+        let seen_from =
+            self.seen_from.iter().zip(&is_removed).filter(|(_, is_removed)| !**is_removed).map(|(view, _)| *view);
         Self { cloud: Arc::new(cloud), seen_from: Arc::new(seen_from.collect()), ..self }
     }
 }
@@ -70,7 +73,7 @@ pub(crate) fn voxel_for(scan: &MapInput) -> f32 {
 }
 
 /// The mean position, intensity and colour in each voxel, in the order in which the voxels were first hit.
-pub(crate) struct Gathering {
+pub(crate) struct VoxelAccumulator {
     voxel_m: f32,
     means: VoxelMeans,
     /// Sums, each followed by its count. They stay empty until a point has the attribute.
@@ -85,13 +88,22 @@ fn add_at<const N: usize>(sums: &mut Vec<[f32; N]>, slot: usize, values: [f32; N
     if slot >= sums.len() {
         sums.resize(slot + 1024, [0.0; N]);
     }
-    sums[slot].iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+    for (sum, value) in sums[slot].iter_mut().zip(values) {
+        *sum += value;
+    }
 }
 
-impl Gathering {
+impl VoxelAccumulator {
     pub fn new(voxel_m: f32) -> Self {
-        let (intensities, colors, seen_from, viewpoints) = Default::default();
-        Self { voxel_m, means: VoxelMeans::new(voxel_m), intensities, colors, seen_from, viewpoints, is_planar: true }
+        Self {
+            voxel_m,
+            means: VoxelMeans::new(voxel_m),
+            intensities: Vec::new(),
+            colors: Vec::new(),
+            seen_from: Vec::new(),
+            viewpoints: Vec::new(),
+            is_planar: true,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -136,8 +148,8 @@ impl Gathering {
 
     /// The local map of the scans that were added, of which there must be one.
     pub fn finish(mut self) -> LocalMap {
-        let (viewpoints, seen_from) =
-            (std::mem::take(&mut self.viewpoints), std::mem::take(&mut self.seen_from).into());
+        let viewpoints = std::mem::take(&mut self.viewpoints);
+        let seen_from = std::mem::take(&mut self.seen_from).into();
         LocalMap { voxel_m: self.voxel_m, viewpoints, seen_from, is_planar: self.is_planar, cloud: self.cloud().into() }
     }
 }

@@ -11,7 +11,7 @@ use std::ops::Deref;
 pub struct MapInput<'a> {
     /// The scan.
     pub posed: &'a PosedScan,
-    /// The least and greatest corner of the robot's own body, in the base frame.
+    /// The minimum and maximum corner of the robot's own body, in the base frame.
     pub body: Option<[Point; 2]>,
     /// For a depth camera, the depth beyond which its points stay out of maps.
     pub(crate) max_depth_m: Option<f32>,
@@ -71,20 +71,20 @@ pub struct MapUpdate {
     pub moved: Vec<(usize, Pose)>,
     /// The whole graph of a method that keeps its own. It replaces the chain of odometry links.
     pub links: Option<Vec<Link>>,
-    /// Figures for the report.
+    /// Metrics for the report.
     pub metrics: Vec<(&'static str, f64)>,
 }
 
 /// A method of the `mapping` stage.
 pub trait Mapping: Send + Sync + 'static {
-    /// Takes in a scan. The first must begin a keyframe.
-    fn integrate(&mut self, scan: &MapInput) -> MapUpdate;
+    /// Integrates a scan. The first must begin a keyframe. An error fails the run.
+    fn integrate(&mut self, scan: &MapInput) -> Result<MapUpdate>;
 
-    /// Learns that odometry was lost for a while, so that the next scan may be from anywhere.
+    /// Notifies it that odometry was lost for a while, so that the next scan may be from anywhere.
     fn interrupt(&mut self) {}
 
-    /// Hands over what is still open when the run ends.
-    fn finish(&mut self) -> MapUpdate;
+    /// Returns what is still pending when the run ends.
+    fn finish(&mut self) -> Result<MapUpdate>;
 }
 
 impl Stage for dyn Mapping {

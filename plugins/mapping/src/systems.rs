@@ -57,7 +57,7 @@ pub(crate) struct BackEnd<'w> {
 impl BackEnd<'_> {
     fn apply(&mut self, update: MapUpdate) -> Result<()> {
         let starts_keyframe = update.begun.is_some();
-        let has_news = starts_keyframe || update.finished.is_some() || !update.moved.is_empty();
+        let has_changes = starts_keyframe || update.finished.is_some() || !update.moved.is_empty();
         let loops = self.loops.as_mut().map(|loops| &mut *loops.method as &mut dyn Loops);
         let finished = self.mapper.apply(&mut self.atlas, update, loops)?;
         if let Some(up) = &self.localisation.up
@@ -69,7 +69,7 @@ impl BackEnd<'_> {
         if let Some((keyframe, map)) = finished {
             draw_local_map(&self.canvas, &self.atlas, keyframe, &map);
         }
-        if has_news {
+        if has_changes {
             self.publish(MIN_CORRECTION_M, MIN_CORRECTION_RAD);
         }
         Ok(())
@@ -94,7 +94,11 @@ impl BackEnd<'_> {
 
     /// Optimises a last time, and writes the maps.
     fn conclude(&mut self, metrics: &Metrics, ending: &Ending) -> Result<PointMap> {
-        let update = self.method.finish();
+        // If the method fails, the map so far is still written.
+        let update = self.method.finish().unwrap_or_else(|error| {
+            ending.fail(error);
+            MapUpdate::default()
+        });
         for &(name, value) in &update.metrics {
             metrics.set(name, value);
         }
@@ -113,7 +117,7 @@ impl BackEnd<'_> {
         Ok(PointMap(self.export.write(&self.atlas, &self.output)?.into()))
     }
 
-    fn count(&self, metrics: &Metrics) {
+    fn report_metrics(&self, metrics: &Metrics) {
         let stored = self.atlas.stored();
         let all_loops = self.atlas.links().iter().filter(|link| link.kind == LinkKind::Loop);
         let loops = all_loops.filter(|link| link.keyframes.iter().any(|&keyframe| keyframe >= stored));
@@ -153,7 +157,8 @@ pub(crate) fn integrate(
         let kept = back_end.export.keep(&input, &back_end.output);
         drop(watch);
         let _watch = timings.measure(if back_end.loops.is_some() { <dyn Loops>::NAME } else { <dyn Mapping>::NAME });
-        if let Err(error) = kept.and(back_end.apply(update)) {
+        let applied = update.and_then(|update| back_end.apply(update));
+        if let Err(error) = kept.and(applied) {
             ending.fail(error);
         }
     }
@@ -174,5 +179,5 @@ pub(crate) fn finish(
         Ok(points) => commands.insert_resource(points),
         Err(error) => ending.fail(error),
     }
-    back_end.count(&metrics);
+    back_end.report_metrics(&metrics);
 }

@@ -24,13 +24,14 @@ fn block([x0, y0, x1, y1]: [f32; 4], [low, high]: [f32; 2]) -> Block {
 }
 
 /// Where a ray enters and leaves a block.
-fn span([low, high]: &Block, from: &Point, way: &Point) -> [f32; 2] {
-    let (a, b) = ((low - from).component_div(way), (high - from).component_div(way));
+fn span([low, high]: &Block, from: &Point, direction: &Point) -> [f32; 2] {
+    let a = (low - from).component_div(direction);
+    let b = (high - from).component_div(direction);
     [a.inf(&b).max(), a.sup(&b).min()]
 }
 
 impl Site {
-    /// Galleries 2.4 m high, each from its least x and y to its greatest.
+    /// Galleries 2.4 m high, each from its minimum x and y to its maximum.
     pub fn new(galleries: &[[f32; 4]]) -> Self {
         Self { air: galleries.iter().map(|&it| block(it, [0.0, 2.4])).collect(), ..Self::default() }
     }
@@ -70,19 +71,22 @@ impl Site {
         Self { air: near(&self.air), solids: near(&self.solids), poles }
     }
 
-    fn range(&self, from: &Point, way: &Point) -> f32 {
+    fn range(&self, from: &Point, direction: &Point) -> f32 {
         let mut range = 0.0;
         let onwards = |range: f32| {
-            self.air.iter().map(|it| span(it, from, way)).find(|&[a, b]| a <= range + 1e-4 && b > range + 1e-4)
+            self.air.iter().map(|it| span(it, from, direction)).find(|&[a, b]| a <= range + 1e-4 && b > range + 1e-4)
         };
         while let Some([_, exit]) = onwards(range) {
             range = exit;
         }
-        let solids = self.solids.iter().map(|it| span(it, from, way)).filter(|[a, b]| a < b).map(|[entry, _]| entry);
+        let solids =
+            self.solids.iter().map(|it| span(it, from, direction)).filter(|[a, b]| a < b).map(|[entry, _]| entry);
         let pole = |&[x, y]: &[f32; 2]| {
-            let (offset, flat) = (Point::new(x - from.x, y - from.y, 0.0), way.xy().norm());
-            let (along, aside) = (offset.dot(way) / flat, offset.xy().perp(&way.xy()) / flat);
-            Some((along - (0.01 - aside * aside).sqrt()) / flat).filter(|range| from.z + way.z * range < 5.0)
+            let offset = Point::new(x - from.x, y - from.y, 0.0);
+            let flat = direction.xy().norm();
+            let along = offset.dot(direction) / flat;
+            let aside = offset.xy().perp(&direction.xy()) / flat;
+            Some((along - (0.01 - aside * aside).sqrt()) / flat).filter(|range| from.z + direction.z * range < 5.0)
         };
         solids.chain(self.poles.iter().filter_map(pole)).filter(|&hit| hit > 0.0).fold(range, f32::min)
     }
@@ -104,7 +108,8 @@ fn spinning(kind: SensorKind, height_m: f64, shape: [usize; 2], [top, bottom]: [
         let left = (0.5 - (pixel % shape[0]) as f32 / shape[0] as f32) * TAU as f32;
         Point::new(up.cos() * left.cos(), up.cos() * left.sin(), up.sin())
     };
-    let (base_from_sensor, rays) = (Pose::translation(0.0, 0.0, height_m), (0..shape[0] * shape[1]).map(ray).collect());
+    let base_from_sensor = Pose::translation(0.0, 0.0, height_m);
+    let rays = (0..shape[0] * shape[1]).map(ray).collect();
     Scanner { kind, base_from_sensor, shape, rays, range_m, noise_m: 0.015 }
 }
 
@@ -120,7 +125,7 @@ pub fn street_lidar() -> Scanner {
     spinning(SensorKind::Lidar, 1.8, [1080, 32], [10.7, -30.7], 30.0)
 }
 
-/// A fan of 270° that spins about the forward axis, with lines 9° apart.
+/// A planar scan of 270° that spins about the forward axis, with lines 9° apart.
 pub fn swept() -> Scanner {
     let ray = |pixel: usize| {
         let [roll, aside] = [9.0 * (pixel / 271) as f32, (pixel % 271) as f32 - 135.0].map(f32::to_radians);
@@ -149,9 +154,10 @@ impl Scanner {
     /// One point for each ray, or zero.
     fn returns(&self, site: &Site, world_from_base: &Pose, mut random: Random) -> Vec<Point> {
         let pose = world_from_base * self.base_from_sensor;
-        let (from, turn) = (position(&pose), pose.rotation.cast::<f32>());
+        let from = position(&pose);
+        let rotation = pose.rotation.cast::<f32>();
         let site = site.near(&from, self.range_m);
-        let hit = |ray: &Point| match site.range(&from, &(turn * ray).map(|it| if it == 0.0 { 1e-9 } else { it })) {
+        let hit = |ray: &Point| match site.range(&from, &(rotation * ray).map(|it| if it == 0.0 { 1e-9 } else { it })) {
             range if range < self.range_m => ray * (range + random.normal(self.noise_m) as f32),
             _ => Point::zeros(),
         };
@@ -165,7 +171,8 @@ impl Scanner {
         }
         let (indices, points) = (0..).zip(returns).filter(|(_, point)| *point != Point::zeros()).unzip();
         let mut cloud = Cloud::from_points(points);
-        (cloud.indices, cloud.shape) = (indices, self.shape.map(|it| it as u32));
+        cloud.indices = indices;
+        cloud.shape = self.shape.map(|it| it as u32);
         Scan::new(cloud)
     }
 }
@@ -185,7 +192,7 @@ pub fn posed(number: usize, odom_from_base: Pose, base_from_sensor: Pose, cloud:
     posed_scan(number, odom_from_base, base_from_sensor, Scan::new(cloud))
 }
 
-/// So many poses on so many laps about the origin.
+/// `count` poses on `laps` laps about the origin.
 pub fn circle(radius_m: f64, count: usize, laps: f64) -> Vec<Pose> {
     let pose = |angle: f64| planar_pose(radius_m * angle.cos(), radius_m * angle.sin(), angle + FRAC_PI_2);
     (0..count).map(|step| pose(step as f64 / count as f64 * laps * TAU)).collect()
@@ -194,7 +201,8 @@ pub fn circle(radius_m: f64, count: usize, laps: f64) -> Vec<Pose> {
 /// Poses `step_m` apart from each corner to the next.
 pub fn route(corners: &[[f64; 2]], step_m: f64) -> Vec<Pose> {
     let leg = |ends: &[[f64; 2]]| {
-        let ([x, y], [dx, dy]) = (ends[0], [ends[1][0] - ends[0][0], ends[1][1] - ends[0][1]]);
+        let [x, y] = ends[0];
+        let [dx, dy] = [ends[1][0] - ends[0][0], ends[1][1] - ends[0][1]];
         let steps = (dx.hypot(dy) / step_m).round();
         (0..steps as usize)
             .map(move |it| planar_pose(x + dx * it as f64 / steps, y + dy * it as f64 / steps, dy.atan2(dx)))
@@ -214,11 +222,12 @@ pub struct Trial {
 }
 
 impl Trial {
-    /// Odometry overstates distances by the share `scale`, and veers by so many radians a metre.
+    /// Odometry overstates distances by the fraction `scale`, and veers by this many radians a metre.
     pub fn new(site: &Site, path: &[Pose], scanner: fn() -> Scanner, (scale, veer): (f64, f64)) -> Self {
         let mut odometry = vec![path[0]];
         for pair in path.windows(2) {
-            let (mut motion, last) = (pair[0].inv_mul(&pair[1]), odometry[odometry.len() - 1]);
+            let mut motion = pair[0].inv_mul(&pair[1]);
+            let last = odometry[odometry.len() - 1];
             motion.translation.vector *= 1.0 + scale;
             odometry.push(last * motion * planar_pose(0.0, 0.0, veer * motion.translation.vector.norm()));
         }
@@ -255,7 +264,8 @@ impl Trial {
             let update = match self.scans.get(at) {
                 Some(scan) => method.integrate(&MapInput::new(&PosedScan { kind: self.kind, ..scan.clone() })),
                 None => method.finish(),
-            };
+            }
+            .unwrap();
             mapper.apply(&mut atlas, update, loops.as_deref_mut()).unwrap();
         }
         mapper.finish(&mut atlas).unwrap();
@@ -266,7 +276,7 @@ impl Trial {
         self.truth[atlas.keyframes()[keyframe].stamp.0 as usize]
     }
 
-    /// The root mean square error of this run's keyframes, after the best turn and shift in the plane.
+    /// The root mean square error of this run's keyframes, after the best rigid alignment in the plane.
     pub fn ate_m(&self, atlas: &Atlas) -> f64 {
         let own = atlas.stored()..atlas.keyframes().len();
         let pairs: Vec<_> =
@@ -276,8 +286,8 @@ impl Trial {
         let products =
             pairs.iter().map(|[a, b]| [(a - from).xy().perp(&(b - to).xy()), (a - from).xy().dot(&(b - to).xy())]);
         let [sine, cosine] = products.fold([0.0; 2], |sum, it| [sum[0] + it[0], sum[1] + it[1]]);
-        let turn = planar_pose(0.0, 0.0, sine.atan2(cosine));
-        (pairs.iter().map(|[a, b]| (turn * (a - from) - (b - to)).norm_squared()).sum::<f64>() / pairs.len() as f64)
+        let rotation = planar_pose(0.0, 0.0, sine.atan2(cosine));
+        (pairs.iter().map(|[a, b]| (rotation * (a - from) - (b - to)).norm_squared()).sum::<f64>() / pairs.len() as f64)
             .sqrt()
     }
 }
@@ -285,6 +295,8 @@ impl Trial {
 /// A small random motion along the free axes.
 pub fn noise(random: &mut Random, (sigma_m, sigma_rad): (f64, f64), freedom: fossor_graph::Freedom) -> Pose {
     let mut draws = [0.0; 6];
-    freedom.axes().iter().for_each(|&axis| draws[axis] = random.normal(if axis < 3 { sigma_m } else { sigma_rad }));
+    for &axis in freedom.axes() {
+        draws[axis] = random.normal(if axis < 3 { sigma_m } else { sigma_rad });
+    }
     Pose::new(nalgebra::Vector3::from_row_slice(&draws[..3]), nalgebra::Vector3::from_row_slice(&draws[3..]))
 }

@@ -32,10 +32,12 @@ impl ColoredMesh {
     /// The file that a path stands for: itself, or else the mesh or the point map of an output folder.
     pub fn file_in(path: &Path) -> PathBuf {
         let mesh = path.join("mesh.ply");
-        match path.is_dir() {
-            false => path.to_owned(),
-            true if !mesh.exists() && path.join("map.ply").exists() => path.join("map.ply"),
-            true => mesh,
+        if !path.is_dir() {
+            path.to_owned()
+        } else if !mesh.exists() && path.join("map.ply").exists() {
+            path.join("map.ply")
+        } else {
+            mesh
         }
     }
 
@@ -47,7 +49,9 @@ impl ColoredMesh {
         }
         match meshes::read(file) {
             Ok(model) => {
-                model.warnings.iter().for_each(|warning| journal.warn(format!("{}: {warning}", file.display())));
+                for warning in &model.warnings {
+                    journal.warn(format!("{}: {warning}", file.display()));
+                }
                 let (mesh, origin) = model.upright();
                 Ok(Some(Self { mesh, colors: model.colors, origin }))
             }
@@ -63,7 +67,9 @@ impl ColoredMesh {
             return Ok(mesh);
         }
         let decoded = clouds::read(&file, Default::default())?;
-        decoded.warnings.iter().for_each(|warning| journal.warn(warning));
+        for warning in &decoded.warnings {
+            journal.warn(warning);
+        }
         mesh_cloud(&decoded.cloud, settings).map_err(|error| error.at(Place::file(&file)))
     }
 

@@ -1,4 +1,4 @@
-//! Smaller copies of depth frames and images.
+//! Downsampling of depth frames and images.
 
 use fossor_core::geometry::Pinhole;
 use fossor_core::prelude::*;
@@ -6,13 +6,14 @@ use fossor_core::sensing::{DepthFrame, Image};
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// Depths that differ by more than this share lie on different surfaces, and are not averaged.
-const SAME_SURFACE: f32 = 0.04;
+/// Depths that differ by more than this fraction lie on different surfaces, and are not averaged.
+const MAX_DEPTH_DIFFERENCE: f32 = 0.04;
 
-/// What a pixel shows, in the camera's frame.
+/// Back-projects a pixel into the camera's frame.
 #[inline]
 pub(crate) fn point(frame: &DepthFrame, pixel: usize) -> Point {
-    let (camera, width) = (&frame.camera, frame.camera.size[0]);
+    let camera = &frame.camera;
+    let width = frame.camera.size[0];
     Point::new(camera.slope(0, (pixel % width) as f32), camera.slope(1, (pixel / width) as f32), 1.0)
         * frame.depths[pixel]
 }
@@ -38,15 +39,18 @@ fn squares<T: Sync, U: Send + Clone + Default>(
     let mut merged = vec![U::default(); (width / factor) * (height / factor)];
     merged.par_chunks_mut((width / factor).max(1)).with_min_len(32).enumerate().for_each(|(row, out)| {
         let rows = &pixels[row * factor * width..];
-        out.iter_mut().enumerate().for_each(|(column, out)| *out = merge(&rows[column * factor..]));
+        for (column, out) in out.iter_mut().enumerate() {
+            *out = merge(&rows[column * factor..]);
+        }
     });
     merged
 }
 
 /// The image at about this width, or as it is if it is smaller.
 pub(crate) fn reduced_image(image: &Image, width: usize) -> Image {
-    let (factor, stride) = (factor(image.size, width), image.size[0]);
-    let share = ((factor * factor) as f32).recip();
+    let factor = factor(image.size, width);
+    let stride = image.size[0];
+    let weight = ((factor * factor) as f32).recip();
     let mean = |square: &[[u8; 3]]| {
         let mut sum = [0u32; 3];
         for row in 0..factor {
@@ -54,7 +58,7 @@ pub(crate) fn reduced_image(image: &Image, width: usize) -> Image {
                 sum = [sum[0] + u32::from(*red), sum[1] + u32::from(*green), sum[2] + u32::from(*blue)];
             }
         }
-        sum.map(|it| (it as f32 * share + 0.5) as u8)
+        sum.map(|it| (it as f32 * weight + 0.5) as u8)
     };
     let camera = image.camera.map(|camera| reduced_camera(&camera, factor));
     Image::new(image.size.map(|it| it / factor), squares(&image.pixels, image.size, factor, mean), camera)
@@ -62,18 +66,25 @@ pub(crate) fn reduced_image(image: &Image, width: usize) -> Image {
 
 /// The frame at about this width. A pixel is the mean of those that lie on the surface in their middle.
 pub(crate) fn reduced(frame: &DepthFrame, width: usize, with_color: bool) -> DepthFrame {
-    let (factor, stride) = (factor(frame.camera.size, width), frame.camera.size[0]);
+    let factor = factor(frame.camera.size, width);
+    let stride = frame.camera.size[0];
     let mean = |square: &[f32]| {
-        let (middle, mut sum, mut count) = (square[factor / 2 * (stride + 1)], 0.0, 0.0f32);
+        let middle = square[factor / 2 * (stride + 1)];
+        let mut sum = 0.0;
+        let mut count = 0.0f32;
         for row in 0..factor {
             for &depth in &square[row * stride..][..factor] {
-                let share = f32::from((depth - middle).abs() <= SAME_SURFACE * middle);
-                (sum, count) = (sum + share * depth, count + share);
+                let weight = f32::from((depth - middle).abs() <= MAX_DEPTH_DIFFERENCE * middle);
+                sum += weight * depth;
+                count += weight;
             }
         }
         sum / count
     };
-    let color = frame.color.as_ref().filter(|_| with_color).map(|image| Arc::new(reduced_image(image, width)));
+    let color = match &frame.color {
+        Some(image) if with_color => Some(Arc::new(reduced_image(image, width))),
+        _ => None,
+    };
     DepthFrame::new(
         reduced_camera(&frame.camera, factor),
         squares(&frame.depths, frame.camera.size, factor, mean),

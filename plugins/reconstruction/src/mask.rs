@@ -23,7 +23,9 @@ impl Mask {
     /// The pixels of an organised cloud's marked points.
     pub(crate) fn of_points(cloud: &Cloud, marked: &[bool]) -> Self {
         let mut mask = Self::of(cloud.shape.map(|extent| extent as usize), |_| false);
-        marked.iter().enumerate().for_each(|(point, &is_marked)| mask.pixels[cloud.input_index(point)] = is_marked);
+        for (point, &is_marked) in marked.iter().enumerate() {
+            mask.pixels[cloud.input_index(point)] = is_marked;
+        }
         mask
     }
 
@@ -52,7 +54,9 @@ impl Mask {
                 let mut done = 0;
                 for at in (0..length).filter(|at| before[first + at * step] == value) {
                     let end = (at + radius + 1).min(length);
-                    (done.max(at.saturating_sub(radius))..end).for_each(|it| self.pixels[first + it * step] = value);
+                    for it in done.max(at.saturating_sub(radius))..end {
+                        self.pixels[first + it * step] = value;
+                    }
                     done = end;
                 }
             }
@@ -72,12 +76,15 @@ impl Mask {
 
     /// With the pixels of another mask of its size.
     pub(crate) fn united(mut self, other: &Self) -> Self {
-        self.pixels.iter_mut().zip(&other.pixels).for_each(|(own, other)| *own |= other);
+        for (own, other) in self.pixels.iter_mut().zip(&other.pixels) {
+            *own |= other;
+        }
         self
     }
 
     fn neighbours([width, height]: [usize; 2], pixel: usize) -> impl Iterator<Item = usize> {
-        let (column, row) = (pixel % width, pixel / width);
+        let column = pixel % width;
+        let row = pixel / width;
         let sides = [
             (column > 0, -1),
             (column + 1 < width, 1),
@@ -87,15 +94,17 @@ impl Mask {
         sides.into_iter().filter(|side| side.0).map(move |(_, step)| pixel.wrapping_add_signed(step))
     }
 
-    /// The pixels of each connected part.
-    pub(crate) fn parts(mut self) -> Vec<Vec<usize>> {
-        let (size, seeds) = (self.size, self.indices().collect::<Vec<_>>());
-        let part = |seed| flood([seed], |it| Self::neighbours(size, it), |it| std::mem::take(&mut self.pixels[it]));
-        seeds.into_iter().map(part).filter(|part| !part.is_empty()).collect()
+    /// The pixels of each connected component.
+    pub(crate) fn connected_components(mut self) -> Vec<Vec<usize>> {
+        let size = self.size;
+        let seeds = self.indices().collect::<Vec<_>>();
+        let component =
+            |seed| flood([seed], |it| Self::neighbours(size, it), |it| std::mem::take(&mut self.pixels[it]));
+        seeds.into_iter().map(component).filter(|component| !component.is_empty()).collect()
     }
 
     /// Floods over the surfaces that it lies on: into the pixels that it `may_enter`, while depths differ by
-    /// less than a share of `step` from one to the next, and up to `reach_m` from where it began.
+    /// less than the fraction `step` from one to the next, and up to `reach_m` from where it began.
     pub(crate) fn flooded(
         &self,
         frame: &DepthFrame,
@@ -103,8 +112,10 @@ impl Mask {
         reach_m: f32,
         may_enter: impl Fn(usize) -> bool,
     ) -> Self {
-        let (mut reached, depths) = (Self::of(self.size, |_| false), &frame.depths);
-        let (may_enter, at) = (&may_enter, |pixel| crate::frames::point(frame, pixel));
+        let mut reached = Self::of(self.size, |_| false);
+        let depths = &frame.depths;
+        let may_enter = &may_enter;
+        let at = |pixel| crate::frames::point(frame, pixel);
         let onwards = |(pixel, seed): (usize, usize)| {
             let joins = move |&next: &usize| {
                 (depths[next] - depths[pixel]).abs() < step * depths[pixel]
@@ -130,9 +141,10 @@ mod tests {
         #[test]
         fn dilation_and_erosion_are_those_of_a_square(pixels in prop::collection::vec(prop::bool::weighted(0.1), 88), radius in 0..4usize) {
             let is_near = |a: usize, b: usize| (a % 11).abs_diff(b % 11).max((a / 11).abs_diff(b / 11)) <= radius;
-            let (mask, inverse) = (Mask::of([11, 8], |it| pixels[it]), Mask::of([11, 8], |it| !pixels[it]));
+            let mask = Mask::of([11, 8], |it| pixels[it]);
+            let inverse = Mask::of([11, 8], |it| !pixels[it]);
             let wanted = Mask::of([11, 8], |a| mask.indices().any(|b| is_near(a, b)));
-            prop_assert_eq!(mask.clone().parts().concat().len(), mask.indices().count());
+            prop_assert_eq!(mask.clone().connected_components().concat().len(), mask.indices().count());
             prop_assert_eq!(&mask.resized([33, 16]).resized([11, 8]), &mask);
             prop_assert_eq!(inverse.eroded(radius), Mask::of([11, 8], |it| !wanted.pixels[it]));
             prop_assert_eq!(mask.dilated(radius), wanted);

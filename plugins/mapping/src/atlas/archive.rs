@@ -12,8 +12,14 @@ pub(crate) struct Archive {
     output: Output,
     /// Made when the first map comes.
     file: Option<Mutex<File>>,
-    /// Each map's offset and length. A missing one has no length.
-    places: Vec<(u64, usize)>,
+    extents: Vec<Extent>,
+}
+
+/// Where a map lies in the file. A missing map has length zero.
+#[derive(Clone, Copy, Default)]
+struct Extent {
+    offset: u64,
+    length: usize,
 }
 
 fn failed(cause: io::Error) -> Error {
@@ -22,7 +28,7 @@ fn failed(cause: io::Error) -> Error {
 
 impl Archive {
     pub fn new(output: Output) -> Self {
-        Self { output, file: None, places: Vec::new() }
+        Self { output, file: None, extents: Vec::new() }
     }
 
     pub fn set(&mut self, number: usize, map: &LocalMap) -> Result<()> {
@@ -30,16 +36,18 @@ impl Archive {
             Some(file) => file,
             empty => empty.insert(Mutex::new(self.output.scratch()?)),
         };
-        let (file, bytes) = (file.get_mut().unwrap_or_else(PoisonError::into_inner), record::encode_map(map));
+        let file = file.get_mut().unwrap_or_else(PoisonError::into_inner);
+        let bytes = record::encode_map(map);
         let offset =
             file.seek(SeekFrom::End(0)).and_then(|end| file.write_all(&bytes).map(|()| end)).map_err(failed)?;
-        self.places.resize(self.places.len().max(number + 1), (0, 0));
-        self.places[number] = (offset, bytes.len());
+        self.extents.resize(self.extents.len().max(number + 1), Extent::default());
+        self.extents[number] = Extent { offset, length: bytes.len() };
         Ok(())
     }
 
     pub fn get(&self, number: usize) -> Result<Option<LocalMap>> {
-        let Some((file, &(offset, length @ 1..))) = self.file.as_ref().zip(self.places.get(number)) else {
+        let Some(file) = &self.file else { return Ok(None) };
+        let Some(&Extent { offset, length: length @ 1.. }) = self.extents.get(number) else {
             return Ok(None);
         };
         let mut bytes = vec![0; length];

@@ -4,7 +4,7 @@
 //! so those made in the viewer also apply without it.
 
 use super::{Atlas, Link, LinkKind};
-use crate::loops::{Reach, Rules, Verifier};
+use crate::loops::{LoopRules, SearchWindow, Verifier};
 use fossor_core::Place;
 use fossor_core::config::{parse_ron, to_ron};
 use fossor_core::geometry::pose_from_xyz_rpy;
@@ -60,24 +60,30 @@ pub fn to_text(edits: &[Edit]) -> Result<String> {
 }
 
 impl Atlas {
-    fn registered(&self, keyframes: [usize; 2]) -> Result<Link> {
-        let (mut verifier, now) = (Verifier::new(Rules::default()), self.relative(keyframes));
-        let same_place = Pose::from_parts([0.0; 3].into(), now.rotation);
-        for (guess, reach) in [(now, Reach::Near), (now, Reach::Far), (same_place, Reach::Far), (now, Reach::Anywhere)]
-        {
-            if let Ok(found) = verifier.verify(self, keyframes, &guess, reach)? {
+    fn register_link(&self, keyframes: [usize; 2]) -> Result<Link> {
+        let mut verifier = Verifier::new(LoopRules::default());
+        let estimate = self.relative(keyframes);
+        let same_place = Pose::from_parts([0.0; 3].into(), estimate.rotation);
+        for (guess, window) in [
+            (estimate, SearchWindow::Near),
+            (estimate, SearchWindow::Far),
+            (same_place, SearchWindow::Far),
+            (estimate, SearchWindow::Anywhere),
+        ] {
+            if let Ok(found) = verifier.verify(self, keyframes, &guess, window)? {
                 return Ok(Link { kind: LinkKind::Edited, ..found.link });
             }
         }
-        Err(Error::input("their local maps do not match, or leave a direction open"))
+        Err(Error::input("their local maps do not match, or have a degenerate direction"))
     }
 
     /// Carries out an edit, and optimises. An edit that fails changes nothing.
     pub fn edit(&mut self, edit: &Edit) -> Result<()> {
         let (Edit::Add(a, b) | Edit::Register(a, b) | Edit::Delete(a, b) | Edit::Measure { a, b, .. }) = *edit;
-        let (count, blame) = (self.keyframes.len(), |error: Error| error.within(format_args!("keyframes {a} and {b}")));
+        let count = self.keyframes.len();
+        let in_context = |error: Error| error.within(format_args!("keyframes {a} and {b}"));
         if a == b || a.max(b) >= count {
-            return Err(blame(Error::input(format!("expected two different numbers below {count}"))));
+            return Err(in_context(Error::input(format!("expected two different numbers below {count}"))));
         }
         let joins = |link: &Link| link.keyframes == [a, b] || link.keyframes == [b, a];
         let new = match *edit {
@@ -85,22 +91,22 @@ impl Atlas {
                 Err(Error::input("no link joins them"))
             }
             Edit::Delete(..) => Ok(None),
-            Edit::Add(..) | Edit::Register(..) => self.registered([a.min(b), a.max(b)]).map(Some),
+            Edit::Add(..) | Edit::Register(..) => self.register_link([a.min(b), a.max(b)]).map(Some),
             Edit::Measure { xyz_m, rpy_deg, .. } if xyz_m.iter().chain(&rpy_deg).all(|it| it.abs() < 1e6) => {
                 let a_from_b = pose_from_xyz_rpy(xyz_m, rpy_deg.map(f64::to_radians));
                 Ok(Some(Link::new([a, b], a_from_b, information_of(0.01, 0.002), LinkKind::Edited)))
             }
             Edit::Measure { .. } => Err(Error::input("the pose is not finite")),
         };
-        let new = new.map_err(blame)?;
+        let new = new.map_err(in_context)?;
         self.links.retain(|link| !joins(link));
         self.links.extend(new);
         // Unlike a run, an edit drops no loop by itself: a false edit would take the true ones with it.
         let mut graph = self.graph();
         graph.initialise();
-        graph.edges.extend(self.plumb_edges());
+        graph.edges.extend(self.gravity_edges());
         graph.optimize(100);
-        self.keyframes.iter_mut().zip(&graph.nodes).for_each(|(keyframe, node)| keyframe.map_from_keyframe = node.pose);
+        self.set_poses(&graph);
         Ok(())
     }
 
@@ -117,8 +123,14 @@ impl Atlas {
 /// A map whose edits can be undone.
 pub struct Editor {
     atlas: Atlas,
-    /// Each edit, and the graph before it.
-    history: Vec<(Edit, crate::Keyframes, Vec<Link>)>,
+    history: Vec<UndoEntry>,
+}
+
+/// An edit, and the graph before it.
+struct UndoEntry {
+    edit: Edit,
+    keyframes: crate::Keyframes,
+    links: Vec<Link>,
 }
 
 impl Editor {
@@ -134,19 +146,22 @@ impl Editor {
 
     /// The edits that stand, oldest first.
     pub fn edits(&self) -> Vec<Edit> {
-        self.history.iter().map(|(edit, ..)| *edit).collect()
+        self.history.iter().map(|entry| entry.edit).collect()
     }
 
     /// Carries out an edit.
     pub fn apply(&mut self, edit: Edit) -> Result<()> {
-        let before = (edit, self.atlas.keyframes.clone(), self.atlas.links.clone());
-        self.atlas.edit(&edit).map(|()| self.history.push(before))
+        let before = UndoEntry { edit, keyframes: self.atlas.keyframes.clone(), links: self.atlas.links.clone() };
+        self.atlas.edit(&edit)?;
+        self.history.push(before);
+        Ok(())
     }
 
     /// Takes back the last edit, if there is one.
     pub fn undo(&mut self) -> Option<Edit> {
-        let edit;
-        (edit, self.atlas.keyframes, self.atlas.links) = self.history.pop()?;
+        let UndoEntry { edit, keyframes, links } = self.history.pop()?;
+        self.atlas.keyframes = keyframes;
+        self.atlas.links = links;
         Some(edit)
     }
 }

@@ -17,11 +17,12 @@ use fossor_core::sensing::Drift;
 use fossor_graph::{Edge, Freedom, Graph, Kernel, Pair, information_of};
 use nalgebra::{Matrix3, Matrix6, Vector3};
 
-/// A loop's weight halves at this squared error, and it is dropped beyond the next.
-const DOUBTED: f64 = 25.0;
-const REFUTED: f64 = 400.0;
-/// How far an accelerometer's up is off, in radians. Neighbouring keyframes share most of that error.
-const PLUMB_SIGMA: f64 = 0.004;
+/// The squared Mahalanobis distance at which the Cauchy kernel halves a loop's weight.
+const LOOP_CAUCHY_CHI2: f64 = 25.0;
+/// A loop with a greater squared Mahalanobis distance at the optimum is dropped as an outlier.
+const MAX_LOOP_CHI2: f64 = 400.0;
+/// The standard deviation of a gravity prior. Most of that error is common to neighbouring keyframes.
+const GRAVITY_SIGMA_RAD: f64 = 0.004;
 
 /// Where a link comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,6 +64,14 @@ impl Link {
     }
 }
 
+/// An accelerometer's measurement of the vertical.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct GravityPrior {
+    keyframe: usize,
+    /// The unit vector against gravity, in the keyframe's frame.
+    up: Vector3<f64>,
+}
+
 /// The map. Keyframes of a stored map come first, and this run's follow them.
 #[derive(Resource)]
 pub struct Atlas {
@@ -70,19 +79,28 @@ pub struct Atlas {
     pub(crate) links: Vec<Link>,
     /// For each keyframe, the points that turned out to move after its local map was made.
     vacated: Vec<Vec<Point>>,
-    /// Keyframes, each with the way that is up in its frame, as an accelerometer felt it.
-    plumbs: Vec<(usize, Vector3<f64>)>,
+    gravity_priors: Vec<GravityPrior>,
     pub(crate) origin: MapOrigin,
     maps: Archive,
-    /// The finest spacing of any local map, and whether all are planar.
-    grain: Option<(f32, bool)>,
+    /// The finest spacing of any local map.
+    voxel_m: Option<f32>,
+    /// Whether all local maps are planar.
+    are_all_planar: bool,
 }
 
 impl Atlas {
     /// An empty map, which keeps its clouds in a scratch file of `output`.
     pub fn new(output: Output) -> Self {
-        let (keyframes, links, vacated, plumbs, origin) = Default::default();
-        Self { keyframes, links, vacated, plumbs, origin, maps: Archive::new(output), grain: None }
+        Self {
+            keyframes: Keyframes::default(),
+            links: Vec::new(),
+            vacated: Vec::new(),
+            gravity_priors: Vec::new(),
+            origin: MapOrigin::default(),
+            maps: Archive::new(output),
+            voxel_m: None,
+            are_all_planar: true,
+        }
     }
 
     /// The keyframes, oldest first.
@@ -112,18 +130,18 @@ impl Atlas {
 
     /// The finest spacing of points. `None` until there is a local map.
     pub fn voxel_m(&self) -> Option<f32> {
-        self.grain.map(|(voxel_m, _)| voxel_m)
+        self.voxel_m
     }
 
     /// Whether planar scanners made all of it.
     pub fn is_planar(&self) -> bool {
-        self.grain.is_some_and(|(_, is_planar)| is_planar)
+        self.voxel_m.is_some() && self.are_all_planar
     }
 
     /// Reads a keyframe's local map, if it has one.
     pub fn local_map(&self, keyframe: usize) -> Result<Option<LocalMap>> {
-        let gone = self.vacated.get(keyframe).map_or(&[][..], Vec::as_slice);
-        Ok(self.maps.get(keyframe)?.map(|map| if gone.is_empty() { map } else { map.without(gone) }))
+        let removed = self.vacated.get(keyframe).map_or(&[][..], Vec::as_slice);
+        Ok(self.maps.get(keyframe)?.map(|map| if removed.is_empty() { map } else { map.without(removed) }))
     }
 
     /// Reads the local maps one after the other, each with its pose in the map.
@@ -134,16 +152,18 @@ impl Atlas {
 
     /// Gives a keyframe its local map.
     pub fn set_local_map(&mut self, keyframe: usize, map: &LocalMap) -> Result<()> {
-        let (voxel_m, is_planar) = self.grain.unwrap_or((f32::INFINITY, true));
-        self.grain = Some((voxel_m.min(map.voxel_m), is_planar && map.is_planar));
+        self.voxel_m = Some(self.voxel_m.unwrap_or(f32::INFINITY).min(map.voxel_m));
+        self.are_all_planar &= map.is_planar;
         self.maps.set(keyframe, map)
     }
 
-    /// Adds a keyframe at an odometry pose, linked to the one before. Without a `drift`, the track was lost between them.
+    /// Adds a keyframe at an odometry pose, linked to the one before. Without a `drift`, the track was lost between
+    /// them.
     pub fn extend(&mut self, at: StampedPose, drift: Option<&Drift>) {
         let previous = self.keyframes.session().last().copied();
         if let Some(previous) = previous {
-            let (motion, count) = (previous.odom_from_keyframe.inv_mul(&at.pose), self.keyframes.len());
+            let motion = previous.odom_from_keyframe.inv_mul(&at.pose);
+            let count = self.keyframes.len();
             let (information, kind) = match drift {
                 Some(drift) => (drift.information(&motion), LinkKind::Odometry),
                 None => (information_of(1e3, 30.0), LinkKind::Break),
@@ -159,19 +179,21 @@ impl Atlas {
         self.keyframes.push(keyframe);
     }
 
-    /// Says which way is up in `odom` at the newest keyframe, so that optimising keeps the map level.
+    /// Adds a gravity prior, given as the up direction in `odom`, at the newest keyframe. It keeps the map level.
     pub(crate) fn add_gravity_prior(&mut self, up: &Vector3<f64>) {
         if let [_, .., newest] = &self.keyframes[..] {
-            self.plumbs
-                .push((self.keyframes.len() - 1, newest.odom_from_keyframe.inverse_transform_vector(&up.normalize())));
+            let up = newest.odom_from_keyframe.inverse_transform_vector(&up.normalize());
+            self.gravity_priors.push(GravityPrior { keyframe: self.keyframes.len() - 1, up });
         }
     }
 
-    /// Edges that pull each plumb line towards the map's z. They hang on the first keyframe, which does not move.
-    fn plumb_edges(&self) -> impl Iterator<Item = Edge> {
-        self.plumbs.iter().map(|&(keyframe, in_b)| {
+    /// Edges that pull each gravity prior towards the map's z. They are attached to the first keyframe, which does not
+    /// move.
+    fn gravity_edges(&self) -> impl Iterator<Item = Edge> {
+        self.gravity_priors.iter().map(|&GravityPrior { keyframe, up: in_b }| {
             let in_a = self.pose(0).inverse_transform_vector(&Vector3::z());
-            let pair = Pair { in_a, in_b, information: Matrix3::identity() / PLUMB_SIGMA.powi(2), is_direction: true };
+            let pair =
+                Pair { in_a, in_b, information: Matrix3::identity() / GRAVITY_SIGMA_RAD.powi(2), is_direction: true };
             Edge::of_pairs([0, keyframe], vec![pair])
         })
     }
@@ -193,19 +215,20 @@ impl Atlas {
         self.vacated.get(keyframe).map_or(&[], Vec::as_slice)
     }
 
-    /// The sets of keyframes whose places among each other are known.
-    pub(crate) fn parts(&self) -> UnionFind {
-        let mut parts = UnionFind::new(self.keyframes.len());
+    /// The connected components: sets of keyframes whose relative poses are known.
+    pub(crate) fn connected_components(&self) -> UnionFind {
+        let mut components = UnionFind::new(self.keyframes.len());
         for link in self.links.iter().filter(|link| link.kind != LinkKind::Break) {
-            parts.union(link.keyframes[0], link.keyframes[1]);
+            components.union(link.keyframes[0], link.keyframes[1]);
         }
-        parts
+        components
     }
 
     /// Whether the track was lost, and nothing has tied the newest keyframe to this run's first since.
     pub fn is_disconnected(&self) -> bool {
-        let mut parts = self.parts();
-        self.keyframes.len() > self.stored() && parts.find(self.stored()) != parts.find(self.keyframes.len() - 1)
+        let mut components = self.connected_components();
+        self.keyframes.len() > self.stored()
+            && components.find(self.stored()) != components.find(self.keyframes.len() - 1)
     }
 
     /// The keyframes and links as a graph.
@@ -218,32 +241,45 @@ impl Atlas {
         graph
     }
 
-    /// Moves the keyframes to the optimum, and drops the loops that the rest of the graph refutes.
-    /// The last `fresh` links have their full say at first, however far off they are. Returns how many were dropped.
+    /// Moves the keyframes to the optimum, and drops the loops that are outliers there.
+    /// The last `fresh` links have no robust kernel at first, whatever their residuals. Returns how many were dropped.
     pub fn optimize(&mut self, fresh: usize) -> usize {
-        let (mut graph, count) = (self.graph(), self.links.len());
-        let doubt = |graph: &mut Graph, links: &[Link]| {
-            let loops = graph.edges.iter_mut().zip(links).filter(|(_, link)| link.kind == LinkKind::Loop);
-            loops.for_each(|(edge, _)| edge.kernel = Kernel::Cauchy(DOUBTED));
-        };
-        doubt(&mut graph, &self.links[..count - fresh]);
+        let mut graph = self.graph();
+        let count = self.links.len();
+        make_loops_robust(&mut graph, &self.links[..count - fresh]);
         let is_far = |link: &Link| {
-            let off = link.a_from_b.inv_mul(&self.relative(link.keyframes));
-            off.rotation.angle() > 0.3 || off.translation.vector.norm() > 5.0
+            let residual = link.a_from_b.inv_mul(&self.relative(link.keyframes));
+            residual.rotation.angle() > 0.3 || residual.translation.vector.norm() > 5.0
         };
         if self.links[count - fresh..].iter().any(is_far) {
             graph.initialise();
         }
-        graph.edges.extend(self.plumb_edges());
+        graph.edges.extend(self.gravity_edges());
         if fresh > 0 {
             graph.optimize(10);
-            doubt(&mut graph, &self.links);
+            make_loops_robust(&mut graph, &self.links);
         }
         graph.optimize(20);
-        self.links.retain(|link| link.kind != LinkKind::Loop || graph.squared_error(&link.edge()) <= REFUTED);
-        self.keyframes.iter_mut().zip(&graph.nodes).for_each(|(keyframe, node)| keyframe.map_from_keyframe = node.pose);
+        self.links.retain(|link| link.kind != LinkKind::Loop || graph.squared_error(&link.edge()) <= MAX_LOOP_CHI2);
+        self.set_poses(&graph);
         let dropped = count - self.links.len();
         if dropped > 0 { dropped + self.optimize(0) } else { 0 }
+    }
+
+    /// Moves each keyframe to its node.
+    fn set_poses(&mut self, graph: &Graph) {
+        for (keyframe, node) in self.keyframes.iter_mut().zip(&graph.nodes) {
+            keyframe.map_from_keyframe = node.pose;
+        }
+    }
+}
+
+/// Gives a Cauchy kernel to the loops among `links`, which are the first edges of the graph.
+fn make_loops_robust(graph: &mut Graph, links: &[Link]) {
+    for (edge, link) in graph.edges.iter_mut().zip(links) {
+        if link.kind == LinkKind::Loop {
+            edge.kernel = Kernel::Cauchy(LOOP_CAUCHY_CHI2);
+        }
     }
 }
 
@@ -253,12 +289,13 @@ mod tests {
     use fossor_core::geometry::pose_from_xyz_rpy;
 
     #[test]
-    fn plumb_lines_level_a_chain_whose_odometry_pitches() {
-        let far_end_m = |has_plumbs: bool| {
-            let (mut atlas, mut pose) = (Atlas::new(Output::default()), Pose::identity());
+    fn gravity_priors_level_a_chain_whose_odometry_pitches() {
+        let far_end_m = |has_priors: bool| {
+            let mut atlas = Atlas::new(Output::default());
+            let mut pose = Pose::identity();
             for step in 0..40 {
                 atlas.extend(StampedPose::new(Stamp(step), pose), Some(&Drift::registered(SensorKind::Depth)));
-                if has_plumbs {
+                if has_priors {
                     atlas.add_gravity_prior(&(pose.rotation * Vector3::z()));
                 }
                 pose *= pose_from_xyz_rpy([1.0, 0.0, 0.0], [0.0, -0.02f64.to_radians(), 0.0]);

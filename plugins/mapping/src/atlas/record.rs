@@ -1,6 +1,6 @@
 //! Local maps and graphs as bytes. Numbers are little-endian, and a list follows its length.
 
-use super::{Atlas, Link, LinkKind};
+use super::{Atlas, GravityPrior, Link, LinkKind};
 use crate::LocalMap;
 use fossor_core::prelude::*;
 use fossor_formats::bytes::Bytes;
@@ -13,7 +13,9 @@ const KINDS: [LinkKind; 4] = [LinkKind::Odometry, LinkKind::Break, LinkKind::Loo
 fn put<T, const N: usize>(out: &mut Vec<u8>, values: &[T], encode: impl Fn(&T) -> [u8; N]) {
     out.reserve(4 + N * values.len());
     out.extend((values.len() as u32).to_le_bytes());
-    values.iter().for_each(|value| out.extend_from_slice(&encode(value)));
+    for value in values {
+        out.extend_from_slice(&encode(value));
+    }
 }
 
 fn take<T, const N: usize>(bytes: &mut Bytes, decode: impl Fn([u8; N]) -> T) -> Result<Vec<T>> {
@@ -43,21 +45,24 @@ pub(super) fn encode_map(map: &LocalMap) -> Vec<u8> {
 
 pub(super) fn decode_map(bytes: &[u8]) -> Result<LocalMap> {
     let bytes = &mut Bytes(bytes);
-    let (is_planar, voxel_m) = (bytes.array()? != [0], f32::from_le_bytes(bytes.array()?));
-    let (viewpoints, mut cloud) = (take(bytes, point_of)?, Cloud::from_points(take(bytes, point_of)?));
+    let is_planar = bytes.array()? != [0];
+    let voxel_m = f32::from_le_bytes(bytes.array()?);
+    let viewpoints = take(bytes, point_of)?;
+    let mut cloud = Cloud::from_points(take(bytes, point_of)?);
     let seen_from = Arc::new(take(bytes, u16::from_le_bytes)?);
-    (cloud.intensities, cloud.colors) = (take(bytes, f32::from_le_bytes)?, take(bytes, |color| color)?);
+    cloud.intensities = take(bytes, f32::from_le_bytes)?;
+    cloud.colors = take(bytes, |color| color)?;
     Ok(LocalMap { cloud: Arc::new(cloud), voxel_m, viewpoints, seen_from, is_planar })
 }
 
 /// Refuses a local map from a file that could not have come from a run.
 pub(super) fn check_map(map: &LocalMap) -> Result<()> {
     let lengths = [map.seen_from.len(), map.cloud.intensities.len(), map.cloud.colors.len()];
-    let is_sound = (1e-4..=100.0).contains(&map.voxel_m)
+    let is_valid = (1e-4..=100.0).contains(&map.voxel_m)
         && lengths.iter().all(|&length| length == 0 || length == map.cloud.len())
         && map.seen_from.iter().chain(&[0]).all(|&view| usize::from(view) < map.viewpoints.len())
         && map.cloud.points.iter().chain(&map.viewpoints).flatten().all(|metres| metres.abs() < 1e7);
-    is_sound.then_some(()).ok_or_else(|| Error::input("a local map's numbers make no sense"))
+    if is_valid { Ok(()) } else { Err(Error::input("a local map's numbers make no sense")) }
 }
 
 fn put_pose(out: &mut Vec<u8>, pose: &Pose) {
@@ -73,14 +78,13 @@ fn take_pose(bytes: &mut Bytes) -> Result<Pose> {
     from_quaternion(numbers(bytes)?, numbers(bytes)?)
 }
 
-/// Keyframes, links, and then plumb lines up to the end. Poses in the map are in the input's coordinates.
-pub(super) fn encode_graph(Atlas { keyframes, links, plumbs, origin, .. }: &Atlas) -> Vec<u8> {
+/// Keyframes, links, and then gravity priors up to the end. Poses in the map are in the input's coordinates.
+pub(super) fn encode_graph(Atlas { keyframes, links, gravity_priors, origin, .. }: &Atlas) -> Vec<u8> {
     let mut out = Vec::from((keyframes.len() as u32).to_le_bytes());
     for keyframe in keyframes.iter() {
         out.extend(keyframe.stamp.0.to_le_bytes());
-        [keyframe.odom_from_keyframe, origin.place(&keyframe.map_from_keyframe)]
-            .iter()
-            .for_each(|pose| put_pose(&mut out, pose));
+        put_pose(&mut out, &keyframe.odom_from_keyframe);
+        put_pose(&mut out, &origin.place(&keyframe.map_from_keyframe));
     }
     out.extend((links.len() as u32).to_le_bytes());
     for link in links {
@@ -89,14 +93,14 @@ pub(super) fn encode_graph(Atlas { keyframes, links, plumbs, origin, .. }: &Atla
         put_pose(&mut out, &link.a_from_b);
         out.extend(link.information.iter().flat_map(|number| number.to_le_bytes()));
     }
-    for (keyframe, up) in plumbs {
+    for GravityPrior { keyframe, up } in gravity_priors {
         out.extend((*keyframe as u32).to_le_bytes());
         out.extend(up.iter().flat_map(|number| number.to_le_bytes()));
     }
     out
 }
 
-pub(super) fn decode_graph(bytes: &[u8], Atlas { keyframes, links, plumbs, .. }: &mut Atlas) -> Result<()> {
+pub(super) fn decode_graph(bytes: &[u8], Atlas { keyframes, links, gravity_priors, .. }: &mut Atlas) -> Result<()> {
     let bytes = &mut Bytes(bytes);
     for _ in 0..bytes.u32()? {
         let mut keyframe = Keyframe::new(Stamp(bytes.u64()? as i64), take_pose(bytes)?, &Pose::identity());
@@ -104,17 +108,25 @@ pub(super) fn decode_graph(bytes: &[u8], Atlas { keyframes, links, plumbs, .. }:
         keyframes.push(keyframe);
     }
     for number in 0..bytes.u32()? {
-        let ([a, b], [kind]) = ([bytes.u32()?, bytes.u32()?].map(|it| it as usize), bytes.array()?);
-        let (a_from_b, information) = (take_pose(bytes)?, Matrix6::from_column_slice(&numbers::<36>(bytes)?));
-        let is_sound = a != b && a.max(b) < keyframes.len() && information.iter().all(|it| it.is_finite());
-        let kind = KINDS.get(usize::from(kind)).filter(|_| is_sound);
-        let kind = kind.ok_or_else(|| Error::input(format!("link {number} makes no sense")))?;
-        links.push(Link::new([a, b], a_from_b, information, *kind));
+        let [a, b] = [bytes.u32()?, bytes.u32()?].map(|it| it as usize);
+        let [kind] = bytes.array()?;
+        let a_from_b = take_pose(bytes)?;
+        let information = Matrix6::from_column_slice(&numbers::<36>(bytes)?);
+        let is_valid = a != b && a.max(b) < keyframes.len() && information.iter().all(|it| it.is_finite());
+        let kind = match KINDS.get(usize::from(kind)) {
+            Some(&kind) if is_valid => kind,
+            _ => return Err(Error::input(format!("link {number} makes no sense"))),
+        };
+        links.push(Link::new([a, b], a_from_b, information, kind));
     }
     while !bytes.0.is_empty() {
-        let (keyframe, up) = (bytes.u32()? as usize, Vector3::from(numbers(bytes)?));
-        let is_sound = (1..keyframes.len()).contains(&keyframe) && (up.norm() - 1.0).abs() < 1e-3;
-        plumbs.push(is_sound.then_some((keyframe, up)).ok_or_else(|| Error::input("a plumb line makes no sense"))?);
+        let keyframe = bytes.u32()? as usize;
+        let up = Vector3::from(numbers(bytes)?);
+        let is_valid = (1..keyframes.len()).contains(&keyframe) && (up.norm() - 1.0).abs() < 1e-3;
+        if !is_valid {
+            return Err(Error::input("a gravity prior makes no sense"));
+        }
+        gravity_priors.push(GravityPrior { keyframe, up });
     }
     Ok(())
 }

@@ -42,7 +42,7 @@ impl Reader<'_> {
         let length = limits::CHUNK.check("a record of the map", self.number()?.into())?;
         let bytes = self.bytes(length)?;
         let is_whole = self.number()? == crc32fast::hash(&bytes);
-        is_whole.then_some(bytes).ok_or_else(|| Error::input("the map is damaged: a checksum is wrong"))
+        if is_whole { Ok(bytes) } else { Err(Error::input("the map is damaged: a checksum is wrong")) }
     }
 
     fn atlas(&mut self, output: Output) -> Result<Atlas> {
@@ -95,7 +95,8 @@ impl Atlas {
         Reader { input: BufReader::new(input), path: &file }.atlas(output).map_err(|error| error.at(Place::file(&file)))
     }
 
-    /// Makes all keyframes so far those of an earlier run: they stay where they are, and new ones are not linked to them.
+    /// Makes all keyframes so far those of an earlier run: they stay where they are, and new ones are not linked to
+    /// them.
     pub(crate) fn freeze(&mut self) {
         self.keyframes.begin_session();
     }
@@ -105,10 +106,11 @@ impl Atlas {
         out.write_all(&MAGIC)?;
         out.write_all(&VERSION.to_le_bytes())?;
         write_record(out, &record::encode_graph(self))?;
-        (0..self.keyframes.len()).try_for_each(|keyframe| {
+        for keyframe in 0..self.keyframes.len() {
             let map = self.local_map(keyframe).map_err(io::Error::other)?;
-            write_record(out, &map.as_ref().map(record::encode_map).unwrap_or_default())
-        })
+            write_record(out, &map.as_ref().map(record::encode_map).unwrap_or_default())?;
+        }
+        Ok(())
     }
 }
 
@@ -121,12 +123,14 @@ mod tests {
     use proptest::prelude::*;
 
     fn sample() -> (Atlas, Vec<u8>) {
-        let (mut atlas, mut bytes) = (Atlas::new(Output::default()), Vec::new());
+        let mut atlas = Atlas::new(Output::default());
+        let mut bytes = Vec::new();
         for step in 0..3 {
             atlas.extend(StampedPose::new(Stamp(step), planar_pose(step as f64, 0.3, 0.7)), Some(&Drift::RECKONED));
         }
         let mut cloud = Cloud::from_points(vec![Point::x(), Point::y()]);
-        (cloud.intensities, cloud.colors) = (vec![0.5, 7.0], vec![[1, 2, 3], [4, 5, 6]]);
+        cloud.intensities = vec![0.5, 7.0];
+        cloud.colors = vec![[1, 2, 3], [4, 5, 6]];
         atlas.set_local_map(1, &LocalMap::new(cloud, 0.1, Point::z())).unwrap();
         atlas.add_gravity_prior(&nalgebra::Vector3::z());
         atlas.store(&mut bytes).unwrap();
@@ -143,7 +147,10 @@ mod tests {
     fn a_map_reads_back_exactly_and_a_later_version_is_named() {
         let (atlas, mut bytes) = sample();
         let read = load(&bytes).unwrap();
-        assert_eq!((read.links(), read.pose(2), &read.plumbs), (atlas.links(), atlas.pose(2), &atlas.plumbs));
+        assert_eq!(
+            (read.links(), read.pose(2), &read.gravity_priors),
+            (atlas.links(), atlas.pose(2), &atlas.gravity_priors)
+        );
         assert!((0..3).all(|keyframe| read.local_map(keyframe).unwrap() == atlas.local_map(keyframe).unwrap()));
         bytes[MAGIC.len()] = 2;
         assert!(load(&bytes).err().unwrap().to_string().contains("map.fossor: the map has version 2"));

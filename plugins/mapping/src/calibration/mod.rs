@@ -1,15 +1,15 @@
-//! Sensor mounts and depth undistortion: finding them in a recording, and applying them to a run.
+//! Sensor extrinsics (mounts) and depth undistortion: estimating them from a recording, and applying them to a run.
 //!
 //! After J. Serafin, *Using Extended Measurements and Geometric Features for Robust Long-Term Localization
 //! and Mapping*, PhD thesis, Sapienza University of Rome, 2017.
 
+mod calibrator;
 mod depth;
 mod mount;
-mod survey;
 
+pub use calibrator::Survey;
 pub use depth::Undistortion;
 pub use mount::Mount;
-pub use survey::Survey;
 
 use bevy_app::App;
 use bevy_ecs::message::MessageMutator;
@@ -32,7 +32,7 @@ const VERSION: u32 = 1;
 #[non_exhaustive]
 pub struct Calibration {
     version: u32,
-    /// Mounts that replace the stated ones.
+    /// Extrinsics that replace the stated ones.
     #[serde(default)]
     pub mounts: BTreeMap<String, Mount>,
     /// Corrections of depth images.
@@ -44,14 +44,21 @@ impl Calibration {
     /// Reads a file that [`Calibration::to_text`] wrote.
     pub fn read(path: &Path) -> Result<Self> {
         let read: Self = parse_ron(&fossor_formats::text::read(path)?, Some(&Place::file(path)))?;
-        let check = || {
-            if read.version != VERSION {
-                return Err(Error::input(format!("`version` is {}, but this release reads {VERSION}", read.version)));
-            }
-            read.mounts.iter().try_for_each(|(name, mount)| mount.check().map_err(|error| error.within(name)))?;
-            read.depths.iter().try_for_each(|(name, depth)| depth.check().map_err(|error| error.within(name)))
-        };
-        check().map_err(|error| error.at(Place::file(path))).map(|()| read)
+        read.check().map_err(|error| error.at(Place::file(path)))?;
+        Ok(read)
+    }
+
+    fn check(&self) -> Result<()> {
+        if self.version != VERSION {
+            return Err(Error::input(format!("`version` is {}, but this release reads {VERSION}", self.version)));
+        }
+        for (name, mount) in &self.mounts {
+            mount.check().map_err(|error| error.within(name))?;
+        }
+        for (name, depth) in &self.depths {
+            depth.check().map_err(|error| error.within(name))?;
+        }
+        Ok(())
     }
 
     /// The text of its file.
@@ -69,7 +76,7 @@ settings! {
 }
 
 pub(crate) fn register(app: &mut App) {
-    let method = Method::new("file", "Applies the mounts and depth corrections that `fossor calibrate` found.");
+    let method = Method::new("file", "Applies the extrinsics and depth corrections that `fossor calibrate` found.");
     let is_calibrated = resource_exists::<Calibration>;
     app.register_option("calibration", method, |settings: FileSettings, _| match settings.file.as_str() {
         "" => Err(Error::input("it needs a `file`")),

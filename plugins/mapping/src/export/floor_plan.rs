@@ -14,12 +14,12 @@ const BEARINGS: usize = 1440;
 /// The log-odds of a hit (0.7) and of a miss (0.4).
 const HIT: f32 = 0.85;
 const MISS: f32 = -0.4;
-/// A cell beside one with so many times its evidence is not part of the wall.
-const STRAY: f32 = 3.5;
+/// A cell beside one with this many times its evidence is not part of the wall.
+const STRAY_RATIO: f32 = 3.5;
 /// The band reaches this far above the sensor.
 const ABOVE_SENSOR_M: f32 = 0.3;
-/// Points farther than so many cells are too sparse to judge.
-const REACH_CELLS: f32 = 300.0;
+/// Points farther than this many cells are too sparse to judge.
+const MAX_RANGE_CELLS: f32 = 300.0;
 
 impl Atlas {
     /// The occupancy of all that the local maps saw, from above. `None` if they are empty.
@@ -30,11 +30,15 @@ impl Atlas {
         for read in self.local_maps() {
             let (pose, map) = read?;
             let votes = if map.is_planar { planar_votes(pose, &map, cell_m) } else { votes(pose, &map, cell_m) };
-            votes.iter().filter(|&(_, vote)| vote != 0.0).for_each(|(cell, vote)| *log_odds.get_mut(cell) += vote);
+            for (cell, vote) in votes.iter() {
+                if vote != 0.0 {
+                    *log_odds.get_mut(cell) += vote;
+                }
+            }
         }
         // No ray ever clears the far side of a wall, so the few returns that noise puts there would thicken it.
         let is_stray = |cell: Cell, odds: f32| {
-            Cell::NEIGHBOURS[..4].iter().any(|&step| log_odds.get(cell.step(step)) > STRAY * odds)
+            Cell::NEIGHBOURS[..4].iter().any(|&step| log_odds.get(cell.step(step)) > STRAY_RATIO * odds)
         };
         let judged = log_odds
             .iter()
@@ -50,7 +54,7 @@ fn planar_votes(map_from_keyframe: &Pose, map: &LocalMap, cell_m: f32) -> Sparse
     for (index, point) in transformed(map_from_keyframe, &map.cloud.points).enumerate() {
         let sensor = transform(map_from_keyframe, &map.viewpoint_of(index));
         let cells = (point - sensor).xy().norm() / cell_m;
-        if cells < 2.0 * REACH_CELLS {
+        if cells < 2.0 * MAX_RANGE_CELLS {
             for step in 0..cells as usize {
                 let vote = votes.get_mut(Cell::of(&sensor.lerp(&point, step as f32 / cells), cell_m));
                 *vote = if *vote == HIT { HIT } else { MISS };
@@ -61,15 +65,23 @@ fn planar_votes(map_from_keyframe: &Pose, map: &LocalMap, cell_m: f32) -> Sparse
     votes
 }
 
-fn votes(map_from_keyframe: &Pose, map: &LocalMap, cell_m: f32) -> SparseGrid<f32> {
-    let sensor = transform(map_from_keyframe, &map.viewpoints[0]);
+/// The minimum and maximum height in each cell, of the points that are in range and below the top of the band.
+fn height_spans(map_from_keyframe: &Pose, map: &LocalMap, sensor: &Point, cell_m: f32) -> BTreeMap<Cell, [f32; 2]> {
     let mut spans = BTreeMap::<Cell, [f32; 2]>::new();
     for point in transformed(map_from_keyframe, &map.cloud.points) {
-        if point.z < sensor.z + ABOVE_SENSOR_M && (point - sensor).xy().norm() < REACH_CELLS * cell_m {
+        if point.z < sensor.z + ABOVE_SENSOR_M && (point - sensor).xy().norm() < MAX_RANGE_CELLS * cell_m {
             let [low, high] = spans.entry(Cell::of(&point, cell_m)).or_insert([point.z; 2]);
-            (*low, *high) = (low.min(point.z), high.max(point.z));
+            *low = low.min(point.z);
+            *high = high.max(point.z);
         }
     }
+    spans
+}
+
+/// The log-odds updates of a 3D local map.
+fn votes(map_from_keyframe: &Pose, map: &LocalMap, cell_m: f32) -> SparseGrid<f32> {
+    let sensor = transform(map_from_keyframe, &map.viewpoints[0]);
+    let spans = height_spans(map_from_keyframe, map, &sensor, cell_m);
     let obstacle_m = 0.15 + cell_m;
 
     let mut first_obstacle = [f32::INFINITY; BEARINGS];
@@ -77,7 +89,8 @@ fn votes(map_from_keyframe: &Pose, map: &LocalMap, cell_m: f32) -> SparseGrid<f3
     let mut votes = SparseGrid::<f32>::default();
     for (&cell, [low, high]) in &spans {
         let offset = (cell.centre(cell_m, 0.0) - sensor).xy();
-        let (range, middle) = (offset.norm(), offset.y.atan2(offset.x) / TAU * BEARINGS as f32);
+        let range = offset.norm();
+        let middle = offset.y.atan2(offset.x) / TAU * BEARINGS as f32;
         let half_width = (0.7 * cell_m).atan2(range) / TAU * BEARINGS as f32;
         for bearing in (middle - half_width).round() as i32..=(middle + half_width).round() as i32 {
             let bearing = bearing.rem_euclid(BEARINGS as i32) as usize;
@@ -89,7 +102,8 @@ fn votes(map_from_keyframe: &Pose, map: &LocalMap, cell_m: f32) -> SparseGrid<f3
         }
     }
     for (bearing, (obstacle, seen)) in first_obstacle.iter().zip(last_seen).enumerate() {
-        let (sin, cos) = (bearing as f32 / BEARINGS as f32 * TAU).sin_cos();
+        let angle = bearing as f32 / BEARINGS as f32 * TAU;
+        let (sin, cos) = angle.sin_cos();
         for step in 0..(obstacle.min(seen) / cell_m) as usize {
             let vote = votes.get_mut(Cell::of(&(sensor + Point::new(cos, sin, 0.0) * (step as f32 * cell_m)), cell_m));
             *vote = if *vote == HIT { HIT } else { MISS };

@@ -13,7 +13,7 @@ use fossor_core::geometry::OccupancyGrid;
 use fossor_core::pipeline::{PlanFiles, PlannedFiles, has};
 use fossor_core::prelude::*;
 use fossor_formats::{clouds, g2o, occupancy, octomap, ply};
-use points::Spool;
+use points::ScanSpool;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -44,7 +44,7 @@ settings! {
         octomap_m: Option<f32> = None, 0.01..=10.0;
         /// Whether to write map.fossor, which a later run can load.
         store: bool = false;
-        /// The least x, y and z and the greatest, in the base frame, of a box whose points are left out of all
+        /// The minimum x, y and z and the maximum, in the base frame, of a box whose points are left out of all
         /// maps. Without it: the robot's body, where its size is known.
         body_m: Option<[f32; 6]> = None, -100.0..=100.0;
     }
@@ -58,7 +58,7 @@ pub struct PointMap(pub Arc<Cloud>);
 #[derive(Resource, Default)]
 pub struct Export {
     settings: ExportSettings,
-    spool: Option<Spool>,
+    spool: Option<ScanSpool>,
 }
 
 impl Export {
@@ -74,7 +74,7 @@ impl Export {
     /// Keeps a scan on disk, if the point map is to be made of all scans.
     pub fn keep(&mut self, scan: &MapInput, output: &Output) -> Result<()> {
         let Some(voxel_m) = self.settings.voxel_m else { return Ok(()) };
-        self.spool.get_or_insert_with(|| Spool::new(output.clone())).add(scan, voxel_m)
+        self.spool.get_or_insert_with(|| ScanSpool::new(output.clone())).add(scan, voxel_m)
     }
 
     /// Adds what [`Self::write`] is going to write.
@@ -116,7 +116,9 @@ impl Export {
                 Format::Las => output.write("map.las", |out| clouds::write::las(out, &points))?,
             }
         }
-        if let Some(cell_m) = self.settings.octomap_m.filter(|_| output.is_wanted()) {
+        if let Some(cell_m) = self.settings.octomap_m
+            && output.is_wanted()
+        {
             let volume = atlas.volume(cell_m)?;
             output.write("map.bt", |out| octomap::write(out, cell_m, volume.known()))?;
         }

@@ -1,23 +1,23 @@
 //! The point map: local maps, or every scan, streamed from disk through the final poses.
 
 use crate::atlas::Archive;
-use crate::local_map::Gathering;
+use crate::local_map::VoxelAccumulator;
 use crate::{Atlas, Keyframes, LocalMap, MapInput};
 use fossor_core::disk::Output;
 use fossor_core::geometry::{Voxel, transformed};
 use fossor_core::prelude::*;
 use rustc_hash::FxHashSet;
 
-/// The most points of a point map, which takes about 3 GB to make.
-const MOST_POINTS: usize = 50_000_000;
+/// The maximum number of points of a point map, which takes about 3 GB to make.
+const MAX_POINTS: usize = 50_000_000;
 
 /// Deskewed scans on disk.
-pub(crate) struct Spool {
+pub(crate) struct ScanSpool {
     scans: Archive,
     poses: Vec<StampedPose>,
 }
 
-impl Spool {
+impl ScanSpool {
     pub fn new(output: Output) -> Self {
         Self { scans: Archive::new(output), poses: Vec::new() }
     }
@@ -28,9 +28,9 @@ impl Spool {
     }
 }
 
-fn check(points: &Gathering, voxel_m: f32) -> Result<()> {
-    let too_many = || format!("a point map at {voxel_m} m has over {MOST_POINTS} points; raise `export.voxel_m`");
-    if points.len() > MOST_POINTS { Err(Error::input(too_many())) } else { Ok(()) }
+fn check_size(points: &VoxelAccumulator, voxel_m: f32) -> Result<()> {
+    let too_many = || format!("a point map at {voxel_m} m has over {MAX_POINTS} points; raise `export.voxel_m`");
+    if points.len() > MAX_POINTS { Err(Error::input(too_many())) } else { Ok(()) }
 }
 
 impl Atlas {
@@ -40,34 +40,49 @@ impl Atlas {
     }
 
     /// With a `spool`, its scans take the place of this run's local maps.
-    pub(crate) fn point_map(&self, voxel_m: Option<f32>, spool: Option<&Spool>) -> Result<Cloud> {
-        let Some((own_m, voxel_m)) = self.voxel_m().map(|own_m| (own_m, voxel_m.unwrap_or(own_m))) else {
-            return Ok(Cloud::default());
-        };
-        let mut points = Gathering::new(voxel_m);
+    pub(crate) fn point_map(&self, voxel_m: Option<f32>, spool: Option<&ScanSpool>) -> Result<Cloud> {
+        let Some(local_map_voxel_m) = self.voxel_m() else { return Ok(Cloud::default()) };
+        let voxel_m = voxel_m.unwrap_or(local_map_voxel_m);
+        let mut points = VoxelAccumulator::new(voxel_m);
         for keyframe in 0..if spool.is_some() { self.stored() } else { self.keyframes().len() } {
             if let Some(map) = self.local_map(keyframe)? {
                 points.add(transformed(self.pose(keyframe), &map.cloud.points).enumerate(), &map.cloud);
-                check(&points, voxel_m)?;
+                check_size(&points, voxel_m)?;
             }
         }
-        let Some(spool) = spool else { return Ok(points.cloud()) };
+        if let Some(spool) = spool {
+            self.add_spooled_scans(spool, &mut points, voxel_m, local_map_voxel_m)?;
+        }
+        Ok(points.cloud())
+    }
 
-        let own: Keyframes = self.keyframes().session().iter().copied().collect();
-        let (mut gone, mut gone_from) = (FxHashSet::default(), None);
-        for (number, at) in own.corrected(&spool.poses).iter().enumerate() {
-            let Some((scan, keyframe)) = spool.scans.get(number)?.zip(self.keyframe_at(at.stamp)) else { continue };
-            if gone_from.replace(keyframe) != Some(keyframe) {
+    /// Adds the scans at their corrected poses, without the voxels of size `local_map_voxel_m` that were vacated.
+    fn add_spooled_scans(
+        &self,
+        spool: &ScanSpool,
+        points: &mut VoxelAccumulator,
+        voxel_m: f32,
+        local_map_voxel_m: f32,
+    ) -> Result<()> {
+        let session: Keyframes = self.keyframes().session().iter().copied().collect();
+        let mut removed = FxHashSet::default();
+        let mut removed_of = None;
+        for (number, at) in session.corrected(&spool.poses).iter().enumerate() {
+            let Some(scan) = spool.scans.get(number)? else { continue };
+            let Some(keyframe) = self.keyframe_at(at.stamp) else { continue };
+            if removed_of.replace(keyframe) != Some(keyframe) {
                 let vacated = transformed(self.pose(keyframe), self.vacated(keyframe));
-                gone = vacated.map(|point| Voxel::of(&point, own_m.recip())).collect();
+                removed = vacated.map(|point| Voxel::of(&point, local_map_voxel_m.recip())).collect();
             }
             let placed = transformed(&at.pose, &scan.cloud.points).enumerate();
             points.add(
-                placed.filter(|(_, it)| gone.is_empty() || !gone.contains(&Voxel::of(it, own_m.recip()))),
+                placed.filter(|(_, it)| {
+                    removed.is_empty() || !removed.contains(&Voxel::of(it, local_map_voxel_m.recip()))
+                }),
                 &scan.cloud,
             );
-            check(&points, voxel_m)?;
+            check_size(points, voxel_m)?;
         }
-        Ok(points.cloud())
+        Ok(())
     }
 }

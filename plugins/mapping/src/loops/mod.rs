@@ -1,8 +1,8 @@
 //! The `loops` stage. A method only proposes candidates; the closer verifies them in the same way for all.
 
 mod closer;
+mod covariance;
 mod descriptor;
-mod doubt;
 mod fit;
 mod path_shape;
 mod proximity;
@@ -11,16 +11,16 @@ mod revisits;
 mod tests;
 mod verify;
 
-pub(crate) use closer::{Closer, Closure};
+pub(crate) use closer::{LoopCloser, LoopClosure};
+pub use covariance::PoseCovariance;
 pub use descriptor::{Combined, Descriptor};
-pub use doubt::Doubt;
-pub(crate) use fit::Fit;
+pub(crate) use fit::SurfelFit;
 pub use path_shape::PathShape;
 pub use proximity::Proximity;
-pub use verify::Reach;
-pub(crate) use verify::{Verifier, match_patches};
+pub use verify::SearchWindow;
+pub(crate) use verify::{Verifier, match_surfels};
 
-use crate::{Atlas, Patch};
+use crate::{Atlas, SurfelMap};
 use bevy_app::App;
 use fossor_core::prelude::*;
 
@@ -31,17 +31,17 @@ pub const LOOPS: Capability = Capability("a `loops` stage");
 
 settings! {
     /// What makes a candidate a loop.
-    pub struct Rules {
+    pub struct LoopRules {
         /// How many new candidates are registered at each keyframe.
         candidates: usize = 2, 1.0..=50.0;
-        /// A candidate lies at least so many keyframes back.
+        /// A candidate lies at least this many keyframes back.
         least_gap: usize = 8, 2.0..=1e6;
-        /// The share of a local map that must lie on the other's surfaces.
+        /// The minimum fraction of a local map that lies on the other's surfaces.
         least_overlap: f32 = 0.4, 0.05..=1.0;
-        /// Of the part that overlaps, the share that may lie off them.
+        /// Of the part that overlaps, the maximum fraction of outliers.
         most_conflict: f32 = 0.08, 0.0..=1.0;
         /// How many keyframes must confirm a loop where odometry could be metres off. It takes two more
-        /// where odometry says nothing, and fewer where it is sure.
+        /// where odometry gives no constraint, and fewer where it is certain.
         confirmations: usize = 3, 1.0..=100.0;
         /// Multiplies the drift that is expected of the odometry. Loops that need far more are refused.
         drift: f64 = 1.0, 0.01..=1e4;
@@ -53,47 +53,47 @@ settings! {
 /// An older keyframe that may show the same place as the newest.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-pub struct Candidate {
+pub struct LoopCandidate {
     /// The older keyframe.
     pub keyframe: usize,
     /// The newest one's pose in its frame.
     pub guess: Pose,
     /// How far off that may be. Each is tried in turn.
-    pub reaches: &'static [Reach],
+    pub windows: &'static [SearchWindow],
 }
 
-impl Candidate {
+impl LoopCandidate {
     /// A candidate.
-    pub fn new(keyframe: usize, guess: Pose, reaches: &'static [Reach]) -> Self {
-        Self { keyframe, guess, reaches }
+    pub fn new(keyframe: usize, guess: Pose, windows: &'static [SearchWindow]) -> Self {
+        Self { keyframe, guess, windows }
     }
 }
 
 /// The newest keyframe that has a local map, and what is known about its place.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
-pub struct Search<'a> {
+pub struct LoopQuery<'a> {
     /// The map.
     pub atlas: &'a Atlas,
     /// The keyframe.
     pub keyframe: usize,
-    /// Its surfaces.
-    pub patch: &'a Patch,
-    /// For each keyframe that is old enough, how uncertain the newest is from there. `None` if nothing is known.
-    pub doubts: &'a [Option<Doubt>],
+    /// Its surfels.
+    pub surfels: &'a SurfelMap,
+    /// For each keyframe that is old enough, the newest one's covariance relative to it. `None` if disconnected.
+    pub covariances: &'a [Option<PoseCovariance>],
 }
 
-impl Search<'_> {
+impl LoopQuery<'_> {
     /// Two keyframes this far apart see much the same.
     pub fn radius_m(&self) -> f64 {
-        f64::from(self.patch.reach_m() * if self.patch.is_planar { 0.3 } else { 0.5 })
+        f64::from(self.surfels.mean_range_m() * if self.surfels.is_planar { 0.3 } else { 0.5 })
     }
 }
 
-/// A method of the `loops` stage.
+/// A method of the `loops` stage. An error from it fails the run.
 pub trait Loops: Send + Sync + 'static {
-    /// What the closer holds its candidates to.
-    fn rules(&self) -> &Rules;
+    /// The criteria by which its candidates are verified.
+    fn rules(&self) -> &LoopRules;
 
     /// Whether loops are refused that the odometry's drift cannot explain.
     fn trusts_odometry(&self) -> bool {
@@ -106,10 +106,12 @@ pub trait Loops: Send + Sync + 'static {
     }
 
     /// Sees each keyframe's surfaces once and in order, before any search from it.
-    fn learn(&mut self, _atlas: &Atlas, _keyframe: usize, _patch: &Patch) {}
+    fn learn(&mut self, _atlas: &Atlas, _keyframe: usize, _surfels: &SurfelMap) -> Result<()> {
+        Ok(())
+    }
 
     /// Candidates, likeliest first.
-    fn propose(&mut self, search: &Search) -> Vec<Candidate>;
+    fn propose(&mut self, query: &LoopQuery) -> Result<Vec<LoopCandidate>>;
 }
 
 impl Stage for dyn Loops {
@@ -117,15 +119,17 @@ impl Stage for dyn Loops {
 }
 
 /// Refuses a file of edits before the run, and not after it.
-fn checked(rules: Rules) -> Result<Rules> {
-    let read = rules.edits.iter().try_for_each(|file| crate::edits::read(file.as_ref()).map(drop));
-    read.map(|()| rules).map_err(|error| Error::input(format!("`edits`: {error}")))
+fn checked(rules: LoopRules) -> Result<LoopRules> {
+    if let Some(file) = &rules.edits {
+        crate::edits::read(file.as_ref()).map_err(|error| Error::input(format!("`edits`: {error}")))?;
+    }
+    Ok(rules)
 }
 
 pub(crate) fn register(app: &mut App) {
     app.register_stage::<dyn Loops>(&[LOCAL_MAPS], &[LOOPS])
         .register_method::<dyn Loops, _>(
-            Method::new("combined", "By proximity where the pose is sure, and by descriptor where it is not."),
+            Method::new("combined", "By proximity where the pose is certain, and by descriptor where it is not."),
             |rules, _| Ok(Box::new(Combined::new(checked(rules)?))),
         )
         .register_method::<dyn Loops, _>(
@@ -133,7 +137,7 @@ pub(crate) fn register(app: &mut App) {
             |rules, _| Ok(Box::new(Proximity(checked(rules)?))),
         )
         .register_method::<dyn Loops, _>(
-            Method::new("descriptor", "Keyframes that look alike from above, registered without a guess."),
+            Method::new("descriptor", "Keyframes with similar polar descriptors, registered without a guess."),
             |rules, _| Ok(Box::new(Descriptor::new(checked(rules)?))),
         )
         .register_method::<dyn Loops, _>(

@@ -4,7 +4,7 @@ use super::*;
 use crate::edits::{Edit, Editor};
 use crate::methods::planar::Planar;
 use crate::methods::{LocalMaps, LocalMapsSettings};
-use crate::patch::Target;
+use crate::surfels::IndexedSurfels;
 use crate::testing::{Scanner, Site, Trial, laser, lidar, rectangle, route};
 use crate::{Link, LinkKind};
 use fossor_core::geometry::planar_pose;
@@ -33,7 +33,7 @@ fn maps() -> LocalMaps {
 }
 
 fn combined() -> Combined {
-    Combined::new(Rules::default())
+    Combined::new(LoopRules::default())
 }
 
 /// The loops of a map, all of which must be true.
@@ -56,7 +56,8 @@ fn true_loops(trial: &Trial, atlas: &Atlas) -> Vec<Link> {
 fn a_loop_of_100_m_closes_on_lidar_and_on_a_planar_laser() {
     for scanner in [lidar, laser] {
         let trial = lap(scanner);
-        let (open, closed) = (trial.map(&mut maps(), None), trial.map(&mut maps(), Some(&mut combined())));
+        let open = trial.map(&mut maps(), None);
+        let closed = trial.map(&mut maps(), Some(&mut combined()));
         let errors = [&open, &closed].map(|atlas| trial.ate_m(atlas));
         assert!(
             !true_loops(&trial, &closed).is_empty() && errors[1] <= 0.15 && errors[0] >= 3.0 * errors[1],
@@ -70,12 +71,14 @@ fn a_loop_of_100_m_closes_on_lidar_and_on_a_planar_laser() {
 fn a_false_edit_bends_the_map_and_deleting_or_undoing_it_restores_it() {
     let trial = lap(laser);
     let mut editor = Editor::new(trial.map(&mut maps(), None));
-    let (open_m, last) = (trial.ate_m(editor.atlas()), editor.atlas().keyframes().len() - 3);
+    let open_m = trial.ate_m(editor.atlas());
+    let last = editor.atlas().keyframes().len() - 3;
     let there = trial.true_pose(editor.atlas(), last).translation.x.round() as usize;
     assert!(editor.apply(Edit::Delete(there, last)).unwrap_err().to_string().contains("no link"));
     assert!(editor.apply(Edit::Add(there, 9999)).is_err() && editor.apply(Edit::Add(40, last)).is_err());
     editor.apply(Edit::Add(there, last)).unwrap();
-    let (closed_m, closed) = (trial.ate_m(editor.atlas()), editor.atlas().keyframes().to_vec());
+    let closed_m = trial.ate_m(editor.atlas());
+    let closed = editor.atlas().keyframes().to_vec();
     assert!(closed_m < 0.5 * open_m, "{closed_m} {open_m}");
 
     editor.apply(Edit::Measure { a: 10, b: 60, xyz_m: [0.0; 3], rpy_deg: [0.0; 3] }).unwrap();
@@ -98,7 +101,8 @@ fn a_false_edit_bends_the_map_and_deleting_or_undoing_it_restores_it() {
 fn the_optimiser_drops_a_false_loop_that_true_ones_refute() {
     let trial = lap(laser);
     let mut atlas = trial.map(&mut maps(), Some(&mut combined()));
-    let (loops, error_m) = (true_loops(&trial, &atlas), trial.ate_m(&atlas));
+    let loops = true_loops(&trial, &atlas);
+    let error_m = trial.ate_m(&atlas);
     let false_one = Link { a_from_b: loops[0].a_from_b * planar_pose(2.0, 0.0, 0.0), ..loops[0] };
     atlas.links.push(false_one);
     assert_eq!((atlas.optimize(1), true_loops(&trial, &atlas).len()), (1, loops.len()));
@@ -118,8 +122,9 @@ fn jumping(second_site: &Site) -> Trial {
 
 #[test]
 fn shapes_and_descriptors_close_a_loop_across_a_jump_but_not_into_other_walls() {
-    let rules = || Rules { confirmations: 2, ..Rules::default() };
-    let (same, other) = (jumping(&ring([14.0, 6.0], 1)), jumping(&ring([14.0, 6.0], 2)));
+    let rules = || LoopRules { confirmations: 2, ..LoopRules::default() };
+    let same = jumping(&ring([14.0, 6.0], 1));
+    let other = jumping(&ring([14.0, 6.0], 2));
     let methods: [(&dyn Fn() -> Box<dyn Loops>, bool); 3] = [
         (&|| Box::new(Proximity(rules())), false),
         (&|| Box::new(PathShape(rules())), true),
@@ -157,7 +162,8 @@ fn a_kidnapped_robot_and_a_later_run_both_find_their_place() {
 
 #[test]
 fn planar_mapping_corrects_the_wheels_and_a_later_run_localises_in_its_map() {
-    let (trial, folder) = (lap(lidar), tempfile::tempdir().unwrap());
+    let trial = lap(lidar);
+    let folder = tempfile::tempdir().unwrap();
     let atlas = trial.map(&mut Planar::new(Default::default()).unwrap(), Some(&mut combined()));
     assert!(
         atlas.is_planar() && !true_loops(&trial, &atlas).is_empty() && trial.ate_m(&atlas) < 0.1,
@@ -179,7 +185,7 @@ fn the_two_faces_of_a_thin_wall_do_not_pair() {
         (0..400).map(move |it| (Point::new(x, (it / 20) as f32 * 0.1, (it % 20) as f32 * 0.1), Point::x() * side))
     };
     let (points, normals) = face(0.0, -1.0).chain(face(0.1, 1.0)).unzip();
-    let wall = Target::new(Patch { points, normals, spacing_m: 0.1, is_planar: false });
+    let wall = IndexedSurfels::new(SurfelMap { points, normals, spacing_m: 0.1, is_planar: false });
     let wrong = |partner: &dyn Fn(&Point, &Point) -> Option<usize>| {
         face(0.08, -1.0).filter(|(point, normal)| partner(point, normal).is_none_or(|found| found >= 400)).count()
     };

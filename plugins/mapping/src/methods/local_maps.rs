@@ -6,11 +6,11 @@
 //! a street does not get a keyframe for every scan.
 
 use super::Spacing;
-use crate::local_map::{Gathering, voxel_for};
+use crate::local_map::{VoxelAccumulator, voxel_for};
 use crate::{MapInput, MapUpdate, Mapping};
 use fossor_core::prelude::*;
 
-/// A sensor's scan is added after this share of the motion that begins a keyframe.
+/// A sensor's scan is added after this fraction of the motion that begins a keyframe.
 const SCAN_SPACING: f64 = 0.3;
 /// A planar scan has so few points that more of them are needed.
 const PLANAR_SCAN_SPACING: f64 = 0.05;
@@ -18,10 +18,10 @@ const PLANAR_SCAN_SPACING: f64 = 0.05;
 settings! {
     /// Settings of [`LocalMaps`].
     pub struct LocalMapsSettings {
-        /// The travel that begins a keyframe. Without it: 1 m, or half a lidar's median range if that is more.
+        /// The distance that begins a keyframe. Without it: 1 m, or half a lidar's median range if that is more.
         /// A hand-held depth camera takes a sixth of its median range.
         spacing_m: Option<f64> = None, 0.05..=1000.0;
-        /// The turn that begins a keyframe. Without it: 30°, and 15° for a hand-held depth camera.
+        /// The rotation that begins a keyframe. Without it: 30°, and 15° for a hand-held depth camera.
         spacing_deg: Option<f64> = None, 1.0..=360.0;
         /// The spacing of points. Without it: the root of the median range in metres, times 6 cm for a lidar
         /// and 2.5 cm for a depth camera; 2.5 cm for a planar laser.
@@ -41,9 +41,14 @@ pub struct LocalMaps {
 struct OpenMap {
     odom_from_keyframe: Pose,
     spacing: Spacing,
-    points: Option<Gathering>,
+    points: Option<VoxelAccumulator>,
     /// Where each sensor last added a scan.
-    added_at: Vec<(SensorId, Pose)>,
+    added_at: Vec<AddedScan>,
+}
+
+struct AddedScan {
+    sensor: SensorId,
+    odom_from_base: Pose,
 }
 
 impl LocalMaps {
@@ -59,39 +64,43 @@ impl LocalMaps {
             SensorKind::PlanarLidar => (1.0, 30.0),
             _ => ((range_m / 2.0).max(1.0), 30.0),
         };
-        Spacing(self.settings.spacing_m.unwrap_or(metres), self.settings.spacing_deg.unwrap_or(degrees))
+        Spacing::new(self.settings.spacing_m.unwrap_or(metres), self.settings.spacing_deg.unwrap_or(degrees))
     }
 }
 
 impl Mapping for LocalMaps {
-    fn integrate(&mut self, scan: &MapInput) -> MapUpdate {
+    fn integrate(&mut self, scan: &MapInput) -> Result<MapUpdate> {
         let progress = |open: &OpenMap, since: &Pose| open.spacing.progress(since, &scan.odom_from_base);
         let mut update = MapUpdate::default();
         let is_due = self.open.as_ref().is_none_or(|open| progress(open, &open.odom_from_keyframe) >= 1.0);
         if std::mem::take(&mut self.is_interrupted) || is_due {
-            update = MapUpdate { begun: Some(StampedPose::new(scan.stamp, scan.odom_from_base)), ..self.finish() };
-            let (odom_from_keyframe, spacing) = (scan.odom_from_base, self.spacing(scan));
+            update = MapUpdate { begun: Some(StampedPose::new(scan.stamp, scan.odom_from_base)), ..self.finish()? };
+            let odom_from_keyframe = scan.odom_from_base;
+            let spacing = self.spacing(scan);
             self.open = Some(OpenMap { odom_from_keyframe, spacing, points: None, added_at: Vec::new() });
         }
-        let Some(open) = &mut self.open else { return update };
+        let Some(open) = &mut self.open else { return Ok(update) };
 
         let needed = if scan.kind == SensorKind::PlanarLidar { PLANAR_SCAN_SPACING } else { SCAN_SPACING };
-        let last = open.added_at.iter().rfind(|(sensor, _)| *sensor == scan.sensor);
-        if !scan.points.is_empty() && last.is_none_or(|(_, pose)| progress(open, pose) >= needed) {
+        let last = open.added_at.iter().rfind(|it| it.sensor == scan.sensor);
+        if !scan.points.is_empty() && last.is_none_or(|last| progress(open, &last.odom_from_base) >= needed) {
             let voxel_m = *self.voxel_m.get_or_insert_with(|| voxel_for(scan));
             let keyframe_from_base = open.odom_from_keyframe.inv_mul(&scan.odom_from_base);
-            open.points.get_or_insert_with(|| Gathering::new(voxel_m)).add_scan(scan, &keyframe_from_base);
-            open.added_at.push((scan.sensor, scan.odom_from_base));
+            open.points.get_or_insert_with(|| VoxelAccumulator::new(voxel_m)).add_scan(scan, &keyframe_from_base);
+            open.added_at.push(AddedScan { sensor: scan.sensor, odom_from_base: scan.odom_from_base });
         }
-        update
+        Ok(update)
     }
 
     fn interrupt(&mut self) {
         self.is_interrupted = true;
     }
 
-    fn finish(&mut self) -> MapUpdate {
-        MapUpdate { finished: self.open.take().and_then(|open| Some(open.points?.finish())), ..MapUpdate::default() }
+    fn finish(&mut self) -> Result<MapUpdate> {
+        Ok(MapUpdate {
+            finished: self.open.take().and_then(|open| Some(open.points?.finish())),
+            ..MapUpdate::default()
+        })
     }
 }
 
@@ -108,16 +117,18 @@ mod tests {
         let updates: Vec<MapUpdate> = (0..10)
             .map(|step| {
                 let odom_from_base = planar_pose(f64::from(step) * 0.25, 0.0, 0.0);
-                let (mast, walker) = (Point::z() * 0.3, Point::y());
+                let mast = Point::z() * 0.3;
+                let walker = Point::y();
                 let mut cloud = Cloud::from_points(vec![transform(&odom_from_base.inverse(), &post), mast, walker]);
-                (cloud.intensities, cloud.colors) = (vec![step as f32; 3], vec![[10, 20, 30]; 3]);
+                cloud.intensities = vec![step as f32; 3];
+                cloud.colors = vec![[10, 20, 30]; 3];
                 let mut scan = posed(step as usize, odom_from_base, Pose::identity(), cloud);
                 scan.moving = vec![false, false, true].into();
                 if step == 9 {
                     mapper.interrupt();
                 }
                 let body = Some([Point::repeat(-0.5), Point::repeat(0.5)]);
-                mapper.integrate(&MapInput { body, ..MapInput::new(&scan) })
+                mapper.integrate(&MapInput { body, ..MapInput::new(&scan) }).unwrap()
             })
             .collect();
         assert_eq!((0..10).filter(|&step| updates[step].begun.is_some()).collect::<Vec<_>>(), [0, 4, 8, 9]);

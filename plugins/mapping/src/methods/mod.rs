@@ -6,8 +6,8 @@ mod local_maps;
 mod multi_edge;
 pub mod planar;
 mod pose_slam;
+mod scan_graph;
 mod single_edge;
-mod views;
 
 pub use keyframes::{KeyframeGraph, KeyframeGraphSettings};
 pub use local_maps::{LocalMaps, LocalMapsSettings};
@@ -20,15 +20,22 @@ use crate::loops::LOCAL_MAPS;
 use bevy_app::App;
 use fossor_core::prelude::*;
 
-/// The travel in metres, and the turn in degrees, that begin a keyframe.
+/// The translation, or the rotation, that begins a keyframe.
 #[derive(Clone, Copy, Debug)]
-struct Spacing(f64, f64);
+struct Spacing {
+    distance_m: f64,
+    angle_deg: f64,
+}
 
 impl Spacing {
-    /// The share of it that lies between two poses.
+    fn new(distance_m: f64, angle_deg: f64) -> Self {
+        Self { distance_m, angle_deg }
+    }
+
+    /// The fraction of it that lies between two poses.
     fn progress(self, from: &Pose, to: &Pose) -> f64 {
         let motion = from.inv_mul(to);
-        (motion.translation.vector.norm() / self.0).max(motion.rotation.angle().to_degrees() / self.1)
+        (motion.translation.vector.norm() / self.distance_m).max(motion.rotation.angle().to_degrees() / self.angle_deg)
     }
 }
 

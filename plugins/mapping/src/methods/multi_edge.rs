@@ -6,8 +6,8 @@
 //! them; here the gate is a setting. Cauchy weights, which narrow with it, are ours.
 
 use super::Spacing;
-use super::views::{Views, meshed, nearby_pairs};
-use crate::patch::Target;
+use super::scan_graph::{ScanGraph, meshed, nearby_pairs};
+use crate::surfels::IndexedSurfels;
 use crate::{MapInput, MapUpdate, Mapping};
 use fossor_core::geometry::transform;
 use fossor_core::prelude::*;
@@ -16,85 +16,98 @@ use nalgebra::Matrix3;
 use rayon::prelude::*;
 
 /// The variance across a surface, and that along it, in square metres.
-const ACROSS: f64 = 1e-4;
-const ALONG: f64 = 1.0;
-/// Two scans with fewer pairs are not tied.
-const LEAST_PAIRS: usize = 15;
+const NORMAL_VARIANCE: f64 = 1e-4;
+const TANGENT_VARIANCE: f64 = 1.0;
+/// Two scans with fewer pairs are not linked.
+const MIN_PAIRS: usize = 15;
 
 settings! {
     /// Settings of [`MultiEdge`].
     pub struct MultiEdgeSettings {
-        /// The travel after which a scan is kept.
+        /// The distance after which a scan is kept.
         spacing_m: f64 = 0.5, 0.0..=1000.0;
-        /// The turn after which one is.
+        /// The rotation after which one is.
         spacing_deg: f64 = 20.0, 0.1..=360.0;
-        /// Scans within this distance are tied.
+        /// Scans within this distance are linked.
         radius_m: f32 = 3.0, 0.0..=1000.0;
-        /// The most earlier scans that one is tied to.
+        /// The maximum number of earlier scans that one is linked to.
         neighbours: usize = 8, 1.0..=100.0;
         /// How many points of a scan are paired with each other scan.
         points: usize = 200, 20.0..=1e5;
-        /// How far apart partners may be at first, and at last.
+        /// The maximum correspondence distance in the first round, and in the last.
         gate_m: [f32; 2] = [2.0, 0.2], 0.001..=100.0;
         /// How often points are paired.
         rounds: usize = 15, 1.0..=200.0;
-        /// Whether a pair may slide along its surfaces. If not, it is a distance between points.
+        /// Whether residuals are plane-to-plane. If not, they are point-to-point.
         surfaces: bool = true;
     }
 }
 
-/// How two scans are tied.
+/// How the points of two scans are paired.
 #[derive(Clone, Copy)]
-pub(super) struct Tie {
+pub(super) struct PointPairing {
     pub points: usize,
     pub gate_m: f32,
     pub surfaces: bool,
-    /// Whether a point must lie over its partner, and not beyond the rim of what that scan saw.
+    /// Whether a point must lie over its correspondence, and not beyond the rim of what that scan saw.
     pub is_bounded: bool,
 }
 
-impl Tie {
+impl PointPairing {
     /// The pairs of points of two nodes, where they stand now.
-    pub fn edge(&self, graph: &Graph, scans: &[Target], [a, b]: [usize; 2]) -> Option<Edge> {
-        let (target, source, a_from_b) = (&scans[a], &scans[b].patch, graph.relative([a, b]));
-        let turn = a_from_b.rotation.cast::<f32>();
+    pub fn edge(&self, graph: &Graph, scans: &[IndexedSurfels], [a, b]: [usize; 2]) -> Option<Edge> {
+        let target = &scans[a];
+        let source = &scans[b].surfels;
+        let a_from_b = graph.relative([a, b]);
+        let rotation = a_from_b.rotation.cast::<f32>();
         let pair = |index: usize| {
-            let (point, normal) = (&source.points[index], turn * source.normals[index]);
+            let point = &source.points[index];
+            let normal = rotation * source.normals[index];
             let found = target.partner(&transform(&a_from_b, point), &normal, self.gate_m)?;
-            let offset = transform(&a_from_b, point) - target.patch.points[found];
-            if self.is_bounded && offset.cross(&target.patch.normals[found]).norm() > target.patch.spacing_m {
+            let offset = transform(&a_from_b, point) - target.surfels.points[found];
+            if self.is_bounded && offset.cross(&target.surfels.normals[found]).norm() > target.surfels.spacing_m {
                 return None;
             }
             // Both discs have about the mean normal. Taking it spares inverting their sum.
-            let normal = (normal + target.patch.normals[found]).normalize().cast::<f64>();
+            let normal = (normal + target.surfels.normals[found]).normalize().cast::<f64>();
             let across = if self.surfaces { normal * normal.transpose() } else { Matrix3::identity() };
-            let information = (across / ACROSS + (Matrix3::identity() - across) / ALONG) / 2.0;
-            Some(Pair::of_points(target.patch.points[found].cast(), point.cast(), information))
+            let information = (across / NORMAL_VARIANCE + (Matrix3::identity() - across) / TANGENT_VARIANCE) / 2.0;
+            Some(Pair::of_points(target.surfels.points[found].cast(), point.cast(), information))
         };
         // Each edge takes other points, so that between them they use all.
         let stride = (source.points.len() / self.points).max(1);
         let pairs: Vec<Pair> = (a % stride..source.points.len()).step_by(stride).filter_map(pair).collect();
-        let half_weight = (f64::from(self.gate_m) / 8.0).powi(2) / (2.0 * ACROSS);
-        (pairs.len() >= LEAST_PAIRS).then(|| Edge::of_pairs([a, b], pairs).with_kernel(Kernel::Cauchy(half_weight)))
+        let half_weight = (f64::from(self.gate_m) / 8.0).powi(2) / (2.0 * NORMAL_VARIANCE);
+        (pairs.len() >= MIN_PAIRS).then(|| Edge::of_pairs([a, b], pairs).with_kernel(Kernel::Cauchy(half_weight)))
     }
 }
 
-/// Pairs points and optimises, so many `rounds`, with the gate shrinking to that of `last`. `choose` names the
+/// A correspondence gate that shrinks linearly from `first_gate_m` to that of `last`.
+#[derive(Clone, Copy)]
+pub(super) struct GateSchedule {
+    pub first_gate_m: f32,
+    pub last: PointPairing,
+    pub rounds: usize,
+}
+
+/// Pairs points and optimises, once for each round of the schedule. `choose` names the
 /// pairs of nodes, and `odometry` may give each node its edge from the one before.
 pub(super) fn align_all(
     graph: &mut Graph,
-    scans: &[Target],
-    (first_gate_m, last, rounds): (f32, Tie, usize),
+    scans: &[IndexedSurfels],
+    GateSchedule { first_gate_m, last, rounds }: GateSchedule,
     odometry: &[Edge],
     choose: impl Fn(&Graph) -> Vec<[usize; 2]>,
 ) {
     for round in 0..rounds {
-        let share = round as f32 / (rounds - 1).max(1) as f32;
-        let tie = Tie { gate_m: first_gate_m + (last.gate_m - first_gate_m) * share, ..last };
+        let fraction = round as f32 / (rounds - 1).max(1) as f32;
+        let pairing = PointPairing { gate_m: first_gate_m + (last.gate_m - first_gate_m) * fraction, ..last };
         // Scans that share nothing keep their motion, so that the graph stays in one piece.
         let held = |[a, b]: [usize; 2]| Edge::between([a, b], graph.relative([a, b]), information_of(0.1, 0.05));
         let edge = |&pair: &[usize; 2]| {
-            tie.edge(graph, scans, pair).or_else(|| (odometry.is_empty() && pair[0] + 1 == pair[1]).then(|| held(pair)))
+            pairing
+                .edge(graph, scans, pair)
+                .or_else(|| (odometry.is_empty() && pair[0] + 1 == pair[1]).then(|| held(pair)))
         };
         graph.edges = choose(graph).par_iter().filter_map(edge).collect();
         graph.edges.extend_from_slice(odometry);
@@ -105,38 +118,44 @@ pub(super) fn align_all(
 /// The `multi-edge` method.
 pub struct MultiEdge {
     settings: MultiEdgeSettings,
-    views: Views,
-    scans: Vec<Target>,
+    scan_graph: ScanGraph,
+    scans: Vec<IndexedSurfels>,
 }
 
 impl MultiEdge {
     /// A mapper that has seen nothing yet.
     pub fn new(settings: MultiEdgeSettings) -> Self {
-        Self { settings, views: Views::default(), scans: Vec::new() }
+        Self { settings, scan_graph: ScanGraph::default(), scans: Vec::new() }
     }
 }
 
 impl Mapping for MultiEdge {
-    fn integrate(&mut self, scan: &MapInput) -> MapUpdate {
+    fn integrate(&mut self, scan: &MapInput) -> Result<MapUpdate> {
         let MultiEdgeSettings { spacing_m, spacing_deg, .. } = self.settings;
         let is_due = if spacing_m == 0.0 {
-            self.views.follows(scan)
+            self.scan_graph.follows(scan)
         } else {
-            self.views.is_due(scan, Spacing(spacing_m, spacing_deg))
+            self.scan_graph.is_due(scan, Spacing::new(spacing_m, spacing_deg))
         };
         if !is_due {
-            return MapUpdate::default();
+            return Ok(MapUpdate::default());
         }
         self.scans.push(meshed(scan));
-        self.views.begin(scan, scan.odom_from_base)
+        Ok(self.scan_graph.begin(scan, scan.odom_from_base))
     }
 
-    fn finish(&mut self) -> MapUpdate {
+    fn finish(&mut self) -> Result<MapUpdate> {
         let MultiEdgeSettings { radius_m, neighbours, points, gate_m: [first_m, gate_m], rounds, surfaces, .. } =
             self.settings;
-        let schedule = (first_m, Tie { points, gate_m, surfaces, is_bounded: false }, rounds);
-        align_all(&mut self.views.graph, &self.scans, schedule, &[], |graph| nearby_pairs(graph, radius_m, neighbours));
-        self.views.finish()
+        let schedule = GateSchedule {
+            first_gate_m: first_m,
+            last: PointPairing { points, gate_m, surfaces, is_bounded: false },
+            rounds,
+        };
+        align_all(&mut self.scan_graph.graph, &self.scans, schedule, &[], |graph| {
+            nearby_pairs(graph, radius_m, neighbours)
+        });
+        Ok(self.scan_graph.finish())
     }
 }
 
@@ -158,7 +177,9 @@ mod tests {
         };
         let from_odometry = ate_m(&trial, &usual);
 
-        trial.scans.iter_mut().for_each(|scan| scan.odom_from_base = path[0]);
+        for scan in &mut trial.scans {
+            scan.odom_from_base = path[0];
+        }
         let from_nothing = ate_m(&trial, &usual);
         assert!(from_odometry.max(from_nothing) < 0.03, "{from_odometry} {from_nothing}");
         assert!((from_odometry - from_nothing).abs() < 0.005);
@@ -171,7 +192,7 @@ mod tests {
         let mut random = Random::new(1);
         let mut from_wild_start = || {
             for (scan, pose) in trial.scans.iter_mut().zip(&path).skip(1) {
-                let [x, y, yaw] = [2.0, 2.0, 45f64.to_radians()].map(|most| random.between(-most..most));
+                let [x, y, yaw] = [2.0, 2.0, 45f64.to_radians()].map(|limit| random.between(-limit..limit));
                 scan.odom_from_base = pose * planar_pose(x, y, yaw);
             }
             ate_m(&trial, &MultiEdgeSettings { gate_m: [4.0, 0.2], radius_m: 6.0, ..usual.clone() })

@@ -6,7 +6,7 @@
 //! graph as a weak edge, because a registration says nothing along a plain corridor.
 
 use super::Spacing;
-use super::views::{Views, nearby_pairs, straightened};
+use super::scan_graph::{ScanGraph, deskewed, nearby_pairs};
 use crate::{Drift, MapInput, MapUpdate, Mapping};
 use fossor_core::prelude::*;
 use fossor_graph::{Edge, Kernel, adjoint, information_of};
@@ -18,15 +18,15 @@ use std::sync::Arc;
 settings! {
     /// Settings of [`SingleEdge`].
     pub struct SingleEdgeSettings {
-        /// The travel after which a scan is kept.
+        /// The distance after which a scan is kept.
         spacing_m: f64 = 0.5, 0.001..=1000.0;
-        /// The turn after which one is.
+        /// The rotation after which one is.
         spacing_deg: f64 = 20.0, 0.1..=360.0;
         /// Scans within this distance are registered.
         radius_m: f32 = 3.0, 0.0..=1000.0;
-        /// The most earlier scans that one is registered to in a round.
+        /// The maximum number of earlier scans that one is registered to in a round.
         neighbours: usize = 4, 1.0..=100.0;
-        /// The most rounds of registering and optimising. With none, the chain is the result.
+        /// The maximum number of rounds of registering and optimising. With none, the chain is the result.
         rounds: usize = 2, 0.0..=10.0;
         /// Whether an edge is weighted by its registration's covariance, or all alike.
         covariances: bool = true;
@@ -36,62 +36,73 @@ settings! {
 /// The `single-edge` method.
 pub struct SingleEdge {
     settings: SingleEdgeSettings,
-    views: Views,
-    scans: Vec<(Arc<Scan>, Pose)>,
+    scan_graph: ScanGraph,
+    scans: Vec<KeptScan>,
+}
+
+/// A deskewed scan, and the extrinsics that it was taken with.
+struct KeptScan {
+    scan: Arc<Scan>,
+    base_from_sensor: Pose,
 }
 
 impl SingleEdge {
     /// A mapper that has seen nothing yet.
     pub fn new(settings: SingleEdgeSettings) -> Self {
-        Self { settings, views: Views::default(), scans: Vec::new() }
+        Self { settings, scan_graph: ScanGraph::default(), scans: Vec::new() }
     }
 
     fn register(&self, [a, b]: [usize; 2]) -> Option<Edge> {
-        let ((target, a_from_sensor), (source, b_from_sensor)) = (&self.scans[a], &self.scans[b]);
-        let guess = a_from_sensor.inv_mul(&(self.views.graph.relative([a, b]) * b_from_sensor));
-        let found = Some(MeshGicp::default().register(target, source, &guess)).filter(|found| found.converged)?;
+        let KeptScan { scan: target, base_from_sensor: a_from_sensor } = &self.scans[a];
+        let KeptScan { scan: source, base_from_sensor: b_from_sensor } = &self.scans[b];
+        let guess = a_from_sensor.inv_mul(&(self.scan_graph.graph.relative([a, b]) * b_from_sensor));
+        let found = MeshGicp::default().register(target, source, &guess);
+        if !found.converged {
+            return None;
+        }
         let to_sensor = adjoint(&b_from_sensor.inverse());
-        let information = match self.settings.covariances {
-            true => to_sensor.transpose() * found.information_in_source() * to_sensor,
-            false => information_of(0.01, 0.002),
+        let information = if self.settings.covariances {
+            to_sensor.transpose() * found.information_in_source() * to_sensor
+        } else {
+            information_of(0.01, 0.002)
         };
         Some(Edge::between([a, b], a_from_sensor * found.target_from_source * b_from_sensor.inverse(), information))
     }
 }
 
 impl Mapping for SingleEdge {
-    fn integrate(&mut self, scan: &MapInput) -> MapUpdate {
-        if !self.views.is_due(scan, Spacing(self.settings.spacing_m, self.settings.spacing_deg)) {
-            return MapUpdate::default();
+    fn integrate(&mut self, scan: &MapInput) -> Result<MapUpdate> {
+        if !self.scan_graph.is_due(scan, Spacing::new(self.settings.spacing_m, self.settings.spacing_deg)) {
+            return Ok(MapUpdate::default());
         }
-        let previous = self.views.since_newest(&scan.odom_from_base);
-        let update = self.views.begin(scan, self.views.predict(&scan.odom_from_base));
-        self.scans.push((straightened(scan), scan.base_from_sensor));
+        let previous = self.scan_graph.since_newest(&scan.odom_from_base);
+        let update = self.scan_graph.begin(scan, self.scan_graph.predict(&scan.odom_from_base));
+        self.scans.push(KeptScan { scan: deskewed(scan), base_from_sensor: scan.base_from_sensor });
         if let Some((a, motion)) = previous {
             let found = self.register([a, a + 1]);
-            let graph = &mut self.views.graph;
+            let graph = &mut self.scan_graph.graph;
             graph.nodes[a + 1].pose =
                 graph.nodes[a].pose * found.as_ref().and_then(Edge::pose).map_or(&motion, |it| it.0);
             graph.edges.push(Edge::between([a, a + 1], motion, Drift::RECKONED.information(&motion) / 100.0));
             graph.edges.extend(found);
         }
-        self.views.placed(update)
+        Ok(self.scan_graph.placed(update))
     }
 
-    fn finish(&mut self) -> MapUpdate {
+    fn finish(&mut self) -> Result<MapUpdate> {
         let mut tried = BTreeSet::new();
         for _ in 0..self.settings.rounds {
-            let mut pairs = nearby_pairs(&self.views.graph, self.settings.radius_m, self.settings.neighbours);
+            let mut pairs = nearby_pairs(&self.scan_graph.graph, self.settings.radius_m, self.settings.neighbours);
             pairs.retain(|&[a, b]| a + 1 < b && !tried.contains(&[a, b]));
             let edges: Vec<Edge> = pairs.par_iter().filter_map(|&pair| self.register(pair)).collect();
             if edges.is_empty() {
                 break;
             }
             tried.extend(edges.iter().map(|edge| edge.nodes));
-            self.views.graph.edges.extend(edges.into_iter().map(|edge| edge.with_kernel(Kernel::Huber(25.0))));
-            self.views.graph.optimize(30);
+            self.scan_graph.graph.edges.extend(edges.into_iter().map(|edge| edge.with_kernel(Kernel::Huber(25.0))));
+            self.scan_graph.graph.optimize(30);
         }
-        self.views.finish()
+        Ok(self.scan_graph.finish())
     }
 }
 
@@ -113,7 +124,7 @@ mod tests {
     }
 
     #[test]
-    fn in_a_corridor_an_edge_is_least_sure_along_the_axis() {
+    fn in_a_corridor_an_edge_is_least_certain_along_the_axis() {
         let corridor = Site::new(&[[-50.0, -1.0, 50.0, 1.0]]);
         let trial = Trial::new(&corridor, &[0.0, 0.5].map(|x| planar_pose(x, 0.0, 0.0)), swept, (0.0, 0.0));
         let atlas = trial.map(&mut method(0), None);

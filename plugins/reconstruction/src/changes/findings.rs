@@ -9,7 +9,7 @@ use std::fmt;
 
 /// The version of `changes.json`.
 const VERSION: u32 = 1;
-/// An ellipsoid spans so many standard deviations each way.
+/// An ellipsoid spans this many standard deviations each way.
 const SIGMAS: f64 = 2.0;
 
 /// What happened in a region.
@@ -42,18 +42,19 @@ pub struct Region {
     pub kind: Kind,
     /// Its mean.
     pub centre: Vector3<f64>,
-    /// Its spread.
+    /// Its covariance.
     pub covariance: Matrix3<f64>,
     /// How much has come or gone, if that was measured.
     pub volume_m3: Option<f64>,
-    /// The greatest distance between the surfaces there, if that was measured. Negative where something has gone.
+    /// The maximum distance between the surfaces there, if that was measured. Negative where something has gone.
     pub distance_m: Option<f64>,
 }
 
 impl Region {
     /// The Gaussian of some points, to which `origin` is added.
     pub(super) fn of(kind: Kind, points: &[Point], origin: &Vector3<f64>) -> Self {
-        let (count, exact) = (points.len().max(1) as f64, || points.iter().map(|point| point.cast::<f64>()));
+        let count = points.len().max(1) as f64;
+        let exact = || points.iter().map(|point| point.cast::<f64>());
         let mean = exact().sum::<Vector3<f64>>() / count;
         let covariance = exact().map(|it| (it - mean) * (it - mean).transpose()).sum::<Matrix3<f64>>() / count;
         Self { kind, centre: origin + mean, covariance, volume_m3: None, distance_m: None }
@@ -101,9 +102,10 @@ impl fmt::Display for Region {
 pub struct Findings {
     /// The largest first.
     pub regions: Vec<Region>,
-    /// How the new map was laid on the old one, if there was one.
+    /// How the new map was registered to the old one, if there was one.
     pub old_from_new: Option<Pose>,
-    /// Points of what has stayed, come and gone, with their signed distances as intensities. Empty if none were measured.
+    /// Points of what has stayed, come and gone, with their signed distances as intensities. Empty if none were
+    /// measured.
     pub distances: Cloud,
 }
 

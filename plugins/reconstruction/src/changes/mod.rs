@@ -25,8 +25,10 @@ pub trait Changes: Send + Sync + 'static {
     /// Whether it has such a mesh.
     fn remembers(&self) -> bool;
 
-    /// Sees a colour image with known intrinsics, from a pose in the old mesh's frame.
-    fn see(&mut self, _image: &Arc<Image>, _map_from_camera: &Pose) {}
+    /// Sees a colour image with known intrinsics, from a pose in the old mesh's frame. An error fails the run.
+    fn see(&mut self, _image: &Arc<Image>, _map_from_camera: &Pose) -> Result<()> {
+        Ok(())
+    }
 
     /// What has changed, in the old mesh's frame. `new` is this visit's mesh, if there is one.
     fn conclude(&mut self, new: Option<&ColoredMesh>) -> Result<Findings>;

@@ -5,43 +5,54 @@ use fossor_core::prelude::*;
 use fossor_registration::align::{Association, Moved, Plane};
 use rustc_hash::FxHashMap;
 
-/// Spacings are at least this, and leave about so many patches at most.
-const FINEST_M: f32 = 0.03;
-const MOST_PATCHES: f32 = 2e6;
+/// Spacings are at least this, and leave about this many patches at most.
+const MIN_SPACING_M: f32 = 0.03;
+const MAX_PATCHES: f32 = 2e6;
 /// A mesh with longer edges was modelled, not scanned, and its edges say nothing of its accuracy.
 const SCANNED_EDGE_M: f32 = 0.4;
 
-pub(super) struct Samples {
+pub(super) struct SurfaceSamples {
     pub points: Vec<Point>,
     pub normals: Vec<Point>,
     pub areas: Vec<f32>,
     pub tree: KdTree,
 }
 
-/// The spacing that does a mesh justice.
+/// How far a point lies from the plane of a patch.
+#[derive(Clone, Copy)]
+pub(super) struct SignedDistance {
+    pub patch: usize,
+    /// Positive in free space.
+    pub distance_m: f32,
+}
+
+/// The spacing that matches a mesh's resolution.
 pub(super) fn spacing_m(mesh: &Mesh) -> f32 {
     let area = mesh.area_m2();
     let edge_m = (2.5 * area as f32 / mesh.triangles.len().max(1) as f32).sqrt();
     let own_m = if edge_m < SCANNED_EDGE_M { edge_m } else { 0.0 };
-    own_m.max(FINEST_M).max((area as f32 / MOST_PATCHES).sqrt())
+    own_m.max(MIN_SPACING_M).max((area as f32 / MAX_PATCHES).sqrt())
 }
 
-impl Samples {
+impl SurfaceSamples {
     pub fn of(mesh: &Mesh, pose: &Pose, spacing_m: f32) -> Self {
-        let (mut slots, mut sums) = (FxHashMap::<Voxel, usize>::default(), Vec::<(Point, Point, f32)>::new());
+        let mut slots = FxHashMap::<Voxel, usize>::default();
+        let mut sums = Vec::<(Point, Point, f32)>::new();
         let pose = pose.cast::<f32>();
         mesh.visit_patches(0.7 * spacing_m, |point, normal| {
-            let (point, normal) = (pose.rotation * point + pose.translation.vector, pose.rotation * normal);
+            let point = pose.rotation * point + pose.translation.vector;
+            let normal = pose.rotation * normal;
             let slot = *slots.entry(Voxel::of(&point, spacing_m.recip())).or_insert(sums.len());
             sums.resize(sums.len().max(slot + 1), Default::default());
             let (mean, direction, area) = &mut sums[slot];
-            (*direction, *area) = (*direction + normal, *area + normal.norm());
+            *direction += normal;
+            *area += normal.norm();
             *mean += (point - *mean) * (normal.norm() / *area);
         });
         // The two sides of something thin cancel.
         sums.retain(|(_, direction, area)| direction.norm() > 0.5 * area);
         let (points, normals, areas): (Vec<_>, _, _) =
-            sums.into_iter().map(|it| (it.0, it.1.normalize(), it.2)).collect();
+            sums.into_iter().map(|(mean, direction, area)| (mean, direction.normalize(), area)).collect();
         Self { tree: KdTree::new(&points), points, normals, areas }
     }
 
@@ -54,22 +65,27 @@ impl Samples {
         level.sum::<f32>() > 0.9 * std::f32::consts::PI * radius_m * radius_m
     }
 
-    /// The nearest patch within `most_m`, and how far the point lies on its air side.
-    pub fn nearest(&self, point: &Point, most_m: f32) -> Option<(usize, f32)> {
-        let index = self.tree.nearest(point, most_m)?.index;
-        Some((index, self.normals[index].dot(&(point - self.points[index]))))
+    /// The nearest patch within `max_m`, if there is one.
+    pub fn nearest(&self, point: &Point, max_m: f32) -> Option<SignedDistance> {
+        let index = self.tree.nearest(point, max_m)?.index;
+        Some(SignedDistance { patch: index, distance_m: self.normals[index].dot(&(point - self.points[index])) })
     }
 }
 
-/// Pairs points with the patches within the first distance, and expects errors of the second.
-pub(super) struct Near<'a>(pub &'a Samples, pub f32, pub f32);
+/// Associates each point with the nearest patch.
+pub(super) struct NearestPatch<'a> {
+    pub samples: &'a SurfaceSamples,
+    pub gate_m: f32,
+    /// The standard deviation of a residual.
+    pub sigma_m: f32,
+}
 
-impl Association for Near<'_> {
+impl Association for NearestPatch<'_> {
     type Partner = Plane;
 
     fn partner(&self, moved: &Moved) -> Option<Plane> {
-        let &Self(samples, reach_m, sigma_m) = self;
-        let index = samples.tree.nearest(&moved.point, reach_m)?.index;
+        let &Self { samples, gate_m, sigma_m } = self;
+        let index = samples.tree.nearest(&moved.point, gate_m)?.index;
         Some(Plane { centre: samples.points[index], normal: samples.normals[index], variance: sigma_m * sigma_m })
     }
 }

@@ -1,4 +1,4 @@
-//! The systems that show a run to its `changes` method, and the event that parts two visits.
+//! The systems that show a run to its `changes` method, and the event that separates two visits.
 
 use super::{Changes, Geometry, GeometrySettings, Images, ImagesSettings, Region};
 use crate::ColoredMesh;
@@ -16,14 +16,20 @@ use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::Arc;
 
-/// An image is dropped if so many have come after it, and it still has no pose.
+/// An image is dropped if this many have come after it, and it still has no pose.
 const MAX_WAITING: usize = 64;
 
-/// The images of the first camera to speak, until the trajectory has passed them.
+/// The images of the first camera that delivers one, until the trajectory has passed them.
 #[derive(Default)]
 pub(crate) struct WaitingImages {
     camera: Option<SensorId>,
-    waiting: VecDeque<(Stamp, Arc<Image>, Pose)>,
+    waiting: VecDeque<WaitingImage>,
+}
+
+struct WaitingImage {
+    stamp: Stamp,
+    image: Arc<Image>,
+    base_from_camera: Pose,
 }
 
 /// How many times [`NewVisit`] has happened.
@@ -38,7 +44,7 @@ settings! {
 const OLD_MESH: &str = "old-mesh.ply";
 
 /// The error is a value, since Bevy would take a `Result` for its own.
-fn part_visits(
+fn end_visit(
     mut fusion: ResMut<Instance<dyn Fusion>>,
     changes: Option<ResMut<Instance<dyn Changes>>>,
     mut visits: ResMut<Visits>,
@@ -49,7 +55,7 @@ fn part_visits(
     output: Res<OutputFolder>,
 ) -> Option<Error> {
     visits.0 += 1;
-    let part = || -> Result<()> {
+    let hand_over = || -> Result<()> {
         let old = fusion.hand_over(atlas.keyframes(), &metrics, &canvas)?;
         canvas.draw("changes/old mesh", || old.clone().drawing().hidden());
         let old = old.placed(*origin).into_owned();
@@ -59,7 +65,7 @@ fn part_visits(
         }
         Ok(())
     };
-    part().err()
+    hand_over().err()
 }
 
 impl SceneEvent for NewVisit {
@@ -71,7 +77,7 @@ impl SceneEvent for NewVisit {
     }
 
     fn fire(&self, world: &mut World) -> Result<()> {
-        world.run_system_once(part_visits).map_err(Error::input)?.map_or(Ok(()), Err)
+        world.run_system_once(end_visit).map_err(Error::input)?.map_or(Ok(()), Err)
     }
 
     fn files(&self) -> &'static [&'static str] {
@@ -100,6 +106,7 @@ pub(crate) fn look(
     atlas: Res<Atlas>,
     origin: Res<MapOrigin>,
     timings: Res<Timings>,
+    ending: Res<Ending>,
 ) {
     if !method.remembers() {
         return measurements.clear();
@@ -110,19 +117,22 @@ pub(crate) fn look(
             && let Some(image) = image_of(reading)
         {
             let sensor_now = robot.sensor(*sensor);
-            let mount =
+            let base_from_camera =
                 if let Reading::Scan(scan) = reading { sensor_now.mount_at(scan) } else { sensor_now.base_from_sensor };
             images.camera = Some(*sensor);
-            images.waiting.push_back((*stamp, image, mount));
+            images.waiting.push_back(WaitingImage { stamp: *stamp, image, base_from_camera });
         }
     }
     let poses = odometry.poses();
     let has_pose = |stamp: &Stamp| poses.last().is_some_and(|last| last.stamp >= *stamp);
-    let passed = images.waiting.iter().take_while(|(stamp, ..)| has_pose(stamp)).count();
+    let passed = images.waiting.iter().take_while(|it| has_pose(&it.stamp)).count();
     let due = passed.max(images.waiting.len().saturating_sub(MAX_WAITING));
-    for (stamp, image, mount) in images.waiting.drain(..due) {
+    for WaitingImage { stamp, image, base_from_camera } in images.waiting.drain(..due) {
         if let Some(pose) = pose_at(poses, stamp) {
-            method.see(&image, &origin.place(&(atlas.keyframes().map_from_odom_at(stamp) * pose * mount)));
+            let map_from_camera = origin.place(&(atlas.keyframes().map_from_odom_at(stamp) * pose * base_from_camera));
+            if let Err(error) = method.see(&image, &map_from_camera) {
+                return ending.fail(error.within("changes"));
+            }
         }
     }
 }
@@ -162,7 +172,7 @@ pub(crate) fn finish(
     }
 }
 
-fn remembering(mut method: Box<dyn Changes>, file: Option<&Path>, setup: &Setup) -> Result<Box<dyn Changes>> {
+fn with_old_mesh(mut method: Box<dyn Changes>, file: Option<&Path>, setup: &Setup) -> Result<Box<dyn Changes>> {
     if let Some(file) = file {
         method.remember(ColoredMesh::read(file, &Default::default(), &setup.journal)?);
     }
@@ -175,10 +185,10 @@ pub(crate) fn register(app: &mut App) {
         Method::new("images", "Finds where photographs contradict an earlier mesh.").needs(&[Capability::IMAGES]);
     app.register_stage::<dyn Changes>(&[Capability::POSES], &[])
         .register_method::<dyn Changes, GeometrySettings>(geometry, |it, setup| {
-            remembering(Box::new(Geometry::new(it.clone())), it.file.as_deref(), setup)
+            with_old_mesh(Box::new(Geometry::new(it.clone())), it.file.as_deref(), setup)
         })
         .register_method::<dyn Changes, ImagesSettings>(images, |it, setup| {
-            remembering(Box::new(Images::new(it.clone())), it.file.as_deref(), setup)
+            with_old_mesh(Box::new(Images::new(it.clone())), it.file.as_deref(), setup)
         })
         .register_method::<dyn SceneEvent, NewVisit>(
             Method::new("new-visit", "Ends a visit: what has been fused so far becomes the old mesh."),

@@ -29,25 +29,32 @@ const WIDTH_PX: usize = 160;
 /// The radii of erosion and dilation at that width.
 const EROSION_PX: usize = 2;
 const DILATION_PX: usize = 2;
-/// Neighbours whose depths differ by less than this share lie on one surface.
-const STEP: f32 = 0.028;
+/// Neighbours whose depths differ by less than this fraction lie on one surface.
+const MAX_DEPTH_STEP: f32 = 0.028;
 
-/// A method of the `dynamics` stage. It sees the main sensor's frames.
+/// A method of the `dynamics` stage. It sees the main sensor's frames. An error from it fails the run.
 pub trait Dynamics: Send + Sync + 'static {
     /// The pixels to leave out, at the frame's size. Its pose is not known yet.
     fn mask(&mut self, frame: &DepthFrame) -> Result<Mask>;
 
-    /// Learns where odometry has placed the oldest frame of which it has not heard yet: `None` if it could not.
-    fn placed(&mut self, _odom_from_camera: Option<&Pose>) {}
+    /// Takes the odometry pose of the oldest frame that has had none yet: `None` if tracking was lost.
+    fn placed(&mut self, _odom_from_camera: Option<&Pose>) -> Result<()> {
+        Ok(())
+    }
 }
 
 impl Stage for dyn Dynamics {
     const NAME: &'static str = "dynamics";
 }
 
-/// The stamps and mounts of the frames that wait for their poses.
+/// The frames that wait for their poses.
 #[derive(Resource, Default)]
-struct Waiting(VecDeque<(Stamp, Pose)>);
+struct Waiting(VecDeque<WaitingFrame>);
+
+struct WaitingFrame {
+    stamp: Stamp,
+    base_from_camera: Pose,
+}
 
 fn mask(
     mut measurements: MessageReader<Measurement>,
@@ -72,7 +79,7 @@ fn mask(
             Ok(found) => found,
             Err(error) => return ending.fail(error),
         };
-        waiting.0.push_back((stamp, robot.sensor(sensor).mount_at(scan)));
+        waiting.0.push_back(WaitingFrame { stamp, base_from_camera: robot.sensor(sensor).mount_at(scan) });
         canvas.image("dynamics/masked depth", || {
             let depths = frame.depths.iter().zip(&found.pixels);
             Picture::values(
@@ -95,11 +102,14 @@ fn learn(
     mut waiting: ResMut<Waiting>,
     odometry: Res<OdometryState>,
     timings: Res<Timings>,
+    ending: Res<Ending>,
 ) {
     let _watch = timings.measure(<dyn Dynamics>::NAME);
-    for (stamp, mount) in waiting.0.drain(..) {
+    for WaitingFrame { stamp, base_from_camera } in waiting.0.drain(..) {
         let base = odometry.poses().iter().rev().take_while(|it| it.stamp >= stamp).find(|it| it.stamp == stamp);
-        method.placed(base.map(|base| base.pose * mount).as_ref());
+        if let Err(error) = method.placed(base.map(|base| base.pose * base_from_camera).as_ref()) {
+            return ending.fail(error);
+        }
     }
 }
 

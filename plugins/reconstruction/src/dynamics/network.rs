@@ -1,15 +1,15 @@
-//! People are masked by their looks, so also while they stand still (Palazzolo, 2019). A network finds them
-//! roughly, and a flood over the depth image adds the limbs that it missed.
+//! People are masked by their appearance, so also while they stand still (Palazzolo, 2019). A network finds them
+//! roughly, and a flood fill over the depth image adds the limbs that it missed.
 
-use super::{DILATION_PX, Dynamics, EROSION_PX, STEP, WIDTH_PX};
+use super::{DILATION_PX, Dynamics, EROSION_PX, MAX_DEPTH_STEP, WIDTH_PX};
 use crate::Mask;
 use crate::frames::reduced;
 use fossor_core::prelude::*;
 use fossor_core::sensing::{DepthFrame, Image};
 use std::path::{Path, PathBuf};
 
-/// The flood goes this far. It also takes as much of the floor around the feet.
-const REACH_M: f32 = 0.6;
+/// The flood fill goes this far. It also takes as much of the floor around the feet.
+const FILL_RADIUS_M: f32 = 0.6;
 
 settings! {
     /// Settings of [`Network`].
@@ -18,7 +18,7 @@ settings! {
         model: Option<PathBuf> = None;
         /// A pixel shows a person from this probability on.
         threshold: f32 = 0.5, 0.0..=1.0;
-        /// Whether to flood from the people over the surfaces that they lie on.
+        /// Whether to flood-fill from the people over the surfaces that they lie on.
         fill: bool = true;
     }
 }
@@ -65,7 +65,8 @@ impl Dynamics for Network {
         };
         let small = reduced(frame, WIDTH_PX, false);
         let people = self.segmenter.people(image, self.settings.threshold)?.resized(small.camera.size);
-        let flooded = people.clone().eroded(EROSION_PX).flooded(&small, STEP, REACH_M, |_| self.settings.fill);
+        let flooded =
+            people.clone().eroded(EROSION_PX).flooded(&small, MAX_DEPTH_STEP, FILL_RADIUS_M, |_| self.settings.fill);
         Ok(flooded.united(&people).dilated(DILATION_PX).resized(frame.camera.size))
     }
 }

@@ -14,9 +14,10 @@ use tract_onnx::tract_hir::infer::Factoid;
 use tract_onnx::tract_hir::internal::DimLike;
 
 const SHIPPED: &[u8] = include_bytes!("../../models/figures.onnx");
-/// The width and height for a model that leaves them open, and the most that it may ask for.
-const USUAL_SIZE: [usize; 2] = [320, 240];
-const LARGEST: usize = 4096;
+/// The width and height for a model that leaves them open, and the maximum that it may ask for.
+const DEFAULT_WIDTH_PX: usize = 320;
+const DEFAULT_HEIGHT_PX: usize = 240;
+const MAX_SIDE_PX: usize = 4096;
 
 pub(super) struct Onnx {
     plan: Arc<TypedRunnableModel>,
@@ -28,7 +29,7 @@ impl Onnx {
     pub fn load(file: Option<&Path>) -> Result<Self> {
         let bytes = file.map_or(Ok(SHIPPED.to_vec()), |file| files::read(file, limits::FILE))?;
         let place = Place::file(file.unwrap_or(Path::new("figures.onnx")));
-        // tract indexes by what the file says, in places.
+        // In places tract uses indices from the file unchecked, and may panic.
         let parsed = std::panic::catch_unwind(|| Self::parse(&bytes))
             .unwrap_or_else(|_| Err(TractError::msg("it is malformed")));
         let (plan, size) =
@@ -46,10 +47,11 @@ impl Onnx {
         let [None | Some(1), None | Some(3), height, width] = stated[..] else {
             return Err(TractError::msg("it must have one input, of 1 × 3 × height × width"));
         };
-        let [width, height] = [width.unwrap_or(USUAL_SIZE[0]), height.unwrap_or(USUAL_SIZE[1])];
-        if [width, height].iter().any(|extent| !(1..=LARGEST).contains(extent)) {
+        let width = width.unwrap_or(DEFAULT_WIDTH_PX);
+        let height = height.unwrap_or(DEFAULT_HEIGHT_PX);
+        if [width, height].iter().any(|extent| !(1..=MAX_SIDE_PX).contains(extent)) {
             return Err(TractError::msg(format!(
-                "its input is {width} × {height} pixels, and the limit is {LARGEST} each way"
+                "its input is {width} × {height} pixels, and the limit is {MAX_SIDE_PX} each way"
             )));
         }
         let model = model.with_input_fact(0, f32::fact([1, 3, height, width]).into())?;
@@ -57,7 +59,8 @@ impl Onnx {
     }
 
     fn run(&self, image: &Image, threshold: f32) -> TractResult<Mask> {
-        let (small, [width, height]) = (reduced_image(image, self.size[0]), self.size);
+        let small = reduced_image(image, self.size[0]);
+        let [width, height] = self.size;
         let shade = |(_, channel, row, column): (usize, usize, usize, usize)| {
             let pixel = row * small.size[1] / height * small.size[0] + column * small.size[0] / width;
             f32::from(small.pixels[pixel][channel]) / 255.0

@@ -28,7 +28,7 @@ pub trait Fusion: Send + Sync + 'static {
         Vec::new()
     }
 
-    /// Hands over the mesh in the map frame, after all corrections, and begins anew.
+    /// Hands over the mesh in the map frame, after all corrections, and resets.
     fn finish(&mut self, keyframes: &Keyframes, metrics: &Metrics) -> Result<ColoredMesh>;
 
     /// Whether the mesh is wanted as glTF too.

@@ -1,9 +1,9 @@
-//! Surfaces as evenly spread points whose normals face the air.
+//! Surfaces as evenly spread points whose normals face free space.
 
-mod gathering;
-mod sides;
+mod accumulator;
+mod orientation;
 
-pub(crate) use gathering::Gathering;
+pub(crate) use accumulator::NormalAccumulator;
 
 use crate::{ColoredMesh, Shades, Tsdf};
 use fossor_core::geometry::KdTree;
@@ -11,13 +11,13 @@ use fossor_core::prelude::*;
 use fossor_core::quantile;
 
 /// Finer voxels are taken only when asked for.
-const FINEST_M: f32 = 0.02;
+const MIN_VOXEL_M: f32 = 0.02;
 /// A voxel is part of a mesh from this weight on.
-pub(crate) const LEAST_WEIGHT: f32 = 3.0;
+pub(crate) const MIN_WEIGHT: f32 = 3.0;
 
 /// Points with unit normals. `colors` is as long as they are, or empty.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Oriented {
+pub(crate) struct OrientedPoints {
     pub points: Vec<Point>,
     pub normals: Vec<Point>,
     pub colors: Vec<[u8; 3]>,
@@ -30,7 +30,7 @@ settings! {
         voxel_m: Option<f32> = None, 0.001..=100.0;
         /// Whether the lowest surface faces down, as on an object that was scanned all round. On a site it is a floor.
         inside_out: bool = false;
-        /// The most memory for voxels.
+        /// The maximum memory for voxels.
         max_memory_mb: f64 = 4000.0, 1.0..=1e6;
     }
 }
@@ -38,7 +38,8 @@ settings! {
 /// The side of the square of surface that one point stands for.
 fn spacing_m(points: &[Point]) -> f32 {
     const NEIGHBOURS: usize = 12;
-    let (tree, mut found) = (KdTree::new(points), Vec::new());
+    let tree = KdTree::new(points);
+    let mut found = Vec::new();
     let area = |point| {
         tree.k_nearest(point, NEIGHBOURS + 1, 1e6, &mut found);
         found.last().map_or(0.0, |it| it.squared_m) * std::f32::consts::PI / NEIGHBOURS as f32
@@ -57,33 +58,36 @@ pub(crate) fn too_large(limit_mb: f64, voxel_m: f32, prefix: &str) -> Error {
 /// The surface of a cloud that no longer knows where it was seen from.
 pub fn mesh_cloud(cloud: &Cloud, settings: &MeshingSettings) -> Result<ColoredMesh> {
     settings.check()?;
-    let voxel_m = settings.voxel_m.unwrap_or_else(|| spacing_m(&cloud.points).max(FINEST_M));
-    let (mut gathering, painter) = (Gathering::new(voxel_m), Painter::of(cloud));
+    let voxel_m = settings.voxel_m.unwrap_or_else(|| spacing_m(&cloud.points).max(MIN_VOXEL_M));
+    let mut accumulator = NormalAccumulator::new(voxel_m);
+    let color_source = ColorSource::of(cloud);
     for (index, point) in cloud.points.iter().enumerate() {
-        gathering.add(point, &Point::zeros(), painter.color(cloud, index));
+        accumulator.add(point, &Point::zeros(), color_source.color(cloud, index));
     }
-    let mut surface = gathering.oriented();
-    sides::find_the_air(&mut surface, voxel_m, settings.inside_out);
-    let mut volume = Tsdf::new(voxel_m, 5.0 * voxel_m, painter.shades()).limited(settings.max_memory_mb);
+    let mut surface = accumulator.oriented();
+    orientation::orient_normals(&mut surface, voxel_m, settings.inside_out);
+    let mut volume = Tsdf::new(voxel_m, 5.0 * voxel_m, color_source.shades()).limited(settings.max_memory_mb);
     volume.add_points(&surface, &Pose::identity());
-    let mesh = volume.mesh(LEAST_WEIGHT);
-    match (volume.is_full(), mesh.mesh.triangles.is_empty()) {
-        (true, _) => Err(too_large(settings.max_memory_mb, voxel_m, "")),
-        (_, true) => Err(Error::input(format!("its {} points form no surface in voxels of {voxel_m} m", cloud.len()))),
-        _ => Ok(ColoredMesh { origin: cloud.origin, ..mesh }),
+    let mesh = volume.mesh(MIN_WEIGHT);
+    if volume.is_full() {
+        return Err(too_large(settings.max_memory_mb, voxel_m, ""));
     }
+    if mesh.mesh.triangles.is_empty() {
+        return Err(Error::input(format!("its {} points form no surface in voxels of {voxel_m} m", cloud.len())));
+    }
+    Ok(ColoredMesh { origin: cloud.origin, ..mesh })
 }
 
 /// Where the colours of a sensor's points come from.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Painter {
+pub(crate) enum ColorSource {
     Nothing,
     Colors,
     /// With the intensity that stands for white.
     Intensities(f32),
 }
 
-impl Painter {
+impl ColorSource {
     pub fn of(cloud: &Cloud) -> Self {
         let mut some: Vec<f32> = cloud.intensities.iter().step_by((cloud.len() / 2000) | 1).copied().collect();
         some.sort_by(f32::total_cmp);
@@ -117,14 +121,16 @@ pub(crate) mod tests {
     use super::*;
 
     /// A sphere around the origin, seen from outside.
-    pub fn ball(radius: f32, spacing_m: f32) -> Oriented {
+    pub fn ball(radius: f32, spacing_m: f32) -> OrientedPoints {
         let count = (13.0 * (radius / spacing_m).powi(2)) as usize;
         let direction = |index: usize| {
-            let (z, (y, x)) = (1.0 - (2 * index + 1) as f32 / count as f32, (index as f64 * 2.399963).sin_cos());
+            let z = 1.0 - (2 * index + 1) as f32 / count as f32;
+            let angle = index as f64 * 2.399963;
+            let (y, x) = angle.sin_cos();
             Point::new(x as f32, y as f32, 0.0) * (1.0 - z * z).sqrt() + Point::z() * z
         };
         let normals: Vec<Point> = (0..count).map(direction).collect();
-        Oriented { points: normals.iter().map(|it| it * radius).collect(), normals, colors: Vec::new() }
+        OrientedPoints { points: normals.iter().map(|it| it * radius).collect(), normals, colors: Vec::new() }
     }
 
     /// The volume that a closed mesh holds: negative if the air is inside.

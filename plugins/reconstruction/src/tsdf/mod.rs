@@ -1,6 +1,6 @@
 //! A truncated signed distance field in hashed blocks of 8³ voxels (Nießner et al., 2013; Palazzolo, 2019).
 //!
-//! Distances are positive in the air. A voxel without weight is unknown, and never part of a surface.
+//! Distances are positive in free space. A voxel without weight is unknown, and never part of a surface.
 
 mod depth;
 mod meshing;
@@ -63,26 +63,26 @@ pub struct Tsdf {
     voxel_m: f32,
     truncation_m: f32,
     shades: Shades,
-    most_blocks: usize,
+    max_blocks: usize,
     is_full: bool,
     index: FxHashMap<Voxel, u32>,
     blocks: Vec<Block>,
 }
 
-/// A value of the field, and how it changes over a metre.
+/// A value of the field, and its gradient per metre.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Slope {
+pub(crate) struct FieldValue {
     pub value: f32,
     pub gradient: Point,
 }
 
 /// The field between voxels.
-pub(crate) struct Sample {
+pub(crate) struct FieldSample {
     /// In metres.
-    pub distance: Slope,
+    pub distance: FieldValue,
     /// From 0 to 1, if the volume keeps it.
-    pub brightness: Slope,
-    /// The least weight of the eight voxels.
+    pub brightness: FieldValue,
+    /// The minimum weight of the eight voxels.
     pub weight: f32,
     /// Whether some corner lies beyond the truncation, where distances no longer grow.
     pub is_saturated: bool,
@@ -92,28 +92,39 @@ fn split(Voxel([x, y, z]): Voxel) -> (Voxel, usize) {
     (Voxel([x >> 3, y >> 3, z >> 3]), ((x & 7) | (y & 7) << 3 | (z & 7) << 6) as usize)
 }
 
-fn trilinear(corners: [f32; 8], within: Point, scale: f32, per_metre: f32) -> Slope {
-    let mix = |a: f32, b: f32, share: f32| a + (b - a) * share;
+fn trilinear(corners: [f32; 8], within: Point, scale: f32, per_metre: f32) -> FieldValue {
+    let mix = |a: f32, b: f32, fraction: f32| a + (b - a) * fraction;
     let edges =
         [0, 2, 4, 6].map(|low| (mix(corners[low], corners[low + 1], within.x), corners[low + 1] - corners[low]));
     let [bottom, top] = [0, 2].map(|low| {
-        let (near, far) = (edges[low], edges[low + 1]);
+        let near = edges[low];
+        let far = edges[low + 1];
         Point::new(mix(near.1, far.1, within.y), far.0 - near.0, mix(near.0, far.0, within.y))
     });
     let middle = bottom.lerp(&top, within.z);
-    Slope { value: middle.z * scale, gradient: Point::new(middle.x, middle.y, top.z - bottom.z) * (scale * per_metre) }
+    FieldValue {
+        value: middle.z * scale,
+        gradient: Point::new(middle.x, middle.y, top.z - bottom.z) * (scale * per_metre),
+    }
 }
 
 impl Tsdf {
     /// An empty volume without a limit.
     pub fn new(voxel_m: f32, truncation_m: f32, shades: Shades) -> Self {
-        let (index, blocks) = Default::default();
-        Self { voxel_m, truncation_m, shades, most_blocks: u32::MAX as usize, is_full: false, index, blocks }
+        Self {
+            voxel_m,
+            truncation_m,
+            shades,
+            max_blocks: u32::MAX as usize,
+            is_full: false,
+            index: FxHashMap::default(),
+            blocks: Vec::new(),
+        }
     }
 
-    /// The same, but it stops growing at so many megabytes.
+    /// The same, but it stops growing at this many megabytes.
     pub fn limited(self, megabytes: f64) -> Self {
-        Self { most_blocks: ((megabytes * 1e6) as usize / self.block_bytes()).min(self.most_blocks), ..self }
+        Self { max_blocks: ((megabytes * 1e6) as usize / self.block_bytes()).min(self.max_blocks), ..self }
     }
 
     /// Whether something was left out, because of the limit.
@@ -146,9 +157,10 @@ impl Tsdf {
 
     /// Begins to keep colour, with all that is known so far grey.
     pub(crate) fn add_colors(&mut self) {
-        let (bytes, grey) = (self.most_blocks * self.block_bytes(), [stored(128.0 * UNIT_SHADE); VOXELS]);
+        let bytes = self.max_blocks * self.block_bytes();
+        let grey = [stored(128.0 * UNIT_SHADE); VOXELS];
         self.shades = Shades::Color;
-        self.most_blocks = bytes / self.block_bytes();
+        self.max_blocks = bytes / self.block_bytes();
         for Block { planes, .. } in &mut self.blocks {
             *planes = [planes[DISTANCE], planes[WEIGHT], grey, grey, grey].into();
         }
@@ -156,12 +168,15 @@ impl Tsdf {
 
     /// Forgets everything.
     pub fn clear(&mut self) {
-        (self.index, self.blocks, self.is_full) = Default::default();
+        self.index = FxHashMap::default();
+        self.blocks = Vec::new();
+        self.is_full = false;
     }
 
     /// Forgets the blocks that are farther than `radius_m` from a point.
     pub(crate) fn keep_near(&mut self, centre: &Point, radius_m: f32) {
-        let (count, block_m) = (self.blocks.len(), self.block_m());
+        let count = self.blocks.len();
+        let block_m = self.block_m();
         self.blocks.retain(|block| (block.key.corner(block_m) - centre).norm() < radius_m);
         if self.blocks.len() < count {
             self.index = self.blocks.iter().map(|block| block.key).zip(0..).collect();
@@ -175,7 +190,7 @@ impl Tsdf {
     fn allocate(&mut self, key: Voxel) -> Option<&mut Block> {
         let slot = match self.index.get(&key) {
             Some(&slot) => slot as usize,
-            None if self.blocks.len() >= self.most_blocks => {
+            None if self.blocks.len() >= self.max_blocks => {
                 self.is_full = true;
                 return None;
             }
@@ -191,13 +206,15 @@ impl Tsdf {
 
     /// The field at a point, unless one of the eight voxels around it is unknown.
     #[inline]
-    pub(crate) fn sample(&self, point: &Point) -> Option<Sample> {
+    pub(crate) fn sample(&self, point: &Point) -> Option<FieldSample> {
         let per_metre = self.voxel_m.recip();
         let low = Voxel::of(point, per_metre);
         let (first_key, first_slot) = split(low);
         let first = self.block(first_key)?;
         let is_inside = low.0.iter().all(|at| at & 7 != 7);
-        let (mut distances, mut shades, mut weight) = ([0.0; 8], [0.0; 8], u16::MAX);
+        let mut distances = [0.0; 8];
+        let mut shades = [0.0; 8];
+        let mut weight = u16::MAX;
         for corner in 0..8 {
             let (block, slot) = if is_inside {
                 (first, first_slot + [0, 1, 8, 9, 64, 65, 72, 73][corner])
@@ -213,7 +230,7 @@ impl Tsdf {
             shades[corner] = block.planes.get(SHADES).map_or(0.0, |plane| plane[slot].into());
         }
         let within = point * per_metre - low.corner(1.0);
-        Some(Sample {
+        Some(FieldSample {
             distance: trilinear(distances, within, self.truncation_m / FULL, per_metre),
             brightness: trilinear(shades, within, (255.0 * UNIT_SHADE).recip(), per_metre),
             weight: f32::from(weight) / UNIT_WEIGHT,
@@ -221,16 +238,22 @@ impl Tsdf {
         })
     }
 
-    /// How many times `step` lie between `from` and the first surface that faces it, up to `most`.
-    pub(crate) fn cast(&self, from: &Point, step: &Point, most: f32) -> Option<f32> {
-        let (stride, mut at, mut last) = (0.5 * self.truncation_m / step.norm(), 0.0, None);
-        while at < most {
+    /// Casts a ray: how many times `step` lies between `from` and the first surface that faces it, up to `max_steps`.
+    pub(crate) fn cast(&self, from: &Point, step: &Point, max_steps: f32) -> Option<f32> {
+        let stride = 0.5 * self.truncation_m / step.norm();
+        let mut at = 0.0;
+        let mut last: Option<f32> = None;
+        while at < max_steps {
             let distance_m = self.sample(&(from + step * at)).map(|it| it.distance.value);
-            if let Some((before, after)) = last.zip(distance_m).filter(|&(before, after)| before > 0.0 && after <= 0.0)
+            if let Some(before) = last
+                && let Some(after) = distance_m
+                && before > 0.0
+                && after <= 0.0
             {
                 return Some(at - stride * after / (after - before));
             }
-            (at, last) = (at + stride, distance_m);
+            at += stride;
+            last = distance_m;
         }
         None
     }
@@ -246,7 +269,8 @@ mod tests {
 
         #[test]
         fn a_linear_field_is_interpolated_exactly(slope in prop::array::uniform3(-5f32..5.0), within in prop::array::uniform3(0f32..1.0)) {
-            let (slope, within) = (Point::from(slope), Point::from(within));
+            let slope = Point::from(slope);
+            let within = Point::from(within);
             let corners = std::array::from_fn(|corner| 1.0 + slope.dot(&Voxel([0; 3]).in_block(corner).corner(1.0)));
             let found = trilinear(corners, within, 2.0, 10.0);
             prop_assert!((found.value - 2.0 * (1.0 + slope.dot(&within))).abs() < 1e-4 && (found.gradient - slope * 20.0).norm() < 1e-3);

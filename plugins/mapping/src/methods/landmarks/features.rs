@@ -5,7 +5,7 @@ use fossor_core::geometry::PointGrid;
 use fossor_core::geometry::normals::WindowPlanes;
 use nalgebra::Matrix3;
 
-/// A return is upright if more than so many others of its column lie within this distance, seen from above.
+/// A return is upright if more than this many others of its column lie within this distance, seen from above.
 const STACKED: usize = 2;
 const STACK_RADIUS_M: f32 = 0.1;
 /// A normal's window stops at a jump in range, and at this size in metres or pixels.
@@ -15,14 +15,19 @@ const WINDOW_PX: i32 = 10;
 /// Neighbours belong together within this distance, and with normals of at least this cosine.
 const NEIGHBOUR_M: f32 = 0.7;
 const NEIGHBOUR_COSINE: f32 = 0.8;
-const LEAST_POINTS: usize = 15;
-/// The most variance off a line or a plane, as a share of all, and the greatest mean distance from it.
-const LINE: [f32; 2] = [0.05, 0.15];
-const PLANE: [f32; 2] = [0.01, 0.05];
+const MIN_POINTS: usize = 15;
+const LINE: FitLimits = FitLimits { max_variance_fraction: 0.05, max_mean_residual_m: 0.15 };
+const PLANE: FitLimits = FitLimits { max_variance_fraction: 0.01, max_mean_residual_m: 0.05 };
+
+/// How closely a cluster must fit a line or a plane.
+struct FitLimits {
+    /// The variance off it, as a fraction of the total.
+    max_variance_fraction: f32,
+    max_mean_residual_m: f32,
+}
 
 /// The two kinds of feature.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Shape {
     /// A pole, a trunk or a pillar.
     Line,
@@ -32,7 +37,6 @@ pub enum Shape {
 
 /// A line or a plane.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Feature {
     /// Which.
     pub shape: Shape,
@@ -45,42 +49,46 @@ pub struct Feature {
 }
 
 /// The grid without the returns that are not part of something upright.
-pub fn upright(grid: &PointGrid) -> PointGrid {
-    let ([width, height], mut points) = (grid.size, vec![Point::zeros(); grid.points.len()]);
+fn upright(grid: &PointGrid) -> PointGrid {
+    let [width, height] = grid.size;
+    let mut points = vec![Point::zeros(); grid.points.len()];
     let mut stack = Vec::new();
     for pixel in (0..width * height).rev() {
-        let Some(foot) = grid.get(pixel).filter(|_| points[pixel] == Point::zeros()) else { continue };
+        let Some(foot) = grid.get(pixel) else { continue };
+        if points[pixel] != Point::zeros() {
+            continue;
+        }
         let is_over = |&above: &usize| grid.get(above).is_some_and(|it| (it - foot).xy().norm() < STACK_RADIUS_M);
         stack.clear();
         stack.extend((pixel % width..pixel).step_by(width).filter(is_over));
         if stack.len() > STACKED {
-            stack.iter().chain([&pixel]).for_each(|&pixel| points[pixel] = grid.points[pixel]);
+            for &pixel in stack.iter().chain([&pixel]) {
+                points[pixel] = grid.points[pixel];
+            }
         }
     }
     PointGrid::new(grid.size, grid.wraps, points)
 }
 
 /// Normals from windows that grow in each direction until the range jumps. They face the sensor.
-pub(crate) fn adaptive_normals(grid: &PointGrid) -> Vec<Option<Point>> {
+fn adaptive_normals(grid: &PointGrid) -> Vec<Option<Point>> {
     let planes = WindowPlanes::new(grid);
     let normal = |pixel: usize| {
         let centre = grid.get(pixel)?;
         let reach = |[x, y]: [i32; 2]| {
             let at = |steps: i32| grid.get(grid.beside(pixel, [x * steps, y * steps])?);
             let goes_on = |&steps: &i32| {
-                let pair = at(steps).zip(at(steps - 1));
-                pair.is_some_and(|(far, near)| {
-                    (far.norm() - near.norm()).abs() < JUMP_M && (steps == 1 || (far - centre).norm() < WINDOW_M)
-                })
+                let Some(far) = at(steps) else { return false };
+                let Some(near) = at(steps - 1) else { return false };
+                (far.norm() - near.norm()).abs() < JUMP_M && (steps == 1 || (far - centre).norm() < WINDOW_M)
             };
             (1..=WINDOW_PX).take_while(goes_on).count() as i32
         };
         let [left, right, up, down] = [[-1, 0], [1, 0], [0, -1], [0, 1]].map(reach);
         let [column, row] = [pixel % grid.size[0], pixel / grid.size[0]].map(|at| at as i32);
         // A single column of returns spans no plane. It is taken to face the sensor.
-        let fit = planes
-            .fit([column - left, row - up], [column + right, row + down])
-            .filter(|_| left + right > 0 && up + down > 0);
+        let spans_plane = left + right > 0 && up + down > 0;
+        let fit = if spans_plane { planes.fit([column - left, row - up], [column + right, row + down]) } else { None };
         let normal = fit.map_or_else(|| Point::new(centre.x, centre.y, 0.0).normalize(), |fit| fit.normal);
         Some(normal * -normal.dot(&centre).signum())
     };
@@ -95,7 +103,8 @@ fn clusters(grid: &PointGrid, belong: impl Fn([usize; 3]) -> bool) -> Vec<Vec<Po
         if std::mem::replace(&mut is_taken[seed], true) {
             continue;
         }
-        let (mut open, mut points) = (vec![seed], Vec::new());
+        let mut open = vec![seed];
+        let mut points = Vec::new();
         while let Some(pixel) = open.pop() {
             points.push(grid.points[pixel]);
             for next in [[-1, 0], [1, 0], [0, -1], [0, 1]].into_iter().filter_map(|step| grid.beside(pixel, step)) {
@@ -105,7 +114,9 @@ fn clusters(grid: &PointGrid, belong: impl Fn([usize; 3]) -> bool) -> Vec<Vec<Po
                 }
             }
         }
-        found.extend((points.len() > LEAST_POINTS).then_some(points));
+        if points.len() > MIN_POINTS {
+            found.push(points);
+        }
     }
     found
 }
@@ -116,24 +127,27 @@ fn fit(points: &[Point], shape: Shape) -> Option<Feature> {
     let centre = points.iter().sum::<Point>() / count;
     let scatter: Matrix3<f32> = points.iter().map(|it| (it - centre) * (it - centre).transpose() / count).sum();
     let eigen = scatter.try_symmetric_eigen(1e-7, 100)?;
-    let (most, least) = (eigen.eigenvalues.imax(), eigen.eigenvalues.imin());
-    let (axis, off, limits): (Point, _, _) = match shape {
-        Shape::Line => (eigen.eigenvectors.column(most).into(), scatter.trace() - eigen.eigenvalues[most], LINE),
-        Shape::Plane => (eigen.eigenvectors.column(least).into(), eigen.eigenvalues[least], PLANE),
+    let major = eigen.eigenvalues.imax();
+    let minor = eigen.eigenvalues.imin();
+    let (axis, off_variance, limits): (Point, _, _) = match shape {
+        Shape::Line => (eigen.eigenvectors.column(major).into(), scatter.trace() - eigen.eigenvalues[major], LINE),
+        Shape::Plane => (eigen.eigenvectors.column(minor).into(), eigen.eigenvalues[minor], PLANE),
     };
     let distance = |it: &Point| {
         if shape == Shape::Line { (it - centre).cross(&axis).norm() } else { (it - centre).dot(&axis).abs() }
     };
     let sign = if shape == Shape::Line { axis.z } else { -axis.dot(&centre) }.signum();
-    let fits = off < limits[0] * scatter.trace() && points.iter().map(distance).sum::<f32>() < limits[1] * count;
-    // Only the near side of a pole is seen. Its axis lies π/4 of a radius behind, and the radius is √3 deviations.
-    let (view, across) = (Point::new(centre.x, centre.y, 0.0).normalize(), axis.cross(&centre).normalize());
+    let fits = off_variance < limits.max_variance_fraction * scatter.trace()
+        && points.iter().map(distance).sum::<f32>() < limits.max_mean_residual_m * count;
+    // Only the near side of a pole is seen. Its axis lies π/4 of a radius behind, and the radius is √3 sigma.
+    let view = Point::new(centre.x, centre.y, 0.0).normalize();
+    let across = axis.cross(&centre).normalize();
     let behind_m = if shape == Shape::Line { 1.36 * across.dot(&(scatter * across)).sqrt() } else { 0.0 };
     fits.then(|| Feature {
         shape,
         centre: centre + view * behind_m,
         axis: axis * sign,
-        extent_m: eigen.eigenvalues[most].sqrt(),
+        extent_m: eigen.eigenvalues[major].sqrt(),
     })
 }
 
@@ -142,7 +156,8 @@ fn extract_by(grid: &PointGrid, join: fn(bool, bool) -> bool, order: [Shape; 2])
     let normals = adaptive_normals(&grid);
     let belong = |[seed, a, b]: [usize; 3]| {
         // Windows round off a corner, so neighbours alone would lead round it.
-        let is_like = |other: usize| normals[other].zip(normals[b]).is_some_and(|(a, b)| a.dot(&b) > NEIGHBOUR_COSINE);
+        let is_like =
+            |other: usize| matches!((normals[other], normals[b]), (Some(a), Some(b)) if a.dot(&b) > NEIGHBOUR_COSINE);
         let is_alike = is_like(a) && is_like(seed);
         join((grid.points[a] - grid.points[b]).norm() < NEIGHBOUR_M, is_alike)
     };
@@ -166,15 +181,19 @@ mod tests {
         let mut grid = street_grid(&site);
         let is_ground: Vec<bool> = grid.points.iter().map(|point| point.z < -1.75).collect();
         // Behind the sensor the ground rises by 10°.
-        grid.points.iter_mut().filter(|it| it.x < -4.0 && it.z < -1.75).for_each(|it| it.z += (-4.0 - it.x) * 0.176);
+        for it in grid.points.iter_mut().filter(|it| it.x < -4.0 && it.z < -1.75) {
+            it.z += (-4.0 - it.x) * 0.176;
+        }
         let kept = upright(&grid);
-        let share = |ground: bool, keeps: &dyn Fn(usize) -> bool| {
+        let fraction = |ground: bool, keeps: &dyn Fn(usize) -> bool| {
             let pixels = (0..is_ground.len())
                 .filter(|&it| is_ground[it] == ground && grid.get(it).is_some_and(|it| it.norm() < 20.0));
             pixels.clone().filter(|&pixel| keeps(pixel)).count() as f32 / pixels.count() as f32
         };
-        assert!(share(true, &|it| kept.get(it).is_some()) < 0.05 && share(false, &|it| kept.get(it).is_some()) > 0.9);
-        assert!(share(true, &|it| grid.points[it].z > -1.5) > 0.05, "a height threshold would do");
+        assert!(
+            fraction(true, &|it| kept.get(it).is_some()) < 0.05 && fraction(false, &|it| kept.get(it).is_some()) > 0.9
+        );
+        assert!(fraction(true, &|it| grid.points[it].z > -1.5) > 0.05, "a height threshold would do");
     }
 
     #[test]
@@ -200,7 +219,9 @@ mod tests {
         // The last box becomes a bush, whose returns come from all depths.
         let mut random = fossor_core::Random::new(2);
         let is_bush = |it: &&mut Point| (6.9..8.1).contains(&it.x) && (-5.1..-3.9).contains(&it.y);
-        grid.points.iter_mut().filter(is_bush).for_each(|it| *it *= 1.0 + random.between(0.0..0.08) as f32);
+        for it in grid.points.iter_mut().filter(is_bush) {
+            *it *= 1.0 + random.between(0.0..0.08) as f32;
+        }
         let is_pole =
             |it: &Feature| poles.iter().any(|pole| (it.centre.xy() - nalgebra::Vector2::from(*pole)).norm() < 0.2);
         let score = |features: Vec<Feature>| {

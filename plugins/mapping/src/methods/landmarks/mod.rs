@@ -7,10 +7,10 @@
 
 mod features;
 
-pub use features::{Feature, Shape, extract, upright};
+use features::{Feature, Shape, extract};
 
 use super::Spacing;
-use super::views::Views;
+use super::scan_graph::ScanGraph;
 use crate::{Drift, MapInput, MapUpdate, Mapping};
 use fossor_core::geometry::{PointGrid, position, yaw};
 use fossor_core::prelude::*;
@@ -18,7 +18,7 @@ use fossor_graph::{Edge, Freedom, Kernel, Pair};
 use nalgebra::{Matrix3, UnitQuaternion, Vector3};
 use serde::{Deserialize, Serialize};
 
-/// The standard deviations of a sighting's place and direction.
+/// The standard deviations of an observation's position and direction.
 const SIGMA_M: f64 = 0.05;
 const SIGMA_RAD: f64 = 0.04;
 
@@ -37,13 +37,13 @@ pub enum Kinds {
 settings! {
     /// Settings of [`Landmarks`].
     pub struct LandmarksSettings {
-        /// The travel that begins a keyframe.
+        /// The distance that begins a keyframe.
         spacing_m: f64 = 1.5, 0.05..=1000.0;
-        /// The turn that does.
+        /// The rotation that does.
         spacing_deg: f64 = 20.0, 0.1..=360.0;
         /// `LinesAndPlanes`, `Lines` or `Points`.
         kinds: Kinds = Kinds::LinesAndPlanes;
-        /// A feature is a landmark that lies within this distance.
+        /// A feature is associated with a landmark within this distance.
         gate_m: f64 = 1.0, 0.01..=100.0;
         /// And within this angle.
         gate_deg: f64 = 10.0, 0.1..=90.0;
@@ -53,16 +53,22 @@ settings! {
 /// The `landmarks` method.
 pub struct Landmarks {
     settings: LandmarksSettings,
-    views: Views,
-    /// Each one's node, and how far from its origin it has been seen to reach.
-    landmarks: Vec<(usize, f64)>,
+    scan_graph: ScanGraph,
+    landmarks: Vec<Landmark>,
+}
+
+struct Landmark {
+    node: usize,
+    /// How far from its origin it has been observed.
+    extent_m: f64,
 }
 
 /// The features of a scan, in the base frame.
 fn features(scan: &MapInput) -> Vec<Feature> {
     let tilt =
         (UnitQuaternion::new(Vector3::z() * -yaw(&scan.odom_from_base)) * scan.odom_from_base.rotation).cast::<f32>();
-    let (image, sensor) = (scan.scan.range_image(), position(&scan.base_from_sensor));
+    let image = scan.scan.range_image();
+    let sensor = position(&scan.base_from_sensor);
     let level =
         |index: usize| (index < scan.points.len() && scan.keeps(index)).then(|| tilt * (scan.points[index] - sensor));
     let points = image.points.iter().map(|&index| level(index as usize).unwrap_or_default()).collect();
@@ -74,70 +80,75 @@ fn features(scan: &MapInput) -> Vec<Feature> {
 impl Landmarks {
     /// A mapper that has seen nothing yet.
     pub fn new(settings: LandmarksSettings) -> Self {
-        Self { settings, views: Views::default(), landmarks: Vec::new() }
+        Self { settings, scan_graph: ScanGraph::default(), landmarks: Vec::new() }
     }
 
     /// Ties a keyframe's node to the landmark that a feature is, or to a new one.
-    fn sight(&mut self, node: usize, feature: &Feature) {
-        // Which of the landmark's axes a sighting measures.
+    fn observe(&mut self, node: usize, feature: &Feature) {
+        // Which of the landmark's axes an observation measures.
         let (freedom, measured) = match (self.settings.kinds, feature.shape) {
             (Kinds::Points, _) => (Freedom::Point, Vector3::repeat(1.0)),
             (_, Shape::Line) => (Freedom::Line, Vector3::new(1.0, 1.0, 0.0)),
             (Kinds::Lines, Shape::Plane) => return,
             (_, Shape::Plane) => (Freedom::Plane, Vector3::z()),
         };
-        let (graph, extent_m) = (&mut self.views.graph, 2.0 * f64::from(feature.extent_m));
-        let (centre, axis) = (feature.centre.cast::<f64>(), feature.axis.cast::<f64>());
-        let (place, way) = (graph.nodes[node].pose * nalgebra::Point3::from(centre), graph.nodes[node].pose * axis);
-        let distances = |(index, &(landmark, reach_m)): (usize, &(usize, f64))| {
-            let frame = Some(&graph.nodes[landmark]).filter(|it| it.freedom == freedom)?.pose;
+        let graph = &mut self.scan_graph.graph;
+        let extent_m = 2.0 * f64::from(feature.extent_m);
+        let centre = feature.centre.cast::<f64>();
+        let axis = feature.axis.cast::<f64>();
+        let place = graph.nodes[node].pose * nalgebra::Point3::from(centre);
+        let direction = graph.nodes[node].pose * axis;
+        let distances = |(index, landmark): (usize, &Landmark)| {
+            let frame = Some(&graph.nodes[landmark.node]).filter(|it| it.freedom == freedom)?.pose;
             let offset = frame.inverse_transform_point(&place).coords;
-            let is_aligned =
-                freedom == Freedom::Point || way.angle(&(frame * Vector3::z())).to_degrees() < self.settings.gate_deg;
-            let (off_m, along_m) = (offset.component_mul(&measured).norm(), offset.norm());
-            (is_aligned && off_m < self.settings.gate_m && along_m < reach_m + extent_m + 2.0)
-                .then_some((off_m, along_m, index))
+            let is_aligned = freedom == Freedom::Point
+                || direction.angle(&(frame * Vector3::z())).to_degrees() < self.settings.gate_deg;
+            let residual_m = offset.component_mul(&measured).norm();
+            let along_m = offset.norm();
+            (is_aligned && residual_m < self.settings.gate_m && along_m < landmark.extent_m + extent_m + 2.0)
+                .then_some((residual_m, along_m, index))
         };
-        let landmark = match self.landmarks.iter().enumerate().filter_map(distances).min_by(|a, b| a.0.total_cmp(&b.0))
-        {
-            Some((_, along_m, index)) => {
-                self.landmarks[index].1 = self.landmarks[index].1.max(along_m);
-                self.landmarks[index].0
-            }
-            None => {
-                let Some(turn) = UnitQuaternion::rotation_between(&Vector3::z(), &way) else { return };
-                self.landmarks.push((graph.add_node(Pose::from_parts(place.coords.into(), turn), freedom), extent_m));
-                graph.nodes.len() - 1
-            }
+        let nearest = self.landmarks.iter().enumerate().filter_map(distances).min_by(|a, b| a.0.total_cmp(&b.0));
+        let landmark_node = if let Some((_, along_m, index)) = nearest {
+            let landmark = &mut self.landmarks[index];
+            landmark.extent_m = landmark.extent_m.max(along_m);
+            landmark.node
+        } else {
+            let Some(rotation) = UnitQuaternion::rotation_between(&Vector3::z(), &direction) else { return };
+            let node = graph.add_node(Pose::from_parts(place.coords.into(), rotation), freedom);
+            self.landmarks.push(Landmark { node, extent_m });
+            node
         };
         let mut pairs =
             vec![Pair::of_points(Vector3::zeros(), centre, Matrix3::from_diagonal(&measured) / SIGMA_M.powi(2))];
-        let across = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, 0.0)) / SIGMA_RAD.powi(2);
-        pairs.extend(
-            (freedom != Freedom::Point)
-                .then(|| Pair { is_direction: true, ..Pair::of_points(Vector3::z(), axis, across) }),
-        );
-        graph.edges.push(Edge::of_pairs([landmark, node], pairs).with_kernel(Kernel::Huber(4.0)));
+        if freedom != Freedom::Point {
+            let across = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, 0.0)) / SIGMA_RAD.powi(2);
+            pairs.push(Pair { is_direction: true, ..Pair::of_points(Vector3::z(), axis, across) });
+        }
+        graph.edges.push(Edge::of_pairs([landmark_node, node], pairs).with_kernel(Kernel::Huber(4.0)));
     }
 }
 
 impl Mapping for Landmarks {
-    fn integrate(&mut self, scan: &MapInput) -> MapUpdate {
-        if !self.views.is_due(scan, Spacing(self.settings.spacing_m, self.settings.spacing_deg)) {
-            return MapUpdate::default();
+    fn integrate(&mut self, scan: &MapInput) -> Result<MapUpdate> {
+        if !self.scan_graph.is_due(scan, Spacing::new(self.settings.spacing_m, self.settings.spacing_deg)) {
+            return Ok(MapUpdate::default());
         }
-        let (previous, node) = (self.views.since_newest(&scan.odom_from_base), self.views.graph.nodes.len());
-        let update = self.views.begin(scan, self.views.predict(&scan.odom_from_base));
+        let previous = self.scan_graph.since_newest(&scan.odom_from_base);
+        let node = self.scan_graph.graph.nodes.len();
+        let update = self.scan_graph.begin(scan, self.scan_graph.predict(&scan.odom_from_base));
         let step = |(last, motion)| Edge::between([last, node], motion, Drift::RECKONED.information(&motion));
-        self.views.graph.edges.extend(previous.map(step));
-        features(scan).iter().for_each(|feature| self.sight(node, feature));
-        self.views.graph.optimize(2);
-        self.views.placed(update)
+        self.scan_graph.graph.edges.extend(previous.map(step));
+        for feature in features(scan) {
+            self.observe(node, &feature);
+        }
+        self.scan_graph.graph.optimize(2);
+        Ok(self.scan_graph.placed(update))
     }
 
-    fn finish(&mut self) -> MapUpdate {
-        self.views.graph.optimize(20);
-        MapUpdate { metrics: vec![("landmarks", self.landmarks.len() as f64)], ..self.views.finish() }
+    fn finish(&mut self) -> Result<MapUpdate> {
+        self.scan_graph.graph.optimize(20);
+        Ok(MapUpdate { metrics: vec![("landmarks", self.landmarks.len() as f64)], ..self.scan_graph.finish() })
     }
 }
 
@@ -169,7 +180,9 @@ mod tests {
         let [both, lines, points] = [Kinds::LinesAndPlanes, Kinds::Lines, Kinds::Points].map(|kinds| {
             let mut atlas = trial.map(&mut Landmarks::new(LandmarksSettings { kinds, ..Default::default() }), None);
             // Upright features say nothing about height.
-            atlas.keyframes.iter_mut().for_each(|keyframe| keyframe.map_from_keyframe.translation.z = 0.0);
+            for keyframe in atlas.keyframes.iter_mut() {
+                keyframe.map_from_keyframe.translation.z = 0.0;
+            }
             trial.ate_m(&atlas)
         });
         assert!(both.max(lines) < 0.3f64.min(0.25 * odometry) && points > both, "{both} {lines} {points} {odometry}");

@@ -10,9 +10,9 @@ mod tracker;
 use structure::{Class, by_popcount, by_slope};
 
 use super::{LocalMaps, LocalMapsSettings};
-use crate::loops::{Reach, Rules, match_patches};
-use crate::patch::Target;
-use crate::{Atlas, Drift, LocalMap, MapInput, MapUpdate, Mapping, Patch};
+use crate::loops::{LoopRules, SearchWindow, match_surfels};
+use crate::surfels::IndexedSurfels;
+use crate::{Atlas, Drift, LocalMap, MapInput, MapUpdate, Mapping, SurfelMap};
 use fossor_core::geometry::{PointGrid, planar_pose, yaw};
 use fossor_core::prelude::*;
 use fossor_graph::difference;
@@ -22,8 +22,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use tracker::{MIXTURE, Tracker};
 
-/// A new viewpoint is matched to so many before it.
-const RECENT: usize = 5;
+/// A new viewpoint is matched to this many before it.
+const MATCHED_VIEWPOINTS: usize = 5;
 
 /// How upright structure is found in a lidar's sweep.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,7 +38,7 @@ pub enum Structure {
 settings! {
     /// Settings of [`Planar`].
     pub struct PlanarSettings {
-        /// The travel between viewpoints.
+        /// The distance between viewpoints.
         spacing_m: f64 = 1.0, 0.05..=1000.0;
         /// `Slopes` or `Popcount`. A planar laser needs neither.
         structure: Structure = Structure::Slopes;
@@ -55,12 +55,35 @@ settings! {
 pub struct Planar {
     settings: PlanarSettings,
     maps: LocalMaps,
-    /// The newest keyframe in `odom` and in the map, and how many there are.
-    newest: Option<(Pose, Pose, usize)>,
-    /// Viewpoints with their poses in the map: the last few, or those of a stored map.
-    viewpoints: VecDeque<(Pose, Patch)>,
+    newest: Option<NewestKeyframe>,
+    /// The last few, or those of a stored map.
+    viewpoints: VecDeque<Viewpoint>,
     tracker: Option<Tracker>,
     matches: usize,
+}
+
+#[derive(Clone, Copy)]
+struct NewestKeyframe {
+    odom_from_keyframe: Pose,
+    map_from_keyframe: Pose,
+    /// How many keyframes there are.
+    count: usize,
+}
+
+/// A local map, and its pose in the map.
+struct Viewpoint {
+    pose: Pose,
+    surfels: SurfelMap,
+}
+
+/// The motion from `last` that best fits both odometry and a map match, and its information.
+/// Along a corridor the match has no information, and odometry decides.
+fn fuse_with_odometry(last: &Pose, reckoned: &Pose, found: Option<(Pose, Matrix6<f64>)>) -> (Pose, Matrix6<f64>) {
+    let prior = Drift::RECKONED.information(reckoned) / 4.0;
+    let (found, information) = found.unwrap_or((last * reckoned, Matrix6::zeros()));
+    let gradient = information * difference(&(last * reckoned), &found);
+    let step = (prior + information).cholesky().map_or_else(Default::default, |it| it.solve(&gradient));
+    (reckoned * planar_pose(step.x, step.y, step[5]), prior + information)
 }
 
 fn level(pose: &Pose) -> Pose {
@@ -77,8 +100,10 @@ impl Planar {
             if !atlas.is_planar() {
                 return Err(Error::input(format!("{file} is no planar map; make one with `--use mapping=planar`")));
             }
-            viewpoints =
-                atlas.local_maps().map(|it| it.map(|(pose, map)| (*pose, Patch::of(&map)))).collect::<Result<_>>()?;
+            viewpoints = atlas
+                .local_maps()
+                .map(|it| it.map(|(pose, map)| Viewpoint { pose: *pose, surfels: SurfelMap::of(&map) }))
+                .collect::<Result<_>>()?;
         }
         let maps = LocalMaps::new(LocalMapsSettings { spacing_m: Some(settings.spacing_m), ..Default::default() });
         Ok(Self { settings, maps, newest: None, viewpoints, tracker: None, matches: 0 })
@@ -88,19 +113,20 @@ impl Planar {
     fn flatten(&self, scan: &MapInput) -> PosedScan {
         let odom_from_base = level(&scan.odom_from_base);
         let tilt = odom_from_base.rotation.inverse() * scan.odom_from_base.rotation;
-        let (turn, image) =
-            (tilt.cast::<f32>(), (scan.kind != SensorKind::PlanarLidar).then(|| scan.scan.range_image()));
-        let kept = |index: usize| (index < scan.points.len() && scan.keeps(index)).then(|| turn * scan.points[index]);
+        let rotation = tilt.cast::<f32>();
+        let image = if scan.kind == SensorKind::PlanarLidar { None } else { Some(scan.scan.range_image()) };
+        let kept =
+            |index: usize| (index < scan.points.len() && scan.keeps(index)).then(|| rotation * scan.points[index]);
         let all = || (0..scan.points.len()).filter_map(kept).collect::<Vec<_>>();
         let points = match (image, self.settings.structure) {
             (None, _) => all(),
             (Some(_), Structure::Popcount) => by_popcount(&all(), 2),
             (Some(image), Structure::Slopes) => {
                 let points = image.points.iter().map(|&index| kept(index as usize).unwrap_or_default()).collect();
-                let least = if self.settings.hazards { Class::Hazard } else { Class::Matchable };
+                let min_class = if self.settings.hazards { Class::Hazard } else { Class::Matchable };
                 by_slope(
                     &PointGrid::new(image.size(), scan.kind == SensorKind::Lidar, points),
-                    least,
+                    min_class,
                     self.settings.fill,
                 )
             }
@@ -118,64 +144,72 @@ impl Planar {
 
     /// The scan's pose in the map by the viewpoints nearest to `guess`, and its information.
     fn locate(&self, scan: &MapInput, guess: &Pose) -> Option<(Pose, Matrix6<f64>)> {
-        let distance_m = |it: &(Pose, Patch)| (it.0.translation.vector - guess.translation.vector).norm();
+        let distance_m = |it: &Viewpoint| (it.pose.translation.vector - guess.translation.vector).norm();
         let mut nearest: Vec<_> = self.viewpoints.iter().collect();
         nearest.sort_by(|a, b| distance_m(a).total_cmp(&distance_m(b)));
-        let mut around = Patch::default();
-        nearest.iter().take(RECENT).for_each(|(pose, patch)| around.extend(patch, &guess.inv_mul(pose)));
-        let (target, source) = (Target::new(around), Patch::of(&LocalMap::of_scan(scan, structure::CELL_M / 2.0)));
-        let rules = Rules { most_conflict: 0.25, ..Rules::default() };
-        [Reach::Near, Reach::Far].into_iter().find_map(|reach| {
-            let (found, fit) = match_patches(&target, &source, &Pose::identity(), reach, &rules).ok()?;
+        let mut around = SurfelMap::default();
+        for Viewpoint { pose, surfels } in nearest.iter().take(MATCHED_VIEWPOINTS) {
+            around.extend(surfels, &guess.inv_mul(pose));
+        }
+        let target = IndexedSurfels::new(around);
+        let source = SurfelMap::of(&LocalMap::of_scan(scan, structure::CELL_M / 2.0));
+        let rules = LoopRules { most_conflict: 0.25, ..LoopRules::default() };
+        [SearchWindow::Near, SearchWindow::Far].into_iter().find_map(|window| {
+            let (found, fit) = match_surfels(&target, &source, &Pose::identity(), window, &rules).ok()?;
             Some((guess * found, fit.partial_information(&source)))
         })
     }
 }
 
 impl Mapping for Planar {
-    fn integrate(&mut self, scan: &MapInput) -> MapUpdate {
+    fn integrate(&mut self, scan: &MapInput) -> Result<MapUpdate> {
         let flat = self.flatten(scan);
         let input = MapInput::new(&flat);
-        let mut update = self.maps.integrate(&input);
+        let mut update = self.maps.integrate(&input)?;
         if update.begun.is_none() {
-            return update;
+            return Ok(update);
         }
         update.begun = Some(StampedPose::new(scan.stamp, scan.odom_from_base));
-        let (odom_from_last, last, count) = self.newest.unwrap_or((flat.odom_from_base, flat.odom_from_base, 0));
+        let first = NewestKeyframe {
+            odom_from_keyframe: flat.odom_from_base,
+            map_from_keyframe: flat.odom_from_base,
+            count: 0,
+        };
+        let NewestKeyframe { odom_from_keyframe: odom_from_last, map_from_keyframe: last, count } =
+            self.newest.unwrap_or(first);
         let reckoned = odom_from_last.inv_mul(&flat.odom_from_base);
         let is_mapping = self.settings.map.is_none();
         if is_mapping {
-            self.viewpoints.extend(update.finished.as_ref().map(|map| (last, Patch::of(map))));
-            self.viewpoints.drain(..self.viewpoints.len().saturating_sub(RECENT));
+            self.viewpoints
+                .extend(update.finished.as_ref().map(|map| Viewpoint { pose: last, surfels: SurfelMap::of(map) }));
+            self.viewpoints.drain(..self.viewpoints.len().saturating_sub(MATCHED_VIEWPOINTS));
         }
         let found = self.locate(&input, &(last * reckoned));
         self.matches += usize::from(found.is_some());
         let pose = if is_mapping {
-            // Along a corridor the match has no information, and odometry decides.
-            let prior = Drift::RECKONED.information(&reckoned) / 4.0;
-            let (found, information) = found.unwrap_or((last * reckoned, Matrix6::zeros()));
-            let pull = information * difference(&(last * reckoned), &found);
-            let step = (prior + information).cholesky().map_or_else(Default::default, |it| it.solve(&pull));
-            let motion = reckoned * planar_pose(step.x, step.y, step[5]);
-            update.motion = Some((motion, prior + information));
+            let (motion, information) = fuse_with_odometry(&last, &reckoned, found);
+            update.motion = Some((motion, information));
             last * motion
         } else {
             let tracker = self.tracker.get_or_insert_with(|| Tracker::new(last, MIXTURE));
             tracker.advance(&reckoned);
-            found.into_iter().for_each(|(pose, information)| tracker.observe(pose, information));
+            if let Some((pose, information)) = found {
+                tracker.observe(pose, information);
+            }
             update.moved = vec![(count, tracker.pose() * flat.odom_from_base.inv_mul(&scan.odom_from_base))];
             update.motion = Some((last.inv_mul(&tracker.pose()), Drift::RECKONED.information(&reckoned)));
             tracker.pose()
         };
-        self.newest = Some((flat.odom_from_base, pose, count + 1));
-        update
+        self.newest =
+            Some(NewestKeyframe { odom_from_keyframe: flat.odom_from_base, map_from_keyframe: pose, count: count + 1 });
+        Ok(update)
     }
 
     fn interrupt(&mut self) {
         self.maps.interrupt();
     }
 
-    fn finish(&mut self) -> MapUpdate {
-        MapUpdate { metrics: vec![("matched_viewpoints", self.matches as f64)], ..self.maps.finish() }
+    fn finish(&mut self) -> Result<MapUpdate> {
+        Ok(MapUpdate { metrics: vec![("matched_viewpoints", self.matches as f64)], ..self.maps.finish()? })
     }
 }

@@ -5,10 +5,10 @@ use fossor_core::Pose;
 use fossor_graph::{Edge, Freedom, Graph, Kernel};
 use nalgebra::Matrix6;
 
-/// The most poses in the window.
+/// The maximum number of poses in the window.
 const WINDOW: usize = 500;
 /// A null hypothesis of weight 0.01 and a million times the covariance is the likelier beyond this
-/// squared error: 2 ln 100 + 3 ln 10⁶.
+/// squared Mahalanobis distance: 2 ln 100 + 3 ln 10⁶.
 pub(super) const MIXTURE: Kernel = Kernel::MaxMixture(50.66);
 
 /// A graph whose first node is the map's origin.
@@ -36,7 +36,9 @@ impl Tracker {
         if new > WINDOW {
             self.graph.nodes.remove(1);
             self.graph.edges.retain(|edge| !edge.nodes.contains(&1));
-            self.graph.edges.iter_mut().for_each(|edge| edge.nodes = edge.nodes.map(|node| node.saturating_sub(1)));
+            for edge in &mut self.graph.edges {
+                edge.nodes = edge.nodes.map(|node| node.saturating_sub(1));
+            }
         }
     }
 
@@ -45,15 +47,17 @@ impl Tracker {
         let newest = self.graph.nodes.len() - 1;
         let edge = Edge::between([0, newest], map_from_base, information);
         // Judged by its error alone, a true match would be null as soon as odometry has drifted by a few of its
-        // deviations. So it is tried out first, if the window can take it in.
+        // standard deviations. So it is tried out first, if the window can take it in.
         let is_first = self.graph.edges.iter().all(|edge| edge.nodes[0] != 0);
-        let surprise = self.graph.marginals().map_or(0.0, |marginals| marginals.surprise(&edge));
-        let fits = is_first || !matches!(self.kernel, Kernel::MaxMixture(switch) if surprise > switch);
+        let chi2 = self.graph.marginals().map_or(0.0, |marginals| marginals.surprise(&edge));
+        let fits = is_first || !matches!(self.kernel, Kernel::MaxMixture(switch) if chi2 > switch);
         self.graph.edges.push(edge);
         if fits {
             self.graph.optimize(2);
         }
-        self.graph.edges.last_mut().into_iter().for_each(|edge| edge.kernel = self.kernel);
+        if let Some(edge) = self.graph.edges.last_mut() {
+            edge.kernel = self.kernel;
+        }
         self.graph.optimize(2);
     }
 }
@@ -69,8 +73,11 @@ mod tests {
 
     /// The worst position error, and each heading error, over 600 m in which the heading drifts by 0.155 rad.
     fn errors(kernel: Kernel) -> (f64, Vec<f64>) {
-        let (truth, mut random) = (circle(24.0, 600, 4.0), Random::new(4));
-        let (mut tracker, mut worst_m, mut headings) = (Tracker::new(truth[0], kernel), 0.0f64, Vec::new());
+        let truth = circle(24.0, 600, 4.0);
+        let mut random = Random::new(4);
+        let mut tracker = Tracker::new(truth[0], kernel);
+        let mut worst_m = 0.0f64;
+        let mut headings = Vec::new();
         tracker.observe(truth[0], information_of(0.05, 0.01));
         for pair in truth.windows(2) {
             let slip = planar_pose(0.01, 0.0, 0.155 / 600.0) * noise(&mut random, (0.01, 0.002), Freedom::Planar);

@@ -1,25 +1,30 @@
 //! Fast multi-scan alignment: a new scan is registered to an old one, and then to that one's successor
 //! without a search, by following the pairs that tied the two old scans.
 
-use crate::patch::{Patch, Target};
+use crate::surfels::{IndexedSurfels, SurfelMap};
 use fossor_core::geometry::transform;
 use fossor_core::prelude::*;
 use fossor_registration::align::{Aligner, Alignment, Association, Kernel, Moved, Plane, PointToPlane};
 
-/// For each piece of one patch, its partner in another.
-pub(super) type Partners = Vec<Option<u32>>;
+/// For each surfel of one map, its correspondence in another.
+pub(super) type Correspondences = Vec<Option<u32>>;
 
-pub(super) fn partners(target: &Target, source: &Patch, target_from_source: &Pose) -> Partners {
-    let (turn, gate_m) = (target_from_source.rotation.cast::<f32>(), 1.5 * target.patch.spacing_m);
+pub(super) fn correspondences(
+    target: &IndexedSurfels,
+    source: &SurfelMap,
+    target_from_source: &Pose,
+) -> Correspondences {
+    let rotation = target_from_source.rotation.cast::<f32>();
+    let gate_m = 1.5 * target.surfels.spacing_m;
     let partner = |(point, normal): (&Point, &Point)| {
-        target.partner(&transform(target_from_source, point), &(turn * normal), gate_m)
+        target.partner(&transform(target_from_source, point), &(rotation * normal), gate_m)
     };
-    source.points.iter().zip(&source.normals).map(|piece| partner(piece).map(|index| index as u32)).collect()
+    source.points.iter().zip(&source.normals).map(|surfel| partner(surfel).map(|index| index as u32)).collect()
 }
 
-struct Followed(Vec<Option<Plane>>);
+struct FixedCorrespondences(Vec<Option<Plane>>);
 
-impl Association for Followed {
+impl Association for FixedCorrespondences {
     type Partner = Plane;
 
     fn partner(&self, moved: &Moved) -> Option<Plane> {
@@ -27,11 +32,12 @@ impl Association for Followed {
     }
 }
 
-/// Aligns `new` to `next` in so many steps. `to_old` pairs it with the old scan, and `onwards` that with `next`.
+/// Aligns `new` to `next` in at most `steps` iterations. `to_old` pairs it with the old scan, and `onwards` that with
+/// `next`.
 pub(super) fn follow(
-    new: &Patch,
-    [to_old, onwards]: [&Partners; 2],
-    next: &Patch,
+    new: &SurfelMap,
+    [to_old, onwards]: [&Correspondences; 2],
+    next: &SurfelMap,
     guess: &Pose,
     steps: usize,
 ) -> Alignment {
@@ -46,7 +52,8 @@ pub(super) fn follow(
     let points: Vec<_> = new.points.iter().map(|&point| (point, 1.0)).collect();
     // A single step must make up the whole error of the guess, so its weights are wide.
     let width = if steps == 1 { 30.0 } else { 3.0 };
-    let mut aligner = Aligner::new(Followed(to_old.iter().map(plane).collect()), PointToPlane, Kernel::cauchy(width));
+    let mut aligner =
+        Aligner::new(FixedCorrespondences(to_old.iter().map(plane).collect()), PointToPlane, Kernel::cauchy(width));
     aligner.iterations = steps;
     aligner.align(&points, guess)
 }
@@ -62,16 +69,18 @@ mod tests {
     fn followed_pairs_give_the_pose_of_a_full_registration_even_from_a_wrong_link() {
         let path = [planar_pose(-0.8, 0.0, 0.0), planar_pose(0.4, 0.2, 0.2), planar_pose(-0.3, -0.6, 0.5)];
         let trial = Trial::new(&Site::room(), &path, lidar, (0.0, 0.0));
-        let target = |at: usize| Target::new(Patch::of(&LocalMap::of_scan(&MapInput::new(&trial.scans[at]), 0.08)));
+        let target =
+            |at: usize| IndexedSurfels::new(SurfelMap::of(&LocalMap::of_scan(&MapInput::new(&trial.scans[at]), 0.08)));
         let [old, next, new] = [0, 1, 2].map(target);
-        let register = |target: &Target, source: &Target, [a, b]: [usize; 2]| {
+        let register = |target: &IndexedSurfels, source: &IndexedSurfels, [a, b]: [usize; 2]| {
             target
-                .align(&source.patch, &(path[a].inv_mul(&path[b]) * planar_pose(0.1, 0.1, 0.03)), &[4.0, 1.5])
+                .align(&source.surfels, &(path[a].inv_mul(&path[b]) * planar_pose(0.1, 0.1, 0.03)), &[4.0, 1.5])
                 .target_from_source
         };
-        let (next_from_old, old_from_new) = (register(&next, &old, [1, 0]), register(&old, &new, [0, 2]));
-        let (to_old, onwards) =
-            (partners(&old, &new.patch, &old_from_new), partners(&next, &old.patch, &next_from_old));
+        let next_from_old = register(&next, &old, [1, 0]);
+        let old_from_new = register(&old, &new, [0, 2]);
+        let to_old = correspondences(&old, &new.surfels, &old_from_new);
+        let onwards = correspondences(&next, &old.surfels, &next_from_old);
         let is_right = |pose: &Pose| {
             let off = register(&next, &new, [1, 2]).inv_mul(pose);
             off.translation.vector.norm() < 0.03 && off.rotation.angle().to_degrees() < 0.3
@@ -80,7 +89,9 @@ mod tests {
         assert!(!is_right(&composed));
         for steps in [1, 100] {
             assert!(
-                is_right(&follow(&new.patch, [&to_old, &onwards], &next.patch, &composed, steps).target_from_source),
+                is_right(
+                    &follow(&new.surfels, [&to_old, &onwards], &next.surfels, &composed, steps).target_from_source
+                ),
                 "{steps}"
             );
         }

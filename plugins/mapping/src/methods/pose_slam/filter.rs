@@ -4,20 +4,20 @@ use fossor_core::Pose;
 use fossor_graph::{Edge, Graph, difference};
 use nalgebra::{Matrix6, Vector6};
 
-/// At most so many of the nearest poses are looked at.
+/// At most this many of the nearest poses are looked at.
 const CANDIDATES: usize = 12;
 
-/// The limits of [`Gates::link`].
-pub(super) struct Gates {
+/// The limits of [`LinkGates::link`].
+pub(super) struct LinkGates {
     /// Poses that are probably this near may overlap.
     pub overlap_m: f64,
-    /// The nats that a link must bring.
-    pub least_gain: f64,
+    /// The minimum information gain of a link, in nats.
+    pub min_gain: f64,
     /// The information that a registration is expected to have.
     pub nominal: Matrix6<f64>,
 }
 
-/// The nats that a measurement brings about a relative pose.
+/// The information gain of a measurement of a relative pose, in nats.
 pub(super) fn gain(relative: &Matrix6<f64>, information: &Matrix6<f64>) -> f64 {
     (Matrix6::identity() + relative * information).determinant().ln() / 2.0
 }
@@ -33,7 +33,7 @@ fn is_within(relative: &Pose, covariance: &Matrix6<f64>, bounds: Vector6<f64>, p
     })
 }
 
-impl Gates {
+impl LinkGates {
     /// Links the newest node to the earlier ones where that is informative, by the edges that `register`
     /// finds from the earlier node and a guess. Returns whether the node is worth keeping.
     pub fn link(&self, graph: &mut Graph, mut register: impl FnMut(usize, &Pose) -> Vec<Edge>) -> bool {
@@ -43,20 +43,26 @@ impl Gates {
         waiting.sort_by(|&a, &b| distance_m(graph, a).total_cmp(&distance_m(graph, b)));
         waiting.truncate(CANDIDATES);
 
-        let (mut is_linked, mut is_redundant) = (false, false);
+        let mut is_linked = false;
+        let mut is_redundant = false;
         while let Some(marginals) = graph.marginals() {
-            let (mut edges, far) = (Vec::new(), f64::INFINITY);
+            let mut edges = Vec::new();
+            let unbounded = f64::INFINITY;
             while edges.is_empty() && !waiting.is_empty() {
                 let old = waiting.remove(0);
-                let (relative, covariance) = (graph.relative([old, newest]), marginals.between([old, newest]));
+                let relative = graph.relative([old, newest]);
+                let covariance = marginals.between([old, newest]);
                 is_redundant |= is_within(&relative, &covariance, Vector6::new(0.5, 0.5, 0.5, 0.3, 0.3, 0.3), 0.9);
-                let overlap = Vector6::new(self.overlap_m, self.overlap_m, self.overlap_m, far, far, far);
-                let promises = gain(&covariance, &self.nominal) > self.least_gain;
-                if old + 1 < newest && promises && is_within(&relative, &covariance, overlap, 0.1) {
+                let overlap =
+                    Vector6::new(self.overlap_m, self.overlap_m, self.overlap_m, unbounded, unbounded, unbounded);
+                let is_promising = gain(&covariance, &self.nominal) > self.min_gain;
+                if old + 1 < newest && is_promising && is_within(&relative, &covariance, overlap, 0.1) {
                     edges = register(old, &relative);
-                    let brings =
-                        edges.first().and_then(Edge::pose).is_some_and(|it| gain(&covariance, it.1) > self.least_gain);
-                    edges.retain(|_| brings);
+                    let is_informative =
+                        edges.first().and_then(Edge::pose).is_some_and(|it| gain(&covariance, it.1) > self.min_gain);
+                    if !is_informative {
+                        edges.clear();
+                    }
                 }
             }
             if edges.is_empty() {
@@ -80,17 +86,19 @@ mod tests {
     use fossor_graph::{Freedom, information_of};
     use rayon::prelude::*;
 
-    const SIGMAS: (f64, f64) = (0.02, 0.004);
+    const SIGMA_M: f64 = 0.02;
+    const SIGMA_RAD: f64 = 0.004;
 
     /// Two laps of 100 m: the graph, and its root mean square error.
-    fn laps(seed: u64, least_gain: f64) -> (Graph, f64) {
-        let (truth, information) = (circle(15.9, 100, 2.0), information_of(SIGMAS.0, SIGMAS.1));
-        let gates = Gates { overlap_m: 3.0, least_gain, nominal: information };
+    fn laps(seed: u64, min_gain: f64) -> (Graph, f64) {
+        let truth = circle(15.9, 100, 2.0);
+        let information = information_of(SIGMA_M, SIGMA_RAD);
+        let gates = LinkGates { overlap_m: 3.0, min_gain, nominal: information };
         let measure = |[a, b]: [usize; 2]| {
             let mut random = Random::new(seed).indexed((a * 1000 + b) as u64);
             Edge::between(
                 [a, b],
-                truth[a].inv_mul(&truth[b]) * noise(&mut random, SIGMAS, Freedom::Spatial),
+                truth[a].inv_mul(&truth[b]) * noise(&mut random, (SIGMA_M, SIGMA_RAD), Freedom::Spatial),
                 information,
             )
         };
@@ -113,8 +121,8 @@ mod tests {
 
     #[test]
     fn under_half_of_the_links_give_most_of_the_accuracy() {
-        let medians = |least_gain| {
-            let runs: Vec<_> = (0..10).into_par_iter().map(|seed| laps(seed, least_gain)).collect();
+        let medians = |min_gain| {
+            let runs: Vec<_> = (0..10).into_par_iter().map(|seed| laps(seed, min_gain)).collect();
             let median = |of: &dyn Fn(&(Graph, f64)) -> f64| {
                 let mut values: Vec<f64> = runs.iter().map(of).collect();
                 values.sort_by(f64::total_cmp);
@@ -131,7 +139,8 @@ mod tests {
 
     #[test]
     fn the_gain_is_half_the_change_in_the_log_determinant_only_with_the_cross_covariance() {
-        let (mut graph, information) = (laps(1, f64::INFINITY).0, information_of(SIGMAS.0, SIGMAS.1));
+        let mut graph = laps(1, f64::INFINITY).0;
+        let information = information_of(SIGMA_M, SIGMA_RAD);
         graph.nodes.truncate(8);
         graph.edges.truncate(7);
         let log_determinant = |graph: &Graph| {

@@ -22,11 +22,11 @@ use std::sync::Arc;
 
 /// Photographs are compared at about this width, and distances in pixels are stated for it.
 const WIDTH_PX: usize = 320;
-/// So many are compared with each other, and so many of them are in the next set too.
-const SET: usize = 5;
+/// This many are compared with each other, and this many of them are in the next set too.
+const SET_SIZE: usize = 5;
 const OVERLAP: usize = 2;
 /// Two sets have found the same change if its centres are this near.
-const SAME_M: f32 = 0.7;
+const MERGE_DISTANCE_M: f32 = 0.7;
 
 settings! {
     /// Settings of [`Images`].
@@ -56,24 +56,26 @@ pub struct Images {
     /// How many of them have not been compared yet, and how many there were in all.
     fresh: usize,
     taken: usize,
-    found: Vec<Found>,
+    found: Vec<Detection>,
 }
 
-/// A change, as points that have its mean and its spread, and where it was first seen from.
-struct Found {
+/// A change, as points that have its mean and its covariance, and where it was first seen from.
+struct Detection {
     points: Vec<Point>,
     eye: Point,
 }
 
-impl Found {
+impl Detection {
     /// Whether it lies behind a region. Parts of one thing that are matched wrongly come out so.
     fn is_hidden_by(&self, region: &Region) -> bool {
-        let (eye, centre) = (self.eye.cast::<f64>(), mean(&self.points).cast::<f64>());
-        let Some(shape) = (region.covariance + Matrix3::identity() * 1e-2).try_inverse() else { return false };
-        let (ray, to) = (centre - eye, region.centre - eye);
-        let share = ray.dot(&(shape * to)) / ray.dot(&(shape * ray));
-        let beside = to - ray * share;
-        (0.0..0.9).contains(&share) && beside.dot(&(shape * beside)) < 9.0
+        let eye = self.eye.cast::<f64>();
+        let centre = mean(&self.points).cast::<f64>();
+        let Some(information) = (region.covariance + Matrix3::identity() * 1e-2).try_inverse() else { return false };
+        let ray = centre - eye;
+        let to = region.centre - eye;
+        let fraction = ray.dot(&(information * to)) / ray.dot(&(information * ray));
+        let beside = to - ray * fraction;
+        (0.0..0.9).contains(&fraction) && beside.dot(&(information * beside)) < 9.0
     }
 }
 
@@ -95,9 +97,9 @@ impl Images {
     fn compare(&mut self) {
         let eye = self.photos[self.photos.len() / 2].mesh_from_camera.translation.vector;
         for points in locate::changes(&self.photos, self.disagreements()) {
-            match self.found.iter_mut().find(|known| (mean(&known.points) - mean(&points)).norm() < SAME_M) {
+            match self.found.iter_mut().find(|known| (mean(&known.points) - mean(&points)).norm() < MERGE_DISTANCE_M) {
                 Some(known) => known.points.extend(points),
-                None => self.found.push(Found { points, eye }),
+                None => self.found.push(Detection { points, eye }),
             }
         }
         self.fresh = 0;
@@ -113,27 +115,30 @@ impl Changes for Images {
         self.old.is_some()
     }
 
-    fn see(&mut self, image: &Arc<Image>, map_from_camera: &Pose) {
-        let Some(old) = &self.old else { return };
+    fn see(&mut self, image: &Arc<Image>, map_from_camera: &Pose) -> Result<()> {
+        let Some(old) = &self.old else { return Ok(()) };
         let mesh_from_camera = (Translation3::from(-old.origin) * map_from_camera).cast::<f32>();
         let apart_m =
             |last: &Photo| (last.mesh_from_camera.translation.vector - mesh_from_camera.translation.vector).norm();
         if self.photos.last().is_some_and(|last| f64::from(apart_m(last)) < self.settings.spacing_m) {
-            return;
+            return Ok(());
         }
-        let Image { camera: Some(camera), pixels, .. } = reduced_image(image, WIDTH_PX) else { return };
+        let Image { camera: Some(camera), pixels, .. } = reduced_image(image, WIDTH_PX) else { return Ok(()) };
         let depths = render::depths(&old.mesh, &camera, &mesh_from_camera);
         self.photos.push(Photo { camera, pixels, mesh_from_camera, depths });
-        self.photos.drain(..self.photos.len().saturating_sub(SET));
-        (self.fresh, self.taken) = (self.fresh + 1, self.taken + 1);
-        if self.photos.len() == SET && self.fresh >= SET - OVERLAP {
+        self.photos.drain(..self.photos.len().saturating_sub(SET_SIZE));
+        self.fresh += 1;
+        self.taken += 1;
+        if self.photos.len() == SET_SIZE && self.fresh >= SET_SIZE - OVERLAP {
             self.compare();
         }
+        Ok(())
     }
 
     fn conclude(&mut self, _: Option<&ColoredMesh>) -> Result<Findings> {
         if self.taken < 3 {
-            let (taken, spacing_m) = (self.taken, self.settings.spacing_m);
+            let taken = self.taken;
+            let spacing_m = self.settings.spacing_m;
             return Err(Error::input(format!(
                 "it needs three photographs with intrinsics, {spacing_m} m apart, and has {taken}"
             )));

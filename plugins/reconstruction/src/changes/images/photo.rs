@@ -5,11 +5,11 @@ use fossor_core::geometry::{Pinhole, Projection};
 use fossor_core::prelude::*;
 use nalgebra::Isometry3;
 
-/// The square of the radius, in standard deviations, within which 99.7% of a pixel's true partners lie.
-const WINDOW: f32 = 11.82;
-const WIDEST_PX: f32 = 12.0;
-/// A point is hidden from a camera if the mesh is nearer there by this share.
-const HIDDEN: f32 = 0.04;
+/// The squared Mahalanobis distance within which 99.7% of a pixel's true correspondences lie.
+const GATE_CHI2: f32 = 11.82;
+const MAX_RADIUS_PX: f32 = 12.0;
+/// A point is occluded from a camera if the mesh is nearer there by this fraction.
+const OCCLUSION_MARGIN: f32 = 0.04;
 
 /// A photograph with what the old mesh says of it.
 pub(super) struct Photo {
@@ -29,13 +29,13 @@ impl Photo {
 
     /// The pixel that shows a point of this photograph's own frame, unless the mesh hides it.
     pub fn shows(&self, point: &Point) -> Option<usize> {
-        self.camera.pixel(point).filter(|&pixel| self.depths[pixel] >= (1.0 - HIDDEN) * point.z)
+        self.camera.pixel(point).filter(|&pixel| self.depths[pixel] >= (1.0 - OCCLUSION_MARGIN) * point.z)
     }
 
-    /// The square of how far from its pixel such a point may truly be. The poses of two photographs are in doubt.
-    pub fn doubt_px2(&self, point: &Point, settings: &ImagesSettings) -> f32 {
+    /// The squared radius in which to search for such a point, given the uncertainty of two photographs' poses.
+    pub fn search_radius_px2(&self, point: &Point, settings: &ImagesSettings) -> f32 {
         let sigma_px = self.camera.focal[0] as f32
             * settings.angle_sigma_deg.to_radians().hypot(settings.position_sigma_m / point.z);
-        (2.0 * WINDOW * sigma_px * sigma_px).min(WIDEST_PX * WIDEST_PX)
+        (2.0 * GATE_CHI2 * sigma_px * sigma_px).min(MAX_RADIUS_PX * MAX_RADIUS_PX)
     }
 }

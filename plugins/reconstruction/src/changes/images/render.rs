@@ -6,25 +6,27 @@ use nalgebra::Isometry3;
 
 const NEAR_M: f32 = 0.05;
 
+/// The minimum and maximum normalised image coordinates of a triangle that is clipped at the near plane.
+#[inline]
+fn projected_bounds(corners @ [a, b, c]: [Point; 3]) -> Option<(Point, Point)> {
+    let crossing = |(from, to): (Point, Point)| {
+        ((from.z < NEAR_M) != (to.z < NEAR_M)).then(|| from.lerp(&to, (NEAR_M - from.z) / (to.z - from.z)))
+    };
+    let in_front = corners.into_iter().filter(|it| it.z >= NEAR_M);
+    let outline = in_front.chain([(a, b), (b, c), (c, a)].into_iter().filter_map(crossing));
+    outline.map(|it| (it / it.z, it / it.z)).reduce(|a, b| (a.0.inf(&b.0), a.1.sup(&b.1)))
+}
+
 /// Row by row; infinite where there is nothing.
 pub(super) fn depths(mesh: &Mesh, camera: &Pinhole, mesh_from_camera: &Isometry3<f32>) -> Vec<f32> {
-    let (pose, [width, height]) = (mesh_from_camera.inverse(), camera.size);
-    let (rotation, mut depths) = (pose.rotation.to_rotation_matrix(), vec![f32::INFINITY; width * height]);
+    let pose = mesh_from_camera.inverse();
+    let [width, height] = camera.size;
+    let rotation = pose.rotation.to_rotation_matrix();
+    let mut depths = vec![f32::INFINITY; width * height];
     let seen: Vec<Point> = mesh.vertices.iter().map(|it| rotation * it + pose.translation.vector).collect();
     let slopes = [0, 1].map(|axis| (0..camera.size[axis]).map(|at| camera.slope(axis, at as f32)).collect::<Vec<_>>());
     for corners @ [a, b, c] in mesh.triangles.iter().map(|it| it.map(|corner| seen[corner as usize])) {
-        // What is in view of a triangle is spanned by its corners in front, and by where its sides come in.
-        let crossing = |(from, to): (Point, Point)| {
-            ((from.z < NEAR_M) != (to.z < NEAR_M)).then(|| from.lerp(&to, (NEAR_M - from.z) / (to.z - from.z)))
-        };
-        let outline = corners
-            .into_iter()
-            .filter(|it| it.z >= NEAR_M)
-            .chain([(a, b), (b, c), (c, a)].into_iter().filter_map(crossing));
-        let Some((low, high)) = outline.map(|it| (it / it.z, it / it.z)).reduce(|a, b| (a.0.inf(&b.0), a.1.sup(&b.1)))
-        else {
-            continue;
-        };
+        let Some((low, high)) = projected_bounds(corners) else { continue };
         let [columns, rows] = [0, 1].map(|axis| {
             let [from, to] =
                 [low[axis], high[axis]].map(|slope| slope * camera.focal[axis] as f32 + camera.centre[axis] as f32);
@@ -34,7 +36,8 @@ pub(super) fn depths(mesh: &Mesh, camera: &Pinhole, mesh_from_camera: &Isometry3
             continue;
         }
         // From the sides, as the products of two far corners would lose a small triangle to rounding.
-        let (sides, normal) = ([a.cross(&(b - a)), b.cross(&(c - b)), c.cross(&(a - c))], (b - a).cross(&(c - a)));
+        let sides = [a.cross(&(b - a)), b.cross(&(c - b)), c.cross(&(a - c))];
+        let normal = (b - a).cross(&(c - a));
         let offset = normal.dot(&a);
         for (row, column) in rows.flat_map(|row| columns.clone().map(move |column| (row, column))) {
             let ray = Point::new(slopes[0][column], slopes[1][row], 1.0);
@@ -58,10 +61,11 @@ mod tests {
         #![proptest_config(fossor_core::seeded_cases!(32))]
 
         #[test]
-        fn the_inside_of_an_octahedron_is_seen_without_gaps(turn in prop::array::uniform3(-3f32..3.0), shift in prop::array::uniform3(-0.5f32..0.5)) {
+        fn the_inside_of_an_octahedron_is_seen_without_gaps(rotation in prop::array::uniform3(-3f32..3.0), translation in prop::array::uniform3(-0.5f32..0.5)) {
             let corners = (0..6).map(|it| Point::ith(it / 2, [2.0, -2.0][it % 2])).collect();
             let mesh = Mesh::new(corners, (0..8).map(|it| [it & 1, 2 + (it >> 1 & 1), 4 + (it >> 2)]).collect());
-            let (camera, pose) = (Pinhole::new([40, 30], [25.0, 25.0, 19.5, 14.5]), Isometry3::new(shift.into(), turn.into()));
+            let camera = Pinhole::new([40, 30], [25.0, 25.0, 19.5, 14.5]);
+            let pose = Isometry3::new(translation.into(), rotation.into());
             for (pixel, depth) in depths(&mesh, &camera, &pose).into_iter().enumerate() {
                 let ray = Point::new(camera.slope(0, (pixel % 40) as f32), camera.slope(1, (pixel / 40) as f32), 1.0);
                 prop_assert!(((pose.rotation * ray * depth + pose.translation.vector).abs().sum() - 2.0).abs() < 1e-3);

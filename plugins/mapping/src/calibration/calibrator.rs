@@ -12,39 +12,42 @@ use fossor_registration::pairwise::{Auto, Registration};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-/// A motion ends after so many metres or radians.
-const STEP: [f64; 2] = [0.25, 0.15];
-/// What the wheels may be off by in one, in metres and radians.
-const SLIP: [f64; 2] = [0.004, 0.003];
-/// The most motions of one sensor.
-const MOST_MOTIONS: usize = 2000;
+/// A motion ends after this many metres or radians.
+const STEP_M: f64 = 0.25;
+const STEP_RAD: f64 = 0.15;
+/// The standard deviations of wheel odometry over one motion.
+const SLIP_M: f64 = 0.004;
+const SLIP_RAD: f64 = 0.003;
+/// The maximum number of motions of one sensor.
+const MAX_MOTIONS: usize = 2000;
 
 #[derive(Default)]
-struct Track {
+struct SensorTrack {
     stated: Pose,
-    /// The stamp of the last scan, and the base's motion from the kept one to there.
-    since_kept: Option<(Stamp, Pose)>,
+    last_stamp: Option<Stamp>,
+    /// The base's motion from the kept scan to the last one.
+    since_kept: Pose,
     kept: Option<Arc<Scan>>,
     motions: Vec<Motion>,
     seen: Vec<Point>,
     walls: Walls,
 }
 
-/// A calibration in the making.
+/// Accumulates the measurements for a calibration.
 pub struct Survey {
     /// The base frame's height above the floor, if mounts are sought. If not, depth corrections are.
     base_height_m: Option<f64>,
     reckoning: DeadReckoning,
-    tracks: BTreeMap<String, Track>,
+    tracks: BTreeMap<String, SensorTrack>,
 }
 
 impl Survey {
-    /// A survey of mounts, from a drive with turns and straights. The base frame is so high above the floor.
+    /// Calibrates extrinsics, from a drive with turns and straights. The base frame is `base_height_m` above the floor.
     pub fn of_mounts(base_height_m: f64) -> Self {
         Self { base_height_m: Some(base_height_m), ..Self::of_depths() }
     }
 
-    /// A survey of depth errors, from views of a bare wall at many distances.
+    /// Calibrates depth errors, from views of a bare wall at many distances.
     pub fn of_depths() -> Self {
         Self { base_height_m: None, reckoning: DeadReckoning::default(), tracks: BTreeMap::new() }
     }
@@ -52,35 +55,38 @@ impl Survey {
     /// Takes in the next measurement.
     pub fn observe(&mut self, sensor: &Sensor, measurement: &Measurement) {
         self.reckoning.observe(sensor, measurement);
-        let (Reading::Scan(scan), stamp) = (&measurement.reading, measurement.stamp) else { return };
+        let Reading::Scan(scan) = &measurement.reading else { return };
+        let stamp = measurement.stamp;
         let stated = sensor.base_from_sensor;
-        let track = self.tracks.entry(sensor.name.clone()).or_insert_with(|| Track { stated, ..Track::default() });
+        let track =
+            self.tracks.entry(sensor.name.clone()).or_insert_with(|| SensorTrack { stated, ..SensorTrack::default() });
         if self.base_height_m.is_none() {
-            scan.depth().map(|frame| track.walls.add(frame));
+            if let Some(frame) = scan.depth() {
+                track.walls.add(frame);
+            }
             return;
         }
         let moved = |from, to| self.reckoning.between(from, to, &Twist::default()).pose;
-        let of_base = track.since_kept.map_or_else(Pose::identity, |(last, so_far)| so_far * moved(last, stamp));
-        let is_due = of_base.translation.vector.norm() >= STEP[0] || of_base.rotation.angle() >= STEP[1];
-        track.since_kept = Some((stamp, if is_due { Pose::identity() } else { of_base }));
-        if (track.kept.is_some() && !is_due) || track.motions.len() >= MOST_MOTIONS {
+        let of_base = track.last_stamp.map_or_else(Pose::identity, |last| track.since_kept * moved(last, stamp));
+        let is_due = of_base.translation.vector.norm() >= STEP_M || of_base.rotation.angle() >= STEP_RAD;
+        track.last_stamp = Some(stamp);
+        track.since_kept = if is_due { Pose::identity() } else { of_base };
+        if (track.kept.is_some() && !is_due) || track.motions.len() >= MAX_MOTIONS {
             return;
         }
-        let straightened = || {
+        let deskewed = || {
             let points = deskew(scan, &stated, |seconds| moved(stamp, stamp.plus_seconds(seconds)));
             Arc::new(scan.moved(transformed(&stated.inverse(), &points).collect()))
         };
-        let scan = if scan.span_s() == [0.0; 2] { scan.clone() } else { straightened() };
+        let scan = if scan.span_s() == [0.0; 2] { scan.clone() } else { deskewed() };
         let points = &scan.cloud().points;
         track.seen.extend(points.iter().step_by((points.len() / 200) | 1));
         if let Some(kept) = track.kept.replace(scan.clone()) {
             let found = Auto::default().register(&kept, &scan, &stated.inv_mul(&(of_base * stated)));
-            let information = floored(&found.information_in_source(), SLIP[0], SLIP[1]);
-            track.motions.extend(found.converged.then_some(Motion {
-                of_base,
-                of_sensor: found.target_from_source,
-                information,
-            }));
+            let information = floored(&found.information_in_source(), SLIP_M, SLIP_RAD);
+            if found.converged {
+                track.motions.push(Motion { of_base, of_sensor: found.target_from_source, information });
+            }
         }
     }
 
@@ -92,16 +98,18 @@ impl Survey {
             None => "a depth correction needs depth images that a bare wall fills",
         };
         for (name, track) in &self.tracks {
-            let is_learnt = if let Some(height_m) = self.base_height_m {
-                let mount = Mount::fit(&track.stated, &track.motions, &track.seen, height_m);
-                mount
-                    .filter(|it| it.unrevealed.len() < 6)
-                    .map(|mount| found.mounts.insert(name.clone(), mount))
-                    .is_some()
+            if let Some(height_m) = self.base_height_m
+                && let Some(mount) = Mount::fit(&track.stated, &track.motions, &track.seen, height_m)
+                && mount.unrevealed.len() < 6
+            {
+                found.mounts.insert(name.clone(), mount);
+            } else if self.base_height_m.is_none()
+                && let Some(depth) = track.walls.finish()
+            {
+                found.depths.insert(name.clone(), depth);
             } else {
-                track.walls.finish().map(|depth| found.depths.insert(name.clone(), depth)).is_some()
-            };
-            warnings.extend((!is_learnt).then(|| format!("nothing was learnt about `{name}`: {lacking}")));
+                warnings.push(format!("nothing was learnt about `{name}`: {lacking}"));
+            }
         }
         if found.mounts.is_empty() && found.depths.is_empty() { Err(Error::input(lacking)) } else { Ok(found) }
     }
@@ -119,22 +127,22 @@ mod tests {
         let onwards = |pose: &mut Pose, step: Pose| Some(std::mem::replace(pose, *pose * step));
         let trial = Trial::new(&Site::room(), &steps.scan(start, onwards).collect::<Vec<_>>(), camera, (0.02, 0.0));
         let truth = trial.scans[0].base_from_sensor;
-        let turn = pose_from_xyz_rpy([0.0; 3], [0.1, -0.1, 0.1]).rotation;
-        let stated = Pose::from_parts(Pose::translation(0.06, -0.06, 1.26).translation, turn * truth.rotation);
-        let (wheels, camera) =
-            (Sensor::new("wheels", SensorKind::Wheels, Pose::identity()), Sensor::new("camera", trial.kind, stated));
-        let mut survey = Survey::of_mounts(0.0);
+        let rotation = pose_from_xyz_rpy([0.0; 3], [0.1, -0.1, 0.1]).rotation;
+        let stated = Pose::from_parts(Pose::translation(0.06, -0.06, 1.26).translation, rotation * truth.rotation);
+        let wheels = Sensor::new("wheels", SensorKind::Wheels, Pose::identity());
+        let camera = Sensor::new("camera", trial.kind, stated);
+        let mut calibrator = Survey::of_mounts(0.0);
         for scan in &trial.scans {
             let measured = |reading| {
                 Measurement::new(SensorId::default(), Stamp::from_seconds(scan.stamp.0 as f64 * 0.1), reading)
             };
-            survey.observe(
+            calibrator.observe(
                 &wheels,
                 &measured(Reading::Wheels(Wheels { pose: scan.odom_from_base, twist: Twist::default() })),
             );
-            survey.observe(&camera, &measured(Reading::Scan(scan.scan.clone())));
+            calibrator.observe(&camera, &measured(Reading::Scan(scan.scan.clone())));
         }
-        (survey.finish(&mut Vec::new()).unwrap().mounts["camera"].clone(), truth)
+        (calibrator.finish(&mut Vec::new()).unwrap().mounts["camera"].clone(), truth)
     }
 
     #[test]
