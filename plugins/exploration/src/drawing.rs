@@ -1,6 +1,6 @@
-//! The borders of the known ground, whether or not the explorer still heeds them, for the viewer.
+//! The frontier cells, including those that the explorer has retired, for the viewer.
 
-use crate::frontier::frontiers;
+use crate::frontier::frontier_clusters;
 use crate::{Exploration, FrontierSettings};
 use bevy_ecs::prelude::*;
 use fossor_core::drawing::watched;
@@ -17,7 +17,7 @@ pub(crate) fn register(app: &mut bevy_app::App) {
 
 fn draw(canvas: Res<Canvas>, terrain: Res<Terrain>, mut drawn: Local<Option<u64>>) {
     if drawn.replace(terrain.revision()) != Some(terrain.revision()) {
-        let groups = frontiers(terrain.map(), FrontierSettings::default().min_cells, |_| true);
+        let groups = frontier_clusters(terrain.map(), FrontierSettings::default().min_cells, |_| true);
         let raised = groups.iter().flatten().map(|&id| terrain.map().grid().position(id) + Point::z() * 0.1);
         canvas.draw("frontiers", || Drawing::points(raised.collect()).color(Color::MAGENTA).width(4.0));
     }

@@ -5,25 +5,25 @@
 //! centroid, which can lie inside a wall. A frontier that outlasts the robot's arrival, as the rim
 //! of a pit does, is retired.
 
-use crate::{Exploration, Outlook};
+use crate::{Exploration, ExplorationInput};
 use fossor_core::geometry::{SurfaceId, flood, position, wrap_angle, yaw};
 use fossor_core::prelude::*;
 use fossor_mapping::Anchored;
-use fossor_navigation::planning::{Drivable, Search};
+use fossor_navigation::planning::{Drivable, GridSearch};
 use fossor_navigation::{Goal, Progress, TerrainMap};
 
-/// A frontier is looked at from this far, plus the robot's turning radius.
+/// A frontier is viewed from this far, plus the robot's turning radius.
 const STANDOFF_M: f32 = 0.3;
 const TOLERANCE_M: f32 = 0.15;
 /// A longer frontier is worth no more.
-const LONGEST_M: f32 = 3.0;
-/// The turn towards a frontier is judged this far along the way.
-const HEADING_M: f32 = 0.8;
-/// A goal whose frontier is still there is kept for so many changes of the map.
-const PERSISTENCE: u32 = 10;
+const MAX_REWARDED_LENGTH_M: f32 = 3.0;
+/// The turn towards a frontier is measured this far along the path.
+const HEADING_LOOKAHEAD_M: f32 = 0.8;
+/// A goal whose frontier is still there is kept for this many map revisions.
+const KEEP_REVISIONS: u32 = 10;
 
 settings! {
-    /// Settings of [`Frontier`].
+    /// Settings of [`FrontierExplorer`].
     pub struct FrontierSettings {
         /// Smaller frontiers are ignored.
         min_cells: usize = 5, 1.0..=1e4;
@@ -37,13 +37,17 @@ settings! {
 }
 
 /// The 8-connected groups of at least `min_cells` traversable cells that border unknown ones, and
-/// that `counts`.
+/// that are `wanted`.
 ///
 /// One unknown neighbour is enough. The planner keeps away from even a single unknown cell, so a
 /// row of them that were no frontier would shut a gallery for good.
-pub fn frontiers(terrain: &TerrainMap, min_cells: usize, counts: impl Fn(SurfaceId) -> bool) -> Vec<Vec<SurfaceId>> {
+pub fn frontier_clusters(
+    terrain: &TerrainMap,
+    min_cells: usize,
+    wanted: impl Fn(SurfaceId) -> bool,
+) -> Vec<Vec<SurfaceId>> {
     let grid = terrain.grid();
-    let cells: Vec<SurfaceId> = grid.ids().filter(|&id| grid[id].data.unknown_neighbours() > 0 && counts(id)).collect();
+    let cells: Vec<SurfaceId> = grid.ids().filter(|&id| grid[id].data.unknown_neighbours() > 0 && wanted(id)).collect();
     let mut unclaimed = vec![true; cells.len()];
     let mut claim = |id| cells.binary_search(&id).is_ok_and(|index| std::mem::take(&mut unclaimed[index]));
     let groups =
@@ -51,28 +55,34 @@ pub fn frontiers(terrain: &TerrainMap, min_cells: usize, counts: impl Fn(Surface
     groups.filter(|group| group.len() >= min_cells).collect()
 }
 
+#[derive(Clone, Copy)]
+struct ChosenGoal {
+    goal: Goal,
+    /// How many more times it may be kept without a new search.
+    keeps: u32,
+}
+
 /// The `frontier` explorer.
-pub struct Frontier {
+pub struct FrontierExplorer {
     settings: FrontierSettings,
     body: Body,
-    search: Search,
-    /// The goal, and how many more times it may be kept without a new search.
-    chosen: Option<(Goal, u32)>,
-    /// Frontier cells around these spots are ignored.
+    search: GridSearch,
+    chosen: Option<ChosenGoal>,
+    /// Frontier cells around these positions are ignored.
     retired: Vec<Anchored>,
 }
 
-impl Frontier {
+impl FrontierExplorer {
     /// The explorer for a robot of this size.
     pub fn new(settings: FrontierSettings, body: &Body) -> Self {
-        Self { settings, body: *body, search: Search::default(), chosen: None, retired: Vec::new() }
+        Self { settings, body: *body, search: GridSearch::default(), chosen: None, retired: Vec::new() }
     }
 
     fn standoff_m(&self) -> f32 {
         self.body.turning_radius_m() as f32 + STANDOFF_M
     }
 
-    /// For each cell, the frontier that could be looked at from it.
+    /// For each cell, the frontier that could be viewed from it.
     ///
     /// Cells with room to turn serve from the full standoff, and tight ones only from much nearer.
     fn viewpoints(&self, terrain: &TerrainMap, frontiers: &[Vec<SurfaceId>]) -> Vec<Option<u32>> {
@@ -100,32 +110,40 @@ impl Frontier {
     }
 
     /// The viewpoint of least cost: metres of driving, plus turning, less the frontier's size.
-    fn best(&mut self, outlook: &Outlook, frontiers: &[Vec<SurfaceId>], viewpoints: &[Option<u32>]) -> Option<Point> {
-        let (grid, here) = (outlook.terrain.grid(), position(&outlook.map_from_base));
-        let drivable = Drivable::new(outlook.terrain, &self.body, &here)?;
-        let gain =
-            |cells: &Vec<SurfaceId>| self.settings.size_gain * (cells.len() as f32 * grid.cell_m()).min(LONGEST_M);
-        let greatest_gain = frontiers.iter().map(gain).reduce(f32::max)?;
-        let mut is_judged = vec![false; frontiers.len()];
+    fn best(
+        &mut self,
+        input: &ExplorationInput,
+        frontiers: &[Vec<SurfaceId>],
+        viewpoints: &[Option<u32>],
+    ) -> Option<Point> {
+        let grid = input.terrain.grid();
+        let here = position(&input.map_from_base);
+        let drivable = Drivable::new(input.terrain, &self.body, &here)?;
+        let gain = |cells: &Vec<SurfaceId>| {
+            self.settings.size_gain * (cells.len() as f32 * grid.cell_m()).min(MAX_REWARDED_LENGTH_M)
+        };
+        let max_gain = frontiers.iter().map(gain).reduce(f32::max)?;
+        let mut is_scored = vec![false; frontiers.len()];
         let mut best: Option<(f32, Point)> = None;
 
         self.search.begin(&drivable);
         while let Some((id, distance_m)) = self.search.next(&drivable, |_| 1.0, |_| 0.0) {
-            if best.is_some_and(|(cost, _)| distance_m - greatest_gain > cost) {
+            if best.is_some_and(|(cost, _)| distance_m - max_gain > cost) {
                 break;
             }
             let Some(frontier) = viewpoints[id.index()].map(|frontier| frontier as usize) else { continue };
-            if !std::mem::replace(&mut is_judged[frontier], true) {
-                let way = self
+            if !std::mem::replace(&mut is_scored[frontier], true) {
+                let offsets = self
                     .search
                     .path_to(id)
                     .into_iter()
                     .chain([frontiers[frontier][0]])
                     .map(|id| grid.position(id) - here);
-                let towards = way.reduce(|found, next| if found.norm() < HEADING_M { next } else { found })?;
-                let turn = wrap_angle(f64::from(towards.y.atan2(towards.x)) - yaw(&outlook.map_from_base)).abs() as f32;
+                let towards =
+                    offsets.reduce(|found, next| if found.norm() < HEADING_LOOKAHEAD_M { next } else { found })?;
+                let turn = wrap_angle(f64::from(towards.y.atan2(towards.x)) - yaw(&input.map_from_base)).abs() as f32;
                 let cost = distance_m + self.settings.turn_cost_m * turn - gain(&frontiers[frontier]);
-                if best.is_none_or(|(least, _)| cost < least) {
+                if best.is_none_or(|(best_cost, _)| cost < best_cost) {
                     best = Some((cost, grid.position(id)));
                 }
             }
@@ -134,34 +152,38 @@ impl Frontier {
     }
 }
 
-impl Exploration for Frontier {
-    fn choose(&mut self, outlook: &Outlook) -> Option<Goal> {
-        let (grid, keyframes) = (outlook.terrain.grid(), outlook.keyframes);
+impl Exploration for FrontierExplorer {
+    fn choose(&mut self, input: &ExplorationInput) -> Result<Option<Goal>> {
+        let grid = input.terrain.grid();
+        let keyframes = input.keyframes;
         let last = self.chosen.take();
-        if self.settings.retire && matches!(outlook.progress, Progress::Arrived | Progress::Failed) {
-            self.retired.extend(last.map(|(goal, _)| goal.at));
+        if self.settings.retire && matches!(input.progress, Progress::Arrived | Progress::Failed) {
+            self.retired.extend(last.map(|chosen| chosen.goal.at));
         }
-        let retired: Vec<Point> = self.retired.iter().map(|spot| keyframes.locate(spot)).collect();
+        let retired: Vec<Point> = self.retired.iter().map(|point| keyframes.locate(point)).collect();
         let reach_m = self.standoff_m() + TOLERANCE_M;
-        let is_open = |id| retired.iter().all(|spot| (grid.position(id) - spot).norm_squared() > reach_m * reach_m);
-        let frontiers = frontiers(outlook.terrain, self.settings.min_cells, is_open);
-        let viewpoints = self.viewpoints(outlook.terrain, &frontiers);
+        let is_active = |id| retired.iter().all(|point| (grid.position(id) - point).norm_squared() > reach_m * reach_m);
+        let frontiers = frontier_clusters(input.terrain, self.settings.min_cells, is_active);
+        let viewpoints = self.viewpoints(input.terrain, &frontiers);
 
         let still_serves = |goal: &Goal| {
-            outlook
+            input
                 .terrain
                 .traversable_near(&keyframes.locate(&goal.at), TOLERANCE_M)
                 .any(|id| viewpoints[id.index()].is_some())
         };
         self.chosen = match last {
-            Some((goal, keeps @ 1..)) if outlook.progress == Progress::Underway && still_serves(&goal) => {
-                Some((goal, keeps - 1))
+            Some(ChosenGoal { goal, keeps: keeps @ 1.. })
+                if input.progress == Progress::Underway && still_serves(&goal) =>
+            {
+                Some(ChosenGoal { goal, keeps: keeps - 1 })
             }
-            _ => self
-                .best(outlook, &frontiers, &viewpoints)
-                .map(|spot| (Goal::new(keyframes.anchor(&spot), TOLERANCE_M), PERSISTENCE)),
+            _ => self.best(input, &frontiers, &viewpoints).map(|point| ChosenGoal {
+                goal: Goal::new(keyframes.anchor(&point), TOLERANCE_M),
+                keeps: KEEP_REVISIONS,
+            }),
         };
-        self.chosen.map(|(goal, _)| goal)
+        Ok(self.chosen.map(|chosen| chosen.goal))
     }
 }
 
@@ -180,12 +202,14 @@ mod tests {
 
     /// The x of each goal that a robot in the middle is given, if it arrives at each at once.
     fn goals(settings: FrontierSettings, heading: f64) -> Vec<f32> {
-        let (terrain, keyframes) = (open_gallery(), Keyframes::default());
-        let mut explorer = Frontier::new(settings, &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
+        let terrain = open_gallery();
+        let keyframes = Keyframes::default();
+        let mut explorer = FrontierExplorer::new(settings, &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
         let mut pose = planar_pose(4.0, 0.7, heading);
         let next = || {
-            let goal =
-                keyframes.locate(&explorer.choose(&Outlook::new(&terrain, &keyframes, pose, Progress::Arrived))?.at);
+            let goal = keyframes.locate(
+                &explorer.choose(&ExplorationInput::new(&terrain, &keyframes, pose, Progress::Arrived)).unwrap()?.at,
+            );
             pose.translation.vector = goal.cast();
             Some(goal.x)
         };
@@ -204,10 +228,12 @@ mod tests {
             0 | 13 => "#".repeat(80),
             _ => format!("#{}{}{}", ".".repeat(59), if y % 4 == 2 { '?' } else { '.' }, ".".repeat(19)),
         };
-        let (terrain, keyframes) =
-            (TerrainMap::sketch(0.1, &(0..14).map(row).collect::<Vec<_>>()), Keyframes::default());
-        let mut explorer = Frontier::new(FrontierSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
-        let goal = explorer.choose(&Outlook::new(&terrain, &keyframes, planar_pose(2.0, 0.7, 0.0), Progress::Idle));
+        let terrain = TerrainMap::sketch(0.1, &(0..14).map(row).collect::<Vec<_>>());
+        let keyframes = Keyframes::default();
+        let mut explorer = FrontierExplorer::new(FrontierSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
+        let goal = explorer
+            .choose(&ExplorationInput::new(&terrain, &keyframes, planar_pose(2.0, 0.7, 0.0), Progress::Idle))
+            .unwrap();
         assert!((5.0..6.0).contains(&keyframes.locate(&goal.unwrap().at).x));
     }
 

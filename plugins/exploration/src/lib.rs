@@ -1,12 +1,12 @@
 //! Exploration: choosing where the robot looks next.
 //!
 //! ```
-//! use fossor_exploration::frontiers;
+//! use fossor_exploration::frontier_clusters;
 //! use fossor_navigation::TerrainMap;
 //!
 //! // A dead end that is open to the right.
 //! let terrain = TerrainMap::sketch(0.5, &["#####", "#....", "#....", "#....", "#####"]);
-//! assert_eq!(frontiers(&terrain, 3, |_| true).len(), 1);
+//! assert_eq!(frontier_clusters(&terrain, 3, |_| true).len(), 1);
 //! ```
 
 mod drawing;
@@ -21,9 +21,9 @@ mod stage;
 mod testing;
 mod tour;
 
-pub use frontier::{Frontier, FrontierSettings, frontiers};
+pub use frontier::{FrontierExplorer, FrontierSettings, frontier_clusters};
 pub use next_best_view::{NextBestView, NextBestViewSettings};
 pub use plugin::ExplorationPlugin;
 pub use predictive::{Predictive, PredictiveSettings, Sites};
-pub use stage::{Exploration, Outlook};
+pub use stage::{Exploration, ExplorationInput};
 pub use tour::{Tour, TourSettings};

@@ -1,8 +1,8 @@
-//! A short way through some stops, between a fixed start and a fixed end.
+//! An open travelling-salesman tour between a fixed start and a fixed end.
 
 /// The stops from 1 to `count` in a good order. Stop 0 is the start, and `count + 1` the end.
 ///
-/// It begins with the nearest each time, and then reverses and moves stretches for as long as that helps.
+/// It starts from the nearest-neighbour order, and applies 2-opt and Or-opt moves for as long as they help.
 pub(crate) fn shortest_order(count: usize, cost: impl Fn(usize, usize) -> f32) -> Vec<usize> {
     let mut order: Vec<usize> = (0..count + 2).collect();
     for next in 1..count {
@@ -18,14 +18,18 @@ pub(crate) fn shortest_order(count: usize, cost: impl Fn(usize, usize) -> f32) -
         |it| it.rotate_left(2),
         |it| it.rotate_right(2),
     ];
-    let (mut least, mut has_improved) = (total(&order), true);
-    while std::mem::take(&mut has_improved) {
+    let mut best_cost = total(&order);
+    let mut has_improved = true;
+    while has_improved {
+        has_improved = false;
         for (first, last) in (1..count).flat_map(|first| (first + 1..=count).map(move |last| (first, last))) {
             for change in changes {
                 let mut changed = order.clone();
                 change(&mut changed[first..=last]);
-                if total(&changed) < least - 1e-3 {
-                    (least, order, has_improved) = (total(&changed), changed, true);
+                if total(&changed) < best_cost - 1e-3 {
+                    best_cost = total(&changed);
+                    order = changed;
+                    has_improved = true;
                 }
             }
         }

@@ -6,15 +6,15 @@ use fossor_core::geometry::BestFirstSearch;
 use fossor_core::geometry::{SurfaceId, flood};
 use fossor_core::prelude::*;
 use fossor_navigation::TerrainMap;
-use fossor_navigation::planning::Reach;
+use fossor_navigation::planning::ReachableSet;
 
 const BAND_M: f32 = 0.5;
 const NO_NODE: u32 = u32::MAX;
 
-/// Places, and for each those next to it.
+/// The positions of the nodes, and their adjacency lists.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Skeleton {
-    pub spots: Vec<Point>,
+    pub positions: Vec<Point>,
     pub neighbours: Vec<Vec<usize>>,
     /// The node of each cell of the terrain.
     owners: Vec<u32>,
@@ -22,7 +22,7 @@ pub(crate) struct Skeleton {
 
 impl Skeleton {
     /// Node 0 holds the robot.
-    pub fn of(terrain: &TerrainMap, reach: &Reach) -> Self {
+    pub fn of(terrain: &TerrainMap, reach: &ReachableSet) -> Self {
         let grid = terrain.grid();
         let band = |id| reach.distance_m(id).map(|metres| (metres / BAND_M) as u32);
         let linked = |id: SurfaceId| grid[id].data.links().iter().flatten().copied();
@@ -31,28 +31,40 @@ impl Skeleton {
             if skeleton.owners[seed.index()] != NO_NODE {
                 continue;
             }
-            let (node, own, mut touched) = (skeleton.spots.len(), band(seed), Vec::new());
-            let cells = flood([seed], linked, |id| match &mut skeleton.owners[id.index()] {
-                owner @ &mut NO_NODE if band(id) == own => std::mem::replace(owner, node as u32) == NO_NODE,
-                &mut owner => {
-                    touched.extend((owner < node as u32).then_some(owner as usize));
-                    false
+            let node = skeleton.positions.len();
+            let own = band(seed);
+            let mut touched = Vec::new();
+            let claim = |id: SurfaceId| {
+                let owner = &mut skeleton.owners[id.index()];
+                if *owner == NO_NODE && band(id) == own {
+                    *owner = node as u32;
+                    return true;
                 }
-            });
-            skeleton.spots.push(cells.iter().map(|&id| grid.position(id)).sum::<Point>() / cells.len() as f32);
+                if *owner < node as u32 {
+                    touched.push(*owner as usize);
+                }
+                false
+            };
+            let cells = flood([seed], linked, claim);
+            skeleton.positions.push(cells.iter().map(|&id| grid.position(id)).sum::<Point>() / cells.len() as f32);
             touched.sort_unstable();
             touched.dedup();
-            touched.iter().for_each(|&other| skeleton.neighbours[other].push(node));
+            for &other in &touched {
+                skeleton.neighbours[other].push(node);
+            }
             skeleton.neighbours.push(touched);
         }
         skeleton
     }
 
     /// A skeleton that belongs to no terrain.
-    pub fn new(spots: Vec<Point>, edges: impl IntoIterator<Item = [usize; 2]>) -> Self {
-        let mut neighbours = vec![Vec::new(); spots.len()];
-        edges.into_iter().flat_map(|[a, b]| [[a, b], [b, a]]).for_each(|[a, b]| neighbours[a].push(b));
-        Self { spots, neighbours, owners: Vec::new() }
+    pub fn new(positions: Vec<Point>, edges: impl IntoIterator<Item = [usize; 2]>) -> Self {
+        let mut neighbours = vec![Vec::new(); positions.len()];
+        for [a, b] in edges {
+            neighbours[a].push(b);
+            neighbours[b].push(a);
+        }
+        Self { positions, neighbours, owners: Vec::new() }
     }
 
     /// The node of a cell that was reached.
@@ -64,14 +76,14 @@ impl Skeleton {
     pub fn distances_m(&self, from: usize, limit_m: f32, open: impl Fn(usize) -> bool) -> Vec<f32> {
         let edges = |node: usize| {
             let others = self.neighbours[node].iter().filter(|&&other| open(other));
-            others.map(move |&other| (other, (self.spots[other] - self.spots[node]).norm()))
+            others.map(move |&other| (other, (self.positions[other] - self.positions[node]).norm()))
         };
-        shortest_ways(self.spots.len(), from, limit_m, edges)
+        shortest_distances(self.positions.len(), from, limit_m, edges)
     }
 }
 
 /// Dijkstra's algorithm on `count` nodes, each of which has `edges` with their lengths.
-pub(crate) fn shortest_ways<I: Iterator<Item = (usize, f32)>>(
+pub(crate) fn shortest_distances<I: Iterator<Item = (usize, f32)>>(
     count: usize,
     from: usize,
     limit_m: f32,

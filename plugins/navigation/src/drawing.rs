@@ -9,9 +9,9 @@ use std::collections::BTreeMap;
 
 const TERRAIN: &str = "terrain";
 const LEGEND: &[(&str, Color)] = &[("traversable", Color([38, 84, 78])), ("blocked", Color([176, 66, 74]))];
-/// The terrain is drawn in tiles of so many cells a side, and a tile again only when it has changed.
+/// The terrain is drawn in tiles of this many cells a side. A tile is redrawn only when it has changed.
 const TILE_CELLS: i32 = 32;
-const UNSEEN_RISE_M: f32 = 0.02;
+const REDRAW_THRESHOLD_M: f32 = 0.02;
 
 type Cells = Vec<(Point, u8)>;
 
@@ -43,15 +43,16 @@ fn draw_terrain(
         canvas.erase_part(TERRAIN, key);
     }
     for (key, cells) in tiles {
-        if !shown.get(&key).is_some_and(|before| look_alike(before, &cells)) {
+        if !shown.get(&key).is_some_and(|before| is_unchanged(before, &cells)) {
             canvas.draw_part(TERRAIN, key, || Drawing::grid(grid.cell_m(), LEGEND, cells.clone()));
             shown.insert(key, cells);
         }
     }
 }
 
-fn look_alike(one: &Cells, other: &Cells) -> bool {
-    one.len() == other.len() && one.iter().zip(other).all(|(a, b)| a.1 == b.1 && (a.0 - b.0).norm() < UNSEEN_RISE_M)
+fn is_unchanged(one: &Cells, other: &Cells) -> bool {
+    one.len() == other.len()
+        && one.iter().zip(other).all(|(a, b)| a.1 == b.1 && (a.0 - b.0).norm() < REDRAW_THRESHOLD_M)
 }
 
 fn draw_plan(
@@ -70,7 +71,7 @@ fn draw_plan(
     if *drawn_goal != goal {
         *drawn_goal = goal;
         match goal {
-            Some(spot) => canvas.draw("plan/goal", || flag(spot)),
+            Some(point) => canvas.draw("plan/goal", || flag(point)),
             None => canvas.clear("plan/goal"),
         }
     }

@@ -6,34 +6,34 @@ use fossor_mapping::Anchored;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Goal {
-    /// The spot on the floor, or in the air.
+    /// The position on the floor, or in the air.
     pub at: Anchored,
-    /// How near is near enough.
+    /// The goal tolerance.
     pub tolerance_m: f32,
-    /// Which way to face there, in the map frame. Only a robot that flies heeds it.
+    /// The heading there, in the map frame. Only a flying robot uses it.
     pub heading: Option<f64>,
-    /// Whether to look for a way over unknown ground, if none is known.
-    pub seeks_a_way: bool,
+    /// Whether to explore towards the goal if the map has no path to it.
+    pub may_explore: bool,
 }
 
 impl Goal {
     /// A goal.
     pub fn new(at: Anchored, tolerance_m: f32) -> Self {
-        Self { at, tolerance_m, heading: None, seeks_a_way: false }
+        Self { at, tolerance_m, heading: None, may_explore: false }
     }
 
-    /// The same goal, with a way to face.
+    /// The same goal, with a heading.
     pub fn facing(self, heading: f64) -> Self {
         Self { heading: Some(heading), ..self }
     }
 
     /// The same goal, to be reached over unknown ground if need be.
-    pub fn by_any_way(self) -> Self {
-        Self { seeks_a_way: true, ..self }
+    pub fn exploring_if_needed(self) -> Self {
+        Self { may_explore: true, ..self }
     }
 }
 
-/// How things stand with the goal.
+/// The state of the current goal.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Progress {

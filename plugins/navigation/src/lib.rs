@@ -1,8 +1,8 @@
 //! Navigation: where the robot can drive, how to get somewhere, and the commands that do it.
 //!
 //! Three stages work together. `traversability` turns scans into a [`TerrainMap`], `planner` finds a
-//! path on it, and `follower` drives that path. For a robot that flies, `volume` and `flight` do. Later stages give a [`Goal`] to the robot's
-//! [`Navigation`] and read back its [`Progress`].
+//! path on it, and `follower` drives that path. A flying robot uses `volume` and `flight` instead.
+//! Later stages give a [`Goal`] to the robot's [`Navigation`] and read back its [`Progress`].
 //!
 //! ```
 //! use fossor_core::{Body, Point};
@@ -12,8 +12,10 @@
 //! let terrain = TerrainMap::sketch(0.5, &["....#....", "....#....", "........."]);
 //! let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.3, 0.2, 0.5], 0.5, 1.0));
 //! let start = fossor_core::geometry::planar_pose(0.75, 1.25, 0.0);
-//! let path = planner.plan(&Request::new(&terrain, start, Point::new(3.75, 1.25, 0.0))).expect("there is a way round");
+//! let request = Request::new(&terrain, start, Point::new(3.75, 1.25, 0.0));
+//! let path = planner.plan(&request)?.expect("there is a way round");
 //! assert!(path.iter().any(|point| point.y < 0.5));
+//! # Ok::<(), fossor_core::Error>(())
 //! ```
 
 mod drawing;
@@ -35,6 +37,6 @@ pub use mission::{Endurance, Mission, Phase, Return};
 pub use navigator::Navigation;
 pub use planning::PATHS;
 pub use plugin::{Decide, NavigationPlugin};
-pub use terrain::{Evidence, Ground, Spot, Terrain, TerrainMap};
-pub use traffic::Mover;
+pub use terrain::{Evidence, Ground, Terrain, TerrainCell, TerrainMap};
+pub use traffic::MovingObstacle;
 pub use traversability::TERRAIN;

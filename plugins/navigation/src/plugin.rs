@@ -18,7 +18,7 @@ pub enum Decide {
     Explore,
     /// Homing sets one.
     Return,
-    /// The planner finds the way to it.
+    /// The planner finds the path to it.
     Route,
 }
 
@@ -27,12 +27,12 @@ pub struct NavigationPlugin;
 
 impl Plugin for NavigationPlugin {
     fn build(&self, app: &mut App) {
-        let judges_terrain = has::<dyn Traversability>;
+        let has_traversability = has::<dyn Traversability>;
         app.init_resource::<Navigation>()
             .configure_sets(Tick, (Decide::Explore, Decide::Return, Decide::Route).chain().in_set(Step::Plan))
             .configure_sets(Tick, (Steering::Drive, Steering::Fly, Steering::Obey).chain().in_set(Step::Act))
-            .add_systems(Start, begin_terrain.run_if(judges_terrain))
-            .add_systems(Tick, update_terrain.in_set(Step::Map).after(KeyframeSystems).run_if(judges_terrain))
+            .add_systems(Start, begin_terrain.run_if(has_traversability))
+            .add_systems(Tick, update_terrain.in_set(Step::Map).after(KeyframeSystems).run_if(has_traversability))
             .add_systems(
                 Tick,
                 mission::end_when_parked.in_set(Step::Plan).after(Decide::Explore).before(Decide::Return),

@@ -13,8 +13,8 @@ fn outwards(degrees: f32) -> Point {
 /// All of it has been seen. The half towards `side` along x was only seen from pairs of places 5 cm apart.
 fn volume(side: f32) -> Volume {
     let mut map = VolumeMap::new(0.5, 1000.0, Some([Point::new(-4.0, -4.0, 0.0), Point::new(4.0, 4.0, 8.0)]));
-    for spot in (0..256).map(|at| Point::new((at % 16) as f32 / 2.0 - 3.75, (at / 16) as f32 / 2.0 - 3.75, 0.0)) {
-        map.add(&(spot + Point::z() * 9.0), [], (spot.norm() > 3.6).then_some(spot));
+    for point in (0..256).map(|at| Point::new((at % 16) as f32 / 2.0 - 3.75, (at / 16) as f32 / 2.0 - 3.75, 0.0)) {
+        map.add(&(point + Point::z() * 9.0), [], (point.norm() > 3.6).then_some(point));
     }
     for degrees in (0..36).map(|step| step as f32 * 10.0 + 5.0) {
         let strip = (0..33 * 8)
@@ -24,7 +24,9 @@ fn volume(side: f32) -> Volume {
         }
     }
     for corner in (0..256).map(|at| Point::new((at % 16) as f32 / 2.0 - 3.75, (at / 16) as f32 / 2.0 - 3.75, 7.9)) {
-        [-9.0, 9.0].iter().for_each(|&y| map.add(&Point::new(0.0, y, 16.0), [corner], []));
+        for y in [-9.0, 9.0] {
+            map.add(&Point::new(0.0, y, 16.0), [corner], []);
+        }
     }
     let rays =
         (0..400).map(|at| Point::new(1.0, (at % 20) as f32 / 10.0 - 0.95, (at / 20) as f32 / 10.0 - 0.95).normalize());
@@ -34,10 +36,13 @@ fn volume(side: f32) -> Volume {
 /// The goal of a robot above the tower, whose home is 12 m along y.
 fn goal(volume: &Volume, settings: NextBestViewSettings, seed: u64, endurance: Option<Endurance>) -> Option<Point> {
     let body = Body::new([0.5, 0.5, 0.25], 2.0, 1.0).with_locomotion(Locomotion::Flying { max_climb_m_s: 1.0 });
-    let (terrain, keyframes) = (TerrainMap::new(1.0), Keyframes::default());
-    let mut outlook = Outlook::new(&terrain, &keyframes, Pose::translation(0.0, 8.0, 5.0), Progress::Idle);
-    (outlook.volume, outlook.endurance, outlook.home) = (Some(volume), endurance, Point::y() * 12.0);
-    NextBestView::new(settings, &body, Random::new(seed)).choose(&outlook).map(|goal| keyframes.locate(&goal.at))
+    let terrain = TerrainMap::new(1.0);
+    let keyframes = Keyframes::default();
+    let mut input = ExplorationInput::new(&terrain, &keyframes, Pose::translation(0.0, 8.0, 5.0), Progress::Idle);
+    input.volume = Some(volume);
+    input.endurance = endurance;
+    input.home = Point::y() * 12.0;
+    NextBestView::new(settings, &body, Random::new(seed)).choose(&input).unwrap().map(|goal| keyframes.locate(&goal.at))
 }
 
 #[test]
@@ -63,6 +68,6 @@ fn a_low_battery_draws_goals_home_and_its_weights_are_never_negative() {
         (1..=6).map(|seed| goal(seed).map_or(0.0, |it| (it - Point::y() * 12.0).norm())).sum::<f32>() / 6.0
     };
     assert!(from_home_m(95.0) < 0.7 * from_home_m(10.0), "{} {}", from_home_m(95.0), from_home_m(10.0));
-    assert_eq!(homeward_weights(Endurance::new(60.0, 100.0, 30.0)), Some(HOMEWARD_M.map(|it| it[0])));
-    assert_eq!(homeward_weights(Endurance::new(50.0, 100.0, 30.0)), None);
+    assert_eq!(ReturnWeights::of(Endurance::new(60.0, 100.0, 30.0)), Some(ReturnWeights::EARLY));
+    assert_eq!(ReturnWeights::of(Endurance::new(50.0, 100.0, 30.0)), None);
 }

@@ -2,7 +2,7 @@
 //!
 //! After I. Bogoslavskyi, *Robot Mapping and Navigation in Real-World Environments*, PhD thesis,
 //! University of Bonn, 2018, chapter 4. The thesis retrieves grids with FAB-MAP 2, and aligns their Voronoi
-//! graphs by RANSAC on junctions. Ours keeps only skeletons. Their words are the shapes of junctions,
+//! graphs by RANSAC on junctions. This one keeps only skeletons. Their words are the shapes of junctions,
 //! and a pair of junctions has so few alignments that all are tried.
 
 mod database;
@@ -11,22 +11,22 @@ mod junctions;
 pub use database::Sites;
 
 use crate::skeleton::Skeleton;
-use crate::{Exploration, Frontier, FrontierSettings, Outlook};
-use database::{AGREES_M, Database, Match};
+use crate::{Exploration, ExplorationInput, FrontierExplorer, FrontierSettings};
+use database::{Database, INLIER_DISTANCE_M, Match};
 use fossor_core::geometry::{KdTree, position, transform};
 use fossor_core::prelude::*;
 use fossor_formats::models::Model;
-use fossor_navigation::planning::{Opening, Reach};
+use fossor_navigation::planning::{Frontier, ReachableSet};
 use fossor_navigation::{Goal, Progress};
 
 const SHIPPED: &str = include_str!("../../models/catacombs.ron");
 /// A predicted gallery is followed this far, and closes a loop where it comes this near to another frontier.
-const FORESIGHT_M: f32 = 30.0;
-const CLOSES_M: f32 = 1.5;
+const PREDICTION_RANGE_M: f32 = 30.0;
+const CLOSURE_DISTANCE_M: f32 = 1.5;
 /// Frontiers that are fewer metres apart by the known ground make no loop.
-const LEAST_LOOP_M: f32 = 8.0;
-/// It predicts anew after so many changes of the map.
-const PERSISTENCE: u32 = 6;
+const MIN_LOOP_M: f32 = 8.0;
+/// The prediction is repeated after this many map revisions.
+const REPLAN_REVISIONS: u32 = 6;
 const TOLERANCE_M: f32 = 0.35;
 
 settings! {
@@ -34,7 +34,7 @@ settings! {
     pub struct PredictiveSettings {
         /// What `fossor train predictive` wrote. Without it, the built-in catacombs.
         model: Option<String> = None;
-        /// A certain loop that is 1 m from closing is worth so many metres of driving.
+        /// A certain loop that is 1 m from closing is worth this many metres of driving.
         weight_m2: f32 = 300.0, 0.0..=1e6;
     }
 }
@@ -44,12 +44,12 @@ pub struct Predictive {
     weight_m2: f32,
     body: Body,
     database: Database,
-    fallback: Frontier,
-    reach: Reach,
+    fallback: FrontierExplorer,
+    reach: ReachableSet,
     predicted: Option<Goal>,
-    changes: u32,
+    revisions: u32,
     /// Predicted goals that the robot has been to.
-    spent: Vec<Goal>,
+    visited: Vec<Goal>,
 }
 
 impl Predictive {
@@ -57,70 +57,89 @@ impl Predictive {
     pub fn new(settings: &PredictiveSettings, body: &Body) -> Result<Self> {
         let sites =
             settings.model.as_ref().map_or_else(|| Sites::parse(SHIPPED, "predictive".as_ref()), Sites::read)?;
-        Ok(Self::knowing(sites, settings.weight_m2, body))
+        Ok(Self::with_sites(sites, settings.weight_m2, body))
     }
 
-    fn knowing(sites: Sites, weight_m2: f32, body: &Body) -> Self {
-        let (database, fallback) = (Database::new(sites), Frontier::new(FrontierSettings::default(), body));
+    fn with_sites(sites: Sites, weight_m2: f32, body: &Body) -> Self {
+        let database = Database::new(sites);
+        let fallback = FrontierExplorer::new(FrontierSettings::default(), body);
         Self {
             weight_m2,
             body: *body,
             database,
             fallback,
-            reach: Reach::default(),
+            reach: ReachableSet::default(),
             predicted: None,
-            changes: 0,
-            spent: Vec::new(),
+            revisions: 0,
+            visited: Vec::new(),
         }
     }
 
-    fn predict(&mut self, outlook: &Outlook) -> Option<Goal> {
-        self.reach.spread(outlook.terrain, &self.body, &position(&outlook.map_from_base), f32::INFINITY);
-        let is_fresh =
-            |spot: &Point| self.spent.iter().all(|goal| (outlook.keyframes.locate(&goal.at) - spot).norm() > 1.0);
-        let (openings, known) = (
-            self.reach.openings(outlook.terrain, &self.body, f32::INFINITY, is_fresh),
-            Skeleton::of(outlook.terrain, &self.reach),
-        );
-        let (junctions, tree) = (junctions::junctions(&known), KdTree::new(&known.spots));
-        let promise = |opening: &Opening| -> f32 {
-            let ways = known.distances_m(known.node_of(opening.cell), LEAST_LOOP_M, |_| true);
-            let closures = |Match { skeleton, site_from_map, node, likelihood }: Match| {
-                let in_map = |node: usize| transform(&site_from_map.inverse(), &skeleton.spots[node]);
-                let is_unknown = |node| {
-                    (in_map(node) - opening.spot).norm() < AGREES_M || tree.nearest(&in_map(node), AGREES_M).is_none()
-                };
-                let lengths = skeleton.distances_m(node, FORESIGHT_M, is_unknown);
-                let length_to = |other: &Opening| {
-                    let reached = (0..lengths.len())
-                        .filter(|&node| lengths[node].is_finite() && (in_map(node) - other.spot).norm() < CLOSES_M);
-                    reached.map(|node| lengths[node] + CLOSES_M).fold(f32::INFINITY, f32::min)
-                };
-                let others = openings.iter().filter(|other| ways[known.node_of(other.cell)].is_infinite());
-                likelihood * others.map(|other| length_to(other).recip()).sum::<f32>()
-            };
-            self.database.matches(&known, &junctions, &opening.spot).into_iter().map(closures).sum()
+    fn predict(&mut self, input: &ExplorationInput) -> Option<Goal> {
+        self.reach.expand(input.terrain, &self.body, &position(&input.map_from_base), f32::INFINITY);
+        let is_unvisited =
+            |point: &Point| self.visited.iter().all(|goal| (input.keyframes.locate(&goal.at) - point).norm() > 1.0);
+        let frontiers = self.reach.frontiers(input.terrain, &self.body, f32::INFINITY, is_unvisited);
+        let known = Skeleton::of(input.terrain, &self.reach);
+        let junctions = junctions::junctions(&known);
+        let tree = KdTree::new(&known.positions);
+        let loop_score = |frontier: &Frontier| -> f32 {
+            let distances_m = known.distances_m(known.node_of(frontier.cell), MIN_LOOP_M, |_| true);
+            let others = frontiers.iter().filter(|other| distances_m[known.node_of(other.cell)].is_infinite());
+            let matches = self.database.matches(&known, &junctions, &frontier.position);
+            matches.iter().map(|found| closure_score(found, &tree, frontier, others.clone())).sum()
         };
-        let judged = openings.iter().map(|opening| (opening, self.weight_m2 * promise(opening)));
-        let (best, worth_m) = judged.max_by(|a, b| (a.1 - a.0.distance_m).total_cmp(&(b.1 - b.0.distance_m)))?;
-        (worth_m > 0.0).then(|| {
-            Goal::new(outlook.keyframes.anchor(&self.reach.lookout(outlook.terrain, &self.body, best)), TOLERANCE_M)
-        })
+        let scored = frontiers.iter().map(|frontier| (frontier, self.weight_m2 * loop_score(frontier)));
+        let utility = |(frontier, reward_m): &(&Frontier, f32)| reward_m - frontier.distance_m;
+        let (best, reward_m) = scored.max_by(|a, b| utility(a).total_cmp(&utility(b)))?;
+        if reward_m > 0.0 {
+            let viewpoint = self.reach.viewpoint(input.terrain, &self.body, best);
+            Some(Goal::new(input.keyframes.anchor(&viewpoint), TOLERANCE_M))
+        } else {
+            None
+        }
     }
 }
 
+/// A match's likelihood, times the sum of the inverse lengths of the galleries that it predicts from one frontier to
+/// the `others`. Those galleries keep off the `known` skeleton.
+fn closure_score<'a>(
+    found: &Match,
+    known: &KdTree,
+    from: &Frontier,
+    others: impl Iterator<Item = &'a Frontier>,
+) -> f32 {
+    let in_map = |node: usize| transform(&found.site_from_map.inverse(), &found.skeleton.positions[node]);
+    let is_unknown = |node| {
+        (in_map(node) - from.position).norm() < INLIER_DISTANCE_M
+            || known.nearest(&in_map(node), INLIER_DISTANCE_M).is_none()
+    };
+    let lengths = found.skeleton.distances_m(found.node, PREDICTION_RANGE_M, is_unknown);
+    let length_to = |other: &Frontier| {
+        let reached = (0..lengths.len())
+            .filter(|&node| lengths[node].is_finite() && (in_map(node) - other.position).norm() < CLOSURE_DISTANCE_M);
+        reached.map(|node| lengths[node] + CLOSURE_DISTANCE_M).fold(f32::INFINITY, f32::min)
+    };
+    found.likelihood * others.map(|other| length_to(other).recip()).sum::<f32>()
+}
+
 impl Exploration for Predictive {
-    fn choose(&mut self, outlook: &Outlook) -> Option<Goal> {
-        let (was_predicted, is_underway) = (self.predicted.is_some(), outlook.progress == Progress::Underway);
-        self.spent.extend(self.predicted.filter(|_| !is_underway));
-        if self.changes.is_multiple_of(PERSISTENCE) || !is_underway {
-            self.predicted = self.predict(outlook);
+    fn choose(&mut self, input: &ExplorationInput) -> Result<Option<Goal>> {
+        let was_predicted = self.predicted.is_some();
+        let is_underway = input.progress == Progress::Underway;
+        if !is_underway && let Some(goal) = self.predicted {
+            self.visited.push(goal);
         }
-        self.changes += 1;
-        // How things stand with a predicted goal is no news about one of the fallback's.
-        let mut outlook = *outlook;
-        outlook.progress = if was_predicted { Progress::Idle } else { outlook.progress };
-        self.predicted.or_else(|| self.fallback.choose(&outlook))
+        if self.revisions.is_multiple_of(REPLAN_REVISIONS) || !is_underway {
+            self.predicted = self.predict(input);
+        }
+        self.revisions += 1;
+        if self.predicted.is_some() {
+            return Ok(self.predicted);
+        }
+        // The progress towards a predicted goal says nothing about the fallback's.
+        let progress = if was_predicted { Progress::Idle } else { input.progress };
+        self.fallback.choose(&ExplorationInput { progress, ..*input })
     }
 }
 
@@ -136,7 +155,8 @@ mod tests {
         let mut random = Random::new(seed);
         let [gap, side, reach] = [3.0..5.0, 6.0..8.0, 8.0..10.0].map(|range| random.between(range) as f32);
         let ends = [[reach, 0.0], [reach + gap, 0.0], [-3.0, 0.0]];
-        let (far, corner) = (reach + gap + 4.0, [4.0, 0.0]);
+        let far = reach + gap + 4.0;
+        let corner = [4.0, 0.0];
         let lines = [
             [ends[2], ends[0]],
             [corner, [4.0, side]],
@@ -144,8 +164,11 @@ mod tests {
             [[far, side], [far, -4.0]],
             [[far, 0.0], ends[1]],
         ];
-        let (terrain, keyframes) = (galleries(&lines, &ends), Keyframes::default());
-        let goal = explorer.choose(&Outlook::new(&terrain, &keyframes, planar_pose(1.0, 0.0, 1.5), Progress::Idle));
+        let terrain = galleries(&lines, &ends);
+        let keyframes = Keyframes::default();
+        let goal = explorer
+            .choose(&ExplorationInput::new(&terrain, &keyframes, planar_pose(1.0, 0.0, 1.5), Progress::Idle))
+            .unwrap();
         keyframes.locate(&goal.unwrap().at).x > 4.0
     }
 
@@ -156,9 +179,9 @@ mod tests {
             (1..=20).filter(|&seed| takes_the_ring(&mut *explorer(), seed)).count()
         };
         let shipped = count(&|| Box::new(Predictive::new(&PredictiveSettings::default(), &body).unwrap()));
-        let empty = count(&|| Box::new(Predictive::knowing(Sites::default(), 300.0, &body)));
+        let empty = count(&|| Box::new(Predictive::with_sites(Sites::default(), 300.0, &body)));
         assert!(
-            shipped >= 14 && empty == 0 && count(&|| Box::new(Frontier::new(Default::default(), &body))) == 0,
+            shipped >= 14 && empty == 0 && count(&|| Box::new(FrontierExplorer::new(Default::default(), &body))) == 0,
             "{shipped} {empty}"
         );
     }

@@ -1,9 +1,9 @@
 //! Whether the scans along a route agree with each other (Bogoslavskyi, 2018).
 //!
 //! Two scans disagree if the end points of one lie deeper in the other's free space than noise explains.
-//! A scan is condemned if more of its pairs disagree than chance explains.
+//! A scan is inconsistent if significantly many of its pairs disagree.
 
-use super::outline::{Outline, RANGE_M};
+use super::polygon::{FreeSpacePolygon, RANGE_M};
 use fossor_core::geometry::{KdTree, transform, yaw};
 use fossor_core::prelude::*;
 use fossor_mapping::Keyframes;
@@ -11,65 +11,122 @@ use nalgebra::Isometry2;
 use rayon::prelude::*;
 use std::f64::consts::{FRAC_2_PI, SQRT_2};
 
-/// The chance that a sound pair fails, and that any scan of a sound route is condemned.
-const PAIR_RISK: f64 = 0.01;
-const ROUTE_RISK: f64 = 0.05;
+/// The probabilities that a consistent pair fails, and that any scan of a consistent route is rejected.
+const PAIR_SIGNIFICANCE: f64 = 0.01;
+const ROUTE_SIGNIFICANCE: f64 = 0.05;
 /// With fewer intruding points, a pair says nothing.
-const LEAST_POINTS: f64 = 20.0;
+const MIN_POINTS: f64 = 20.0;
 /// Scans that are farther apart in height are of different floors.
 const SAME_FLOOR_M: f32 = 0.6;
 
+/// A one-sided z-test of the sum of the depths, which noise alone makes half-normal.
 fn disagree(depths_m: impl Iterator<Item = f32>, sigma_m: f64) -> bool {
-    let (count, sum) = depths_m.fold((0.0, 0.0), |(count, sum), depth| (count + 1.0, sum + f64::from(depth)));
-    let (mean, deviation) = (SQRT_2 * sigma_m * FRAC_2_PI.sqrt(), SQRT_2 * sigma_m * (1.0 - FRAC_2_PI).sqrt());
-    count >= LEAST_POINTS && 0.5 * libm::erfc((sum - count * mean) / (deviation * count.sqrt()) / SQRT_2) < PAIR_RISK
+    let mut count = 0.0f64;
+    let mut sum = 0.0;
+    for depth_m in depths_m {
+        count += 1.0;
+        sum += f64::from(depth_m);
+    }
+    if count < MIN_POINTS {
+        return false;
+    }
+    let mean = SQRT_2 * sigma_m * FRAC_2_PI.sqrt();
+    let deviation = SQRT_2 * sigma_m * (1.0 - FRAC_2_PI).sqrt();
+    let z_score = (sum - count * mean) / (deviation * count.sqrt());
+    let p_value = 0.5 * libm::erfc(z_score / SQRT_2);
+    p_value < PAIR_SIGNIFICANCE
 }
 
-/// The most failures among so many sound pairs that are not rarer than `risk`.
-fn excusable(pairs: usize, risk: f64) -> usize {
-    let (mut term, mut beyond) = ((1.0 - PAIR_RISK).powi(pairs as i32), 1.0);
-    let is_enough = |&failures: &usize| {
-        beyond -= term;
-        term *= (pairs - failures) as f64 / (failures + 1) as f64 * PAIR_RISK / (1.0 - PAIR_RISK);
-        beyond <= risk
-    };
-    (0..pairs).find(is_enough).unwrap_or(pairs)
+/// The critical value of a binomial test: among this many consistent pairs, more failures have a probability of at
+/// most `significance`.
+fn critical_failures(pairs: usize, significance: f64) -> usize {
+    let mut probability = (1.0 - PAIR_SIGNIFICANCE).powi(pairs as i32);
+    let mut tail = 1.0;
+    for failures in 0..pairs {
+        tail -= probability;
+        if tail <= significance {
+            return failures;
+        }
+        probability *=
+            (pairs - failures) as f64 / (failures + 1) as f64 * PAIR_SIGNIFICANCE / (1.0 - PAIR_SIGNIFICANCE);
+    }
+    pairs
 }
 
-/// Where the scans are that the others near `route` contradict. All of it is in the map frame.
-pub(super) fn condemned(outlines: &[Outline], keyframes: &Keyframes, route: &[Point], sigma_m: f64) -> Vec<Point> {
-    let (along, mut found) = (KdTree::new(route), Vec::new());
-    let placed = outlines
-        .iter()
-        .map(|it| (it, keyframes.map_from_odom_at(it.stamp)))
-        .map(|(it, pose)| (it, transform(&pose, &it.centre), yaw(&pose) as f32));
-    let near: Vec<_> = placed.filter(|(_, place, _)| along.nearest(place, 2.0 * RANGE_M).is_some()).collect();
-    let tree = KdTree::new(&near.iter().map(|it| it.1).collect::<Vec<_>>());
+/// A scan's polygon, where the map has it now.
+struct ScanInMap<'a> {
+    polygon: &'a FreeSpacePolygon,
+    position: Point,
+    yaw: f32,
+}
+
+impl ScanInMap<'_> {
+    fn pose(&self) -> Isometry2<f32> {
+        Isometry2::new(self.position.xy(), self.yaw)
+    }
+
+    fn disagrees_with(&self, other: &Self, sigma_m: f64) -> bool {
+        let map_from_own = self.pose();
+        let map_from_other = other.pose();
+        let in_own = self.polygon.intrusions(other.polygon, map_from_own.inv_mul(&map_from_other));
+        let in_other = other.polygon.intrusions(self.polygon, map_from_other.inv_mul(&map_from_own));
+        disagree(in_own.chain(in_other), sigma_m)
+    }
+}
+
+/// The tests that one scan took part in.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    pairs: usize,
+    failures: usize,
+}
+
+fn scans_near<'a>(route: &[Point], polygons: &'a [FreeSpacePolygon], keyframes: &Keyframes) -> Vec<ScanInMap<'a>> {
+    let route = KdTree::new(route);
+    let placed = polygons.iter().map(|polygon| {
+        let map_from_odom = keyframes.map_from_odom_at(polygon.stamp);
+        ScanInMap { polygon, position: transform(&map_from_odom, &polygon.centre), yaw: yaw(&map_from_odom) as f32 }
+    });
+    placed.filter(|scan| route.nearest(&scan.position, 2.0 * RANGE_M).is_some()).collect()
+}
+
+/// The pairs of scans that are within range of each other, on one floor.
+fn overlapping_pairs(scans: &[ScanInMap]) -> Vec<[usize; 2]> {
+    let tree = KdTree::new(&scans.iter().map(|scan| scan.position).collect::<Vec<_>>());
+    let mut found = Vec::new();
     let mut pairs = Vec::new();
-    for (a, (_, place, _)) in near.iter().enumerate() {
-        tree.within(place, RANGE_M, &mut found);
-        pairs.extend(
-            found
-                .iter()
-                .map(|it| [a, it.index])
-                .filter(|&[a, b]| a < b && (near[b].1.z - place.z).abs() < SAME_FLOOR_M),
-        );
+    for (a, scan) in scans.iter().enumerate() {
+        tree.within(&scan.position, RANGE_M, &mut found);
+        for b in found.iter().map(|neighbour| neighbour.index) {
+            if a < b && (scans[b].position.z - scan.position.z).abs() < SAME_FLOOR_M {
+                pairs.push([a, b]);
+            }
+        }
     }
-    let fails = |pair: &[usize; 2]| {
-        let [(a, map_from_a), (b, map_from_b)] =
-            pair.map(|at| (near[at].0, Isometry2::new(near[at].1.xy(), near[at].2)));
-        disagree(
-            a.intrusions(b, map_from_a.inv_mul(&map_from_b)).chain(b.intrusions(a, map_from_b.inv_mul(&map_from_a))),
-            sigma_m,
-        )
-    };
-    let mut tallies = vec![[0; 2]; near.len()];
-    for (pair, has_failed) in pairs.iter().zip(pairs.par_iter().map(fails).collect::<Vec<_>>()) {
-        pair.iter()
-            .for_each(|&scan| tallies[scan] = [tallies[scan][0] + 1, tallies[scan][1] + usize::from(has_failed)]);
+    pairs
+}
+
+/// The positions of the scans that the others near `route` contradict. All of it is in the map frame.
+pub(super) fn inconsistent_scans(
+    polygons: &[FreeSpacePolygon],
+    keyframes: &Keyframes,
+    route: &[Point],
+    sigma_m: f64,
+) -> Vec<Point> {
+    let scans = scans_near(route, polygons, keyframes);
+    let pairs = overlapping_pairs(&scans);
+    let failed: Vec<bool> = pairs.par_iter().map(|&[a, b]| scans[a].disagrees_with(&scans[b], sigma_m)).collect();
+    let mut tallies = vec![Tally::default(); scans.len()];
+    for (pair, has_failed) in pairs.into_iter().zip(failed) {
+        for scan in pair {
+            tallies[scan].pairs += 1;
+            tallies[scan].failures += usize::from(has_failed);
+        }
     }
-    let is_condemned = |&[pairs, failures]: &[usize; 2]| failures > excusable(pairs, ROUTE_RISK / near.len() as f64);
-    near.iter().zip(&tallies).filter(|(_, tally)| is_condemned(tally)).map(|(it, _)| it.1).collect()
+    // The Bonferroni correction.
+    let significance = ROUTE_SIGNIFICANCE / scans.len() as f64;
+    let is_inconsistent = |tally: &Tally| tally.failures > critical_failures(tally.pairs, significance);
+    scans.iter().zip(&tallies).filter(|(_, tally)| is_inconsistent(tally)).map(|(scan, _)| scan.position).collect()
 }
 
 #[cfg(test)]
@@ -78,7 +135,7 @@ mod tests {
     use fossor_core::geometry::planar_pose;
 
     /// A scan in a gallery along x that is 1.4 m wide, and has a recess every 4 m.
-    fn outline(x: f32, stamp: Stamp, noise_m: f64, random: &mut Random) -> Outline {
+    fn polygon(x: f32, stamp: Stamp, noise_m: f64, random: &mut Random) -> FreeSpacePolygon {
         let ray = |bearing: u16| {
             let (sin, cos) = (f32::from(bearing) + 0.5).to_radians().sin_cos();
             let is_rock =
@@ -89,7 +146,13 @@ mod tests {
         };
         let scan = Scan::new(Cloud::default()).into();
         let odom_from_base = planar_pose(x.into(), 0.0, 0.0);
-        Outline::of(&PosedScan::new(stamp, odom_from_base, Pose::identity(), scan, (0..360).map(ray).collect()))
+        FreeSpacePolygon::of(&PosedScan::new(
+            stamp,
+            odom_from_base,
+            Pose::identity(),
+            scan,
+            (0..360).map(ray).collect(),
+        ))
     }
 
     #[test]
@@ -99,20 +162,22 @@ mod tests {
             let mut random = Random::new(seed);
             let places =
                 (0..40).map(|step| (step as f32 * 0.7, 0)).chain((0..8).map(|step| (step as f32 * 0.7 + 0.3, 1)));
-            let outlines: Vec<Outline> = places.map(|(x, pass)| outline(x, Stamp(pass), 0.03, &mut random)).collect();
-            let second_pass = |shift: Pose| -> Keyframes {
-                [Pose::identity(), shift]
+            let polygons: Vec<FreeSpacePolygon> =
+                places.map(|(x, pass)| polygon(x, Stamp(pass), 0.03, &mut random)).collect();
+            let second_pass = |displacement: Pose| -> Keyframes {
+                [Pose::identity(), displacement]
                     .iter()
                     .zip(0..)
                     .map(|(it, pass)| Keyframe::new(Stamp(pass), Pose::identity(), it))
                     .collect()
             };
-            let (sound, broken) = (second_pass(Pose::identity()), second_pass(planar_pose(0.2, 0.2, 0.087)));
+            let sound = second_pass(Pose::identity());
+            let broken = second_pass(planar_pose(0.2, 0.2, 0.087));
             let cases =
                 [(&broken, 0..5, 0.03), (&broken, 20..26, 0.03), (&broken, 0..26, 0.03), (&sound, 0..26, 0.005)];
             for (count, (keyframes, route, sigma_m)) in rejected.iter_mut().zip(cases) {
                 let route: Vec<Point> = route.map(|x| Point::x() * x as f32).collect();
-                *count += usize::from(!condemned(&outlines, keyframes, &route, sigma_m).is_empty());
+                *count += usize::from(!inconsistent_scans(&polygons, keyframes, &route, sigma_m).is_empty());
             }
         }
         assert_eq!(rejected, [20, 0, 20, 20]);

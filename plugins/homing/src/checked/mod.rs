@@ -1,32 +1,32 @@
 //! Homing that trusts the map only where it has tested it, and otherwise rewinds.
 //!
 //! After I. Bogoslavskyi, *Robot Mapping and Navigation in Real-World Environments*, PhD thesis,
-//! University of Bonn, 2018, chapter 4. Ours is that each way of homing stands in when the other gives up:
+//! University of Bonn, 2018, chapter 4. Unlike there, each strategy takes over when the other gives up:
 //! a map can be wrong where no two scans show it, and a trail can be blocked.
 
 mod consistency;
-mod outline;
+mod polygon;
 
-use crate::{Homeward, Homing, Leg, Planned, PlannedSettings, Rewind, RewindSettings};
-use fossor_core::geometry::{position, transformed};
+use crate::{Homing, HomingAction, HomingInput, Planned, PlannedSettings, Rewind, RewindSettings};
+use fossor_core::geometry::{position, transform, transformed};
 use fossor_core::prelude::*;
 use fossor_navigation::Progress;
-use outline::Outline;
+use polygon::FreeSpacePolygon;
 
-/// A sensor's outline is kept after so much travel, and a camera's also after such a turn.
+/// A sensor's free-space polygon is kept after this translation, and a camera's also after this rotation.
 const SPACING_M: f64 = 0.7;
 const SPACING_RAD: f64 = 0.5;
 /// The map is tested again when a correction has moved home by this much.
-const MOVED_M: f32 = 0.3;
-/// The two ways of homing get so many turns in all. What stopped the first may have gone, or been seen better.
-const TURNS: usize = 3;
+const RETEST_DISTANCE_M: f32 = 0.3;
+/// The two strategies get this many attempts in all. What stopped the first may have gone, or been seen better.
+const MAX_ATTEMPTS: usize = 3;
 
 settings! {
     /// Settings of [`Checked`].
     pub struct CheckedSettings {
         /// The standard deviation of a range. Scans that differ by more than that explains contradict each other.
         sigma_m: f64 = 0.04, 0.001..=1.0;
-        /// How near to its start the robot drives by the map.
+        /// The goal tolerance at the start, when homing by the map.
         tolerance_m: f32 = 0.05, 0.02..=5.0;
     }
 }
@@ -37,15 +37,15 @@ pub struct Checked {
     journal: Journal,
     planned: Planned,
     rewind: Rewind,
-    outlines: Vec<Outline>,
+    polygons: Vec<FreeSpacePolygon>,
     /// Where each sensor's last one was taken.
-    outlined_at: Vec<(SensorId, Pose)>,
+    last_poses: Vec<(SensorId, Pose)>,
     /// Home in `odom` when the map was last tested.
     tested_with: Option<Point>,
-    condemned: usize,
+    inconsistent_scans: usize,
     is_rewinding: bool,
     has_rewound: bool,
-    /// Why the ways of homing have given up so far.
+    /// Why the strategies have given up so far.
     failures: Vec<String>,
 }
 
@@ -57,89 +57,93 @@ impl Checked {
             journal,
             planned: Planned::new(PlannedSettings { tolerance_m: settings.tolerance_m, ..Default::default() }),
             rewind: Rewind::new(RewindSettings::default(), body),
-            outlines: Vec::new(),
-            outlined_at: Vec::new(),
+            polygons: Vec::new(),
+            last_poses: Vec::new(),
             tested_with: None,
-            condemned: 0,
+            inconsistent_scans: 0,
             is_rewinding: false,
             has_rewound: false,
             failures: Vec::new(),
         }
     }
 
-    /// Whether the map has just been found broken along the route.
-    fn finds_a_fault(&mut self, homeward: &Homeward) -> bool {
-        let map_from_odom = homeward.map_from_base * homeward.odom_from_base.inverse();
-        let home = fossor_core::geometry::transform(&map_from_odom.inverse(), &homeward.home);
-        if homeward.progress != Progress::Underway
-            || self.tested_with.is_some_and(|then| (then - home).norm() < MOVED_M)
+    /// Whether the map has just been found inconsistent along the route.
+    fn finds_inconsistency(&mut self, input: &HomingInput) -> bool {
+        let map_from_odom = input.map_from_base * input.odom_from_base.inverse();
+        let home = transform(&map_from_odom.inverse(), &input.home);
+        if input.progress != Progress::Underway
+            || self.tested_with.is_some_and(|then| (then - home).norm() < RETEST_DISTANCE_M)
         {
             return false;
         }
         self.tested_with = Some(home);
-        let route: Vec<Point> = transformed(&map_from_odom, homeward.route)
-            .chain([position(&homeward.map_from_base), homeward.home])
-            .collect();
-        let condemned = consistency::condemned(&self.outlines, homeward.keyframes, &route, self.sigma_m);
-        self.condemned += condemned.len();
-        condemned
-            .first()
-            .inspect(|it| {
-                self.journal
-                    .warn(format!("the map contradicts itself near ({:.1}, {:.1}), on the way home", it.x, it.y))
-            })
-            .is_some()
+        let route: Vec<Point> =
+            transformed(&map_from_odom, input.route).chain([position(&input.map_from_base), input.home]).collect();
+        let inconsistent = consistency::inconsistent_scans(&self.polygons, input.keyframes, &route, self.sigma_m);
+        self.inconsistent_scans += inconsistent.len();
+        if let Some(first) = inconsistent.first() {
+            self.journal
+                .warn(format!("the map contradicts itself near ({:.1}, {:.1}), on the way home", first.x, first.y));
+        }
+        !inconsistent.is_empty()
     }
 
-    /// Hands over to the other way of homing.
-    fn switch(&mut self, homeward: &Homeward) -> Leg {
-        self.is_rewinding ^= true;
+    /// Hands over to the other strategy.
+    fn switch(&mut self, input: &HomingInput) -> Result<HomingAction> {
+        self.is_rewinding = !self.is_rewinding;
         self.has_rewound = true;
         self.rewind.pause();
-        self.planned.renew();
+        self.planned.reset();
         self.journal.event(if self.is_rewinding {
             "rewinding the way that the robot came"
         } else {
             "going home by the map"
         });
-        self.guide(&Homeward { progress: Progress::Idle, ..*homeward })
+        self.guide(&HomingInput { progress: Progress::Idle, ..*input })
     }
 }
 
 impl Homing for Checked {
-    fn observe(&mut self, scan: &PosedScan) {
-        self.rewind.observe(scan);
-        let motion =
-            self.outlined_at.iter().find(|it| it.0 == scan.sensor).map(|it| it.1.inv_mul(&scan.odom_from_base));
+    fn observe(&mut self, scan: &PosedScan) -> Result<()> {
+        self.rewind.observe(scan)?;
+        let motion = self
+            .last_poses
+            .iter()
+            .find(|(sensor, _)| *sensor == scan.sensor)
+            .map(|(_, last)| last.inv_mul(&scan.odom_from_base));
         let is_camera = scan.scan.depth().is_some();
-        if motion
-            .is_none_or(|it| it.translation.vector.norm() > SPACING_M || is_camera && it.rotation.angle() > SPACING_RAD)
-        {
-            self.outlined_at.retain(|it| it.0 != scan.sensor);
-            self.outlined_at.push((scan.sensor, scan.odom_from_base));
-            self.outlines.push(Outline::of(scan));
+        if motion.is_none_or(|motion| {
+            motion.translation.vector.norm() > SPACING_M || is_camera && motion.rotation.angle() > SPACING_RAD
+        }) {
+            self.last_poses.retain(|(sensor, _)| *sensor != scan.sensor);
+            self.last_poses.push((scan.sensor, scan.odom_from_base));
+            self.polygons.push(FreeSpacePolygon::of(scan));
         }
+        Ok(())
     }
 
-    fn guide(&mut self, homeward: &Homeward) -> Leg {
-        if !self.has_rewound && self.finds_a_fault(homeward) {
-            return self.switch(homeward);
+    fn guide(&mut self, input: &HomingInput) -> Result<HomingAction> {
+        if !self.has_rewound && self.finds_inconsistency(input) {
+            return self.switch(input);
         }
-        match if self.is_rewinding { self.rewind.guide(homeward) } else { self.planned.guide(homeward) } {
-            Leg::GiveUp(reason) if self.failures.len() + 1 < TURNS => {
+        let action = if self.is_rewinding { self.rewind.guide(input)? } else { self.planned.guide(input)? };
+        match action {
+            HomingAction::GiveUp(reason) if self.failures.len() + 1 < MAX_ATTEMPTS => {
                 self.failures.push(reason);
-                self.switch(homeward)
+                self.switch(input)
             }
-            Leg::GiveUp(reason) => Leg::GiveUp(format!("{}, and {reason}", self.failures[TURNS - 2])),
-            leg => leg,
+            HomingAction::GiveUp(reason) => {
+                Ok(HomingAction::GiveUp(format!("{}, and {reason}", self.failures[MAX_ATTEMPTS - 2])))
+            }
+            action => Ok(action),
         }
     }
 
-    fn doubts_map(&self) -> bool {
-        self.condemned > 0 && !self.is_rewinding
+    fn distrusts_map(&self) -> bool {
+        self.inconsistent_scans > 0 && !self.is_rewinding
     }
 
-    fn figures(&self) -> Vec<(&'static str, f64)> {
-        vec![("inconsistent_scans", self.condemned as f64), ("rewound", f64::from(self.has_rewound))]
+    fn metrics(&self) -> Vec<(&'static str, f64)> {
+        vec![("inconsistent_scans", self.inconsistent_scans as f64), ("rewound", f64::from(self.has_rewound))]
     }
 }

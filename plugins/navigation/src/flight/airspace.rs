@@ -1,4 +1,4 @@
-//! Where a robot may fly, and ways through that.
+//! Where a robot may fly, and paths through that space.
 //!
 //! Unknown space within the region that is explored counts as solid. Outside it, it counts as free.
 
@@ -9,26 +9,28 @@ use rustc_hash::FxHashMap;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-/// The search steps over so many voxels, and gives up after so many steps.
+/// The search steps over this many voxels, and gives up after this many expansions.
 const STRIDE: i32 = 2;
-const MOST_STEPS: usize = 20_000;
-/// It trades a slightly longer way for far fewer steps.
-const HASTE: f32 = 1.3;
+const MAX_EXPANSIONS: usize = 20_000;
+/// Weighted A* trades a slightly longer path for far fewer expansions.
+const HEURISTIC_WEIGHT: f32 = 1.3;
 
 /// One state of a [`VolumeMap`], for planning in.
 pub struct Airspace<'a> {
     map: &'a VolumeMap,
     clearance_m: f32,
     lowest_z: f32,
+    /// The offsets of the voxels within the clearance.
     ball: Vec<[i32; 3]>,
-    judged: FxHashMap<Voxel, bool>,
+    /// The cached results of collision checks.
+    checked: FxHashMap<Voxel, bool>,
 }
 
-fn shifted(voxel: Voxel, by: [i32; 3]) -> Voxel {
+fn offset_by(voxel: Voxel, by: [i32; 3]) -> Voxel {
     Voxel(std::array::from_fn(|axis| voxel.0[axis].wrapping_add(by[axis])))
 }
 
-/// The steps within a cube that reaches so far to each side.
+/// The steps within a cube that reaches this far to each side.
 fn cube(reach: i32) -> impl Iterator<Item = [i32; 3]> {
     let side = move || -reach..=reach;
     side().flat_map(move |x| side().flat_map(move |y| side().map(move |z| [x, y, z])))
@@ -47,7 +49,7 @@ impl<'a> Airspace<'a> {
             clearance_m,
             lowest_z: ground_z + clearance_m / 2.0,
             ball: ball.collect(),
-            judged: FxHashMap::default(),
+            checked: FxHashMap::default(),
         }
     }
 
@@ -55,24 +57,25 @@ impl<'a> Airspace<'a> {
         Voxel::of(point, self.map.voxel_m().recip())
     }
 
-    fn admits(&mut self, voxel: Voxel) -> bool {
-        let (map, ball) = (self.map, &self.ball);
+    fn is_voxel_clear(&mut self, voxel: Voxel) -> bool {
+        let map = self.map;
+        let ball = &self.ball;
         let is_solid = |voxel| match map.at(voxel) {
             Occupancy::Unknown => map.region().is_some() && map.is_in_region(voxel),
             known => known == Occupancy::Occupied,
         };
         map.centre(voxel).z >= self.lowest_z
-            && *self.judged.entry(voxel).or_insert_with(|| !ball.iter().any(|&step| is_solid(shifted(voxel, step))))
+            && *self.checked.entry(voxel).or_insert_with(|| !ball.iter().any(|&step| is_solid(offset_by(voxel, step))))
     }
 
     /// Whether the robot may be at a point.
     pub fn is_clear(&mut self, point: &Point) -> bool {
-        self.admits(self.voxel(point))
+        self.is_voxel_clear(self.voxel(point))
     }
 
-    fn is_straight(&mut self, from: &Point, to: &Point) -> bool {
-        let way = (to - from).try_normalize(1e-6).unwrap_or(Point::z());
-        voxels_along(from, &way, (to - from).norm(), self.map.voxel_m()).all(|voxel| self.admits(voxel))
+    fn is_segment_clear(&mut self, from: &Point, to: &Point) -> bool {
+        let direction = (to - from).try_normalize(1e-6).unwrap_or(Point::z());
+        voxels_along(from, &direction, (to - from).norm(), self.map.voxel_m()).all(|voxel| self.is_voxel_clear(voxel))
     }
 
     /// The nearest clear point straight above one, as for taking off and landing.
@@ -82,40 +85,47 @@ impl<'a> Airspace<'a> {
         (0..=steps).map(|count| point + step * count as f32).find(|point| self.is_clear(point))
     }
 
-    /// The way out for a robot that is too near to something: to the nearest clear point that it has a line to.
-    fn way_out(&mut self, from: &Point) -> Option<Point> {
-        let (map, reach) = (self.map, (self.clearance_m / self.map.voxel_m()).min(12.0) as i32 + 2);
-        let mut ways: Vec<Point> =
+    /// The nearest clear point in line of sight, for a robot that is too near to an obstacle.
+    fn escape_point(&mut self, from: &Point) -> Option<Point> {
+        let map = self.map;
+        let reach = (self.clearance_m / self.map.voxel_m()).min(12.0) as i32 + 2;
+        let mut offsets: Vec<Point> =
             cube(reach).map(|step| Point::from(step.map(|it| it as f32)) * map.voxel_m()).collect();
-        ways.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
-        let is_open = |way: &Point| {
-            let mut voxels =
-                voxels_along(from, &way.try_normalize(0.0).unwrap_or(Point::z()), way.norm(), map.voxel_m());
-            !voxels.by_ref().skip(2).any(|voxel| map.at(voxel) == Occupancy::Occupied)
+        offsets.sort_by(|a, b| a.norm().total_cmp(&b.norm()));
+        let is_visible = |offset: &Point| {
+            let voxels =
+                voxels_along(from, &offset.try_normalize(0.0).unwrap_or(Point::z()), offset.norm(), map.voxel_m());
+            !voxels.skip(2).any(|voxel| map.at(voxel) == Occupancy::Occupied)
         };
-        ways.into_iter().find(|way| self.is_clear(&(from + way)) && is_open(way)).map(|way| from + way)
+        offsets
+            .into_iter()
+            .find(|offset| self.is_clear(&(from + offset)) && is_visible(offset))
+            .map(|offset| from + offset)
     }
 
     fn search(&mut self, from: &Point, to: &Point) -> Option<Vec<Point>> {
-        let (map, start) = (self.map, self.voxel(from));
+        let map = self.map;
+        let start = self.voxel(from);
         let mut parents = FxHashMap::default();
         let mut open = BinaryHeap::from([Reverse((0, 0, start, None))]);
-        while let Some(Reverse((_, cost, voxel, parent))) = open.pop().filter(|_| parents.len() < MOST_STEPS) {
+        while let Some(Reverse((_, cost, voxel, parent))) = open.pop()
+            && parents.len() < MAX_EXPANSIONS
+        {
             if parents.contains_key(&voxel) {
                 continue;
             }
             parents.insert(voxel, parent);
             let here = map.centre(voxel);
-            if (here - to).norm() < 2.0 * STRIDE as f32 * map.voxel_m() && self.is_straight(&here, to) {
+            if (here - to).norm() < 2.0 * STRIDE as f32 * map.voxel_m() && self.is_segment_clear(&here, to) {
                 let back = std::iter::successors(Some(voxel), |voxel| parents[voxel]).map(|voxel| map.centre(voxel));
                 return Some([*to].into_iter().chain(back).collect());
             }
-            for next in cube(1).map(|step| shifted(voxel, step.map(|it| it * STRIDE))) {
-                if !parents.contains_key(&next) && self.admits(next) {
+            for next in cube(1).map(|step| offset_by(voxel, step.map(|it| it * STRIDE))) {
+                if !parents.contains_key(&next) && self.is_voxel_clear(next) {
                     // The bits of positive numbers sort as the numbers do.
                     let cost = f32::from_bits(cost) + (map.centre(next) - here).norm();
                     open.push(Reverse((
-                        (cost + HASTE * (map.centre(next) - to).norm()).to_bits(),
+                        (cost + HEURISTIC_WEIGHT * (map.centre(next) - to).norm()).to_bits(),
                         cost.to_bits(),
                         next,
                         Some(voxel),
@@ -126,13 +136,16 @@ impl<'a> Airspace<'a> {
         None
     }
 
-    /// The corners of a way from the robot to a clear point, both included.
+    /// The corners of a path from the robot to a clear point, both included.
     pub fn route(&mut self, from: &Point, to: &Point) -> Option<Vec<Point>> {
-        let first = self.is_clear(to).then(|| self.way_out(from))??;
+        if !self.is_clear(to) {
+            return None;
+        }
+        let first = self.escape_point(from)?;
         let mut corners = vec![*from, first];
-        let mut rest = if self.is_straight(&first, to) { vec![*to] } else { self.search(&first, to)? };
+        let mut rest = if self.is_segment_clear(&first, to) { vec![*to] } else { self.search(&first, to)? };
         while let Some(next) = rest.pop() {
-            if rest.last().is_none_or(|after| !self.is_straight(&corners[corners.len() - 1], after)) {
+            if rest.last().is_none_or(|after| !self.is_segment_clear(&corners[corners.len() - 1], after)) {
                 corners.push(next);
             }
         }

@@ -16,19 +16,19 @@ use fossor_mapping::Atlas;
 
 const NAME: &str = "flight";
 const REPLAN_S: f64 = 1.0;
-/// A goal is given up after so many failed plans in a row.
-const FAILURES: u32 = 4;
-/// The route's points are this far apart, and the robot aims so many ahead.
+/// A goal is given up after this many failed plans in a row.
+const MAX_FAILURES: u32 = 4;
+/// The route's points are this far apart, and the robot aims this many ahead.
 const SPACING_M: f32 = 0.2;
-const AIM_POINTS: usize = 4;
-/// A robot that is told to sink, and has not for this long, has landed.
+const LOOKAHEAD_POINTS: usize = 4;
+/// A robot that is commanded to descend, and has not for this long, has landed.
 const SETTLED_S: f64 = 1.0;
 const LANDING_M_S: f32 = 0.3;
 
 settings! {
     /// Settings of `direct`.
     pub struct FlightSettings {
-        /// The speed for each metre that is left to the next bend.
+        /// The speed gain: metres a second for each metre that is left to the next bend.
         braking_per_s: f32 = 0.9, 0.1..=10.0;
     }
 }
@@ -38,58 +38,77 @@ settings! {
 struct FlightController {
     settings: FlightSettings,
     body: Body,
-    /// The goal of the route, and when it is next planned.
-    planned: Option<(Goal, Stamp)>,
+    planned: Option<LastPlan>,
     lands: bool,
     failures: u32,
-    /// The least height of a landing so far, and when it was reached.
-    lowest: Option<(f32, Stamp)>,
+    lowest: Option<LowestPoint>,
 }
 
-fn spaced(corners: &[Point]) -> Vec<Point> {
+/// The goal of the current route, and when the next plan is due.
+#[derive(Clone, Copy)]
+struct LastPlan {
+    goal: Goal,
+    replan_at: Stamp,
+}
+
+/// The minimum height of a landing so far, and when it was reached.
+#[derive(Clone, Copy)]
+struct LowestPoint {
+    z: f32,
+    stamp: Stamp,
+}
+
+fn densify(corners: &[Point]) -> Vec<Point> {
     let leg = |ends: &[Point]| {
-        let (from, to, count) = (ends[0], ends[1], ((ends[1] - ends[0]).norm() / SPACING_M).ceil());
+        let from = ends[0];
+        let to = ends[1];
+        let count = ((to - from).norm() / SPACING_M).ceil();
         (1..=count as usize).map(move |step| from.lerp(&to, step as f32 / count))
     };
     corners.first().copied().into_iter().chain(corners.windows(2).flat_map(leg)).collect()
 }
 
 impl FlightController {
-    /// The way to a goal, in the map.
+    /// The path to a goal, in the map.
     fn plan(&mut self, air: &mut Airspace, here: &Point, end: &Point, goal: &Goal) -> Option<Vec<Point>> {
         self.lands = goal.heading.is_none() && !air.is_clear(end);
         let approach = if self.lands { air.above(end)? } else { *end };
         if self.lands && (here - end).xy().norm() < 0.5 && here.z < approach.z + SPACING_M {
-            return Some(spaced(&[end.xy().push(here.z), *end]));
+            return Some(densify(&[end.xy().push(here.z), *end]));
         }
         let mut corners = air.route(here, &approach)?;
         corners.push(*end);
-        Some(spaced(&corners))
+        Some(densify(&corners))
     }
 
     /// The velocity in `odom`, or `None` on arrival.
     fn velocity(&mut self, route: &mut Vec<Point>, here: &Point, tolerance_m: f32, now: Stamp) -> Option<Point> {
-        let distances = route.iter().take(3 * AIM_POINTS).map(|point| (point - here).norm());
+        let distances = route.iter().take(3 * LOOKAHEAD_POINTS).map(|point| (point - here).norm());
         route.drain(..distances.enumerate().min_by(|a, b| a.1.total_cmp(&b.1))?.0);
-        let (ahead, end) = (|count: usize| route[count.min(route.len() - 1)], route[route.len() - 1]);
-        if self.lands && route.len() <= AIM_POINTS {
-            let (_, since) =
-                *self.lowest.insert(self.lowest.filter(|(z, _)| here.z > z - 0.03).unwrap_or((here.z, now)));
-            return (now.seconds_since(since) < SETTLED_S).then(|| (end - here).xy().push(-LANDING_M_S));
+        let ahead = |count: usize| route[count.min(route.len() - 1)];
+        let end = route[route.len() - 1];
+        if self.lands && route.len() <= LOOKAHEAD_POINTS {
+            let lowest = match self.lowest {
+                Some(lowest) if here.z > lowest.z - 0.03 => lowest,
+                _ => LowestPoint { z: here.z, stamp: now },
+            };
+            self.lowest = Some(lowest);
+            let is_descending = now.seconds_since(lowest.stamp) < SETTLED_S;
+            return is_descending.then_some((end - here).xy().push(-LANDING_M_S));
         }
         self.lowest = None;
-        if route.len() <= AIM_POINTS && (end - here).norm() <= tolerance_m {
+        if route.len() <= LOOKAHEAD_POINTS && (end - here).norm() <= tolerance_m {
             return None;
         }
-        let way = (ahead(AIM_POINTS) - here).try_normalize(1e-6)?;
+        let direction = (ahead(LOOKAHEAD_POINTS) - here).try_normalize(1e-6)?;
         let straight = route
             .windows(2)
             .take(40)
-            .take_while(|step| (step[1] - step[0]).dot(&way) > 0.85 * (step[1] - step[0]).norm());
+            .take_while(|step| (step[1] - step[0]).dot(&direction) > 0.85 * (step[1] - step[0]).norm());
         let speed = (0.3 + self.settings.braking_per_s * SPACING_M * straight.count() as f32)
             .min(self.body.max_speed_m_s as f32);
         let Locomotion::Flying { max_climb_m_s } = self.body.locomotion else { return None };
-        Some(way * speed.min(max_climb_m_s as f32 / way.z.abs()))
+        Some(direction * speed.min(max_climb_m_s as f32 / direction.z.abs()))
     }
 }
 
@@ -101,39 +120,39 @@ fn fly(
     volume: Res<Volume>,
     robot: Res<Robot>,
     atlas: Res<Atlas>,
-    place: Res<Localisation>,
+    localisation: Res<Localisation>,
     clock: Res<Clock>,
     timings: Res<Timings>,
 ) {
     let _watch = timings.measure(NAME);
     drive.0 = Twist::default();
-    if mission.must_wait_for_odometry(&place, &clock) || navigation.progress() != Progress::Underway {
+    if mission.must_wait_for_odometry(&localisation, &clock) || navigation.progress() != Progress::Underway {
         return;
     }
     let Some(goal) = navigation.goal() else { return };
-    if flight.planned.is_none_or(|(planned, due)| planned != goal || due <= clock.now) {
+    if flight.planned.is_none_or(|planned| planned.goal != goal || planned.replan_at <= clock.now) {
         let keyframes = atlas.keyframes();
         let mut air = Airspace::new(volume.map(), &flight.body, keyframes.home(&robot, &clock).z);
         let path = flight
-            .plan(&mut air, &position(&place.map_from_base()), &keyframes.locate(&goal.at), &goal)
+            .plan(&mut air, &position(&localisation.map_from_base()), &keyframes.locate(&goal.at), &goal)
             .unwrap_or_default();
         flight.failures = if path.is_empty() { flight.failures + 1 } else { 0 };
-        flight.planned = Some((goal, clock.now.plus_seconds(REPLAN_S)));
-        navigation.route = transformed(&place.map_from_odom.inverse(), &path).collect();
+        flight.planned = Some(LastPlan { goal, replan_at: clock.now.plus_seconds(REPLAN_S) });
+        navigation.route = transformed(&localisation.map_from_odom.inverse(), &path).collect();
     }
-    if navigation.route.is_empty() && flight.failures < FAILURES {
+    if navigation.route.is_empty() && flight.failures < MAX_FAILURES {
         return;
     }
-    let here = position(&place.odom_from_base);
+    let here = position(&localisation.odom_from_base);
     let Some(velocity) = flight.velocity(&mut navigation.route, &here, goal.tolerance_m, clock.now) else {
-        navigation.conclude(if flight.failures < FAILURES { Progress::Arrived } else { Progress::Failed });
+        navigation.conclude(if flight.failures < MAX_FAILURES { Progress::Arrived } else { Progress::Failed });
         flight.planned = None;
         flight.failures = 0;
         flight.lowest = None;
         return;
     };
-    let level_from_odom = nalgebra::Rotation3::new(nalgebra::Vector3::z() * -yaw(&place.odom_from_base));
-    let yaw_rate = goal.heading.map_or(0.0, |heading| 1.5 * wrap_angle(heading - yaw(&place.map_from_base())));
+    let level_from_odom = nalgebra::Rotation3::new(nalgebra::Vector3::z() * -yaw(&localisation.odom_from_base));
+    let yaw_rate = goal.heading.map_or(0.0, |heading| 1.5 * wrap_angle(heading - yaw(&localisation.map_from_base())));
     drive.0 = Twist { linear: level_from_odom * velocity.cast(), ..Twist::planar(0.0, yaw_rate.clamp(-0.8, 0.8)) };
 }
 

@@ -1,6 +1,6 @@
-//! Whether the robot's rectangle stays clear of things while it holds a command.
+//! Collision checks of the robot's rectangle while it holds a command.
 
-use super::Situation;
+use super::FollowerInput;
 use fossor_core::prelude::*;
 use nalgebra::{Isometry2, Vector2};
 
@@ -13,12 +13,12 @@ const EDGE_MARGIN_M: f32 = 0.025;
 
 /// A forward speed and a turn rate.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Arc {
+pub(super) struct Velocity2 {
     pub speed: f32,
     pub turn: f32,
 }
 
-impl Arc {
+impl Velocity2 {
     /// The robot after holding it for a while.
     pub fn after(self, seconds: f32) -> Isometry2<f32> {
         let half = self.turn * seconds / 2.0;
@@ -27,30 +27,36 @@ impl Arc {
     }
 }
 
-impl From<Arc> for Twist {
-    fn from(arc: Arc) -> Self {
-        Self::planar(arc.speed.into(), arc.turn.into())
+impl From<Velocity2> for Twist {
+    fn from(command: Velocity2) -> Self {
+        Self::planar(command.speed.into(), command.turn.into())
     }
 }
 
-/// The robot among the things near it.
+/// An obstacle or an edge near the robot.
+struct Hazard {
+    at: Vector2<f32>,
+    /// Its current distance from the rectangle.
+    gap_m: f32,
+    /// The distance that must be kept from it.
+    margin_m: f32,
+}
+
+/// The robot's rectangle, and the hazards near it.
 pub(super) struct Footprint {
     half_size: Vector2<f32>,
-    /// Each with its distance from the rectangle now, and the margin that it is owed.
-    things: Vec<(Vector2<f32>, f32, f32)>,
+    hazards: Vec<Hazard>,
 }
 
 impl Footprint {
-    /// Scanned obstacles are owed `margin_m`. The map's edges, which noise has thickened, are owed only their cells.
-    pub fn new(body: &Body, situation: &Situation, margin_m: f32) -> Self {
+    /// Scanned obstacles get `margin_m`. The map's edges, which noise has thickened, get only their cells.
+    pub fn new(body: &Body, input: &FollowerInput, margin_m: f32) -> Self {
         let mut footprint =
-            Self { half_size: Vector2::new(body.length_m, body.width_m).cast::<f32>() / 2.0, things: Vec::new() };
-        let owed = situation
-            .obstacles
-            .iter()
-            .map(|at| (at, margin_m))
-            .chain(situation.edges.iter().map(|at| (at, EDGE_MARGIN_M)));
-        footprint.things = owed.map(|(&at, margin_m)| (at, footprint.gap(at), margin_m)).collect();
+            Self { half_size: Vector2::new(body.length_m, body.width_m).cast::<f32>() / 2.0, hazards: Vec::new() };
+        let hazard = |at, margin_m| Hazard { at, gap_m: footprint.gap(at), margin_m };
+        let obstacles = input.obstacles.iter().map(|&at| hazard(at, margin_m));
+        let edges = input.edges.iter().map(|&at| hazard(at, EDGE_MARGIN_M));
+        footprint.hazards = obstacles.chain(edges).collect();
         footprint
     }
 
@@ -61,21 +67,21 @@ impl Footprint {
         outside.sup(&Vector2::zeros()).norm() + outside.max().min(0.0)
     }
 
-    /// The least distance to anything, from `pose`.
-    pub fn room_at(&self, pose: &Isometry2<f32>) -> f32 {
-        let gaps = self.things.iter().map(|(at, ..)| self.gap(pose.inverse_transform_point(&(*at).into()).coords));
+    /// The minimum distance to any hazard, from `pose`.
+    pub fn clearance_at(&self, pose: &Isometry2<f32>) -> f32 {
+        let gaps = self.hazards.iter().map(|hazard| self.gap(pose.inverse_transform_point(&hazard.at.into()).coords));
         gaps.fold(f32::INFINITY, f32::min)
     }
 
     /// Whether nothing comes within its margin and `extra_m`, unless it is there already.
-    pub fn is_clear(&self, arc: Arc, seconds: f32, extra_m: f32) -> bool {
-        let sweep_m = (arc.speed.abs() + arc.turn.abs() * self.half_size.norm()) * seconds;
+    pub fn is_clear(&self, command: Velocity2, seconds: f32, extra_m: f32) -> bool {
+        let sweep_m = (command.speed.abs() + command.turn.abs() * self.half_size.norm()) * seconds;
         let checks = (sweep_m / CHECK_SPACING_M).ceil().max(1.0);
-        let within_reach = || self.things.iter().filter(|(_, gap, margin_m)| *gap < sweep_m + margin_m + extra_m);
+        let within_reach = || self.hazards.iter().filter(|hazard| hazard.gap_m < sweep_m + hazard.margin_m + extra_m);
         (1..=checks as usize).all(|check| {
-            let back = arc.after(seconds * check as f32 / checks).inverse();
-            within_reach().all(|&(at, gap, margin_m)| {
-                self.gap(back.transform_point(&at.into()).coords) >= (margin_m + extra_m).min(gap - SLACK_M)
+            let back = command.after(seconds * check as f32 / checks).inverse();
+            within_reach().all(|&Hazard { at, gap_m, margin_m }| {
+                self.gap(back.transform_point(&at.into()).coords) >= (margin_m + extra_m).min(gap_m - SLACK_M)
             })
         })
     }

@@ -11,10 +11,10 @@ const REACH_M: f32 = 0.5;
 /// that rises from its outline.
 const FLOOR_M: f32 = 0.13;
 const FLOOR_GRADIENT: f32 = 0.3;
-/// A cell is noise if a neighbour has so many times its points.
+/// A cell is noise if a neighbour has this many times its points.
 const TAIL_RATIO: f32 = 3.0;
 
-/// The spots in `odom`, at the robot's height, that it could hit.
+/// The points in `odom`, at the robot's height, that it could hit.
 ///
 /// Range noise scatters a near wall's many points by several centimetres, which a narrow gallery
 /// cannot spare. So each cell gives its mean, and the thin tail of a well-filled cell is left out.

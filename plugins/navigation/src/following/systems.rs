@@ -1,11 +1,11 @@
 //! The systems that plan a ground robot's route, and follow it.
 
+use super::backtracking::Backtracker;
 use super::surroundings::obstacles;
-use super::wake::Wake;
 use super::{Follower, Pursuit, STEERING};
-use crate::navigator::Around;
+use crate::navigator::Surroundings;
 use crate::planning::{PATHS, Planner, tightest_radius_m};
-use crate::{Decide, Mission, Mover, Navigation, Terrain};
+use crate::{Decide, Mission, MovingObstacle, Navigation, Terrain};
 use bevy_app::App;
 use bevy_ecs::prelude::*;
 use fossor_core::Locomotion;
@@ -25,18 +25,19 @@ pub(crate) enum Steering {
     Obey,
 }
 
-/// What a follower has of the robot's near surroundings, besides the map.
+/// What a follower knows of the robot's near surroundings, besides the map.
 #[derive(Default)]
 struct Nearby {
     /// For each sensor, the obstacles of its latest scan, in `odom`.
     latest: Vec<(SensorId, Vec<Point>)>,
-    sees_astern: bool,
-    wake: Wake,
+    /// Whether any scan has had points behind the robot.
+    sees_behind: bool,
+    backtracker: Backtracker,
 }
 
-/// What the robot sees moving, in the frame that `from_odom` leads to.
-fn movers(tracks: &Tracks, now: Stamp, from_odom: &Pose) -> Vec<Mover> {
-    tracks.0.iter().filter_map(|track| Mover::of(track, now, from_odom)).collect()
+/// The tracked moving obstacles, in the frame that `from_odom` leads to.
+fn moving_obstacles(tracks: &Tracks, now: Stamp, from_odom: &Pose) -> Vec<MovingObstacle> {
+    tracks.0.iter().filter_map(|track| MovingObstacle::of(track, now, from_odom)).collect()
 }
 
 fn plan(
@@ -49,13 +50,19 @@ fn plan(
     tracks: Res<Tracks>,
     clock: Res<Clock>,
     metrics: Res<Metrics>,
+    ending: Res<Ending>,
     timings: Res<Timings>,
 ) {
     let _watch = timings.measure(<dyn Planner>::NAME);
     let Some(body) = &robot.body else { return };
-    let around = Around { body, robot: &localisation, terrain: terrain.map(), obstacles: &[], sees_astern: true };
-    let movers = movers(&tracks, clock.now, &localisation.map_from_odom);
-    let has_planned = navigation.plan(&mut *planner.method, &around, &movers, atlas.keyframes(), clock.now);
+    let surroundings =
+        Surroundings { body, robot: &localisation, terrain: terrain.map(), obstacles: &[], sees_behind: true };
+    let moving_obstacles = moving_obstacles(&tracks, clock.now, &localisation.map_from_odom);
+    let has_planned =
+        match navigation.plan(&mut *planner.method, &surroundings, &moving_obstacles, atlas.keyframes(), clock.now) {
+            Ok(has_planned) => has_planned,
+            Err(error) => return ending.fail(error),
+        };
     if has_planned && matches!(body.locomotion, Locomotion::Steered { .. }) {
         let so_far_m = metrics.get("plan_radius_m").unwrap_or(STRAIGHT_M);
         metrics.set("plan_radius_m", so_far_m.min(tightest_radius_m(navigation.route()).into()));
@@ -67,7 +74,7 @@ impl Nearby {
         self.latest.retain(|(sensor, _)| *sensor != scan.sensor);
         self.latest.push((scan.sensor, obstacles(scan, body)));
         let mut sample = scan.points.iter().step_by((scan.points.len() / 2000) | 1);
-        self.sees_astern = self.sees_astern || sample.any(|point| point.x < -3.0 * point.y.abs());
+        self.sees_behind = self.sees_behind || sample.any(|point| point.x < -3.0 * point.y.abs());
     }
 }
 
@@ -84,6 +91,7 @@ fn follow(
     tracks: Res<Tracks>,
     clock: Res<Clock>,
     journal: Res<Journal>,
+    ending: Res<Ending>,
     timings: Res<Timings>,
 ) {
     let _watch = timings.measure(<dyn Follower>::NAME);
@@ -96,18 +104,30 @@ fn follow(
         drive.0 = Twist::default();
         return;
     }
-    let coming = movers(&tracks, clock.now, &Pose::identity()).into_iter().flat_map(Mover::coming_outline);
+    let coming =
+        moving_obstacles(&tracks, clock.now, &Pose::identity()).into_iter().flat_map(MovingObstacle::predicted_outline);
     let obstacles: Vec<Point> = nearby.latest.iter().flat_map(|(_, points)| points).copied().chain(coming).collect();
-    let around = Around {
+    let surroundings = Surroundings {
         body,
         robot: &localisation,
         terrain: terrain.map(),
         obstacles: &obstacles,
-        sees_astern: nearby.sees_astern,
+        sees_behind: nearby.sees_behind,
     };
-    let command = navigation.drive(&mut *follower.method, &around, clock.now, &journal);
-    drive.0 =
-        nearby.wake.amend(command, navigation.is_backing(clock.now), &localisation.odom_from_base, body, &obstacles);
+    let command = match navigation.drive(&mut *follower.method, &surroundings, clock.now, &journal) {
+        Ok(command) => command,
+        Err(error) => {
+            drive.0 = Twist::default();
+            return ending.fail(error);
+        }
+    };
+    drive.0 = nearby.backtracker.amend(
+        command,
+        navigation.is_backing(clock.now),
+        &localisation.odom_from_base,
+        body,
+        &obstacles,
+    );
 }
 
 pub(crate) fn register(app: &mut App) {

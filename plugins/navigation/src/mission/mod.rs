@@ -1,6 +1,6 @@
 //! The mission: its phase, and how it ends.
 //!
-//! The stages say what they have found. Only this module changes the phase, or gives the run an outcome.
+//! The stages report their results. Only this module changes the phase, or gives the run an outcome.
 
 mod orders;
 
@@ -11,8 +11,9 @@ use fossor_core::geometry::position;
 use fossor_core::pipeline::Start;
 use fossor_core::prelude::*;
 
-/// The robot stands still while its last tracked frame is older than this, and is lost after that.
-const BLIND_S: f64 = 0.5;
+/// The robot stands still while its last tracked frame is older than this.
+const STALE_ODOMETRY_S: f64 = 0.5;
+/// It is lost when that frame is older than this.
 const LOST_S: f64 = 15.0;
 
 /// What a robot's mission is doing.
@@ -34,7 +35,7 @@ enum Takeover {
     Steering(Twist),
 }
 
-/// How a mission stands with its battery.
+/// The battery time of a mission.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Endurance {
@@ -53,13 +54,13 @@ impl Endurance {
     }
 }
 
-/// What the `homing` stage has come to.
+/// The result of the `homing` stage.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Return {
     /// The robot is at its start.
     Home,
-    /// A map that cannot be trusted says so, and the scans do not.
+    /// An untrusted map says that the robot is home, but the scans do not confirm it.
     Unrecognised,
     /// The method has given up, for this reason. The robot may still park.
     GaveUp(String),
@@ -72,9 +73,9 @@ pub enum Return {
 pub struct Mission {
     phase: Phase,
     takeover: Option<Takeover>,
-    /// Why homing gave up, while the robot makes for a place to wait.
+    /// Why homing gave up, while the robot drives to a place to park.
     given_up: Option<String>,
-    /// The greatest distance from its start at which the robot has believed to be.
+    /// The greatest distance from its start that odometry has reported.
     farthest_m: f64,
     body: Option<Body>,
     ending: Ending,
@@ -95,7 +96,7 @@ impl Mission {
     }
 
     /// Whether the robot has never been farther from its start than it is long.
-    fn never_set_out(&self) -> bool {
+    fn never_left_start(&self) -> bool {
         self.body.is_some_and(|body| self.farthest_m <= body.length_m)
     }
 
@@ -107,7 +108,7 @@ impl Mission {
 
     /// Exploration has no goal left. A robot that has not moved is stuck, unless it sees the whole site from there.
     pub fn exploration_is_over(&mut self, navigation: &mut Navigation, is_all_seen: impl FnOnce() -> bool) {
-        if self.never_set_out() && !is_all_seen() {
+        if self.never_left_start() && !is_all_seen() {
             self.ending.end(Outcome::Stuck, "the robot never left its start: the exploration found nowhere to go");
         } else {
             self.journal.event("nothing is left to explore");
@@ -117,7 +118,7 @@ impl Mission {
 
     /// The charge that is left is needed for the way home.
     pub fn battery_is_low(&mut self, navigation: &mut Navigation) {
-        if self.never_set_out() {
+        if self.never_left_start() {
             self.ending.end(Outcome::Stuck, "the robot never left its start: the battery is too low");
         }
         self.turn_home(navigation);
@@ -136,7 +137,7 @@ impl Mission {
                 navigation.stop();
             }
             Return::NoStage => {
-                self.ending.end(Outcome::Finished, "the exploration is over, and the pipeline has no homing")
+                self.ending.end(Outcome::Finished, "the exploration is over, and the pipeline has no homing");
             }
         }
     }
@@ -147,7 +148,7 @@ impl Mission {
         if untracked_s > LOST_S {
             self.ending.end(Outcome::Lost, format!("odometry had no usable frame for {LOST_S} s"));
         }
-        untracked_s > BLIND_S
+        untracked_s > STALE_ODOMETRY_S
     }
 
     /// The user's goal, if the robot is still on its way there.
@@ -156,7 +157,7 @@ impl Mission {
     }
 
     /// Reports the end of the user's goal, and ends the run there if the user asked for that.
-    fn judge_goal(&mut self, navigation: &Navigation, localisation: &Localisation, metrics: &Metrics) {
+    fn check_user_goal(&mut self, navigation: &Navigation, localisation: &Localisation, metrics: &Metrics) {
         let Some(Takeover::Goal { at_m, finishes, is_open: is_open @ true }) = &mut self.takeover else { return };
         let away_m = (position(&localisation.map_from_base()) - Point::from(*at_m)).xy().norm();
         let (outcome, reason) = match navigation.progress() {
@@ -216,7 +217,7 @@ pub(crate) fn obey(
     if let Some(Takeover::Steering(twist)) = mission.takeover {
         drive.0 = twist;
     }
-    mission.judge_goal(&navigation, &localisation, &metrics);
+    mission.check_user_goal(&navigation, &localisation, &metrics);
 }
 
 fn report_open_goal(mission: Res<Mission>) {

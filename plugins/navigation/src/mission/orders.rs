@@ -11,9 +11,9 @@ use fossor_mapping::Atlas;
 settings! {
     /// A goal that the user sets.
     struct GoTo {
-        /// The spot on the floor, in the map frame.
+        /// The position on the floor, in the map frame.
         at_m: [f32; 3] = [0.0; 3], -1e5..=1e5;
-        /// How near is near enough.
+        /// The goal tolerance.
         tolerance_m: f32 = 0.1, 0.02..=100.0;
         /// Whether the run ends there as `finished`, or as `stuck` if the robot gives up.
         finish: bool = false;
@@ -47,8 +47,9 @@ impl Order {
         match self {
             Self::GoTo(order) => {
                 mission.takeover = Some(Takeover::Goal { at_m: order.at_m, finishes: order.finish, is_open: true });
-                navigation
-                    .go_to(Goal::new(atlas.keyframes().anchor(&order.at_m.into()), order.tolerance_m).by_any_way());
+                navigation.go_to(
+                    Goal::new(atlas.keyframes().anchor(&order.at_m.into()), order.tolerance_m).exploring_if_needed(),
+                );
             }
             Self::Steer(order) => {
                 let linear = [order.speed_m_s, order.left_m_s, order.climb_m_s].into();
@@ -88,7 +89,7 @@ impl SceneEvent for Order {
 
 pub(super) fn register(app: &mut App) {
     app.register_method::<dyn SceneEvent, _>(
-        Method::new("go-to", "Takes over: the robot finds its way to a spot, and waits there."),
+        Method::new("go-to", "Takes over: the robot navigates to a position, and waits there."),
         |order, _| Ok(Box::new(Order::GoTo(order))),
     )
     .register_method::<dyn SceneEvent, _>(

@@ -1,11 +1,11 @@
-//! A* on the 8-connected terrain grid, with a toll near edges that keeps paths in the middle, and
-//! out of the way of what moves.
+//! A* on the 8-connected terrain grid, with an inflation cost that keeps paths away from edges and
+//! from moving obstacles.
 //!
 //! After I. Bogoslavskyi, *Robot Mapping and Navigation in Real-World Environments*, PhD thesis,
 //! University of Bonn, 2018, chapter 2. The robot is planned as a disc of its own width: one that
-//! covered its corners would not fit a 90 cm gallery. The follower minds the corners.
+//! covered its corners would not fit a 90 cm gallery. The follower checks the corners.
 
-use super::{Drivable, Planner, Request, Search};
+use super::{Drivable, GridSearch, Planner, Request};
 use crate::TerrainMap;
 use fossor_core::geometry::{Cell, position};
 use fossor_core::prelude::*;
@@ -15,9 +15,9 @@ const SMOOTHING_ROUNDS: usize = 30;
 settings! {
     /// Settings of [`AStar`].
     pub struct AStarSettings {
-        /// The room beyond the robot's turning circle at which a cell costs nothing extra.
+        /// The inflation radius: the clearance beyond the robot's turning circle at which a cell costs nothing extra.
         comfort_m: f32 = 0.2, 0.01..=2.0;
-        /// The extra cost of a metre in the tightest cell that is allowed.
+        /// The inflation cost: the extra cost of a metre in a cell with the minimum clearance.
         toll: f32 = 8.0, 0.0..=1000.0;
     }
 }
@@ -26,51 +26,60 @@ settings! {
 pub struct AStar {
     settings: AStarSettings,
     body: Body,
-    search: Search,
+    search: GridSearch,
 }
 
 impl AStar {
     /// The planner for a robot of this size.
     pub fn new(settings: AStarSettings, body: &Body) -> Self {
-        Self { settings, body: *body, search: Search::default() }
+        Self { settings, body: *body, search: GridSearch::default() }
     }
-}
 
-impl Planner for AStar {
-    fn plan(&mut self, Request { terrain, movers, map_from_base, goal, .. }: &Request) -> Option<Vec<Point>> {
-        let (grid, drivable) = (terrain.grid(), Drivable::new(terrain, &self.body, &position(map_from_base))?);
+    /// The path that [`Planner::plan`] gives. The search itself cannot fail.
+    pub fn find_path(&mut self, request: &Request) -> Option<Vec<Point>> {
+        let Request { terrain, moving_obstacles, map_from_base, goal, .. } = request;
+        let grid = terrain.grid();
+        let drivable = Drivable::new(terrain, &self.body, &position(map_from_base))?;
         let target = drivable.snap(goal)?;
-        let least_m = Drivable::least_clearance_m(&self.body);
-        let ample_m = least_m.max(self.body.turning_radius_m() as f32) + self.settings.comfort_m;
-        let toll = |id| {
-            let to_movers = movers.iter().map(|mover| mover.distance_m(&grid.position(id)).max(0.0));
-            let room_m = to_movers.fold(grid[id].data.clearance_m(), f32::min);
-            1.0 + self.settings.toll * ((ample_m - room_m).max(0.0) / (ample_m - least_m)).powi(2)
+        let min_clearance_m = Drivable::min_clearance_m(&self.body);
+        let inflation_radius_m = min_clearance_m.max(self.body.turning_radius_m() as f32) + self.settings.comfort_m;
+        let cost_per_m = |id| {
+            let to_obstacles = moving_obstacles.iter().map(|obstacle| obstacle.distance_m(&grid.position(id)).max(0.0));
+            let clearance_m = to_obstacles.fold(grid[id].data.clearance_m(), f32::min);
+            1.0 + self.settings.toll
+                * ((inflation_radius_m - clearance_m).max(0.0) / (inflation_radius_m - min_clearance_m)).powi(2)
         };
         let end = grid.position(target);
 
         self.search.begin(&drivable);
-        while self.search.next(&drivable, toll, |id| (grid.position(id) - end).xy().norm())?.0 != target {}
+        while self.search.next(&drivable, cost_per_m, |id| (grid.position(id) - end).xy().norm())?.0 != target {}
         let mut path: Vec<Point> = self.search.path_to(target).into_iter().map(|id| grid.position(id)).collect();
         if (goal - end).xy().norm() < grid.cell_m() {
             path.push(Point::new(goal.x, goal.y, end.z));
         }
-        smooth(&mut path, terrain, ample_m);
+        smooth(&mut path, terrain, inflation_radius_m);
         Some(path)
     }
 }
 
+impl Planner for AStar {
+    fn plan(&mut self, request: &Request) -> Result<Option<Vec<Point>>> {
+        Ok(self.find_path(request))
+    }
+}
+
 /// Rounds off the grid's corners, without taking any point more than a cell nearer to an edge.
-fn smooth(path: &mut [Point], terrain: &TerrainMap, ample_m: f32) {
+fn smooth(path: &mut [Point], terrain: &TerrainMap, inflation_radius_m: f32) {
     let grid = terrain.grid();
     let clearance_at = |point: &Point| {
         grid.find(Cell::of(point, grid.cell_m()), point.z, 0.3).map_or(0.0, |id| grid[id].data.clearance_m())
     };
-    let wanted: Vec<f32> = path.iter().map(|point| clearance_at(point).min(ample_m) - 0.6 * grid.cell_m()).collect();
+    let required: Vec<f32> =
+        path.iter().map(|point| clearance_at(point).min(inflation_radius_m) - 0.6 * grid.cell_m()).collect();
     for _ in 0..SMOOTHING_ROUNDS {
         for index in 1..path.len().saturating_sub(1) {
             let between = (path[index - 1] + path[index + 1]) / 2.0;
-            if clearance_at(&between) > wanted[index] {
+            if clearance_at(&between) > required[index] {
                 path[index] = between;
             }
         }
@@ -80,33 +89,33 @@ fn smooth(path: &mut [Point], terrain: &TerrainMap, ample_m: f32) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Mover;
+    use crate::MovingObstacle;
     use fossor_core::geometry::planar_pose;
 
-    /// The path between two rooms whose wall has a gap of so many 5 cm cells, centred at y = 0.75.
+    /// The path between two rooms whose wall has a gap of this many 5 cm cells, centred at y = 0.75.
     fn through_gap(cells: usize) -> Option<Vec<Point>> {
         let row = |y: usize| {
             format!("{0}{1}{0}", ".".repeat(30), if (2 * y + 1).abs_diff(30) < cells { "..." } else { "###" })
         };
         let terrain = TerrainMap::sketch(0.05, &(0..50).rev().map(row).collect::<Vec<_>>());
         let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
-        planner.plan(&Request::new(&terrain, planar_pose(0.7, 1.8, 0.0), Point::new(2.5, 1.8, 0.0)))
+        planner.find_path(&Request::new(&terrain, planar_pose(0.7, 1.8, 0.0), Point::new(2.5, 1.8, 0.0)))
     }
 
     #[test]
     fn a_path_passes_behind_someone_who_is_about_to_cross_it() {
         let terrain = TerrainMap::sketch(0.1, &vec![".".repeat(80); 80]);
-        let farthest_aside = |movers: &[Mover]| {
+        let farthest_aside = |moving_obstacles: &[MovingObstacle]| {
             let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
             let path = planner
-                .plan(&Request {
-                    movers,
+                .find_path(&Request {
+                    moving_obstacles,
                     ..Request::new(&terrain, planar_pose(1.0, 4.05, 0.0), Point::new(7.0, 4.05, 0.0))
                 })
                 .unwrap();
             path.iter().map(|point| point.y - 4.05).fold(0.0, f32::min)
         };
-        let walker = Mover::new(Point::new(4.0, 3.5, 0.0), Point::y(), 0.3);
+        let walker = MovingObstacle::new(Point::new(4.0, 3.5, 0.0), Point::y(), 0.3);
         assert!(farthest_aside(&[]) > -0.05 && farthest_aside(&[walker]) < -1.1);
     }
 

@@ -7,10 +7,10 @@ mod search;
 
 pub use astar::{AStar, AStarSettings};
 pub use kinematic::{HraSettings, Kinematic, LatticeSettings, RrtSettings};
-pub use reach::{Opening, Reach};
-pub use search::{Drivable, Search};
+pub use reach::{Frontier, ReachableSet};
+pub use search::{Drivable, GridSearch};
 
-use crate::{Mover, TERRAIN, TerrainMap};
+use crate::{MovingObstacle, TERRAIN, TerrainMap};
 use bevy_app::App;
 use fossor_core::Locomotion;
 use fossor_core::prelude::*;
@@ -24,27 +24,27 @@ pub const PATHS: Capability = Capability("a `planner` stage");
 pub struct Request<'a> {
     /// The ground.
     pub terrain: &'a TerrainMap,
-    /// What moves on it. It will have gone in time, so it bars no way.
-    pub movers: &'a [Mover],
+    /// Moving obstacles. They pass, so they never make a goal unreachable.
+    pub moving_obstacles: &'a [MovingObstacle],
     /// The robot.
     pub map_from_base: Pose,
     /// Where it should go.
     pub goal: Point,
-    /// Which way it should face there. A planner that knows nothing of headings ignores this.
+    /// Its heading there. A planner that knows nothing of headings ignores this.
     pub heading: Option<f64>,
 }
 
 impl<'a> Request<'a> {
-    /// A request to arrive with any heading, among nothing that moves.
+    /// A request to arrive with any heading, with no moving obstacles.
     pub fn new(terrain: &'a TerrainMap, map_from_base: Pose, goal: Point) -> Self {
-        Self { terrain, movers: &[], map_from_base, goal, heading: None }
+        Self { terrain, moving_obstacles: &[], map_from_base, goal, heading: None }
     }
 }
 
 /// A method of the `planner` stage.
 pub trait Planner: Send + Sync + 'static {
-    /// Closely spaced points from the robot to the goal, or to drivable ground next to it. `None` if there is no way.
-    fn plan(&mut self, request: &Request) -> Option<Vec<Point>>;
+    /// Closely spaced points from the robot to the goal, or to drivable ground next to it. `None` if there is no path.
+    fn plan(&mut self, request: &Request) -> Result<Option<Vec<Point>>>;
 }
 
 impl Stage for dyn Planner {
@@ -82,7 +82,7 @@ pub(crate) fn register(app: &mut App) {
     add(app, "lattice", "A* over a fixed set of arcs.", |it, setup| {
         Ok(Box::new(Kinematic::lattice(it, &setup.body()?)))
     });
-    add(app, "rrt", "A tree of random arcs that grows towards random spots.", |it, setup| {
+    add(app, "rrt", "A tree of random arcs that grows towards random samples.", |it, setup| {
         Ok(Box::new(Kinematic::rrt(it, &setup.body()?, setup.random.clone())))
     });
     add(app, "rrt-star", "A random tree of Dubins paths that is rewired as it grows.", |it, setup| {

@@ -6,7 +6,7 @@ use fossor_core::geometry::SurfaceId;
 use fossor_core::prelude::*;
 use std::f32::consts::SQRT_2;
 
-/// What a robot keeps between its side and the edge of the traversable ground.
+/// The margin between a robot's side and the edge of the traversable ground.
 const SIDE_MARGIN_M: f32 = 0.06;
 /// A robot or a goal this near to traversable ground counts as on it.
 const SNAP_M: f32 = 0.6;
@@ -15,20 +15,20 @@ const SNAP_M: f32 = 0.6;
 #[derive(Clone, Copy)]
 pub struct Drivable<'a> {
     terrain: &'a TerrainMap,
-    least_clearance_m: f32,
+    min_clearance_m: f32,
     start: SurfaceId,
 }
 
 impl<'a> Drivable<'a> {
     /// The clearance that a robot needs to drive straight on.
-    pub(crate) fn least_clearance_m(body: &Body) -> f32 {
+    pub(crate) fn min_clearance_m(body: &Body) -> f32 {
         body.width_m as f32 / 2.0 + SIDE_MARGIN_M
     }
 
     /// `None` if the robot is nowhere near traversable ground.
     pub fn new(terrain: &'a TerrainMap, body: &Body, position: &Point) -> Option<Self> {
         let start = nearest(terrain, position, terrain.traversable_near(position, SNAP_M))?;
-        Some(Self { terrain, least_clearance_m: Self::least_clearance_m(body), start })
+        Some(Self { terrain, min_clearance_m: Self::min_clearance_m(body), start })
     }
 
     /// The robot's cell.
@@ -36,12 +36,12 @@ impl<'a> Drivable<'a> {
         self.start
     }
 
-    /// Whether a cell has room. A robot that stands too near an edge may use the cells around it.
+    /// Whether a cell has enough clearance. A robot that stands too near an edge may use the cells around it.
     #[inline]
     pub fn allows(&self, id: SurfaceId) -> bool {
         let grid = self.terrain.grid();
         let clearance_m = grid[id].data.clearance_m();
-        clearance_m >= self.least_clearance_m
+        clearance_m >= self.min_clearance_m
             || clearance_m > 0.0
                 && clearance_m > grid[self.start].data.clearance_m() - grid.cell_m()
                 && (grid.position(id) - grid.position(self.start)).norm_squared() < SNAP_M * SNAP_M
@@ -63,15 +63,15 @@ fn nearest(terrain: &TerrainMap, point: &Point, ids: impl Iterator<Item = Surfac
 
 /// A search over the terrain's cells. Its memory is reused from one to the next.
 #[derive(Default)]
-pub struct Search(BestFirstSearch<f32>);
+pub struct GridSearch(BestFirstSearch<f32>);
 
-impl Search {
+impl GridSearch {
     /// Forgets the last search, and begins one at the robot.
     pub fn begin(&mut self, drivable: &Drivable) {
         self.0.begin(drivable.start.index());
     }
 
-    /// Settles the next cell, and returns it with its least cost.
+    /// Settles the next cell, and returns it with its minimum cost.
     ///
     /// `cost_per_m` is the cost of a metre in a cell, at least 1. `heuristic` must never overestimate.
     pub fn next(
@@ -93,7 +93,7 @@ impl Search {
         Some((id, so_far))
     }
 
-    /// The least cost of a cell, if it has been settled.
+    /// The minimum cost of a cell, if it has been settled.
     #[inline]
     pub fn cost(&self, id: SurfaceId) -> Option<f32> {
         self.0.cost(id.index())
@@ -112,25 +112,29 @@ mod tests {
     #[test]
     fn a_star_finds_dijkstra_s_cost_with_fewer_expansions_and_fewest_steps_cost_more() {
         let terrain = TerrainMap::sketch(1.0, &vec![".".repeat(30); 30]);
-        let (grid, goal) = (terrain.grid(), Point::new(25.5, 20.5, 0.0));
+        let grid = terrain.grid();
+        let goal = Point::new(25.5, 20.5, 0.0);
         let drivable = Drivable::new(&terrain, &Body::new([0.2; 3], 1.0, 1.0), &Point::new(3.5, 8.5, 0.0)).unwrap();
-        let mut search = Search::default();
+        let mut search = GridSearch::default();
         for seed in 0..100 {
-            let toll = |id: SurfaceId| Random::new(seed).indexed(id.index() as u64).between(1.0..4.0) as f32;
-            let mut run = |toll: &dyn Fn(SurfaceId) -> f32, greed: f32| {
+            let cell_cost = |id: SurfaceId| Random::new(seed).indexed(id.index() as u64).between(1.0..4.0) as f32;
+            let mut run = |cell_cost: &dyn Fn(SurfaceId) -> f32, weight: f32| {
                 search.begin(&drivable);
-                let settled =
-                    std::iter::from_fn(|| search.next(&drivable, toll, |id| greed * (grid.position(id) - goal).norm()));
+                let settled = std::iter::from_fn(|| {
+                    search.next(&drivable, cell_cost, |id| weight * (grid.position(id) - goal).norm())
+                });
                 let (expansions, (id, cost)) =
                     settled.enumerate().find(|(_, (id, _))| grid.position(*id) == goal).unwrap();
                 (cost, expansions, search.path_to(id))
             };
-            let (a_star, dijkstra, blind) = (run(&toll, 1.0), run(&toll, 0.0), run(&|_| 1.0, 0.0));
+            let a_star = run(&cell_cost, 1.0);
+            let dijkstra = run(&cell_cost, 0.0);
+            let blind = run(&|_| 1.0, 0.0);
             assert!((a_star.0 - dijkstra.0).abs() < 1e-3 && a_star.1 < dijkstra.1);
             let blind_cost: f32 = blind
                 .2
                 .windows(2)
-                .map(|step| toll(step[1]) * (grid.position(step[1]) - grid.position(step[0])).norm())
+                .map(|step| cell_cost(step[1]) * (grid.position(step[1]) - grid.position(step[0])).norm())
                 .sum();
             assert!(blind_cost > a_star.0);
         }

@@ -1,4 +1,4 @@
-//! Evidence hangs on keyframes. The robot's terrain map is a cache of it, rebuilt when they move.
+//! Evidence is anchored to keyframes. The robot's terrain map is a cache of it, rebuilt when they move.
 
 use super::{Evidence, TerrainMap};
 use crate::traversability::{Traversability, View};
@@ -7,7 +7,7 @@ use fossor_core::geometry::{transform, transformed};
 use fossor_core::prelude::*;
 use fossor_mapping::{Atlas, Keyframes};
 
-/// Scans are judged together over this long: one alone has wide gaps between its rings.
+/// Scans are assessed together over this long: one alone has wide gaps between its rings.
 const BATCH_S: f64 = 0.35;
 /// A depth camera has far more pixels than the map has cells, so its frames are thinned to about this many.
 const DEPTH_POINTS: usize = 25_000;
@@ -18,7 +18,7 @@ pub struct Terrain {
     map: TerrainMap,
     /// For each keyframe, its evidence in its own frame.
     layers: Vec<Vec<Evidence>>,
-    /// The scans that have not been judged yet.
+    /// The scans that have not been assessed yet.
     batch: Vec<PosedScan>,
     keyframe_revision: u64,
     revision: u64,
@@ -37,15 +37,15 @@ impl Terrain {
 
     fn add(&mut self, evidence: Vec<Evidence>, keyframes: &[Pose]) {
         let Some(newest) = keyframes.last() else { return };
-        // A layer is condensed when the next begins, or when a standing robot has piled it up.
+        // A layer is condensed when the next begins, or when a standing robot has let it grow large.
         let is_closed = self.layers.len() < keyframes.len();
         if let Some((layer, pose)) = self.layers.iter_mut().zip(keyframes).next_back()
             && (is_closed || layer.len() > 20 * evidence.len())
         {
-            *layer = moved(&pose.inverse(), &self.map.condense(moved(pose, layer))).collect();
+            *layer = transform_evidence(&pose.inverse(), &self.map.condense(transform_evidence(pose, layer))).collect();
         }
         self.layers.resize(keyframes.len(), Vec::new());
-        self.layers[keyframes.len() - 1].extend(moved(&newest.inverse(), &evidence));
+        self.layers[keyframes.len() - 1].extend(transform_evidence(&newest.inverse(), &evidence));
         self.map.fuse(evidence);
         self.revision += 1;
     }
@@ -53,31 +53,32 @@ impl Terrain {
     fn rebuild(&mut self, keyframes: &Keyframes) {
         let cell_m = self.map.grid().cell_m();
         let layers = self.layers.iter().zip(keyframes.anchor_poses());
-        let evidence = layers.flat_map(|(layer, pose)| moved(pose, layer));
-        // A turned grid would leave holes, so each cell is spread over four points.
+        let evidence = layers.flat_map(|(layer, pose)| transform_evidence(pose, layer));
+        // A rotated grid would leave holes, so each cell is spread over four points.
         let quarters =
             [(-1.0, -1.0), (-1.0, 1.0), (1.0, -1.0), (1.0, 1.0)].map(|(x, y)| Point::new(x, y, 0.0) * (cell_m / 4.0));
         let spread = evidence.flat_map(|it| {
-            quarters.map(|shift| Evidence { position: it.position + shift, log_odds: it.log_odds / 4.0 })
+            quarters.map(|offset| Evidence { position: it.position + offset, log_odds: it.log_odds / 4.0 })
         });
         let condensed = self.map.condense(spread);
         self.map = TerrainMap::new(cell_m);
         self.map.fuse(condensed);
-        (self.keyframe_revision, self.revision) = (keyframes.revision(), self.revision + 1);
+        self.keyframe_revision = keyframes.revision();
+        self.revision += 1;
     }
 }
 
-fn moved<'a>(pose: &Pose, evidence: &'a [Evidence]) -> impl Iterator<Item = Evidence> + use<'a> {
+fn transform_evidence<'a>(pose: &Pose, evidence: &'a [Evidence]) -> impl Iterator<Item = Evidence> + use<'a> {
     let pose = *pose;
     evidence.iter().map(move |it| Evidence { position: transform(&pose, &it.position), ..*it })
 }
 
-/// The points of some scans that the ground is judged by, in the map frame.
+/// The points of some scans that the ground is assessed from, in the map frame.
 fn still_points(scans: &[PosedScan], map_from_odom: &Pose) -> Vec<Point> {
     let mut points = Vec::new();
     for posed in scans {
         let map_from_base = map_from_odom * posed.odom_from_base;
-        let stride = posed.scan.depth().map_or(1, |_| (posed.points.len() / DEPTH_POINTS) | 1);
+        let stride = if posed.scan.depth().is_some() { (posed.points.len() / DEPTH_POINTS) | 1 } else { 1 };
         if posed.moving.is_empty() && stride == 1 {
             points.extend(transformed(&map_from_base, &posed.points));
         } else {
@@ -100,6 +101,7 @@ pub(crate) fn update_terrain(
     mut terrain: ResMut<Terrain>,
     atlas: Res<Atlas>,
     localisation: Res<Localisation>,
+    ending: Res<Ending>,
     timings: Res<Timings>,
 ) {
     let _watch = timings.measure(<dyn Traversability>::NAME);
@@ -120,6 +122,9 @@ pub(crate) fn update_terrain(
         scans: &terrain.batch,
         map_from_odom,
     });
-    terrain.add(evidence, keyframes.anchor_poses());
+    match evidence {
+        Ok(evidence) => terrain.add(evidence, keyframes.anchor_poses()),
+        Err(error) => ending.fail(error),
+    }
     terrain.batch.clear();
 }

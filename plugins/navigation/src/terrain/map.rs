@@ -8,10 +8,11 @@ pub(super) const STOREY_M: f32 = 0.5;
 /// Neighbouring cells are linked if their heights differ by less. Real steps are blocked by evidence.
 const LINK_M: f32 = 0.15;
 /// A cell is decided once its probability has left 0.4..0.6.
-const DECIDED: f32 = 0.405;
-/// The most certain that a cell can be, so that a changed site can still change the map. Free ground gives way
+const DECIDED_LOG_ODDS: f32 = 0.405;
+/// The log-odds are clamped, so that a changed site can still change the map. Free ground gives way
 /// sooner: rubble that has fallen on it must show before its foot is too near for a lidar to see.
-const SATURATED: [f32; 2] = [-6.0, 12.0];
+const MIN_LOG_ODDS: f32 = -6.0;
+const MAX_LOG_ODDS: f32 = 12.0;
 
 /// One observation of one cell.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,7 +37,7 @@ pub enum Ground {
 
 /// What the map holds for one cell of one floor.
 #[derive(Clone, Debug, Default)]
-pub struct Spot {
+pub struct TerrainCell {
     log_odds: f32,
     height_weight: f32,
     ground: Ground,
@@ -47,8 +48,8 @@ pub struct Spot {
     links: [Option<SurfaceId>; 8],
 }
 
-impl Spot {
-    /// What it is.
+impl TerrainCell {
+    /// Its class.
     #[inline]
     pub fn ground(&self) -> Ground {
         self.ground
@@ -76,7 +77,7 @@ impl Spot {
 /// The ground, in the map frame.
 #[derive(Clone, Debug)]
 pub struct TerrainMap {
-    pub(super) grid: SurfaceGrid<Spot>,
+    pub(super) grid: SurfaceGrid<TerrainCell>,
 }
 
 impl TerrainMap {
@@ -104,7 +105,7 @@ impl TerrainMap {
 
     /// The surfaces.
     #[inline]
-    pub fn grid(&self) -> &SurfaceGrid<Spot> {
+    pub fn grid(&self) -> &SurfaceGrid<TerrainCell> {
         &self.grid
     }
 
@@ -153,14 +154,18 @@ impl TerrainMap {
         }
         stale.sort_unstable();
         stale.dedup();
-        stale.iter().for_each(|&id| self.link(id));
+        for &id in &stale {
+            self.link(id);
+        }
         self.update_clearance(&stale);
     }
 
     /// Evidence for each cell of this map's size that says the same as all of `evidence`.
     pub(super) fn condense(&self, evidence: impl IntoIterator<Item = Evidence>) -> Vec<Evidence> {
         let mut sums = Self::new(self.grid.cell_m());
-        evidence.into_iter().for_each(|evidence| _ = sums.add(&evidence));
+        for evidence in evidence {
+            sums.add(&evidence);
+        }
         sums.grid
             .ids()
             .map(|id| Evidence { position: sums.grid.position(id), log_odds: sums.grid[id].data.log_odds })
@@ -173,21 +178,21 @@ impl TerrainMap {
         let id = self
             .grid
             .find(cell, position.z, STOREY_M)
-            .unwrap_or_else(|| self.grid.insert(cell, position.z, Spot::default()));
+            .unwrap_or_else(|| self.grid.insert(cell, position.z, TerrainCell::default()));
         let surface = &mut self.grid[id];
-        let spot = &mut surface.data;
+        let data = &mut surface.data;
         // The height under an obstacle is a guess, and so is any from far away.
         let weight = log_odds * log_odds * if log_odds > 0.0 { 0.01 } else { 1.0 } + 1e-9;
-        spot.height_weight += weight;
-        let rise = (position.z - surface.z) * weight / spot.height_weight;
+        data.height_weight += weight;
+        let rise = (position.z - surface.z) * weight / data.height_weight;
         surface.z += rise;
-        spot.log_odds = (spot.log_odds + log_odds).clamp(SATURATED[0], SATURATED[1]);
-        let ground = match spot.log_odds {
-            odds if odds < -DECIDED => Ground::Traversable,
-            odds if odds > DECIDED => Ground::Blocked,
+        data.log_odds = (data.log_odds + log_odds).clamp(MIN_LOG_ODDS, MAX_LOG_ODDS);
+        let ground = match data.log_odds {
+            odds if odds < -DECIDED_LOG_ODDS => Ground::Traversable,
+            odds if odds > DECIDED_LOG_ODDS => Ground::Blocked,
             _ => Ground::Unknown,
         };
-        (id, std::mem::replace(&mut spot.ground, ground) != ground || rise.abs() > 0.005)
+        (id, std::mem::replace(&mut data.ground, ground) != ground || rise.abs() > 0.005)
     }
 
     fn neighbours(&self, id: SurfaceId) -> [Option<SurfaceId>; 8] {
@@ -196,7 +201,8 @@ impl TerrainMap {
     }
 
     fn link(&mut self, id: SurfaceId) {
-        let (mut links, mut unknown) = ([None; 8], 0);
+        let mut links = [None; 8];
+        let mut unknown = 0;
         if self.grid[id].data.ground == Ground::Traversable {
             for (link, neighbour) in links.iter_mut().zip(self.neighbours(id)) {
                 match neighbour.map(|other| (self.grid[other].data.ground, self.grid[other].z)) {
@@ -206,7 +212,8 @@ impl TerrainMap {
                 }
             }
         }
-        let spot = &mut self.grid[id].data;
-        (spot.links, spot.unknown_neighbours) = (links, unknown);
+        let data = &mut self.grid[id].data;
+        data.links = links;
+        data.unknown_neighbours = unknown;
     }
 }

@@ -7,4 +7,4 @@ mod stored;
 
 pub use layers::Terrain;
 pub(crate) use layers::{begin_terrain, update_terrain};
-pub use map::{Evidence, Ground, Spot, TerrainMap};
+pub use map::{Evidence, Ground, TerrainCell, TerrainMap};

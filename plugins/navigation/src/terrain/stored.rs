@@ -8,7 +8,7 @@ use fossor_formats::occupancy::FloorPlan;
 use fossor_mapping::Atlas;
 
 impl TerrainMap {
-    /// The ground of a stored map, as `method` judges its local maps.
+    /// The ground of a stored map, as `method` assesses its local maps.
     pub fn of_atlas(atlas: &Atlas, method: &mut dyn Traversability) -> Result<Self> {
         let mut map = Self::new(method.cell_m());
         let mut before = Vec::new();
@@ -16,7 +16,7 @@ impl TerrainMap {
             let (pose, local) = local?;
             // A local map is blind around its own keyframe, which the one before has seen.
             let own: Vec<Point> = transformed(pose, &local.cloud.points).collect();
-            map.fuse(method.assess(&View::new(&[&before[..], &own].concat(), *pose, keyframe == 0)));
+            map.fuse(method.assess(&View::new(&[&before[..], &own].concat(), *pose, keyframe == 0))?);
             before = own;
         }
         Ok(map)
@@ -27,7 +27,7 @@ impl TerrainMap {
         let known = plan.cells.iter().enumerate().filter(|(_, cell)| **cell != Occupancy::Unknown);
         let evidence = known.flat_map(|(index, &cell)| {
             let corner = Point::new((index % plan.width) as f32, (index / plan.width) as f32, 0.0);
-            // A turned plan would leave holes between single points.
+            // A rotated plan would leave holes between single points.
             [(0.25, 0.25), (0.25, 0.75), (0.75, 0.25), (0.75, 0.75)].map(|(x, y)| Evidence {
                 position: transform(&plan.map_from_plan, &((corner + Point::new(x, y, 0.0)) * plan.cell_m)),
                 log_odds: if cell == Occupancy::Free { -0.5 } else { 4.0 },

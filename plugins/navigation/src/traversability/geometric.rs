@@ -19,7 +19,7 @@ settings! {
     pub struct GeometricSettings {
         /// The edge of a voxel, and of a cell of the map.
         cell_m: f32 = 0.04, 0.03..=0.5;
-        /// How far from the robot the ground is judged.
+        /// The maximum range at which the ground is assessed.
         range_m: f32 = 4.0, 1.0..=20.0;
         /// The highest step that the robot can take.
         max_step_m: f32 = 0.1, 0.01..=1.0;
@@ -27,7 +27,7 @@ settings! {
         step_reach_m: f32 = 0.1, 0.01..=0.5;
         /// The steepest slope that it can climb.
         max_slope_deg: f32 = 15.0, 1.0..=90.0;
-        /// The arm of the cross that erodes and dilates steep cells, so that low risers pass. 0 is off.
+        /// The arm of the cross for the morphological opening of steep cells, so that low risers pass. 0 is off.
         opening_m: f32 = 0.12, 0.0..=0.5;
         /// The free height that the robot needs. Without it, its own height and 5 cm.
         headroom_m: Option<f32> = None, 0.1..=10.0;
@@ -65,34 +65,40 @@ impl Geometric {
         floor.iter().filter(is_top).copied().collect()
     }
 
-    /// The floor cells that are too steep, after an erosion and a dilation by a five-point cross.
-    fn slopes(&mut self, floor: &[usize]) -> Vec<usize> {
+    /// The floor cells around which a least-squares plane is too steep, in ascending order.
+    fn steep_cells(&self, floor: &[usize]) -> Vec<usize> {
         let near = self.window.disc(self.settings.step_reach_m.max(3.0 * self.settings.cell_m) / self.settings.cell_m);
         let columns = &self.window.columns;
-        let most_gradient = f64::from(self.settings.max_slope_deg).to_radians().tan() as f32;
-        let least_variance = (0.8 * self.settings.cell_m).powi(2);
+        let max_gradient = f64::from(self.settings.max_slope_deg).to_radians().tan() as f32;
+        let min_variance = (0.8 * self.settings.cell_m).powi(2);
         // The factors of the sums that a plane z = ax + by + c is fitted from.
         let near: Vec<_> = near.into_iter().map(|(at, [x, y])| (at, [1.0, x, y, x * x], [x * y, y * y])).collect();
         let is_steep = |&cell: &usize| {
-            let (mut plain, mut mixed, mut raised) = ([0.0; 4], [0.0; 2], [0.0; 4]);
+            let mut plain = [0.0; 4];
+            let mut mixed = [0.0; 2];
+            let mut raised = [0.0; 4];
             for (offset, factors, more) in &near {
                 let other = &columns[cell.wrapping_add_signed(*offset)];
-                let counts = f32::from(other.is_floor());
-                let rise = counts * (other.z - columns[cell].z);
-                plain = from_fn(|it| plain[it] + counts * factors[it]);
-                mixed = from_fn(|it| mixed[it] + counts * more[it]);
+                let weight = f32::from(other.is_floor());
+                let rise = weight * (other.z - columns[cell].z);
+                plain = from_fn(|it| plain[it] + weight * factors[it]);
+                mixed = from_fn(|it| mixed[it] + weight * more[it]);
                 raised = from_fn(|it| raised[it] + rise * factors[it]);
             }
             let [x, y, xx, xy, yy, z, xz, yz] =
                 [plain[1], plain[2], plain[3], mixed[0], mixed[1], raised[0], raised[1], raised[2]]
                     .map(|it| it / plain[0]);
             let [xx, xy, yy, xz, yz] = [xx - x * x, xy - x * y, yy - y * y, xz - x * z, yz - y * z];
-            let spans_a_plane = xx > least_variance && (xx - least_variance) * (yy - least_variance) > xy * xy;
+            let spans_a_plane = xx > min_variance && (xx - min_variance) * (yy - min_variance) > xy * xy;
             let gradient = [xz * yy - yz * xy, yz * xx - xz * xy].map(|it| it / (xx * yy - xy * xy));
-            spans_a_plane && gradient[0].powi(2) + gradient[1].powi(2) > most_gradient.powi(2)
+            spans_a_plane && gradient[0].powi(2) + gradient[1].powi(2) > max_gradient.powi(2)
         };
-        let steep: Vec<usize> = floor.iter().copied().filter(is_steep).collect();
+        floor.iter().copied().filter(is_steep).collect()
+    }
 
+    /// The steep cells that survive an erosion and a dilation by a five-point cross.
+    fn erode_and_dilate(&self, steep: &[usize]) -> Vec<usize> {
+        let columns = &self.window.columns;
         let arm = self.cells(self.settings.opening_m);
         let cross = [(0, 0), (arm, 0), (-arm, 0), (0, arm), (0, -arm)].map(|step| self.window.offset(step));
         let around = |cell: usize| cross.map(|offset| cell.wrapping_add_signed(offset));
@@ -109,17 +115,18 @@ impl Traversability for Geometric {
         self.settings.cell_m
     }
 
-    fn assess(&mut self, view: &View) -> Vec<Evidence> {
+    fn assess(&mut self, view: &View) -> Result<Vec<Evidence>> {
         let headroom_m = self.settings.headroom_m.unwrap_or(self.body.height_m as f32 + 0.05);
         self.window.fill(view, &self.settings, headroom_m);
         self.window.add_footprint(view, &self.body);
         self.window.bridge_gaps(self.settings.bridge_m, self.settings.max_slope_deg.min(45.0).to_radians().tan());
 
         let floor: Vec<usize> = self.window.seen().filter(|&cell| self.window.columns[cell].is_floor()).collect();
-        for cell in self.step_tops(&floor).into_iter().chain(self.slopes(&floor)) {
+        let slopes = self.erode_and_dilate(&self.steep_cells(&floor));
+        for cell in self.step_tops(&floor).into_iter().chain(slopes) {
             self.window.columns[cell].kind = Kind::Blocked;
         }
 
-        self.window.evidence(view)
+        Ok(self.window.evidence(view))
     }
 }

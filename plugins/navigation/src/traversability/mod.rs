@@ -29,11 +29,11 @@ pub struct View<'a> {
     /// The robot at the last of them.
     pub map_from_base: Pose,
     /// Whether they are the run's first. The ground that the sensors are too near to see must then
-    /// be taken on trust, or the robot could never leave.
+    /// be assumed traversable, or the robot could never leave.
     pub is_first: bool,
     /// The scans themselves, for methods that work on images. A stored map has none.
     pub scans: &'a [PosedScan],
-    /// What places those in the map.
+    /// The transform that places those in the map.
     pub map_from_odom: Pose,
 }
 
@@ -50,16 +50,16 @@ pub trait Traversability: Send + Sync + 'static {
     fn cell_m(&self) -> f32;
 
     /// What a view says about each cell.
-    fn assess(&mut self, view: &View) -> Vec<Evidence>;
+    fn assess(&mut self, view: &View) -> Result<Vec<Evidence>>;
 }
 
 impl Stage for dyn Traversability {
     const NAME: &'static str = "traversability";
 }
 
-/// What gathers examples for a method that learns.
+/// A training set: it gathers the examples for a method that learns.
 pub trait Lessons: Send + Sync + 'static {
-    /// Learns from a view, and from what another method made of it.
+    /// Adds examples from a view, labelled by another method's evidence.
     fn learn(&mut self, view: &View, body: &Body, evidence: &[Evidence]);
 
     /// Says that the next view is of another run.

@@ -17,11 +17,11 @@ settings! {
     pub struct SlopeSettings {
         /// The edge of a cell of the map.
         cell_m: f32 = 0.05, 0.03..=0.5;
-        /// How far from the robot the ground is judged.
+        /// The maximum range at which the ground is assessed.
         range_m: f32 = 4.0, 1.0..=30.0;
         /// The steepest slope that is no hazard.
         max_slope_deg: f32 = 15.0, 1.0..=80.0;
-        /// The least distance between two returns that a slope is taken from. 0 takes neighbours.
+        /// The minimum distance between two returns that a slope is taken from. 0 takes neighbours.
         baseline_m: f32 = 0.3, 0.0..=5.0;
     }
 }
@@ -40,10 +40,13 @@ impl Slope {
     }
 
     fn labels(&self, view: &View) -> Vec<Labelled> {
-        let (steepest, mut labels) = (self.settings.max_slope_deg.to_radians().tan(), Vec::new());
+        let max_gradient = self.settings.max_slope_deg.to_radians().tan();
+        let mut labels = Vec::new();
         for posed in view.scans.iter().filter(|posed| posed.scan.depth().is_none()) {
-            let (image, map_from_base) = (posed.scan.range_image(), view.map_from_odom * posed.odom_from_base);
-            let ([width, height], mut below) = (image.size(), Vec::new());
+            let image = posed.scan.range_image();
+            let map_from_base = view.map_from_odom * posed.odom_from_base;
+            let [width, height] = image.size();
+            let mut below = Vec::new();
             for column in 0..width {
                 below.clear();
                 below.push(position(&map_from_base));
@@ -51,7 +54,7 @@ impl Slope {
                     let point = transform(&map_from_base, point);
                     let last = below.iter().rfind(|other| (point - *other).norm() >= self.settings.baseline_m);
                     let step = point - last.unwrap_or(&below[0]);
-                    labels.push((point, step.z.abs() <= steepest * step.xy().norm()));
+                    labels.push((point, step.z.abs() <= max_gradient * step.xy().norm()));
                     below.push(point);
                 }
             }
@@ -65,8 +68,8 @@ impl Traversability for Slope {
         self.settings.cell_m
     }
 
-    fn assess(&mut self, view: &View) -> Vec<Evidence> {
+    fn assess(&mut self, view: &View) -> Result<Vec<Evidence>> {
         let labels = self.labels(view);
-        self.window.judge(view, &self.body, &labels)
+        Ok(self.window.evidence_from_labels(view, &self.body, &labels))
     }
 }

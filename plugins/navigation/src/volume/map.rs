@@ -1,4 +1,4 @@
-//! Voxels that are unknown, free or occupied, with how well each occupied one is placed.
+//! Voxels that are unknown, free or occupied, with the position variance of each occupied one.
 
 use super::uncertainty::{UNKNOWN_M2, gain, variance_m2};
 use fossor_core::geometry::{LogOddsModel, Occupancy, OccupancyMap, Voxel, voxels_along};
@@ -6,36 +6,51 @@ use fossor_core::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// One hit makes any voxel occupied, and it takes three misses to undo each hit, up to eight hits.
-const MODEL: LogOddsModel = LogOddsModel { prior: -1, hit: 3, miss: -1, min: -1, max: 23 };
-/// A new view is paired with the first so many of a voxel.
-const PARTNERS: usize = 10;
+const SENSOR_MODEL: LogOddsModel = LogOddsModel { prior: -1, hit: 3, miss: -1, min: -1, max: 23 };
+/// A new view is paired with at most this many earlier views of a voxel.
+const MAX_VIEWPOINTS: usize = 10;
 
 #[derive(Clone, Debug)]
-struct Placed {
+struct Triangulation {
     variance_m2: f32,
     viewpoints: Vec<Point>,
 }
 
-impl Placed {
+impl Triangulation {
     fn variance_with(&self, centre: &Point, viewpoint: &Point, focal_px: f32) -> f32 {
         self.viewpoints.iter().map(|other| variance_m2(centre, viewpoint, other, focal_px)).fold(UNKNOWN_M2, f32::min)
     }
 }
 
-/// Space, in the map frame.
+/// The information that a view would give, in nats.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct InformationGain {
+    /// About unknown voxels.
+    pub unknown: f32,
+    /// About occupied voxels, by triangulating them better.
+    pub occupied: f32,
+}
+
+/// A 3D occupancy map, in the map frame.
 #[derive(Clone, Debug)]
 pub struct VolumeMap {
     voxel_m: f32,
     focal_px: f32,
     region: Option<[Point; 2]>,
     occupancy: OccupancyMap,
-    placed: FxHashMap<Voxel, Placed>,
+    triangulations: FxHashMap<Voxel, Triangulation>,
 }
 
 impl VolumeMap {
-    /// A map that knows nothing. Views are judged as those of a camera with this focal length.
+    /// A map that knows nothing. Views are modelled as those of a camera with this focal length.
     pub fn new(voxel_m: f32, focal_px: f32, region: Option<[Point; 2]>) -> Self {
-        Self { voxel_m, focal_px, region, occupancy: OccupancyMap::new(MODEL), placed: FxHashMap::default() }
+        Self {
+            voxel_m,
+            focal_px,
+            region,
+            occupancy: OccupancyMap::new(SENSOR_MODEL),
+            triangulations: FxHashMap::default(),
+        }
     }
 
     pub(super) fn emptied(&self) -> Self {
@@ -47,7 +62,7 @@ impl VolumeMap {
         self.voxel_m
     }
 
-    /// The least and greatest corner of what is to be explored. Without them, everything is.
+    /// The minimum and maximum corner of what is to be explored. Without them, everything is.
     pub fn region(&self) -> Option<[Point; 2]> {
         self.region
     }
@@ -70,9 +85,9 @@ impl VolumeMap {
         self.occupancy.at(voxel)
     }
 
-    /// The centre of each occupied voxel, and the variance with which it is placed.
+    /// The centre of each occupied voxel, and the variance of its position.
     pub fn surfaces(&self) -> impl Iterator<Item = (Point, f32)> {
-        self.placed.iter().map(|(&voxel, placed)| (self.centre(voxel), placed.variance_m2))
+        self.triangulations.iter().map(|(&voxel, triangulation)| (self.centre(voxel), triangulation.variance_m2))
     }
 
     /// Adds one view: the points that it `hit`, and the ends of the rays that `missed`.
@@ -88,17 +103,22 @@ impl VolumeMap {
             let voxel = Voxel::of(&point, self.voxel_m.recip());
             if self.occupancy.hit(voxel) {
                 let centre = self.centre(voxel);
-                let placed =
-                    self.placed.entry(voxel).or_insert(Placed { variance_m2: UNKNOWN_M2, viewpoints: Vec::new() });
-                placed.variance_m2 = placed.variance_m2.min(placed.variance_with(&centre, viewpoint, self.focal_px));
-                placed.viewpoints.extend((placed.viewpoints.len() < PARTNERS).then_some(viewpoint));
+                let triangulation = self
+                    .triangulations
+                    .entry(voxel)
+                    .or_insert(Triangulation { variance_m2: UNKNOWN_M2, viewpoints: Vec::new() });
+                triangulation.variance_m2 =
+                    triangulation.variance_m2.min(triangulation.variance_with(&centre, viewpoint, self.focal_px));
+                if triangulation.viewpoints.len() < MAX_VIEWPOINTS {
+                    triangulation.viewpoints.push(*viewpoint);
+                }
                 ends.push(point);
             }
         }
         for ray in ends.into_iter().chain(missed).map(|end| end - viewpoint).filter(|ray| ray.norm() > 0.0) {
             for voxel in voxels_along(viewpoint, &ray.normalize(), ray.norm(), self.voxel_m) {
                 if self.occupancy.miss(voxel) {
-                    self.placed.remove(&voxel);
+                    self.triangulations.remove(&voxel);
                 }
             }
         }
@@ -112,21 +132,29 @@ impl VolumeMap {
         [a.inf(&b).max().max(0.0), a.sup(&b).min().min(range_m)]
     }
 
-    /// What a view along unit `rays` would tell, in nats: about unknown voxels, and about occupied ones.
+    /// The information gain of a view along unit `rays`.
     /// An unknown voxel is paired with the view `before`.
-    pub fn gain(&self, viewpoint: &Point, rays: impl Iterator<Item = Point>, range_m: f32, before: &Point) -> [f32; 2] {
-        let (mut counted, mut sums) = (FxHashSet::default(), [0.0; 2]);
+    pub fn gain(
+        &self,
+        viewpoint: &Point,
+        rays: impl Iterator<Item = Point>,
+        range_m: f32,
+        before: &Point,
+    ) -> InformationGain {
+        let mut counted = FxHashSet::default();
+        let mut sums = InformationGain::default();
         for ray in rays {
             let [from_m, to_m] = self.span(viewpoint, &ray, range_m);
             let mut voxels = voxels_along(&(viewpoint + ray * from_m), &ray, to_m - from_m, self.voxel_m);
-            let met = voxels.find(|&voxel| self.at(voxel) != Occupancy::Free && self.is_in_region(voxel));
-            let Some(voxel) = met.filter(|&voxel| counted.insert(voxel)) else { continue };
+            let first = voxels.find(|&voxel| self.at(voxel) != Occupancy::Free && self.is_in_region(voxel));
+            let Some(voxel) = first.filter(|&voxel| counted.insert(voxel)) else { continue };
             let centre = self.centre(voxel);
-            match self.placed.get(&voxel) {
-                Some(placed) => {
-                    sums[1] += gain(placed.variance_m2, placed.variance_with(&centre, viewpoint, self.focal_px))
+            match self.triangulations.get(&voxel) {
+                Some(triangulation) => {
+                    sums.occupied +=
+                        gain(triangulation.variance_m2, triangulation.variance_with(&centre, viewpoint, self.focal_px));
                 }
-                None => sums[0] += gain(UNKNOWN_M2, variance_m2(&centre, viewpoint, before, self.focal_px)),
+                None => sums.unknown += gain(UNKNOWN_M2, variance_m2(&centre, viewpoint, before, self.focal_px)),
             }
         }
         sums
@@ -139,17 +167,24 @@ mod tests {
 
     #[test]
     fn a_second_view_places_a_surface_a_repeated_one_adds_nothing_and_what_has_gone_is_cleared() {
-        let (mut map, wall) = (VolumeMap::new(0.5, 1000.0, None), Point::new(5.25, 0.25, 0.25));
+        let mut map = VolumeMap::new(0.5, 1000.0, None);
+        let wall = Point::new(5.25, 0.25, 0.25);
         let [here, aside] = [0.25, 2.25].map(|y| Point::new(0.25, y, 0.25));
-        let worth = |map: &VolumeMap, from: Point| map.gain(&from, [(wall - from).normalize()].into_iter(), 9.0, &here);
+        let gain_at =
+            |map: &VolumeMap, from: Point| map.gain(&from, [(wall - from).normalize()].into_iter(), 9.0, &here);
         map.add(&here, [wall], []);
         assert_eq!(
             [0, 5, 10, 11].map(|x| map.at(Voxel([x, 0, 0]))),
             [Occupancy::Free, Occupancy::Free, Occupancy::Occupied, Occupancy::Unknown]
         );
         map.add(&aside, [wall], []);
-        assert!(map.surfaces().all(|(_, variance)| variance < 0.02 * 0.02) && worth(&map, aside) == [0.0; 2]);
-        (0..6).for_each(|_| map.add(&here, [], [wall + Point::x()]));
+        assert!(
+            map.surfaces().all(|(_, variance)| variance < 0.02 * 0.02)
+                && gain_at(&map, aside) == InformationGain::default()
+        );
+        for _ in 0..6 {
+            map.add(&here, [], [wall + Point::x()]);
+        }
         assert_eq!(map.surfaces().count(), 0);
     }
 }

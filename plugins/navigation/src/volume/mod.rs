@@ -3,13 +3,13 @@
 mod map;
 mod uncertainty;
 
-pub use map::VolumeMap;
+pub use map::{InformationGain, VolumeMap};
 
 use bevy_app::App;
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::drawing::watched;
-use fossor_core::geometry::{position, transform, transformed};
+use fossor_core::geometry::{RangeImage, position, transform, transformed};
 use fossor_core::prelude::*;
 use fossor_mapping::{Atlas, KeyframeSystems};
 
@@ -20,22 +20,35 @@ pub const VOLUME: Capability = Capability("a `volume` stage");
 
 /// A sensor's scan is added this often.
 const INTERVAL_S: f64 = 0.45;
-/// About so many of its empty pixels clear the air, and so many rays stand for all that it sees.
+/// About this many of its empty pixels are cast as rays that clear free space.
 const MISSES: usize = 1500;
-const SIGHT_RAYS: f32 = 400.0;
+/// This many rays sample its field of view.
+const FIELD_OF_VIEW_RAYS: f32 = 400.0;
 
 settings! {
     /// Settings of `voxels`.
     pub struct VolumeSettings {
         /// The edge of a voxel. Without it: 0.5 m for a robot that flies, and 0.2 m for another.
         voxel_m: Option<f32> = None, 0.05..=10.0;
-        /// How far the sensors are trusted, in voxels.
+        /// The maximum sensor range that is used, in voxels.
         range: f32 = 40.0, 2.0..=200.0;
-        /// The least and the greatest corner of what is to be explored. Without them, everything is.
+        /// The minimum and maximum corner of what is to be explored. Without them, everything is.
         region_m: Option<[[f32; 3]; 2]> = None, -1e4..=1e4;
-        /// Surfaces are as uncertain as a camera of this focal length would leave them.
+        /// The focal length of the camera for which triangulation variances are computed.
         focal_px: f32 = 1000.0, 10.0..=1e5;
     }
+}
+
+/// What a volume keeps of one sensor.
+#[derive(Clone, Debug)]
+struct SensorState {
+    id: SensorId,
+    /// When it last added a scan.
+    added_at: Stamp,
+    /// The rows of its fullest image.
+    rows: usize,
+    /// Its field of view, in the base frame.
+    rays: Vec<Point>,
 }
 
 /// A robot's map of space, and what its sensors can add to it.
@@ -43,8 +56,7 @@ settings! {
 pub struct Volume {
     map: VolumeMap,
     range_m: f32,
-    /// For each sensor: when it last added a scan, the rows of its fullest image, and its rays in the base frame.
-    sensors: Vec<(SensorId, Stamp, usize, Vec<Point>)>,
+    sensors: Vec<SensorState>,
     /// The keyframes' positions when their scans were added.
     built_on: Vec<Point>,
     revision: u64,
@@ -56,7 +68,7 @@ impl Volume {
         Self {
             map,
             range_m,
-            sensors: vec![(SensorId(usize::MAX), Stamp(0), 0, rays)],
+            sensors: vec![SensorState { id: SensorId(usize::MAX), added_at: Stamp(0), rows: 0, rays }],
             built_on: Vec::new(),
             revision: 0,
         }
@@ -72,10 +84,10 @@ impl Volume {
         self.revision
     }
 
-    /// What the sensors would tell from a pose, in nats: about unknown space, and about known surfaces.
-    pub fn gain(&self, map_from_sensors: &Pose, before: &Point) -> [f32; 2] {
+    /// The information gain of the sensors at a pose.
+    pub fn gain(&self, map_from_sensors: &Pose, before: &Point) -> InformationGain {
         let rotation = map_from_sensors.rotation.cast::<f32>().to_rotation_matrix();
-        let rays = self.sensors.iter().flat_map(|it| &it.3).map(|ray| rotation * ray);
+        let rays = self.sensors.iter().flat_map(|sensor| &sensor.rays).map(|ray| rotation * ray);
         self.map.gain(&position(map_from_sensors), rays, self.range_m, before)
     }
 
@@ -91,47 +103,49 @@ impl Volume {
     }
 
     fn add_scan(&mut self, scan: &PosedScan, map_from_odom: &Pose) {
-        let slot = self.sensors.iter().position(|it| it.0 == scan.sensor).unwrap_or_else(|| {
-            self.sensors.push((scan.sensor, Stamp(i64::MIN), 0, Vec::new()));
+        let slot = self.sensors.iter().position(|sensor| sensor.id == scan.sensor).unwrap_or_else(|| {
+            self.sensors.push(SensorState { id: scan.sensor, added_at: Stamp(i64::MIN), rows: 0, rays: Vec::new() });
             self.sensors.len() - 1
         });
-        let (_, added, rows, rays) = &mut self.sensors[slot];
-        if scan.stamp.seconds_since(*added) < INTERVAL_S || scan.points.is_empty() || scan.scan.laser_scan().is_some() {
+        let sensor = &mut self.sensors[slot];
+        if scan.stamp.seconds_since(sensor.added_at) < INTERVAL_S
+            || scan.points.is_empty()
+            || scan.scan.laser_scan().is_some()
+        {
             return;
         }
-        *added = scan.stamp;
-        let (image, map_from_base) = (scan.scan.range_image(), map_from_odom * scan.odom_from_base);
-        let [width, height] = image.size();
-        // A lidar's image has only the beams that met something.
-        if height > *rows {
-            let (across, down) = ((SIGHT_RAYS * 2.0).sqrt() as usize, (SIGHT_RAYS / 2.0).sqrt() as usize);
-            let pixel = |ray: usize| {
-                [((ray % across * width) / across) as f32, (ray / across * (height - 1)) as f32 / (down - 1) as f32]
-            };
-            *rays = (0..across * down)
-                .map(|ray| scan.base_from_sensor.rotation.cast() * image.lens.ray(pixel(ray)))
-                .collect();
-            *rows = height;
+        sensor.added_at = scan.stamp;
+        let image = scan.scan.range_image();
+        let [_, height] = image.size();
+        // A lidar's image has only the beams that had a return.
+        if height > sensor.rows {
+            sensor.rays = field_of_view(image, &scan.base_from_sensor);
+            sensor.rows = height;
         }
+        let map_from_base = map_from_odom * scan.odom_from_base;
+        let map_from_sensor = map_from_base * scan.base_from_sensor;
         // A depth camera's empty pixel may as well be something dark or near.
-        let (map_from_sensor, is_lidar) = (map_from_base * scan.base_from_sensor, scan.scan.depth().is_none());
-        let empty: Vec<usize> =
-            (0..image.ranges.len()).filter(|&pixel| is_lidar && image.ranges[pixel] == 0.0).collect();
-        let stride = (empty.len() / MISSES) | 1;
-        let end = |&pixel: &usize| {
-            transform(
-                &map_from_sensor,
-                &(image.lens.ray([pixel % width, pixel / width].map(|it| it as f32)) * self.range_m),
-            )
-        };
-        let missed = empty.iter().skip(self.revision as usize % stride).step_by(stride).map(end).collect();
+        let is_lidar = scan.scan.depth().is_none();
+        let missed = if is_lidar { self.missed_rays(image, &map_from_sensor) } else { Vec::new() };
         self.add_view(&position(&map_from_sensor), transformed(&map_from_base, &scan.points), missed);
     }
 
-    /// Builds the map anew from the local maps, if a keyframe has moved by over a voxel.
-    fn follow(&mut self, atlas: &Atlas) -> Result<()> {
-        let places = atlas.keyframes().anchor_poses().iter().map(position);
-        if places.clone().zip(&self.built_on).any(|(now, then)| (now - then).norm() > self.map.voxel_m()) {
+    /// The end points of a sample of the rays that had no return. The sample changes with the revision.
+    fn missed_rays(&self, image: &RangeImage, map_from_sensor: &Pose) -> Vec<Point> {
+        let [width, _] = image.size();
+        let empty: Vec<usize> = (0..image.ranges.len()).filter(|&pixel| image.ranges[pixel] == 0.0).collect();
+        let stride = (empty.len() / MISSES) | 1;
+        let end = |&pixel: &usize| {
+            let ray = image.lens.ray([pixel % width, pixel / width].map(|it| it as f32));
+            transform(map_from_sensor, &(ray * self.range_m))
+        };
+        empty.iter().skip(self.revision as usize % stride).step_by(stride).map(end).collect()
+    }
+
+    /// Rebuilds the map from the local maps, if a keyframe has moved by over a voxel.
+    fn follow_corrections(&mut self, atlas: &Atlas) -> Result<()> {
+        let positions = atlas.keyframes().anchor_poses().iter().map(position);
+        if positions.clone().zip(&self.built_on).any(|(now, then)| (now - then).norm() > self.map.voxel_m()) {
             self.built_on.clear();
             self.map = self.map.emptied();
             for local in atlas.local_maps() {
@@ -143,9 +157,20 @@ impl Volume {
                 );
             }
         }
-        self.built_on.extend(places.skip(self.built_on.len()));
+        self.built_on.extend(positions.skip(self.built_on.len()));
         Ok(())
     }
+}
+
+/// A regular grid of an image's rays, in the base frame.
+fn field_of_view(image: &RangeImage, base_from_sensor: &Pose) -> Vec<Point> {
+    let [width, height] = image.size();
+    let columns = (FIELD_OF_VIEW_RAYS * 2.0).sqrt() as usize;
+    let rows = (FIELD_OF_VIEW_RAYS / 2.0).sqrt() as usize;
+    let pixel = |ray: usize| {
+        [((ray % columns * width) / columns) as f32, (ray / columns * (height - 1)) as f32 / (rows - 1) as f32]
+    };
+    (0..columns * rows).map(|ray| base_from_sensor.rotation.cast() * image.lens.ray(pixel(ray))).collect()
 }
 
 fn update(
@@ -158,7 +183,7 @@ fn update(
 ) {
     for scan in scans.read() {
         let _watch = timings.measure(NAME);
-        if let Err(error) = volume.follow(&atlas) {
+        if let Err(error) = volume.follow_corrections(&atlas) {
             ending.fail(error);
         }
         if localisation.tracked >= Some(scan.stamp) {
@@ -191,7 +216,7 @@ fn build(settings: VolumeSettings, setup: &Setup) -> Result<Volume> {
 }
 
 pub(crate) fn register(app: &mut App) {
-    let method = Method::new("voxels", "Free, occupied and unknown voxels, and how well each surface is placed.")
+    let method = Method::new("voxels", "Free, occupied and unknown voxels, and the position variance of each surface.")
         .needs(&[Capability::KEYFRAMES, Capability::SCANS_3D])
         .gives(&[VOLUME]);
     let has_volume = resource_exists::<Volume>;

@@ -1,4 +1,4 @@
-//! How well two views place a point, and what one more view would add.
+//! The triangulation variance of a point, and the information gain of one more view.
 //!
 //! After E. Palazzolo, *Active 3D Reconstruction for Mobile Robots*, PhD thesis, University of Bonn, 2019.
 //! Intersecting two scalar covariances keeps the smaller, so a view that is no better gains nothing.
@@ -6,15 +6,17 @@
 
 use fossor_core::Point;
 
-/// The variance of a point that no two views have placed.
+/// The variance of a point that no two views have triangulated.
 pub const UNKNOWN_M2: f32 = 1e7;
 
 /// The variance of a point's distance from the `first` camera, if the `second` sees it one pixel off.
 #[inline]
 pub fn variance_m2(point: &Point, first: &Point, second: &Point, focal_px: f32) -> f32 {
-    let (ray, other) = (point - first, point - second);
+    let ray = point - first;
+    let other = point - second;
     let lengths = ray.norm() * other.norm();
-    let (sin, cos) = (ray.cross(&other).norm() / lengths, ray.dot(&other) / lengths);
+    let sin = ray.cross(&other).norm() / lengths;
+    let cos = ray.dot(&other) / lengths;
     // The thesis's law of sines, without its angles. A pixel narrows the angle at the point by 1 / focal.
     let narrowed = sin * focal_px - cos;
     if narrowed > 0.0 { (other.norm() / narrowed).powi(2).min(UNKNOWN_M2) } else { UNKNOWN_M2 }
@@ -40,7 +42,8 @@ mod tests {
         let around = |degrees: f32| Point::new(degrees.to_radians().sin(), 0.0, 1.0 - degrees.to_radians().cos()) * 5.0;
         for (second, wanted_m) in [(Point::x(), 0.02613), (around(10.0), 0.0290), (around(90.0), 0.0050)] {
             assert!((sigma_m(second) / wanted_m - 1.0).abs() < 0.003, "{}", sigma_m(second));
-            let (mut random, bearing) = (Random::new(1), f64::from(second.x.atan2(5.0 - second.z)));
+            let mut random = Random::new(1);
+            let bearing = f64::from(second.x.atan2(5.0 - second.z));
             let mut depth = || f64::from(second.z) + f64::from(second.x) / (bearing + random.normal(1e-3)).tan();
             let drawn_m = ((0..4000).map(|_| (depth() - 5.0).powi(2)).sum::<f64>() / 4000.0).sqrt();
             assert!((drawn_m as f32 / wanted_m - 1.0).abs() < 0.1);

@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 
 /// A position and a heading.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Placing {
+pub(super) struct Pose2 {
     pub at: Vector2<f64>,
     pub heading: f64,
 }
@@ -22,7 +22,7 @@ pub(super) struct Arc {
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Curve(pub [Arc; 3]);
 
-impl Placing {
+impl Pose2 {
     pub fn ahead(&self) -> Vector2<f64> {
         let (sin, cos) = self.heading.sin_cos();
         Vector2::new(cos, sin)
@@ -51,22 +51,26 @@ impl From<Arc> for Curve {
 impl Curve {
     /// The shortest turn, straight and turn that end at `goal` with this heading, or the shortest turn and
     /// straight if any will do. As in the thesis, the two words of three turns are left out.
-    pub fn dubins(from: &Placing, goal: Vector2<f64>, heading: Option<f64>, radius_m: f64) -> Option<Self> {
-        let to = Placing { at: goal, heading: heading.unwrap_or_default() };
+    pub fn dubins(from: &Pose2, goal: Vector2<f64>, heading: Option<f64>, radius_m: f64) -> Option<Self> {
+        let to = Pose2 { at: goal, heading: heading.unwrap_or_default() };
         let word = |(first, last): (f64, f64)| {
-            let (between, aside) =
-                (to.centre(last * radius_m) - from.centre(first * radius_m), (last - first) * radius_m);
-            let straight_m = Some(between.norm_squared() - aside * aside).filter(|&square| square >= 0.0)?.sqrt();
-            let course = between.y.atan2(between.x) - aside.atan2(straight_m);
+            let between = to.centre(last * radius_m) - from.centre(first * radius_m);
+            let aside = (last - first) * radius_m;
+            let straight_m2 = between.norm_squared() - aside * aside;
+            if straight_m2 < 0.0 || straight_m2.is_nan() {
+                return None;
+            }
+            let straight_m = straight_m2.sqrt();
+            let tangent = between.y.atan2(between.x) - aside.atan2(straight_m);
             // Rounding must not make a whole circle of no turn.
             let turn = |side: f64, angle: f64| Arc {
                 curvature: side / radius_m,
                 length_m: ((side * angle + 1e-9).rem_euclid(TAU) - 1e-9).max(0.0) * radius_m,
             };
             Some(Self([
-                turn(first, course - from.heading),
+                turn(first, tangent - from.heading),
                 Arc { curvature: 0.0, length_m: straight_m },
-                turn(last, to.heading - course),
+                turn(last, to.heading - tangent),
             ]))
         };
         let lasts: &[f64] = if heading.is_some() { &[1.0, -1.0] } else { &[0.0] };
@@ -78,7 +82,7 @@ impl Curve {
         self.0.iter().map(|arc| arc.length_m).sum()
     }
 
-    /// Its first so many metres.
+    /// Its first `length_m` metres.
     pub fn cut(&self, mut length_m: f64) -> Self {
         Self(self.0.map(|arc| {
             let kept = arc.length_m.min(length_m).max(0.0);
@@ -87,11 +91,12 @@ impl Curve {
         }))
     }
 
-    /// Placings at most `step_m` apart, after the start and up to the end, each with its distance along the curve.
-    pub fn samples(self, from: Placing, step_m: f64) -> impl Iterator<Item = (Placing, f64)> {
+    /// Poses at most `step_m` apart, after the start and up to the end, each with its distance along the curve.
+    pub fn samples(self, from: Pose2, step_m: f64) -> impl Iterator<Item = (Pose2, f64)> {
         let starts = self.0.into_iter().scan((from, 0.0), |(start, done_m), arc| {
             let before = (*start, *done_m, arc);
-            (*start, *done_m) = (start.after(arc), *done_m + arc.length_m);
+            *start = start.after(arc);
+            *done_m += arc.length_m;
             Some(before)
         });
         starts.flat_map(move |(start, done_m, arc)| {
@@ -112,7 +117,8 @@ mod tests {
 
         #[test]
         fn a_dubins_path_ends_at_its_goal(place in prop::array::uniform4(-5.0..5.0f64), heading in prop::option::of(-3.1..3.1f64)) {
-            let (from, goal) = (Placing { at: Vector2::new(place[0], 1.0), heading: place[1] }, Vector2::new(place[2], place[3]));
+            let from = Pose2 { at: Vector2::new(place[0], 1.0), heading: place[1] };
+            let goal = Vector2::new(place[2], place[3]);
             let curve = Curve::dubins(&from, goal, heading, 0.7).unwrap();
             let (end, length_m) = curve.samples(from, 0.1).last().unwrap();
             prop_assert!((end.at - goal).norm() < 1e-6 && wrap_angle(end.heading - heading.unwrap_or(end.heading)).abs() < 1e-6);

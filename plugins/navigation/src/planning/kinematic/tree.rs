@@ -1,50 +1,79 @@
 //! The tree of motions that every search grows. Costs are seconds.
 
-use super::course::{Course, State};
 use super::curves::Curve;
-use super::steering::Move;
+use super::problem::{Problem, State};
+use super::steering::Motion;
+
+/// A curve that starts at a node.
+#[derive(Clone, Copy)]
+pub(super) struct Edge {
+    pub from: usize,
+    pub curve: Curve,
+}
+
+/// The first solution that a search found.
+#[derive(Clone, Copy)]
+pub(super) struct FirstSolution {
+    /// How many nodes had been expanded by then.
+    pub expansions: usize,
+    #[cfg(test)]
+    pub length_m: f64,
+}
 
 pub(super) struct Node {
     pub state: State,
     pub cost: f64,
     pub children: Vec<usize>,
-    /// The node before it, and the way from there.
-    from: Option<(usize, Curve)>,
+    /// The edge from its parent.
+    incoming: Option<Edge>,
 }
 
 #[derive(Default)]
 pub(super) struct Tree {
     pub nodes: Vec<Node>,
-    /// The nodes from which the Dubins path to the goal is free, each with that path.
-    pub solutions: Vec<(usize, Curve)>,
-    /// How many nodes had been expanded when the first was found, and the length of its path.
-    pub first: Option<(usize, f64)>,
+    /// The collision-free Dubins paths from nodes to the goal.
+    pub solutions: Vec<Edge>,
+    pub first: Option<FirstSolution>,
     pub expansions: usize,
     pub rewirings: usize,
 }
 
 impl Tree {
-    pub fn new(course: &Course, roots: &[State]) -> Self {
-        let nodes = roots.iter().map(|&state| Node { state, cost: 0.0, children: Vec::new(), from: None }).collect();
+    pub fn new(problem: &Problem, roots: &[State]) -> Self {
+        let nodes =
+            roots.iter().map(|&state| Node { state, cost: 0.0, children: Vec::new(), incoming: None }).collect();
         let mut tree = Self { nodes, ..Self::default() };
-        (0..roots.len()).for_each(|root| _ = tree.try_goal(course, root));
+        for root in 0..roots.len() {
+            tree.try_goal(problem, root);
+        }
         tree
     }
 
-    pub fn add(&mut self, parent: usize, motion: &Move) -> usize {
-        let (node, cost) = (self.nodes.len(), self.nodes[parent].cost + motion.seconds);
+    pub fn add(&mut self, parent: usize, motion: &Motion) -> usize {
+        let node = self.nodes.len();
+        let cost = self.nodes[parent].cost + motion.seconds;
         self.nodes[parent].children.push(node);
-        self.nodes.push(Node { state: motion.end, cost, children: Vec::new(), from: Some((parent, motion.curve)) });
+        self.nodes.push(Node {
+            state: motion.end,
+            cost,
+            children: Vec::new(),
+            incoming: Some(Edge { from: parent, curve: motion.curve }),
+        });
         node
     }
 
     /// Reaches a node by another motion, if that is cheaper. Its descendants gain as much.
-    pub fn rewire(&mut self, node: usize, parent: usize, motion: &Move) -> bool {
+    pub fn rewire(&mut self, node: usize, parent: usize, motion: &Motion) -> bool {
         let gain = self.nodes[node].cost - self.nodes[parent].cost - motion.seconds;
-        let Some((old, _)) = self.nodes[node].from.filter(|_| gain > 1e-6) else { return false };
-        self.nodes[old].children.retain(|&child| child != node);
+        let Some(old) = self.nodes[node].incoming else { return false };
+        let is_cheaper = gain > 1e-6;
+        if !is_cheaper {
+            return false;
+        }
+        self.nodes[old.from].children.retain(|&child| child != node);
         self.nodes[parent].children.push(node);
-        (self.nodes[node].from, self.nodes[node].state) = (Some((parent, motion.curve)), motion.end);
+        self.nodes[node].incoming = Some(Edge { from: parent, curve: motion.curve });
+        self.nodes[node].state = motion.end;
         let mut cheaper = vec![node];
         while let Some(next) = cheaper.pop() {
             self.nodes[next].cost -= gain;
@@ -55,32 +84,44 @@ impl Tree {
     }
 
     /// Makes a node a solution, if the Dubins path from it to the goal is free.
-    pub fn try_goal(&mut self, course: &Course, node: usize) -> bool {
+    pub fn try_goal(&mut self, problem: &Problem, node: usize) -> bool {
         let state = self.nodes[node].state;
-        let Some(curve) = course.to_goal(&state).filter(|&it| course.leads_to(&state, it, course.goal.z)) else {
+        let Some(curve) = problem.to_goal(&state).filter(|&curve| problem.leads_to(&state, curve, problem.goal.z))
+        else {
             return false;
         };
-        self.solutions.push((node, curve));
+        let solution = Edge { from: node, curve };
+        self.solutions.push(solution);
         if self.first.is_none() {
-            self.first = Some((self.expansions, self.legs(&(node, curve)).iter().map(|leg| leg.1.length_m()).sum()));
+            self.first = Some(FirstSolution {
+                expansions: self.expansions,
+                #[cfg(test)]
+                length_m: self.edges_to_root(solution).iter().map(|edge| edge.curve.length_m()).sum(),
+            });
         }
         true
     }
 
-    /// The cheapest solution, and its cost.
-    pub fn best(&self, course: &Course) -> Option<(&(usize, Curve), f64)> {
-        let costs = self.solutions.iter().map(|it| (it, self.nodes[it.0].cost + it.1.length_m() / course.speed_m_s));
-        costs.min_by(|a, b| a.1.total_cmp(&b.1))
+    /// Whether a search may go on: for `iterations` until it has a solution, and then for `refinements` more.
+    pub fn has_budget(&self, iterations: usize, refinements: usize) -> bool {
+        self.expansions < self.first.map_or(iterations, |first| first.expansions + refinements)
     }
 
-    fn legs(&self, solution: &(usize, Curve)) -> Vec<(usize, Curve)> {
-        std::iter::successors(Some(*solution), |leg| self.nodes[leg.0].from).collect()
+    /// The cheapest solution, and its cost.
+    pub fn best(&self, problem: &Problem) -> Option<(&Edge, f64)> {
+        let cost = |edge: &Edge| self.nodes[edge.from].cost + edge.curve.length_m() / problem.speed_m_s;
+        self.solutions.iter().map(|edge| (edge, cost(edge))).min_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    fn edges_to_root(&self, last: Edge) -> Vec<Edge> {
+        std::iter::successors(Some(last), |edge| self.nodes[edge.from].incoming).collect()
     }
 
     /// The states from the start to the goal.
-    pub fn path(&self, course: &Course) -> Option<Vec<State>> {
-        let legs = self.legs(self.best(course)?.0);
-        let along = legs.iter().rev().flat_map(|&(node, curve)| course.roll(&self.nodes[node].state, curve));
-        Some([self.nodes[legs.last()?.0].state].into_iter().chain(along.map(|(state, _)| state)).collect())
+    pub fn path(&self, problem: &Problem) -> Option<Vec<State>> {
+        let edges = self.edges_to_root(*self.best(problem)?.0);
+        let root = self.nodes[edges.last()?.from].state;
+        let along = edges.iter().rev().flat_map(|edge| problem.roll_out(&self.nodes[edge.from].state, edge.curve));
+        Some([root].into_iter().chain(along.map(|(state, _)| state)).collect())
     }
 }

@@ -7,8 +7,8 @@ use std::f64::consts::{SQRT_2, TAU};
 pub(super) type Input = Vector2<f64>;
 
 const NOISE: f64 = 0.1;
-const SWEEPS: usize = 3;
-/// The arcsine kernel's amplitude, and the weight variances among which it is chosen, on so many examples.
+const EP_PASSES: usize = 3;
+/// The arcsine kernel's amplitude, and the weight variances among which it is chosen, on this many examples.
 const AMPLITUDE: f64 = 9.0;
 const VARIANCES: [f64; 3] = [0.03, 0.3, 3.0];
 const TRIAL_EXAMPLES: usize = 96;
@@ -37,45 +37,49 @@ fn probit(value: f64) -> f64 {
     0.5 * libm::erfc(-value / SQRT_2)
 }
 
-/// The Gaussian that stands in for a posterior under probit likelihoods.
+/// The Gaussian approximation of a posterior under probit likelihoods.
 struct Posterior {
     covariance: DMatrix<f64>,
-    /// Each example's precision, and that times its mean.
+    /// The site parameters: each example's precision, and that times its mean.
     precisions: DVector<f64>,
-    pulls: DVector<f64>,
+    natural_means: DVector<f64>,
     /// The log-probability of each label under all the others, summed.
-    fit: f64,
+    log_likelihood: f64,
 }
 
 impl Posterior {
     fn of(inputs: &[Input], labels: &[bool], variance: f64) -> Self {
         let zeros = DVector::zeros(inputs.len());
-        let mut it = Self {
+        let mut posterior = Self {
             covariance: gram(inputs, inputs, arcsine(variance)),
             precisions: zeros.clone(),
-            pulls: zeros,
-            fit: 0.0,
+            natural_means: zeros,
+            log_likelihood: 0.0,
         };
-        for _ in 0..SWEEPS {
-            it.fit =
-                labels.iter().enumerate().map(|(index, &label)| it.refine(index, if label { 1.0 } else { -1.0 })).sum();
+        for _ in 0..EP_PASSES {
+            posterior.log_likelihood = labels
+                .iter()
+                .enumerate()
+                .map(|(index, &label)| posterior.refine(index, if label { 1.0 } else { -1.0 }))
+                .sum();
         }
-        it
+        posterior
     }
 
     /// Matches the moments at one example, and returns its label's log-probability under the others.
     fn refine(&mut self, index: usize, sign: f64) -> f64 {
         let column = self.covariance.column(index).clone_owned();
         let precision = (column[index].recip() - self.precisions[index]).max(1e-9);
-        let pull = column.dot(&self.pulls) / column[index] - self.pulls[index];
-        let (variance, mean) = (precision.recip(), pull / precision);
+        let natural_mean = column.dot(&self.natural_means) / column[index] - self.natural_means[index];
+        let variance = precision.recip();
+        let mean = natural_mean / precision;
         let margin = (sign * mean / (1.0 + variance).sqrt()).max(-30.0);
         let ratio = (-0.5 * margin * margin).exp() / TAU.sqrt() / probit(margin);
         let matched_mean = mean + sign * variance * ratio / (1.0 + variance).sqrt();
         let matched_variance = variance - variance * variance * ratio * (margin + ratio) / (1.0 + variance);
         let change = matched_variance.recip() - precision - self.precisions[index];
         self.precisions[index] += change;
-        self.pulls[index] = matched_mean / matched_variance - pull;
+        self.natural_means[index] = matched_mean / matched_variance - natural_mean;
         self.covariance.ger(-change / (1.0 + change * column[index]), &column, &column, 1.0);
         probit(margin).ln()
     }
@@ -84,16 +88,18 @@ impl Posterior {
 /// The probability at each query that its label is true. The examples must be in mixed order.
 pub(super) fn classify(inputs: &[Input], labels: &[bool], queries: &[Input]) -> Vec<f64> {
     let few = inputs.len().min(TRIAL_EXAMPLES);
-    let trials = VARIANCES.map(|variance| (Posterior::of(&inputs[..few], &labels[..few], variance).fit, variance));
+    let trials =
+        VARIANCES.map(|variance| (Posterior::of(&inputs[..few], &labels[..few], variance).log_likelihood, variance));
     let variance = trials.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default().1;
-    let Posterior { covariance, precisions, pulls, .. } = Posterior::of(inputs, labels, variance);
-    let across = gram(inputs, queries, arcsine(variance));
-    let means = across.tr_mul(&(&pulls - precisions.component_mul(&(&covariance * &pulls))));
-    let weighted = DMatrix::from_fn(inputs.len(), queries.len(), |row, column| precisions[row] * across[(row, column)]);
-    let kept = &across - covariance * &weighted;
+    let Posterior { covariance, precisions, natural_means, .. } = Posterior::of(inputs, labels, variance);
+    let cross_covariance = gram(inputs, queries, arcsine(variance));
+    let means = cross_covariance.tr_mul(&(&natural_means - precisions.component_mul(&(&covariance * &natural_means))));
+    let weighted =
+        DMatrix::from_fn(inputs.len(), queries.len(), |row, column| precisions[row] * cross_covariance[(row, column)]);
+    let kept = &cross_covariance - covariance * &weighted;
     let probability = |(index, query): (usize, &Input)| {
-        let spread = arcsine(variance)(query, query) - weighted.column(index).dot(&kept.column(index));
-        probit(means[index] / (1.0 + spread.max(0.0)).sqrt())
+        let latent_variance = arcsine(variance)(query, query) - weighted.column(index).dot(&kept.column(index));
+        probit(means[index] / (1.0 + latent_variance.max(0.0)).sqrt())
     };
     queries.iter().enumerate().map(probability).collect()
 }

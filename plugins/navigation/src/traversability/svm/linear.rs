@@ -5,8 +5,9 @@ use fossor_core::prelude::*;
 use fossor_formats::models::Model;
 use serde::{Deserialize, Serialize};
 
+/// The soft-margin parameter C.
 const COST: f32 = 1.0;
-const ROUNDS: usize = 60;
+const EPOCHS: usize = 60;
 
 /// Ground is where the weighted features and the bias add up to more than zero.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -20,11 +21,12 @@ impl Model for Linear {
     const METHOD: &'static str = "svm";
 
     fn check(&self) -> Result<()> {
-        let is_sound =
+        let is_valid =
             self.weights.len() == FEATURES && self.weights.iter().chain([&self.bias]).all(|it| it.is_finite());
-        is_sound
-            .then_some(())
-            .ok_or_else(|| Error::input(format!("it needs {FEATURES} finite `weights` and a finite `bias`")))
+        if !is_valid {
+            return Err(Error::input(format!("it needs {FEATURES} finite `weights` and a finite `bias`")));
+        }
+        Ok(())
     }
 }
 
@@ -47,16 +49,24 @@ impl Linear {
             std::array::from_fn(|at| sign * features.get(at).map_or(1.0, |value| (value - means[at]) * scales[at]))
         };
         let rows: Vec<_> = examples.iter().map(signed).collect();
-        let (mut duals, mut weights, mut random) = (vec![0.0; rows.len()], [0.0; FEATURES + 1], Random::new(1));
-        // The last step's weights jump about, so those of the last round are averaged.
+        let mut duals = vec![0.0; rows.len()];
+        let mut weights = [0.0; FEATURES + 1];
+        let mut random = Random::new(1);
+        // The last step's weights jump about, so those of the last epoch are averaged.
         let mut mean = weights;
-        for step in 0..ROUNDS * rows.len() {
+        for step in 0..EPOCHS * rows.len() {
             let index = random.below(rows.len());
-            let (row, before) = (&rows[index], duals[index]);
+            let row = &rows[index];
+            let before = duals[index];
             duals[index] = (before + (1.0 - dot(&weights, row)) / dot(row, row)).clamp(0.0, COST);
-            weights.iter_mut().zip(row).for_each(|(weight, value)| *weight += (duals[index] - before) * value);
-            if step >= (ROUNDS - 1) * rows.len() {
-                mean.iter_mut().zip(weights).for_each(|(mean, weight)| *mean += weight / rows.len() as f32);
+            let change = duals[index] - before;
+            for (weight, value) in weights.iter_mut().zip(row) {
+                *weight += change * value;
+            }
+            if step >= (EPOCHS - 1) * rows.len() {
+                for (mean, weight) in mean.iter_mut().zip(weights) {
+                    *mean += weight / rows.len() as f32;
+                }
             }
         }
         let weights: Vec<f32> = mean.iter().zip(scales).map(|(weight, scale)| weight * scale).collect();

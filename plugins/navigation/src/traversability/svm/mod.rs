@@ -1,4 +1,4 @@
-//! Learned traversability: a linear classifier on a fixed pattern of ranges, which `geometric` has taught.
+//! Learned traversability: a linear classifier on a fixed pattern of ranges, trained on `geometric`.
 //!
 //! After I. Bogoslavskyi, *Robot Mapping and Navigation in Real-World Environments*, PhD thesis,
 //! University of Bonn, 2018, chapter 4. It takes a lidar's image as well as a depth camera's. A model
@@ -19,12 +19,13 @@ use pattern::{FEATURES, Features, Pattern};
 use rustc_hash::FxHashMap;
 
 /// The models for the sensors of `tracked-lidar` and `tracked-rgbd`.
-const SHIPPED: [&str; 2] =
-    [include_str!("../../../models/svm-lidar.ron"), include_str!("../../../models/svm-depth.ron")];
-/// Points beyond this range, or this height above the base, are not judged.
-const CUTOFF_M: [f32; 2] = [4.0, 1.2];
-/// So many examples of each class are kept.
-const EXAMPLES: usize = 10_000;
+const LIDAR_MODEL: &str = include_str!("../../../models/svm-lidar.ron");
+const DEPTH_MODEL: &str = include_str!("../../../models/svm-depth.ron");
+/// Points beyond this range, or this height above the base, are not classified.
+const MAX_RANGE_M: f32 = 4.0;
+const MAX_HEIGHT_M: f32 = 1.2;
+/// This many examples of each class are kept.
+const MAX_EXAMPLES: usize = 10_000;
 
 settings! {
     /// Settings of [`Svm`].
@@ -38,19 +39,20 @@ settings! {
 
 /// The near points of a scan in the map frame, each with its features.
 fn examples<'a>(view: &View, posed: &'a PosedScan) -> impl Iterator<Item = (Point, Features)> + use<'a> {
-    let (image, map_from_base) = (posed.scan.range_image(), view.map_from_odom * posed.odom_from_base);
+    let image = posed.scan.range_image();
+    let map_from_base = view.map_from_odom * posed.odom_from_base;
     let pattern = Pattern::new(image);
     pattern.pixels().filter_map(move |pixel| {
         let point =
-            posed.still_point(image.point(pixel)?).filter(|it| it.xy().norm() < CUTOFF_M[0] && it.z < CUTOFF_M[1])?;
+            posed.still_point(image.point(pixel)?).filter(|it| it.xy().norm() < MAX_RANGE_M && it.z < MAX_HEIGHT_M)?;
         Some((transform(&map_from_base, point), pattern.features(pixel)))
     })
 }
 
 /// The `svm` method.
 pub struct Svm {
-    /// For a lidar, and for a depth camera.
-    models: [Linear; 2],
+    lidar_model: Linear,
+    depth_model: Linear,
     body: Body,
     window: Window,
 }
@@ -61,9 +63,10 @@ impl Svm {
         let model =
             |shipped| settings.model.as_ref().map_or_else(|| Linear::parse(shipped, "svm".as_ref()), Linear::read);
         Ok(Self {
-            models: [model(SHIPPED[0])?, model(SHIPPED[1])?],
+            lidar_model: model(LIDAR_MODEL)?,
+            depth_model: model(DEPTH_MODEL)?,
             body: *body,
-            window: Window::new(settings.cell_m, CUTOFF_M[0]),
+            window: Window::new(settings.cell_m, MAX_RANGE_M),
         })
     }
 }
@@ -73,32 +76,57 @@ impl Traversability for Svm {
         self.window.cell_m
     }
 
-    fn assess(&mut self, view: &View) -> Vec<Evidence> {
+    fn assess(&mut self, view: &View) -> Result<Vec<Evidence>> {
         let labels = view.scans.iter().filter(|posed| posed.scan.laser_scan().is_none()).flat_map(|posed| {
-            let model = &self.models[usize::from(posed.scan.depth().is_some())];
+            let model = if posed.scan.depth().is_some() { &self.depth_model } else { &self.lidar_model };
             examples(view, posed).map(|(point, features)| (point, model.is_ground(&features)))
         });
         let labels: Vec<Labelled> = labels.collect();
-        self.window.judge(view, &self.body, &labels)
+        Ok(self.window.evidence_from_labels(view, &self.body, &labels))
     }
 }
 
-/// Examples for an [`Svm`]: pixels, with what the teacher said of their cells.
+/// A uniform sample of the examples of one class.
+#[derive(Default)]
+struct Reservoir {
+    examples: Vec<Features>,
+    offered: usize,
+}
+
+impl Reservoir {
+    fn offer(&mut self, features: Features, random: &mut Random) {
+        self.offered += 1;
+        if self.examples.len() < MAX_EXAMPLES {
+            self.examples.push(features);
+        } else if let Some(slot) = self.examples.get_mut(random.below(self.offered)) {
+            *slot = features;
+        }
+    }
+
+    /// The fraction of the examples to which a model gives the label `is_ground`.
+    fn recall(&self, model: &Linear, is_ground: bool) -> f32 {
+        let correct = self.examples.iter().filter(|features| model.is_ground(features) == is_ground).count();
+        correct as f32 / self.examples.len() as f32
+    }
+}
+
+/// The training set of an [`Svm`]: pixels, labelled by the teacher's evidence for their cells.
 pub struct SvmLessons {
     cell_m: f32,
     random: Random,
-    /// For obstacles and for ground: an even sample of the examples, and how many there were.
-    classes: [(Vec<Features>, usize); 2],
+    obstacles: Reservoir,
+    ground: Reservoir,
 }
 
 impl SvmLessons {
-    /// Lessons from a teacher whose cells are this wide.
+    /// A training set for a teacher whose cells are this wide.
     pub fn new(cell_m: f32) -> Self {
-        Self { cell_m, random: Random::new(1), classes: Default::default() }
+        Self { cell_m, random: Random::new(1), obstacles: Reservoir::default(), ground: Reservoir::default() }
     }
 
     fn fit(&self, features: usize) -> Result<Linear> {
-        let [(obstacles, _), (ground, _)] = &self.classes;
+        let obstacles = &self.obstacles.examples;
+        let ground = &self.ground.examples;
         if obstacles.len().min(ground.len()) < 10 * FEATURES {
             return Err(Error::input(format!(
                 "{} pixels of ground and {} of obstacles are too few to learn from",
@@ -110,15 +138,11 @@ impl SvmLessons {
         Ok(Linear::fit(&pairs.collect::<Vec<_>>(), features))
     }
 
-    /// The mean of the shares of ground and of obstacles in `other` that a model of these lessons gets right:
+    /// The balanced accuracies on `other` of two models that are fitted to this training set:
     /// one of the whole pattern, and one of its centre alone.
     pub fn balanced_accuracies(&self, other: &Self) -> Result<[f32; 2]> {
-        let accuracy = |model: Linear| {
-            let right = |class: usize| {
-                other.classes[class].0.iter().filter(|it| usize::from(model.is_ground(it)) == class).count()
-            };
-            (0..2).map(|class| right(class) as f32 / other.classes[class].0.len() as f32).sum::<f32>() / 2.0
-        };
+        let accuracy =
+            |model: Linear| (other.obstacles.recall(&model, false) + other.ground.recall(&model, true)) / 2.0;
         Ok([accuracy(self.fit(FEATURES)?), accuracy(self.fit(1)?)])
     }
 }
@@ -127,15 +151,12 @@ impl Lessons for SvmLessons {
     fn learn(&mut self, view: &View, _: &Body, evidence: &[Evidence]) {
         let cells: FxHashMap<Cell, &Evidence> =
             evidence.iter().map(|it| (Cell::of(&it.position, self.cell_m), it)).collect();
-        for (point, features) in view.scans.last().into_iter().flat_map(|posed| examples(view, posed)) {
+        let Some(posed) = view.scans.last() else { return };
+        for (point, features) in examples(view, posed) {
             let Some(cell) = cells.get(&Cell::of(&point, self.cell_m)) else { continue };
-            let (kept, count) = &mut self.classes[usize::from(cell.log_odds < 0.0 && point.z < cell.position.z + 0.1)];
-            *count += 1;
-            if kept.len() < EXAMPLES {
-                kept.push(features);
-            } else if let Some(slot) = kept.get_mut(self.random.below(*count)) {
-                *slot = features;
-            }
+            let is_ground = cell.log_odds < 0.0 && point.z < cell.position.z + 0.1;
+            let class = if is_ground { &mut self.ground } else { &mut self.obstacles };
+            class.offer(features, &mut self.random);
         }
     }
 

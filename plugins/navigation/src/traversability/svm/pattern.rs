@@ -2,7 +2,7 @@
 
 use fossor_core::geometry::RangeImage;
 
-/// The pixel's inverse range, the 24 differences, and their sizes. A linear classifier needs the sizes
+/// The pixel's inverse range, the 24 differences, and their magnitudes. A linear classifier needs those
 /// to see that the walls to the left and to the right are alike.
 pub(super) const FEATURES: usize = 49;
 pub(super) type Features = [f32; FEATURES];
@@ -31,18 +31,21 @@ impl<'a> Pattern<'a> {
         }
     }
 
-    /// The pixels that are worth judging: in a dense image, not all.
+    /// The pixels that are worth classifying: in a dense image, not all.
     pub fn pixels(&self) -> impl Iterator<Item = usize> + use<> {
-        let ([width, height], [across, down]) = (self.image.size(), self.steps.map(|step| (step as usize / 3).max(1)));
+        let [width, height] = self.image.size();
+        let [across, down] = self.steps.map(|step| (step as usize / 3).max(1));
         (0..height)
             .step_by(down)
             .flat_map(move |row| (0..width).step_by(across).map(move |column| row * width + column))
     }
 
     pub fn features(&self, pixel: usize) -> Features {
-        let ([width, height], range) = (self.size, self.image.ranges[pixel]);
+        let [width, height] = self.size;
+        let range = self.image.ranges[pixel];
         let range_at = |[dx, dy]: [i32; 2]| {
-            let (x, y) = (pixel as i32 % width + dx * self.steps[0], pixel as i32 / width + dy * self.steps[1]);
+            let x = pixel as i32 % width + dx * self.steps[0];
+            let y = pixel as i32 / width + dy * self.steps[1];
             let x = if self.wraps { x.rem_euclid(width) } else { x };
             let is_inside = (0..width).contains(&x) && (0..height).contains(&y);
             is_inside.then(|| self.image.ranges[(y * width + x) as usize]).filter(|&range| range > 0.0)
@@ -54,7 +57,8 @@ impl<'a> Pattern<'a> {
             let mirrored = || range_at([-dx, -dy]).map(|other| 1.0 - range / other);
             let difference =
                 range_at([dx, dy]).map(|other| range / other - 1.0).or_else(mirrored).unwrap_or(0.0).clamp(-0.5, 0.5);
-            (features[1 + index], features[25 + index]) = (difference, difference.abs());
+            features[1 + index] = difference;
+            features[25 + index] = difference.abs();
         }
         features
     }

@@ -1,16 +1,16 @@
-//! The way out for a robot that the map has hemmed in: back through the poses that it has just held.
+//! Recovery for a robot that the map has enclosed: it backtracks through its latest poses.
 //!
 //! The foot of a heap flickers between floor and obstacle, so edges can appear at both ends of a robot that is already
-//! there. No command is then safe by the map, but the ground that the robot came over has borne it.
+//! there. No command is then safe by the map, but the ground that the robot drove over is traversable.
 
-use super::Situation;
-use super::footprint::{Arc, Footprint};
+use super::FollowerInput;
+use super::footprint::{Footprint, Velocity2};
 use fossor_core::geometry::{position, transform};
 use fossor_core::prelude::*;
 use std::collections::VecDeque;
 
-/// So many poses are kept, between which the robot's corners have moved this far.
-const KEPT: usize = 100;
+/// This many poses are kept, between which the robot's corners have moved this far.
+const MAX_POSES: usize = 100;
 const SPACING_M: f32 = 0.03;
 /// How fast its corners move on the way back, and how far ahead that is checked against the live scan.
 const SPEED_M_S: f32 = 0.25;
@@ -18,19 +18,19 @@ const HORIZON_S: f32 = 0.3;
 
 /// A robot's latest poses, in `odom`.
 #[derive(Default)]
-pub(super) struct Wake {
+pub(super) struct Backtracker {
     poses: VecDeque<Pose>,
     is_retreating: bool,
 }
 
-/// The arc that leads from one pose to a near one in a second, and how far it moves the robot's corners.
-fn arc_between(from: &Pose, to: &Pose, body: &Body) -> (Arc, f32) {
+/// The command that leads from one pose to a near one in a second, and how far it moves the robot's corners.
+fn command_between(from: &Pose, to: &Pose, body: &Body) -> (Velocity2, f32) {
     let step = from.inverse() * to;
-    let arc = Arc { speed: position(&step).x, turn: step.rotation.scaled_axis().z as f32 };
-    (arc, arc.speed.abs() + arc.turn.abs() * body.turning_radius_m() as f32)
+    let command = Velocity2 { speed: position(&step).x, turn: step.rotation.scaled_axis().z as f32 };
+    (command, command.speed.abs() + command.turn.abs() * body.turning_radius_m() as f32)
 }
 
-impl Wake {
+impl Backtracker {
     /// The follower's `command`, unless the robot is backing off and that has found no way. It then retreats until
     /// the back-off ends, as far as the live `obstacles` allow.
     pub fn amend(&mut self, command: Twist, is_backing: bool, pose: &Pose, body: &Body, obstacles: &[Point]) -> Twist {
@@ -38,22 +38,24 @@ impl Wake {
         if self.is_retreating {
             return self.retreat(pose, body, obstacles).unwrap_or_default().into();
         }
-        if self.poses.back().is_none_or(|last| arc_between(pose, last, body).1 > SPACING_M) {
+        if self.poses.back().is_none_or(|last| command_between(pose, last, body).1 > SPACING_M) {
             self.poses.push_back(*pose);
-            self.poses.drain(..self.poses.len().saturating_sub(KEPT));
+            self.poses.drain(..self.poses.len().saturating_sub(MAX_POSES));
         }
         command
     }
 
-    fn retreat(&mut self, pose: &Pose, body: &Body, obstacles: &[Point]) -> Option<Arc> {
-        while arc_between(pose, self.poses.back()?, body).1 < SPACING_M {
+    fn retreat(&mut self, pose: &Pose, body: &Body, obstacles: &[Point]) -> Option<Velocity2> {
+        while command_between(pose, self.poses.back()?, body).1 < SPACING_M {
             self.poses.pop_back();
         }
-        let (step, length_m) = arc_between(pose, self.poses.back()?, body);
-        let arc = Arc { speed: step.speed * SPEED_M_S / length_m, turn: step.turn * SPEED_M_S / length_m };
+        let (step, length_m) = command_between(pose, self.poses.back()?, body);
+        let command = Velocity2 { speed: step.speed * SPEED_M_S / length_m, turn: step.turn * SPEED_M_S / length_m };
         let base_from_odom = pose.inverse();
         let near: Vec<_> = obstacles.iter().map(|point| transform(&base_from_odom, point).xy()).collect();
-        Footprint::new(body, &Situation::new(&[], 0.0, &near, &[]), 0.0).is_clear(arc, HORIZON_S, 0.0).then_some(arc)
+        Footprint::new(body, &FollowerInput::new(&[], 0.0, &near, &[]), 0.0)
+            .is_clear(command, HORIZON_S, 0.0)
+            .then_some(command)
     }
 }
 
@@ -64,14 +66,16 @@ mod tests {
 
     /// Where a robot ends that drives 1 m along x, turns by 1 rad, and then backs off for 8 s with no way out.
     fn end_of_retreat(obstacles: &[Point]) -> Pose {
-        let (body, mut wake, mut pose) = (Body::new([0.6, 0.45, 0.6], 0.5, 1.0), Wake::default(), Pose::identity());
+        let body = Body::new([0.6, 0.45, 0.6], 0.5, 1.0);
+        let mut backtracker = Backtracker::default();
+        let mut pose = Pose::identity();
         for tick in 0..220 {
             let wanted = match tick {
                 0..40 => Twist::planar(0.5, 0.0),
                 40..60 => Twist::planar(0.0, 1.0),
                 _ => Twist::default(),
             };
-            let command = wake.amend(wanted, tick >= 60, &pose, &body, obstacles);
+            let command = backtracker.amend(wanted, tick >= 60, &pose, &body, obstacles);
             pose *= planar_pose(command.linear.x * 0.05, 0.0, command.angular.z * 0.05);
         }
         pose
