@@ -3,11 +3,9 @@
 //! Unknown space within the region that is explored counts as solid. Outside it, it counts as free.
 
 use crate::volume::VolumeMap;
-use fossor_core::geometry::{Occupancy, Voxel, voxels_along};
+use fossor_core::geometry::{BestFirstSearch, Occupancy, Voxel, voxels_along};
 use fossor_core::prelude::*;
 use rustc_hash::FxHashMap;
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 
 /// The search steps over this many voxels, and gives up after this many expansions.
 const STRIDE: i32 = 2;
@@ -24,6 +22,22 @@ pub struct Airspace<'a> {
     ball: Vec<[i32; 3]>,
     /// The cached results of collision checks.
     checked: FxHashMap<Voxel, bool>,
+}
+
+/// Numbers voxels as a search meets them.
+#[derive(Default)]
+struct Nodes {
+    voxels: Vec<Voxel>,
+    numbers: FxHashMap<Voxel, usize>,
+}
+
+impl Nodes {
+    fn number(&mut self, voxel: Voxel) -> usize {
+        *self.numbers.entry(voxel).or_insert_with(|| {
+            self.voxels.push(voxel);
+            self.voxels.len() - 1
+        })
+    }
 }
 
 fn offset_by(voxel: Voxel, by: [i32; 3]) -> Voxel {
@@ -103,33 +117,25 @@ impl<'a> Airspace<'a> {
             .map(|offset| from + offset)
     }
 
+    /// The points of a path by weighted A*, from `to` back to the voxel of `from`.
     fn search(&mut self, from: &Point, to: &Point) -> Option<Vec<Point>> {
         let map = self.map;
-        let start = self.voxel(from);
-        let mut parents = FxHashMap::default();
-        let mut open = BinaryHeap::from([Reverse((0, 0, start, None))]);
-        while let Some(Reverse((_, cost, voxel, parent))) = open.pop()
-            && parents.len() < MAX_EXPANSIONS
-        {
-            if parents.contains_key(&voxel) {
-                continue;
-            }
-            parents.insert(voxel, parent);
+        let mut nodes = Nodes::default();
+        let mut search = BestFirstSearch::<f32>::default();
+        search.begin(nodes.number(self.voxel(from)));
+        for _ in 0..MAX_EXPANSIONS {
+            let (node, cost) = search.settle_next()?;
+            let voxel = nodes.voxels[node];
             let here = map.centre(voxel);
             if (here - to).norm() < 2.0 * STRIDE as f32 * map.voxel_m() && self.is_segment_clear(&here, to) {
-                let back = std::iter::successors(Some(voxel), |voxel| parents[voxel]).map(|voxel| map.centre(voxel));
+                let back = search.path_to(node).into_iter().rev().map(|node| map.centre(nodes.voxels[node]));
                 return Some([*to].into_iter().chain(back).collect());
             }
             for next in cube(1).map(|step| offset_by(voxel, step.map(|it| it * STRIDE))) {
-                if !parents.contains_key(&next) && self.is_voxel_clear(next) {
-                    // The bits of positive numbers sort as the numbers do.
-                    let cost = f32::from_bits(cost) + (map.centre(next) - here).norm();
-                    open.push(Reverse((
-                        (cost + HEURISTIC_WEIGHT * (map.centre(next) - to).norm()).to_bits(),
-                        cost.to_bits(),
-                        next,
-                        Some(voxel),
-                    )));
+                if self.is_voxel_clear(next) {
+                    let there = map.centre(next);
+                    let heuristic = || HEURISTIC_WEIGHT * (there - to).norm();
+                    search.relax(nodes.number(next), node, cost + (there - here).norm(), heuristic);
                 }
             }
         }
