@@ -7,7 +7,7 @@ use fossor_viewer::{Options, Order, Snapshot};
 
 const TILES: u64 = 100;
 const TILE_M: f32 = 10.0;
-const POINTS_A_SIDE: usize = 317;
+const POINTS_PER_SIDE: usize = 317;
 
 fn ground(x: f32, y: f32) -> Point {
     Point::new(x, y, 4.0 * (x / 11.0).sin() * (y / 8.0).cos() + 0.4 * (x / 1.3).sin() * (y / 1.7).sin())
@@ -18,8 +18,9 @@ fn draw_tile(canvas: &Canvas, tile: u64) {
     let lattice = |side: usize| {
         (0..side * side).map(move |i| at((i % side) as f32 / side as f32, (i / side) as f32 / side as f32))
     };
-    let (centre, corners) = (at(0.5, 0.5), [at(0.0, 0.0), at(1.0, 0.0), at(1.0, 1.0), at(0.0, 1.0)]);
-    canvas.draw_part("map", tile, || Drawing::points(lattice(POINTS_A_SIDE).collect()));
+    let centre = at(0.5, 0.5);
+    let corners = [at(0.0, 0.0), at(1.0, 0.0), at(1.0, 1.0), at(0.0, 1.0)];
+    canvas.draw_part("map", tile, || Drawing::points(lattice(POINTS_PER_SIDE).collect()));
     canvas.draw("tile/outline", || Drawing::path([&corners[..], &corners[..1]].concat()).color(Color::WHITE));
     canvas.draw("tile/box", || {
         let pose = Pose::from(centre.cast::<f64>());
@@ -45,7 +46,8 @@ fn main() -> fossor_core::Result<()> {
     }
     fossor_viewer::show(options, |link| {
         link.describe(|about| about.name = "hills".into());
-        let (mut canvas, mut tile) = (Canvas::watching(), 0);
+        let mut canvas = Canvas::watching();
+        let mut tile = 0;
         loop {
             match link.order() {
                 Order::Tick(_) => {

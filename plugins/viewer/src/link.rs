@@ -6,7 +6,7 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
 /// How long a source waits for an order before it may look at other things, such as Ctrl-C.
-const PATIENCE: Duration = Duration::from_millis(100);
+const ORDER_TIMEOUT: Duration = Duration::from_millis(100);
 
 /// What the window wants of its source.
 #[derive(Clone, Debug, PartialEq)]
@@ -53,7 +53,7 @@ pub enum Refinement {
 }
 
 #[derive(Default)]
-pub(crate) struct Desk {
+pub(crate) struct Mailbox {
     /// The source runs until it has published this time.
     pub until_s: f64,
     pub seek_s: Option<f64>,
@@ -69,21 +69,22 @@ pub(crate) struct Desk {
 pub(crate) struct Shared {
     /// Lock this first, if both are needed.
     pub history: Mutex<History>,
-    desk: Mutex<Desk>,
+    mailbox: Mutex<Mailbox>,
     changed: Condvar,
 }
 
 impl Shared {
-    /// Reads or changes the desk, and wakes whoever waits on it.
-    pub fn with_desk<T>(&self, change: impl FnOnce(&mut Desk) -> T) -> T {
-        let result = change(&mut lock(&self.desk));
+    /// Reads or changes the mailbox, and wakes whoever waits on it.
+    pub fn with_mailbox<T>(&self, change: impl FnOnce(&mut Mailbox) -> T) -> T {
+        let result = change(&mut lock(&self.mailbox));
         self.changed.notify_all();
         result
     }
 
     /// Waits until the source is ready, or returns `false` if it gave up before that.
     pub fn await_source(&self) -> bool {
-        let waited = self.changed.wait_while(lock(&self.desk), |desk| !desk.source_ready && !desk.source_gone);
+        let waited =
+            self.changed.wait_while(lock(&self.mailbox), |mailbox| !mailbox.source_ready && !mailbox.source_gone);
         !waited.unwrap_or_else(PoisonError::into_inner).source_gone
     }
 }
@@ -98,19 +99,19 @@ impl Link {
             let history = lock(&self.0.history);
             (history.head_s(), history.about.complete)
         };
-        self.0.with_desk(|desk| desk.source_ready = true);
-        let due = |desk: &Desk| !complete && head_s.is_none_or(|head_s| head_s < desk.until_s);
-        let idle = |desk: &mut Desk| !desk.window_closed && desk.seek_s.is_none() && !due(desk);
-        let waited = self.0.changed.wait_timeout_while(lock(&self.0.desk), PATIENCE, idle);
-        let mut desk = waited.unwrap_or_else(PoisonError::into_inner).0;
-        if desk.window_closed {
+        self.0.with_mailbox(|mailbox| mailbox.source_ready = true);
+        let due = |mailbox: &Mailbox| !complete && head_s.is_none_or(|head_s| head_s < mailbox.until_s);
+        let idle = |mailbox: &mut Mailbox| !mailbox.window_closed && mailbox.seek_s.is_none() && !due(mailbox);
+        let waited = self.0.changed.wait_timeout_while(lock(&self.0.mailbox), ORDER_TIMEOUT, idle);
+        let mut mailbox = waited.unwrap_or_else(PoisonError::into_inner).0;
+        if mailbox.window_closed {
             Order::Close
-        } else if let Some(seconds) = desk.seek_s.take() {
-            drop(desk);
+        } else if let Some(seconds) = mailbox.seek_s.take() {
+            drop(mailbox);
             lock(&self.0.history).restart(seconds);
             Order::Seek(seconds)
-        } else if due(&desk) {
-            Order::Tick(std::mem::take(&mut desk.commands))
+        } else if due(&mailbox) {
+            Order::Tick(std::mem::take(&mut mailbox.commands))
         } else {
             Order::Wait
         }
@@ -118,7 +119,7 @@ impl Link {
 
     /// What the user has asked of the map refiner since the last call.
     pub fn refinements(&self) -> Vec<Refinement> {
-        self.0.with_desk(|desk| std::mem::take(&mut desk.refinements))
+        self.0.with_mailbox(|mailbox| std::mem::take(&mut mailbox.refinements))
     }
 
     /// Adds a snapshot to the timeline.
@@ -134,6 +135,6 @@ impl Link {
 
 impl Drop for Link {
     fn drop(&mut self) {
-        self.0.with_desk(|desk| desk.source_gone = true);
+        self.0.with_mailbox(|mailbox| mailbox.source_gone = true);
     }
 }

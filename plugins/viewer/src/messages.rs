@@ -103,7 +103,7 @@ pub struct Refiner {
     pub edges: Vec<GraphEdge>,
     /// How many edits can be undone.
     pub edits: usize,
-    /// What came of the last wish, or why it failed.
+    /// What came of the last request, or why it failed.
     pub status: Result<String, String>,
 }
 

@@ -15,12 +15,12 @@ const SETTLING_FRAMES: u32 = 4;
 
 /// The file to write, and how that went.
 #[derive(Resource, Clone)]
-pub(crate) struct Shot {
+pub(crate) struct ScreenshotFile {
     file: OutputFile,
     result: Arc<Mutex<Option<Result<()>>>>,
 }
 
-impl Shot {
+impl ScreenshotFile {
     /// Tries the file at once, so that a path that cannot work is refused before a long run.
     pub fn new(file: OutputFile) -> Result<Self> {
         let path = file.path();
@@ -60,7 +60,7 @@ pub(crate) fn take_at_the_end(
     }
 }
 
-fn save_and_close(captured: On<ScreenshotCaptured>, shot: Res<Shot>, mut exits: MessageWriter<AppExit>) {
+fn save_and_close(captured: On<ScreenshotCaptured>, shot: Res<ScreenshotFile>, mut exits: MessageWriter<AppExit>) {
     *lock(&shot.result) = Some(shot.save(&captured.image));
     exits.write(AppExit::Success);
 }

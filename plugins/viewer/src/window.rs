@@ -1,7 +1,7 @@
 //! Opening the window, or saying why that cannot be done.
 
 use crate::link::{Link, Shared};
-use crate::screenshot::Shot;
+use crate::screenshot::ScreenshotFile;
 use crate::{lock, render, screenshot, ui};
 use bevy::prelude::*;
 use bevy::winit::{UpdateMode, WinitPlugin, WinitSettings};
@@ -23,7 +23,7 @@ pub struct Options {
 ///
 /// It returns when both are done. Without a display or a graphics adapter, `source` is never called.
 pub fn show<T: Send>(options: Options, source: impl FnOnce(Link) -> Result<T> + Send) -> Result<T> {
-    let shot = options.screenshot.map(Shot::new).transpose()?;
+    let shot = options.screenshot.map(ScreenshotFile::new).transpose()?;
     let shared = Arc::new(Shared::default());
     lock(&shared.history).bound_bytes = 512 << 20;
     let mut app = build(&shared, shot.clone())?;
@@ -31,12 +31,12 @@ pub fn show<T: Send>(options: Options, source: impl FnOnce(Link) -> Result<T> + 
     let (exit, result) = std::thread::scope(|scope| {
         let source = scope.spawn(|| source(link));
         // Even a window that panics must let its source finish and write its files.
-        let exit = shared.await_source().then(|| panic::catch_unwind(AssertUnwindSafe(|| app.run())));
-        let closed_by_source = shared.with_desk(|desk| {
-            desk.window_closed = true;
-            desk.source_gone
+        let exit = if shared.await_source() { Some(panic::catch_unwind(AssertUnwindSafe(|| app.run()))) } else { None };
+        let closed_by_source = shared.with_mailbox(|mailbox| {
+            mailbox.window_closed = true;
+            mailbox.source_gone
         });
-        (exit.filter(|_| !closed_by_source), source.join())
+        (if closed_by_source { None } else { exit }, source.join())
     });
     let result = result.unwrap_or_else(|cause| panic::resume_unwind(cause))?;
     match exit {
@@ -46,7 +46,7 @@ pub fn show<T: Send>(options: Options, source: impl FnOnce(Link) -> Result<T> + 
     }
 }
 
-fn build(shared: &Arc<Shared>, shot: Option<Shot>) -> Result<App> {
+fn build(shared: &Arc<Shared>, shot: Option<ScreenshotFile>) -> Result<App> {
     let window = Window { title: "Fossor".into(), resolution: (1600, 900).into(), ..default() };
     let mut app = App::new();
     app.add_plugins((
@@ -64,7 +64,13 @@ fn build(shared: &Arc<Shared>, shot: Option<Shot>) -> Result<App> {
     let software = adapter_type()? == wgpu::DeviceType::Cpu;
 
     // Frames drawn in software take their time from the run, so there are few unless the user acts.
-    let wait_ms = [[16, 100], [100, 2000]][usize::from(shot.is_some())][usize::from(software)];
+    let wait_ms = if software && shot.is_some() {
+        2000
+    } else if software || shot.is_some() {
+        100
+    } else {
+        16
+    };
     let mode = UpdateMode::reactive_low_power(Duration::from_millis(wait_ms));
     let point_budget = if software && shot.is_none() { 300_000 } else { 3_000_000 };
     app.insert_resource(WinitSettings { focused_mode: mode, unfocused_mode: mode })

@@ -1,7 +1,7 @@
 //! Images, ready to be shown.
 
-use super::Weigh;
-use crate::scene::{fresh_id, ramp, usual_range};
+use super::versioned::HeapSize;
+use crate::scene::{fresh_id, ramp, robust_range};
 use bevy_egui::egui::{Color32, ColorImage};
 use fossor_core::drawing::{Picture, Pixels};
 use std::sync::Arc;
@@ -29,7 +29,7 @@ impl Bitmap {
         let pixels = match &self.pixels {
             Pixels::Colors(colors) => kept.map(|index| opaque(colors[index])).collect(),
             Pixels::Values(values) => {
-                let [low, high] = usual_range(values.iter().step_by((values.len() / 2048) | 1).map(|&it| it.into()));
+                let [low, high] = robust_range(values.iter().step_by((values.len() / 2048) | 1).map(|&it| it.into()));
                 let shades: [_; 256] = std::array::from_fn(|shade| opaque(ramp(shade as f32 / 255.0)));
                 let shade = |value: f32| shades[usize::from(((f64::from(value) - low) / (high - low) * 255.0) as u8)];
                 kept.map(|index| if values[index].is_finite() { shade(values[index]) } else { Color32::BLACK })
@@ -39,10 +39,10 @@ impl Bitmap {
         ColorImage::new(size, pixels)
     }
 
-    /// The pixel at these shares of the width and height, in words.
-    pub fn describe(&self, shares: [f32; 2]) -> String {
+    /// The pixel at these fractions of the width and height, in words.
+    pub fn describe(&self, fractions: [f32; 2]) -> String {
         let [column, row] =
-            [0, 1].map(|axis| ((shares[axis] * self.size[axis] as f32) as usize).min(self.size[axis] - 1));
+            [0, 1].map(|axis| ((fractions[axis] * self.size[axis] as f32) as usize).min(self.size[axis] - 1));
         let index = row * self.size[0] + column;
         let value = match &self.pixels {
             Pixels::Colors(colors) => format!("{:?}", colors[index]),
@@ -53,7 +53,7 @@ impl Bitmap {
     }
 }
 
-impl Weigh for Arc<Bitmap> {
+impl HeapSize for Arc<Bitmap> {
     fn bytes(&self) -> usize {
         match &self.pixels {
             Pixels::Colors(colors) => size_of_val(&colors[..]),

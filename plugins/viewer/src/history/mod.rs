@@ -1,18 +1,17 @@
 //! Everything that a source has drawn, by time, within a bound on memory.
 
 mod bitmap;
-mod reel;
+mod versioned;
 
 pub(crate) use bitmap::Bitmap;
-pub(crate) use reel::{Reel, Weigh};
 
-use crate::scene::Piece;
+use crate::scene::{Chunk, LayerView, Look, Piece, Style};
 use crate::{About, Mark, Rig, Snapshot};
 use fossor_core::Pose;
 use fossor_core::drawing::{Anchor, Change};
-use reel::Past;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
+use versioned::{HeapSize, Past, Versioned};
 
 #[derive(Default)]
 pub(crate) struct History {
@@ -22,7 +21,7 @@ pub(crate) struct History {
     /// The time of each snapshot.
     pub ticks: Vec<f64>,
     pub layers: BTreeMap<String, Layer>,
-    pub images: BTreeMap<String, Reel<(), Arc<Bitmap>>>,
+    pub images: BTreeMap<String, Versioned<(), Arc<Bitmap>>>,
     /// Seconds and value.
     pub curves: BTreeMap<String, Vec<[f64; 2]>>,
     pub marks: Vec<Mark>,
@@ -30,14 +29,14 @@ pub(crate) struct History {
     /// The most that replaced drawings may take.
     pub bound_bytes: usize,
     /// The spacing of the coarsest past, if any has been thinned.
-    pub grain_s: Option<f64>,
-    pub frames: Reel<Anchor, Pose>,
+    pub resolution_s: Option<f64>,
+    pub frames: Versioned<Anchor, Pose>,
 }
 
 pub(crate) struct Layer {
-    pub parts: Reel<u64, Arc<Piece>>,
+    pub parts: Versioned<u64, Arc<Piece>>,
     /// The look of its newest part, which stands for all of it in the list of layers.
-    pub look: crate::scene::Look,
+    pub look: Look,
 }
 
 /// A [`Change`] whose slow preparation is done.
@@ -48,9 +47,16 @@ enum Edit {
     Scalar(f64),
 }
 
-impl Weigh for Pose {
+impl HeapSize for Pose {
     fn bytes(&self) -> usize {
         0
+    }
+}
+
+impl HeapSize for Arc<Piece> {
+    fn bytes(&self) -> usize {
+        let chunks = self.chunks.iter().map(|chunk| size_of::<Chunk>() + size_of_val(&chunk.vertices[..]));
+        size_of::<Piece>() + chunks.sum::<usize>()
     }
 }
 
@@ -77,7 +83,9 @@ impl History {
                 history.frames.set(anchor, seconds, Some(pose));
             }
         }
-        edits.into_iter().for_each(|(name, edit)| history.apply(name, edit, seconds));
+        for (name, edit) in edits {
+            history.apply(name, edit, seconds);
+        }
         for mark in snapshot.marks {
             // A source that seeks repeats its warnings.
             if !history.about.seekable || history.marks.iter().all(|known| known.text != mark.text) {
@@ -91,18 +99,24 @@ impl History {
     fn apply(&mut self, name: String, edit: Edit, seconds: f64) {
         match edit {
             Edit::Part(key, Some(piece)) => {
-                let layer = self.layers.entry(name).or_insert(Layer { parts: Reel::default(), look: piece.look });
+                let layer = self.layers.entry(name).or_insert(Layer { parts: Versioned::default(), look: piece.look });
                 if !piece.chunks.is_empty() {
                     layer.look = piece.look;
                 }
                 layer.parts.set(key, seconds, Some(piece));
             }
             Edit::Part(key, None) => {
-                self.layers.get_mut(&name).into_iter().for_each(|it| it.parts.set(key, seconds, None))
+                if let Some(layer) = self.layers.get_mut(&name) {
+                    layer.parts.set(key, seconds, None);
+                }
             }
             Edit::Clear => {
-                self.layers.get_mut(&name).into_iter().for_each(|layer| layer.parts.clear(seconds));
-                self.images.get_mut(&name).into_iter().for_each(|images| images.clear(seconds));
+                if let Some(layer) = self.layers.get_mut(&name) {
+                    layer.parts.clear(seconds);
+                }
+                if let Some(images) = self.images.get_mut(&name) {
+                    images.clear(seconds);
+                }
             }
             Edit::Image(bitmap) => self.images.entry(name).or_default().set((), seconds, bitmap),
             Edit::Scalar(value) if value.is_finite() => self.curves.entry(name).or_default().push([seconds, value]),
@@ -122,8 +136,8 @@ impl History {
 
     fn keep_within_bound(&mut self, now_s: f64) {
         while self.past_bytes() > self.bound_bytes {
-            let grain_s = self.pasts().max_by_key(|past| past.past_bytes()).map_or(0.0, |past| past.thin(now_s));
-            self.grain_s = Some(grain_s.max(self.grain_s.unwrap_or(0.0)));
+            let resolution_s = self.pasts().max_by_key(|past| past.past_bytes()).map_or(0.0, |past| past.thin(now_s));
+            self.resolution_s = Some(resolution_s.max(self.resolution_s.unwrap_or(0.0)));
         }
     }
 
@@ -138,6 +152,19 @@ impl History {
         self.ticks.last().copied()
     }
 
+    /// The layers that are switched on, as they were at `seconds`.
+    pub fn layer_views(&self, seconds: f64, world_from_map: &Pose, style: impl Fn(&str) -> Style) -> Vec<LayerView> {
+        let place = |piece: &Arc<Piece>| {
+            Some((piece.clone(), world_from_map * self.map_from(piece.anchor, seconds)? * piece.anchor_from_shape))
+        };
+        let shown = self.layers.iter().filter(|(name, layer)| style(name).is_shown(&layer.look));
+        shown
+            .map(|(name, layer)| {
+                LayerView::new(name, style(name), layer.parts.values_at(seconds).filter_map(place).collect())
+            })
+            .collect()
+    }
+
     /// Where an anchor was, if it existed.
     pub fn map_from(&self, anchor: Anchor, seconds: f64) -> Option<Pose> {
         if anchor == Anchor::Map { Some(Pose::identity()) } else { self.frames.get(anchor, seconds).copied() }
@@ -147,6 +174,7 @@ impl History {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::scene::WorldPoint;
     use fossor_core::Point;
     use fossor_core::drawing::{Canvas, Drawing};
 
@@ -161,12 +189,32 @@ mod tests {
             assert!(crate::lock(&shared).past_bytes() <= 1 << 20);
         }
         let history = crate::lock(&shared);
-        assert!(history.grain_s.is_some_and(|grain_s| grain_s < 2.0));
+        assert!(history.resolution_s.is_some_and(|resolution_s| resolution_s < 2.0));
         for tick in (50..2000).step_by(50) {
             let seconds = f64::from(tick) / 20.0;
             assert_eq!(history.layers["map"].parts.values_at(seconds).count(), tick as usize + 1);
             let drawn_at = history.layers["scan"].parts.get(0, seconds).unwrap().chunks[0].centre.x;
             assert!((0.0..40.0).contains(&(tick as f32 - drawn_at)), "{drawn_at} shown at {tick}");
         }
+    }
+
+    #[test]
+    fn a_drawing_follows_its_keyframe_without_new_vertices() {
+        let shared = Mutex::new(History { bound_bytes: usize::MAX, ..History::default() });
+        let mut canvas = Canvas::watching();
+        let keyframe = fossor_core::KeyframeId::default();
+        canvas.draw("map", || Drawing::points(vec![Point::z()]).on(keyframe));
+        for (seconds, x) in [(0.0, 5.0), (1.0, 7.0)] {
+            let frames = vec![(Anchor::Keyframe(keyframe), Pose::translation(x, 0.0, 0.0))];
+            History::record(&shared, Snapshot { frames, ..Snapshot::new(seconds, &mut canvas) });
+        }
+        let at = |seconds| crate::lock(&shared).layer_views(seconds, &Pose::identity(), |_| Style::default()).remove(0);
+        let before = at(0.5);
+        let after = at(1.0);
+        assert_eq!(
+            [before.samples[0], after.samples[0]],
+            [WorldPoint::new(5.0, 0.0, 1.0), WorldPoint::new(7.0, 0.0, 1.0)]
+        );
+        assert!(Arc::ptr_eq(&before.pieces[0].0, &after.pieces[0].0));
     }
 }

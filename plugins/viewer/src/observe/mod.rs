@@ -1,16 +1,18 @@
 //! Snapshots of a running pipeline: what its methods drew, and what every run has in common.
 
+mod attachment;
 mod robot;
 mod scans;
-mod survey;
 mod truth;
+mod voxel_map;
 
 use crate::{Mark, Snapshot};
+use attachment::Attachment;
 use bevy::ecs::world::World;
+use fossor_core::KeyframeId;
 use fossor_core::drawing::Anchor;
 use fossor_core::pipeline::EntryKind;
 use fossor_core::prelude::*;
-use fossor_core::{KeyframeId, RobotId};
 use fossor_truth::Truth;
 use std::collections::BTreeMap;
 
@@ -18,7 +20,7 @@ use std::collections::BTreeMap;
 pub struct Observed<'a> {
     /// The world of the robot's pipeline.
     pub agent: &'a World,
-    /// This run's keyframes, oldest first, each where the things that hang on it are.
+    /// This run's keyframes, oldest first, each where the things that are attached to it are.
     pub keyframes: Vec<(KeyframeId, Keyframe)>,
     /// The ground truth.
     pub truth: &'a Truth,
@@ -33,7 +35,7 @@ pub struct Observed<'a> {
 /// Reads a pipeline between its ticks. It adds no system, so it cannot change a run.
 #[derive(Default)]
 pub struct Observer {
-    robot: robot::Estimate,
+    robot: robot::RobotLayers,
     truth: truth::GroundTruth,
     scans: scans::Scans,
     journal_read: usize,
@@ -65,10 +67,10 @@ impl Observer {
         let seconds = run.seconds;
         let robot = run.agent.resource::<Robot>();
         let newest = run.keyframes.last().map(|(id, keyframe)| (*id, keyframe.odom_from_keyframe.inverse()));
-        let hook = Hook { robot: robot.id, keyframe: newest };
-        let (mut frames, rig) = self.robot.draw(robot, run.agent.resource(), hook, &canvas);
+        let attachment = Attachment { robot: robot.id, keyframe: newest };
+        let (mut frames, rig) = self.robot.draw(robot, run.agent.resource(), attachment, &canvas);
         frames.extend(run.keyframes.iter().map(|(id, keyframe)| (Anchor::Keyframe(*id), keyframe.map_from_keyframe)));
-        self.scans.draw(run.agent, hook, &canvas);
+        self.scans.draw(run.agent, attachment, &canvas);
         self.truth.draw(run.truth, &canvas);
         if !self.untimed {
             self.plot_stage_times(run.timings, seconds, &canvas);
@@ -90,27 +92,10 @@ impl Observer {
         if seconds - *since_s > (seconds / 10.0).clamp(0.2, 1.0) - 1e-6 {
             let now = timings.all();
             for (stage, spent_s) in &now {
-                let share = (spent_s - before.get(stage).unwrap_or(&0.0)) / (seconds - *since_s);
-                canvas.scalar(&format!("stage time, ms a second/{stage}"), 1000.0 * share);
+                let fraction = (spent_s - before.get(stage).unwrap_or(&0.0)) / (seconds - *since_s);
+                canvas.scalar(&format!("stage time, ms a second/{stage}"), 1000.0 * fraction);
             }
             self.timed = Some((seconds, now));
-        }
-    }
-}
-
-/// Where things that are given in a robot's `odom` frame hang, so that they follow later corrections.
-#[derive(Clone, Copy, PartialEq)]
-struct Hook {
-    robot: RobotId,
-    /// With `keyframe_from_odom`.
-    keyframe: Option<(KeyframeId, Pose)>,
-}
-
-impl Hook {
-    fn hang(&self, drawing: Drawing) -> Drawing {
-        match self.keyframe {
-            Some((keyframe, keyframe_from_odom)) => drawing.at(keyframe_from_odom).on(keyframe),
-            None => drawing.in_odom(self.robot),
         }
     }
 }

@@ -1,23 +1,23 @@
 //! The robot, its frames and its estimated path.
 
-use super::Hook;
+use super::attachment::Attachment;
 use crate::Rig;
 use fossor_core::drawing::{Anchor, Trail};
 use fossor_core::prelude::*;
 
 #[derive(Default)]
-pub(super) struct Estimate {
-    /// The path, and what its newest part hangs on.
-    trail: Option<(Trail, Hook)>,
+pub(super) struct RobotLayers {
+    /// The path, and what its newest part is attached to.
+    trail: Option<(Trail, Attachment)>,
 }
 
-impl Estimate {
+impl RobotLayers {
     /// Returns where the robot's frames are, and how the camera can follow it.
     pub fn draw(
         &mut self,
         robot: &Robot,
         localisation: &Localisation,
-        hook: Hook,
+        attachment: Attachment,
         canvas: &Canvas,
     ) -> (Vec<(Anchor, Pose)>, Rig) {
         let map_from_base = localisation.map_from_base();
@@ -27,19 +27,19 @@ impl Estimate {
             frames.push((Anchor::Sensor(SensorId(index)), map_from_base * sensor.base_from_sensor));
         }
 
-        let (trail, last_hook) = self.trail.get_or_insert_with(|| {
+        let (trail, last_attachment) = self.trail.get_or_insert_with(|| {
             if let Some(body) = robot.body {
                 canvas.draw("robot/body", || hull(&body).on(robot.id));
             }
-            (Trail::of(robot.id), hook)
+            (Trail::of(robot.id), attachment)
         });
-        if *last_hook != hook {
-            *last_hook = hook;
+        if *last_attachment != attachment {
+            *last_attachment = attachment;
             trail.start_part();
         }
         if localisation.tracked.is_some() {
             let position = localisation.odom_from_base.translation.vector;
-            trail.extend(canvas, "path/estimate", position, |part| hook.hang(part.color(Color::ORANGE)));
+            trail.extend(canvas, "path/estimate", position, |part| attachment.attach(part.color(Color::ORANGE)));
         }
         (frames, rig_of(robot))
     }
@@ -59,7 +59,9 @@ fn rig_of(robot: &Robot) -> Rig {
 /// A shape of the body's size, with a sloping nose that shows which way it faces.
 fn hull(body: &Body) -> Drawing {
     let size = nalgebra::Vector3::new(body.length_m, body.width_m, body.height_m).cast::<f32>();
-    let (mut vertices, mut triangles, mut colors) = (Vec::new(), Vec::new(), Vec::new());
+    let mut vertices = Vec::new();
+    let mut triangles = Vec::new();
+    let mut colors = Vec::new();
     let mut block = |low: [f32; 3], high: [f32; 3], nose: f32, color: Color| {
         let first = vertices.len() as u32;
         for corner in 0..8 {

@@ -1,7 +1,7 @@
 //! What the sensors deliver: live scans, images, and each sensor's field of view.
 
-use super::Hook;
-use super::survey::Survey;
+use super::attachment::Attachment;
+use super::voxel_map::AccumulatedMap;
 use bevy::ecs::message::MessageCursor;
 use bevy::ecs::prelude::*;
 use fossor_core::drawing::Picture;
@@ -16,17 +16,17 @@ pub(super) struct Scans {
     measurements: MessageCursor<Measurement>,
     posed: MessageCursor<PosedScan>,
     /// One for each sensor whose scans get poses.
-    surveys: BTreeMap<SensorId, Survey>,
+    maps: BTreeMap<SensorId, AccumulatedMap>,
     outlined: BTreeSet<SensorId>,
 }
 
 impl Scans {
-    pub fn draw(&mut self, world: &World, hook: Hook, canvas: &Canvas) {
+    pub fn draw(&mut self, world: &World, attachment: Attachment, canvas: &Canvas) {
         let robot = world.resource::<Robot>();
         let name = |sensor| robot.sensor(sensor).name.trim_start_matches('/');
         let mut newest = BTreeMap::new();
         for scan in self.posed.read(world.resource()) {
-            self.surveys.entry(scan.sensor).or_default().add(scan, hook, canvas);
+            self.maps.entry(scan.sensor).or_default().add(scan, attachment, canvas);
             newest.insert(scan.sensor, scan);
         }
         for (sensor, scan) in newest {
@@ -44,7 +44,7 @@ impl Scans {
             let name = name(sensor);
             match reading {
                 Reading::Scan(scan) => {
-                    if !self.surveys.contains_key(&sensor) {
+                    if !self.maps.contains_key(&sensor) {
                         let cloud = scan.cloud();
                         canvas.draw(&format!("scan/{name}"), || {
                             attributed(cloud.points.clone(), cloud).at(cloud.origin.into()).on(sensor)
@@ -81,7 +81,9 @@ fn draw_images(canvas: &Canvas, sensor: &str, scan: &Scan) {
     };
     if let Some(frame) = scan.depth() {
         canvas.image(&format!("{sensor}/depth"), || metres(frame.camera.size[0], &frame.depths));
-        frame.color.iter().for_each(|image| draw_color(canvas, sensor, image));
+        if let Some(image) = &frame.color {
+            draw_color(canvas, sensor, image);
+        }
     } else if scan.laser_scan().is_none() {
         let image = scan.range_image();
         canvas.image(&format!("{sensor}/range"), || metres(image.size()[0], &image.ranges));
@@ -95,14 +97,14 @@ fn field_of_view(reading: &Reading) -> Option<Vec<Vec<Point>>> {
         Reading::Image(image) => return Some(frustum(&image.camera?, 0.25)),
         _ => return None,
     };
-    let reach = 0.15 * scan.median_range_m();
+    let radius = 0.15 * scan.median_range_m();
     if let Some(frame) = scan.depth() {
-        return Some(frustum(&frame.camera, reach));
+        return Some(frustum(&frame.camera, radius));
     }
     let elevations = scan.cloud().points.iter().map(|point| point.z.atan2(point.xy().norm()));
     let ends = elevations.fold([f32::MAX, f32::MIN], |[low, high], it| [low.min(it), high.max(it)]);
     let on_ring = |elevation: f32, azimuth: f32| {
-        Point::new(azimuth.cos() * elevation.cos(), azimuth.sin() * elevation.cos(), elevation.sin()) * reach
+        Point::new(azimuth.cos() * elevation.cos(), azimuth.sin() * elevation.cos(), elevation.sin()) * radius
     };
     let ring = |elevation| (0..=32).map(|step| on_ring(elevation, step as f32 / 32.0 * TAU)).collect();
     let ahead = vec![on_ring(ends[0], 0.0), Point::zeros(), on_ring(ends[1], 0.0)];

@@ -4,11 +4,11 @@
 //! recoloured and moved through uniforms alone, and a picture that has not changed is not drawn again.
 
 mod frame;
+mod gpu_cache;
 mod painter;
 mod pipelines;
-mod residents;
 
-pub(crate) use frame::{Frame, Setting};
+pub(crate) use frame::{RenderFrame, ViewParameters};
 
 use bevy::image::ImageSampler;
 use bevy::prelude::*;
@@ -23,14 +23,14 @@ use std::sync::Arc;
 
 /// The image of the 3D view, and what it is to show.
 #[derive(Resource, Clone, Default, ExtractResource)]
-pub(crate) struct Easel {
+pub(crate) struct ViewImage {
     pub image: Handle<Image>,
-    frame: Option<Arc<Frame>>,
+    frame: Option<Arc<RenderFrame>>,
 }
 
-impl Easel {
+impl ViewImage {
     /// Asks for a picture of `size` pixels.
-    pub fn show(&mut self, frame: Frame, size: UVec2, images: &mut Assets<Image>) {
+    pub fn show(&mut self, frame: RenderFrame, size: UVec2, images: &mut Assets<Image>) {
         if images.get(&self.image).map(Image::size) != Some(size)
             && let Some(mut image) = images.get_mut(&self.image)
         {
@@ -49,19 +49,20 @@ fn target(size: UVec2) -> Image {
 
 pub(crate) fn plugin(app: &mut App) {
     let image = app.world_mut().resource_mut::<Assets<Image>>().add(target(UVec2::ONE));
-    app.insert_resource(Easel { image, frame: None }).add_plugins(ExtractResourcePlugin::<Easel>::default());
+    app.insert_resource(ViewImage { image, frame: None }).add_plugins(ExtractResourcePlugin::<ViewImage>::default());
     app.sub_app_mut(RenderApp).add_systems(Render, paint.in_set(RenderSystems::PrepareResources));
 }
 
 fn paint(
-    easel: Res<Easel>,
+    view_image: Res<ViewImage>,
     images: Res<RenderAssets<GpuImage>>,
     device: Res<RenderDevice>,
     queue: Res<RenderQueue>,
     mut painter: Local<Option<Painter>>,
-    mut painted: Local<Option<(Arc<Frame>, TextureId)>>,
+    mut painted: Local<Option<(Arc<RenderFrame>, TextureId)>>,
 ) {
-    let (Some(frame), Some(image)) = (&easel.frame, images.get(&easel.image)) else { return };
+    let Some(frame) = &view_image.frame else { return };
+    let Some(image) = images.get(&view_image.image) else { return };
     if painted.as_ref().is_none_or(|(last, on)| !Arc::ptr_eq(last, frame) || *on != image.texture.id()) {
         let painter = painter.get_or_insert_with(|| Painter::new(device.wgpu_device()));
         queue.submit([painter.paint(device.wgpu_device(), frame, &image.texture)]);

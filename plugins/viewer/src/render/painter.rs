@@ -1,37 +1,37 @@
 //! Draws a frame in two passes: what is solid, and then its shading and the lines.
 
-use super::frame::Frame;
+use super::frame::RenderFrame;
+use super::gpu_cache::GpuCache;
 use super::pipelines::{COLOR, DEPTH, Pipelines};
-use super::residents::Residents;
 use crate::scene::Primitive;
 use wgpu::util::{BufferInitDescriptor, DeviceExt};
 use wgpu::*;
 
 pub(super) struct Painter {
     pipelines: Pipelines,
-    residents: Residents<BindGroup>,
+    gpu_cache: GpuCache<BindGroup>,
     /// Colour and depth of the first pass.
     solids: Option<[TextureView; 2]>,
 }
 
 impl Painter {
     pub fn new(device: &Device) -> Self {
-        Self { pipelines: Pipelines::new(device), residents: Residents::new(), solids: None }
+        Self { pipelines: Pipelines::new(device), gpu_cache: GpuCache::new(), solids: None }
     }
 
-    pub fn paint(&mut self, device: &Device, frame: &Frame, target: &Texture) -> CommandBuffer {
+    pub fn paint(&mut self, device: &Device, frame: &RenderFrame, target: &Texture) -> CommandBuffer {
         let pipelines = &self.pipelines;
         let filled =
             |usage, contents: &[u8]| device.create_buffer_init(&BufferInitDescriptor { label: None, contents, usage });
         let chunks: Vec<BindGroup> = (frame.draws.iter())
             .map(|draw| {
-                self.residents.fetch(&draw.chunk, draw.vertices, |vertices| {
+                self.gpu_cache.fetch(&draw.chunk, draw.vertices, |vertices| {
                     let buffer = filled(BufferUsages::STORAGE, bytemuck::cast_slice(vertices));
                     bind(device, &pipelines.vertices, [buffer.as_entire_binding()])
                 })
             })
             .collect();
-        self.residents.sweep();
+        self.gpu_cache.evict_idle();
 
         let stride = Pipelines::stride(device);
         let mut bytes = Vec::new();
@@ -45,7 +45,9 @@ impl Painter {
         let window = BufferBinding { buffer: &buffer, offset: 0, size: BufferSize::new(stride as u64) };
         let uniforms = bind(device, &pipelines.uniform, [BindingResource::Buffer(window)]);
 
-        self.solids.take_if(|[color, _]| color.texture().size() != target.size());
+        if self.solids.as_ref().is_some_and(|[color, _]| color.texture().size() != target.size()) {
+            self.solids = None;
+        }
         let [color, depth] =
             &*self.solids.get_or_insert_with(|| [COLOR, DEPTH].map(|it| attachment(device, target.size(), it)));
         let draw = |pass: &mut RenderPass, primitive: Primitive| {
@@ -60,7 +62,9 @@ impl Painter {
 
         let mut encoder = device.create_command_encoder(&CommandEncoderDescriptor::default());
         let mut pass = begin(&mut encoder, color, Some(depth));
-        [Primitive::Triangle, Primitive::Cell, Primitive::Dot].into_iter().for_each(|solid| draw(&mut pass, solid));
+        for solid in [Primitive::Triangle, Primitive::Cell, Primitive::Dot] {
+            draw(&mut pass, solid);
+        }
         drop(pass);
 
         // The shaders give sRGB already, so they write through a view that does not encode it again.

@@ -1,6 +1,6 @@
 //! The shaders, and the layouts of what they read.
 
-use super::frame::Pen;
+use super::frame::DrawUniform;
 use crate::scene::{Primitive, RAMP};
 use wgpu::*;
 
@@ -78,7 +78,7 @@ impl Pipelines {
 
     /// The stride of uniforms in their buffer.
     pub fn stride(device: &Device) -> usize {
-        size_of::<Pen>().next_multiple_of(device.limits().min_uniform_buffer_offset_alignment as usize)
+        size_of::<DrawUniform>().next_multiple_of(device.limits().min_uniform_buffer_offset_alignment as usize)
     }
 }
 

@@ -3,7 +3,7 @@
 
 struct Vertex { x: f32, y: f32, z: f32, color: u32, intensity: f32, label: u32 }
 
-struct Pen {
+struct DrawUniform {
     clip_from_shape: mat4x4f,
     // Planes in the shape's frame: height on the colour scale, and height above the cut.
     height: vec4f,
@@ -21,7 +21,7 @@ struct Pen {
     front_only: u32,
 }
 
-@group(0) @binding(0) var<uniform> pen: Pen;
+@group(0) @binding(0) var<uniform> pen: DrawUniform;
 @group(1) @binding(0) var<storage, read> vertices: array<Vertex>;
 @group(2) @binding(1) var solid_depth: texture_depth_2d;
 

@@ -1,7 +1,7 @@
 // Gives depth to what has no normals, by eye-dome lighting (Boucheny, 2009): a pixel darkens where its
 // neighbours are nearer. Where nothing is drawn it shows the ground and its grid.
 
-struct Backdrop {
+struct ShadeUniform {
     // Takes a pixel to its ray in the world.
     ray_from_pixel: mat4x4f,
     // The eye above the ground, in units of the grid's finer spacing.
@@ -12,7 +12,7 @@ struct Backdrop {
     step_px: i32,
 }
 
-@group(0) @binding(0) var<uniform> backdrop: Backdrop;
+@group(0) @binding(0) var<uniform> backdrop: ShadeUniform;
 @group(2) @binding(0) var solid_color: texture_2d<f32>;
 @group(2) @binding(1) var solid_depth: texture_depth_2d;
 

@@ -1,11 +1,11 @@
 //! Runs of vertices that lie together: the unit of uploading, culling and thinning.
 
 use bytemuck::{Pod, Zeroable};
-use fossor_core::Point;
+use fossor_core::{Point, quantile};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-const MOST_PRIMITIVES: usize = 1 << 16;
+const MAX_PRIMITIVES: usize = 1 << 16;
 
 /// As the shader reads it.
 #[repr(C)]
@@ -47,9 +47,10 @@ pub(super) fn split<const N: usize>(primitives: impl Iterator<Item = [Vertex; N]
     let mut chunks = Vec::new();
     let mut pending = vec![&mut finite[..]];
     while let Some(part) = pending.pop() {
-        if part.len() > MOST_PRIMITIVES {
+        if part.len() > MAX_PRIMITIVES {
             let (low, high) = bounds(part.iter().step_by(61).map(|corners| &corners[0]));
-            let (axis, half) = ((high - low).imax(), part.len() / 2);
+            let axis = (high - low).imax();
+            let half = part.len() / 2;
             part.select_nth_unstable_by(half, |a, b| a[0].position[axis].total_cmp(&b[0].position[axis]));
             pending.extend(<[_; 2]>::from(part.split_at_mut(half)));
         } else if !part.is_empty() {
@@ -67,19 +68,20 @@ fn bounds<'a>(vertices: impl Iterator<Item = &'a Vertex>) -> (Point, Point) {
 
 fn shuffle<T>(items: &mut [T]) {
     let mut random = fossor_core::Random::new(0);
-    (1..items.len()).rev().for_each(|last| items.swap(last, random.below(last + 1)));
+    for last in (1..items.len()).rev() {
+        items.swap(last, random.below(last + 1));
+    }
 }
 
 impl Chunk {
-    fn new(vertices: Vec<Vertex>, loose: bool) -> Self {
+    fn new(vertices: Vec<Vertex>, are_points: bool) -> Self {
         let (low, high) = bounds(vertices.iter());
         let gap = |probe: &Vertex| {
             let squares = vertices.iter().map(|other| (other.point() - probe.point()).norm_squared());
             squares.filter(|&square| square > 0.0).reduce(f32::min).map(f32::sqrt)
         };
-        let mut gaps: Vec<f32> = vertices.iter().take(if loose { 7 } else { 0 }).filter_map(gap).collect();
-        gaps.sort_by(f32::total_cmp);
-        let spacing = gaps.get(gaps.len() / 2).copied().unwrap_or(0.0);
+        let gaps = vertices.iter().take(if are_points { 7 } else { 0 }).filter_map(gap);
+        let spacing = quantile(gaps, 0.5).unwrap_or(0.0);
         Self { id: fresh_id(), vertices, centre: (low + high) / 2.0, radius: (high - low).norm() / 2.0, spacing }
     }
 }

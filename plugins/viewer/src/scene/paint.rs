@@ -1,5 +1,7 @@
 //! Colouring by value.
 
+use fossor_core::quantile;
+
 /// What decides a vertex's colour. The shader knows these by their numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Paint {
@@ -20,18 +22,19 @@ impl Paint {
 pub(crate) const RAMP: [[u8; 3]; 6] =
     [[70, 78, 184], [48, 134, 222], [44, 190, 196], [122, 216, 118], [240, 214, 84], [250, 132, 72]];
 
-/// The colour `share` of the way up the scale.
-pub(crate) fn ramp(share: f32) -> [u8; 3] {
-    let along = share.clamp(0.0, 1.0) * (RAMP.len() - 1) as f32;
+/// The colour `fraction` of the way up the scale.
+pub(crate) fn ramp(fraction: f32) -> [u8; 3] {
+    let along = fraction.clamp(0.0, 1.0) * (RAMP.len() - 1) as f32;
     let stop = (along as usize).min(RAMP.len() - 2);
     let mix = |low: f32, high: f32| (low + (high - low) * (along - stop as f32)) as u8;
     std::array::from_fn(|channel| mix(RAMP[stop][channel].into(), RAMP[stop + 1][channel].into()))
 }
 
 /// The range of the finite values without the outer 2% at each end. It is never empty.
-pub(crate) fn usual_range(values: impl Iterator<Item = f64>) -> [f64; 2] {
-    let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
-    let Some(last) = values.len().checked_sub(1) else { return [0.0, 1.0] };
-    let [low, high] = [last / 50, last - last / 50].map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1);
+pub(crate) fn robust_range(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    let values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
+    let [Some(low), Some(high)] = [0.02, 0.98].map(|fraction| quantile(values.iter().copied(), fraction)) else {
+        return [0.0, 1.0];
+    };
     if high - low > 1e-9 { [low, high] } else { [low - 0.5, low + 0.5] }
 }

@@ -1,18 +1,18 @@
 //! Finding what the pointer is on.
 
-use super::{Lens, Look, Primitive, Sighting, Spot, Vertex};
+use super::{Look, Primitive, Vertex, ViewProjection, VisibleChunk, WorldPoint};
 use fossor_core::Point;
 use nalgebra::Vector2;
 
 /// How far the pointer may miss a dot or a line.
-const REACH_PX: f64 = 5.0;
+const TOLERANCE_PX: f64 = 5.0;
 
 /// Something under the pointer.
 #[derive(Clone, Debug)]
 pub(crate) struct Hit {
     pub layer: String,
     pub look: Look,
-    pub spot: Spot,
+    pub point: WorldPoint,
     /// The dot or cell, or the first corner of the line or triangle.
     pub vertex: Vertex,
 }
@@ -21,39 +21,44 @@ pub(crate) struct Hit {
 struct Ray {
     origin: Point,
     direction: Point,
-    slack: f32,
+    tolerance: f32,
 }
 
 /// The nearest of what is drawn at `pixel`. With a `ceiling`, the roof is cut away as in the picture.
-pub(crate) fn pick(sightings: &[Sighting], lens: &Lens, pixel: Vector2<f64>, ceiling: Option<f64>) -> Option<Hit> {
-    let mut nearest: Option<(f64, &Sighting, Spot, Vertex)> = None;
-    for sighting in sightings {
-        let Sighting { chunk, look, world_from_shape, .. } = sighting;
+pub(crate) fn pick(
+    visible_chunks: &[VisibleChunk],
+    lens: &ViewProjection,
+    pixel: Vector2<f64>,
+    ceiling: Option<f64>,
+) -> Option<Hit> {
+    let mut nearest: Option<(f64, &VisibleChunk, WorldPoint, Vertex)> = None;
+    for visible in visible_chunks {
+        let VisibleChunk { chunk, look, world_from_shape, .. } = visible;
         let ray = Ray {
             origin: world_from_shape.inverse_transform_point(&lens.eye()).coords.cast(),
             direction: world_from_shape.inverse_transform_vector(&lens.ray(pixel)).cast(),
-            slack: (REACH_PX / lens.focal_px) as f32,
+            tolerance: (TOLERANCE_PX / lens.focal_px) as f32,
         };
-        if !ray.passes(&chunk.centre, (chunk.radius + look.cell_m) * (1.0 + ray.slack)) {
+        if !ray.passes(&chunk.centre, (chunk.radius + look.cell_m) * (1.0 + ray.tolerance)) {
             continue;
         }
-        for corners in chunk.vertices[..sighting.vertices].chunks_exact(look.primitive.corners()) {
+        for corners in chunk.vertices[..visible.vertices].chunks_exact(look.primitive.corners()) {
             let corner = |index: usize| corners[index].point();
-            let met = match look.primitive {
+            let intersection = match look.primitive {
                 Primitive::Dot | Primitive::Cell => Some(corner(0)).filter(|it| ray.passes(it, look.cell_m * 0.6)),
                 Primitive::Segment => Some(ray.nearest_on([0, 1].map(corner))).filter(|it| ray.passes(it, 0.0)),
                 Primitive::Triangle => ray.through([0, 1, 2].map(corner), ceiling.is_some()),
             };
-            let Some(met) = met else { continue };
-            let spot = *world_from_shape * Spot::from(met.cast());
-            let cut = look.primitive.is_cut() && ceiling.is_some_and(|ceiling| spot.z > ceiling);
-            let depth = (spot - lens.eye()).norm() - f64::from(look.lift_m());
-            if !cut && nearest.is_none_or(|(least, ..)| depth < least) {
-                nearest = Some((depth, sighting, spot, corners[0]));
+            let Some(intersection) = intersection else { continue };
+            let point = *world_from_shape * WorldPoint::from(intersection.cast());
+            let cut = look.primitive.is_cut() && ceiling.is_some_and(|ceiling| point.z > ceiling);
+            let depth = (point - lens.eye()).norm() - f64::from(look.lift_m());
+            if !cut && nearest.is_none_or(|(min_depth, ..)| depth < min_depth) {
+                nearest = Some((depth, visible, point, corners[0]));
             }
         }
     }
-    nearest.map(|(_, seen, spot, vertex)| Hit { layer: seen.sheet.name.clone(), look: *seen.look, spot, vertex })
+    nearest.map(|(_, seen, point, vertex)| Hit { layer: seen.layer_view.name.clone(), look: *seen.look, point, vertex })
 }
 
 impl Ray {
@@ -61,7 +66,7 @@ impl Ray {
         let offset = centre - self.origin;
         let along = offset.dot(&self.direction);
         along > -radius
-            && offset.cross(&self.direction).norm_squared() <= (radius + along.max(0.0) * self.slack).powi(2)
+            && offset.cross(&self.direction).norm_squared() <= (radius + along.max(0.0) * self.tolerance).powi(2)
     }
 
     fn nearest_on(&self, [from, to]: [Point; 2]) -> Point {
@@ -73,16 +78,17 @@ impl Ray {
         let normal = (b - a).cross(&(c - a));
         let facing = normal.dot(&self.direction);
         let along = normal.dot(&(a - self.origin)) / facing;
-        let met = self.origin + self.direction * along;
-        let inside =
-            [(a, b), (b, c), (c, a)].iter().all(|(from, to)| (to - from).cross(&(met - from)).dot(&normal) >= 0.0);
-        (inside && along > 0.0 && along.is_finite() && (facing < 0.0 || !front_only)).then_some(met)
+        let intersection = self.origin + self.direction * along;
+        let inside = [(a, b), (b, c), (c, a)]
+            .iter()
+            .all(|(from, to)| (to - from).cross(&(intersection - from)).dot(&normal) >= 0.0);
+        (inside && along > 0.0 && along.is_finite() && (facing < 0.0 || !front_only)).then_some(intersection)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Piece, Sheet, Style, sight};
+    use super::super::{LayerView, Piece, Style, cull_and_thin};
     use super::*;
     use fossor_core::drawing::Drawing;
     use fossor_core::{Mesh, Pose};
@@ -102,14 +108,14 @@ mod tests {
                 ("line", Drawing::path(vec![Point::new(-3.0, y + 1.0, 1.0), Point::new(3.0, y + 1.0, 1.0)])),
             ];
             let placed = |drawing| vec![(Arc::new(Piece::new(drawing)), Pose::translation(east, 0.0, 0.0))];
-            let sheets = drawings.map(|(name, drawing)| Sheet::new(name, Style::default(), placed(drawing)));
-            let lens = Lens { world_from_eye: Pose::translation(east, 0.0, 10.0), size_px: Vector2::repeat(900.0), focal_px: 800.0, near_m: 0.1 };
-            let sightings = sight(&sheets, &lens, 100);
-            let dot = Spot::new(east + f64::from(x), y.into(), 1.0);
+            let layer_views = drawings.map(|(name, drawing)| LayerView::new(name, Style::default(), placed(drawing)));
+            let lens = ViewProjection { world_from_eye: Pose::translation(east, 0.0, 10.0), size_px: Vector2::repeat(900.0), focal_px: 800.0, near_m: 0.1 };
+            let visible_chunks = cull_and_thin(&layer_views, &lens, 100);
+            let dot = WorldPoint::new(east + f64::from(x), y.into(), 1.0);
             let aim = |north: f64, ceiling| {
-                pick(&sightings, &lens, lens.project(&(dot + nalgebra::Vector3::y() * north)).unwrap(), ceiling).unwrap()
+                pick(&visible_chunks, &lens, lens.project(&(dot + nalgebra::Vector3::y() * north)).unwrap(), ceiling).unwrap()
             };
-            prop_assert!((aim(0.03, Some(5.0)).spot - dot).norm() < 1e-4);
+            prop_assert!((aim(0.03, Some(5.0)).point - dot).norm() < 1e-4);
             let layers = [aim(0.0, None), aim(0.0, Some(0.5)), aim(0.5, Some(5.0)), aim(1.0, Some(5.0))].map(|hit| hit.layer);
             prop_assert_eq!(layers, ["roof", "floor", "floor", "line"]);
         }

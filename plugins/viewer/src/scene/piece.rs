@@ -1,8 +1,7 @@
 //! Drawings, turned into vertices.
 
 use super::chunk::{Chunk, Vertex, split};
-use super::{Paint, usual_range};
-use crate::history::Weigh;
+use super::{Paint, robust_range};
 use fossor_core::drawing::{Anchor, Color, Cuboid, Drawing, Shape};
 use fossor_core::{Point, Pose};
 use std::sync::Arc;
@@ -99,7 +98,8 @@ impl Piece {
         };
         let chunks = match drawing.shape {
             Shape::Points(points) => {
-                (look.primitive, look.spacing_m) = (Primitive::Dot, points.spacing_m);
+                look.primitive = Primitive::Dot;
+                look.spacing_m = points.spacing_m;
                 look.has_intensities = !points.intensities.is_empty();
                 look.has_colors = !points.colors.is_empty();
                 look.has_labels = !points.labels.is_empty();
@@ -115,7 +115,8 @@ impl Piece {
             }
             Shape::Boxes(boxes) => split(boxes.iter().flat_map(edges)),
             Shape::Mesh(mesh, colors) => {
-                (look.primitive, look.has_colors) = (Primitive::Triangle, !colors.is_empty());
+                look.primitive = Primitive::Triangle;
+                look.has_colors = !colors.is_empty();
                 let corner = |index: u32| Some(vertex(mesh.vertices.get(index as usize)?, colors.get(index as usize)));
                 split(mesh.triangles.iter().filter_map(|&[a, b, c]| Some([corner(a)?, corner(b)?, corner(c)?])))
             }
@@ -135,20 +136,13 @@ impl Piece {
             _ => Vec::new(),
         };
         let sample = chunks.iter().flat_map(|chunk| chunk.vertices.iter().take(256));
-        let intensity_range = usual_range(sample.map(|vertex| vertex.intensity.into()));
+        let intensity_range = robust_range(sample.map(|vertex| vertex.intensity.into()));
         Self { anchor: drawing.anchor, anchor_from_shape: drawing.anchor_from_shape, look, chunks, intensity_range }
     }
 
     /// The number of its primitives.
     pub fn len(&self) -> usize {
         self.chunks.iter().map(|chunk| chunk.vertices.len()).sum::<usize>() / self.look.primitive.corners()
-    }
-}
-
-impl Weigh for Arc<Piece> {
-    fn bytes(&self) -> usize {
-        let chunks = self.chunks.iter().map(|chunk| size_of::<Chunk>() + size_of_val(&chunk.vertices[..]));
-        size_of::<Piece>() + chunks.sum::<usize>()
     }
 }
 

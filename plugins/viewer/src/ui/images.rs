@@ -13,7 +13,7 @@ const WIDE: usize = 3;
 pub(super) struct Gallery(BTreeMap<String, (u64, TextureHandle)>);
 
 fn bitmaps(history: &History, seconds: f64, wide: bool) -> Vec<(&String, &Bitmap)> {
-    let current = history.images.iter().filter_map(|(name, reel)| Some((name, &**reel.get((), seconds)?)));
+    let current = history.images.iter().filter_map(|(name, versions)| Some((name, &**versions.get((), seconds)?)));
     current.filter(|(_, bitmap)| (bitmap.size[0] >= WIDE * bitmap.size[1]) == wide).collect()
 }
 
@@ -48,8 +48,8 @@ impl Gallery {
         let image = ui.add(egui::Image::new((self.0[name].1.id(), size)).corner_radius(4).sense(egui::Sense::hover()));
         theme::tag(ui, image.rect.left_top() + Vec2::splat(6.0), egui::Align2::LEFT_TOP, name.replace('/', " / "));
         if let Some(pointer) = image.hover_pos() {
-            let shares = (pointer - image.rect.min) / image.rect.size();
-            image.on_hover_text_at_pointer(bitmap.describe(shares.into()));
+            let fractions = (pointer - image.rect.min) / image.rect.size();
+            image.on_hover_text_at_pointer(bitmap.describe(fractions.into()));
         }
     }
 }

@@ -13,7 +13,7 @@ pub(super) fn show(viewer: &mut Viewer, ui: &mut Ui, history: &mut History, seco
         let mut style = viewer.style(name);
         let selected = viewer.selected.as_ref() == Some(name);
         if row(ui, name, layer, &mut style, seconds) {
-            viewer.selected = (!selected).then(|| name.clone());
+            viewer.selected = if selected { None } else { Some(name.clone()) };
         }
         if selected {
             ui.indent(name, |ui| edit(ui, &layer.look, &mut style));
@@ -101,7 +101,8 @@ fn options(viewer: &mut Viewer, ui: &mut Ui, history: &mut History) {
 
     if history.ticks.len() > 1 {
         let used = format!("{} MiB hold replaced drawings for scrubbing.", history.past_bytes() >> 20);
-        let thinned = history.grain_s.map(|grain_s| format!(" The largest layers keep one state in {grain_s} s."));
+        let thinned =
+            history.resolution_s.map(|resolution_s| format!(" The largest layers keep one state in {resolution_s} s."));
         let mut mebibytes = history.bound_bytes >> 20;
         let bound =
             DragValue::new(&mut mebibytes).range(16..=65_536).speed(8).suffix(" MiB").update_while_editing(false);

@@ -16,8 +16,8 @@ mod viewport;
 
 use crate::history::History;
 use crate::link::Shared;
-use crate::render::Easel;
-use crate::scene::{self, Style};
+use crate::render::ViewImage;
+use crate::scene::Style;
 use crate::{Command, lock};
 use bevy::core_pipeline::tonemapping::Tonemapping;
 use bevy::prelude::*;
@@ -70,14 +70,14 @@ pub(crate) fn plugin(app: &mut App) {
 fn draw(
     mut viewer: ResMut<Viewer>,
     mut contexts: EguiContexts,
-    mut easel: ResMut<Easel>,
+    mut view_image: ResMut<ViewImage>,
     mut images: ResMut<Assets<Image>>,
     mut window: Single<&mut Window>,
     mut exits: MessageWriter<AppExit>,
     keyboard: Res<ButtonInput<KeyCode>>,
     time: Res<Time<Real>>,
 ) -> Result {
-    let texture = contexts.add_image(EguiTextureHandle::Weak(easel.image.id()));
+    let texture = contexts.add_image(EguiTextureHandle::Weak(view_image.image.id()));
     let context = contexts.ctx_mut()?;
     let shared = viewer.shared.clone();
     let wall_s = if viewer.unattended { 60.0 } else { time.delta_secs_f64().min(1.0) };
@@ -93,9 +93,10 @@ fn draw(
     viewer.panels(&mut ui, &mut history);
     let seconds = viewer.transport.seconds(&history);
     let (until_s, seek_s) = viewer.transport.advance(wall_s, &history);
-    let source_gone = shared.with_desk(|desk| {
-        (desk.until_s, desk.seek_s) = (until_s, seek_s.or(desk.seek_s));
-        desk.source_gone
+    let source_gone = shared.with_mailbox(|mailbox| {
+        mailbox.until_s = until_s;
+        mailbox.seek_s = seek_s.or(mailbox.seek_s);
+        mailbox.source_gone
     });
     if source_gone {
         exits.write(AppExit::Success);
@@ -106,7 +107,7 @@ fn draw(
         window.title = title;
     }
     let world_from_map = viewer.viewport.world_from_map();
-    let sheets = scene::sheets(&history, seconds, &world_from_map, |name| viewer.style(name));
+    let layer_views = history.layer_views(seconds, &world_from_map, |name| viewer.style(name));
     let robot = history.rig.and_then(|rig| Some((world_from_map * history.map_from(rig.base, seconds)?, rig)));
     // Thinning and picking take a while, and the source need not wait for them.
     drop(history);
@@ -115,8 +116,8 @@ fn draw(
         // Where the pointer happens to rest is no part of a screenshot.
         context.input_mut(|input| input.pointer = default());
     }
-    let (frame, size, goal) = viewer.viewport.show(&mut ui, texture, &sheets, robot, wall_s);
-    easel.show(frame, size.into(), &mut images);
+    let (frame, size, goal) = viewer.viewport.show(&mut ui, texture, &layer_views, robot, wall_s);
+    view_image.show(frame, size.into(), &mut images);
     if let Some(goal) = goal {
         let history = lock(&shared.history);
         match &history.about.refiner {
@@ -168,7 +169,7 @@ impl Viewer {
     /// Sends a command, which takes effect at the newest tick, and goes there to watch it.
     fn command(&mut self, command: Command, history: &History) {
         if history.about.drive_limits.is_some() && !history.about.complete {
-            self.shared.with_desk(|desk| desk.commands.push(command));
+            self.shared.with_mailbox(|mailbox| mailbox.commands.push(command));
             self.in_command = command != Command::Resume;
             self.transport.go_live(history);
             if matches!(command, Command::Steer { .. }) {

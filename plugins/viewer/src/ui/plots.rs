@@ -12,7 +12,7 @@ const COLORS: [Color; 9] = {
     [C::BLUE, C::ORANGE, C::GREEN, C::MAGENTA, C::CYAN, C::YELLOW, C::RED, C::WHITE, C::GREY]
 };
 
-/// A long curve is drawn as the least and the greatest sample of this many stretches.
+/// A long curve is drawn as the minimum and the maximum of this many stretches.
 const STRETCHES: usize = 300;
 
 pub(super) fn show(ui: &mut Ui, history: &History, transport: &mut Transport) {

@@ -7,12 +7,12 @@ use bevy_egui::egui::{Button, DragValue, Key, Modifiers, RichText, ScrollArea, U
 use nalgebra::Vector3;
 
 fn ask(viewer: &Viewer, refinement: Refinement) {
-    viewer.shared.with_desk(|desk| desk.refinements.push(refinement));
+    viewer.shared.with_mailbox(|mailbox| mailbox.refinements.push(refinement));
 }
 
-/// Chooses the keyframe nearest to a clicked spot, beside the one that was chosen last.
-pub(super) fn pick(viewer: &mut Viewer, refiner: &Refiner, spot: [f64; 3]) {
-    let distance = |&keyframe: &usize| (Vector3::from(refiner.keyframes[keyframe]) - Vector3::from(spot)).norm();
+/// Chooses the keyframe nearest to a clicked point, beside the one that was chosen last.
+pub(super) fn pick(viewer: &mut Viewer, refiner: &Refiner, point: [f64; 3]) {
+    let distance = |&keyframe: &usize| (Vector3::from(refiner.keyframes[keyframe]) - Vector3::from(point)).norm();
     if let Some(nearest) = (0..refiner.keyframes.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))) {
         viewer.chosen = [viewer.chosen[1], nearest];
         ask(viewer, Refinement::Inspect(viewer.chosen));

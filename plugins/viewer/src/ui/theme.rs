@@ -29,7 +29,9 @@ pub(super) fn apply(style: &mut egui::Style) {
     style.interaction.selectable_labels = false;
     style.animation_time = 0.0;
     let visuals = &mut style.visuals;
-    (visuals.panel_fill, visuals.window_fill, visuals.extreme_bg_color) = (PANEL, PANEL, WELL);
+    visuals.panel_fill = PANEL;
+    visuals.window_fill = PANEL;
+    visuals.extreme_bg_color = WELL;
     visuals.selection.bg_fill = Color32::from_rgb(44, 76, 142);
     visuals.selection.stroke.color = Color32::WHITE;
     visuals.weak_text_color = Some(DIM);
@@ -42,7 +44,9 @@ pub(super) fn apply(style: &mut egui::Style) {
         (&mut widgets.active, 64),
     ] {
         let fill = Color32::from_rgb(grey, grey + 5, grey + 15);
-        (widget.bg_fill, widget.weak_bg_fill, widget.fg_stroke.color) = (fill, fill, TEXT);
+        widget.bg_fill = fill;
+        widget.weak_bg_fill = fill;
+        widget.fg_stroke.color = TEXT;
         widget.corner_radius = CornerRadius::same(4);
     }
 }
@@ -85,10 +89,10 @@ pub(super) fn figure(value: f64) -> String {
     format!("{value:.decimals$}")
 }
 
-/// The least of 1, 2, 5, 10, 20 and so on, or of their tenths, that is at least `least`.
-pub(super) fn round_step(least: f64) -> f64 {
-    let power = 10f64.powf(least.log10().floor());
-    [1.0, 2.0, 5.0].into_iter().find(|factor| factor * power >= least).unwrap_or(10.0) * power
+/// The smallest of 1, 2, 5, 10, 20 and so on, or of their tenths, that is at least `min_step`.
+pub(super) fn round_step(min_step: f64) -> f64 {
+    let power = 10f64.powf(min_step.log10().floor());
+    [1.0, 2.0, 5.0].into_iter().find(|factor| factor * power >= min_step).unwrap_or(10.0) * power
 }
 
 /// Text on a dark plate, over a picture.

@@ -49,7 +49,8 @@ fn buttons(transport: &mut Transport, ui: &mut Ui, history: &History) {
 fn track(transport: &mut Transport, ui: &mut Ui, history: &History) {
     let (outer, response) = ui.allocate_exact_size(vec2(ui.available_width(), HEIGHT), Sense::click_and_drag());
     let rect = outer.shrink2(vec2(8.0, 0.0));
-    let (end_s, painter) = (end_s(history).max(1e-3), ui.painter());
+    let end_s = end_s(history).max(1e-3);
+    let painter = ui.painter();
     let x = |seconds: f64| rect.left() + rect.width() * (seconds / end_s).min(1.0) as f32;
     let middle = rect.top() + 18.0;
     let bar = |from: f64, to: f64, color| {

@@ -4,8 +4,8 @@ use super::camera::{Camera, Mode};
 use super::pointer::Pointer;
 use super::theme;
 use crate::Rig;
-use crate::render::{Frame, Setting};
-use crate::scene::{self, Primitive, Sheet, usual_range};
+use crate::render::{RenderFrame, ViewParameters};
+use crate::scene::{self, LayerView, Primitive, VisibleChunk, robust_range};
 use bevy_egui::egui::{self, Align2, Color32, PointerButton, Rect, Response, Sense, TextureId, Ui, pos2, vec2};
 use fossor_core::Pose;
 use nalgebra::{Vector2, Vector3};
@@ -61,10 +61,10 @@ impl Viewport {
         &mut self,
         ui: &mut Ui,
         texture: TextureId,
-        sheets: &[Sheet],
+        layer_views: &[LayerView],
         robot: Option<(Pose, Rig)>,
         wall_s: f64,
-    ) -> (Frame, [u32; 2], Option<[f64; 3]>) {
+    ) -> (RenderFrame, [u32; 2], Option<[f64; 3]>) {
         let scale = ui.pixels_per_point();
         let room = ui.available_rect_before_wrap();
         let size = (room.size() * scale).floor().max(egui::Vec2::ONE);
@@ -81,31 +81,25 @@ impl Viewport {
             self.up = Some(if (first * Vector3::z()).y < -0.95 { Up::MinusY } else { Up::Z });
         }
         self.steer(ui, &response);
-        self.camera.track(view, sheets, rect.aspect_ratio().into(), wall_s);
+        self.camera.track(view, layer_views, rect.aspect_ratio().into(), wall_s);
 
-        let [lowest, _] = usual_range(sheets.iter().flat_map(|sheet| &sheet.samples).map(|spot| spot.z));
+        let [lowest, _] =
+            robust_range(layer_views.iter().flat_map(|layer_view| &layer_view.samples).map(|point| point.z));
         let floor = robot.map_or(lowest, |(world_from_base, _)| world_from_base.translation.z);
-        let setting = Setting {
+        let parameters = ViewParameters {
             lens: self.camera.lens(Vector2::new(size.x, size.y).cast()),
             scale,
             ceiling: (self.cutting && self.camera.mode() != Mode::OnBoard).then_some(floor + self.cut_m),
             ground: lowest,
             distance_m: self.camera.distance_m(),
         };
-        let sightings = scene::sight(sheets, &setting.lens, self.point_budget);
+        let visible_chunks = scene::cull_and_thin(layer_views, &parameters.lens, self.point_budget);
         let map_from_world = self.world_from_map().inverse();
-        let goal = self.pointer.show(ui, &response, &sightings, &setting, &map_from_world, &mut self.camera);
+        let goal = self.pointer.show(ui, &response, &visible_chunks, &parameters, &map_from_world, &mut self.camera);
 
-        let dots = sightings.iter().filter(|sighting| sighting.look.primitive == Primitive::Dot);
-        let (drawn, all) = dots.fold((0, 0), |sums, it| (sums.0 + it.vertices, sums.1 + it.chunk.vertices.len()));
-        let points = match (theme::count(drawn), theme::count(all)) {
-            _ if all == 0 => String::new(),
-            (drawn, all) if drawn == all => format!("{drawn} points  ·  "),
-            (drawn, all) => format!("{drawn} of {all} points  ·  "),
-        };
-        let status = format!("{points}grid {} m", setting.grid_m() as f32);
+        let status = status(&visible_chunks, &parameters);
         theme::tag(ui, rect.left_bottom() + vec2(8.0, -8.0), Align2::LEFT_BOTTOM, status);
-        (Frame::new(&sightings, &setting), [size.x as u32, size.y as u32], goal)
+        (RenderFrame::new(&visible_chunks, &parameters), [size.x as u32, size.y as u32], goal)
     }
 
     fn steer(&mut self, ui: &Ui, response: &Response) {
@@ -120,8 +114,22 @@ impl Viewport {
             self.camera.pan(unit(response.drag_delta()));
         }
         let factor = ui.input(|input| input.zoom_delta() * (input.smooth_scroll_delta.y / 250.0).exp());
-        if let Some(pointer) = response.hover_pos().filter(|_| factor != 1.0) {
+        if let Some(pointer) = response.hover_pos()
+            && factor != 1.0
+        {
             self.camera.zoom(factor.into(), unit(pointer - response.rect.center()));
         }
     }
+}
+
+/// How many points are drawn, and the spacing of the grid.
+fn status(visible_chunks: &[VisibleChunk], parameters: &ViewParameters) -> String {
+    let dots = visible_chunks.iter().filter(|visible| visible.look.primitive == Primitive::Dot);
+    let (drawn, all) = dots.fold((0, 0), |sums, it| (sums.0 + it.vertices, sums.1 + it.chunk.vertices.len()));
+    let points = match (theme::count(drawn), theme::count(all)) {
+        _ if all == 0 => String::new(),
+        (drawn, all) if drawn == all => format!("{drawn} points  ·  "),
+        (drawn, all) => format!("{drawn} of {all} points  ·  "),
+    };
+    format!("{points}grid {} m", parameters.grid_m() as f32)
 }
