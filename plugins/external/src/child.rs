@@ -6,7 +6,7 @@ use fossor_core::prelude::*;
 use std::collections::VecDeque;
 use std::io::{BufReader, Read, Write};
 use std::process::{Command, ExitStatus, Stdio};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{JoinHandle, sleep, spawn};
 use std::time::{Duration, Instant};
@@ -39,37 +39,53 @@ fn within<T>(limit: Duration, mut poll: impl FnMut() -> Option<T>) -> Option<T> 
     }
 }
 
+fn write_questions(questions: Receiver<Message>, mut input: impl Write) -> std::io::Result<()> {
+    for question in questions {
+        question.write(&mut input)?;
+    }
+    Ok(())
+}
+
+/// Passes messages on, up to and including the first error.
+fn read_answers(output: impl Read, answers: SyncSender<Result<Message>>) {
+    let mut output = BufReader::new(output);
+    while let Some(answer) = Message::read(&mut output).transpose() {
+        let is_last = answer.is_err();
+        if answers.send(answer).is_err() || is_last {
+            break;
+        }
+    }
+}
+
+/// Copies the child's stderr to ours, and keeps its end in `tail`.
+fn forward_stderr(mut errors: impl Read, tail: &Mutex<VecDeque<u8>>) {
+    let mut buffer = [0; 4096];
+    while let Ok(count @ 1..) = errors.read(&mut buffer) {
+        _ = std::io::stderr().write_all(&buffer[..count]);
+        let mut tail = tail.lock().unwrap_or_else(PoisonError::into_inner);
+        tail.extend(&buffer[..count]);
+        let excess = tail.len().saturating_sub(TAIL_BYTES);
+        tail.drain(..excess);
+    }
+}
+
 impl Child {
     pub fn start(command: &mut Command) -> std::io::Result<Self> {
         fossor_core::disk::note_program();
         #[cfg(unix)]
         let watchdog = Some(crate::watchdog::Watchdog::watching(command)?);
         let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
-        let pipes = process.stdin.take().zip(process.stdout.take()).zip(process.stderr.take());
-        let ((mut input, output), mut errors) = pipes.ok_or_else(|| std::io::Error::other("it has no pipes"))?;
-        let ((questions, asked), (answered, answers)) = (mpsc::channel::<Message>(), mpsc::sync_channel(1));
-        spawn(move || asked.into_iter().try_for_each(|question| question.write(&mut input)));
-        spawn(move || {
-            let mut output = BufReader::new(output);
-            while let Some(answer) = Message::read(&mut output).transpose() {
-                let is_last = answer.is_err();
-                if answered.send(answer).is_err() || is_last {
-                    break;
-                }
-            }
-        });
+        let no_pipes = || std::io::Error::other("it has no pipes");
+        let input = process.stdin.take().ok_or_else(no_pipes)?;
+        let output = process.stdout.take().ok_or_else(no_pipes)?;
+        let errors = process.stderr.take().ok_or_else(no_pipes)?;
+        let (questions, asked) = mpsc::channel();
+        let (answered, answers) = mpsc::sync_channel(1);
+        spawn(move || write_questions(asked, input));
+        spawn(move || read_answers(output, answered));
         let tail = Arc::<Mutex<VecDeque<u8>>>::default();
         let kept = tail.clone();
-        let listener = spawn(move || {
-            let mut buffer = [0; 4096];
-            while let Ok(count @ 1..) = errors.read(&mut buffer) {
-                _ = std::io::stderr().write_all(&buffer[..count]);
-                let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
-                kept.extend(&buffer[..count]);
-                let excess = kept.len().saturating_sub(TAIL_BYTES);
-                kept.drain(..excess);
-            }
-        });
+        let listener = spawn(move || forward_stderr(errors, &kept));
         Ok(Self {
             process,
             questions: Some(questions),
@@ -83,7 +99,9 @@ impl Child {
 
     pub fn ask(&mut self, question: Message, limit: Duration) -> Result<Message> {
         // If it no longer listens, its output says why.
-        self.questions.as_ref().inspect(|questions| _ = questions.send(question));
+        if let Some(questions) = &self.questions {
+            _ = questions.send(question);
+        }
         let asked = Instant::now();
         loop {
             let wait = POLL.min(limit.saturating_sub(asked.elapsed()));
@@ -119,7 +137,7 @@ impl Child {
     }
 
     /// Ends it at once, and returns the end of its stderr.
-    pub fn last_words(mut self) -> String {
+    pub fn kill_and_take_stderr(mut self) -> String {
         self.stop(Duration::ZERO);
         String::from_utf8_lossy(self.tail.lock().unwrap_or_else(PoisonError::into_inner).make_contiguous())
             .trim()

@@ -8,9 +8,10 @@ use std::io::{self, Read, Write};
 
 const MAGIC: [u8; 4] = *b"FSR1";
 /// The longest message that is read.
-const MOST_BYTES: u32 = 1 << 28;
+const MAX_BYTES: u32 = 1 << 28;
+const MAX_FIELDS: usize = 1000;
 /// How much of a stray text is quoted.
-const EXCERPT: usize = 60;
+const EXCERPT_BYTES: usize = 60;
 
 /// The content of a field.
 #[derive(Clone, Debug, PartialEq)]
@@ -69,9 +70,11 @@ impl Values {
 impl Field {
     fn take(bytes: &mut &[u8]) -> Option<Self> {
         let length = usize::from(*bytes.split_off_first()?);
-        let (name, letter) = (String::from_utf8(bytes.split_off(..length)?.to_vec()).ok()?, *bytes.split_off_first()?);
+        let name = String::from_utf8(bytes.split_off(..length)?.to_vec()).ok()?;
+        let letter = *bytes.split_off_first()?;
         let mut size = || Some(u32::from_le_bytes(bytes.split_off(..4)?.try_into().ok()?) as usize);
-        let (rows, columns) = (size()?, size()?);
+        let rows = size()?;
+        let columns = size()?;
         Some(Self { name, columns, values: Values::take(letter, rows.checked_mul(columns)?, bytes)? })
     }
 }
@@ -152,9 +155,11 @@ impl Message {
         for Field { name, columns, values } in &self.0 {
             let (letter, count, data) = values.encoded();
             bytes.push(u8::try_from(name.len()).map_err(io::Error::other)?);
-            [name.as_bytes(), &[letter], &size(count / columns.max(&1))?, &size(*columns)?, &data]
-                .iter()
-                .for_each(|it| bytes.extend(*it));
+            bytes.extend(name.as_bytes());
+            bytes.push(letter);
+            bytes.extend(size(count / columns.max(&1))?);
+            bytes.extend(size(*columns)?);
+            bytes.extend(data);
         }
         let length = size(bytes.len() - 8)?;
         bytes[4..8].copy_from_slice(&length);
@@ -168,7 +173,7 @@ impl Message {
         while head.len() < 8 {
             let Ok(waiting @ [first, ..]) = input.fill_buf() else { return Ok(None) };
             if MAGIC.get(head.len()).is_some_and(|wanted| wanted != first) {
-                head.extend(waiting.iter().take(EXCERPT));
+                head.extend(waiting.iter().take(EXCERPT_BYTES));
                 let text = String::from_utf8_lossy(&head);
                 return Err(Error::input(format!(
                     "it wrote {text:?}, which is no message of version 1; print to stderr only"
@@ -177,17 +182,22 @@ impl Message {
             head.push(*first);
             input.consume(1);
         }
-        let (length, mut body) = (u32::from_le_bytes([head[4], head[5], head[6], head[7]]), Vec::new());
-        if length > MOST_BYTES {
-            return Err(Error::input(format!("it began a message of {length} bytes, and the limit is {MOST_BYTES}")));
+        let length = u32::from_le_bytes([head[4], head[5], head[6], head[7]]);
+        let mut body = Vec::new();
+        if length > MAX_BYTES {
+            return Err(Error::input(format!("it began a message of {length} bytes, and the limit is {MAX_BYTES}")));
         }
         if input.take(length.into()).read_to_end(&mut body).ok() != Some(length as usize) {
             return Ok(None);
         }
-        let (mut rest, mut fields) = (&body[..], Vec::new());
+        let mut rest = &body[..];
+        let mut fields = Vec::new();
         while !rest.is_empty() {
             let malformed = || Error::input(format!("field {} of its message is malformed", fields.len() + 1));
-            fields.push(Field::take(&mut rest).filter(|_| fields.len() < 1000).ok_or_else(malformed)?);
+            if fields.len() >= MAX_FIELDS {
+                return Err(malformed());
+            }
+            fields.push(Field::take(&mut rest).ok_or_else(malformed)?);
         }
         Ok(Some(Self(fields)))
     }
@@ -215,7 +225,8 @@ mod tests {
 
         #[test]
         fn a_message_comes_back_whole_and_a_damaged_one_does_no_harm(text in prop::collection::vec(any::<char>(), 0..9), numbers: Vec<i64>, at: prop::sample::Index, byte: u8) {
-            let (message, mut bytes) = (sample(&String::from_iter(text), numbers), Vec::new());
+            let message = sample(&String::from_iter(text), numbers);
+            let mut bytes = Vec::new();
             message.write(&mut bytes).unwrap();
             prop_assert_eq!(Message::read(&mut &bytes[..]).unwrap(), Some(message));
             let at = at.index(bytes.len());

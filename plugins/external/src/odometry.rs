@@ -7,7 +7,7 @@ use fossor_core::prelude::*;
 use fossor_registration::odometry::{Estimate, Frame, Odometry, Tracking};
 use nalgebra::{Matrix3, Matrix4, Rotation3, Translation3, UnitQuaternion};
 
-/// The readings of the first sensor of a kind to speak.
+/// The readings of the first sensor of a kind that reports.
 #[derive(Default)]
 struct Stream {
     sensor: Option<Sensor>,
@@ -46,9 +46,11 @@ impl Estimator {
 
 fn estimate_in(answer: &Message) -> Result<Estimate> {
     let matrix = Matrix4::from_row_slice(&answer.table("odom_from_base", Some(4), &[4])?);
-    let (turn, shift) = (matrix.fixed_view::<3, 3>(0, 0).into_owned(), matrix.fixed_view::<3, 1>(0, 3).into_owned());
-    let is_rigid = (turn * turn.transpose() - Matrix3::identity()).amax() < 1e-3 && turn.determinant() > 0.0;
-    if !is_rigid || (matrix.row(3) - Matrix4::identity().row(3)).amax() > 1e-6 || shift.amax() > 1e8 {
+    let rotation = matrix.fixed_view::<3, 3>(0, 0).into_owned();
+    let translation = matrix.fixed_view::<3, 1>(0, 3).into_owned();
+    let is_rigid =
+        (rotation * rotation.transpose() - Matrix3::identity()).amax() < 1e-3 && rotation.determinant() > 0.0;
+    if !is_rigid || (matrix.row(3) - Matrix4::identity().row(3)).amax() > 1e-6 || translation.amax() > 1e8 {
         return Err(Error::input("`odom_from_base` is no rigid transform, row by row, within 1e8 m"));
     }
     let tracking = match answer.text("tracking") {
@@ -57,15 +59,15 @@ fn estimate_in(answer: &Message) -> Result<Estimate> {
         Some("lost") => Tracking::Lost,
         Some(_) => return Err(Error::input("`tracking` must be `good`, `weak` or `lost`")),
     };
-    let rotation = UnitQuaternion::new_normalize(*UnitQuaternion::from(Rotation3::from_matrix_unchecked(turn)));
-    Ok(Estimate::new(Pose::from_parts(Translation3::from(shift), rotation), tracking))
+    let rotation = UnitQuaternion::new_normalize(*UnitQuaternion::from(Rotation3::from_matrix_unchecked(rotation)));
+    Ok(Estimate::new(Pose::from_parts(Translation3::from(translation), rotation), tracking))
 }
 
 impl Odometry for Estimator {
     fn observe(&mut self, sensor: &Sensor, measurement: &Measurement) {
         match &measurement.reading {
             Reading::Imu(imu) => {
-                self.imu.add(sensor, measurement.stamp, imu.angular_velocity.iter().chain(&imu.acceleration).copied())
+                self.imu.add(sensor, measurement.stamp, imu.angular_velocity.iter().chain(&imu.acceleration).copied());
             }
             Reading::Wheels(wheels) => self.wheels.add(sensor, measurement.stamp, rows_of(&wheels.pose)),
             _ => {}

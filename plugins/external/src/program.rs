@@ -35,7 +35,8 @@ pub(crate) struct Program {
 
 impl Program {
     pub fn start(stage: &str, settings: &ExternalSettings, setup: &Setup) -> Result<Self> {
-        let (text, words) = (&settings.command, shlex::split(&settings.command));
+        let text = &settings.command;
+        let words = shlex::split(&settings.command);
         let Some([program, arguments @ ..]) = words.as_deref() else {
             return Err(Error::input("it needs a `command`, whose quotes are closed"));
         };
@@ -76,12 +77,15 @@ impl Program {
                 other.unwrap_or_default().chars().take(40).collect::<String>()
             ))),
         });
-        understood.inspect_err(|cause| self.give_up(&kind, cause)).ok()
+        if let Err(cause) = &understood {
+            self.give_up(&kind, cause);
+        }
+        understood.ok()
     }
 
     /// Ends the program, and the run with it.
     fn give_up(&mut self, question: &str, cause: &Error) {
-        let stderr = self.child.take().map(Child::last_words).unwrap_or_default();
+        let stderr = self.child.take().map(Child::kill_and_take_stderr).unwrap_or_default();
         // A job scheduler's signal reaches the program too.
         if interrupt::is_raised() {
             return self.ending.interrupt();

@@ -1,7 +1,10 @@
 //! A program that finds the ground, or clusters.
+//!
+//! [`Program::ask`] reports a breakdown itself and ends the run, so these methods then find nothing and return `Ok`.
 
 use crate::program::Program;
 use crate::{Message, Values};
+use fossor_core::Result;
 use fossor_segmentation::{Clusters, Ground, View};
 use std::collections::BTreeMap;
 
@@ -10,15 +13,15 @@ fn question(kind: &str, view: &View) -> Message {
 }
 
 impl Ground for Program {
-    fn find(&mut self, view: &View) -> Vec<bool> {
+    fn find(&mut self, view: &View) -> Result<Vec<bool>> {
         let count = view.points().len();
         let marks = self.ask(question("ground", view), |answer| answer.table("ground", Some(count), &[1]));
-        marks.map_or_else(|| vec![false; count], |marks| marks.iter().map(|&mark| mark != 0.0).collect())
+        Ok(marks.map_or_else(|| vec![false; count], |marks| marks.iter().map(|&mark| mark != 0.0).collect()))
     }
 }
 
 impl Clusters for Program {
-    fn find(&mut self, view: &View, ground: &[bool]) -> Vec<Vec<u32>> {
+    fn find(&mut self, view: &View, ground: &[bool]) -> Result<Vec<Vec<u32>>> {
         let question =
             question("clusters", view).with("ground", 1, Values::U8(ground.iter().map(|&it| it.into()).collect()));
         let labels = self.ask(question, |answer| answer.table("labels", Some(ground.len()), &[1])).unwrap_or_default();
@@ -26,6 +29,6 @@ impl Clusters for Program {
         for (point, label) in (0..).zip(labels).filter(|(_, label)| *label >= 1.0) {
             clusters.entry(label as u64).or_default().push(point);
         }
-        clusters.into_values().collect()
+        Ok(clusters.into_values().collect())
     }
 }

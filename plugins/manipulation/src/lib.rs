@@ -8,8 +8,9 @@
 //! use fossor_manipulation::{Grasping, Sampled};
 //!
 //! // Without a table in view there is nothing to count, which is not the same as an empty table.
-//! let picks = Sampled::default().plan(&Scan::new(Cloud::default()), &Default::default());
-//! assert!(picks.grasps.is_empty() && picks.objects.is_none());
+//! let plan = Sampled::default().plan(&Scan::new(Cloud::default()), &Default::default())?;
+//! assert!(plan.grasps.is_empty() && plan.objects.is_none());
+//! # fossor_core::Result::<()>::Ok(())
 //! ```
 
 mod candidates;
@@ -22,4 +23,4 @@ mod stage;
 pub use parts::{Parts, PartsSettings};
 pub use plugin::ManipulationPlugin;
 pub use sampled::Sampled;
-pub use stage::{Grasp, Grasping, Picks, Verdict};
+pub use stage::{Grasp, GraspPlan, Grasping, PartMatch};

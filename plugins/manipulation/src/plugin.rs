@@ -1,6 +1,6 @@
 //! Wires grasping into the pipeline: segments in; grips, records and the end of the job out.
 
-use crate::{Grasp, Grasping, Picks};
+use crate::{Grasp, GraspPlan, Grasping};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
@@ -23,7 +23,7 @@ pub struct ManipulationPlugin;
 impl Plugin for ManipulationPlugin {
     fn build(&self, app: &mut App) {
         crate::stage::register(app);
-        app.add_systems(Tick, plan.in_set(Step::Plan).run_if(has::<dyn Grasping>));
+        app.add_systems(Tick, plan_grasps.in_set(Step::Plan).run_if(has::<dyn Grasping>));
     }
 }
 
@@ -37,29 +37,35 @@ struct Job {
 
 impl Job {
     fn is_new(&self, grasp: &Grasp) -> bool {
-        let gaps = self.tried.iter().map(|tried| tried.inv_mul(&grasp.sensor_from_gripper));
+        let mut gaps = self.tried.iter().map(|tried| tried.inv_mul(&grasp.sensor_from_gripper));
         // A parallel gripper is the same upside down.
         let is_alike =
             |gap: Pose| [0, 1].iter().all(|&axis| gap.rotation.to_rotation_matrix()[(axis, axis)].abs() > 0.98);
-        gaps.filter(|gap| gap.translation.vector.norm() < 0.01 && is_alike(*gap)).count() == 0
+        !gaps.any(|gap| gap.translation.vector.norm() < 0.01 && is_alike(gap))
     }
 }
 
-fn record(output: &Output, found: &Segmented, picks: &Picks) -> Result<()> {
+fn record(output: &Output, found: &Segmented, plan: &GraspPlan) -> Result<()> {
     let instances = found.segments.instances();
-    let parts = picks.verdicts.iter().map(|it| {
+    let parts = plan.matches.iter().map(|it| {
         json!({
             "kind": "part", "instance": instances[it.object], "origin_m": vector(&position(&it.sensor_from_part)),
             "rotation": rotation(&it.sensor_from_part), "score": number(it.score), "accepted": it.accepted,
         })
     });
-    let grasps = picks.grasps.iter().enumerate().map(|(rank, it)| {
+    let grasps = plan.grasps.iter().enumerate().map(|(rank, it)| {
         json!({
             "kind": "grasp", "instance": instances[it.object], "rank": rank, "tip_m": vector(&position(&it.sensor_from_gripper)),
             "rotation": rotation(&it.sensor_from_gripper), "opening_m": number(it.opening_m), "standoff_m": number(it.standoff_m),
         })
     });
     append(output, json!({"frame": found.frame, "stamp_s": found.stamp.seconds()}), parts.chain(grasps))
+}
+
+/// The boxes of the open gripper.
+fn gripper_boxes(grasp: &Grasp) -> impl Iterator<Item = Cuboid> {
+    let pose = |centre: Point| grasp.sensor_from_gripper * nalgebra::Translation3::from(centre.cast());
+    Grip::boxes(grasp.opening_m).map(|(centre, size)| Cuboid { pose: pose(centre), size }).into_iter()
 }
 
 /// Why there is nothing to grasp.
@@ -72,14 +78,18 @@ fn reason(objects: Option<usize>, wrong: usize) -> (Outcome, String) {
     }
 }
 
-fn plan(
+fn plan_grasps(
     mut results: MessageReader<Segmented>,
     mut method: ResMut<Instance<dyn Grasping>>,
     mut job: Local<Job>,
     robot: Res<Robot>,
     mut grips: MessageWriter<Grip>,
-    (clock, output, canvas): (Res<Clock>, Res<OutputFolder>, Res<Canvas>),
-    (ending, metrics, timings): (Res<Ending>, Res<Metrics>, Res<Timings>),
+    clock: Res<Clock>,
+    output: Res<OutputFolder>,
+    canvas: Res<Canvas>,
+    ending: Res<Ending>,
+    metrics: Res<Metrics>,
+    timings: Res<Timings>,
 ) {
     for found in results.read() {
         // A scan from before the last grip shows what is no longer there.
@@ -87,19 +97,22 @@ fn plan(
             continue;
         }
         let _watch = timings.measure(<dyn Grasping>::NAME);
-        let picks = method.plan(&found.scan, &found.segments);
-        record(&output, found, &picks).unwrap_or_else(|error| ending.fail(error));
-        let wrong = picks.verdicts.iter().filter(|verdict| !verdict.accepted).count();
+        let plan = match method.plan(&found.scan, &found.segments) {
+            Ok(plan) => plan,
+            Err(error) => return ending.fail(error),
+        };
+        if let Err(error) = record(&output, found, &plan) {
+            ending.fail(error);
+        }
+        let wrong = plan.matches.iter().filter(|part_match| !part_match.accepted).count();
         metrics.set("wrong_parts", wrong as f64);
-        picks.objects.inspect(|&left| metrics.set("objects_left", left as f64));
+        if let Some(left) = plan.objects {
+            metrics.set("objects_left", left as f64);
+        }
 
-        let chosen = picks.grasps.iter().find(|grasp| job.is_new(grasp));
+        let chosen = plan.grasps.iter().find(|grasp| job.is_new(grasp));
         canvas.draw("grasp", || {
-            let parts = |it: &Grasp| {
-                let at = |centre: Point| it.sensor_from_gripper * nalgebra::Translation3::from(centre.cast());
-                Grip::boxes(it.opening_m).map(|(centre, size)| Cuboid { pose: at(centre), size })
-            };
-            Drawing::boxes(chosen.into_iter().flat_map(parts).collect()).color(Color::CYAN).on(found.sensor)
+            Drawing::boxes(chosen.into_iter().flat_map(gripper_boxes).collect()).color(Color::CYAN).on(found.sensor)
         });
         if !method.clears() {
             continue;
@@ -111,7 +124,7 @@ fn plan(
             job.tried.push(sensor_from_gripper);
             job.last_grip = Some(clock.now);
         } else if job.idle >= IDLE_SCANS {
-            let (outcome, reason) = reason(picks.objects, wrong);
+            let (outcome, reason) = reason(plan.objects, wrong);
             ending.end(outcome, reason);
         }
     }

@@ -26,10 +26,10 @@ impl Grasp {
     }
 }
 
-/// Whether an object is the part that is sought.
+/// The part's model fitted to an object, and whether the object is that part.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-pub struct Verdict {
+pub struct PartMatch {
     /// Which of the scan's objects.
     pub object: usize,
     /// Where the model fits it best.
@@ -43,11 +43,11 @@ pub struct Verdict {
 /// What a method makes of a scan.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Picks {
-    /// Grasps that nothing is in the way of, best first.
+pub struct GraspPlan {
+    /// Collision-free grasps, best first.
     pub grasps: Vec<Grasp>,
     /// The objects that were compared with a model.
-    pub verdicts: Vec<Verdict>,
+    pub matches: Vec<PartMatch>,
     /// How many objects there are to choose from; `None` if no support is in view.
     pub objects: Option<usize>,
 }
@@ -55,7 +55,7 @@ pub struct Picks {
 /// A method of the `grasping` stage.
 pub trait Grasping: Send + Sync + 'static {
     /// Plans on one scan and its segments.
-    fn plan(&mut self, scan: &Scan, segments: &Segments) -> Picks;
+    fn plan(&mut self, scan: &Scan, segments: &Segments) -> Result<GraspPlan>;
 
     /// Whether the run is to end once nothing is left to grasp. Then no grasp is tried twice.
     fn clears(&self) -> bool {

@@ -1,6 +1,6 @@
 //! The viewer's layers.
 
-use crate::{Flat, Primitive, Segmented, Shape};
+use crate::{PlaneFrame, Primitive, Segmented, Shape};
 use bevy_ecs::prelude::*;
 use fossor_core::drawing::Cuboid;
 use fossor_core::geometry::position;
@@ -8,8 +8,9 @@ use fossor_core::objects::Class;
 use fossor_core::prelude::*;
 
 fn circle(centre: Point, axis: Point, radius: f32) -> Vec<Point> {
-    let (flat, angles) = (Flat::new(centre, axis), (0..=32).map(|step| step as f32 * std::f32::consts::TAU / 32.0));
-    angles.map(|angle| flat.lift(&[radius * angle.cos(), radius * angle.sin()].into())).collect()
+    let frame = PlaneFrame::new(centre, axis);
+    let angles = (0..=32).map(|step| step as f32 * std::f32::consts::TAU / 32.0);
+    angles.map(|angle| frame.lift(&[radius * angle.cos(), radius * angle.sin()].into())).collect()
 }
 
 fn rings(shape: &Shape) -> Vec<Vec<Point>> {
@@ -50,15 +51,15 @@ pub(crate) fn draw(mut results: MessageReader<Segmented>, canvas: Res<Canvas>, m
     let closed = polygons.map(|polygon| polygon.iter().chain(polygon.first()).copied().collect());
     let outlines: Vec<Vec<Point>> = closed.chain(segments.shapes.iter().flat_map(rings)).collect();
     show("segments/outlines", outlines.is_empty(), Drawing::lines(outlines).color(Color::WHITE).on(*sensor));
-    let nosings = segments.flights.iter().flat_map(|flight| {
-        flight
+    let nosings = segments.staircases.iter().flat_map(|staircase| {
+        staircase
             .steps
             .iter()
-            .map(|it| [-0.5, 0.5].map(|end| it.nosing + flight.up.cross(&it.uphill) * end * it.width_m).into())
+            .map(|it| [-0.5, 0.5].map(|end| it.nosing + staircase.up.cross(&it.uphill) * end * it.width_m).into())
     });
     show(
         "segments/stairs",
-        segments.flights.is_empty(),
+        segments.staircases.is_empty(),
         Drawing::lines(nosings.collect()).color(Color::YELLOW).on(*sensor),
     );
 

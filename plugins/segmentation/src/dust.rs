@@ -1,7 +1,7 @@
 //! The `dust` stage: takes returns from the air out of a lidar's scans, before anything else sees them.
 //!
 //! Dust sends rays back from all distances, so its returns have no neighbours in the range image. Leaves, wires
-//! and far edges have few too. So nothing is taken out unless many returns near the sensor stand quite alone.
+//! and far edges have few too. So nothing is taken out unless many returns near the sensor are isolated.
 
 use bevy_app::App;
 use bevy_ecs::prelude::*;
@@ -15,7 +15,7 @@ const NEAR_M: f32 = 2.0;
 /// The first look is at one in so many points.
 const STRIDE: usize = 7;
 /// The steps to a pixel's neighbours. Along a beam there are more, for the floor, on which beams lie far apart.
-const AROUND: [(isize, isize); 10] =
+const NEIGHBOUR_OFFSETS: [(isize, isize); 10] =
     [(-1, 0), (1, 0), (0, -1), (0, 1), (-2, 0), (2, 0), (-1, -1), (1, -1), (-1, 1), (1, 1)];
 
 settings! {
@@ -24,7 +24,7 @@ settings! {
     pub struct Dust {
         /// Two neighbouring returns agree if their ranges differ by less than this, and 2% of the range.
         gap_m: f32 = 0.06, 0.005..=1.0;
-        /// The air is dusty if this share of the returns is near the sensor, and has no neighbour that agrees.
+        /// The air is dusty if this fraction of the returns is near the sensor, and has no neighbour that agrees.
         dusty_share: f32 = 0.002, 0.0..=1.0;
         /// A return in dusty air is kept if so many of its ten neighbours agree.
         neighbours: usize = 3, 1.0..=10.0;
@@ -37,20 +37,20 @@ impl Dust {
     /// For each point of a scan, whether it lies in the air. `None` if the air is clear.
     pub fn find(&self, scan: &Scan) -> Option<Vec<bool>> {
         let points = &scan.cloud().points;
-        let least = self.dusty_share * points.len() as f32;
+        let threshold = self.dusty_share * points.len() as f32;
         // This needs no image, and clears nearly every clean scan.
         let stands_out = |three: &&[Point]| {
             let [before, range_m, after] = [0, 1, 2].map(|at| three[at].norm());
             range_m < NEAR_M && range_m + self.gap_m(range_m) < before.min(after)
         };
-        if ((STRIDE * points.windows(3).step_by(STRIDE).filter(stands_out).count()) as f32) <= least {
+        if ((STRIDE * points.windows(3).step_by(STRIDE).filter(stands_out).count()) as f32) <= threshold {
             return None;
         }
         let image = scan.range_image();
         let agreeing: Vec<usize> =
             points.iter().zip(&image.pixels).map(|(point, &pixel)| self.agreeing(image, pixel, point.norm())).collect();
-        let alone = points.iter().zip(&agreeing).filter(|(point, count)| **count == 0 && point.norm() < NEAR_M);
-        (alone.count() as f32 > least).then(|| agreeing.iter().map(|&count| count < self.neighbours).collect())
+        let isolated = points.iter().zip(&agreeing).filter(|(point, count)| **count == 0 && point.norm() < NEAR_M);
+        (isolated.count() as f32 > threshold).then(|| agreeing.iter().map(|&count| count < self.neighbours).collect())
     }
 
     fn gap_m(&self, range_m: f32) -> f32 {
@@ -58,20 +58,23 @@ impl Dust {
     }
 
     fn agreeing(&self, image: &RangeImage, pixel: u32, range_m: f32) -> usize {
-        let ([width, _], gap_m) = (image.size().map(|it| it as isize), self.gap_m(range_m));
+        let [width, _] = image.size().map(|it| it as isize);
+        let gap_m = self.gap_m(range_m);
         let agrees = |&&(across, down): &&(isize, isize)| {
             let other = image.ranges.get((pixel as usize).wrapping_add_signed(down * width + across));
             other.is_some_and(|&other_m| other_m > 0.0 && (other_m - range_m).abs() < gap_m)
         };
-        AROUND.iter().filter(agrees).count()
+        NEIGHBOUR_OFFSETS.iter().filter(agrees).count()
     }
 }
 
-fn sieve(
+fn remove_dust(
     dust: Res<Dust>,
     robot: Res<Robot>,
     mut measurements: MessageMutator<Measurement>,
-    (journal, metrics, timings): (Res<Journal>, Res<Metrics>, Res<Timings>),
+    journal: Res<Journal>,
+    metrics: Res<Metrics>,
+    timings: Res<Timings>,
 ) {
     for measurement in measurements.read() {
         let sensor = robot.sensor(measurement.sensor);
@@ -93,7 +96,7 @@ fn sieve(
 pub(crate) fn register(app: &mut App) {
     let about = "When the air is dusty, leaves out the returns that have too few neighbours.";
     app.register_option(NAME, Method::new("isolated", about).needs(&[Capability::LIDAR]), |dust: Dust, _| Ok(dust))
-        .add_systems(Tick, sieve.in_set(Filters).run_if(resource_exists::<Dust>));
+        .add_systems(Tick, remove_dust.in_set(Filters).run_if(resource_exists::<Dust>));
 }
 
 #[cfg(test)]
@@ -101,12 +104,13 @@ mod tests {
     use super::*;
     use fossor_core::geometry::{Projection, Spherical};
 
-    /// A round room, with a wire one ray wide, in which a share of the rays comes back from the air.
+    /// A round room, with a wire one ray wide, in which a fraction of the rays comes back from the air.
     fn room(dust: f64) -> (Scan, Vec<bool>) {
         let lens = Spherical::new((0..32).map(|beam| 0.6 - beam as f32 * 0.04).collect(), 360, 0.0);
         let mut random = Random::new(1);
         let ray = |pixel: usize| {
-            let (ray, is_dust) = (lens.ray([pixel % 360, pixel / 360].map(|at| at as f32)), random.chance(dust));
+            let ray = lens.ray([pixel % 360, pixel / 360].map(|at| at as f32));
+            let is_dust = random.chance(dust);
             let wall_m = if pixel % 360 == 90 { 0.7 } else { 1.8 } / ray.xy().norm() + random.normal(0.02) as f32;
             (ray * if is_dust { random.between(0.3..1.6) as f32 } else { wall_m }, is_dust)
         };
@@ -121,7 +125,7 @@ mod tests {
         assert_eq!(Dust::default().find(&room(0.0).0), None);
         let (scan, is_dust) = room(0.1);
         let found = Dust::default().find(&scan).unwrap();
-        let count = |truth, verdict| is_dust.iter().zip(&found).filter(|it| it == &(&truth, &verdict)).count();
+        let count = |truth, predicted| is_dust.iter().zip(&found).filter(|it| it == &(&truth, &predicted)).count();
         assert!(count(true, false) * 200 < count(true, true) && count(false, true) * 50 < count(false, false));
     }
 }

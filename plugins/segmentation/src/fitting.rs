@@ -8,33 +8,41 @@ use nalgebra::{Rotation3, Vector2};
 
 /// `a.min(b)` as one instruction, for numbers that are not NaN.
 #[inline]
-pub(crate) fn lesser(a: f32, b: f32) -> f32 {
+pub(crate) fn fast_min(a: f32, b: f32) -> f32 {
     if a < b { a } else { b }
 }
 
 /// A box along the axes: its lowest corner, and its highest negated, so that one instruction grows each.
 #[derive(Clone, Copy)]
-pub(crate) struct Bounds([[f32; 4]; 2]);
+pub(crate) struct Bounds {
+    low: [f32; 4],
+    negated_high: [f32; 4],
+}
 
 impl Bounds {
-    pub const EMPTY: Self = Self([[f32::MAX; 4]; 2]);
+    pub const EMPTY: Self = Self { low: [f32::MAX; 4], negated_high: [f32::MAX; 4] };
 
     #[inline]
     pub fn with(self, point: &Point) -> Self {
-        let (at, [low, high]) = ([point.x, point.y, point.z, 0.0], self.0);
-        Self([std::array::from_fn(|i| lesser(at[i], low[i])), std::array::from_fn(|i| lesser(-at[i], high[i]))])
+        let at = [point.x, point.y, point.z, 0.0];
+        Self {
+            low: std::array::from_fn(|i| fast_min(at[i], self.low[i])),
+            negated_high: std::array::from_fn(|i| fast_min(-at[i], self.negated_high[i])),
+        }
     }
 
     /// The squared distance between two boxes.
     #[inline]
     pub fn squared_gap(&self, other: &Self) -> f32 {
-        let ([a_low, a_high], [b_low, b_high]) = (self.0, other.0);
-        let gaps: [f32; 4] = std::array::from_fn(|i| lesser(lesser(-a_low[i] - b_high[i], -b_low[i] - a_high[i]), 0.0));
+        let Self { low: a_low, negated_high: a_high } = *self;
+        let Self { low: b_low, negated_high: b_high } = *other;
+        let gaps: [f32; 4] =
+            std::array::from_fn(|i| fast_min(fast_min(-a_low[i] - b_high[i], -b_low[i] - a_high[i]), 0.0));
         gaps[0] * gaps[0] + gaps[1] * gaps[1] + gaps[2] * gaps[2]
     }
 
     fn corners(&self) -> [Point; 2] {
-        let [low, high] = self.0.map(|[x, y, z, _]| Point::new(x, y, z));
+        let [low, high] = [self.low, self.negated_high].map(|[x, y, z, _]| Point::new(x, y, z));
         if low.x > -high.x { Default::default() } else { [low, -high] }
     }
 }
@@ -42,7 +50,7 @@ impl Bounds {
 /// A plane with two axes in it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Flat {
+pub struct PlaneFrame {
     /// A point on it.
     pub centre: Point,
     /// Its unit normal.
@@ -50,7 +58,7 @@ pub struct Flat {
     axes: [Point; 2],
 }
 
-impl Flat {
+impl PlaneFrame {
     /// The plane through `centre` with this unit normal. Its first axis is as near to x as can be.
     pub fn new(centre: Point, normal: Point) -> Self {
         let hint = if normal.x.abs() < 0.9 { Point::x() } else { Point::y() };
@@ -63,7 +71,8 @@ impl Flat {
         let mut points = points.into_iter().peekable();
         let origin = *points.peek()?;
         // Single precision holds for a sum of so many terms, but not of all.
-        let (mut total, mut part) = (Moments::default(), Moments::default());
+        let mut total = Moments::default();
+        let mut part = Moments::default();
         for point in points {
             part.add(&(point - origin));
             if part.count() >= 256.0 {
@@ -90,7 +99,7 @@ impl Flat {
         self.normal.dot(&(point - self.centre))
     }
 
-    /// A point's foot, along the plane's axes.
+    /// A point's orthogonal projection, along the plane's axes.
     #[inline]
     pub fn project(&self, point: &Point) -> Vector2<f32> {
         let offset = point - self.centre;
@@ -102,10 +111,10 @@ impl Flat {
         self.centre + self.axes[0] * at.x + self.axes[1] * at.y
     }
 
-    /// The box of least footprint around some points, with z along the normal and x along its longer side.
+    /// The box of minimum footprint around some points, with z along the normal and x along its longer side.
     pub fn box_around(&self, points: impl Iterator<Item = Point> + Clone) -> Cuboid {
-        let feet = points.clone().map(|point| self.project(&point));
-        let heading = tightest_heading(&convex_hull(feet));
+        let footprint = points.clone().map(|point| self.project(&point));
+        let heading = tightest_heading(&convex_hull(footprint));
         self.box_along(&(self.lift(&heading) - self.centre), points)
     }
 
@@ -116,9 +125,9 @@ impl Flat {
         let inverse = rotation.inverse();
         let [low, high] = points.fold(Bounds::EMPTY, |bounds, point| bounds.with(&(inverse * point))).corners();
         let centre = rotation * (low + high) / 2.0;
-        let turn = nalgebra::UnitQuaternion::from_rotation_matrix(&rotation.cast::<f64>());
-        let turn = nalgebra::UnitQuaternion::new_normalize(turn.into_inner());
-        Cuboid { pose: Pose::from_parts(centre.cast::<f64>().into(), turn), size: high - low }
+        let orientation = nalgebra::UnitQuaternion::from_rotation_matrix(&rotation.cast::<f64>());
+        let orientation = nalgebra::UnitQuaternion::new_normalize(orientation.into_inner());
+        Cuboid { pose: Pose::from_parts(centre.cast::<f64>().into(), orientation), size: high - low }
     }
 }
 
@@ -131,11 +140,12 @@ mod tests {
         #![proptest_config(fossor_core::seeded_cases!(64))]
 
         #[test]
-        fn a_turned_block_gives_its_box(turn in prop::array::uniform3(-3.0f32..3.0), at in prop::array::uniform3(-9.0f32..9.0)) {
-            let (rotation, size) = (Rotation3::new(Point::from(turn)), Point::new(0.9, 0.4, 0.6));
+        fn a_rotated_block_gives_its_box(orientation in prop::array::uniform3(-3.0f32..3.0), at in prop::array::uniform3(-9.0f32..9.0)) {
+            let rotation = Rotation3::new(Point::from(orientation));
+            let size = Point::new(0.9, 0.4, 0.6);
             let lattice = (0..27).map(|i| Point::new((i % 3) as f32, (i / 3 % 3) as f32, (i / 9) as f32).add_scalar(-1.0));
             let points = lattice.map(|unit| rotation * unit.component_mul(&size) / 2.0 + Point::from(at));
-            let found = Flat::new(Point::zeros(), rotation * Point::z()).box_around(points);
+            let found = PlaneFrame::new(Point::zeros(), rotation * Point::z()).box_around(points);
             prop_assert!((found.size - size).norm() < 1e-3, "{found:?}");
             prop_assert!((found.pose.translation.vector.cast::<f32>() - Point::from(at)).norm() < 1e-3);
         }

@@ -12,9 +12,10 @@
 //! let scan = Scan::new(Cloud::from_points(yard.chain(post).collect()));
 //!
 //! let view = View::of_lidar(&scan);
-//! let ground = Patches::default().find(&view);
-//! let clusters = Euclidean::default().find(&view, &ground);
+//! let ground = Patches::default().find(&view)?;
+//! let clusters = Euclidean::default().find(&view, &ground)?;
 //! assert_eq!(clusters.iter().map(Vec::len).collect::<Vec<_>>(), [40]);
+//! # fossor_core::Result::<()>::Ok(())
 //! ```
 
 mod classes;
@@ -24,10 +25,10 @@ mod dust;
 mod fitting;
 mod ground;
 mod neighbours;
+mod object_range_image;
 mod outline;
 mod planes;
 mod plugin;
-mod portrait;
 #[doc(hidden)]
 pub mod records;
 #[cfg(test)]
@@ -44,19 +45,19 @@ mod tracking;
 mod vertical;
 mod view;
 
-pub use classes::{Classes, Sighting, Spectral, SpectralSettings};
+pub use classes::{Classes, ObjectKey, Spectral, SpectralSettings};
 pub use clusters::{Clusters, Euclidean, RangeAngleClusters};
 pub use dust::Dust;
-pub use fitting::Flat;
+pub use fitting::PlaneFrame;
 pub use ground::{Ground, Patches, RangeAngleGround};
+pub use object_range_image::ObjectRangeImage;
 pub use planes::{Approximate, NormalSpace, Outline, Plane, Planes, Probabilistic};
 pub use plugin::{SegmentationPlugin, SegmentationSystems};
-pub use portrait::Portrait;
 pub use segments::{Object, Segmented, Segments};
 pub use shapes::{Primitive, Ransac, Regions, Shape, Shapes};
-pub use stairs::{Flight, Stair, StairPlanes, Stairs};
+pub use stairs::{Stair, StairPlanes, Staircase, Stairs};
 pub use tabletop::{Fast, SUPPORTS, Support, Tabletop, Tof};
-pub use tracking::{Followed, Kalman, KalmanSettings, Tracker, Validated, ValidatedSettings};
+pub use tracking::{Kalman, KalmanSettings, TrackedObject, Tracker, Validated, ValidatedSettings};
 pub use view::View;
 
 /// What `clusters` and `tabletop` give.

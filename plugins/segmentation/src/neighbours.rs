@@ -5,7 +5,7 @@ use fossor_core::geometry::UnionFind;
 use fossor_core::geometry::{Lens, RangeImage};
 
 /// So many missing returns in a row are stepped over.
-const LONGEST_HOLE: usize = 2;
+const MAX_HOLE_PIXELS: usize = 2;
 
 /// The nearest pixel with a return on each of a pixel's four sides, and its range.
 #[inline]
@@ -14,10 +14,12 @@ pub(crate) fn beside(image: &RangeImage, pixel: usize) -> impl Iterator<Item = (
         Lens::Spherical(lidar) => (fossor_core::geometry::Projection::size(lidar)[0], true),
         other => (other.size()[0], false),
     };
-    let (column, area) = (pixel % width, image.ranges.len());
-    let along = |to: usize| (wraps || (width..2 * width).contains(&to)).then(|| pixel - column + to % width);
+    let column = pixel % width;
+    let area = image.ranges.len();
+    let along =
+        |to: usize| if wraps || (width..2 * width).contains(&to) { Some(pixel - column + to % width) } else { None };
     let first = |at: &dyn Fn(usize) -> Option<usize>| {
-        (1..=LONGEST_HOLE + 1).map_while(at).map(|next| (next, image.ranges[next])).find(|(_, range)| *range > 0.0)
+        (1..=MAX_HOLE_PIXELS + 1).map_while(at).map(|next| (next, image.ranges[next])).find(|(_, range)| *range > 0.0)
     };
     let sides = [
         first(&|steps| along(width + column + steps)),
@@ -36,7 +38,7 @@ pub(crate) fn same_surface(image: &RangeImage, points: &[Point], point: usize) -
 }
 
 /// The items of each set that has at least `min_items`, given each item and its member of a set.
-pub(crate) fn gather(
+pub(crate) fn group_by_set(
     sets: UnionFind,
     items: impl Iterator<Item = (u32, u32)> + Clone,
     min_items: usize,

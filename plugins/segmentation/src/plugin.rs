@@ -1,11 +1,12 @@
 //! Wires the stages into the pipeline: the main sensor's scans in; segments, labels and tracks out.
 
-use crate::stages::Stages;
+use crate::stages::{StageOutput, Stages};
 use crate::vertical::Vertical;
-use crate::{Classes, Segmented, records};
+use crate::{Classes, ObjectKey, Segmented, records};
 use bevy_app::{App, Plugin};
 use bevy_ecs::message::MessageMutator;
 use bevy_ecs::prelude::*;
+use fossor_core::Result;
 use fossor_core::objects::{Class, Labelled, Tracks, Vacated};
 use fossor_core::pipeline::{PlanFiles, PlannedFiles, has};
 use fossor_core::prelude::*;
@@ -23,11 +24,15 @@ pub struct SegmentationSystems;
 impl Plugin for SegmentationPlugin {
     fn build(&self, app: &mut App) {
         use crate::*;
-        let stages = [ground::register, clusters::register, tabletop::register, planes::register, shapes::register];
-        stages
-            .into_iter()
-            .chain([dust::register, stairs::register, tracking::register, classes::register])
-            .for_each(|add| add(app));
+        ground::register(app);
+        clusters::register(app);
+        tabletop::register(app);
+        planes::register(app);
+        shapes::register(app);
+        dust::register(app);
+        stairs::register(app);
+        tracking::register(app);
+        classes::register(app);
         // A user's system may read frames in this step. It must not have to state an order for that.
         let mask = mask_moving_points.ambiguous_with_all();
         app.add_message::<Segmented>()
@@ -61,6 +66,7 @@ fn segment(
     mut vacated: MessageWriter<Vacated>,
     mut vertical: Local<Vertical>,
     mut frames: Local<usize>,
+    ending: Res<Ending>,
 ) {
     let sought = stages.sought();
     if sought.is_empty() {
@@ -78,9 +84,11 @@ fn segment(
         *frames += 1;
 
         let view = vertical.view(robot.sensor(sensor), scan);
-        let mut segments = stages.find(&view);
         let posed = posed_scans.iter().find(|posed| Arc::ptr_eq(&posed.scan, scan));
-        let (labels, earlier) = stages.follow(&view, posed.copied(), frame, &mut segments);
+        let StageOutput { segments, labels, vacated: earlier } = match stages.run(&view, posed.copied(), frame) {
+            Ok(output) => output,
+            Err(error) => return ending.fail(error),
+        };
         vacated.write_batch(earlier);
         let labels = Arc::new(labels);
         labelled.write(Labelled { sensor, stamp, scan: scan.clone(), labels: labels.clone(), sought: sought.clone() });
@@ -132,11 +140,18 @@ fn conclude(
     timings: Res<Timings>,
 ) {
     let _watch = timings.measure(<dyn Classes>::NAME);
-    let classes = method.conclude();
-    metrics.add("classified_objects", classes.len() as f64);
-    let line =
-        |((frame, instance), class)| json!({"frame": frame, "kind": "class", "instance": instance, "class": class});
-    if let Err(error) = records::append(&output, json!({}), classes.into_iter().map(line)) {
+    if let Err(error) = record_classes(&mut *method.method, &output, &metrics) {
         ending.fail(error);
     }
+}
+
+fn record_classes(method: &mut dyn Classes, output: &OutputFolder, metrics: &Metrics) -> Result<()> {
+    let classes = method.conclude()?;
+    metrics.add("classified_objects", classes.len() as f64);
+    let line = |(key, class): (ObjectKey, usize)| {
+        json!({
+            "frame": key.frame, "kind": "class", "instance": key.instance, "class": class,
+        })
+    };
+    records::append(output, json!({}), classes.into_iter().map(line))
 }

@@ -1,6 +1,6 @@
 //! `labels/` and `objects.jsonl`.
 
-use crate::{Flight, Plane, Primitive, Segmented, Shape};
+use crate::{Plane, Primitive, Segmented, Shape, Staircase};
 use bevy_ecs::prelude::*;
 use fossor_core::Result;
 use fossor_core::disk::Output;
@@ -42,18 +42,19 @@ pub fn append(output: &Output, head: Value, records: impl IntoIterator<Item = Va
 fn plane(kind: &str, instance: usize, plane: &Plane) -> Value {
     let polygons: Value = plane.polygons.iter().map(|polygon| polygon.iter().map(vector).collect::<Value>()).collect();
     json!({
-        "kind": kind, "instance": instance, "points": plane.members.len(), "centre_m": vector(&plane.flat.centre),
-        "normal": vector(&plane.flat.normal), "rms_m": number(plane.rms_m), "tilt_sigma_rad": number(plane.tilt_sigma),
+        "kind": kind, "instance": instance, "points": plane.members.len(), "centre_m": vector(&plane.frame.centre),
+        "normal": vector(&plane.frame.normal), "rms_m": number(plane.rms_m), "tilt_sigma_rad": number(plane.tilt_sigma),
         "area_m2": number(plane.area_m2()), "polygons_m": polygons,
     })
 }
 
 fn shape(shape: &Shape, instance: u16) -> Value {
-    let (points, rms_m) = (shape.members.len(), number(shape.rms_m));
+    let points = shape.members.len();
+    let rms_m = number(shape.rms_m);
     match shape.primitive {
-        Primitive::Plane(flat) => json!({
-            "kind": "plane", "instance": instance, "points": points, "centre_m": vector(&flat.centre),
-            "normal": vector(&flat.normal), "rms_m": rms_m,
+        Primitive::Plane(frame) => json!({
+            "kind": "plane", "instance": instance, "points": points, "centre_m": vector(&frame.centre),
+            "normal": vector(&frame.normal), "rms_m": rms_m,
         }),
         Primitive::Cylinder { centre, axis, radius } => json!({
             "kind": "cylinder", "instance": instance, "points": points, "centre_m": vector(&centre),
@@ -66,16 +67,22 @@ fn shape(shape: &Shape, instance: u16) -> Value {
     }
 }
 
-fn flight(flight: &Flight) -> Value {
-    let step = |it: &crate::Stair| json!({"nosing_m": vector(&it.nosing), "uphill": vector(&it.uphill), "rise_m": number(it.rise_m), "width_m": number(it.width_m)});
-    json!({"kind": "stairs", "ascends": flight.ascends, "steps": flight.steps.iter().map(step).collect::<Value>()})
+fn staircase(staircase: &Staircase) -> Value {
+    let step = |step: &crate::Stair| {
+        json!({
+            "nosing_m": vector(&step.nosing), "uphill": vector(&step.uphill), "rise_m": number(step.rise_m),
+            "width_m": number(step.width_m),
+        })
+    };
+    json!({"kind": "stairs", "ascends": staircase.ascends, "steps": staircase.steps.iter().map(step).collect::<Value>()})
 }
 
 fn records(Segmented { segments, labels, .. }: &Segmented) -> Vec<Value> {
     let mut lines: Vec<Value> =
         (1..).zip(&segments.supports).map(|(number, it)| plane("support", number, it)).collect();
     for ((object, instance), support) in segments.objects.iter().zip(segments.instances()).zip(&segments.standing_on) {
-        let (pose, size) = (&object.bounds.pose, &object.bounds.size);
+        let pose = &object.bounds.pose;
+        let size = &object.bounds.size;
         lines.push(json!({
             "kind": "object", "instance": instance, "points": object.members.len(), "centre_m": vector(&position(pose)),
             "rotation": rotation(pose), "size_m": vector(size), "support": support.map(|index| index + 1),
@@ -84,10 +91,12 @@ fn records(Segmented { segments, labels, .. }: &Segmented) -> Vec<Value> {
     lines.extend((1..).zip(&segments.planes).map(|(number, it)| plane("plane", number, it)));
     // Where a `planes` stage has listed the planes, they are not listed again.
     let shapes = segments.shapes.iter().filter(|it| segments.planes.is_empty() || it.primitive.radius().is_some());
-    lines.extend(
-        shapes.filter_map(|it| Some(shape(it, labels[*it.members.get(it.members.len() / 2)? as usize].instance))),
-    );
-    lines.extend(segments.flights.iter().map(flight));
+    for found in shapes {
+        if let Some(&middle) = found.members.get(found.members.len() / 2) {
+            lines.push(shape(found, labels[middle as usize].instance));
+        }
+    }
+    lines.extend(segments.staircases.iter().map(staircase));
     for track in segments.tracks.iter().filter(|it| it.confirmed).map(|it| it.track) {
         lines.push(json!({
             "kind": "track", "id": track.id, "centre_m": vector(&position(&track.odom_from_box)),
@@ -102,21 +111,27 @@ fn write_scan(output: &Output, found: &Segmented) -> Result<()> {
     let cloud = found.scan.cloud();
     let inputs = (cloud.shape[0] as usize * cloud.shape[1] as usize).max(cloud.len());
     let mut words = vec![[0u8; 4]; inputs.max(cloud.indices.iter().max().map_or(0, |&last| last as usize + 1))];
-    found
-        .labels
-        .iter()
-        .enumerate()
-        .for_each(|(point, label)| words[cloud.input_index(point)] = label.bits().to_le_bytes());
+    for (point, label) in found.labels.iter().enumerate() {
+        words[cloud.input_index(point)] = label.bits().to_le_bytes();
+    }
     output.write(&format!("labels/{:06}.label", found.frame), |out| out.write_all(words.as_flattened()))?;
     append(output, json!({"frame": found.frame, "stamp_s": found.stamp.seconds()}), records(found))
 }
 
 pub(crate) fn write(
     mut results: MessageReader<Segmented>,
-    (output, ending, timings): (Res<OutputFolder>, Res<Ending>, Res<Timings>),
+    output: Res<OutputFolder>,
+    ending: Res<Ending>,
+    timings: Res<Timings>,
 ) {
-    for found in results.read().filter(|_| output.is_wanted()) {
+    if !output.is_wanted() {
+        results.clear();
+        return;
+    }
+    for found in results.read() {
         let _watch = timings.measure("labels");
-        write_scan(&output, found).unwrap_or_else(|error| ending.fail(error));
+        if let Err(error) = write_scan(&output, found) {
+            ending.fail(error);
+        }
     }
 }

@@ -64,21 +64,22 @@ impl Solid {
 
     /// Turned about its own centre.
     pub fn turned(self, roll_pitch_yaw_deg: [f64; 3]) -> Self {
-        let turn = pose_from_xyz_rpy([0.0; 3], roll_pitch_yaw_deg.map(f64::to_radians));
-        Self { solid_from_world: turn.inverse().cast() * self.solid_from_world, ..self }
+        let rotation = pose_from_xyz_rpy([0.0; 3], roll_pitch_yaw_deg.map(f64::to_radians));
+        Self { solid_from_world: rotation.inverse().cast() * self.solid_from_world, ..self }
     }
 
     /// The distance along a ray, the face, and the cosine of incidence.
     fn hit(&self, origin: &Point, ray: &Point) -> Option<(f32, u8, f32)> {
-        let (from, along) =
-            ((self.solid_from_world * nalgebra::Point3::from(*origin)).coords, self.solid_from_world * ray);
+        let from = (self.solid_from_world * nalgebra::Point3::from(*origin)).coords;
+        let along = self.solid_from_world * ray;
         // Where the ray enters and leaves a slab or a round thing.
         let slab = |axis: usize, half: f32| {
             let [a, b] = [-half, half].map(|side| (side - from[axis]) / along[axis]);
             ((a.min(b), 1 + 2 * axis as u8 + u8::from(a > b), along[axis].abs()), a.max(b))
         };
         let round = |axes: Point, radius: f32| {
-            let (from, along) = (from.component_mul(&axes), along.component_mul(&axes));
+            let from = from.component_mul(&axes);
+            let along = along.component_mul(&axes);
             let middle = -from.dot(&along) / along.norm_squared();
             let half = ((radius * radius - (from + along * middle).norm_squared()) / along.norm_squared()).sqrt();
             half.is_finite().then(|| ((middle - half, 0, half * along.norm_squared() / radius), middle + half))
@@ -112,7 +113,8 @@ impl Solid {
 }
 
 fn cast(solids: &[Solid], world_from_sensor: &Pose, ray: Point) -> Option<(f32, Face, f32)> {
-    let (origin, ray) = (position(world_from_sensor), world_from_sensor.rotation.cast::<f32>() * ray);
+    let origin = position(world_from_sensor);
+    let ray = world_from_sensor.rotation.cast::<f32>() * ray;
     let hits = solids
         .iter()
         .enumerate()
@@ -120,14 +122,14 @@ fn cast(solids: &[Solid], world_from_sensor: &Pose, ray: Point) -> Option<(f32, 
     hits.min_by(|a, b| a.0.total_cmp(&b.0))
 }
 
-/// A scan, with the truth about each of its points.
-pub struct Shot {
+/// A scan, with the ground truth for each of its points.
+pub struct LabelledScan {
     pub scan: Arc<Scan>,
     pub faces: Vec<Face>,
     pub world_from_sensor: Pose,
 }
 
-impl Shot {
+impl LabelledScan {
     pub fn points_of(&self, solid: usize) -> Vec<u32> {
         (0..).zip(&self.faces).filter(|(_, face)| face.0 == solid).map(|(point, _)| point).collect()
     }
@@ -181,7 +183,7 @@ impl Lidar {
         Self::new(16, [-15.0, 15.0], 1800)
     }
 
-    pub fn scan(&self, solids: &[Solid], world_from_sensor: &Pose, seed: u64) -> Shot {
+    pub fn scan(&self, solids: &[Solid], world_from_sensor: &Pose, seed: u64) -> LabelledScan {
         let [width, height] = self.0.size();
         let measure = |pixel: usize| {
             let ray = self.0.ray([pixel % width, pixel / width].map(|at| at as f32));
@@ -194,7 +196,7 @@ impl Lidar {
         let (points, (rings, faces)) = (0..width * height).into_par_iter().filter_map(measure).unzip();
         let mut cloud = Cloud::from_points(points);
         cloud.rings = rings;
-        Shot { scan: Arc::new(Scan::new(cloud)), faces, world_from_sensor: *world_from_sensor }
+        LabelledScan { scan: Arc::new(Scan::new(cloud)), faces, world_from_sensor: *world_from_sensor }
     }
 }
 
@@ -205,7 +207,7 @@ pub fn looking(at: [f64; 3], yaw_deg: f64, down_deg: f64) -> Pose {
 }
 
 /// A Kinect's frame of this width: Nguyen's noise, in steps of an eighth of a pixel of disparity.
-pub fn kinect(solids: &[Solid], world_from_sensor: &Pose, width: usize, seed: u64) -> Shot {
+pub fn kinect(solids: &[Solid], world_from_sensor: &Pose, width: usize, seed: u64) -> LabelledScan {
     let camera = Pinhole::new([640, 480], [525.0, 525.0, 319.5, 239.5]).resized([width, width * 3 / 4]);
     let measure = |pixel: usize| {
         let ray = camera.ray([pixel % width, pixel / width].map(|at| at as f32));
@@ -218,13 +220,17 @@ pub fn kinect(solids: &[Solid], world_from_sensor: &Pose, width: usize, seed: u6
     let pixels: Vec<_> = (0..width * camera.size[1]).into_par_iter().map(measure).collect();
     let frame = DepthFrame::new(camera, pixels.iter().map(|it| it.map_or(0.0, |it| it.0)).collect(), None);
     let faces = pixels.iter().flatten().map(|it| it.1).collect();
-    Shot { scan: Arc::new(Scan::from_depth(frame)), faces, world_from_sensor: *world_from_sensor }
+    LabelledScan { scan: Arc::new(Scan::from_depth(frame)), faces, world_from_sensor: *world_from_sensor }
 }
 
 /// An SR4000's frame, and each point's true range. A pixel mixes the phases of four rays, and wraps at 5 m.
-pub fn time_of_flight(solids: &[Solid], world_from_sensor: &Pose, seed: u64) -> (Shot, Vec<f32>) {
-    let (camera, per_metre) = (Pinhole::new([176, 144], [220.0, 220.0, 87.5, 71.5]), std::f32::consts::TAU / 5.0);
-    let (mut cloud, mut faces, mut ranges, mut random) = (Cloud::default(), Vec::new(), Vec::new(), Random::new(seed));
+pub fn time_of_flight(solids: &[Solid], world_from_sensor: &Pose, seed: u64) -> (LabelledScan, Vec<f32>) {
+    let camera = Pinhole::new([176, 144], [220.0, 220.0, 87.5, 71.5]);
+    let per_metre = std::f32::consts::TAU / 5.0;
+    let mut cloud = Cloud::default();
+    let mut faces = Vec::new();
+    let mut ranges = Vec::new();
+    let mut random = Random::new(seed);
     cloud.shape = [176, 144];
     for pixel in 0..176 * 144 {
         let ray = |[x, y]: [f32; 2]| camera.ray([(pixel % 176) as f32 + x, (pixel / 176) as f32 + y]);
@@ -244,5 +250,5 @@ pub fn time_of_flight(solids: &[Solid], world_from_sensor: &Pose, seed: u64) -> 
         faces.push(face);
         ranges.push(range);
     }
-    (Shot { scan: Arc::new(Scan::new(cloud)), faces, world_from_sensor: *world_from_sensor }, ranges)
+    (LabelledScan { scan: Arc::new(Scan::new(cloud)), faces, world_from_sensor: *world_from_sensor }, ranges)
 }

@@ -34,28 +34,32 @@ proptest! {
         let view = View::of_lidar(&scan);
         let count = view.points().len();
         for method in [&mut Patches::default() as &mut dyn Ground, &mut RangeAngleGround::default()] {
-            prop_assert_eq!(method.find(&view).len(), count);
+            prop_assert_eq!(method.find(&view).unwrap().len(), count);
         }
         let mut found = Segments::default();
         for method in [&mut Euclidean::default() as &mut dyn Clusters, &mut RangeAngleClusters::default()] {
-            let clusters = method.find(&view, &vec![false; count]);
+            let clusters = method.find(&view, &vec![false; count]).unwrap();
             found.objects.extend(clusters.into_iter().map(|members| Object::new(view.points(), members, &view.up)));
         }
         for method in [&mut Approximate::default() as &mut dyn Planes, &mut Probabilistic::default(), &mut NormalSpace::default()] {
-            found.planes.extend(method.find(&view));
+            found.planes.extend(method.find(&view).unwrap());
         }
-        found.shapes = [Regions::default().find(&view, None), Ransac::default().find(&view, None)].concat();
-        StairPlanes::default().find(&view, &found.planes);
-        Fast::default().find(&view);
-        Tof::default().find(&view);
+        found.shapes = [Regions::default().find(&view, None).unwrap(), Ransac::default().find(&view, None).unwrap()].concat();
+        StairPlanes::default().find(&view, &found.planes).unwrap();
+        Fast::default().find(&view).unwrap();
+        Tof::default().find(&view).unwrap();
 
-        let shot = rig::Shot { scan: scan.clone(), faces: Vec::new(), world_from_sensor: Pose::identity() };
+        let shot = rig::LabelledScan { scan: scan.clone(), faces: Vec::new(), world_from_sensor: Pose::identity() };
         for tracker in [&mut Validated::new(Default::default()) as &mut dyn Tracker, &mut Kalman::new(Default::default())] {
-            [0.0, 0.1, 0.1].into_iter().for_each(|seconds| found.tracks = tracker.update(&shot.posed(seconds), &found.objects));
+            for seconds in [0.0, 0.1, 0.1] {
+                found.tracks = tracker.update(&shot.posed(seconds), &found.objects).unwrap();
+            }
         }
         let mut classes = Spectral::new(SpectralSettings { max_objects: 6, min_points: 3, ..Default::default() }, Random::new(1));
-        found.objects.iter().for_each(|object| classes.observe(&view, object, (0, 1)));
-        prop_assert!(classes.conclude().iter().all(|(_, class)| *class < 3));
+        for object in &found.objects {
+            classes.observe(&view, object, ObjectKey { frame: 0, instance: 1 }).unwrap();
+        }
+        prop_assert!(classes.conclude().unwrap().iter().all(|(_, class)| *class < 3));
         prop_assert_eq!(found.labels(count).len(), count);
     }
 }

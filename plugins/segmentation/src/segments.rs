@@ -1,8 +1,8 @@
 //! All that the stages found in one scan, and the labels that follow from it.
 
 use crate::outline::{convex_hull, tightest_heading};
-use crate::view::{picked, thinned};
-use crate::{Flat, Flight, Followed, Plane, Shape};
+use crate::view::{picked, subsampled};
+use crate::{Plane, PlaneFrame, Shape, Staircase, TrackedObject};
 use bevy_ecs::prelude::*;
 use fossor_core::drawing::Cuboid;
 use fossor_core::objects::{Class, Label};
@@ -22,10 +22,11 @@ pub struct Object {
 impl Object {
     /// The object that some of a scan's points make.
     pub fn new(points: &[Point], members: Vec<u32>, up: &Point) -> Self {
-        let level = Flat::new(Point::zeros(), *up);
+        let level = PlaneFrame::new(Point::zeros(), *up);
         // A sample settles the heading, and all the points the size.
-        let feet = thinned(&members, 96.max(members.len() / 32)).map(|member| level.project(&points[member as usize]));
-        let heading = level.lift(&tightest_heading(&convex_hull(feet)));
+        let footprint =
+            subsampled(&members, 96.max(members.len() / 32)).map(|member| level.project(&points[member as usize]));
+        let heading = level.lift(&tightest_heading(&convex_hull(footprint)));
         Self { bounds: level.box_along(&heading, picked(points, &members)), members }
     }
 }
@@ -46,10 +47,10 @@ pub struct Segments {
     pub planes: Vec<Plane>,
     /// Shapes: in the objects if the pipeline finds objects, or else in all that is not ground.
     pub shapes: Vec<Shape>,
-    /// Flights of stairs.
-    pub flights: Vec<Flight>,
+    /// Staircases.
+    pub staircases: Vec<Staircase>,
     /// Tracks, in `odom`.
-    pub tracks: Vec<Followed>,
+    pub tracks: Vec<TrackedObject>,
 }
 
 /// The message that carries a scan's [`Segments`]. It is written in [`Step::Segment`].
@@ -78,9 +79,11 @@ impl Segments {
     pub fn instances(&self) -> Vec<u16> {
         let number = |object: usize| if self.tracks.is_empty() { object + 1 } else { 0xffff - object % 0xffff };
         let mut numbers: Vec<usize> = (0..self.objects.len()).map(number).collect();
-        self.tracks
-            .iter()
-            .for_each(|it| it.object.into_iter().for_each(|object| numbers[object] = it.track.id as usize));
+        for tracked in &self.tracks {
+            if let Some(object) = tracked.object {
+                numbers[object] = tracked.track.id as usize;
+            }
+        }
         numbers.into_iter().map(|number| Label::new(Class::Object, number).instance).collect()
     }
 
@@ -88,15 +91,20 @@ impl Segments {
     /// object, which keeps its instance, an object over ground, and ground over a plane.
     pub fn labels(&self, count: usize) -> Vec<Label> {
         let mut labels = vec![Label::default(); count];
-        let paint =
-            |labels: &mut [Label], members: &[u32], label| members.iter().for_each(|&it| labels[it as usize] = label);
-        (1..)
-            .zip(&self.planes)
-            .for_each(|(number, it)| paint(&mut labels, &it.members, Label::new(Class::Plane, number)));
+        let paint = |labels: &mut [Label], members: &[u32], label| {
+            for &member in members {
+                labels[member as usize] = label;
+            }
+        };
+        for (number, plane) in (1..).zip(&self.planes) {
+            paint(&mut labels, &plane.members, Label::new(Class::Plane, number));
+        }
         for (label, _) in labels.iter_mut().zip(&self.ground).filter(|(_, is_ground)| **is_ground) {
             *label = Label::new(Class::Ground, 0);
         }
-        self.supports.iter().for_each(|support| paint(&mut labels, &support.members, Label::new(Class::Ground, 0)));
+        for support in &self.supports {
+            paint(&mut labels, &support.members, Label::new(Class::Ground, 0));
+        }
         for (object, instance) in self.objects.iter().zip(self.instances()) {
             paint(&mut labels, &object.members, Label { class: Class::Object, instance });
         }

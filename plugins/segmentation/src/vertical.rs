@@ -10,8 +10,15 @@ const SETTLING_S: f64 = 2.0;
 /// What a robot's IMU has said about the vertical.
 #[derive(Default)]
 pub(crate) struct Vertical {
-    /// The mean specific force in the base frame, its stamp, and the number of samples in it.
-    mean: Option<(Vector3<f64>, Stamp, f64)>,
+    mean: Option<MeanForce>,
+}
+
+/// The running mean of the specific force, in the base frame.
+#[derive(Clone, Copy)]
+struct MeanForce {
+    force: Vector3<f64>,
+    stamp: Stamp,
+    samples: f64,
 }
 
 impl Vertical {
@@ -19,14 +26,12 @@ impl Vertical {
         let Reading::Imu(imu) = &measurement.reading else { return };
         let [force, rate] = [imu.acceleration, imu.angular_velocity].map(|it| sensor.base_from_sensor.rotation * it);
         if (force + rate).iter().all(|part| part.is_finite()) {
-            let (mean, then, samples) = self.mean.unwrap_or((force, measurement.stamp, 0.0));
-            let seconds = measurement.stamp.seconds_since(then).clamp(0.0, SETTLING_S);
-            let share = (seconds / SETTLING_S).max(1.0 / (samples + 1.0));
-            self.mean = Some((
-                (UnitQuaternion::new(-rate * seconds) * mean).lerp(&force, share),
-                measurement.stamp,
-                samples + 1.0,
-            ));
+            let stamp = measurement.stamp;
+            let mean = self.mean.unwrap_or(MeanForce { force, stamp, samples: 0.0 });
+            let seconds = stamp.seconds_since(mean.stamp).clamp(0.0, SETTLING_S);
+            let gain = (seconds / SETTLING_S).max(1.0 / (mean.samples + 1.0));
+            let predicted = UnitQuaternion::new(-rate * seconds) * mean.force;
+            self.mean = Some(MeanForce { force: predicted.lerp(&force, gain), stamp, samples: mean.samples + 1.0 });
         }
     }
 
@@ -41,7 +46,10 @@ impl Vertical {
             View { up: in_sensor(&Vector3::z()), ..View::of_lidar(scan) }
         };
         // An IMU that disagrees with the mount by over 60° is taken to have a mount that nobody stated.
-        let gravity = self.mean.and_then(|(mean, ..)| in_sensor(&mean).try_normalize(0.5));
-        gravity.filter(|up| !is_unmounted && up.dot(&view.up) > 0.5).map_or(view, |up| view.with_gravity(up))
+        let gravity = self.mean.and_then(|mean| in_sensor(&mean.force).try_normalize(0.5));
+        match gravity {
+            Some(up) if !is_unmounted && up.dot(&view.up) > 0.5 => view.with_gravity(up),
+            _ => view,
+        }
     }
 }

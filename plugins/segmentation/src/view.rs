@@ -47,15 +47,15 @@ impl<'a> View<'a> {
     pub(crate) fn vertical(&self, planes: impl Iterator<Item = (Point, usize)> + Clone) -> Point {
         let total = planes.clone().map(|(_, count)| count).sum::<usize>().max(1) as f32;
         // A wall that the camera faces squarely is level by this measure too, but loses to any floor.
-        let least_cosine = if self.is_up_measured { 0.96 } else { -0.2 };
-        let share = |normal: &Point| {
+        let min_cosine = if self.is_up_measured { 0.96 } else { -0.2 };
+        let fraction = |normal: &Point| {
             planes.clone().filter(|(other, _)| other.dot(normal) > 0.99).map(|it| it.1).sum::<usize>() as f32 / total
         };
-        let merit = |&(normal, count): &(Point, usize)| {
-            normal.dot(&self.up) + 2.0 * share(&normal).min(0.25) + count as f32 / total * 0.5
+        let score = |&(normal, count): &(Point, usize)| {
+            normal.dot(&self.up) + 2.0 * fraction(&normal).min(0.25) + count as f32 / total * 0.5
         };
-        let level = planes.clone().filter(|(normal, _)| normal.dot(&self.up) > least_cosine);
-        level.max_by(|a, b| merit(a).total_cmp(&merit(b))).map_or(self.up, |(normal, _)| normal)
+        let level = planes.clone().filter(|(normal, _)| normal.dot(&self.up) > min_cosine);
+        level.max_by(|a, b| score(a).total_cmp(&score(b))).map_or(self.up, |(normal, _)| normal)
     }
 }
 
@@ -64,12 +64,7 @@ pub(crate) fn picked<'a>(points: &'a [Point], members: &'a [u32]) -> impl ExactS
     members.iter().map(|&member| points[member as usize])
 }
 
-/// At most `most` items, evenly spread. The stride is odd, so as not to fall in step with a lidar's beams.
-pub(crate) fn thinned<T: Copy>(items: &[T], most: usize) -> impl ExactSizeIterator<Item = T> + Clone + '_ {
-    items.iter().copied().step_by(items.len().div_ceil(most) | 1)
-}
-
-/// The value that this share of `values` lies below; zero if there are none.
-pub(crate) fn quantile(values: impl IntoIterator<Item = f32>, share: f32) -> f32 {
-    fossor_core::quantile(values, share).unwrap_or(0.0)
+/// At most `max_count` items, evenly spread. The stride is odd, so as not to fall in step with a lidar's beams.
+pub(crate) fn subsampled<T: Copy>(items: &[T], max_count: usize) -> impl ExactSizeIterator<Item = T> + Clone + '_ {
+    items.iter().copied().step_by(items.len().div_ceil(max_count) | 1)
 }

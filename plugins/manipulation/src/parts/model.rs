@@ -3,15 +3,15 @@
 use fossor_core::geometry::{KdTree, VoxelMeans};
 use fossor_core::prelude::*;
 use fossor_formats::clouds::{self, TimeRule};
-use fossor_segmentation::Flat;
+use fossor_segmentation::PlaneFrame;
 use std::path::Path;
 
-/// A model is sampled at this share of its longest side.
-const FINENESS: f32 = 1.0 / 60.0;
+/// A model is sampled at this fraction of its longest side.
+const RELATIVE_SPACING: f32 = 1.0 / 60.0;
 /// The shortest and longest part.
 const LENGTHS_M: std::ops::RangeInclusive<f32> = 0.02..=3.0;
 
-pub(super) struct Model {
+pub(super) struct PartModel {
     pub points: Vec<Point>,
     pub tree: KdTree,
     /// The distance between its points.
@@ -21,19 +21,22 @@ pub(super) struct Model {
     pub size: Point,
 }
 
-impl Model {
+impl PartModel {
     fn new(points: &[Point]) -> Result<Self> {
-        let bounds = Flat::new(Point::zeros(), Point::z()).box_around(points.iter().copied());
-        let (length, lowest) = (bounds.size.max(), bounds.pose.translation.z as f32 - bounds.size.z / 2.0);
+        let bounds = PlaneFrame::new(Point::zeros(), Point::z()).box_around(points.iter().copied());
+        let length = bounds.size.max();
+        let lowest = bounds.pose.translation.z as f32 - bounds.size.z / 2.0;
         if !LENGTHS_M.contains(&length) {
             return Err(Error::input(format!("the part is {length} m long, but must be between 0.02 and 3")));
         }
         if lowest.abs() > 0.2 * length {
             return Err(Error::input(format!("the part must rest on z = 0, but its lowest point is at {lowest}")));
         }
-        let mut thinned = VoxelMeans::new(length * FINENESS);
-        points.iter().for_each(|&point| _ = thinned.add(point));
-        let points = thinned.points();
+        let mut subsampled = VoxelMeans::new(length * RELATIVE_SPACING);
+        for &point in points {
+            subsampled.add(point);
+        }
+        let points = subsampled.points();
         if points.len() < 300 {
             return Err(Error::input(format!(
                 "the part has only {} distinct points; its faces must be covered by at least 300",
@@ -43,7 +46,7 @@ impl Model {
         Ok(Self {
             tree: KdTree::new(&points),
             points,
-            spacing_m: length * FINENESS,
+            spacing_m: length * RELATIVE_SPACING,
             part_from_box: bounds.pose,
             size: bounds.size,
         })
@@ -70,11 +73,12 @@ impl Model {
                 "`blocks` must be 1 to 64 boxes within 3 m of the origin, with sides from 0.0002 to 3",
             ));
         }
-        let step = boxes.iter().map(|(_, half)| half.max()).fold(0.0, f32::max) * FINENESS;
+        let step = boxes.iter().map(|(_, half)| half.max()).fold(0.0, f32::max) * RELATIVE_SPACING;
         let mut points = Vec::new();
         for (centre, half) in &boxes {
             for (axis, side) in [(0, -1.0), (0, 1.0), (1, -1.0), (1, 1.0), (2, 1.0)] {
-                let (outward, [u, v]) = (Point::ith(axis, side), [(axis + 1) % 3, (axis + 2) % 3]);
+                let outward = Point::ith(axis, side);
+                let [u, v] = [(axis + 1) % 3, (axis + 2) % 3];
                 let along = |axis: usize| {
                     let count = (2.0 * half[axis] / step).ceil() as usize;
                     (0..=count)

@@ -10,16 +10,22 @@ use crate::{Object, View};
 use bevy_app::App;
 use fossor_core::prelude::*;
 
-/// An object in a run: its scan's number, and its instance in that scan's labels.
-pub type Sighting = (usize, u16);
+/// Identifies one object of one scan in a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ObjectKey {
+    /// The scan's number.
+    pub frame: usize,
+    /// The object's instance in that scan's labels.
+    pub instance: u16,
+}
 
 /// A method of the `classes` stage.
 pub trait Classes: Send + Sync + 'static {
-    /// Sees an object. One that is tracked is shown only once, when its track is confirmed.
-    fn observe(&mut self, view: &View, object: &Object, sighting: Sighting);
+    /// Observes an object. One that is tracked is shown only once, when its track is confirmed.
+    fn observe(&mut self, view: &View, object: &Object, key: ObjectKey) -> Result<()>;
 
     /// When the run ends: the objects that it kept, each with its class, counted from 0.
-    fn conclude(&mut self) -> Vec<(Sighting, usize)>;
+    fn conclude(&mut self) -> Result<Vec<(ObjectKey, usize)>>;
 }
 
 impl Stage for dyn Classes {

@@ -2,23 +2,23 @@ use super::*;
 use crate::rig::{Lidar, Solid};
 
 /// The adjusted Rand index of two groupings into three.
-fn agreement(a: &[usize], b: &[usize]) -> f64 {
+fn adjusted_rand_index(a: &[usize], b: &[usize]) -> f64 {
     let pairs = |is_in: &dyn Fn(usize, usize) -> bool| {
         let count = a.iter().zip(b).filter(|(a, b)| is_in(**a, **b)).count() as f64;
         count * (count - 1.0) / 2.0
     };
     let both: f64 = (0..9).map(|cell| pairs(&|a, b| [a, b] == [cell / 3, cell % 3])).sum();
     let [in_a, in_b] = [0, 1].map(|side| (0..3).map(|group| pairs(&|a, b| [a, b][side] == group)).sum::<f64>());
-    let chance = in_a * in_b / pairs(&|_, _| true);
-    (both - chance) / ((in_a + in_b) / 2.0 - chance)
+    let expected = in_a * in_b / pairs(&|_, _| true);
+    (both - expected) / ((in_a + in_b) / 2.0 - expected)
 }
 
 #[test]
 fn vans_pedestrians_and_cars_part_better_by_match_quality_than_by_distance() {
     let kinds: Vec<usize> =
         [(0, 20), (1, 15), (2, 25)].into_iter().flat_map(|(kind, count)| vec![kind; count]).collect();
-    let (mut method, mut random) =
-        (Spectral::new(SpectralSettings { min_points: 20, ..Default::default() }, Random::new(1)), Random::new(2));
+    let mut method = Spectral::new(SpectralSettings { min_points: 20, ..Default::default() }, Random::new(1));
+    let mut random = Random::new(2);
     for (index, &kind) in kinds.iter().enumerate() {
         let [x, scale] = [8.0..16.0, 0.95..1.05].map(|range| random.between(range) as f32);
         let heading = random.between(0.0..360.0);
@@ -34,13 +34,16 @@ fn vans_pedestrians_and_cars_part_better_by_match_quality_than_by_distance() {
         let shot = Lidar::new(48, [-16.0, 5.0], 720).scan(&solids, &Pose::translation(0.0, 0.0, 1.73), index as u64);
         let view = View::of_lidar(&shot.scan);
         let members = (0..parts).flat_map(|part| shot.points_of(part)).collect();
-        method.observe(&view, &Object::new(view.points(), members, &view.up), (index, 1));
+        method
+            .observe(&view, &Object::new(view.points(), members, &view.up), ObjectKey { frame: index, instance: 1 })
+            .unwrap();
     }
-    let by_quality: Vec<usize> = method.conclude().into_iter().map(|(_, class)| class).collect();
+    let by_quality: Vec<usize> = method.conclude().unwrap().into_iter().map(|(_, class)| class).collect();
     let by_distance = |width: f32| {
         let kernel = method.similarities(|_, _, _, rms| (-0.5 * (rms / width).powi(2)).exp());
-        agreement(&kinds, &spectral::grouped(&kernel, 3))
+        adjusted_rand_index(&kinds, &spectral::spectral_clusters(&kernel, 3))
     };
-    let (ours, baseline) = (agreement(&kinds, &by_quality), by_distance(0.2));
+    let ours = adjusted_rand_index(&kinds, &by_quality);
+    let baseline = by_distance(0.2);
     assert!(by_quality.len() == 60 && ours >= 0.7 && ours >= baseline + 0.1, "{ours} {baseline}");
 }

@@ -4,10 +4,10 @@
 //! cubes whose points' bounding boxes come within it. So no gap narrower than the radius ever divides a
 //! cluster, and one that is a little wider may be bridged where a surface runs askew through its cubes.
 
-use super::{Clusters, fewest_points};
+use super::{Clusters, min_cluster_points};
 use crate::View;
 use crate::fitting::Bounds;
-use crate::neighbours::gather;
+use crate::neighbours::group_by_set;
 use fossor_core::geometry::UnionFind;
 use fossor_core::geometry::Voxel;
 use fossor_core::prelude::*;
@@ -18,20 +18,25 @@ const NONE: u32 = u32::MAX;
 settings! {
     /// Settings of `euclidean`.
     pub struct Euclidean {
-        /// The widest gap within an object. Without one it follows the median range: 0.5 m in a street.
+        /// The cluster tolerance: the maximum gap within an object. Without one it follows the median range: 0.5 m in a street.
         radius_m: Option<f32> = None, 0.001..=100.0;
-        /// The fewest points of a cluster. Without a number, one for each 6,000 of the scan, from 5 to 50.
+        /// The minimum number of points of a cluster. Without a number, one for each 6,000 of the scan, from 5 to 50.
         min_points: Option<usize> = None, 1.0..=1e7;
     }
 }
 
 impl Clusters for Euclidean {
-    fn find(&mut self, view: &View, ground: &[bool]) -> Vec<Vec<u32>> {
+    fn find(&mut self, view: &View, ground: &[bool]) -> Result<Vec<Vec<u32>>> {
         let range = view.scan.median_range_m();
         let usual = || (0.1 + 0.045 * range).min(0.5);
         let mut free = Vec::with_capacity(ground.len());
         free.extend((0..).zip(ground).filter(|(_, is_ground)| !**is_ground).map(|(point, _)| point));
-        linked(view.points(), &free, self.radius_m.unwrap_or_else(usual), fewest_points(self.min_points, view))
+        Ok(euclidean_clusters(
+            view.points(),
+            &free,
+            self.radius_m.unwrap_or_else(usual),
+            min_cluster_points(self.min_points, view),
+        ))
     }
 }
 
@@ -47,58 +52,108 @@ fn nearest_whole(value: f32) -> i32 {
     (f64::from(value) + 6_755_399_441_055_744.0).to_bits() as i32
 }
 
-/// The groups of at least `fewest` among `members` that no gap of `radius` divides.
-pub(crate) fn linked(points: &[Point], members: &[u32], radius: f32, fewest: usize) -> Vec<Vec<u32>> {
-    let mut slots = FxHashMap::<Voxel, u32>::with_capacity_and_hasher(members.len() / 8, Default::default());
-    let (mut blocks, mut bounds) = (Vec::<Block>::new(), Vec::<Bounds>::new());
-    let (mut last, per_metre) = ((Voxel([i32::MAX; 3]), 0), 2.0 / radius);
-    let cube_of = |&member: &u32| {
-        let point = points[member as usize];
-        let [x, y, z] = [point.x, point.y, point.z].map(|at| nearest_whole(at * per_metre));
-        let key = Voxel([x >> 1, y >> 1, z >> 1]);
-        if key != last.0 {
-            let slot = *slots.entry(key).or_insert_with(|| {
-                blocks.push(Block { key, cubes: [NONE; 8] });
-                blocks.len() as u32 - 1
-            });
-            last = (key, slot as usize);
-        }
-        let cube = &mut blocks[last.1].cubes[(x & 1 | (y & 1) << 1 | (z & 1) << 2) as usize];
-        match bounds.get_mut(*cube as usize) {
-            Some(held) => *held = held.with(&point),
-            None => {
-                *cube = bounds.len() as u32;
-                bounds.push(Bounds::EMPTY.with(&point));
-            }
-        }
-        *cube
-    };
-    let cubes: Vec<u32> = members.iter().map(cube_of).collect();
-    // The cubes in use come first.
-    blocks.iter_mut().for_each(|block| block.cubes.sort_unstable());
+impl Block {
+    /// Its occupied cubes, once they have been sorted to the front.
+    #[inline]
+    fn used(&self) -> impl Iterator<Item = usize> + use<> {
+        self.cubes.into_iter().take_while(|&cube| cube != NONE).map(|cube| cube as usize)
+    }
+}
 
-    let mut sets = UnionFind::new(bounds.len());
-    let are_near = |a: u32, b: u32| bounds[a as usize].squared_gap(&bounds[b as usize]) <= radius * radius;
-    let used = |block: &Block| block.cubes.into_iter().take_while(|&cube| cube != NONE);
-    let mut is_whole = Vec::with_capacity(blocks.len());
-    for block in &blocks {
-        for (index, a) in used(block).enumerate() {
-            used(block).take(index).filter(|&b| are_near(a, b)).for_each(|b| _ = sets.union(a as usize, b as usize));
-        }
-        is_whole.push(used(block).all(|cube| (sets.find(cube as usize) as u32) == block.cubes[0]));
-    }
-    for (slot, block) in blocks.iter().enumerate() {
-        // Half of the 26 neighbours; the others come here in their turn.
-        for step in (14..27).map(|index| [index % 3 - 1, index / 3 % 3 - 1, index / 9 - 1]) {
-            let key = Voxel(std::array::from_fn(|axis| block.key.0[axis].wrapping_add(step[axis])));
-            let Some(&other) = slots.get(&key) else { continue };
-            let (next, are_whole) = (&blocks[other as usize], is_whole[slot] && is_whole[other as usize]);
-            if are_whole && (sets.find(block.cubes[0] as usize) as u32) == (sets.find(next.cubes[0] as usize) as u32) {
-                continue;
+/// Points binned into cubes of half the radius, and those into blocks of 2 × 2 × 2.
+struct CubeGrid {
+    /// Each block's index in `blocks`.
+    slots: FxHashMap<Voxel, u32>,
+    blocks: Vec<Block>,
+    /// The bounding box of each cube's points.
+    bounds: Vec<Bounds>,
+    /// Each member's cube.
+    cube_of: Vec<u32>,
+}
+
+impl CubeGrid {
+    fn new(points: &[Point], members: &[u32], radius: f32) -> Self {
+        let mut slots = FxHashMap::<Voxel, u32>::with_capacity_and_hasher(members.len() / 8, Default::default());
+        let mut blocks = Vec::<Block>::new();
+        let mut bounds = Vec::<Bounds>::new();
+        let mut last_key = Voxel([i32::MAX; 3]);
+        let mut last_slot = 0;
+        let per_metre = 2.0 / radius;
+        let insert = |&member: &u32| {
+            let point = points[member as usize];
+            let [x, y, z] = [point.x, point.y, point.z].map(|at| nearest_whole(at * per_metre));
+            let key = Voxel([x >> 1, y >> 1, z >> 1]);
+            if key != last_key {
+                last_key = key;
+                last_slot = *slots.entry(key).or_insert_with(|| {
+                    blocks.push(Block { key, cubes: [NONE; 8] });
+                    blocks.len() as u32 - 1
+                });
             }
-            let near = used(block).flat_map(|a| used(next).map(move |b| (a, b))).filter(|&(a, b)| are_near(a, b));
-            near.take(if are_whole { 1 } else { 64 }).for_each(|(a, b)| _ = sets.union(a as usize, b as usize));
+            let cube = &mut blocks[last_slot as usize].cubes[(x & 1 | (y & 1) << 1 | (z & 1) << 2) as usize];
+            match bounds.get_mut(*cube as usize) {
+                Some(held) => *held = held.with(&point),
+                None => {
+                    *cube = bounds.len() as u32;
+                    bounds.push(Bounds::EMPTY.with(&point));
+                }
+            }
+            *cube
+        };
+        let cube_of = members.iter().map(insert).collect();
+        // The cubes in use come first.
+        for block in &mut blocks {
+            block.cubes.sort_unstable();
         }
+        Self { slots, blocks, bounds, cube_of }
     }
-    gather(sets, members.iter().copied().zip(cubes.iter().copied()), fewest)
+
+    /// The sets of cubes whose bounding boxes are chained by gaps of at most `radius`.
+    fn connected_components(&self, radius: f32) -> UnionFind {
+        let mut sets = UnionFind::new(self.bounds.len());
+        let are_near = |a: usize, b: usize| self.bounds[a].squared_gap(&self.bounds[b]) <= radius * radius;
+        // Whether all of a block's cubes are in one set. One link then joins it to another such block.
+        let mut is_whole = Vec::with_capacity(self.blocks.len());
+        for block in &self.blocks {
+            for (index, a) in block.used().enumerate() {
+                for b in block.used().take(index) {
+                    if are_near(a, b) {
+                        sets.union(a, b);
+                    }
+                }
+            }
+            is_whole.push(block.used().all(|cube| sets.find(cube) == block.cubes[0] as usize));
+        }
+        for (slot, block) in self.blocks.iter().enumerate() {
+            // Half of the 26 neighbours; the others come here in their turn.
+            for step in (14..27).map(|index| [index % 3 - 1, index / 3 % 3 - 1, index / 9 - 1]) {
+                let key = Voxel(std::array::from_fn(|axis| block.key.0[axis].wrapping_add(step[axis])));
+                let Some(&other) = self.slots.get(&key) else { continue };
+                let next = &self.blocks[other as usize];
+                let are_whole = is_whole[slot] && is_whole[other as usize];
+                if are_whole && sets.find(block.cubes[0] as usize) == sets.find(next.cubes[0] as usize) {
+                    continue;
+                }
+                'pairs: for a in block.used() {
+                    for b in next.used().filter(|&b| are_near(a, b)) {
+                        sets.union(a, b);
+                        if are_whole {
+                            break 'pairs;
+                        }
+                    }
+                }
+            }
+        }
+        sets
+    }
+}
+
+/// The clusters of at least `min_points` among `members` that no gap of `radius` divides.
+pub(crate) fn euclidean_clusters(points: &[Point], members: &[u32], radius: f32, min_points: usize) -> Vec<Vec<u32>> {
+    let grid = CubeGrid::new(points, members, radius);
+    group_by_set(
+        grid.connected_components(radius),
+        members.iter().copied().zip(grid.cube_of.iter().copied()),
+        min_points,
+    )
 }

@@ -6,7 +6,7 @@ mod range_angle;
 mod tests;
 
 pub use euclidean::Euclidean;
-pub(crate) use euclidean::linked;
+pub(crate) use euclidean::euclidean_clusters;
 pub use range_angle::RangeAngleClusters;
 
 use crate::View;
@@ -16,7 +16,7 @@ use fossor_core::prelude::*;
 /// A method of the `clusters` stage.
 pub trait Clusters: Send + Sync + 'static {
     /// The points of each cluster, in rising order. `ground` has an entry for every point.
-    fn find(&mut self, view: &View, ground: &[bool]) -> Vec<Vec<u32>>;
+    fn find(&mut self, view: &View, ground: &[bool]) -> Result<Vec<Vec<u32>>>;
 }
 
 impl Stage for dyn Clusters {
@@ -24,7 +24,7 @@ impl Stage for dyn Clusters {
 }
 
 /// Unless a setting says otherwise, a cluster has 20 points of a 64-beam lidar, and 5 of a 16-beam one.
-fn fewest_points(setting: Option<usize>, view: &View) -> usize {
+fn min_cluster_points(setting: Option<usize>, view: &View) -> usize {
     setting.unwrap_or((view.points().len() / 6000).clamp(5, 50))
 }
 

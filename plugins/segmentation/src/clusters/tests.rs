@@ -5,11 +5,12 @@ use proptest::prelude::*;
 /// The clusters of a ring of rays 0.2° apart, whose second half is `ratio` times as far as its first.
 fn count_halves(method: &mut dyn Clusters, range: f32, ratio: f32) -> usize {
     let point = |ray: usize| {
-        let (left, ahead) = (ray as f32 * 0.2).to_radians().sin_cos();
+        let bearing_deg = ray as f32 * 0.2;
+        let (left, ahead) = bearing_deg.to_radians().sin_cos();
         Point::new(ahead, left, 0.0) * range * if ray < 30 { 1.0 } else { ratio }
     };
     let scan = Scan::new(Cloud::from_points((0..60).map(point).collect()));
-    method.find(&View::of_lidar(&scan), &[false; 60]).len()
+    method.find(&View::of_lidar(&scan), &[false; 60]).unwrap().len()
 }
 
 #[test]
@@ -30,7 +31,7 @@ fn near_pillars_and_a_far_van_are_found_by_the_angle_and_by_no_one_radius() {
     let shot = Lidar::sparse().scan(&solids, &Pose::translation(0.0, 0.0, 1.0), 1);
     let ground: Vec<bool> = shot.faces.iter().map(|face| face.0 == 0).collect();
     let worst = |method: &mut dyn Clusters| {
-        let clusters = method.find(&View::of_lidar(&shot.scan), &ground);
+        let clusters = method.find(&View::of_lidar(&shot.scan), &ground).unwrap();
         (1..4).map(|solid| shot.best_overlap(solid, &clusters)).fold(1.0, f32::min)
     };
     assert!(worst(&mut RangeAngleClusters::default()) >= 0.8);
@@ -45,7 +46,7 @@ proptest! {
     #[test]
     fn cubes_join_what_the_radius_joins_and_nothing_far_apart(raw in prop::collection::vec(prop::array::uniform3(-2.0f32..2.0), 0..150)) {
         let points: Vec<Point> = raw.into_iter().map(Point::from).collect();
-        let clusters = linked(&points, &(0..points.len() as u32).collect::<Vec<_>>(), 0.5, 1);
+        let clusters = euclidean_clusters(&points, &(0..points.len() as u32).collect::<Vec<_>>(), 0.5, 1);
         prop_assert_eq!(clusters.iter().map(Vec::len).sum::<usize>(), points.len());
         for (index, cluster) in clusters.iter().enumerate() {
             let gap = |a: u32, b: &u32| (points[a as usize] - points[*b as usize]).norm();

@@ -18,7 +18,7 @@ use fossor_core::prelude::*;
 /// A method of the `ground` stage.
 pub trait Ground: Send + Sync + 'static {
     /// For each point, whether it lies on the ground.
-    fn find(&mut self, view: &View) -> Vec<bool>;
+    fn find(&mut self, view: &View) -> Result<Vec<bool>>;
 }
 
 impl Stage for dyn Ground {

@@ -3,14 +3,14 @@
 //! Rings come from the bits of the squared radius and sectors from the ratio of x and y. Both are a
 //! little uneven, and cost no logarithm and no arc tangent.
 
-use crate::outline::Spot;
+use crate::outline::PlanePoint;
 
 /// The rings of columns while the radius doubles.
-const RINGS_AN_OCTAVE: usize = 32;
+const RINGS_PER_OCTAVE: usize = 32;
 /// Mantissa bits that are dropped. The four that stay divide a doubling of the squared radius.
 const SHIFT: u32 = 19;
 /// The grid reaches to 2⁸ times its innermost radius, and its last ring takes all beyond.
-pub(super) const RINGS: usize = 8 * RINGS_AN_OCTAVE;
+pub(super) const RINGS: usize = 8 * RINGS_PER_OCTAVE;
 pub(super) const SECTORS: usize = 512;
 
 /// Numbers the columns ring by ring.
@@ -37,10 +37,10 @@ impl Polar {
     }
 
     /// The unit vector along a sector.
-    pub fn bearing(sector: usize) -> Spot {
+    pub fn bearing(sector: usize) -> PlanePoint {
         let quarters = ((sector + SECTORS / 2) % SECTORS) as f32 / (SECTORS / 4) as f32 - 2.0;
         let x = 1.0 - quarters.abs();
-        Spot::new(x, (1.0 - x.abs()).copysign(quarters)).normalize()
+        PlanePoint::new(x, (1.0 - x.abs()).copysign(quarters)).normalize()
     }
 
     /// The inner radius of a ring.

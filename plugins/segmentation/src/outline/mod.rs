@@ -3,21 +3,23 @@
 mod concave;
 mod convex;
 
-pub(crate) use concave::{outlines, triangulate};
-pub(crate) use convex::{Region, convex_hull, tightest_heading};
+pub(crate) use concave::outlines;
+#[cfg(test)]
+pub(crate) use concave::triangulate;
+pub(crate) use convex::{ConvexRegion, convex_hull, tightest_heading};
 
-pub(crate) type Spot = nalgebra::Vector2<f32>;
+pub(crate) type PlanePoint = nalgebra::Vector2<f32>;
 
 /// Twice the area of a triangle; negative if it runs clockwise.
 #[inline]
-fn turn(a: &Spot, b: &Spot, c: &Spot) -> f32 {
+fn cross(a: &PlanePoint, b: &PlanePoint, c: &PlanePoint) -> f32 {
     (b - a).perp(&(c - a))
 }
 
-fn edges(polygon: &[Spot]) -> impl Iterator<Item = (&Spot, &Spot)> {
+fn edges(polygon: &[PlanePoint]) -> impl Iterator<Item = (&PlanePoint, &PlanePoint)> {
     polygon.iter().zip(polygon.iter().cycle().skip(1))
 }
 
-pub(crate) fn area(polygon: &[Spot]) -> f32 {
-    edges(polygon).map(|(from, to)| turn(&polygon[0], from, to)).sum::<f32>() / 2.0
+pub(crate) fn area(polygon: &[PlanePoint]) -> f32 {
+    edges(polygon).map(|(from, to)| cross(&polygon[0], from, to)).sum::<f32>() / 2.0
 }

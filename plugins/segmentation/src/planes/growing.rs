@@ -6,9 +6,9 @@
 //! thin band across every surface that meets its plane. And neighbours that turn out to share a plane are joined.
 
 use super::{Outline, Plane, Planes, complete};
-use crate::neighbours::gather;
+use crate::neighbours::group_by_set;
 use crate::surface::{NONE, Node, Normals, Surface, noise_of};
-use crate::{Flat, View};
+use crate::{PlaneFrame, View};
 use fossor_core::geometry::UnionFind;
 use fossor_core::geometry::{DepthNoise, Moments, flood};
 use fossor_core::prelude::*;
@@ -19,7 +19,7 @@ settings! {
     pub struct Approximate {
         /// How far a normal may be from the region's.
         max_angle_deg: f32 = 20.0, 0.1..=90.0;
-        /// How far a smoothed point may be from the region's plane, in deviations of a raw one.
+        /// How far a smoothed point may be from the region's plane, in standard deviations of a raw one.
         max_sigmas: f32 = 1.5, 0.01..=100.0;
         /// The sensor's noise. Without one, `Holz` for a camera and `Constant(0.015)` for a lidar.
         noise: Option<DepthNoise> = None;
@@ -27,7 +27,7 @@ settings! {
         step: Option<usize> = None, 1.0..=64.0;
         /// The rings of the mesh that smoothing reaches over.
         smoothing: usize = 1, 0.0..=5.0;
-        /// The fewest points of a plane.
+        /// The minimum number of points of a plane.
         min_points: usize = 200, 3.0..=1e7;
         /// `Concave` or `Convex`.
         outline: Outline = Outline::Concave;
@@ -37,7 +37,7 @@ settings! {
 settings! {
     /// Settings of `probabilistic`.
     pub struct Probabilistic {
-        /// How far a smoothed point may be from the region's plane, in deviations of a raw one.
+        /// How far a smoothed point may be from the region's plane, in standard deviations of a raw one.
         max_sigmas: f32 = 1.0, 0.01..=100.0;
         /// The sensor's noise. Without one, `Holz` for a camera and `Constant(0.015)` for a lidar.
         noise: Option<DepthNoise> = None;
@@ -45,7 +45,7 @@ settings! {
         step: Option<usize> = None, 1.0..=64.0;
         /// The rings of the mesh that smoothing reaches over.
         smoothing: usize = 1, 0.0..=5.0;
-        /// The fewest points of a plane.
+        /// The minimum number of points of a plane.
         min_points: usize = 200, 3.0..=1e7;
         /// `Concave` or `Convex`.
         outline: Outline = Outline::Concave;
@@ -54,8 +54,9 @@ settings! {
 
 /// Grows a region from each free seed, with the model that `start` makes for it. The model is asked
 /// about each node on the border, and takes in those that it accepts.
-fn grow<M: FnMut(&Node) -> bool>(surface: &Surface, fewest: usize, start: impl Fn(Node) -> M) -> Vec<Vec<u32>> {
-    let (mut taken, mut tried) = (vec![false; surface.nodes.len()], vec![false; surface.nodes.len()]);
+fn grow<M: FnMut(&Node) -> bool>(surface: &Surface, min_points: usize, start: impl Fn(Node) -> M) -> Vec<Vec<u32>> {
+    let mut taken = vec![false; surface.nodes.len()];
+    let mut tried = vec![false; surface.nodes.len()];
     let mut regions = Vec::new();
     for seed in surface.seeds() {
         if tried[seed as usize] {
@@ -69,9 +70,14 @@ fn grow<M: FnMut(&Node) -> bool>(surface: &Surface, fewest: usize, start: impl F
         };
         let region = flood([seed], |node| surface.links(node), claim);
         // The nodes of a region that stays too small are free for later ones.
-        let is_kept = region.len() >= 5 && 2 * surface.weight(&region) >= fewest;
-        region.iter().for_each(|&node| (tried[node as usize], taken[node as usize]) = (true, is_kept));
-        regions.extend(is_kept.then_some(region));
+        let is_kept = region.len() >= 5 && 2 * surface.weight(&region) >= min_points;
+        for &node in &region {
+            tried[node as usize] = true;
+            taken[node as usize] = is_kept;
+        }
+        if is_kept {
+            regions.push(region);
+        }
     }
     joined(surface, regions)
 }
@@ -84,70 +90,84 @@ fn joined(surface: &Surface, mut regions: Vec<Vec<u32>>) -> Vec<Vec<u32>> {
     for (node, &owner) in (0..).zip(&owners).filter(|(_, owner)| **owner != NONE) {
         pairs.extend(surface.links(node).map(|other| (owners[other as usize], owner)).filter(|pair| pair.0 < pair.1));
     }
-    let flats: Vec<Option<Flat>> =
-        regions.iter().map(|nodes| Flat::fit(surface.points(nodes)).map(|it| it.0)).collect();
+    let frames: Vec<Option<PlaneFrame>> =
+        regions.iter().map(|nodes| PlaneFrame::fit(surface.points(nodes)).map(|it| it.0)).collect();
     let mut sets = UnionFind::new(regions.len());
     for (large, small) in pairs {
-        let large = sets.find(large as usize) as u32;
-        let (Some(flat), Some(own), nodes) = (flats[large as usize], flats[small as usize], &regions[small as usize])
-        else {
-            continue;
-        };
-        let misfit = nodes.iter().map(|&node| (flat.height(&surface[node].point) / surface[node].sigma).powi(2));
-        // The normal of a speck is no more than noise.
-        let is_aligned = flat.normal.dot(&own.normal) > 0.9 || 50 * nodes.len() < regions[large as usize].len();
-        if (sets.find(small as usize) as u32) == small && is_aligned && misfit.sum::<f32>() < nodes.len() as f32 {
-            sets.union(large as usize, small as usize);
+        let large = sets.find(large as usize);
+        let small = small as usize;
+        let Some(frame) = frames[large] else { continue };
+        let Some(own) = frames[small] else { continue };
+        let nodes = &regions[small];
+        let squared_residuals =
+            nodes.iter().map(|&node| (frame.height(&surface[node].point) / surface[node].sigma).powi(2));
+        // The normal of a tiny region is no more than noise.
+        let is_aligned = frame.normal.dot(&own.normal) > 0.9 || 50 * nodes.len() < regions[large].len();
+        if sets.find(small) == small && is_aligned && squared_residuals.sum::<f32>() < nodes.len() as f32 {
+            sets.union(large, small);
         }
     }
-    gather(sets, (0..).zip(owners.iter().copied()).filter(|(_, owner)| *owner != NONE), 1)
+    group_by_set(sets, (0..).zip(owners.iter().copied()).filter(|(_, owner)| *owner != NONE), 1)
 }
 
 impl Planes for Approximate {
-    fn find(&mut self, view: &View) -> Vec<Plane> {
+    fn find(&mut self, view: &View) -> Result<Vec<Plane>> {
         let surface = Surface::new(view, self.step, noise_of(self.noise, view), Normals::Mesh(self.smoothing));
-        let (least_cosine, sigmas) = (self.max_angle_deg.to_radians().cos(), self.max_sigmas);
+        let min_cosine = self.max_angle_deg.to_radians().cos();
+        let sigmas = self.max_sigmas;
         let regions = grow(&surface, self.min_points, |seed| {
-            let (mut centre, mut normals, mut normal, mut count) = (seed.point, Point::zeros(), seed.normal, 0.0);
+            let mut centre = seed.point;
+            let mut normals = Point::zeros();
+            let mut normal = seed.normal;
+            let mut count = 0.0;
             move |node: &Node| {
-                let fits = normal.dot(&node.normal) >= least_cosine
+                let fits = normal.dot(&node.normal) >= min_cosine
                     && normal.dot(&(node.point - centre)).abs() <= sigmas * node.sigma;
                 if fits {
-                    (count, normals) = (count + 1.0, normals + node.normal);
-                    (centre, normal) = (centre.lerp(&node.point, 1.0 / count), normals.normalize());
+                    count += 1.0;
+                    normals += node.normal;
+                    centre = centre.lerp(&node.point, 1.0 / count);
+                    normal = normals.normalize();
                 }
                 fits
             }
         });
-        complete(view, &surface, regions, self.min_points, self.outline)
+        Ok(complete(view, &surface, regions, self.min_points, self.outline))
     }
 }
 
 impl Planes for Probabilistic {
-    fn find(&mut self, view: &View) -> Vec<Plane> {
+    fn find(&mut self, view: &View) -> Result<Vec<Plane>> {
         let surface = Surface::new(view, self.step, noise_of(self.noise, view), Normals::Mesh(self.smoothing));
         let sigmas = self.max_sigmas;
         let regions = grow(&surface, self.min_points, |seed| {
-            let (mut moments, mut variances) = (Moments::default(), 0.0);
-            let (mut centre, mut normal) = (seed.point, seed.normal);
+            let mut moments = Moments::default();
+            let mut variances = 0.0;
+            let mut centre = seed.point;
+            let mut normal = seed.normal;
             move |node: &Node| {
                 if normal.dot(&node.normal).abs() < 0.707
                     || normal.dot(&(node.point - centre)).abs() > sigmas * node.sigma
                 {
                     return false;
                 }
-                let (mut with, allowed) = (moments, variances + (0.4 * sigmas * node.sigma).powi(2));
-                with.add(&(node.point - seed.point));
-                if let Some(fit) = with.fit_plane().filter(|_| with.count() > 8.0) {
-                    if fit.variances[0] * with.count() > allowed {
+                let mut extended = moments;
+                let allowed = variances + (0.4 * sigmas * node.sigma).powi(2);
+                extended.add(&(node.point - seed.point));
+                if extended.count() > 8.0
+                    && let Some(fit) = extended.fit_plane()
+                {
+                    if fit.variances[0] * extended.count() > allowed {
                         return false;
                     }
-                    (centre, normal) = (fit.centre + seed.point, fit.normal);
+                    centre = fit.centre + seed.point;
+                    normal = fit.normal;
                 }
-                (moments, variances) = (with, allowed);
+                moments = extended;
+                variances = allowed;
                 true
             }
         });
-        complete(view, &surface, regions, self.min_points, self.outline)
+        Ok(complete(view, &surface, regions, self.min_points, self.outline))
     }
 }

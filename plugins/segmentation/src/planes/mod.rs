@@ -8,12 +8,13 @@ mod tests;
 pub use growing::{Approximate, Probabilistic};
 pub use normal_space::NormalSpace;
 
-use crate::outline::{Spot, convex_hull, outlines, triangulate};
+use crate::outline::{PlanePoint, convex_hull, outlines};
 use crate::surface::{Surface, check_noise};
-use crate::view::{quantile, thinned};
-use crate::{Flat, View};
+use crate::view::subsampled;
+use crate::{PlaneFrame, View};
 use bevy_app::App;
 use fossor_core::prelude::*;
+use fossor_core::quantile;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +24,7 @@ pub(crate) const PLANES: Capability = Capability("a `planes` stage");
 /// A method of the `planes` stage.
 pub trait Planes: Send + Sync + 'static {
     /// The planes, largest first.
-    fn find(&mut self, view: &View) -> Vec<Plane>;
+    fn find(&mut self, view: &View) -> Result<Vec<Plane>>;
 }
 
 impl Stage for dyn Planes {
@@ -34,7 +35,7 @@ impl Stage for dyn Planes {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Outline {
-    /// One that follows bays, for each connected part.
+    /// One that follows concavities, for each connected part.
     Concave,
     /// The convex hull.
     Convex,
@@ -45,7 +46,7 @@ pub enum Outline {
 #[non_exhaustive]
 pub struct Plane {
     /// Where it lies. The normal faces the sensor.
-    pub flat: Flat,
+    pub frame: PlaneFrame,
     /// Its points.
     pub members: Vec<u32>,
     /// Their root mean square distance from it.
@@ -59,57 +60,60 @@ pub struct Plane {
 impl Plane {
     /// The least-squares plane of some of a scan's points, without an outline.
     pub fn fit(points: &[Point], members: Vec<u32>) -> Option<Self> {
-        let sample = thinned(&members, 5000).map(|member| points[member as usize]);
-        let (flat, [across, narrow, _]) = Flat::fit(sample.clone())?;
+        let sample = subsampled(&members, 5000).map(|member| points[member as usize]);
+        let (frame, [across, narrow, _]) = PlaneFrame::fit(sample.clone())?;
         let tilt_sigma = (across / (narrow * sample.count() as f32)).sqrt();
-        Some(Self { flat, members, rms_m: across.sqrt(), tilt_sigma, polygons: Vec::new() })
+        Some(Self { frame, members, rms_m: across.sqrt(), tilt_sigma, polygons: Vec::new() })
     }
 
     /// The area inside its outlines.
     pub fn area_m2(&self) -> f32 {
-        self.polygons.iter().map(|polygon| crate::outline::area(&self.spots(polygon))).sum()
+        self.polygons.iter().map(|polygon| crate::outline::area(&self.projected(polygon))).sum()
     }
 
     /// Its outlines, filled with triangles.
-    pub fn mesh(&self) -> Mesh {
+    #[cfg(test)]
+    fn mesh(&self) -> Mesh {
         let mut mesh = Mesh::default();
         for polygon in &self.polygons {
             let first = mesh.vertices.len() as u32;
-            mesh.triangles.extend(triangulate(&self.spots(polygon)).iter().map(|it| it.map(|corner| first + corner)));
+            let triangles = crate::outline::triangulate(&self.projected(polygon));
+            mesh.triangles.extend(triangles.iter().map(|it| it.map(|corner| first + corner)));
             mesh.vertices.extend(polygon);
         }
         mesh
     }
 
-    fn spots(&self, polygon: &[Point]) -> Vec<Spot> {
-        polygon.iter().map(|corner| self.flat.project(corner)).collect()
+    fn projected(&self, polygon: &[Point]) -> Vec<PlanePoint> {
+        polygon.iter().map(|corner| self.frame.project(corner)).collect()
     }
 
     fn outlined(mut self, surface: &Surface, nodes: &[u32], kind: Outline) -> Self {
-        let spots: Vec<Spot> = surface.points(nodes).map(|point| self.flat.project(&point)).collect();
+        let projected: Vec<PlanePoint> = surface.points(nodes).map(|point| self.frame.project(&point)).collect();
         let longest_link = |&node: &u32| {
             surface.links(node).map(|other| (surface[other].point - surface[node].point).norm()).fold(0.0, f32::max)
         };
-        let spacing = || quantile(nodes.iter().step_by((nodes.len() / 200) | 1).map(longest_link), 0.95);
-        let mut found = if kind == Outline::Concave { outlines(&spots, 1.2 * spacing()) } else { Vec::new() };
+        let spacing = || quantile(nodes.iter().step_by((nodes.len() / 200) | 1).map(longest_link), 0.95).unwrap_or(0.0);
+        let mut found = if kind == Outline::Concave { outlines(&projected, 1.2 * spacing()) } else { Vec::new() };
         if found.is_empty() {
-            found.push(convex_hull(spots));
+            found.push(convex_hull(projected));
         }
-        self.polygons = found.iter().map(|polygon| polygon.iter().map(|spot| self.flat.lift(spot)).collect()).collect();
+        self.polygons =
+            found.iter().map(|polygon| polygon.iter().map(|corner| self.frame.lift(corner)).collect()).collect();
         self
     }
 }
 
-/// Turns regions of nodes into planes of at least `fewest` points.
-fn complete(view: &View, surface: &Surface, regions: Vec<Vec<u32>>, fewest: usize, outline: Outline) -> Vec<Plane> {
+/// Turns regions of nodes into planes of at least `min_points` points.
+fn complete(view: &View, surface: &Surface, regions: Vec<Vec<u32>>, min_points: usize, outline: Outline) -> Vec<Plane> {
     let fitted = |nodes: Vec<u32>| {
         // A strip that is hardly wider than the noise is a blurred edge.
-        let (flat, [_, narrow, _]) = Flat::fit(surface.points(&nodes))?;
-        (narrow.sqrt() > 0.7 * surface[nodes[0]].sigma).then_some((flat, nodes))
+        let (frame, [_, narrow, _]) = PlaneFrame::fit(surface.points(&nodes))?;
+        (narrow.sqrt() > 0.7 * surface[nodes[0]].sigma).then_some((frame, nodes))
     };
-    let (flats, regions): (Vec<Flat>, Vec<Vec<u32>>) = regions.into_iter().filter_map(fitted).unzip();
+    let (frames, regions): (Vec<PlaneFrame>, Vec<Vec<u32>>) = regions.into_iter().filter_map(fitted).unzip();
     let owners = surface.owners(regions.iter().map(Vec::as_slice));
-    let members = surface.members(view.points(), owners, flats.len(), |region, point| flats[region].height(point));
+    let members = surface.members(view.points(), owners, frames.len(), |region, point| frames[region].height(point));
     let plane = |members: Vec<u32>| {
         let mut is_listed = vec![false; surface.nodes.len()];
         let nodes = members.iter().map(|&point| surface.node_of[point as usize]);
@@ -117,10 +121,11 @@ fn complete(view: &View, surface: &Surface, regions: Vec<Vec<u32>>, fewest: usiz
             nodes.filter(|&node| !std::mem::replace(&mut is_listed[node as usize], true)).collect();
         let plane = Plane::fit(view.points(), members)?;
 
-        nodes.retain(|&node| plane.flat.height(&surface[node].point).abs() < 3.0 * surface[node].sigma);
+        nodes.retain(|&node| plane.frame.height(&surface[node].point).abs() < 3.0 * surface[node].sigma);
         Some(plane.outlined(surface, &nodes, outline))
     };
-    let mut planes: Vec<Plane> = members.into_par_iter().filter(|it| it.len() >= fewest).filter_map(plane).collect();
+    let mut planes: Vec<Plane> =
+        members.into_par_iter().filter(|it| it.len() >= min_points).filter_map(plane).collect();
     planes.sort_by_key(|plane| std::cmp::Reverse(plane.members.len()));
     planes
 }

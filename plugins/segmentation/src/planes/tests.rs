@@ -1,9 +1,9 @@
 use super::*;
-use crate::rig::{Shot, Solid, kinect, looking};
+use crate::rig::{LabelledScan, Solid, kinect, looking};
 use fossor_evaluation::segments::Hoover;
 
 /// A corner of a room with a table, crates, and a row of slabs in one plane.
-fn room(seed: u64) -> Shot {
+fn room(seed: u64) -> LabelledScan {
     let mut random = Random::new(seed);
     let mut solids = vec![
         Solid::floor(),
@@ -17,24 +17,31 @@ fn room(seed: u64) -> Shot {
     kinect(&solids, &looking([0.0, 0.0, 1.4], random.between(-5.0..10.0), 28.0), 640, seed)
 }
 
-fn counts(shot: &Shot, planes: &[Plane]) -> Hoover {
+fn counts(shot: &LabelledScan, planes: &[Plane]) -> Hoover {
     let mut found = vec![None; shot.faces.len()];
-    (0..).zip(planes).for_each(|(index, plane)| plane.members.iter().for_each(|&it| found[it as usize] = Some(index)));
+    for (index, plane) in (0..).zip(planes) {
+        for &member in &plane.members {
+            found[member as usize] = Some(index);
+        }
+    }
     let truth = shot.faces.iter().map(|&(solid, face)| Some(solid as u32 * 8 + u32::from(face)));
     Hoover::of(truth.zip(found).map(Into::into), 200)
 }
 
 #[test]
 fn growing_finds_most_planes_of_a_room_and_keeps_coplanar_slabs_apart() {
-    let shots: Vec<Shot> = (1..=4).map(room).collect();
-    let share = |method: &mut dyn Planes| {
+    let shots: Vec<LabelledScan> = (1..=4).map(room).collect();
+    let fraction = |method: &mut dyn Planes| {
         let all: Vec<Hoover> =
-            shots.iter().map(|shot| counts(shot, &method.find(&View::of_camera(&shot.scan)))).collect();
+            shots.iter().map(|shot| counts(shot, &method.find(&View::of_camera(&shot.scan)).unwrap())).collect();
         all.iter().map(|it| it.correct).sum::<usize>() as f32 / all.iter().map(Hoover::regions).sum::<usize>() as f32
     };
-    let shares =
-        [share(&mut Approximate::default()), share(&mut Probabilistic::default()), share(&mut NormalSpace::default())];
-    assert!(shares[0] >= 0.8 && shares[1] >= 0.8 && shares[2] <= shares[0] - 0.15, "{shares:?}");
+    let fractions = [
+        fraction(&mut Approximate::default()),
+        fraction(&mut Probabilistic::default()),
+        fraction(&mut NormalSpace::default()),
+    ];
+    assert!(fractions[0] >= 0.8 && fractions[1] >= 0.8 && fractions[2] <= fractions[0] - 0.15, "{fractions:?}");
 }
 
 #[test]
@@ -47,7 +54,7 @@ fn normal_space_keeps_a_divided_wall_whole_and_needs_distances_to_part_floor_and
     ];
     let shot = kinect(&solids, &looking([0.0, 0.0, 1.4], 0.0, 25.0), 640, 1);
     let overlaps = |method: &mut dyn Planes| {
-        let planes = method.find(&View::of_camera(&shot.scan));
+        let planes = method.find(&View::of_camera(&shot.scan)).unwrap();
         [0, 1, 2].map(|solid| shot.best_overlap(solid, planes.iter().map(|plane| &plane.members)))
     };
     assert!(
@@ -66,8 +73,8 @@ fn a_plane_has_its_place_and_its_area_in_an_image_or_a_bare_cloud() {
     let far_off = shot.scan.cloud().points.iter().map(|point| shot.in_world(point) + Point::new(20.0, 0.0, -0.05));
     let bare = Scan::new(Cloud::from_points(far_off.collect()));
     for (view, up) in [(View::of_camera(&shot.scan), shot.up()), (View::of_lidar(&bare), Point::z())] {
-        let plane = &Approximate::default().find(&view)[0];
-        assert!(plane.flat.normal.dot(&up) > 0.9999 && plane.rms_m < 0.005, "{}", plane.rms_m);
+        let plane = &Approximate::default().find(&view).unwrap()[0];
+        assert!(plane.frame.normal.dot(&up) > 0.9999 && plane.rms_m < 0.005, "{}", plane.rms_m);
         assert!((plane.area_m2() - 0.48).abs() < 0.05, "{}", plane.area_m2());
         assert!((2..40).contains(&plane.mesh().triangles.len()));
     }

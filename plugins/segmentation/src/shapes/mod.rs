@@ -12,14 +12,14 @@ pub use regions::Regions;
 
 use crate::View;
 use crate::surface::{Surface, check_noise};
-use crate::view::{picked, thinned};
+use crate::view::{picked, subsampled};
 use bevy_app::App;
 use fossor_core::prelude::*;
 
 /// A method of the `shapes` stage.
 pub trait Shapes: Send + Sync + 'static {
     /// The shapes, largest first. If `among` is given, it says for each point whether to look at it.
-    fn find(&mut self, view: &View, among: Option<&[bool]>) -> Vec<Shape>;
+    fn find(&mut self, view: &View, among: Option<&[bool]>) -> Result<Vec<Shape>>;
 }
 
 impl Stage for dyn Shapes {
@@ -43,12 +43,14 @@ pub struct Shape {
 impl Shape {
     /// A primitive, refitted to its points.
     pub fn new(primitive: Primitive, points: &[Point], members: Vec<u32>) -> Self {
-        let sample: Vec<Point> = thinned(&members, 2000).map(|member| points[member as usize]).collect();
-        let (mut primitive, mut length_m) = (primitive.refined(&sample), 0.0);
+        let sample: Vec<Point> = subsampled(&members, 2000).map(|member| points[member as usize]).collect();
+        let mut primitive = primitive.refined(&sample);
+        let mut length_m = 0.0;
         if let Primitive::Cylinder { centre, axis, .. } = &mut primitive {
             let along = picked(points, &members).map(|point| axis.dot(&(point - *centre)));
             let (low, high) = along.fold((f32::MAX, f32::MIN), |(low, high), at| (low.min(at), high.max(at)));
-            (*centre, length_m) = (*centre + *axis * (low + high) / 2.0, high - low);
+            *centre += *axis * (low + high) / 2.0;
+            length_m = high - low;
         }
         let squares = sample.iter().map(|point| primitive.distance(point).powi(2)).sum::<f32>();
         Self { primitive, rms_m: (squares / sample.len().max(1) as f32).sqrt(), members, length_m }
@@ -64,19 +66,19 @@ fn open_nodes(surface: &Surface, among: Option<&[bool]>) -> Vec<bool> {
     surface.nodes.iter().zip(votes).map(|(node, votes)| node.normal != Point::zeros() && votes >= 0).collect()
 }
 
-/// Turns primitives and their nodes into shapes of at least `fewest` points.
+/// Turns primitives and their nodes into shapes of at least `min_points` points.
 fn complete(
     view: &View,
     surface: &Surface,
     found: &[(Primitive, Vec<u32>)],
     among: Option<&[bool]>,
-    fewest: usize,
+    min_points: usize,
 ) -> Vec<Shape> {
     let owners = surface.owners(found.iter().map(|(_, nodes)| nodes.as_slice()));
     let members = surface.members(view.points(), owners, found.len(), |shape, point| found[shape].0.distance(point));
     let shape = |((primitive, _), mut members): (&(Primitive, _), Vec<u32>)| {
         members.retain(|&point| among.is_none_or(|among| among[point as usize]));
-        (members.len() >= fewest).then(|| Shape::new(*primitive, view.points(), members))
+        (members.len() >= min_points).then(|| Shape::new(*primitive, view.points(), members))
     };
     let mut shapes: Vec<Shape> = found.iter().zip(members).filter_map(shape).collect();
     shapes.sort_by_key(|shape| std::cmp::Reverse(shape.members.len()));

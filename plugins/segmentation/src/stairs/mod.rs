@@ -2,18 +2,19 @@
 //!
 //! From below, the treads above the sensor are hidden; from above, all risers are. So a step is deduced
 //! from either: a riser of the right height, or two treads one rise apart. Steps that follow each
-//! other at a going's distance make a flight, and a step that belongs to none is taken for furniture.
+//! other at a going's distance make a staircase, and a step that belongs to none is taken for furniture.
 
 use crate::planes::PLANES;
-use crate::view::{quantile, thinned};
-use crate::{Flat, Plane, View};
+use crate::view::subsampled;
+use crate::{Plane, PlaneFrame, View};
 use bevy_app::App;
 use fossor_core::prelude::*;
+use fossor_core::quantile;
 
 /// A method of the `stairs` stage.
 pub trait Stairs: Send + Sync + 'static {
-    /// The flights among a scan's planes.
-    fn find(&mut self, view: &View, planes: &[Plane]) -> Vec<Flight>;
+    /// The staircases among a scan's planes.
+    fn find(&mut self, view: &View, planes: &[Plane]) -> Result<Vec<Staircase>>;
 }
 
 impl Stage for dyn Stairs {
@@ -37,7 +38,7 @@ pub struct Stair {
 /// Two or more steps in a row.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Flight {
+pub struct Staircase {
     /// From the lowest up.
     pub steps: Vec<Stair>,
     /// Whether it leads up, as seen from the sensor.
@@ -51,9 +52,9 @@ settings! {
     pub struct StairPlanes {
         /// How far a tread may be from level, and a riser from upright.
         max_tilt_deg: f32 = 15.0, 0.1..=45.0;
-        /// The least and greatest height of a step.
+        /// The minimum and maximum height of a step.
         rise_m: [f32; 2] = [0.10, 0.25], 0.01..=2.0;
-        /// The least and greatest distance from one step to the next.
+        /// The minimum and maximum distance from one step to the next.
         going_m: [f32; 2] = [0.20, 0.40], 0.01..=5.0;
         /// Whether a step counts when only its riser or only its tread is seen.
         deduce: bool = true;
@@ -61,15 +62,16 @@ settings! {
 }
 
 /// A sample of a plane's points.
-struct Face {
-    flat: Flat,
+struct PlaneSample {
+    frame: PlaneFrame,
     points: Vec<Point>,
 }
 
-impl Face {
-    /// Where its points begin and end along a direction, if they are evenly spread but for a few strays.
+impl PlaneSample {
+    /// Where its points begin and end along a direction, if they are evenly spread but for a few outliers.
     fn span(&self, along: &Point) -> [f32; 2] {
-        let [low, high] = [0.03, 0.97].map(|share| quantile(self.points.iter().map(|it| along.dot(it)), share));
+        let [low, high] =
+            [0.03, 0.97].map(|fraction| quantile(self.points.iter().map(|it| along.dot(it)), fraction).unwrap_or(0.0));
         [low - 0.032 * (high - low), high + 0.032 * (high - low)]
     }
 
@@ -89,33 +91,34 @@ fn overlap([a, b]: [f32; 2], [c, d]: [f32; 2]) -> f32 {
 }
 
 impl StairPlanes {
-    fn of_riser(&self, riser: &Face, up: &Point) -> Option<Stair> {
-        let uphill = (up * up.dot(&riser.flat.normal) - riser.flat.normal).normalize();
+    fn of_riser(&self, riser: &PlaneSample, up: &Point) -> Option<Stair> {
+        let uphill = (up * up.dot(&riser.frame.normal) - riser.frame.normal).normalize();
         let [bottom, top] = riser.span(up);
-        let step = riser.step(up, uphill, uphill.dot(&riser.flat.centre), top, top - bottom);
+        let step = riser.step(up, uphill, uphill.dot(&riser.frame.centre), top, top - bottom);
         // The step in front may hide the riser's foot.
         (is_within(step.rise_m, [self.rise_m[0] / 3.0, self.rise_m[1]]) && step.width_m > 2.0 * step.rise_m)
             .then_some(step)
     }
 
-    fn of_treads(&self, lower: &Face, upper: &Face, up: &Point) -> Option<Stair> {
-        let rise_m = up.dot(&(upper.flat.centre - lower.flat.centre));
+    fn of_treads(&self, lower: &PlaneSample, upper: &PlaneSample, up: &Point) -> Option<Stair> {
+        let rise_m = up.dot(&(upper.frame.centre - lower.frame.centre));
         if !is_within(rise_m, self.rise_m) {
             return None;
         }
-        let level = Flat::new(Point::zeros(), *up);
+        let level = PlaneFrame::new(Point::zeros(), *up);
         let [a, b] = [lower, upper].map(|face| level.box_around(face.points.iter().copied()));
         let narrow = if a.size.y < b.size.y { a } else { b };
         let across = narrow.pose.rotation.cast::<f32>() * Point::y();
-        let uphill = across * across.dot(&(upper.flat.centre - lower.flat.centre)).signum();
-        let (side, [edge, _]) = (up.cross(&uphill), upper.span(&uphill));
-        // A floor may run on beside the flight, but the tread below must reach nearly to the edge.
+        let uphill = across * across.dot(&(upper.frame.centre - lower.frame.centre)).signum();
+        let side = up.cross(&uphill);
+        let [edge, _] = upper.span(&uphill);
+        // A floor may run on beside the staircase, but the tread below must reach nearly to the edge.
         let is_near = overlap(lower.span(&uphill), [edge - self.going_m[1], edge]) > 0.0;
         (narrow.size.y < 1.3 * self.going_m[1] && is_near && overlap(lower.span(&side), upper.span(&side)) > 0.2)
-            .then(|| upper.step(up, uphill, edge, up.dot(&upper.flat.centre), rise_m))
+            .then(|| upper.step(up, uphill, edge, up.dot(&upper.frame.centre), rise_m))
     }
 
-    /// The rise from one step to another, if that is the next of the same flight.
+    /// The rise from one step to another, if that is the next of the same staircase.
     fn rise_between(&self, below: &Stair, above: &Stair, up: &Point) -> Option<f32> {
         let gap = above.nosing - below.nosing;
         let is_in_line = below.uphill.dot(&above.uphill) > 0.9
@@ -125,62 +128,80 @@ impl StairPlanes {
     }
 }
 
-impl Stairs for StairPlanes {
-    fn find(&mut self, view: &View, planes: &[Plane]) -> Vec<Flight> {
-        let up = &view.vertical(planes.iter().map(|plane| (plane.flat.normal, plane.members.len())));
+impl StairPlanes {
+    /// Whether two detections are of the same step.
+    fn is_same_step(&self, a: &Stair, b: &Stair, up: &Point) -> bool {
+        let gap = a.nosing - b.nosing;
+        up.dot(&gap).abs() < self.rise_m[0] / 2.0
+            && a.uphill.dot(&gap).abs() < self.going_m[0] / 2.0
+            && up.cross(&a.uphill).dot(&gap).abs() < a.width_m.max(b.width_m)
+    }
+
+    /// The distinct steps among `planes`, from the lowest up.
+    fn steps(&self, view: &View, planes: &[Plane], up: &Point) -> Vec<Stair> {
         let (sine, cosine) = self.max_tilt_deg.to_radians().sin_cos();
-        let faces = |is_wanted: &dyn Fn(f32) -> bool| -> Vec<Face> {
-            let sample = |plane: &Plane| thinned(&plane.members, 600).map(|it| view.points()[it as usize]).collect();
-            let wanted = planes.iter().filter(|plane| is_wanted(plane.flat.normal.dot(up)));
-            wanted.map(|plane| Face { flat: plane.flat, points: sample(plane) }).collect()
+        let faces = |is_wanted: &dyn Fn(f32) -> bool| -> Vec<PlaneSample> {
+            let sample = |plane: &Plane| subsampled(&plane.members, 600).map(|it| view.points()[it as usize]).collect();
+            let wanted = planes.iter().filter(|plane| is_wanted(plane.frame.normal.dot(up)));
+            wanted.map(|plane| PlaneSample { frame: plane.frame, points: sample(plane) }).collect()
         };
-        let (treads, risers) = (faces(&|level| level > cosine), faces(&|level| level.abs() < sine));
+        let treads = faces(&|level| level > cosine);
+        let risers = faces(&|level| level.abs() < sine);
         let pairs = treads.iter().flat_map(|lower| treads.iter().map(move |upper| (lower, upper)));
         let by_treads: Vec<Stair> = pairs.filter_map(|(lower, upper)| self.of_treads(lower, upper, up)).collect();
         let by_risers: Vec<Stair> = risers.iter().filter_map(|riser| self.of_riser(riser, up)).collect();
 
-        let is_same = |a: &Stair, b: &Stair| {
-            let gap = a.nosing - b.nosing;
-            up.dot(&gap).abs() < self.rise_m[0] / 2.0
-                && a.uphill.dot(&gap).abs() < self.going_m[0] / 2.0
-                && up.cross(&a.uphill).dot(&gap).abs() < a.width_m.max(b.width_m)
+        let candidates = if self.deduce {
+            [by_treads, by_risers].concat()
+        } else {
+            let has_riser = |step: &Stair| by_risers.iter().any(|other| self.is_same_step(step, other, up));
+            by_treads.into_iter().filter(has_riser).collect()
         };
-        let is_seen_twice = |step: &&Stair| by_risers.iter().any(|other| is_same(step, other));
         let mut steps: Vec<Stair> = Vec::new();
-        for step in by_treads
-            .iter()
-            .filter(|it| self.deduce || is_seen_twice(it))
-            .chain(by_risers.iter().filter(|_| self.deduce))
-        {
-            steps.extend(steps.iter().all(|other| !is_same(other, step)).then_some(*step));
-        }
-        steps.sort_by(|a, b| up.dot(&a.nosing).total_cmp(&up.dot(&b.nosing)));
-
-        let mut flights: Vec<Vec<Stair>> = Vec::new();
-        for step in steps {
-            let rise_from = |flight: &[Stair]| self.rise_between(flight.last()?, &step, up);
-            match flights.iter_mut().find_map(|flight| Some((rise_from(flight)?, flight))) {
-                Some((rise_m, flight)) => flight.push(Stair { rise_m, ..step }),
-                None => flights.push(vec![step]),
+        for step in candidates {
+            if !steps.iter().any(|other| self.is_same_step(other, &step, up)) {
+                steps.push(step);
             }
         }
-        flights.retain(|steps| steps.len() >= 2);
+        steps.sort_by(|a, b| up.dot(&a.nosing).total_cmp(&up.dot(&b.nosing)));
+        steps
+    }
+
+    /// Chains steps, given from the lowest up, into staircases.
+    fn chain(&self, steps: Vec<Stair>, up: &Point) -> Vec<Staircase> {
+        let mut staircases: Vec<Vec<Stair>> = Vec::new();
+        for step in steps {
+            let rise_from = |staircase: &[Stair]| self.rise_between(staircase.last()?, &step, up);
+            match staircases.iter_mut().find_map(|staircase| Some((rise_from(staircase)?, staircase))) {
+                Some((rise_m, staircase)) => staircase.push(Stair { rise_m, ..step }),
+                None => staircases.push(vec![step]),
+            }
+        }
+        staircases.retain(|steps| steps.len() >= 2);
         // The lowest riser is often cut off by the image's edge.
-        for steps in flights.iter_mut().filter(|steps| steps[0].rise_m < 0.95 * steps[1].rise_m) {
+        for steps in staircases.iter_mut().filter(|steps| steps[0].rise_m < 0.95 * steps[1].rise_m) {
             steps[0].rise_m = steps[1].rise_m;
         }
-        let flight =
-            |steps: Vec<Stair>| Flight { ascends: steps[0].uphill.dot(&steps[0].nosing) > 0.0, steps, up: *up };
-        flights.into_iter().map(flight).collect()
+        let staircase =
+            |steps: Vec<Stair>| Staircase { ascends: steps[0].uphill.dot(&steps[0].nosing) > 0.0, steps, up: *up };
+        staircases.into_iter().map(staircase).collect()
+    }
+}
+
+impl Stairs for StairPlanes {
+    fn find(&mut self, view: &View, planes: &[Plane]) -> Result<Vec<Staircase>> {
+        let up = view.vertical(planes.iter().map(|plane| (plane.frame.normal, plane.members.len())));
+        Ok(self.chain(self.steps(view, planes, &up), &up))
     }
 }
 
 pub(crate) fn register(app: &mut App) {
     app.register_stage::<dyn Stairs>(&[PLANES], &[]).register_method::<dyn Stairs, StairPlanes>(
-        Method::new("planes", "Flights up and down, from level and upright planes a step apart."),
+        Method::new("planes", "Staircases up and down, from level and upright planes a step apart."),
         |method, _| {
-            let in_order = method.rise_m.is_sorted() && method.going_m.is_sorted();
-            in_order.then_some(()).ok_or_else(|| Error::input("`rise_m` and `going_m` give the least first"))?;
+            if !(method.rise_m.is_sorted() && method.going_m.is_sorted()) {
+                return Err(Error::input("`rise_m` and `going_m` give the minimum first"));
+            }
             Ok(Box::new(method))
         },
     );

@@ -11,7 +11,7 @@ use fossor_core::prelude::*;
 
 /// Marks a missing node or region.
 pub(crate) const NONE: u32 = u32::MAX;
-/// A point may lie so many deviations from its region's surface.
+/// A point may lie so many standard deviations from its region's surface.
 const POINT_SIGMAS: f32 = 3.0;
 
 /// Where normals come from.
@@ -31,7 +31,7 @@ pub(crate) struct Node {
     /// Zero if unknown.
     pub normal: Point,
     pub curvature: f32,
-    /// The deviation of a single measurement here.
+    /// The standard deviation of a single measurement here.
     pub sigma: f32,
     /// How many points it stands for.
     pub weight: u32,
@@ -79,7 +79,8 @@ impl Surface {
     /// The nodes that an edge joins to this one.
     #[inline]
     pub fn links(&self, node: u32) -> impl Iterator<Item = u32> + use<> {
-        let (around, joined) = (self.around[node as usize], self.joined[node as usize]);
+        let around = self.around[node as usize];
+        let joined = self.joined[node as usize];
         (0..8).filter(move |side| joined >> side & 1 == 1).map(move |side| around[side])
     }
 
@@ -95,7 +96,11 @@ impl Surface {
     /// Each node's region, or [`NONE`].
     pub fn owners<'a>(&self, regions: impl Iterator<Item = &'a [u32]>) -> Vec<u32> {
         let mut owners = vec![NONE; self.nodes.len()];
-        (0..).zip(regions).for_each(|(region, nodes)| nodes.iter().for_each(|&node| owners[node as usize] = region));
+        for (region, nodes) in (0..).zip(regions) {
+            for &node in nodes {
+                owners[node as usize] = region;
+            }
+        }
         owners
     }
 
@@ -111,17 +116,22 @@ impl Surface {
         distance: impl Fn(usize, &Point) -> f32,
     ) -> Vec<Vec<u32>> {
         let nearest = |candidates: &mut dyn Iterator<Item = u32>, point: &Point, limit: f32| {
-            let offs = candidates.filter(|&it| it != NONE).map(|it| (distance(it as usize, point).abs(), it));
-            offs.filter(|&(off, _)| off < limit).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, region)| region)
+            let residuals = candidates.filter(|&it| it != NONE).map(|it| (distance(it as usize, point).abs(), it));
+            residuals
+                .filter(|&(residual, _)| residual < limit)
+                .min_by(|a, b| a.0.total_cmp(&b.0))
+                .map(|(_, region)| region)
         };
         for _ in 0..2 {
             let adopt = |(index, node): (u32, &Node)| {
+                let owner = owners[index as usize];
+                if owner != NONE {
+                    return owner;
+                }
                 let mut beside = self.links(index).map(|other| owners[other as usize]);
-                Some(owners[index as usize])
-                    .filter(|&it| it != NONE)
-                    .or_else(|| nearest(&mut beside, &node.point, node.sigma))
+                nearest(&mut beside, &node.point, node.sigma).unwrap_or(NONE)
             };
-            owners = (0..).zip(&self.nodes).map(adopt).map(|owner| owner.unwrap_or(NONE)).collect();
+            owners = (0..).zip(&self.nodes).map(adopt).collect();
         }
         let candidates = |(around, &own): (&[u32; 8], &u32)| {
             let mut found = [own, NONE, NONE];
@@ -141,7 +151,9 @@ impl Surface {
                 [only, NONE, _] => (distance(only as usize, point).abs() < limit).then_some(only),
                 several => nearest(&mut several.into_iter(), point, limit),
             };
-            region.inspect(|&region| members[region as usize].push(index));
+            if let Some(region) = region {
+                members[region as usize].push(index);
+            }
         }
         members
     }

@@ -21,7 +21,7 @@ pub const SUPPORTS: Capability = Capability("a `tabletop` stage");
 /// A method of the `tabletop` stage.
 pub trait Tabletop: Send + Sync + 'static {
     /// The supports, highest first.
-    fn find(&mut self, view: &View) -> Vec<Support>;
+    fn find(&mut self, view: &View) -> Result<Vec<Support>>;
 }
 
 impl Stage for dyn Tabletop {

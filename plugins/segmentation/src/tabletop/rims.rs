@@ -3,11 +3,12 @@
 //! The near wall hides the way from one to the other, so they are two clusters. But their top edges
 //! are at one height, and make one ring round an empty middle.
 
-use crate::Flat;
-use crate::outline::Spot;
-use crate::view::{quantile, thinned};
+use crate::PlaneFrame;
+use crate::outline::PlanePoint;
+use crate::view::subsampled;
 use fossor_core::geometry::position;
 use fossor_core::prelude::*;
+use fossor_core::quantile;
 
 /// A rim is the points this near an object's top.
 const RIM_M: f32 = 0.02;
@@ -21,22 +22,22 @@ struct Rim {
 }
 
 impl Rim {
-    fn of(points: &[Point], members: &[u32], support: &Flat) -> Self {
-        let mut points: Vec<Point> = thinned(members, 1500).map(|member| points[member as usize]).collect();
-        let height = quantile(points.iter().map(|point| support.height(point)), 0.99);
+    fn of(points: &[Point], members: &[u32], support: &PlaneFrame) -> Self {
+        let mut points: Vec<Point> = subsampled(members, 1500).map(|member| points[member as usize]).collect();
+        let height = quantile(points.iter().map(|point| support.height(point)), 0.99).unwrap_or(0.0);
         points.retain(|point| support.height(point) > height - RIM_M);
         Self { height, points }
     }
 
     /// A bit for each direction from `middle` in which it lies; `None` if it comes within `hollow_m`.
-    fn sectors(&self, support: &Flat, middle: &Spot, hollow_m: f32) -> Option<u32> {
+    fn sectors(&self, support: &PlaneFrame, middle: &PlanePoint, hollow_m: f32) -> Option<u32> {
         self.points.iter().map(|point| support.project(point) - middle).try_fold(0, |bits, offset| {
             let sector = (offset.y.atan2(offset.x) / std::f32::consts::TAU + 0.5) * SECTORS as f32;
             (offset.norm() > hollow_m).then_some(bits | 1 << (sector as usize % SECTORS))
         })
     }
 
-    fn closes_with(&self, other: &Self, support: &Flat) -> bool {
+    fn closes_with(&self, other: &Self, support: &PlaneFrame) -> bool {
         if (self.height - other.height).abs() > RIM_M {
             return false;
         }
@@ -48,7 +49,7 @@ impl Rim {
     }
 }
 
-pub(super) fn joined(points: &[Point], clusters: Vec<Vec<u32>>, support: &Flat) -> Vec<Vec<u32>> {
+pub(super) fn joined(points: &[Point], clusters: Vec<Vec<u32>>, support: &PlaneFrame) -> Vec<Vec<u32>> {
     let mut kept: Vec<(Rim, Vec<u32>)> = Vec::new();
     for members in clusters {
         let rim = Rim::of(points, &members, support);

@@ -1,5 +1,5 @@
 use super::*;
-use crate::rig::{Shot, Solid, kinect, looking, time_of_flight};
+use crate::rig::{LabelledScan, Solid, kinect, looking, time_of_flight};
 use fossor_core::geometry::position;
 
 /// Four objects on a table that stands against a larger wall, and a post beside the table.
@@ -16,11 +16,11 @@ fn kitchen() -> Vec<Solid> {
     ]
 }
 
-fn table(shot: &Shot, supports: Vec<Support>) -> Support {
+fn table(shot: &LabelledScan, supports: Vec<Support>) -> Support {
     let table = supports.into_iter().next().expect("a support");
     assert!(
-        (shot.in_world(&table.plane.flat.centre).z - 0.7).abs() < 0.005
-            && table.plane.flat.normal.dot(&shot.up()) > 0.999
+        (shot.in_world(&table.plane.frame.centre).z - 0.7).abs() < 0.005
+            && table.plane.frame.normal.dot(&shot.up()) > 0.999
     );
     table
 }
@@ -31,7 +31,7 @@ fn fast_finds_each_object_whole_with_or_without_gravity() {
         let shot = kinect(&kitchen(), &looking([0.0, 0.0, 1.2], 3.0, down_deg), 640, seed);
         let view = View::of_camera(&shot.scan);
         for view in [view, view.with_gravity(shot.up())] {
-            let objects = table(&shot, Fast::default().find(&view)).objects;
+            let objects = table(&shot, Fast::default().find(&view).unwrap()).objects;
             let overlaps = [0, 1, 2, 3].map(|solid| shot.best_overlap(solid, objects.iter().map(|it| &it.members)));
             assert!(objects.len() == 4 && overlaps.iter().all(|&it| it >= 0.9), "{} {overlaps:?}", objects.len());
             let block = objects.iter().find(|it| shot.faces[it.members[0] as usize].0 == 0).unwrap().bounds;
@@ -54,7 +54,7 @@ fn an_open_box_is_one_object_and_two_like_blocks_in_a_row_are_two() {
     let blocks = [wall(-0.06, 0.0, [0.08, 0.2]), wall(0.06, 0.0, [0.08, 0.2])];
     for (things, count) in [(&open[..], 1), (&blocks, 2)] {
         let shot = kinect(&[things, &kitchen()[4..5]].concat(), &looking([0.2, 0.0, 1.2], 0.0, 32.0), 640, 1);
-        assert_eq!(table(&shot, Fast::default().find(&View::of_camera(&shot.scan))).objects.len(), count);
+        assert_eq!(table(&shot, Fast::default().find(&View::of_camera(&shot.scan)).unwrap()).objects.len(), count);
     }
 }
 
@@ -63,12 +63,12 @@ fn tof_takes_the_table_where_a_free_search_takes_the_wall() {
     let (shot, _) = time_of_flight(&kitchen(), &looking([0.0, 0.0, 1.15], 0.0, 12.0), 1);
     let view = View::of_camera(&shot.scan);
     for view in [view, view.with_gravity(shot.up())] {
-        let objects = table(&shot, Tof::default().find(&view)).objects;
+        let objects = table(&shot, Tof::default().find(&view).unwrap()).objects;
         let overlaps = [0, 1, 2].map(|solid| shot.best_overlap(solid, objects.iter().map(|it| &it.members)));
         assert!(overlaps.iter().all(|&it| it >= 0.7), "{overlaps:?}");
     }
-    let free = Tof { max_tilt_deg: 180.0, ..Tof::default() }.find(&view.with_gravity(shot.up()));
-    assert!(free[0].plane.flat.normal.dot(&shot.up()).abs() < 0.1);
+    let free = Tof { max_tilt_deg: 180.0, ..Tof::default() }.find(&view.with_gravity(shot.up())).unwrap();
+    assert!(free[0].plane.frame.normal.dot(&shot.up()).abs() < 0.1);
 }
 
 #[test]

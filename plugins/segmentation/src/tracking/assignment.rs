@@ -1,39 +1,71 @@
 //! The cheapest pairing of tracks and objects, by the Hungarian method with shortest augmenting paths.
 
+/// The row that has a column, and at what cost.
+#[derive(Clone, Copy)]
+struct Holder {
+    row: usize,
+    cost: f32,
+}
+
+/// The last step of an augmenting path.
+#[derive(Clone, Copy)]
+struct PathStep {
+    column: usize,
+    /// The reduced cost of the whole path.
+    distance: f32,
+    /// The step before, as an index into the closed list.
+    previous: Option<usize>,
+    /// Who gets the column if the path is taken.
+    holder: Holder,
+}
+
 /// For each row, its column, if it has one. A row lists the columns that it may take, with costs from
 /// 0 to 1; to go without costs 1.
 pub(super) fn assign(rows: &[Vec<(usize, f32)>], columns: usize) -> Vec<Option<usize>> {
     // Each row has a spare column of its own.
     let choices = |row: usize| rows[row].iter().copied().chain([(columns + row, 1.0)]);
-    let mut holders: Vec<Option<(usize, f32)>> = vec![None; columns + rows.len()];
+    let mut holders: Vec<Option<Holder>> = vec![None; columns + rows.len()];
     let mut prices = vec![0.0f32; holders.len()];
     for start in 0..rows.len() {
-        // A column, the cost of the way to it, and that way's last step: the entry before, and the row and its cost.
-        type Reach = (usize, f32, Option<usize>, (usize, f32));
-        let mut open: Vec<Reach> =
-            choices(start).map(|(to, cost)| (to, cost + prices[to], None, (start, cost))).collect();
-        let mut closed: Vec<Reach> = Vec::new();
-        while let Some(nearest) = open.iter().copied().min_by(|a, b| a.1.total_cmp(&b.1)) {
-            let (column, so_far, ..) = nearest;
-            open.retain(|reach| reach.0 != column);
+        let first_step = |(column, cost): (usize, f32)| PathStep {
+            column,
+            distance: cost + prices[column],
+            previous: None,
+            holder: Holder { row: start, cost },
+        };
+        let mut open: Vec<PathStep> = choices(start).map(first_step).collect();
+        let mut closed: Vec<PathStep> = Vec::new();
+        while let Some(nearest) = open.iter().copied().min_by(|a, b| a.distance.total_cmp(&b.distance)) {
+            open.retain(|step| step.column != nearest.column);
             closed.push(nearest);
-            let Some((row, held)) = holders[column] else { break };
-            let onward = choices(row).filter(|(to, _)| closed.iter().all(|reach| reach.0 != *to));
-            let before = so_far - held - prices[column];
-            open.extend(onward.map(|(to, cost)| (to, before + cost + prices[to], Some(closed.len() - 1), (row, cost))));
+            let Some(Holder { row, cost: held }) = holders[nearest.column] else { break };
+            let before = nearest.distance - held - prices[nearest.column];
+            for (column, cost) in choices(row) {
+                if closed.iter().all(|step| step.column != column) {
+                    let distance = before + cost + prices[column];
+                    open.push(PathStep {
+                        column,
+                        distance,
+                        previous: Some(closed.len() - 1),
+                        holder: Holder { row, cost },
+                    });
+                }
+            }
         }
-        let total = closed.last().map_or(0.0, |reach| reach.1);
-        closed.iter().for_each(|&(column, so_far, ..)| prices[column] += total - so_far);
-        for (column, _, _, holder) in std::iter::successors(closed.last(), |reach| reach.2.map(|entry| &closed[entry]))
-        {
-            holders[*column] = Some(*holder);
+        let total = closed.last().map_or(0.0, |step| step.distance);
+        for step in &closed {
+            prices[step.column] += total - step.distance;
+        }
+        for step in std::iter::successors(closed.last(), |step| step.previous.map(|index| &closed[index])) {
+            holders[step.column] = Some(step.holder);
         }
     }
     let mut taken = vec![None; rows.len()];
-    holders[..columns]
-        .iter()
-        .enumerate()
-        .for_each(|(column, holder)| holder.iter().for_each(|it| taken[it.0] = Some(column)));
+    for (column, holder) in holders[..columns].iter().enumerate() {
+        if let Some(holder) = holder {
+            taken[holder.row] = Some(column);
+        }
+    }
     taken
 }
 

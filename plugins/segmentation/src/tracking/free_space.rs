@@ -3,8 +3,8 @@
 use fossor_core::geometry::{position, transformed};
 use fossor_core::prelude::*;
 
-/// A share is taken of at least so many points, so that two or three prove nothing.
-const FEWEST_JUDGED: usize = 12;
+/// The fraction's denominator is at least this, so that two or three prove nothing.
+const MIN_TESTED_POINTS: usize = 12;
 
 /// How far past a point a ray must go to show that it is not there.
 pub(super) fn margin_m(range: f32) -> f32 {
@@ -13,24 +13,29 @@ pub(super) fn margin_m(range: f32) -> f32 {
 
 /// Whether the rays on all sides of a point in the scan's base frame went well past it; `None` if there are none.
 fn sees_past(scan: &PosedScan, sensor_from_base: &nalgebra::Isometry3<f32>, point: &Point) -> Option<bool> {
-    let (image, raw) = (scan.scan.range_image(), &scan.scan.cloud().points);
+    let image = scan.scan.range_image();
+    let raw = &scan.scan.cloud().points;
     let [width, height] = image.size();
     let in_sensor = |point: &Point| (sensor_from_base * nalgebra::Point3::from(*point)).coords;
     let mut at = in_sensor(point);
-    // The image is of the points as measured, before the sensor's motion was undone.
+    // The image is of the points as measured, before deskewing.
     if let Some(shown) = image.lens.pixel(&at).and_then(|pixel| image.point(pixel)) {
         at += raw[shown] - in_sensor(&scan.points[shown]);
     }
-    let (pixel, range) = (image.lens.pixel(&at)?, at.norm());
-    let (column, row, beyond) = (pixel % width, pixel / width, range + margin_m(range));
+    let pixel = image.lens.pixel(&at)?;
+    let range = at.norm();
+    let column = pixel % width;
+    let row = pixel / width;
+    let beyond = range + margin_m(range);
     // Beams have no common origin, so the rays above and below are told by their points, not by their rows.
-    let rise = |point: &Point| if image.lens.wraps() { point.z } else { -point.y } / point.norm();
+    let elevation_sine = |point: &Point| if image.lens.wraps() { point.z } else { -point.y } / point.norm();
     let mut judged = 0;
     for column in [width - 1, 0, 1].map(|step| (column + step) % width) {
         let rays = (row.saturating_sub(3)..(row + 4).min(height)).filter_map(|row| image.point(row * width + column));
-        let (mut above, mut below) = (None, None);
+        let mut above = None;
+        let mut below = None;
         for ray in rays.map(|point| &raw[point]) {
-            if rise(ray) <= rise(&at) {
+            if elevation_sine(ray) <= elevation_sine(&at) {
                 below = Some(ray.norm());
                 break;
             }
@@ -44,12 +49,12 @@ fn sees_past(scan: &PosedScan, sensor_from_base: &nalgebra::Isometry3<f32>, poin
     (judged >= 2).then_some(true)
 }
 
-/// The share of some points in `odom` that the scan saw through, among those where it looked.
-pub(super) fn share_seen_through(scan: &PosedScan, points: &[Point]) -> f32 {
+/// The fraction of some points in `odom` that the scan saw through, among those where it looked.
+pub(super) fn fraction_seen_through(scan: &PosedScan, points: &[Point]) -> f32 {
     let sensor_from_base = scan.base_from_sensor.inverse().cast();
     let in_base = transformed(&scan.odom_from_base.inverse(), points);
-    let verdicts: Vec<bool> = in_base.filter_map(|point| sees_past(scan, &sensor_from_base, &point)).collect();
-    verdicts.iter().filter(|&&is_free| is_free).count() as f32 / verdicts.len().max(FEWEST_JUDGED) as f32
+    let seen_through: Vec<bool> = in_base.filter_map(|point| sees_past(scan, &sensor_from_base, &point)).collect();
+    seen_through.iter().filter(|&&is_free| is_free).count() as f32 / seen_through.len().max(MIN_TESTED_POINTS) as f32
 }
 
 /// Where a scan's sensor was, in `odom`.

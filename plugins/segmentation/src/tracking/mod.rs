@@ -5,14 +5,14 @@ mod filter;
 mod free_space;
 mod hypothesis;
 mod kalman;
+mod labeller;
 #[cfg(test)]
 mod tests;
 mod validated;
-mod wake;
 
 pub use kalman::{Kalman, KalmanSettings};
+pub(crate) use labeller::MotionLabeller;
 pub use validated::{Validated, ValidatedSettings};
-pub(crate) use wake::Wake;
 
 use crate::Object;
 use bevy_app::App;
@@ -22,7 +22,7 @@ use fossor_core::prelude::*;
 /// A method of the `tracking` stage.
 pub trait Tracker: Send + Sync + 'static {
     /// Takes the objects of the main sensor's next scan, and returns every track, in `odom`.
-    fn update(&mut self, scan: &PosedScan, objects: &[Object]) -> Vec<Followed>;
+    fn update(&mut self, scan: &PosedScan, objects: &[Object]) -> Result<Vec<TrackedObject>>;
 }
 
 impl Stage for dyn Tracker {
@@ -32,16 +32,16 @@ impl Stage for dyn Tracker {
 /// A track after a scan.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-pub struct Followed {
+pub struct TrackedObject {
     /// Its state.
     pub track: Track,
     /// Which of the scan's objects it is, if it was seen.
     pub object: Option<usize>,
-    /// Whether it has been seen often enough to be believed. Only then do other stages hear of it.
+    /// Whether it has been seen often enough to be confirmed. Only then do other stages hear of it.
     pub confirmed: bool,
 }
 
-impl Followed {
+impl TrackedObject {
     /// A track, seen as `object` or not at all.
     pub fn new(mut track: Track, object: Option<usize>, confirmed: bool) -> Self {
         track.seen = object.is_some();
@@ -49,8 +49,8 @@ impl Followed {
     }
 }
 
-/// A track as its velocity carries it on to `stamp`.
-fn carried(mut track: Track, stamp: Stamp) -> Track {
+/// A track predicted at constant velocity to `stamp`.
+fn predicted(mut track: Track, stamp: Stamp) -> Track {
     track.odom_from_box.translation.vector = track.centre_at(stamp).cast();
     track.stamp = stamp;
     track
@@ -58,7 +58,8 @@ fn carried(mut track: Track, stamp: Stamp) -> Track {
 
 /// At most `most` of an object's points, in `odom`.
 fn sample(scan: &PosedScan, object: &Object, most: usize) -> Vec<Point> {
-    let in_base: Vec<Point> = crate::view::thinned(&object.members, most).map(|it| scan.points[it as usize]).collect();
+    let in_base: Vec<Point> =
+        crate::view::subsampled(&object.members, most).map(|it| scan.points[it as usize]).collect();
     fossor_core::geometry::transformed(&scan.odom_from_base, &in_base).collect()
 }
 
@@ -67,7 +68,7 @@ pub(crate) fn register(app: &mut App) {
         .register_method::<dyn Tracker, _>(
             Method::new(
                 "validated",
-                "Aligns each object to its track, and believes only matches that free space bears out.",
+                "Aligns each object to its track, and accepts only matches that are consistent with free space.",
             ),
             |settings, _| Ok(Box::new(Validated::new(settings))),
         )
