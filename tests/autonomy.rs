@@ -129,7 +129,7 @@ fn models_are_trained_from_a_recording_and_used_from_a_scene_in_another_folder()
 /// `geometric`, whose results label a training set for an SVM.
 struct Labeller {
     geometric: Geometric,
-    training_set: Arc<Mutex<SvmLessons>>,
+    training_set: Arc<Mutex<SvmTrainingSet>>,
 }
 
 impl Traversability for Labeller {
@@ -137,10 +137,10 @@ impl Traversability for Labeller {
         self.geometric.cell_m()
     }
 
-    fn assess(&mut self, view: &View) -> Vec<fossor::navigation::Evidence> {
-        let evidence = self.geometric.assess(view);
+    fn assess(&mut self, view: &View) -> fossor::Result<Vec<fossor::navigation::Evidence>> {
+        let evidence = self.geometric.assess(view)?;
         self.training_set.lock().unwrap().learn(view, &Body::new([0.6, 0.45, 0.6], 0.5, 1.0), &evidence);
-        evidence
+        Ok(evidence)
     }
 }
 
@@ -148,7 +148,7 @@ impl Traversability for Labeller {
 fn an_svm_judges_an_unseen_catacomb_far_better_with_a_pattern_than_with_one_pixel() {
     for robot in ["tracked-lidar", "tracked-rgbd"] {
         let [training, unseen] = [1, 2].map(|seed| {
-            let training_set = Arc::new(Mutex::new(SvmLessons::new(0.04)));
+            let training_set = Arc::new(Mutex::new(SvmTrainingSet::new(0.04)));
             let scene =
                 Scene::load("catacomb").unwrap().with_seed(seed).with_method("robot", robot).with_pipeline("terrain");
             let scene = scene.with_method("motion", "Tour(speed_m_s: 1)").with_method("odometry", "given");
@@ -203,7 +203,7 @@ fn real_roads_are_traversable_and_cars_and_buildings_are_not() {
         ];
         for mut method in methods {
             let mut map = TerrainMap::new(method.cell_m());
-            let evidence = method.assess(&view);
+            let evidence = method.assess(&view).unwrap();
             for _ in 0..3 {
                 map.fuse(evidence.iter().copied());
             }

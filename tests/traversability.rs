@@ -63,11 +63,11 @@ fn survey(site: &RayCaster, settings: GeometricSettings, views: usize, scans: us
     for view in 0..views {
         let stops = || (0..scans).map(|stop| (view * scans + stop) as f32 * 0.04);
         let points: Vec<Point> = stops().flat_map(|x| scan(site, x, &mut random)).collect();
-        map.fuse(method.assess(&View::new(
-            &points,
-            planar_pose(stops().next_back().unwrap().into(), 0.0, 0.0),
-            view == 0,
-        )));
+        map.fuse(
+            method
+                .assess(&View::new(&points, planar_pose(stops().next_back().unwrap().into(), 0.0, 0.0), view == 0))
+                .unwrap(),
+        );
     }
     map
 }
@@ -90,7 +90,7 @@ fn passes(site: &RayCaster, change: impl Fn(&mut GeometricSettings)) -> bool {
     let map = survey(site, settings, 7, 5);
     assert!(fraction(&cells(&map, 0.0, AT_M - 0.12), Ground::Traversable) >= 0.98, "the floor before it is misjudged");
     let mut planner = AStar::new(AStarSettings::default(), &Body::new([0.6, 0.45, 0.6], 0.5, 1.0));
-    let path = planner.plan(&Request::new(&map, planar_pose(1.0, 0.0, 0.0), Point::new(AT_M + 0.7, 0.0, 0.1)));
+    let path = planner.plan(&Request::new(&map, planar_pose(1.0, 0.0, 0.0), Point::new(AT_M + 0.7, 0.0, 0.1))).unwrap();
     path.is_some_and(|path| path.iter().any(|point| point.x > AT_M + 0.4))
 }
 

@@ -8,7 +8,7 @@ use anyhow::Context;
 use clap::Args;
 use fossor_core::disk::Guard;
 use fossor_formats::signatures::CALIBRATION;
-use fossor_mapping::calibration::Survey;
+use fossor_mapping::calibration::Calibrator;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -40,8 +40,11 @@ impl Calibrate {
         let earlier = self.calibration.as_deref().map(fossor_mapping::calibration::Calibration::read).transpose()?;
         fossor_core::disk::note(&self.recording);
         let out = guard.file(&self.out, CALIBRATION)?;
-        let survey =
-            Arc::new(Mutex::new(if self.depth { Survey::of_depths() } else { Survey::of_mounts(self.base_height) }));
+        let survey = Arc::new(Mutex::new(if self.depth {
+            Calibrator::of_depths()
+        } else {
+            Calibrator::of_mounts(self.base_height)
+        }));
         let shared = survey.clone();
         let plugin = move |app: &mut App| {
             let survey = shared.clone();

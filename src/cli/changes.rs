@@ -85,7 +85,7 @@ impl Changes {
                 image.size
             );
             image.camera = Some(Pinhole::new(image.size, intrinsics));
-            method.see(&Arc::new(image), &at.pose);
+            method.see(&Arc::new(image), &at.pose)?;
         }
         Ok(())
     }

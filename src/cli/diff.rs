@@ -2,7 +2,7 @@
 
 use super::{Status, say};
 use clap::Args;
-use fossor_formats::bag::{Bag, Logged, Messages};
+use fossor_formats::bag::{Bag, LoggedMessage, Messages};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -37,7 +37,7 @@ impl Reader {
     }
 
     /// The next message with its topic's name.
-    fn next(&mut self) -> anyhow::Result<Option<(String, Logged)>> {
+    fn next(&mut self) -> anyhow::Result<Option<(String, LoggedMessage)>> {
         let message = self.messages.next_message()?;
         super::warn(self.messages.losses.drain(..));
         Ok(message.map(|it| (self.bag.topics[it.topic].name.clone(), it)))
@@ -52,7 +52,7 @@ impl Diff {
         let mut counts = BTreeMap::<String, u64>::new();
         let [first, second] = [&self.one, &self.other].map(|path| path.display());
         loop {
-            let name = |(topic, message): &(String, Logged)| {
+            let name = |(topic, message): &(String, LoggedMessage)| {
                 let number = counts.get(topic).copied().unwrap_or(0);
                 format!("message {number} of {topic}, {:.3} s in", message.time.seconds_since(start))
             };

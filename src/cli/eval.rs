@@ -7,9 +7,9 @@ use fossor_core::disk::Guard;
 use fossor_core::geometry::transformed;
 use fossor_core::prelude::*;
 use fossor_evaluation::maps::Sharpness;
-use fossor_evaluation::meshes::{self, Curves};
+use fossor_evaluation::meshes::{self, AccuracyCurves};
 use fossor_evaluation::relations::RelationErrors;
-use fossor_evaluation::trajectory::{Errors, Pair, is_sparse, pair_by_time, pair_sparse};
+use fossor_evaluation::trajectory::{Errors, PosePair, is_sparse, pair_by_time, pair_sparse};
 use fossor_formats::clouds::{Decoded, TableKind};
 use fossor_formats::trajectory::icl_nuim;
 use fossor_formats::{clouds, files, relations, text::Lines};
@@ -65,16 +65,16 @@ fn are_surfaces(paths: [&Path; 2]) -> bool {
 }
 
 impl Eval {
-    fn pairs(&self) -> anyhow::Result<Vec<Pair>> {
+    fn pairs(&self) -> anyhow::Result<Vec<PosePair>> {
         let mut estimate = read_poses(&self.estimate, self.estimate_topic.as_deref(), "estimate")?;
         let mut truth = read_poses(&self.truth, self.truth_topic.as_deref(), "truth")?;
         super::warn(estimate.warnings.iter().chain(&truth.warnings));
         if !estimate.timed || !truth.timed {
             return self.pair_by_line(&estimate.poses, &truth.poses);
         }
-        if icl_nuim::is_truth(&self.truth) || icl_nuim::is_truth(&self.estimate) {
+        if icl_nuim::is_ground_truth(&self.truth) || icl_nuim::is_ground_truth(&self.estimate) {
             for poses in [&mut estimate.poses, &mut truth.poses] {
-                icl_nuim::time_frames(poses, icl_nuim::RATE_HZ);
+                icl_nuim::stamp_frame_numbers(poses, icl_nuim::RATE_HZ);
             }
         }
         let span = |poses: &[StampedPose]| Some([poses.first()?.stamp, poses.last()?.stamp]);
@@ -85,12 +85,12 @@ impl Eval {
             take_off_epoch(&mut truth.poses, of_estimate);
         }
         let mut pairs = self.pair(&estimate.poses, &truth.poses);
-        if icl_nuim::is_truth(&self.truth) {
+        if icl_nuim::is_ground_truth(&self.truth) {
             // Another program may have taken the negative `fy` as it is published.
             icl_nuim::mirror(&mut truth.poses);
             let mirrored = self.pair(&estimate.poses, &truth.poses);
             let misfit =
-                |pairs: &[Pair]| Errors::of(pairs, 1).map(|it| it.ate_m + it.rpe_deg.unwrap_or(0.0).to_radians());
+                |pairs: &[PosePair]| Errors::of(pairs, 1).map(|it| it.ate_m + it.rpe_deg.unwrap_or(0.0).to_radians());
             if misfit(&mirrored) < misfit(&pairs) {
                 note(
                     "warning: the estimate is taken to be left-handed, as ICL-NUIM's poses are, since it fits better so",
@@ -110,7 +110,7 @@ impl Eval {
         Ok(pairs)
     }
 
-    fn pair_by_line(&self, estimate: &[StampedPose], truth: &[StampedPose]) -> anyhow::Result<Vec<Pair>> {
+    fn pair_by_line(&self, estimate: &[StampedPose], truth: &[StampedPose]) -> anyhow::Result<Vec<PosePair>> {
         ensure!(
             estimate.len() == truth.len(),
             "poses without times are paired by line, but {} has {} and {} has {}",
@@ -122,7 +122,7 @@ impl Eval {
         Ok(estimate.iter().zip(truth).map(|(estimate, truth)| [estimate.pose, truth.pose]).collect())
     }
 
-    fn pair(&self, estimate: &[StampedPose], truth: &[StampedPose]) -> Vec<Pair> {
+    fn pair(&self, estimate: &[StampedPose], truth: &[StampedPose]) -> Vec<PosePair> {
         if is_sparse(truth) && !is_sparse(estimate) {
             pair_sparse(estimate, truth, self.max_gap).into_iter().map(|(_, pair)| pair).collect()
         } else {
@@ -160,7 +160,7 @@ impl Eval {
         let (mut map, map_origin) = read(&self.estimate)?;
         let (reference, origin) = read(&self.truth)?;
         note_warnings(&journal);
-        let table = self.curves.as_deref().map(|path| guard.file(path, Curves::CSV)).transpose()?;
+        let table = self.curves.as_deref().map(|path| guard.file(path, AccuracyCurves::CSV)).transpose()?;
         let mut pose = Pose::from(map_origin - origin);
         if !self.no_align {
             let scan = |mesh: &Mesh| Scan::new(Cloud::from_points(meshes::spread(mesh, ALIGNED_POINTS)));
@@ -170,7 +170,7 @@ impl Eval {
             pose = found.target_from_source;
         }
         map.vertices = transformed(&pose, &map.vertices).collect();
-        let curves = Curves::of(&map, &reference).context("one of the two files has no points")?;
+        let curves = AccuracyCurves::of(&map, &reference).context("one of the two files has no points")?;
         let mut figures = json!(Sharpness::of(&map.vertices, 0.0, false));
         figures["map_error_m"] = json!(curves.error_m);
         for centimetres in [1, 2, 5, 10] {

@@ -127,7 +127,7 @@ impl Plan {
         let drivable = Drivable::new(&terrain, &body, &position(&start)).with_context(|| off_the_ground("--from"))?;
         drivable.snap(&request.goal).with_context(|| off_the_ground("--to"))?;
 
-        let path = planner.plan(&request).unwrap_or_default();
+        let path = planner.plan(&request)?.unwrap_or_default();
         let length_m: f32 = path.windows(2).map(|step| (step[1] - step[0]).norm()).sum();
         let radius_m = tightest_radius_m(&path);
         let points: Vec<[f64; 3]> =

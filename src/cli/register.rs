@@ -59,7 +59,7 @@ impl Register {
     fn print(&self, method: &str, found: &Alignment) -> anyhow::Result<()> {
         let matrix = rows(&found.target_from_source.to_matrix());
         if self.json {
-            let weak: Vec<[f64; 6]> = found.weak.iter().map(|&motion| motion.into()).collect();
+            let weak: Vec<[f64; 6]> = found.degenerate_directions.iter().map(|&motion| motion.into()).collect();
             let result = json!({
                 "version": 1,
                 "method": method,
@@ -90,7 +90,7 @@ impl Register {
         if !found.converged {
             return Ok(());
         }
-        for motion in &found.weak {
+        for motion in &found.degenerate_directions {
             let parts: Vec<String> = motion.iter().map(|part| format!("{part:.2}")).collect();
             say(format_args!("# held to the guess (x y z roll pitch yaw): {}", parts.join(" ")))?;
         }

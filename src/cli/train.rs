@@ -8,8 +8,10 @@ use clap::{Args, ValueEnum};
 use fossor_core::disk::{self, Guard};
 use fossor_core::geometry::position;
 use fossor_exploration::Sites;
-use fossor_formats::{files, models::Model, signatures};
-use fossor_navigation::traversability::{Geometric, GeometricSettings, GpLessons, Lessons, SvmLessons, View};
+use fossor_formats::{files, models::TrainedModel, signatures};
+use fossor_navigation::traversability::{
+    Geometric, GeometricSettings, GpTrainingSet, SvmTrainingSet, TrainingSet, View,
+};
 use fossor_navigation::{Evidence, Terrain};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -44,7 +46,7 @@ pub(super) struct Train {
     threads: Threads,
 }
 
-type Shared = Arc<Mutex<Box<dyn Lessons>>>;
+type Shared = Arc<Mutex<Box<dyn TrainingSet>>>;
 
 /// `geometric`, which also hands each view to a training set.
 struct Teacher {
@@ -58,14 +60,14 @@ impl Traversability for Teacher {
         self.geometric.cell_m()
     }
 
-    fn assess(&mut self, view: &View) -> Vec<Evidence> {
-        let evidence = self.geometric.assess(view);
+    fn assess(&mut self, view: &View) -> fossor_core::Result<Vec<Evidence>> {
+        let evidence = self.geometric.assess(view)?;
         let mut examples = self.examples.lock().unwrap_or_else(PoisonError::into_inner);
         if view.is_first {
             examples.begin_run();
         }
         examples.learn(view, &self.body, &evidence);
-        evidence
+        Ok(evidence)
     }
 }
 
@@ -112,7 +114,7 @@ impl Train {
         Ok(())
     }
 
-    fn learn_views(&self, extension: Extension, examples: Box<dyn Lessons>) -> anyhow::Result<String> {
+    fn learn_views(&self, extension: Extension, examples: Box<dyn TrainingSet>) -> anyhow::Result<String> {
         let examples = Arc::new(Mutex::new(examples));
         self.run_all(extension, |run, is_first| {
             if is_first {
@@ -149,8 +151,10 @@ impl Train {
         }
         let out = guard.file(&self.out, signatures::MODEL)?;
         let text = match self.method {
-            Learner::Svm => self.learn_views(extension, Box::new(SvmLessons::new(GeometricSettings::default().cell_m))),
-            Learner::Gp => self.learn_views(extension, Box::new(GpLessons::new(&Default::default())?)),
+            Learner::Svm => {
+                self.learn_views(extension, Box::new(SvmTrainingSet::new(GeometricSettings::default().cell_m)))
+            }
+            Learner::Gp => self.learn_views(extension, Box::new(GpTrainingSet::new(&Default::default())?)),
             Learner::Predictive => self.learn_plans(extension),
         }?;
         out.write(|out| out.write_all(text.as_bytes()))?;

@@ -24,7 +24,7 @@ fn shown(shots: &[Shot], old: &Mesh, error_deg: f64, settings: ImagesSettings) -
         let error = Pose::rotation(Vector3::from_fn(|_, _| random.normal(error_deg.to_radians())));
         let mut image = (**shot.frame().color.as_ref().unwrap()).clone();
         image.camera = Some(shot.frame().camera);
-        method.see(&image.into(), &(shot.world_from_camera * error));
+        method.see(&image.into(), &(shot.world_from_camera * error)).unwrap();
     }
     method
 }

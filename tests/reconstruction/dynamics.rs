@@ -13,7 +13,7 @@ fn masked(method: &mut dyn Dynamics, shots: &[Shot], first: usize, classes: &[u3
     let mut overlap = Overlap::default();
     for (number, shot) in shots.iter().enumerate() {
         let mask = method.mask(shot.frame()).unwrap();
-        method.placed(Some(&shot.world_from_camera));
+        method.placed(Some(&shot.world_from_camera)).unwrap();
         if number >= first {
             overlap.add(&mask, &shot.showing(classes));
         }
@@ -79,7 +79,7 @@ fn dropouts_are_filled_from_the_model_and_a_doorway_becomes_free_space() {
         let mut frame = shot.frame().clone();
         whole.push(frame.depths.clone());
         for depth in &mut frame.depths {
-            *depth *= f32::from(!random.chance(0.1));
+            *depth *= f32::from(!random.bernoulli(0.1));
         }
         shot.scan = Scan::from_depth(frame).into();
     }

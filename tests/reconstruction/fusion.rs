@@ -1,7 +1,7 @@
 //! The volume, and tracking on it.
 
 use super::*;
-use fossor::evaluation::meshes::Curves;
+use fossor::evaluation::meshes::AccuracyCurves;
 
 #[test]
 fn a_bent_corridor_across_the_origin_is_accurate_sparse_and_better_than_its_last_frames() {
@@ -14,13 +14,13 @@ fn a_bent_corridor_across_the_origin_is_accurate_sparse_and_better_than_its_last
         let volume = fused(
             &seen.shots(),
             0.02,
-            &with(|exposure: &mut Exposure| {
+            &with(|exposure: &mut DepthIntegration| {
                 exposure.weight = weight;
-                exposure.most_weight = max_weight;
+                exposure.max_weight = max_weight;
                 exposure.range_m = 3.0;
             }),
         );
-        let curves = Curves::of(&volume.mesh(1.0).mesh, &seen.site.mesh).unwrap();
+        let curves = AccuracyCurves::of(&volume.mesh(1.0).mesh, &seen.site.mesh).unwrap();
         (volume, curves)
     });
     let allocated_fraction = volume.voxels() as f32 * 0.02f32.powi(3) / (11.0 * 11.0 * 2.2);
@@ -35,7 +35,8 @@ fn a_box_that_is_taken_away_fades_only_where_space_is_carved() {
     let shots = film(&with_events(scene, &[(3.35, "Vanish(name: \"box\")")]), 1).shots();
     let [carved, kept] = [true, false].map(|carves| {
         let on_the_box = |frames: usize| {
-            let mesh = fused(&shots[..frames], 0.02, &with(|it: &mut Exposure| it.carves = carves)).mesh(3.0).mesh;
+            let mesh =
+                fused(&shots[..frames], 0.02, &with(|it: &mut DepthIntegration| it.carves = carves)).mesh(3.0).mesh;
             mesh.vertices.iter().filter(|it| (*it - Point::new(1.5, 0.0, 1.0)).amax() < 0.4).count() as f32
         };
         on_the_box(160) / on_the_box(100)

@@ -8,7 +8,7 @@ mod fusion;
 use crate::simulation::{Seen, Shot, moving, scene, watch, with_events};
 use fossor::core::sensing::DepthFrame;
 use fossor::prelude::*;
-use fossor::reconstruction::{Exposure, Mask, Shades, Tsdf};
+use fossor::reconstruction::{ColorChannels, DepthIntegration, Mask, Tsdf};
 
 /// A scene in which a small depth camera with these further settings is carried through the waypoints.
 fn filming(things: &str, camera: &str, path: &str) -> String {
@@ -33,8 +33,8 @@ impl Shot {
     }
 }
 
-fn fused(shots: &[Shot], voxel_m: f32, exposure: &Exposure) -> Tsdf {
-    let mut volume = Tsdf::new(voxel_m, 5.0 * voxel_m, Shades::Color);
+fn fused(shots: &[Shot], voxel_m: f32, exposure: &DepthIntegration) -> Tsdf {
+    let mut volume = Tsdf::new(voxel_m, 5.0 * voxel_m, ColorChannels::Color);
     for shot in shots {
         volume.add_depth(shot.frame(), &shot.world_from_camera, exposure);
     }

@@ -129,7 +129,7 @@ impl Body {
     }
 
     /// The circumscribed radius, which its corners sweep when it turns on the spot.
-    pub fn turning_radius_m(&self) -> f64 {
+    pub fn circumscribed_radius_m(&self) -> f64 {
         self.length_m.hypot(self.width_m) / 2.0
     }
 }

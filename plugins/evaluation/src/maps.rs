@@ -2,7 +2,7 @@
 
 use fossor_core::geometry::{KdTree, Moments, Voxel, transform};
 use fossor_core::prelude::*;
-use fossor_graph::{Edge, Freedom, Graph, Kernel, Pair};
+use fossor_graph::{Correspondence, Edge, Freedom, Graph, Kernel};
 use nalgebra::Matrix3;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
@@ -131,7 +131,7 @@ pub fn error_m(points: &[Point], mesh: &Mesh, world_from_map: &Pose) -> Option<f
             {
                 let normal = normal.cast::<f64>();
                 let information = normal * normal.transpose() + Matrix3::identity() * 1e-3;
-                pairs.push(Pair::of_points((point - offset).cast(), sample.cast(), information));
+                pairs.push(Correspondence::of_points((point - offset).cast(), sample.cast(), information));
             }
         }
         if !samples.is_empty() {

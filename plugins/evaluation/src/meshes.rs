@@ -80,7 +80,7 @@ fn distances_m(points: &[Point], mesh: &Mesh) -> Vec<f32> {
 /// The distances between a model and a reference, both ways.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Curves {
+pub struct AccuracyCurves {
     /// The root mean square distance of the model's vertices, each counted up to 0.5 m.
     pub error_m: f64,
     /// The distances of the model's vertices from the reference, sorted.
@@ -89,7 +89,7 @@ pub struct Curves {
     from_reference_m: Vec<f32>,
 }
 
-impl Curves {
+impl AccuracyCurves {
     /// The format of [`Self::write_csv`].
     pub const CSV: Format = Format::new("a table of accuracy", |head| head.starts_with(b"distance_m,accuracy,"));
 
@@ -148,7 +148,7 @@ pub(crate) fn measure(subject: &Subject, paths: &Paths, movers: &[u16], output: 
     let Some(FinalMesh(model)) = subject.agent.get_resource() else { return Ok(()) };
     let mut truth = static_truth(site, &subject.truth.things, movers);
     truth.vertices = transformed(&(Pose::from(-model.origin) * paths.map_from_world()), &truth.vertices).collect();
-    let Some(curves) = Curves::of(&model.mesh, &truth) else { return Ok(()) };
+    let Some(curves) = AccuracyCurves::of(&model.mesh, &truth) else { return Ok(()) };
     let [accuracy, completeness] = curves.at(0.05);
     subject.metrics.set("mesh_error_m", curves.error_m);
     subject.metrics.set("mesh_accuracy", accuracy);
@@ -177,16 +177,17 @@ mod tests {
     fn an_offset_is_a_step_ghosts_are_a_plateau_and_a_missing_half_shows_only_in_completeness() {
         for reference in [plane([1, 1], 4.0, 0.0), plane([40, 40], 0.1, 0.0)] {
             let mut model = plane([100, 100], 0.04, 0.02);
-            let whole = Curves::of(&model, &reference).unwrap();
+            let whole = AccuracyCurves::of(&model, &reference).unwrap();
             assert_eq!([whole.at(0.018), whole.at(0.022)], [[0.0; 2], [1.0; 2]]);
 
-            let [accuracy, completeness] = Curves::of(&plane([50, 100], 0.04, 0.02), &reference).unwrap().at(0.022);
+            let [accuracy, completeness] =
+                AccuracyCurves::of(&plane([50, 100], 0.04, 0.02), &reference).unwrap().at(0.022);
             assert!(accuracy == 1.0 && (completeness - 0.5).abs() < 0.02, "{completeness}");
 
             for vertex in model.vertices.iter_mut().step_by(10) {
                 vertex.z = 0.4;
             }
-            let with_ghosts = Curves::of(&model, &reference).unwrap();
+            let with_ghosts = AccuracyCurves::of(&model, &reference).unwrap();
             assert!([0.03, 0.3].iter().all(|&it| (with_ghosts.at(it)[0] - 0.9).abs() < 0.01));
         }
     }

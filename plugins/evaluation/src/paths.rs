@@ -1,6 +1,6 @@
 //! A robot's final trajectory and its ground truth.
 
-use crate::trajectory::{Errors, Pair, align, has_true_orientations, interpolate, is_sparse, pair_sparse};
+use crate::trajectory::{Errors, PosePair, align, has_true_orientations, interpolate, is_sparse, pair_sparse};
 use fossor_core::Result;
 use fossor_core::prelude::*;
 
@@ -19,7 +19,7 @@ pub struct Paths {
     pub truth: Vec<StampedPose>,
     /// The poses of the estimators that ran beside it, by their labels.
     pub beside: Vec<(String, Vec<StampedPose>)>,
-    pairs: Vec<Pair>,
+    pairs: Vec<PosePair>,
     /// Whether the pairs are at surveyed points rather than at frames.
     is_sparse: bool,
 }
@@ -33,7 +33,7 @@ pub(crate) fn length_m(path: &[StampedPose]) -> f64 {
 impl Paths {
     pub(crate) fn new(estimate: Vec<StampedPose>, truth: &[StampedPose]) -> Self {
         let at_frame = |it: &StampedPose| Some((it.stamp, [it.pose, interpolate(truth, it.stamp)?]));
-        let mut paired: Vec<(Stamp, Pair)> = estimate.iter().filter_map(at_frame).collect();
+        let mut paired: Vec<(Stamp, PosePair)> = estimate.iter().filter_map(at_frame).collect();
         let surveyed = if is_sparse(truth) { pair_sparse(&estimate, truth, MAX_GAP_S) } else { Vec::new() };
         let is_sparse = surveyed.len() > paired.len();
         if is_sparse {
@@ -82,7 +82,7 @@ impl Paths {
         let Some(errors) = Errors::of(&self.pairs, RPE_FRAMES).filter(|errors| errors.pairs >= 2) else { return };
         let extent_m = |side: usize| {
             let from_start =
-                |pair: &Pair| (pair[side].translation.vector - self.pairs[0][side].translation.vector).norm();
+                |pair: &PosePair| (pair[side].translation.vector - self.pairs[0][side].translation.vector).norm();
             self.pairs.iter().map(from_start).fold(0.0, f64::max)
         };
         let set = |name: &str, value: Option<f64>| {

@@ -2,7 +2,7 @@
 
 use crate::coverage::{RunningCoverage, coverage};
 use crate::paths::length_m;
-use crate::trajectory::{Pair, interpolate};
+use crate::trajectory::{PosePair, interpolate};
 use crate::volume::ExploredVolume;
 use crate::{Sample, Series, Subject};
 use fossor_core::geometry::position;
@@ -32,7 +32,7 @@ fn floor_and_terrain<'a>(subject: &Subject<'a>) -> Option<(&'a [Point], &'a Terr
 }
 
 /// An odometry pose after the corrections so far, and the true pose at its stamp.
-fn with_truth(subject: &Subject, odometry: &StampedPose) -> Option<Pair> {
+fn with_truth(subject: &Subject, odometry: &StampedPose) -> Option<PosePair> {
     let truth = interpolate(subject.true_path()?, odometry.stamp)?;
     Some([subject.keyframes().map_from_odom_at(odometry.stamp) * odometry.pose, truth])
 }

@@ -44,13 +44,13 @@ impl RelationErrors {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::trajectory::{Drift, Pair, kitti_drift};
+    use crate::trajectory::{Drift, PosePair, kitti_drift};
     use fossor_core::geometry::planar_pose;
 
     #[test]
     fn two_percent_too_far_is_two_percent_of_drift_and_of_each_relation() {
         let pair = |step: i32| [1.02, 1.0].map(|scale| planar_pose(f64::from(step) * 0.1 * scale, 0.0, 0.0));
-        let pairs: Vec<Pair> = (0..3000).map(pair).collect();
+        let pairs: Vec<PosePair> = (0..3000).map(pair).collect();
         let Drift { percent, deg_per_100m } = kitti_drift(&pairs).unwrap();
         assert!((percent - 2.0).abs() < 0.005 && deg_per_100m == 0.0 && kitti_drift(&pairs[..900]).is_none());
 

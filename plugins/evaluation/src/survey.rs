@@ -6,7 +6,7 @@
 
 use crate::trajectory::align;
 use fossor_core::Pose;
-use fossor_graph::{Edge, Freedom, Graph, Pair};
+use fossor_graph::{Correspondence, Edge, Freedom, Graph};
 use nalgebra::{Matrix3, Point3, Vector3};
 use std::collections::BTreeMap;
 
@@ -56,7 +56,7 @@ impl SurveyErrors {
         let mut pinned = graph.clone();
         let world = pinned.add_node(world_from_map.inverse(), Freedom::Fixed);
         for sighting in sightings() {
-            let pair = Pair::of_points(
+            let pair = Correspondence::of_points(
                 surveyed[sighting.tag].translation.vector,
                 sighting.position,
                 Matrix3::identity() / SIGHTING_SIGMA_M.powi(2),

@@ -7,7 +7,7 @@ use nalgebra::{Matrix3, Rotation3, Vector3};
 use serde::Serialize;
 
 /// An estimated pose, and its ground truth.
-pub type Pair = [Pose; 2];
+pub type PosePair = [Pose; 2];
 
 /// Poses that are further apart than this are not interpolated between.
 const MAX_INTERVAL_S: f64 = 0.5;
@@ -30,7 +30,7 @@ pub fn is_sparse(path: &[StampedPose]) -> bool {
 }
 
 /// Pairs each sparse ground-truth pose with the estimate at its stamp, or else with the nearest within `max_gap_s`.
-pub fn pair_sparse(estimate: &[StampedPose], truth: &[StampedPose], max_gap_s: f64) -> Vec<(Stamp, Pair)> {
+pub fn pair_sparse(estimate: &[StampedPose], truth: &[StampedPose], max_gap_s: f64) -> Vec<(Stamp, PosePair)> {
     let pair = |it: &StampedPose| {
         let pose = interpolate(estimate, it.stamp).or_else(|| nearest(estimate, it.stamp, max_gap_s))?;
         Some((it.stamp, [pose, it.pose]))
@@ -39,8 +39,8 @@ pub fn pair_sparse(estimate: &[StampedPose], truth: &[StampedPose], max_gap_s: f
 }
 
 /// Whether the ground truth has orientations, rather than the identity in their place.
-pub(crate) fn has_true_orientations(pairs: &[Pair]) -> bool {
-    let rotates = |pair: &Pair| pair[0].rotation.angle_to(&pairs[0][0].rotation).to_degrees() > MIN_ROTATION_DEG;
+pub(crate) fn has_true_orientations(pairs: &[PosePair]) -> bool {
+    let rotates = |pair: &PosePair| pair[0].rotation.angle_to(&pairs[0][0].rotation).to_degrees() > MIN_ROTATION_DEG;
     pairs.iter().any(|[_, truth]| truth.rotation.angle() != 0.0) || !pairs.iter().any(rotates)
 }
 
@@ -54,7 +54,7 @@ fn nearest(path: &[StampedPose], stamp: Stamp, max_gap_s: f64) -> Option<Pose> {
 
 /// Pairs each pose of the shorter trajectory with the other's nearest, if within `max_gap_s`.
 /// Both must be sorted by time.
-pub fn pair_by_time(estimate: &[StampedPose], truth: &[StampedPose], max_gap_s: f64) -> Vec<Pair> {
+pub fn pair_by_time(estimate: &[StampedPose], truth: &[StampedPose], max_gap_s: f64) -> Vec<PosePair> {
     if estimate.len() <= truth.len() {
         estimate.iter().filter_map(|it| Some([it.pose, nearest(truth, it.stamp, max_gap_s)?])).collect()
     } else {
@@ -63,7 +63,7 @@ pub fn pair_by_time(estimate: &[StampedPose], truth: &[StampedPose], max_gap_s: 
 }
 
 /// The rigid transform that best aligns the estimated positions with the ground truth (Umeyama, 1991).
-pub fn align(pairs: &[Pair]) -> Option<Pose> {
+pub fn align(pairs: &[PosePair]) -> Option<Pose> {
     let mean =
         |side: usize| pairs.iter().map(|pair| pair[side].translation.vector).sum::<Vector3<f64>>() / pairs.len() as f64;
     let estimate_mean = mean(0);
@@ -91,7 +91,7 @@ pub(crate) struct Drift {
 }
 
 /// The mean errors over segments of 100 to 800 m from every tenth pose.
-pub(crate) fn kitti_drift(pairs: &[Pair]) -> Option<Drift> {
+pub(crate) fn kitti_drift(pairs: &[PosePair]) -> Option<Drift> {
     let mut travelled_m = vec![0.0];
     for step in pairs.windows(2) {
         travelled_m
@@ -144,7 +144,7 @@ fn root_mean_square(values: impl ExactSizeIterator<Item = f64>) -> Option<f64> {
 
 impl Errors {
     /// `None` if there are no pairs, or their numbers overflow. A truth of positions alone gives no relative errors.
-    pub fn of(pairs: &[Pair], rpe_frames: usize) -> Option<Self> {
+    pub fn of(pairs: &[PosePair], rpe_frames: usize) -> Option<Self> {
         let alignment = align(pairs)?;
         let absolute = || {
             pairs

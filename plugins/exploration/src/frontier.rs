@@ -79,7 +79,7 @@ impl FrontierExplorer {
     }
 
     fn standoff_m(&self) -> f32 {
-        self.body.turning_radius_m() as f32 + STANDOFF_M
+        self.body.circumscribed_radius_m() as f32 + STANDOFF_M
     }
 
     /// For each cell, the frontier that could be viewed from it.
@@ -101,7 +101,7 @@ impl FrontierExplorer {
         );
         let mut viewpoints = vec![None; grid.ids().len()];
         for (id, frontier, seed) in near {
-            let turning_m = self.body.turning_radius_m() as f32;
+            let turning_m = self.body.circumscribed_radius_m() as f32;
             if grid[id].data.clearance_m() >= turning_m || distance_m(id, seed) <= turning_m + grid.cell_m() {
                 viewpoints[id.index()] = Some(frontier);
             }

@@ -360,7 +360,8 @@ mod tests {
         let terrain = galleries(&corners.windows(2).map(|it| [it[0], it[1]]).collect::<Vec<_>>(), &[]);
         let mut atlas = Atlas::new(Default::default());
         for [x, y] in corners[..4].iter().copied().chain([[0.0, 3.0]]) {
-            atlas.extend(StampedPose::new(Stamp(0), planar_pose(x.into(), y.into(), 0.0)), Some(&Drift::RECKONED));
+            atlas
+                .extend(StampedPose::new(Stamp(0), planar_pose(x.into(), y.into(), 0.0)), Some(&Drift::DEAD_RECKONING));
         }
         let keyframes = Keyframes::default();
         let body = Body::new([0.6, 0.45, 0.6], 0.5, 1.0);

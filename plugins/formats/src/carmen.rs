@@ -39,8 +39,8 @@ pub enum Content {
 #[non_exhaustive]
 pub struct Laser {
     /// The ranges and their angles.
-    pub fan: LaserScan,
-    /// Whether the line gives the angles and the maximum range. If not, `fan` spans 180° and has no limit.
+    pub scan: LaserScan,
+    /// Whether the line gives the angles and the maximum range. If not, `scan` spans 180° and has no limit.
     pub states_geometry: bool,
     /// The poses of the laser and of the robot, where the line has them.
     pub poses: Option<[Pose; 2]>,
@@ -102,7 +102,7 @@ fn parse(line: &str, is_unfinished: bool) -> Result<Option<Entry>> {
             let (first, step) = centred(ranges.len(), std::f32::consts::PI);
             let poses = Some([fields.pose()?, fields.pose()?]);
             Content::Laser(Laser {
-                fan: LaserScan::new(first, step, [0.0, f32::MAX], ranges),
+                scan: LaserScan::new(first, step, [0.0, f32::MAX], ranges),
                 states_geometry: false,
                 poses,
             })
@@ -115,7 +115,7 @@ fn parse(line: &str, is_unfinished: bool) -> Result<Option<Entry>> {
             let poses = if kind == "ROBOTLASER" { Some([fields.pose()?, fields.pose()?]) } else { None };
             // Speeds and safety distances follow, as many as the version of the logger had.
             fields.words = &fields.words[fields.words.len().saturating_sub(3)..];
-            Content::Laser(Laser { fan: scan, states_geometry: true, poses })
+            Content::Laser(Laser { scan, states_geometry: true, poses })
         }
         "PARAM" if words.len() >= 3 => Content::Parameter(words[1].to_owned(), words[2].to_owned()),
         _ => Content::Other,

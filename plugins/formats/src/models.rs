@@ -9,7 +9,7 @@ use std::path::Path;
 const VERSION: u32 = 1;
 
 /// The data of a model file.
-pub trait Model: Serialize + DeserializeOwned {
+pub trait TrainedModel: Serialize + DeserializeOwned {
     /// What `fossor train` calls it.
     const METHOD: &'static str;
 

@@ -45,7 +45,7 @@ impl Moments {
 
     /// The moments of the same points, each translated by `translation`.
     #[inline]
-    pub fn shifted(&self, translation: &Point) -> Self {
+    pub fn translated(&self, translation: &Point) -> Self {
         let sum = self.sum + translation * self.count;
         let left = products(translation, &sum);
         let right = products(&self.sum, translation);
@@ -119,7 +119,7 @@ mod tests {
                 let sign = |axis: usize| (corner >> axis & 1) as f32 * 2.0 - 1.0;
                 moments.add(&(rotation * Point::new(0.5 * sign(0), 0.3 * sign(1), 0.1 * sign(2))));
             }
-            let fit = moments.shifted(&translation).fit_plane().unwrap();
+            let fit = moments.translated(&translation).fit_plane().unwrap();
             prop_assert!((fit.centre - translation).norm() < 1e-5);
             prop_assert!(fit.normal.dot(&(rotation * Point::z())).abs() > 0.9999);
             prop_assert!((Point::from(fit.variances) - Point::new(0.01, 0.09, 0.25)).norm() < 1e-4);

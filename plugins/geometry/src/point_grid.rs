@@ -174,7 +174,7 @@ pub(super) mod tests {
     #[test]
     fn a_median_removes_spikes_and_keeps_a_step_sharp() {
         let mut random = Random::new(1);
-        let mut grid = render_depth(|x, _| if random.chance(0.02) { 7.0 } else { 2.0 + x.signum() });
+        let mut grid = render_depth(|x, _| if random.bernoulli(0.02) { 7.0 } else { 2.0 + x.signum() });
         grid.median_filter(2);
         let outliers = grid.points.iter().filter(|point| ((point.z - 2.0).abs() - 1.0).abs() > 0.03).count();
         assert!(outliers < grid.points.len() / 50 / 20, "{outliers}");

@@ -60,13 +60,13 @@ impl Random {
     }
 
     /// A Bernoulli trial: true with the given probability.
-    pub fn chance(&mut self, probability: f64) -> bool {
+    pub fn bernoulli(&mut self, probability: f64) -> bool {
         self.unit() < probability
     }
 
     /// -1 or 1.
     pub fn sign(&mut self) -> f64 {
-        if self.chance(0.5) { -1.0 } else { 1.0 }
+        if self.bernoulli(0.5) { -1.0 } else { 1.0 }
     }
 
     /// Gaussian with mean 0 and standard deviation `sigma`.

@@ -111,7 +111,7 @@ mod tests {
         let mut indices = Vec::new();
         let mut kept = Vec::new();
         for (index, pixel) in (0u32..).zip(pixels) {
-            if random.chance(0.9) {
+            if random.bernoulli(0.9) {
                 indices.push(index);
                 kept.push(pixel);
             }

@@ -21,7 +21,7 @@ impl Edge {
     }
 
     /// Points and directions that both nodes see.
-    pub fn of_pairs(nodes: [usize; 2], pairs: Vec<Pair>) -> Self {
+    pub fn of_pairs(nodes: [usize; 2], pairs: Vec<Correspondence>) -> Self {
         Self { nodes, constraint: Constraint::Pairs(pairs), kernel: Kernel::Squared }
     }
 
@@ -61,12 +61,12 @@ pub enum Constraint {
         information: Matrix6<f64>,
     },
     /// Correspondences. The kernel applies to each alone.
-    Pairs(Vec<Pair>),
+    Pairs(Vec<Correspondence>),
 }
 
 /// A correspondence: one point or direction, seen from both nodes of an edge.
 #[derive(Clone, Copy, Debug)]
-pub struct Pair {
+pub struct Correspondence {
     /// In `a`'s frame.
     pub in_a: Vector3<f64>,
     /// In `b`'s frame.
@@ -77,7 +77,7 @@ pub struct Pair {
     pub is_direction: bool,
 }
 
-impl Pair {
+impl Correspondence {
     /// A point.
     pub fn of_points(in_a: Vector3<f64>, in_b: Vector3<f64>, information: Matrix3<f64>) -> Self {
         Self { in_a, in_b, information, is_direction: false }
@@ -118,7 +118,7 @@ pub fn adjoint(a_from_b: &Pose) -> Matrix6<f64> {
 }
 
 /// The information after these standard deviations have been added to its covariance. It may be singular.
-pub fn floored(information: &Matrix6<f64>, sigma_m: f64, sigma_rad: f64) -> Matrix6<f64> {
+pub fn with_noise_floor(information: &Matrix6<f64>, sigma_m: f64, sigma_rad: f64) -> Matrix6<f64> {
     let inflation = Matrix6::identity() + information * information_of(sigma_m.recip(), sigma_rad.recip());
     let inflated = inflation.try_inverse().unwrap_or_default() * information;
     (inflated + inflated.transpose()) / 2.0
@@ -157,7 +157,7 @@ impl Quadratic {
         Self { hessian: weighted * jacobian, gradient: weighted * error, cost }
     }
 
-    fn of_pairs(pairs: &[Pair], relative: &Pose, kernel: Kernel) -> Self {
+    fn of_pairs(pairs: &[Correspondence], relative: &Pose, kernel: Kernel) -> Self {
         let rotation = relative.rotation.to_rotation_matrix().into_inner();
         let mut sum = Self::default();
         for pair in pairs {
@@ -191,7 +191,8 @@ impl Constraint {
                 kernel.cost(error.dot(&(information * error)))
             }
             Self::Pairs(pairs) => {
-                let squared = |pair: &Pair| pair.error(relative).dot(&(pair.information * pair.error(relative)));
+                let squared =
+                    |pair: &Correspondence| pair.error(relative).dot(&(pair.information * pair.error(relative)));
                 pairs.iter().map(|pair| kernel.cost(squared(pair))).sum()
             }
         }

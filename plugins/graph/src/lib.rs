@@ -26,7 +26,7 @@ mod sparse;
 #[cfg(test)]
 mod tests;
 
-pub use edge::{Constraint, Edge, Pair, adjoint, difference, floored};
+pub use edge::{Constraint, Correspondence, Edge, adjoint, difference, with_noise_floor};
 pub use fossor_geometry::{Kernel, information_of};
 pub use marginals::Marginals;
 pub use solve::Solution;

@@ -62,7 +62,7 @@ impl Marginals<'_> {
     }
 
     /// The squared Mahalanobis distance of an edge's innovation: by how much χ² would rise if the edge were added.
-    pub fn surprise(&self, edge: &Edge) -> f64 {
+    pub fn chi2_increase(&self, edge: &Edge) -> f64 {
         let quadratic = edge.constraint.linearise(&self.graph.relative(edge.nodes), Kernel::Squared);
         let covariance = self.between(edge.nodes);
         let step =

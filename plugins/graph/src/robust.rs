@@ -200,7 +200,7 @@ impl Graph {
             if let Some(marginals) = &marginals
                 && error > threshold
             {
-                marginals.surprise(edge)
+                marginals.chi2_increase(edge)
             } else {
                 error
             }

@@ -131,7 +131,7 @@ fn a_point_seen_twice_ties_two_poses() {
     let point = graph.add_node(Pose::identity(), Freedom::Point);
     graph.edges.push(Edge::between([a, b], Pose::translation(1.3, 0.0, 0.0), information_of(1.0, 1e-3)));
     for (pose, x) in [(a, 5.0), (b, 4.0)] {
-        let pair = Pair::of_points(Vector3::new(x, 1.0, 0.0), Vector3::zeros(), Matrix3::identity() * 1e4);
+        let pair = Correspondence::of_points(Vector3::new(x, 1.0, 0.0), Vector3::zeros(), Matrix3::identity() * 1e4);
         graph.edges.push(Edge::of_pairs([pose, point], vec![pair]));
     }
     graph.initialise();

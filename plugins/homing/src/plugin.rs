@@ -60,7 +60,8 @@ fn refuge(terrain: &Terrain, body: &Body, here: &Point) -> Option<Point> {
     let grid = terrain.map().grid();
     let mut reach = ReachableSet::default();
     reach.expand(terrain.map(), body, here, REFUGE_SEARCH_RADIUS_M);
-    let has_clearance = |id: &&_| grid[**id].data.clearance_m() >= body.turning_radius_m() as f32 + REFUGE_MARGIN_M;
+    let has_clearance =
+        |id: &&_| grid[**id].data.clearance_m() >= body.circumscribed_radius_m() as f32 + REFUGE_MARGIN_M;
     reach.cells().iter().find(has_clearance).map(|&id| grid.position(id))
 }
 

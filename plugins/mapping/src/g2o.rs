@@ -1,7 +1,7 @@
 //! Graphs from g2o files, and back.
 
 use fossor_formats::g2o::{self, Kind};
-use fossor_graph::{Constraint, Edge, Freedom, Graph, Kernel, Pair};
+use fossor_graph::{Constraint, Correspondence, Edge, Freedom, Graph, Kernel};
 use nalgebra::{Matrix6, Vector3, Vector6};
 
 /// What the information matrix of an `EDGE_SE3:QUAT` weighs. Other edges mean the same in both.
@@ -26,7 +26,8 @@ fn edge_of(edge: &g2o::Edge, kind: Kind, convention: Convention) -> Edge {
     let g2o::Edge { vertices, a_from_b, information, .. } = *edge;
     match kind {
         Kind::Point | Kind::PlanarPoint => {
-            let pair = Pair::of_points(a_from_b.translation.vector, Vector3::zeros(), information.fixed_resize(0.0));
+            let pair =
+                Correspondence::of_points(a_from_b.translation.vector, Vector3::zeros(), information.fixed_resize(0.0));
             Edge::of_pairs(vertices, vec![pair])
         }
         Kind::Pose if convention == Convention::G2o => {

@@ -255,7 +255,7 @@ impl Trial {
         mut loops: Option<&mut dyn Loops>,
         lost_at: Option<usize>,
     ) -> Atlas {
-        let mut mapper = Mapper::new(Drift::RECKONED, Journal::default());
+        let mut mapper = Mapper::new(Drift::DEAD_RECKONING, Journal::default());
         for at in 0..=self.scans.len() {
             if lost_at == Some(at) {
                 method.interrupt();

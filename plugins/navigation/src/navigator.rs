@@ -333,7 +333,7 @@ impl Navigation {
     fn edges(&self, surroundings: &Surroundings) -> Vec<Vector2<f32>> {
         // Ground that the robot has driven over is traversable, whatever the map has made of it since.
         let is_retracing = self.given_route.is_some() || self.is_reversing;
-        let radius_m = if is_retracing { 0.0 } else { surroundings.body.turning_radius_m() as f32 + 0.4 };
+        let radius_m = if is_retracing { 0.0 } else { surroundings.body.circumscribed_radius_m() as f32 + 0.4 };
         let map_from_base = surroundings.robot.map_from_base();
         project(&map_from_base.inverse(), surroundings.terrain.edges_near(&position(&map_from_base), radius_m))
     }

@@ -70,7 +70,7 @@ fn open_file(path: &Path, settings: &PlaybackSettings) -> Result<Recording> {
     if carmen::is_log(path) {
         return carmen::open(path, settings);
     }
-    if extension == "tum" || trajectory::icl_nuim::is_truth(path) {
+    if extension == "tum" || trajectory::icl_nuim::is_ground_truth(path) {
         return Ok(of_poses(path, trajectory::read(path)?));
     }
     if matches!(extension.as_str(), "txt" | "csv" | "tsv" | "kitti")

@@ -28,4 +28,4 @@ pub use colored::ColoredMesh;
 pub use mask::Mask;
 pub use oriented::{MeshingSettings, mesh_cloud};
 pub use plugin::{ReconstructionPlugin, ReconstructionSystems};
-pub use tsdf::{Exposure, Shades, Tsdf};
+pub use tsdf::{ColorChannels, DepthIntegration, Tsdf};

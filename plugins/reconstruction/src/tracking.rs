@@ -7,7 +7,7 @@
 
 use crate::frames::{grey, point, reduced};
 use crate::tsdf::{FieldSample, FieldValue};
-use crate::{Exposure, Shades, Tsdf};
+use crate::{ColorChannels, DepthIntegration, Tsdf};
 use bevy_app::App;
 use fossor_core::geometry::{DepthNoise, position, scale_motion, transform};
 use fossor_core::prelude::*;
@@ -145,7 +145,7 @@ pub(crate) fn track(volume: &Tsdf, frame: &DepthFrame, guess: &Pose, params: Tra
         let field = SdfCost { volume, points: &points, distance_scale, color_scale, min_weight };
         let mut aligner = Aligner::new(field, field, Kernel::Huber(1.0)).until(level.max_iterations, 3e-4);
         count = source.len();
-        aligner.least_facing = aligner.least_facing.max((facing_fraction * count as f32) as usize);
+        aligner.min_facing = aligner.min_facing.max((facing_fraction * count as f32) as usize);
         found = aligner.align(&source, &found.target_from_source);
     }
     (found.inliers >= MIN_INLIER_FRACTION && found.inliers * count as f32 >= MIN_POINTS as f32).then_some(found)
@@ -163,7 +163,8 @@ pub struct Sdf {
 impl Sdf {
     /// The method before its first frame.
     pub fn new(settings: SdfSettings, journal: Journal) -> Self {
-        let volume = Tsdf::new(settings.voxel_m, settings.truncation_m.max(2.0 * settings.voxel_m), Shades::Grey);
+        let volume =
+            Tsdf::new(settings.voxel_m, settings.truncation_m.max(2.0 * settings.voxel_m), ColorChannels::Grey);
         Self { settings, journal, volume, velocity: Twist::default(), lost_in_a_row: 0 }
     }
 }
@@ -188,7 +189,7 @@ impl Odometry for Sdf {
         if self.volume.voxels() == 0 {
             estimate.tracking = Tracking::Good;
         } else if let Some(found) = track_from(1.0).or_else(|| track_from(0.0)) {
-            let tracking = if found.weak.is_empty() { Tracking::Good } else { Tracking::Weak };
+            let tracking = if found.degenerate_directions.is_empty() { Tracking::Good } else { Tracking::Degenerate };
             estimate = Estimate::new(found.target_from_source * mount.inverse(), tracking);
             let seconds = frame.stamp.seconds_since(previous.stamp);
             if seconds > 0.0 {
@@ -205,7 +206,7 @@ impl Odometry for Sdf {
             self.volume.clear();
         }
         let pose = estimate.odom_from_base * mount;
-        self.volume.add_depth(&depth, &pose, &Exposure { range_m: max_range_m, ..Exposure::default() });
+        self.volume.add_depth(&depth, &pose, &DepthIntegration { range_m: max_range_m, ..DepthIntegration::default() });
         self.volume.keep_near(&position(&pose), 2.0 * max_range_m);
         self.lost_in_a_row = 0;
         estimate

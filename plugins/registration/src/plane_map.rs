@@ -114,7 +114,7 @@ impl MapLevel {
                 for corner in (0..8).filter(|corner| corner & spills == part) {
                     let window = locate(cell.in_block(corner)).1;
                     if block.frozen >> window & 1 == 0 {
-                        block.moments[window] += moments.shifted(&shifts[corner]);
+                        block.moments[window] += moments.translated(&shifts[corner]);
                         if block.changed == 0 {
                             changed_blocks.push(key);
                         }
@@ -163,7 +163,7 @@ impl CellMoments {
         let mut coarser = Self(VoxelMap::with_capacity(self.0.values().len() / 3));
         for (cell, moments) in self.0.values() {
             let within = Voxel(cell.0.map(|axis| axis & 1)).corner(cell_m);
-            *coarser.at(Voxel(cell.0.map(|axis| axis >> 1))) += moments.shifted(&within);
+            *coarser.at(Voxel(cell.0.map(|axis| axis >> 1))) += moments.translated(&within);
         }
         coarser
     }

@@ -110,7 +110,7 @@ mod tests {
         let mut random = Random::new(1);
         let ray = |pixel: usize| {
             let ray = lens.ray([pixel % 360, pixel / 360].map(|at| at as f32));
-            let is_dust = random.chance(dust);
+            let is_dust = random.bernoulli(dust);
             let wall_m = if pixel % 360 == 90 { 0.7 } else { 1.8 } / ray.xy().norm() + random.normal(0.02) as f32;
             (ray * if is_dust { random.between(0.3..1.6) as f32 } else { wall_m }, is_dust)
         };

@@ -65,7 +65,7 @@ impl Simulator {
     fn advance(&mut self, vehicles: &mut Vehicles, commands: &[Commands]) {
         let _timer = self.setup.timings.measure("physics");
         let footprint = |vehicle: &Vehicle| {
-            let radius_m = vehicle.body().map_or(CARRIED_RADIUS_M, |body| body.turning_radius_m() as f32);
+            let radius_m = vehicle.body().map_or(CARRIED_RADIUS_M, |body| body.circumscribed_radius_m() as f32);
             RobotFootprint { position: position(&vehicle.state().world_from_base), radius_m }
         };
         let footprints: Vec<_> = vehicles.0.iter().map(footprint).collect();

@@ -73,7 +73,7 @@ pub(super) fn run(binary: &Path, job: &Job, threads: usize) -> Result<Option<Ran
         return Ok(None);
     }
     let reported = if matches!(status, Some(0 | 1)) { Row::read(&job.folder.join("report.json")).ok() } else { None };
-    let row = reported.unwrap_or_else(|| Row::broken_down(job.seed, cause_of_death(&output)));
+    let row = reported.unwrap_or_else(|| Row::without_report(job.seed, cause_of_death(&output)));
     let said = String::from_utf8_lossy(&output.stdout);
     let inputs =
         said.lines().last().and_then(|line| serde_json::from_str::<ReadFiles>(line.strip_prefix(INPUTS)?).ok());

@@ -79,7 +79,7 @@ impl Sweep {
         let row = match run_guarded(scene, threads, |_| has_begun = true) {
             Ok(report) if report.outcome == Outcome::Interrupted => return Ok(None),
             Ok(_) => Row::read(&job.folder.join("report.json"))?,
-            Err(error) => Row::broken_down(job.seed, error.to_string()),
+            Err(error) => Row::without_report(job.seed, error.to_string()),
         };
         Ok(Some(Ran { stderr: row.reason.clone().into(), row, has_begun, inputs: None }))
     }

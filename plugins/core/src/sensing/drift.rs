@@ -33,7 +33,7 @@ pub struct Drift {
 
 impl Drift {
     /// Dead reckoning: wheels, with or without a gyro.
-    pub const RECKONED: Self = Self {
+    pub const DEAD_RECKONING: Self = Self {
         translation_m: 0.005,
         translation_fraction: 0.015,
         rotation_rad: 0.003,

@@ -101,7 +101,7 @@ impl Faults {
         for active in self.active.iter_mut().filter(|active| active.sensor == sensor) {
             let Fault { effect, random, .. } = &mut active.fault;
             match *effect {
-                Effect::Lose { fraction } if random.chance(fraction) => return None,
+                Effect::Lose { fraction } if random.bernoulli(fraction) => return None,
                 Effect::Lose { .. } => {}
                 Effect::Delay { by_s, jitter_s } => {
                     delivery.delivered = delivery.delivered.plus_seconds(by_s + jitter_s * random.unit());

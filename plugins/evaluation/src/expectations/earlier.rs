@@ -46,7 +46,7 @@ impl Expectation for TrajectoryMatch {
             let Some(found) =
                 self.found.get(next).filter(|it| it.stamp.seconds_since(accepted.stamp) < STAMP_TOLERANCE_S)
             else {
-                return Verdict::new(wanted, format!("no pose at {}", accepted.stamp), false).short_of_it(0.0);
+                return Verdict::new(wanted, format!("no pose at {}", accepted.stamp), false).with_progress(0.0);
             };
             let error = accepted.pose.inv_mul(&found.pose);
             max_error_m = max_error_m.max(error.translation.vector.norm());
@@ -54,7 +54,7 @@ impl Expectation for TrajectoryMatch {
         }
         // Any other scene has another trajectory, so none may take this one's place.
         let passed = max_error_m <= within_m && max_error_deg <= within_deg;
-        Verdict::new(wanted, format!("up to {max_error_m:.4} m and {max_error_deg:.3}°"), passed).short_of_it(0.0)
+        Verdict::new(wanted, format!("up to {max_error_m:.4} m and {max_error_deg:.3}°"), passed).with_progress(0.0)
     }
 }
 

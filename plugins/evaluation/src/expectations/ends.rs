@@ -21,7 +21,7 @@ impl Expectation for Ends {
         let got = format!("{} ({})", report.outcome, report.reason);
         let verdict = Verdict::new(format!("outcome {}", self.0), got, report.outcome == self.0);
         // A failure that is expected has its cause in the scene.
-        if self.0.is_failure() { verdict.short_of_it(0.0) } else { verdict }
+        if self.0.is_failure() { verdict.with_progress(0.0) } else { verdict }
     }
 }
 
@@ -42,14 +42,14 @@ impl<const UPPER: bool> Expectation for Bound<UPPER> {
         let wanted = format!("{metric} {} {bound}", if UPPER { "<=" } else { ">=" });
         let value = match report.metric(metric) {
             Ok(value) => value,
-            Err(missing) => return Verdict::new(wanted, missing.to_string(), false).short_of_it(0.0),
+            Err(missing) => return Verdict::new(wanted, missing.to_string(), false).with_progress(0.0),
         };
         let [low, high] = if UPPER { [value, *bound] } else { [*bound, value] };
         let verdict = Verdict::new(wanted, format!("{}", value as f32), is_at_most(low, high));
         if UPPER && !END_OF_RUN_METRICS.contains(&metric.as_str()) {
             verdict.by(report.timing.sensor_s)
         } else {
-            verdict.short_of_it(progress(low, high))
+            verdict.with_progress(progress(low, high))
         }
     }
 }

@@ -42,12 +42,12 @@ impl Verdict {
     }
 
     /// The same, but if it is a failure, something did not happen, and the run came so near to it.
-    pub fn short_of_it(self, progress: f64) -> Self {
+    pub fn with_progress(self, progress: f64) -> Self {
         Self { progress: (!self.passed).then_some(progress), ..self }
     }
 
     /// Whether it says how the run is to end. `wanted` then begins with the word `outcome`.
-    pub fn speaks_of_the_outcome(&self) -> bool {
+    pub fn is_about_outcome(&self) -> bool {
         self.wanted.starts_with("outcome ")
     }
 }
@@ -56,7 +56,7 @@ impl Verdict {
 /// status, of runs, tests and sweeps.
 pub(crate) fn faults(outcome: Outcome, reason: &str, verdicts: &[Verdict]) -> Vec<String> {
     let mut faults = Vec::new();
-    let is_judged = outcome != Outcome::Interrupted && verdicts.iter().any(Verdict::speaks_of_the_outcome);
+    let is_judged = outcome != Outcome::Interrupted && verdicts.iter().any(Verdict::is_about_outcome);
     if outcome.is_failure() && !is_judged {
         faults.push(format!("{outcome}: {reason}"));
     }

@@ -147,7 +147,7 @@ impl Expectation for TemporalMonitor {
             verdict = verdict.by(seconds);
         }
         if is_awaited || self.failure.is_none() {
-            verdict = verdict.short_of_it(self.closest.as_ref().map_or(0.0, |it| it.progress));
+            verdict = verdict.with_progress(self.closest.as_ref().map_or(0.0, |it| it.progress));
         }
         verdict
     }

@@ -68,7 +68,7 @@ impl Row {
     }
 
     /// A run that left no report.
-    pub fn broken_down(seed: u64, reason: String) -> Self {
+    pub fn without_report(seed: u64, reason: String) -> Self {
         Self { seed, outcome: Self::ERROR.into(), passed: Some(false), reason, ..Self::default() }
     }
 

@@ -38,7 +38,7 @@ pub(super) fn on_a_hull(
         let mut point = low + (high - low).map(|side| side * random.unit() as f32);
         let pick = random.unit() as f32 * areas.sum();
         let axis = usize::from(pick > areas.x) + usize::from(pick > areas.x + areas.y);
-        point[axis] = if axis == 2 || random.chance(0.5) { high[axis] } else { low[axis] };
+        point[axis] = if axis == 2 || random.bernoulli(0.5) { high[axis] } else { low[axis] };
         let inwards = (low + high) / 2.0 - point;
         Some(Candidate { path: air.route(&here, &point)?, heading: inwards.y.atan2(inwards.x).into() })
     };
@@ -55,8 +55,11 @@ pub(super) fn on_the_ground(
     let grid = input.terrain.grid();
     let mut reach = ReachableSet::default();
     reach.expand(input.terrain, body, &position(&input.map_from_base), f32::INFINITY);
-    let clear_cells: Vec<_> =
-        reach.cells().iter().filter(|&&id| f64::from(grid[id].data.clearance_m()) > body.turning_radius_m()).collect();
+    let clear_cells: Vec<_> = reach
+        .cells()
+        .iter()
+        .filter(|&&id| f64::from(grid[id].data.clearance_m()) > body.circumscribed_radius_m())
+        .collect();
     let draw = |_| {
         let cells = reach.path_to(*clear_cells[random.below(clear_cells.len())]);
         let mut path: Vec<Point> =

@@ -4,7 +4,7 @@ use super::junctions::{Junction, Word, junctions};
 use crate::skeleton::Skeleton;
 use fossor_core::geometry::{KdTree, planar_pose, transform};
 use fossor_core::prelude::*;
-use fossor_formats::models::Model;
+use fossor_formats::models::TrainedModel;
 use fossor_navigation::TerrainMap;
 use fossor_navigation::planning::ReachableSet;
 use serde::{Deserialize, Serialize};
@@ -35,7 +35,7 @@ pub struct Sites {
     sites: Vec<Site>,
 }
 
-impl Model for Sites {
+impl TrainedModel for Sites {
     const METHOD: &'static str = "predictive";
 
     fn check(&self) -> Result<()> {

@@ -15,7 +15,7 @@ use crate::{Exploration, ExplorationInput, FrontierExplorer, FrontierSettings};
 use database::{Database, INLIER_DISTANCE_M, Match};
 use fossor_core::geometry::{KdTree, position, transform};
 use fossor_core::prelude::*;
-use fossor_formats::models::Model;
+use fossor_formats::models::TrainedModel;
 use fossor_navigation::planning::{Frontier, ReachableSet};
 use fossor_navigation::{Goal, Progress};
 

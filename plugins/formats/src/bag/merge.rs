@@ -15,7 +15,7 @@ const MAX_QUEUED_BYTES: usize = 2 << 30;
 /// A message as it was logged.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Logged {
+pub struct LoggedMessage {
     /// An index into [`Bag::topics`].
     pub topic: usize,
     /// When the recorder received it.
@@ -47,7 +47,7 @@ pub struct Messages {
     next_block: usize,
     opened: Option<OpenPart>,
     /// Keyed by log time, and then by the order of loading.
-    queue: BTreeMap<(Stamp, u64), Logged>,
+    queue: BTreeMap<(Stamp, u64), LoggedMessage>,
     queued_bytes: usize,
     loaded: u64,
 }
@@ -75,7 +75,7 @@ impl Messages {
     }
 
     /// The next message; `None` at the end.
-    pub fn next_message(&mut self) -> Result<Option<Logged>> {
+    pub fn next_message(&mut self) -> Result<Option<LoggedMessage>> {
         let bag = self.bag.clone();
         while self.wanted.contains(&true) {
             let earliest = self.queue.first_key_value().map_or(self.times.end, |((time, _), _)| *time);
@@ -120,7 +120,7 @@ impl Messages {
             {
                 self.loaded += 1;
                 self.queued_bytes += data.len();
-                self.queue.insert((time, self.loaded), Logged { topic, time, data: data.to_vec() });
+                self.queue.insert((time, self.loaded), LoggedMessage { topic, time, data: data.to_vec() });
             }
         };
         let mut lost = None;

@@ -14,7 +14,7 @@ mod scan;
 mod sqlite;
 mod write;
 
-pub use merge::{Logged, Messages};
+pub use merge::{LoggedMessage, Messages};
 pub use write::Writer;
 
 use crate::files;

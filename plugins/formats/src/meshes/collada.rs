@@ -1,6 +1,6 @@
 //! COLLADA: the polygons of its scene, each transformed by its nodes.
 
-use super::{Axis, Model, TraversalGuard, obj};
+use super::{Axis, MeshFile, TraversalGuard, obj};
 use crate::text::excerpt;
 use crate::xml::{Xml, child, children};
 use fossor_files::{Error, Result};
@@ -12,12 +12,12 @@ use std::path::Path;
 struct Reader<'a> {
     xml: &'a Xml<'a>,
     by_id: HashMap<&'a str, Node<'a, 'a>>,
-    geometries: HashMap<NodeId, Model>,
+    geometries: HashMap<NodeId, MeshFile>,
     guard: TraversalGuard,
-    model: Model,
+    model: MeshFile,
 }
 
-pub(super) fn parse(text: &str, file: &Path) -> Result<Model> {
+pub(super) fn parse(text: &str, file: &Path) -> Result<MeshFile> {
     let xml = Xml::parse(text, file, "COLLADA", "COLLADA")?;
     let root = xml.root();
     let by_id = root.descendants().filter_map(|node| Some((node.attribute("id")?, node))).collect();
@@ -26,7 +26,7 @@ pub(super) fn parse(text: &str, file: &Path) -> Result<Model> {
         by_id,
         geometries: HashMap::new(),
         guard: TraversalGuard::default(),
-        model: Model::default(),
+        model: MeshFile::default(),
     };
     let scene = match child(root, "scene").and_then(|scene| child(scene, "instance_visual_scene")) {
         Some(instance) => Some(reader.follow(instance, "url")?),
@@ -52,7 +52,7 @@ pub(super) fn parse(text: &str, file: &Path) -> Result<Model> {
         Some("Z_UP") => Axis::Z,
         _ => Axis::Y,
     };
-    Ok(Model { unit_m: Some(unit_m.transpose()?.unwrap_or(1.0)), up: Some(up), ..reader.model })
+    Ok(MeshFile { unit_m: Some(unit_m.transpose()?.unwrap_or(1.0)), up: Some(up), ..reader.model })
 }
 
 impl<'a> Reader<'a> {
@@ -118,7 +118,7 @@ impl<'a> Reader<'a> {
         self.model.add_instance(&self.geometries[&geometry.id()], matrix)
     }
 
-    fn mesh(&self, mesh: Node<'a, 'a>) -> Result<Model> {
+    fn mesh(&self, mesh: Node<'a, 'a>) -> Result<MeshFile> {
         let input =
             |node, semantic| children(node, "input").find(|input| input.attribute("semantic") == Some(semantic));
         let count =
@@ -128,7 +128,7 @@ impl<'a> Reader<'a> {
         let stride = source.descendants().find(|it| it.has_tag_name("accessor")).and_then(|it| count(it, "stride"));
         let numbers = self.numbers(child(source, "float_array").ok_or_else(|| missing("`float_array`"))?)?;
         let vertices = numbers.chunks_exact(stride.unwrap_or(3).max(3)).map(|it| Vector3::new(it[0], it[1], it[2]));
-        let mut model = Model { vertices: vertices.collect(), ..Model::default() };
+        let mut model = MeshFile { vertices: vertices.collect(), ..MeshFile::default() };
 
         for group in mesh.children() {
             let Some(offset) = input(group, "VERTEX").map(|input| count(input, "offset").unwrap_or(0)) else {
@@ -169,7 +169,7 @@ fn missing(what: &str) -> Error {
 }
 
 /// Adds polygons of the given `sizes`, whose corners follow one another.
-fn add_polylist(model: &mut Model, sizes: &[f64], mut corners: &[i64]) -> Result<()> {
+fn add_polylist(model: &mut MeshFile, sizes: &[f64], mut corners: &[i64]) -> Result<()> {
     for &size in sizes {
         let polygon = corners.split_off(..size as usize);
         model.add_polygon(polygon.ok_or_else(|| Error::input("`vcount` counts more corners than there are"))?)?;

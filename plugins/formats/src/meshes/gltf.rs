@@ -1,6 +1,6 @@
 //! glTF 2.0, as JSON or GLB: the triangles of its scene, each instance transformed, with their vertex and base colours.
 
-use super::{Axis, Model, TraversalGuard};
+use super::{Axis, MeshFile, TraversalGuard};
 use crate::bytes::Bytes;
 use crate::clouds::fields::{Field, Scalar};
 use crate::text::{self, excerpt};
@@ -81,7 +81,7 @@ fn item<'a, T>(items: &'a [T], index: usize, what: &str) -> Result<&'a T> {
     items.get(index).ok_or_else(|| Error::input(format!("it names {what} {index}, but has {}", items.len())))
 }
 
-pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
+pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<MeshFile> {
     let (json, embedded) = if bytes.starts_with(b"glTF") {
         chunks(bytes).map_err(|error| error.within("it is cut off"))?
     } else {
@@ -103,7 +103,8 @@ pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
     };
     let buffers = document.buffers.iter().map(load).collect::<Result<Vec<_>>>()?;
 
-    let mut reader = Reader { document: &document, buffers, guard: TraversalGuard::default(), model: Model::default() };
+    let mut reader =
+        Reader { document: &document, buffers, guard: TraversalGuard::default(), model: MeshFile::default() };
     let children: std::collections::BTreeSet<_> = document.nodes.iter().flat_map(|node| &node.children).collect();
     let roots = if document.scenes.is_empty() {
         (0..document.nodes.len()).filter(|node| !children.contains(node)).collect()
@@ -113,7 +114,7 @@ pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
     for node in roots {
         reader.visit(node, &Matrix4::identity(), 0)?;
     }
-    Ok(Model { unit_m: Some(1.0), up: Some(Axis::Y), ..reader.model })
+    Ok(MeshFile { unit_m: Some(1.0), up: Some(Axis::Y), ..reader.model })
 }
 
 /// The JSON and the binary chunk of a GLB.
@@ -152,7 +153,7 @@ struct Reader<'a> {
     document: &'a Document,
     buffers: Vec<Vec<u8>>,
     guard: TraversalGuard,
-    model: Model,
+    model: MeshFile,
 }
 
 impl Reader<'_> {
@@ -208,14 +209,14 @@ impl Reader<'_> {
         Ok(instances)
     }
 
-    fn primitive(&self, primitive: &Primitive) -> Result<Model> {
+    fn primitive(&self, primitive: &Primitive) -> Result<MeshFile> {
         let attribute = |name| primitive.attributes.get(name).map(|&accessor| self.values::<3>(accessor)).transpose();
         let mode = primitive.mode.unwrap_or(MODE_TRIANGLES);
-        let Some(positions) = attribute("POSITION")? else { return Ok(Model::default()) };
+        let Some(positions) = attribute("POSITION")? else { return Ok(MeshFile::default()) };
         if mode < MODE_TRIANGLES {
-            return Ok(Model::default());
+            return Ok(MeshFile::default());
         }
-        let mut part = Model { vertices: positions.into_iter().map(Vector3::from).collect(), ..Model::default() };
+        let mut part = MeshFile { vertices: positions.into_iter().map(Vector3::from).collect(), ..MeshFile::default() };
         let corners: Vec<i64> = match primitive.indices {
             Some(accessor) => self.values(accessor)?.into_iter().map(|[index]| index as i64).collect(),
             None => (0..part.vertices.len() as i64).collect(),

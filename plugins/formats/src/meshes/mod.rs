@@ -40,7 +40,7 @@ pub enum Axis {
 /// All triangles of a file, in its own unit and axes.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
-pub struct Model {
+pub struct MeshFile {
     /// Finite positions.
     pub vertices: Vec<Vector3<f64>>,
     /// Indices into `vertices`. Never empty.
@@ -56,7 +56,7 @@ pub struct Model {
 }
 
 /// Reads the mesh in a file, whose extension tells its format.
-pub fn read(path: &Path) -> Result<Model> {
+pub fn read(path: &Path) -> Result<MeshFile> {
     if files::extension(path) == "stl" {
         stl::check_header(path).map_err(|error| error.at(Place::file(path)))?;
     }
@@ -64,7 +64,7 @@ pub fn read(path: &Path) -> Result<Model> {
 }
 
 /// Decodes the content of a file, which errors call `file`. A glTF's buffers are looked for beside it.
-pub fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
+pub fn decode(bytes: &[u8], file: &Path) -> Result<MeshFile> {
     let model = match files::extension(file).as_str() {
         "gltf" | "glb" => gltf::decode(bytes, file),
         "dae" => text::decode(bytes).and_then(|text| collada::parse(&text, file)),
@@ -73,10 +73,10 @@ pub fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
         "stl" => stl::decode(bytes, file),
         _ => Err(Error::input(format!("a mesh's name must end in one of {}", EXTENSIONS.join(", ")))),
     };
-    model.and_then(Model::cleaned).map_err(|error| error.at(Place::file(file)))
+    model.and_then(MeshFile::cleaned).map_err(|error| error.at(Place::file(file)))
 }
 
-impl Model {
+impl MeshFile {
     /// The mesh in metres with z up, and the offset subtracted from its coordinates to keep them exact in `f32`.
     pub fn upright(&self) -> (Mesh, Vector3<f64>) {
         let upright = |vertex: &Vector3<f64>| {

@@ -1,13 +1,13 @@
 //! Wavefront OBJ: positions, with colours if they have them, and faces.
 
-use super::{DEFAULT_COLOR, Model};
+use super::{DEFAULT_COLOR, MeshFile};
 use crate::text::{Lines, excerpt};
 use fossor_files::{Error, Result};
 use std::path::Path;
 
-pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
+pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<MeshFile> {
     let mut lines = Lines::new(bytes, file)?;
-    let mut model = Model::default();
+    let mut model = MeshFile::default();
     let mut statement = String::new();
     while lines.advance()? {
         let line = lines.line().split('#').next().unwrap_or_default().trim_end();
@@ -29,7 +29,7 @@ pub(super) fn numbers<'a>(words: impl Iterator<Item = &'a str>) -> Result<Vec<f6
         .collect()
 }
 
-fn add(model: &mut Model, statement: &str) -> Result<()> {
+fn add(model: &mut MeshFile, statement: &str) -> Result<()> {
     let mut words = statement.split_whitespace();
     match words.next() {
         Some("v") => {

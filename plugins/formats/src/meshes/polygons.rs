@@ -1,12 +1,12 @@
 //! Triangulation of polygons. A floor plan's are often concave, which a triangle fan gets wrong.
 
-use super::{Model, is_in_range};
+use super::{MeshFile, is_in_range};
 use crate::limits;
 use earcut::Earcut;
 use earcut::utils3d::project3d_to_2d;
 use fossor_files::{Error, Result};
 
-impl Model {
+impl MeshFile {
     /// Adds a polygon over vertices that are there already. A point or a line adds nothing.
     pub(crate) fn add_polygon(&mut self, corners: &[i64]) -> Result<()> {
         let count = self.vertices.len();

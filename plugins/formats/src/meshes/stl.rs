@@ -1,6 +1,6 @@
 //! STL, binary or as text.
 
-use super::{Model, obj};
+use super::{MeshFile, obj};
 use crate::limits;
 use crate::text::{self, Lines};
 use fossor_files::{Error, Result};
@@ -30,7 +30,7 @@ pub(super) fn check_header(path: &Path) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
+pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<MeshFile> {
     let declared = declared_triangles(bytes);
     let held = (bytes.len().saturating_sub(HEADER_BYTES) / FACET_BYTES) as u64;
     // A binary file's header may begin with `solid` too, so its length and its zeros must tell.
@@ -44,7 +44,7 @@ pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
             declared.unwrap_or(0)
         )));
     };
-    let mut model = Model::default();
+    let mut model = MeshFile::default();
     let count = limits::TRIANGLES.check("the mesh", if count == 0 { held } else { count })?;
     for facet in bytes[HEADER_BYTES..].chunks_exact(FACET_BYTES).take(count) {
         let corners = facet[12..48].as_chunks().0.as_chunks::<3>().0;
@@ -56,8 +56,8 @@ pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Model> {
     Ok(model)
 }
 
-fn parse(mut lines: Lines) -> Result<Model> {
-    let mut model = Model::default();
+fn parse(mut lines: Lines) -> Result<MeshFile> {
+    let mut model = MeshFile::default();
     let mut corners = Vec::new();
     let mut is_closed = false;
     while lines.advance()? {

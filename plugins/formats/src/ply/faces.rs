@@ -4,7 +4,7 @@ use super::read::{Element, read_header};
 use crate::bytes::Bytes;
 use crate::clouds::fields::{Field, Scalar};
 use crate::clouds::header::{Header, to_utf8};
-use crate::meshes::Model;
+use crate::meshes::MeshFile;
 use crate::text::Table;
 use fossor_files::{Error, Result};
 use std::path::Path;
@@ -14,11 +14,11 @@ const ROLES: [&str; 6] = ["x", "y", "z", "red", "green", "blue"];
 const RED: usize = 3;
 
 /// The vertices and faces in the content of a file, which errors call `file`.
-pub(crate) fn decode_mesh(bytes: &[u8], file: &Path) -> Result<Model> {
+pub(crate) fn decode_mesh(bytes: &[u8], file: &Path) -> Result<MeshFile> {
     let bytes = to_utf8(bytes)?;
     let mut header = Header::new(&bytes, file);
     let (format, elements) = read_header(&mut header)?;
-    let mut model = Model::default();
+    let mut model = MeshFile::default();
     let mut faces = Faces::default();
     let mut table = if format == "ascii" { Some(Table::new(header.body_lines()?)?) } else { None };
     let mut body = Bytes(header.body());
@@ -69,7 +69,7 @@ struct Faces {
 fn add(
     element: &Element,
     roles: &[Option<usize>],
-    model: &mut Model,
+    model: &mut MeshFile,
     faces: &mut Faces,
     mut next: impl FnMut(Scalar) -> Result<f64>,
 ) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Where a row of a trajectory has its time, position and orientation.
 
-use super::usual_power;
+use super::infer_time_exponent;
 use crate::poses;
 use crate::text::{ColumnName, Row};
 use fossor_files::Result;
@@ -75,7 +75,7 @@ impl Columns {
         let orientation = match row.width() {
             4 => Orientation::Absent,
             7 => Orientation::RollPitchYaw { columns: [4, 5, 6], in_degrees: false },
-            8 if !(commas && usual_power(row.number(0)?) == 0) => Orientation::Quaternion([4, 5, 6, 7]),
+            8 if !(commas && infer_time_exponent(row.number(0)?) == 0) => Orientation::Quaternion([4, 5, 6, 7]),
             8 | 17 => Orientation::Quaternion([5, 6, 7, 4]),
             9 if is_integer(0) && is_integer(1) => {
                 let orientation = Orientation::Quaternion([5, 6, 7, 8]);
@@ -135,7 +135,7 @@ impl Time {
     fn read(&mut self, row: &Row) -> Result<Stamp> {
         match self {
             Self::Scaled { column, power } => {
-                let power = *power.get_or_insert(usual_power(row.finite([*column])?[0]));
+                let power = *power.get_or_insert(infer_time_exponent(row.finite([*column])?[0]));
                 row.stamp(*column, power)
             }
             Self::Split { seconds, nanoseconds } => {

@@ -11,7 +11,7 @@ pub const RATE_HZ: f64 = 30.0;
 const MAX_FRAMES: f64 = 1e6;
 
 /// Whether a file is named as its trajectories are.
-pub fn is_truth(path: &Path) -> bool {
+pub fn is_ground_truth(path: &Path) -> bool {
     files::name(path).ends_with(".gt.freiburg")
 }
 
@@ -35,7 +35,7 @@ pub fn time_of_frame(number: Stamp, rate_hz: f64) -> Stamp {
 }
 
 /// Gives poses that are stamped with frame numbers their times. Returns whether they were.
-pub fn time_frames(poses: &mut [StampedPose], rate_hz: f64) -> bool {
+pub fn stamp_frame_numbers(poses: &mut [StampedPose], rate_hz: f64) -> bool {
     if !are_frame_numbers(poses.iter().map(|pose| pose.stamp)) {
         return false;
     }

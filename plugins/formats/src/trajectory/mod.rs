@@ -42,7 +42,7 @@ impl Trajectory {
 /// mirrored into a right-handed frame. Positions without an orientation get the identity.
 pub fn read(path: &Path) -> Result<Trajectory> {
     let mut trajectory = parse(Lines::open(path)?)?;
-    if icl_nuim::is_truth(path) {
+    if icl_nuim::is_ground_truth(path) {
         icl_nuim::mirror(&mut trajectory.poses);
     }
     Ok(trajectory)
@@ -92,7 +92,7 @@ pub fn parse(lines: Lines) -> Result<Trajectory> {
 
 /// The unit of a time, as a power of ten nanoseconds: seconds, unless it is too large to be a Unix
 /// time in them.
-pub fn usual_power(time: f64) -> i32 {
+pub fn infer_time_exponent(time: f64) -> i32 {
     9 - 3 * [1e11, 1e14, 1e17].iter().filter(|&&bound| time.abs() >= bound).count() as i32
 }
 

@@ -2,7 +2,7 @@
 
 use base64::Engine;
 use fossor_files::Result;
-use fossor_formats::meshes::{self, Axis, Model};
+use fossor_formats::meshes::{self, Axis, MeshFile};
 use proptest::prelude::*;
 use std::path::Path;
 
@@ -82,12 +82,12 @@ fn files() -> Vec<(&'static str, Vec<u8>)> {
     ]
 }
 
-fn decode(name: &str, bytes: impl AsRef<[u8]>) -> Result<Model> {
+fn decode(name: &str, bytes: impl AsRef<[u8]>) -> Result<MeshFile> {
     meshes::decode(bytes.as_ref(), Path::new(name))
 }
 
 /// The area, and the area as seen from above, in which what faces down counts against.
-fn areas(model: &Model) -> [f32; 2] {
+fn areas(model: &MeshFile) -> [f32; 2] {
     let normals: Vec<_> = model.upright().0.corners().map(|[a, b, c]| (b - a).cross(&(c - a)) / 2.0).collect();
     [normals.iter().map(|it| it.norm()).sum(), normals.iter().map(|it| it.z).sum()]
         .map(|area: f32| (area * 1e4).round() / 1e4)

@@ -58,7 +58,7 @@ proptest! {
         let text = log_of(&ranges);
         let (entries, _) = log(text.as_bytes()).unwrap();
         prop_assert_eq!(entries.iter().map(|entry| entry.stamp.seconds()).collect::<Vec<_>>(), [7.25, 7.5, 7.75]);
-        prop_assert!(entries[1..].iter().all(|it| matches!(&it.content, carmen::Content::Laser(laser) if laser.fan.ranges == ranges)));
+        prop_assert!(entries[1..].iter().all(|it| matches!(&it.content, carmen::Content::Laser(laser) if laser.scan.ranges == ranges)));
         for length in 0..text.len() {
             let (mut cut, _) = log(&text.as_bytes()[..length]).unwrap();
             cut.retain(|entry| entry.content != carmen::Content::Other);

@@ -14,7 +14,7 @@ use fossor_core::disk::Output;
 use fossor_core::geometry::{UnionFind, transformed};
 use fossor_core::prelude::*;
 use fossor_core::sensing::Drift;
-use fossor_graph::{Edge, Freedom, Graph, Kernel, Pair, information_of};
+use fossor_graph::{Correspondence, Edge, Freedom, Graph, Kernel, information_of};
 use nalgebra::{Matrix3, Matrix6, Vector3};
 
 /// The squared Mahalanobis distance at which the Cauchy kernel halves a loop's weight.
@@ -192,8 +192,12 @@ impl Atlas {
     fn gravity_edges(&self) -> impl Iterator<Item = Edge> {
         self.gravity_priors.iter().map(|&GravityPrior { keyframe, up: in_b }| {
             let in_a = self.pose(0).inverse_transform_vector(&Vector3::z());
-            let pair =
-                Pair { in_a, in_b, information: Matrix3::identity() / GRAVITY_SIGMA_RAD.powi(2), is_direction: true };
+            let pair = Correspondence {
+                in_a,
+                in_b,
+                information: Matrix3::identity() / GRAVITY_SIGMA_RAD.powi(2),
+                is_direction: true,
+            };
             Edge::of_pairs([0, keyframe], vec![pair])
         })
     }

@@ -126,7 +126,10 @@ mod tests {
         let mut atlas = Atlas::new(Output::default());
         let mut bytes = Vec::new();
         for step in 0..3 {
-            atlas.extend(StampedPose::new(Stamp(step), planar_pose(step as f64, 0.3, 0.7)), Some(&Drift::RECKONED));
+            atlas.extend(
+                StampedPose::new(Stamp(step), planar_pose(step as f64, 0.3, 0.7)),
+                Some(&Drift::DEAD_RECKONING),
+            );
         }
         let mut cloud = Cloud::from_points(vec![Point::x(), Point::y()]);
         cloud.intensities = vec![0.5, 7.0];

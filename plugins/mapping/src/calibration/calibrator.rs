@@ -6,7 +6,7 @@ use super::mount::Motion;
 use super::{Calibration, Mount, VERSION};
 use fossor_core::geometry::transformed;
 use fossor_core::prelude::*;
-use fossor_graph::floored;
+use fossor_graph::with_noise_floor;
 use fossor_registration::odometry::{DeadReckoning, deskew};
 use fossor_registration::pairwise::{Auto, Registration};
 use std::collections::BTreeMap;
@@ -34,14 +34,14 @@ struct SensorTrack {
 }
 
 /// Accumulates the measurements for a calibration.
-pub struct Survey {
+pub struct Calibrator {
     /// The base frame's height above the floor, if mounts are sought. If not, depth corrections are.
     base_height_m: Option<f64>,
     reckoning: DeadReckoning,
     tracks: BTreeMap<String, SensorTrack>,
 }
 
-impl Survey {
+impl Calibrator {
     /// Calibrates extrinsics, from a drive with turns and straights. The base frame is `base_height_m` above the floor.
     pub fn of_mounts(base_height_m: f64) -> Self {
         Self { base_height_m: Some(base_height_m), ..Self::of_depths() }
@@ -83,7 +83,7 @@ impl Survey {
         track.seen.extend(points.iter().step_by((points.len() / 200) | 1));
         if let Some(kept) = track.kept.replace(scan.clone()) {
             let found = Auto::default().register(&kept, &scan, &stated.inv_mul(&(of_base * stated)));
-            let information = floored(&found.information_in_source(), SLIP_M, SLIP_RAD);
+            let information = with_noise_floor(&found.information_in_source(), SLIP_M, SLIP_RAD);
             if found.converged {
                 track.motions.push(Motion { of_base, of_sensor: found.target_from_source, information });
             }
@@ -131,7 +131,7 @@ mod tests {
         let stated = Pose::from_parts(Pose::translation(0.06, -0.06, 1.26).translation, rotation * truth.rotation);
         let wheels = Sensor::new("wheels", SensorKind::Wheels, Pose::identity());
         let camera = Sensor::new("camera", trial.kind, stated);
-        let mut calibrator = Survey::of_mounts(0.0);
+        let mut calibrator = Calibrator::of_mounts(0.0);
         for scan in &trial.scans {
             let measured = |reading| {
                 Measurement::new(SensorId::default(), Stamp::from_seconds(scan.stamp.0 as f64 * 0.1), reading)

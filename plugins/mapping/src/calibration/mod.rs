@@ -7,7 +7,7 @@ mod calibrator;
 mod depth;
 mod mount;
 
-pub use calibrator::Survey;
+pub use calibrator::Calibrator;
 pub use depth::Undistortion;
 pub use mount::Mount;
 

@@ -3,7 +3,7 @@
 use crate::surfels::{IndexedSurfels, SurfelMap};
 use fossor_core::geometry::transform;
 use fossor_core::prelude::*;
-use fossor_graph::floored;
+use fossor_graph::with_noise_floor;
 use nalgebra::{Matrix6, Vector6};
 
 /// A surfel is an inlier within this many spacings, plus this fraction of its range.
@@ -103,7 +103,7 @@ impl SurfelFit {
                 information[(axis, axis)] = 1e4;
             }
         }
-        floored(&information, MIN_SIGMA_SPACINGS * spacing_m, MIN_SIGMA_SPACINGS * spacing_m / mean_range_m)
+        with_noise_floor(&information, MIN_SIGMA_SPACINGS * spacing_m, MIN_SIGMA_SPACINGS * spacing_m / mean_range_m)
     }
 }
 

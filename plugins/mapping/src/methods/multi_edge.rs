@@ -11,7 +11,7 @@ use crate::surfels::IndexedSurfels;
 use crate::{MapInput, MapUpdate, Mapping};
 use fossor_core::geometry::transform;
 use fossor_core::prelude::*;
-use fossor_graph::{Edge, Graph, Kernel, Pair, information_of};
+use fossor_graph::{Correspondence, Edge, Graph, Kernel, information_of};
 use nalgebra::Matrix3;
 use rayon::prelude::*;
 
@@ -72,11 +72,11 @@ impl PointPairing {
             let normal = (normal + target.surfels.normals[found]).normalize().cast::<f64>();
             let across = if self.surfaces { normal * normal.transpose() } else { Matrix3::identity() };
             let information = (across / NORMAL_VARIANCE + (Matrix3::identity() - across) / TANGENT_VARIANCE) / 2.0;
-            Some(Pair::of_points(target.surfels.points[found].cast(), point.cast(), information))
+            Some(Correspondence::of_points(target.surfels.points[found].cast(), point.cast(), information))
         };
         // Each edge takes other points, so that between them they use all.
         let stride = (source.points.len() / self.points).max(1);
-        let pairs: Vec<Pair> = (a % stride..source.points.len()).step_by(stride).filter_map(pair).collect();
+        let pairs: Vec<Correspondence> = (a % stride..source.points.len()).step_by(stride).filter_map(pair).collect();
         let half_weight = (f64::from(self.gate_m) / 8.0).powi(2) / (2.0 * NORMAL_VARIANCE);
         (pairs.len() >= MIN_PAIRS).then(|| Edge::of_pairs([a, b], pairs).with_kernel(Kernel::Cauchy(half_weight)))
     }

@@ -83,7 +83,7 @@ impl Mapping for SingleEdge {
             let graph = &mut self.scan_graph.graph;
             graph.nodes[a + 1].pose =
                 graph.nodes[a].pose * found.as_ref().and_then(Edge::pose).map_or(&motion, |it| it.0);
-            graph.edges.push(Edge::between([a, a + 1], motion, Drift::RECKONED.information(&motion) / 100.0));
+            graph.edges.push(Edge::between([a, a + 1], motion, Drift::DEAD_RECKONING.information(&motion) / 100.0));
             graph.edges.extend(found);
         }
         Ok(self.scan_graph.placed(update))

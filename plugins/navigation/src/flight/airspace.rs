@@ -54,7 +54,7 @@ impl<'a> Airspace<'a> {
     /// The air that is clear for a body, and that lies above the ground at `ground_z` from which it started.
     pub fn new(map: &'a VolumeMap, body: &Body, ground_z: f32) -> Self {
         // Room to brake from top speed, and for where in their voxels the robot and a surface are.
-        let clearance_m = (body.turning_radius_m() + 0.4 * body.max_speed_m_s) as f32 + 1.5 * map.voxel_m();
+        let clearance_m = (body.circumscribed_radius_m() + 0.4 * body.max_speed_m_s) as f32 + 1.5 * map.voxel_m();
         let reach = (clearance_m / map.voxel_m()).min(12.0);
         let ball =
             cube(reach as i32).filter(|step| step.map(|it| (it * it) as f32).iter().sum::<f32>() <= reach * reach);

@@ -27,7 +27,7 @@ pub(super) struct Backtracker {
 fn command_between(from: &Pose, to: &Pose, body: &Body) -> (Velocity2, f32) {
     let step = from.inverse() * to;
     let command = Velocity2 { speed: position(&step).x, turn: step.rotation.scaled_axis().z as f32 };
-    (command, command.speed.abs() + command.turn.abs() * body.turning_radius_m() as f32)
+    (command, command.speed.abs() + command.turn.abs() * body.circumscribed_radius_m() as f32)
 }
 
 impl Backtracker {

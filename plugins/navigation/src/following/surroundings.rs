@@ -19,7 +19,7 @@ const TAIL_RATIO: f32 = 3.0;
 /// Range noise scatters a near wall's many points by several centimetres, which a narrow gallery
 /// cannot spare. So each cell gives its mean, and the thin tail of a well-filled cell is left out.
 pub(crate) fn obstacles(scan: &PosedScan, body: &Body) -> Vec<Point> {
-    let half = ((body.turning_radius_m() as f32 + REACH_M) / CELL_M).ceil();
+    let half = ((body.circumscribed_radius_m() as f32 + REACH_M) / CELL_M).ceil();
     let side = 2 * half as usize + 2;
     let half_size = Vector2::new(body.length_m, body.width_m).cast::<f32>() / 2.0;
     let mut cells = vec![Point::zeros(); side * side];

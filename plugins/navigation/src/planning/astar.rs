@@ -42,7 +42,8 @@ impl AStar {
         let drivable = Drivable::new(terrain, &self.body, &position(map_from_base))?;
         let target = drivable.snap(goal)?;
         let min_clearance_m = Drivable::min_clearance_m(&self.body);
-        let inflation_radius_m = min_clearance_m.max(self.body.turning_radius_m() as f32) + self.settings.comfort_m;
+        let inflation_radius_m =
+            min_clearance_m.max(self.body.circumscribed_radius_m() as f32) + self.settings.comfort_m;
         let cost_per_m = |id| {
             let to_obstacles = moving_obstacles.iter().map(|obstacle| obstacle.distance_m(&grid.position(id)).max(0.0));
             let clearance_m = to_obstacles.fold(grid[id].data.clearance_m(), f32::min);

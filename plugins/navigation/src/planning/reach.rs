@@ -207,7 +207,7 @@ impl ReachableSet {
     /// The viewpoint of a frontier: on the path there, and with room to turn if some is near.
     pub fn viewpoint(&self, terrain: &TerrainMap, body: &Body, frontier: &Frontier) -> Point {
         let grid = terrain.grid();
-        let turning_m = body.turning_radius_m() as f32;
+        let turning_m = body.circumscribed_radius_m() as f32;
         let path = self.path_to(frontier.cell).into_iter().rev();
         let mut near = path.take_while(|&id| (grid.position(id) - frontier.position).norm() < turning_m);
         near.find(|&id| grid[id].data.clearance_m() > turning_m).map_or(frontier.position, |id| grid.position(id))

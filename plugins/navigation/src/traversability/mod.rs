@@ -9,9 +9,9 @@ mod svm;
 mod window;
 
 pub use geometric::{Geometric, GeometricSettings};
-pub use gp::{Gp, GpLessons, GpSettings};
+pub use gp::{Gp, GpSettings, GpTrainingSet};
 pub use slope::{Slope, SlopeSettings};
-pub use svm::{Svm, SvmLessons, SvmSettings};
+pub use svm::{Svm, SvmSettings, SvmTrainingSet};
 
 use crate::Evidence;
 use bevy_app::App;
@@ -58,7 +58,7 @@ impl Stage for dyn Traversability {
 }
 
 /// A training set: it gathers the examples for a method that learns.
-pub trait Lessons: Send + Sync + 'static {
+pub trait TrainingSet: Send + Sync + 'static {
     /// Adds examples from a view, labelled by another method's evidence.
     fn learn(&mut self, view: &View, body: &Body, evidence: &[Evidence]);
 

@@ -136,7 +136,7 @@ impl Window {
     pub fn add_footprint(&mut self, view: &View, body: &Body) {
         let base = position(&view.map_from_base);
         let base_from_map = view.map_from_base.inverse();
-        let reach_m = if view.is_first { BLIND_ZONE_M } else { body.turning_radius_m() as f32 };
+        let reach_m = if view.is_first { BLIND_ZONE_M } else { body.circumscribed_radius_m() as f32 };
         let near = || self.polar_cells.iter().take_while(|polar| polar.range_m <= reach_m);
         let mut blind_m = [if view.is_first { BLIND_ZONE_M } else { 0.0 }; BEARINGS];
         for polar in near().filter(|polar| self.columns[polar.cell].kind != Kind::Unknown) {

@@ -1,7 +1,7 @@
 //! A bag's messages, with what some drivers spread over several topics put together again.
 
 use fossor_core::prelude::*;
-use fossor_formats::bag::{Bag, Logged, Messages, Topic};
+use fossor_formats::bag::{Bag, LoggedMessage, Messages, Topic};
 use fossor_formats::clouds::{Decoded, TimeRule};
 use fossor_formats::ros::{self, Header, Message, Transform, Type};
 use fossor_formats::{ouster, text};
@@ -124,7 +124,7 @@ impl Decoder {
     }
 
     /// `None` for a packet that completes no scan, or a type that is not read.
-    pub fn decode(&mut self, logged: &Logged, rule: TimeRule) -> Result<Option<(Header, Message)>> {
+    pub fn decode(&mut self, logged: &LoggedMessage, rule: TimeRule) -> Result<Option<(Header, Message)>> {
         let topic = &self.bag.topics[logged.topic];
         let Some((kind, encoding)) = topic.readable() else { return Ok(None) };
         let (mut header, message) = ros::decode(kind, encoding, &logged.data, rule)?;

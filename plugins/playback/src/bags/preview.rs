@@ -6,7 +6,7 @@ use super::frames::{EdgeSource, TfTree};
 use crate::PlaybackSettings;
 use fossor_core::prelude::*;
 use fossor_core::quantile;
-use fossor_formats::bag::{Bag, Logged, Messages, Topic};
+use fossor_formats::bag::{Bag, LoggedMessage, Messages, Topic};
 use fossor_formats::clouds::TimeRule;
 use fossor_formats::ros::{self, Message, Transform, Type};
 use fossor_formats::urdf;
@@ -178,7 +178,13 @@ impl BagPreview {
         self.frames.add(edge, source);
     }
 
-    fn add_message(&mut self, topic: &Topic, logged: &Logged, decoder: &mut Decoder, rule: TimeRule) -> Result<()> {
+    fn add_message(
+        &mut self,
+        topic: &Topic,
+        logged: &LoggedMessage,
+        decoder: &mut Decoder,
+        rule: TimeRule,
+    ) -> Result<()> {
         let Some((kind, encoding)) = topic.readable() else { return Ok(()) };
         let sample = &mut self.topics[logged.topic];
         if kind != Type::OusterPacket && !matches!(sample.message, None | Some(Message::Cloud(_) | Message::Imu(_))) {

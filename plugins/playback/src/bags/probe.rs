@@ -4,7 +4,7 @@
 use super::clocks::{ClockSample, ClockTrack, YEAR_S};
 use super::decoder::{Decoder, Decoding};
 use fossor_core::prelude::*;
-use fossor_formats::bag::{Bag, Logged, Messages};
+use fossor_formats::bag::{Bag, LoggedMessage, Messages};
 use fossor_formats::clouds::TimeRule;
 use fossor_formats::ros::{self, Message, Type};
 use std::collections::BTreeMap;
@@ -60,7 +60,7 @@ impl BagProbe {
         Ok(())
     }
 
-    fn add_message(&mut self, bag: &Bag, decoder: &mut Decoder, logged: &Logged) -> Result<()> {
+    fn add_message(&mut self, bag: &Bag, decoder: &mut Decoder, logged: &LoggedMessage) -> Result<()> {
         use Type::*;
         let Some((kind, encoding)) = bag.topics[logged.topic].readable() else { return Ok(()) };
         if !matches!(kind, Imu | Odometry | TfMessage | OusterPacket) {
@@ -84,7 +84,7 @@ impl BagProbe {
         Ok(())
     }
 
-    fn add(&mut self, logged: &Logged, child: &str, stamp: Stamp) {
+    fn add(&mut self, logged: &LoggedMessage, child: &str, stamp: Stamp) {
         if stamp != Stamp(0) {
             let track = self.tracks.entry((logged.topic, child.to_owned())).or_default();
             track.0.push(ClockSample { logged: logged.time, stamp });

@@ -9,7 +9,7 @@ use crate::manifest::MOVED_FRAME;
 use crate::{Content, Item, Items, Window};
 use fossor_core::prelude::*;
 use fossor_core::sensing::{Imu, LaserScan, Wheels};
-use fossor_formats::bag::{Logged, Messages};
+use fossor_formats::bag::{LoggedMessage, Messages};
 use fossor_formats::clouds::{TimeRule, units};
 use fossor_formats::images::Picture;
 use fossor_formats::ros::{Header, Message, Transform};
@@ -149,7 +149,7 @@ impl BagReader {
     }
 
     /// Converts a message. One that is damaged is skipped and reported, so that it does not cost the rest.
-    fn add_message(&mut self, plan: &ReadPlan, logged: &Logged) {
+    fn add_message(&mut self, plan: &ReadPlan, logged: &LoggedMessage) {
         self.now = self.now.max(plan.timebase.delivery(logged.time));
         let Some(route) = &plan.routes[logged.topic] else { return };
         let converted = match self.decoder.decode(logged, rule_of(plan, route)) {

@@ -25,7 +25,7 @@ impl LineRoute {
                 laser.poses.map(|[_, pose]| Reading::Wheels(Wheels { pose, twist: Twist::default() }))
             }
             carmen::Content::Laser(laser) => {
-                let mut laser_scan = laser.fan.clone();
+                let mut laser_scan = laser.scan.clone();
                 if let Some(angle) = self.field_of_view {
                     (laser_scan.first_angle, laser_scan.angle_step) = carmen::centred(laser_scan.ranges.len(), angle);
                 }

@@ -52,7 +52,7 @@ impl LogSummary {
                     max_range_m: 0.0,
                     max_range_count: 0,
                 });
-                for &range in &laser.fan.ranges {
+                for &range in &laser.scan.ranges {
                     if range > summary.max_range_m {
                         summary.max_range_m = range;
                         summary.max_range_count = 1;

@@ -39,7 +39,7 @@ fn read_times(list: &Path) -> Result<Vec<Stamp>> {
         if splits_decimals && let Some(stamp) = text::parse_seconds(&format!("{}.{}", row.text(0), row.text(1))) {
             stamps.push(stamp);
         } else {
-            stamps.push(row.stamp(0, trajectory::usual_power(row.number(0)?))?);
+            stamps.push(row.stamp(0, trajectory::infer_time_exponent(row.number(0)?))?);
         }
     }
     Ok(stamps)

@@ -185,7 +185,7 @@ impl Timeline {
         if let Some(rate_hz) = self.numbered_at_hz
             && truth.windows(2).any(|pair| pair[1].stamp.seconds_since(pair[0].stamp) == 1.0)
         {
-            icl_nuim::time_frames(&mut truth, rate_hz);
+            icl_nuim::stamp_frame_numbers(&mut truth, rate_hz);
         }
         Ok(truth)
     }

@@ -94,7 +94,7 @@ pub(super) fn truth_file(folder: &Path) -> Option<PathBuf> {
     files::list(folder)
         .ok()?
         .into_iter()
-        .find(|file| files::name(file) == "groundtruth.txt" || icl_nuim::is_truth(file))
+        .find(|file| files::name(file) == "groundtruth.txt" || icl_nuim::is_ground_truth(file))
 }
 
 /// Adds the folder's own ground truth, if it has one.
@@ -111,7 +111,7 @@ pub(super) fn add_truth(timeline: &mut Timeline, folder: &Path, settings: &Playb
 
 /// The intrinsics of the camera that a comment, the folder's name, or its truth's, names.
 pub(super) fn known_intrinsics(folder: &Path, comment: &str) -> Option<[f64; 4]> {
-    if truth_file(folder).is_some_and(|file| icl_nuim::is_truth(&file)) {
+    if truth_file(folder).is_some_and(|file| icl_nuim::is_ground_truth(&file)) {
         return Some(ICL_NUIM);
     }
     let name = files::name(&folder.canonicalize().unwrap_or_default());

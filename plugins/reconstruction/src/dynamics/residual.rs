@@ -9,7 +9,7 @@ use super::{DILATION_PX, Dynamics, EROSION_PX, MAX_DEPTH_STEP, WIDTH_PX};
 use crate::frames::{point, reduced};
 use crate::tracking::{TrackingParams, settled_weight, track};
 use crate::tsdf::FieldSample;
-use crate::{Exposure, Mask, Shades, Tsdf};
+use crate::{ColorChannels, DepthIntegration, Mask, Tsdf};
 use fossor_core::geometry::{DepthNoise, position};
 use fossor_core::prelude::*;
 use fossor_core::sensing::DepthFrame;
@@ -73,7 +73,7 @@ impl Residual {
         let volume = Tsdf::new(
             settings.voxel_m,
             (TRUNCATION_VOXELS * settings.voxel_m).max(2.0 * settings.threshold_m),
-            Shades::None,
+            ColorChannels::None,
         );
         Self {
             settings,
@@ -163,7 +163,13 @@ impl Dynamics for Residual {
         self.volume.add_depth(
             &frame,
             pose,
-            &Exposure { range_m, keeps_free_space, carves: keeps_free_space, without, ..Exposure::default() },
+            &DepthIntegration {
+                range_m,
+                keeps_free_space,
+                carves: keeps_free_space,
+                without,
+                ..DepthIntegration::default()
+            },
         );
         self.volume.keep_near(&position(pose), 2.0 * range_m);
         Ok(())

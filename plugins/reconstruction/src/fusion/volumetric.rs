@@ -4,7 +4,7 @@
 use super::Fusion;
 use super::spool::{FusionInput, FusionSpool};
 use crate::oriented::{ColorSource, MIN_WEIGHT, NormalAccumulator, too_large};
-use crate::{ColoredMesh, Exposure, Mask, Shades, Tsdf};
+use crate::{ColorChannels, ColoredMesh, DepthIntegration, Mask, Tsdf};
 use fossor_core::disk::Output;
 use fossor_core::geometry::{position, transform, transformed};
 use fossor_core::prelude::*;
@@ -58,7 +58,7 @@ struct FusionState {
     volume: Tsdf,
     /// The volume's origin in `odom`.
     origin: Vector3<f64>,
-    exposure: Exposure<'static>,
+    exposure: DepthIntegration<'static>,
     color_source: ColorSource,
     batch: Option<Batch>,
     spool: Option<FusionSpool>,
@@ -100,11 +100,11 @@ impl FusionState {
         Self {
             volume: Tsdf::new(voxel_m, truncation_m, color_source.shades()).limited(settings.max_memory_mb),
             origin: if start.amax() > FAR_M { start.map(f64::round) } else { Vector3::zeros() },
-            exposure: Exposure {
+            exposure: DepthIntegration {
                 range_m,
-                most_weight: settings.max_weight,
+                max_weight: settings.max_weight,
                 carves: settings.carve,
-                ..Exposure::default()
+                ..DepthIntegration::default()
             },
             color_source,
             batch: None,
@@ -122,7 +122,7 @@ impl FusionState {
         let pose = self.in_volume(pose);
         match input {
             FusionInput::Depth(frame, frames) => {
-                self.volume.add_depth(frame, &pose, &Exposure { weight: *frames, ..self.exposure });
+                self.volume.add_depth(frame, &pose, &DepthIntegration { weight: *frames, ..self.exposure });
             }
             FusionInput::Points(points) => self.volume.add_points(points, &pose),
         }
@@ -135,7 +135,11 @@ impl FusionState {
             let is_left_out: Vec<bool> = (0..scan.points.len()).map(|point| !scan.keeps(point)).collect();
             left_out = Some(Mask::of_points(scan.scan.cloud(), &is_left_out));
         }
-        self.volume.add_depth(frame, &self.in_volume(&pose), &Exposure { without: left_out.as_ref(), ..self.exposure });
+        self.volume.add_depth(
+            frame,
+            &self.in_volume(&pose),
+            &DepthIntegration { without: left_out.as_ref(), ..self.exposure },
+        );
         self.frames += 1.0;
 
         let Some(spool) = &mut self.spool else { return Ok(()) };
@@ -216,7 +220,7 @@ impl FusionState {
     }
 
     fn min_weight(&self) -> f32 {
-        MIN_WEIGHT.min(self.frames).min(self.exposure.most_weight)
+        MIN_WEIGHT.min(self.frames).min(self.exposure.max_weight)
     }
 }
 
@@ -241,7 +245,7 @@ impl Fusion for Volumetric {
         match scan.scan.depth() {
             Some(frame) => {
                 // A camera's colour may begin a few frames after its depth.
-                if self.settings.color && frame.color.is_some() && state.color_source.shades() == Shades::None {
+                if self.settings.color && frame.color.is_some() && state.color_source.shades() == ColorChannels::None {
                     state.color_source = ColorSource::Colors;
                     state.volume.add_colors();
                 }

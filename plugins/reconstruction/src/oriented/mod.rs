@@ -5,7 +5,7 @@ mod orientation;
 
 pub(crate) use accumulator::NormalAccumulator;
 
-use crate::{ColoredMesh, Shades, Tsdf};
+use crate::{ColorChannels, ColoredMesh, Tsdf};
 use fossor_core::geometry::KdTree;
 use fossor_core::prelude::*;
 use fossor_core::quantile;
@@ -98,11 +98,11 @@ impl ColorSource {
         }
     }
 
-    pub fn shades(self) -> Shades {
+    pub fn shades(self) -> ColorChannels {
         match self {
-            Self::Nothing => Shades::None,
-            Self::Colors => Shades::Color,
-            Self::Intensities(_) => Shades::Grey,
+            Self::Nothing => ColorChannels::None,
+            Self::Colors => ColorChannels::Color,
+            Self::Intensities(_) => ColorChannels::Grey,
         }
     }
 

@@ -18,13 +18,13 @@ const SLAB: usize = 64;
 /// How a depth image is fused.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-pub struct Exposure<'a> {
+pub struct DepthIntegration<'a> {
     /// Greater depths only show that the way there is free.
     pub range_m: f32,
     /// The weight of this frame.
     pub weight: f32,
     /// The maximum weight of a voxel.
-    pub most_weight: f32,
+    pub max_weight: f32,
     /// Whether to carve away the surfaces that the camera sees through. If not, only voxels near its depths change.
     pub carves: bool,
     /// Whether to allocate all that is in view, and so to remember where there was nothing.
@@ -33,9 +33,9 @@ pub struct Exposure<'a> {
     pub without: Option<&'a Mask>,
 }
 
-impl Default for Exposure<'_> {
+impl Default for DepthIntegration<'_> {
     fn default() -> Self {
-        Self { range_m: 5.0, weight: 1.0, most_weight: 64.0, carves: true, keeps_free_space: false, without: None }
+        Self { range_m: 5.0, weight: 1.0, max_weight: 64.0, carves: true, keeps_free_space: false, without: None }
     }
 }
 
@@ -69,19 +69,19 @@ struct ProjectedFrame {
 
 /// Copies the frame's pixels from index `first` on into one row of texels. Masked pixels get no depth.
 #[inline]
-fn fill_row(row: &mut [Texel], frame: &DepthFrame, first: usize, shades: Shades, without: Option<&Mask>) {
+fn fill_row(row: &mut [Texel], frame: &DepthFrame, first: usize, shades: ColorChannels, without: Option<&Mask>) {
     for (texel, &depth) in row.iter_mut().zip(&frame.depths[first..]) {
         texel.depth = depth;
     }
     let colored = row.iter_mut().zip(frame.color.as_ref().map_or(&[][..], |it| &it.pixels[first..]));
     match shades {
-        Shades::None => {}
-        Shades::Grey => {
+        ColorChannels::None => {}
+        ColorChannels::Grey => {
             for (texel, &color) in colored {
                 texel.color = grey(color).into();
             }
         }
-        Shades::Color => {
+        ColorChannels::Color => {
             for (texel, &[r, g, b]) in colored {
                 texel.color = u32::from_le_bytes([r, g, b, 0]);
             }
@@ -93,7 +93,12 @@ fn fill_row(row: &mut [Texel], frame: &DepthFrame, first: usize, shades: Shades,
 }
 
 impl ProjectedFrame {
-    fn new(volume: &Tsdf, frame: &DepthFrame, camera_from_volume: &Isometry3<f32>, exposure: &Exposure) -> Self {
+    fn new(
+        volume: &Tsdf,
+        frame: &DepthFrame,
+        camera_from_volume: &Isometry3<f32>,
+        exposure: &DepthIntegration,
+    ) -> Self {
         let [width, height] = frame.camera.size;
         let size = [width + 2, height + 2];
         let tiles = size[0].div_ceil(TILE);
@@ -126,7 +131,7 @@ impl ProjectedFrame {
             truncation_m: volume.truncation_m,
             ahead_m: if exposure.carves { f32::INFINITY } else { volume.truncation_m },
             weight: exposure.weight * UNIT_WEIGHT,
-            max_weight: (exposure.most_weight * UNIT_WEIGHT).min(u16::MAX.into()),
+            max_weight: (exposure.max_weight * UNIT_WEIGHT).min(u16::MAX.into()),
         }
     }
 
@@ -245,7 +250,7 @@ impl Tsdf {
         frame: &DepthFrame,
         volume_from_camera: &Isometry3<f32>,
         view: &ProjectedFrame,
-        exposure: &Exposure,
+        exposure: &DepthIntegration,
     ) {
         let camera = &frame.camera;
         let block_m = self.block_m();
@@ -277,7 +282,7 @@ impl Tsdf {
     }
 
     /// Fuses a frame.
-    pub fn add_depth(&mut self, frame: &DepthFrame, volume_from_camera: &Pose, exposure: &Exposure) {
+    pub fn add_depth(&mut self, frame: &DepthFrame, volume_from_camera: &Pose, exposure: &DepthIntegration) {
         let pose = volume_from_camera.cast::<f32>();
         let view = ProjectedFrame::new(self, frame, &volume_from_camera.inverse().cast(), exposure);
         let level = Level::new();

@@ -67,7 +67,7 @@ impl Tsdf {
             let [a, b] = ends.map(|(_, block, slot)| block.map_or(0.0, |it| f32::from(it.planes[plane][slot])));
             ((a + (b - a) * fraction) / UNIT_SHADE + 0.5) as u8
         };
-        if self.shades != Shades::None {
+        if self.shades != ColorChannels::None {
             block_mesh.colors.push([0, 1, 2].map(shade));
         }
     }
@@ -180,7 +180,7 @@ mod tests {
 
         #[test]
         fn a_ball_across_many_blocks_is_closed_and_its_parts_add_up(centre in prop::array::uniform3(-2f32..2.0), radius in 0.3f32..0.8) {
-            let mut volume = Tsdf::new(0.04, 0.2, Shades::Color);
+            let mut volume = Tsdf::new(0.04, 0.2, ColorChannels::Color);
             let centre = Point::from(centre);
             volume.add_points(&ball(radius, 0.04), &Pose::from(centre.cast()));
             let whole = volume.mesh(3.0);

@@ -6,7 +6,7 @@ mod depth;
 mod meshing;
 mod points;
 
-pub use depth::Exposure;
+pub use depth::DepthIntegration;
 
 use fossor_core::geometry::Voxel;
 use fossor_core::prelude::*;
@@ -41,7 +41,7 @@ fn signed(stored: u16) -> f32 {
 /// What a volume keeps of colour.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Shades {
+pub enum ColorChannels {
     /// Nothing.
     #[default]
     None = 0,
@@ -62,7 +62,7 @@ struct Block {
 pub struct Tsdf {
     voxel_m: f32,
     truncation_m: f32,
-    shades: Shades,
+    shades: ColorChannels,
     max_blocks: usize,
     is_full: bool,
     index: FxHashMap<Voxel, u32>,
@@ -110,7 +110,7 @@ fn trilinear(corners: [f32; 8], within: Point, scale: f32, per_metre: f32) -> Fi
 
 impl Tsdf {
     /// An empty volume without a limit.
-    pub fn new(voxel_m: f32, truncation_m: f32, shades: Shades) -> Self {
+    pub fn new(voxel_m: f32, truncation_m: f32, shades: ColorChannels) -> Self {
         Self {
             voxel_m,
             truncation_m,
@@ -159,7 +159,7 @@ impl Tsdf {
     pub(crate) fn add_colors(&mut self) {
         let bytes = self.max_blocks * self.block_bytes();
         let grey = [stored(128.0 * UNIT_SHADE); VOXELS];
-        self.shades = Shades::Color;
+        self.shades = ColorChannels::Color;
         self.max_blocks = bytes / self.block_bytes();
         for Block { planes, .. } in &mut self.blocks {
             *planes = [planes[DISTANCE], planes[WEIGHT], grey, grey, grey].into();

@@ -22,7 +22,7 @@ pub struct Alignment {
     /// The fraction of source points that are inliers.
     pub inliers: f32,
     /// The degenerate directions: unit motions that the data does not constrain, and that keep the guess's value.
-    pub weak: Vec<Vector6<f64>>,
+    pub degenerate_directions: Vec<Vector6<f64>>,
     /// The centre of rotation, in the source's frame: its origin, unless its points lie far from that.
     pub pivot: Vector3<f64>,
     /// The inliers' distance from the target's surface. Only pairwise methods give it.
@@ -53,7 +53,7 @@ impl Alignment {
             converged: false,
             matched: 0.0,
             inliers: 0.0,
-            weak: (0..6).map(|axis| Vector6::ith(axis, 1.0)).collect(),
+            degenerate_directions: (0..6).map(|axis| Vector6::ith(axis, 1.0)).collect(),
             pivot: Vector3::zeros(),
             rmse_m: 0.0,
             overlap: 0.0,

@@ -39,10 +39,10 @@ impl Degeneracy {
         scaling(self.mean_range_m) * motion
     }
 
-    /// Finds the directions that fewer than `least_facing` constraint rows face.
-    pub fn detect(&mut self, constraints: &[Vec<JacobianRow>], least_facing: usize) {
+    /// Finds the directions that fewer than `min_facing` constraint rows face.
+    pub fn detect(&mut self, constraints: &[Vec<JacobianRow>], min_facing: usize) {
         let count: usize = constraints.iter().map(Vec::len).sum();
-        let needed = least_facing.max((count as f32 * MIN_FACING_FRACTION) as usize).max(1);
+        let needed = min_facing.max((count as f32 * MIN_FACING_FRACTION) as usize).max(1);
         let is_degenerate = |motion: &Vector6<f64>| {
             let motion = motion.cast::<f32>();
             let faces = |JacobianRow { arm, row, .. }: &&JacobianRow| {

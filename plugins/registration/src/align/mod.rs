@@ -41,7 +41,7 @@ pub struct Aligner<A, C> {
     /// It has converged when a step moves typical points by less.
     pub tolerance_m: f64,
     /// A direction is degenerate unless at least this many points face it.
-    pub least_facing: usize,
+    pub min_facing: usize,
     /// Whether to estimate the information from the scatter of the residuals, rather than from the cost's variances.
     pub calibrate: bool,
     /// Is added to the normal equations of every step, and alone decides the degenerate directions.
@@ -64,7 +64,7 @@ impl<A: Association, C: Cost<A::Partner>> Aligner<A, C> {
             kernel,
             iterations: 30,
             tolerance_m: 5e-4,
-            least_facing: 10,
+            min_facing: 10,
             calibrate: false,
             prior: None,
         }
@@ -91,7 +91,7 @@ impl<A: Association, C: Cost<A::Partner>> Aligner<A, C> {
             found.matched = equations.num_correspondences as f32 / count;
             found.inliers = equations.num_inliers as f32 / count;
             if may_be_degenerate {
-                degeneracy.detect(&equations.constraints, self.least_facing);
+                degeneracy.detect(&equations.constraints, self.min_facing);
             }
             found.information = degeneracy.constrained_part(&equations.hessian);
             let pose = &mut found.target_from_source;
@@ -117,11 +117,11 @@ impl<A: Association, C: Cost<A::Partner>> Aligner<A, C> {
         if self.calibrate {
             self.association.prepare(source, &found.target_from_source);
             let constraints = self.linearise(source, &found.target_from_source, true).constraints;
-            degeneracy.detect(&constraints, self.least_facing);
+            degeneracy.detect(&constraints, self.min_facing);
             found.information =
                 degeneracy.constrained_part(&covariance::empirical_information(&constraints, mean_range_m));
         }
-        found.weak = degeneracy.directions;
+        found.degenerate_directions = degeneracy.directions;
         found
     }
 }
@@ -160,7 +160,7 @@ mod tests {
         #[test]
         fn a_room_is_found_from_any_nearby_guess(xyz in prop::array::uniform3(-0.2..0.2), rpy in prop::array::uniform3(-0.08..0.08)) {
             let found = register(&box_points(1, 0), &box_points(2, 0), &pose_from_xyz_rpy(xyz, rpy), Kernel::cauchy(2.0));
-            prop_assert!(found.converged && found.weak.is_empty() && found.inliers > 0.7);
+            prop_assert!(found.converged && found.degenerate_directions.is_empty() && found.inliers > 0.7);
             prop_assert!(found.target_from_source.translation.vector.norm() < 0.004);
             prop_assert!(found.target_from_source.rotation.angle() < 0.002);
         }
@@ -171,7 +171,7 @@ mod tests {
         let found = register(&box_points(1, 1), &box_points(2, 1), &planar_pose(0.3, 0.05, 0.0), Kernel::cauchy(2.0));
         let translation = found.target_from_source.translation;
         assert!((translation.x - 0.3).abs() < 0.002 && translation.y.abs() < 0.003, "{translation}");
-        assert!(found.weak.len() == 1 && found.weak[0].x.abs() > 0.99);
+        assert!(found.degenerate_directions.len() == 1 && found.degenerate_directions[0].x.abs() > 0.99);
         assert!(found.information[(0, 0)] < 1e-4 * found.information[(1, 1)]);
     }
 

@@ -135,7 +135,7 @@ impl<'a> OdometryStep<'a> {
         state.tracking = Some(estimate.tracking);
         state.drift = estimate.drift;
         state.biases = estimate.biases;
-        state.weak_frames += usize::from(estimate.tracking == Tracking::Weak);
+        state.weak_frames += usize::from(estimate.tracking == Tracking::Degenerate);
         state.lost_frames += usize::from(is_lost);
         if !is_lost {
             state.tracked = Some(stamp);
@@ -212,7 +212,7 @@ impl<'a> OdometryStep<'a> {
         if needs(Capability::GIVEN_POSES) {
             Drift::GIVEN
         } else if needs(Capability::WHEELS) && !needs(Capability::SCANS) && !needs(Capability::SCANS_3D) {
-            Drift::RECKONED
+            Drift::DEAD_RECKONING
         } else {
             Drift::registered(self.robot.main_sensor().map_or(SensorKind::Lidar, |id| self.robot.sensor(id).kind))
         }

@@ -48,7 +48,7 @@ impl<C: Cost<Pair>> Icp<'_, C> {
             (self.cost)(sigma_m),
             Kernel::cauchy(2.0),
         );
-        aligner.least_facing = (source.len() / 40).clamp(2, 10);
+        aligner.min_facing = (source.len() / 40).clamp(2, 10);
         aligner
     }
 

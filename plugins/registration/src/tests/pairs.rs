@@ -44,7 +44,7 @@ fn every_method_aligns_lidar_scans_and_depth_frames() {
             let [metres, degrees] = error(&found.target_from_source, ground_truth);
             let slack = if name == "point-to-point" { 4.0 } else { 1.0 };
             if !(found.converged
-                && found.weak.is_empty()
+                && found.degenerate_directions.is_empty()
                 && found.inliers > 0.4
                 && metres < 0.015 * slack
                 && degrees < 0.3 * slack)
@@ -54,7 +54,7 @@ fn every_method_aligns_lidar_scans_and_depth_frames() {
                     found.converged,
                     found.overlap,
                     found.inliers,
-                    found.weak.len()
+                    found.degenerate_directions.len()
                 ));
             }
         }
@@ -78,7 +78,10 @@ fn other_places_and_degenerate_clouds_never_converge() {
             assert!(!found.converged && found.information.norm() == 0.0, "{name}, {case}: {found:?}");
         }
         let found = method.register(&line, &line, &Pose::identity());
-        assert!(!found.weak.is_empty() && found.covariance().iter().all(|it| it.is_finite()), "{name}");
+        assert!(
+            !found.degenerate_directions.is_empty() && found.covariance().iter().all(|it| it.is_finite()),
+            "{name}"
+        );
     }
 }
 
@@ -95,7 +98,7 @@ fn a_plane_fixes_three_directions_and_names_the_others() {
         let translation = found.target_from_source.translation;
         assert!(
             found.converged
-                && found.weak.len() == 3
+                && found.degenerate_directions.len() == 3
                 && (translation.x - 0.2).abs() < 0.01
                 && translation.z.abs() < 0.002,
             "{found:?}"
@@ -183,7 +186,7 @@ fn planar_scans_are_matched_from_anywhere_in_the_window() {
         let is_found = |method: &dyn Registration| {
             let found = method.register(&target, &source, &Pose::identity());
             let [metres, degrees] = error(&found.target_from_source, &ground_truth);
-            found.converged && found.weak.len() == 3 && metres < 0.015 && degrees < 0.3
+            found.converged && found.degenerate_directions.len() == 3 && metres < 0.015 && degrees < 0.3
         };
         let blind = Correlative { window_m: 0.0, window_deg: 0.0, ..Correlative::default() };
         assert_eq!(

@@ -163,7 +163,10 @@ fn texture_shows_a_slide_along_a_flat_wall() {
     let [with, without] = [Some(0.05), None].map(|intensity_sigma| {
         let found =
             Photometric { intensity_sigma, ..Photometric::default() }.register(&target, &source, &Pose::identity());
-        (error(&found.target_from_source, &(optical().inverse() * slide * optical()))[0], found.weak.len())
+        (
+            error(&found.target_from_source, &(optical().inverse() * slide * optical()))[0],
+            found.degenerate_directions.len(),
+        )
     });
     assert!(with.0 < 0.003 && with.1 == 0 && without.0 > 0.02 && without.1 == 3, "{with:?} {without:?}");
 }

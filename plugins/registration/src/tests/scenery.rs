@@ -61,7 +61,7 @@ impl Scenery {
         let mut random = Random::new(seed);
         (0..blocks).fold(Self::bare(size), |scenery, _| {
             let mut at = size.map(|extent| f64::from(extent) * random.between(-0.5..0.5));
-            let wall = usize::from(random.chance(f64::from(size[0] / (size[0] + size[1]))));
+            let wall = usize::from(random.bernoulli(f64::from(size[0] / (size[0] + size[1]))));
             at[wall] = f64::from(size[wall]) / 2.0 * random.sign();
             let rpy = [0; 3].map(|_| random.between(-3.0..3.0));
             scenery.with_block(pose_from_xyz_rpy(at, rpy), [0; 3].map(|_| block_m * random.between(0.6..1.4) as f32))

@@ -111,7 +111,7 @@ fn cardboard(at: [f32; 2]) -> Point {
 fn print(at: [f32; 2]) -> Point {
     let [u, v] = [at[0] * 7.0, at[1] * 9.0];
     let mut block = cell(3, [u as u32, v as u32]);
-    let is_text = block.chance(0.4);
+    let is_text = block.bernoulli(0.4);
     let color = Point::from_fn(|_, _| block.unit().powi(2) as f32 * 1.5 + 0.05);
     let is_ink = (v * 5.0).fract() > 0.5 && fractal_noise(at, [96, 45], 1) > -0.2 && (0.1..0.9).contains(&u.fract());
     if is_text {
@@ -131,7 +131,7 @@ fn fresco(at: [f32; 2]) -> Point {
     let [x, y] = [u.fract() - 0.5 + wobble, v.fract() - 0.5 - wobble];
     let frame = x.abs().max(y.abs());
     let robe = [RED, GREEN, OCHRE][panel.below(3)];
-    let has_figure = panel.chance(0.6);
+    let has_figure = panel.bernoulli(0.6);
     let pigment = if frame > 0.465 {
         Some(RED)
     } else if (0.405..0.42).contains(&frame) {

@@ -45,7 +45,7 @@ impl Cave {
         let courses: Vec<Vec<Spot>> =
             network.edges.iter().map(|edge| meander(network.line(edge), &mut random)).collect();
         for (index, node) in network.nodes.iter().enumerate() {
-            if index == 0 || random.chance(0.35) {
+            if index == 0 || random.bernoulli(0.35) {
                 let ends =
                     [Spot::zeros(), Spot::new(0.9, 0.4) * random.sign() as f32].map(|off| node.spot * SCALE + off);
                 site.galleries.push(passage(ends, random.between(4.0..5.5) as f32));

@@ -6,7 +6,7 @@ use crate::look::{Paint, SurfacePatch};
 use fossor_core::Place;
 use fossor_core::geometry::{pose_from_xyz_rpy, position};
 use fossor_core::prelude::*;
-use fossor_formats::meshes::{self, Axis, Model};
+use fossor_formats::meshes::{self, Axis, MeshFile};
 use nalgebra::Vector3;
 use rustc_hash::FxHashMap;
 use std::path::PathBuf;
@@ -52,7 +52,7 @@ impl SiteBuilder for Imported {
 }
 
 impl Imported {
-    fn site_of(&self, mut model: Model, random: &Random) -> Result<Site> {
+    fn site_of(&self, mut model: MeshFile, random: &Random) -> Result<Site> {
         let mut warnings = std::mem::take(&mut model.warnings);
         self.resolve_conventions(&mut model, &mut warnings);
         let (mut mesh, origin) = model.upright();
@@ -72,7 +72,7 @@ impl Imported {
     }
 
     /// Overrides the file's unit and up axis with the settings, and warns of each that neither states.
-    fn resolve_conventions(&self, model: &mut Model, warnings: &mut Vec<String>) {
+    fn resolve_conventions(&self, model: &mut MeshFile, warnings: &mut Vec<String>) {
         model.unit_m = self.unit_m.or(model.unit_m);
         model.up = self.up.or(model.up);
         if model.unit_m.is_none() {

@@ -190,7 +190,7 @@ impl Network {
     ) -> Option<(usize, Junction)> {
         let from = first + random.below(self.nodes.len() - first);
         // Extending a dead end makes long galleries.
-        let wanted = self.exits(from).count() == 1 || random.chance(0.35);
+        let wanted = self.exits(from).count() == 1 || random.bernoulli(0.35);
         let Junction { spot, depth } = self.nodes[from];
         let (sin, cos) = random.between(0.0..TAU).sin_cos();
         let end = Junction {

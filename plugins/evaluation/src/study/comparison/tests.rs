@@ -11,7 +11,7 @@ fn study(random: &mut Random, factor: f64) -> Study {
             ("path_m", noisy(300.0)),
             ("rays", noisy(1e6 * factor)),
             ("coverage", Some(1.0 - random.between(0.0..0.01))),
-            ("collisions", Some(random.chance(0.03).into())),
+            ("collisions", Some(random.bernoulli(0.03).into())),
         ];
         let metrics = metrics.map(|(name, value)| (name.to_owned(), value)).into();
         Row { seed, outcome: "home".into(), metrics, ..Row::default() }

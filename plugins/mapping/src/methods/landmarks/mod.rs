@@ -14,7 +14,7 @@ use super::scan_graph::ScanGraph;
 use crate::{Drift, MapInput, MapUpdate, Mapping};
 use fossor_core::geometry::{PointGrid, position, yaw};
 use fossor_core::prelude::*;
-use fossor_graph::{Edge, Freedom, Kernel, Pair};
+use fossor_graph::{Correspondence, Edge, Freedom, Kernel};
 use nalgebra::{Matrix3, UnitQuaternion, Vector3};
 use serde::{Deserialize, Serialize};
 
@@ -119,11 +119,14 @@ impl Landmarks {
             self.landmarks.push(Landmark { node, extent_m });
             node
         };
-        let mut pairs =
-            vec![Pair::of_points(Vector3::zeros(), centre, Matrix3::from_diagonal(&measured) / SIGMA_M.powi(2))];
+        let mut pairs = vec![Correspondence::of_points(
+            Vector3::zeros(),
+            centre,
+            Matrix3::from_diagonal(&measured) / SIGMA_M.powi(2),
+        )];
         if freedom != Freedom::Point {
             let across = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, 0.0)) / SIGMA_RAD.powi(2);
-            pairs.push(Pair { is_direction: true, ..Pair::of_points(Vector3::z(), axis, across) });
+            pairs.push(Correspondence { is_direction: true, ..Correspondence::of_points(Vector3::z(), axis, across) });
         }
         graph.edges.push(Edge::of_pairs([landmark_node, node], pairs).with_kernel(Kernel::Huber(4.0)));
     }
@@ -137,7 +140,7 @@ impl Mapping for Landmarks {
         let previous = self.scan_graph.since_newest(&scan.odom_from_base);
         let node = self.scan_graph.graph.nodes.len();
         let update = self.scan_graph.begin(scan, self.scan_graph.predict(&scan.odom_from_base));
-        let step = |(last, motion)| Edge::between([last, node], motion, Drift::RECKONED.information(&motion));
+        let step = |(last, motion)| Edge::between([last, node], motion, Drift::DEAD_RECKONING.information(&motion));
         self.scan_graph.graph.edges.extend(previous.map(step));
         for feature in features(scan) {
             self.observe(node, &feature);

@@ -79,7 +79,7 @@ struct Viewpoint {
 /// The motion from `last` that best fits both odometry and a map match, and its information.
 /// Along a corridor the match has no information, and odometry decides.
 fn fuse_with_odometry(last: &Pose, reckoned: &Pose, found: Option<(Pose, Matrix6<f64>)>) -> (Pose, Matrix6<f64>) {
-    let prior = Drift::RECKONED.information(reckoned) / 4.0;
+    let prior = Drift::DEAD_RECKONING.information(reckoned) / 4.0;
     let (found, information) = found.unwrap_or((last * reckoned, Matrix6::zeros()));
     let gradient = information * difference(&(last * reckoned), &found);
     let step = (prior + information).cholesky().map_or_else(Default::default, |it| it.solve(&gradient));
@@ -197,7 +197,7 @@ impl Mapping for Planar {
                 tracker.observe(pose, information);
             }
             update.moved = vec![(count, tracker.pose() * flat.odom_from_base.inv_mul(&scan.odom_from_base))];
-            update.motion = Some((last.inv_mul(&tracker.pose()), Drift::RECKONED.information(&reckoned)));
+            update.motion = Some((last.inv_mul(&tracker.pose()), Drift::DEAD_RECKONING.information(&reckoned)));
             tracker.pose()
         };
         self.newest =

@@ -32,7 +32,7 @@ impl Tracker {
     /// Adds a pose after a motion by odometry, and forgets the oldest.
     pub fn advance(&mut self, motion: &Pose) {
         let new = self.graph.add_node(self.pose() * motion, Freedom::Planar);
-        self.graph.edges.push(Edge::between([new - 1, new], *motion, Drift::RECKONED.information(motion)));
+        self.graph.edges.push(Edge::between([new - 1, new], *motion, Drift::DEAD_RECKONING.information(motion)));
         if new > WINDOW {
             self.graph.nodes.remove(1);
             self.graph.edges.retain(|edge| !edge.nodes.contains(&1));
@@ -49,7 +49,7 @@ impl Tracker {
         // Judged by its error alone, a true match would be null as soon as odometry has drifted by a few of its
         // standard deviations. So it is tried out first, if the window can take it in.
         let is_first = self.graph.edges.iter().all(|edge| edge.nodes[0] != 0);
-        let chi2 = self.graph.marginals().map_or(0.0, |marginals| marginals.surprise(&edge));
+        let chi2 = self.graph.marginals().map_or(0.0, |marginals| marginals.chi2_increase(&edge));
         let fits = is_first || !matches!(self.kernel, Kernel::MaxMixture(switch) if chi2 > switch);
         self.graph.edges.push(edge);
         if fits {
@@ -82,7 +82,7 @@ mod tests {
         for pair in truth.windows(2) {
             let slip = planar_pose(0.01, 0.0, 0.155 / 600.0) * noise(&mut random, (0.01, 0.002), Freedom::Planar);
             tracker.advance(&(pair[0].inv_mul(&pair[1]) * slip));
-            let wrong = planar_pose(if random.chance(0.1) { 3.0 } else { 0.0 }, 0.0, 0.0);
+            let wrong = planar_pose(if random.bernoulli(0.1) { 3.0 } else { 0.0 }, 0.0, 0.0);
             tracker.observe(
                 pair[1] * wrong * noise(&mut random, (0.05, 0.01), Freedom::Planar),
                 information_of(0.05, 0.01),

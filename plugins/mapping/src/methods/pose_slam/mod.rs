@@ -78,8 +78,8 @@ pub struct PoseSlam {
     dropped: usize,
 }
 
-fn floored(found: &Alignment) -> Matrix6<f64> {
-    fossor_graph::floored(&found.information_in_source(), MIN_SIGMA_M, MIN_SIGMA_RAD)
+fn edge_information(found: &Alignment) -> Matrix6<f64> {
+    fossor_graph::with_noise_floor(&found.information_in_source(), MIN_SIGMA_M, MIN_SIGMA_RAD)
 }
 
 fn register(target: &IndexedSurfels, source: &SurfelMap, guess: &Pose) -> Option<Alignment> {
@@ -105,7 +105,7 @@ impl PoseSlam {
         let second_link = self.settings.second_link;
         let links = |old: usize, guess: &Pose| {
             let Some(found) = register(&scans[old].target, surfels, guess) else { return Vec::new() };
-            let mut edges = vec![Edge::between([old, new], found.target_from_source, floored(&found))];
+            let mut edges = vec![Edge::between([old, new], found.target_from_source, edge_information(&found))];
             if second_link != SecondLink::Off && old + 2 < new {
                 let pairs =
                     [&correspondences(&scans[old].target, surfels, &found.target_from_source), &scans[old].to_next];
@@ -113,7 +113,7 @@ impl PoseSlam {
                 let steps = if second_link == SecondLink::Famsa { 100 } else { 1 };
                 let second = famsa::follow(surfels, pairs, &scans[old + 1].target.surfels, &guess, steps);
                 // It rests on the same pairs as the first, so it counts half.
-                let edge = Edge::between([old + 1, new], second.target_from_source, floored(&second) / 2.0);
+                let edge = Edge::between([old + 1, new], second.target_from_source, edge_information(&second) / 2.0);
                 if second.inliers > 0.2 {
                     edges.push(edge);
                 }
@@ -155,8 +155,8 @@ impl Mapping for PoseSlam {
             let reckoned = last.odom_from_base.inv_mul(&odom_from_base);
             let found = register(&last.scan, &surfels, &reckoned);
             let step = found.as_ref().map_or(reckoned, |found| found.target_from_source);
-            let information =
-                Drift::RECKONED.information(&reckoned) / 10.0 + found.as_ref().map(floored).unwrap_or_default();
+            let information = Drift::DEAD_RECKONING.information(&reckoned) / 10.0
+                + found.as_ref().map(edge_information).unwrap_or_default();
             let jacobian = adjoint(&step.inverse());
             let motion = last.keyframe_from_base * step;
             let covariance =

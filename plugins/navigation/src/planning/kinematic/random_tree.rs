@@ -80,8 +80,11 @@ impl RrtSettings {
         let mut tips: Vec<Tip> = roots.iter().map(|root| Tip::of(problem, root)).collect();
         while tree.has_budget(self.iterations, self.refinements) {
             tree.expansions += 1;
-            let sample =
-                if random.chance(GOAL_BIAS) { problem.goal } else { grid.position(ground[random.below(ground.len())]) };
+            let sample = if random.bernoulli(GOAL_BIAS) {
+                problem.goal
+            } else {
+                grid.position(ground[random.below(ground.len())])
+            };
             let distances = tips.iter().map(|tip| ((tip.ahead - sample).norm_squared() + 0.1) * tip.penalty);
             let Some((parent, _)) = distances.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)) else { break };
             let from = tree.nodes[parent].state;

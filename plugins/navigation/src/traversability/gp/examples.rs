@@ -8,7 +8,7 @@ use super::processes::{Input, classify, regress};
 use super::surface::Features;
 use fossor_core::prelude::*;
 use fossor_core::quantile;
-use fossor_formats::models::Model;
+use fossor_formats::models::TrainedModel;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -41,7 +41,7 @@ pub(super) struct Examples {
     seen_count: usize,
 }
 
-impl Model for Examples {
+impl TrainedModel for Examples {
     const METHOD: &'static str = "gp";
 
     fn check(&self) -> Result<()> {

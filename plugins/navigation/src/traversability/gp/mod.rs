@@ -12,12 +12,12 @@ mod surface;
 mod tests;
 
 use super::window::Window;
-use super::{Lessons, Traversability, View};
+use super::{TrainingSet, Traversability, View};
 use crate::Evidence;
 use examples::{Classifier, Examples};
 use fossor_core::geometry::{position, transform, transformed};
 use fossor_core::prelude::*;
-use fossor_formats::models::Model;
+use fossor_formats::models::TrainedModel;
 use rayon::prelude::*;
 use surface::{Sample, SurfaceVoxels};
 
@@ -52,14 +52,14 @@ settings! {
 }
 
 /// The training set of a [`Gp`]: the ground beneath a robot, and all else that it sees.
-pub struct GpLessons {
+pub struct GpTrainingSet {
     surface: SurfaceVoxels,
     range_m: f32,
     examples: Examples,
     random: Random,
 }
 
-impl GpLessons {
+impl GpTrainingSet {
     /// A training set that begins with the settings' model, if they name one.
     pub fn new(settings: &GpSettings) -> Result<Self> {
         let examples = settings.model.as_ref().map(Examples::read).transpose()?.unwrap_or_default();
@@ -119,7 +119,7 @@ impl GpLessons {
     }
 }
 
-impl Lessons for GpLessons {
+impl TrainingSet for GpTrainingSet {
     fn learn(&mut self, view: &View, body: &Body, _: &[Evidence]) {
         self.observe(view, body, true);
     }
@@ -139,7 +139,7 @@ pub struct Gp {
     settings: GpSettings,
     body: Body,
     classifies: bool,
-    training_set: GpLessons,
+    training_set: GpTrainingSet,
     classifier: Option<Classifier>,
     /// The number of driven examples that it was fitted to.
     fitted_examples: usize,
@@ -152,7 +152,7 @@ impl Gp {
         if !settings.learn && settings.model.is_none() {
             return Err(Error::input("without a `model`, `learn` must be true"));
         }
-        let training_set = GpLessons::new(&settings)?;
+        let training_set = GpTrainingSet::new(&settings)?;
         let window = Window::new(settings.cell_m, settings.range_m);
         Ok(Self {
             settings,

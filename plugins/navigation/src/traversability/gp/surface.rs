@@ -75,7 +75,7 @@ impl SurfaceVoxels {
             let Some(content) = self.voxels.get(&other) else { continue };
             let offset = step.corner(self.voxel_m) + content.sum / content.moments.count() - middle;
             if offset.norm() <= RADIUS_VOXELS * self.voxel_m {
-                moments += content.moments.shifted(&step.corner(self.voxel_m));
+                moments += content.moments.translated(&step.corner(self.voxel_m));
             }
             if other != voxel {
                 around.push((other, offset));

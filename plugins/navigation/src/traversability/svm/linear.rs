@@ -2,7 +2,7 @@
 
 use super::pattern::{FEATURES, Features};
 use fossor_core::prelude::*;
-use fossor_formats::models::Model;
+use fossor_formats::models::TrainedModel;
 use serde::{Deserialize, Serialize};
 
 /// The soft-margin parameter C.
@@ -17,7 +17,7 @@ pub(super) struct Linear {
     bias: f32,
 }
 
-impl Model for Linear {
+impl TrainedModel for Linear {
     const METHOD: &'static str = "svm";
 
     fn check(&self) -> Result<()> {

@@ -9,11 +9,11 @@ mod pattern;
 
 use super::labels::Labelled;
 use super::window::Window;
-use super::{Lessons, Traversability, View};
+use super::{TrainingSet, Traversability, View};
 use crate::Evidence;
 use fossor_core::geometry::{Cell, transform};
 use fossor_core::prelude::*;
-use fossor_formats::models::Model;
+use fossor_formats::models::TrainedModel;
 use linear::Linear;
 use pattern::{FEATURES, Features, Pattern};
 use rustc_hash::FxHashMap;
@@ -111,14 +111,14 @@ impl Reservoir {
 }
 
 /// The training set of an [`Svm`]: pixels, labelled by the teacher's evidence for their cells.
-pub struct SvmLessons {
+pub struct SvmTrainingSet {
     cell_m: f32,
     random: Random,
     obstacles: Reservoir,
     ground: Reservoir,
 }
 
-impl SvmLessons {
+impl SvmTrainingSet {
     /// A training set for a teacher whose cells are this wide.
     pub fn new(cell_m: f32) -> Self {
         Self { cell_m, random: Random::new(1), obstacles: Reservoir::default(), ground: Reservoir::default() }
@@ -147,7 +147,7 @@ impl SvmLessons {
     }
 }
 
-impl Lessons for SvmLessons {
+impl TrainingSet for SvmTrainingSet {
     fn learn(&mut self, view: &View, _: &Body, evidence: &[Evidence]) {
         let cells: FxHashMap<Cell, &Evidence> =
             evidence.iter().map(|it| (Cell::of(&it.position, self.cell_m), it)).collect();

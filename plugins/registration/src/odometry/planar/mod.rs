@@ -91,7 +91,7 @@ impl PlanarOdometry {
         let run = |guess: &Pose, gate_cells: f32, sigma_cells: f32| {
             let nearest = NearestNeighbour { target: map, source, gate_m: gate_cells * cell_m };
             let mut aligner = Aligner::new(nearest, ToPlane(sigma_cells * cell_m), Kernel::cauchy(1.5));
-            aligner.least_facing = 3;
+            aligner.min_facing = 3;
             aligner.prior = prior;
             aligner.until(20, 0.02 * sigma_cells * cell_m).align(&points, guess)
         };
@@ -178,7 +178,7 @@ impl PlanarOdometry {
             self.add(source, &pose);
         }
         // Height, roll and pitch are never observable.
-        Estimate::new(pose, if found.weak.len() > 3 { Tracking::Weak } else { Tracking::Good })
+        Estimate::new(pose, if found.degenerate_directions.len() > 3 { Tracking::Degenerate } else { Tracking::Good })
     }
 }
 

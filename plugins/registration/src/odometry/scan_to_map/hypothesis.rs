@@ -43,7 +43,10 @@ impl<'a> MotionHypothesis<'a> {
             let found = map
                 .register_locally(&half.map(|(point, _)| *point).collect::<Vec<_>>(), &self.found.target_from_source);
             let seconds = middle_s + length_s * if is_late { 0.25 } else { -0.25 };
-            found.weak.is_empty().then(|| pose_after(scans, &self.sweep, &found.target_from_source, seconds))
+            found
+                .degenerate_directions
+                .is_empty()
+                .then(|| pose_after(scans, &self.sweep, &found.target_from_source, seconds))
         };
         let (early, late) = rayon::join(|| register_half(false), || register_half(true));
         let hypothesis = self.through(map, scans, velocity_between(&early?, &late?)?, &early?);

@@ -54,6 +54,6 @@ impl Registration for Global {
             &if is_as_set { coarse } else { Surface::downsampled_pair(clouds, self.voxel_m, DEFAULT_VOXELS, 10) };
         let found = Icp::generalised(target, source).run(&pose, Some(3.0 * source.spacing_m));
         // With no guess to hold it, a degenerate direction is simply unknown.
-        Alignment { converged: found.converged && found.weak.is_empty(), ..found }
+        Alignment { converged: found.converged && found.degenerate_directions.is_empty(), ..found }
     }
 }

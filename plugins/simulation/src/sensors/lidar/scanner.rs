@@ -67,7 +67,7 @@ impl Returns {
         for lane in 0..LANES {
             let free_path_m = -(1.0 - random.unit() as f32).ln() / dust_per_m;
             if free_path_m < hits.distance[lane] {
-                self.ranges[lane] = if random.chance(DUST_RETURN_FRACTION) { free_path_m } else { f32::INFINITY };
+                self.ranges[lane] = if random.bernoulli(DUST_RETURN_FRACTION) { free_path_m } else { f32::INFINITY };
                 self.intensities[lane] = DUST_INTENSITY;
                 self.labels[lane] = labels::OUTLIER.into();
             }

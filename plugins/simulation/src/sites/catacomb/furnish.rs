@@ -116,7 +116,7 @@ impl Furnisher<'_> {
         let radius = size.norm() / 2.0;
         let fits = radius + self.settings.width_m[1] / 2.0 + WALL_M < clearance
             && self.is_clear_of_chambers(centre, radius + 0.8);
-        if self.random.chance(probability) && (fits || node == 0) {
+        if self.random.bernoulli(probability) && (fits || node == 0) {
             let yaw_deg =
                 Leg { from: self.network.nodes[other].spot, to: centre }.yaw_deg() + self.between(-12.0..12.0);
             let height = self.settings.height_m[1] * self.between(0.9..1.1);
@@ -183,7 +183,7 @@ impl Furnisher<'_> {
             let mut sill = self.between(0.3..0.45);
             while has_room && sill + 0.6 < gallery.height_m {
                 let height = self.between(0.24..0.32);
-                if self.random.chance(0.8) {
+                if self.random.bernoulli(0.8) {
                     let size_m = [length * self.between(0.85..1.0), 2.0 * depth, height];
                     self.site.hollows.push(self.upright(leg.spot(middle, side * wall), sill, size_m, leg.yaw_deg()));
                 }
@@ -196,7 +196,7 @@ impl Furnisher<'_> {
     /// A fallen block at the foot of a wall, where the gallery is wide enough to pass it.
     fn wall_rubble(&mut self, gallery: &Gallery, leg: &Leg) {
         let protrusion_m = (gallery.width_m - FREE_WIDTH_M).min(0.4);
-        if protrusion_m > 0.15 && self.random.chance(0.7) {
+        if protrusion_m > 0.15 && self.random.bernoulli(0.7) {
             let spot = leg.spot(leg.length() - 0.5, self.random.sign() as f32 * gallery.width_m / 2.0);
             self.stone(spot, protrusion_m);
         }
