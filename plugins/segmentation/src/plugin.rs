@@ -124,10 +124,8 @@ fn mask_moving_points(mut results: MessageReader<Segmented>, mut posed_scans: Me
     let has_moving_track = |found: &&Segmented| found.segments.tracks.iter().any(|it| it.confirmed && it.track.moving);
     let results: Vec<&Segmented> = results.read().filter(has_moving_track).collect();
     for posed in posed_scans.read() {
-        if let Some(found) = results.iter().find(|found| Arc::ptr_eq(&found.scan, &posed.scan))
-            && posed.moving.is_empty()
-        {
-            posed.moving = Arc::new(found.labels.iter().map(|label| label.class == Class::Moving).collect());
+        if let Some(found) = results.iter().find(|found| Arc::ptr_eq(&found.scan, &posed.scan)) {
+            posed.mark_moving(found.labels.iter().map(|label| label.class == Class::Moving));
         }
     }
 }
@@ -154,4 +152,42 @@ fn record_classes(method: &mut dyn Classes, output: &OutputFolder, metrics: &Met
         })
     };
     records::append(output, json!({}), classes.into_iter().map(line))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Segments, TrackedObject};
+    use bevy_app::Update;
+    use fossor_core::objects::{Label, Track};
+
+    #[test]
+    fn moving_tracks_add_to_the_mask_of_the_dynamics_stage() {
+        let stamp = Stamp::default();
+        let points = vec![Point::x(), Point::y(), Point::z()];
+        let scan = Arc::new(Scan::new(Cloud::from_points(points.clone())));
+        let mut posed = PosedScan::new(stamp, Pose::identity(), Pose::identity(), scan.clone(), points);
+        posed.mark_moving([true, false, false]);
+
+        let mut track = Track::new(1, stamp, Pose::identity(), Point::repeat(1.0));
+        track.moving = true;
+        let segments = Segments { tracks: vec![TrackedObject::new(track, None, true)], ..Segments::default() };
+        let found = Segmented {
+            robot: posed.robot,
+            sensor: posed.sensor,
+            stamp,
+            frame: 0,
+            scan,
+            segments: Arc::new(segments),
+            labels: Arc::new(vec![Label::default(), Label::default(), Label::new(Class::Moving, 1)]),
+        };
+
+        let mut app = App::new();
+        app.add_message::<Segmented>().add_message::<PosedScan>().add_systems(Update, mask_moving_points);
+        app.world_mut().write_message(posed);
+        app.world_mut().write_message(found);
+        app.update();
+        let merged = app.world_mut().resource_mut::<Messages<PosedScan>>().drain().next().unwrap();
+        assert_eq!(*merged.moving, [true, false, true]);
+    }
 }

@@ -93,6 +93,16 @@ impl PosedScan {
         }
     }
 
+    /// Adds to [`Self::moving`]. A point that any stage has found moving stays so.
+    pub fn mark_moving(&mut self, mask: impl IntoIterator<Item = bool>) {
+        let mut merged = vec![false; self.points.len()];
+        let mut mask = mask.into_iter();
+        for (point, is_moving) in merged.iter_mut().enumerate() {
+            *is_moving = mask.next() == Some(true) || self.is_moving(point);
+        }
+        self.moving = Arc::new(merged);
+    }
+
     /// Whether a point lies on something that moves.
     #[inline]
     pub fn is_moving(&self, point: usize) -> bool {
