@@ -1,4 +1,5 @@
-//! Dependencies point one way, no algorithm can see the truth, and no file is read or written behind the guard's back.
+//! Dependencies point one way, no algorithm can see the truth, no file is read or written behind the guard's back,
+//! and control flow is plain.
 
 use serde_json::Value;
 use std::path::{Path, PathBuf};
@@ -110,14 +111,20 @@ fn sources(folder: &Path, found: &mut Vec<PathBuf>) {
     }
 }
 
-#[test]
-fn files_are_read_and_written_through_the_guard() {
-    let (root, mut files) = (Path::new(env!("CARGO_MANIFEST_DIR")), Vec::new());
+/// The product's source files, each with its path in the repository.
+fn product() -> Vec<(PathBuf, String)> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let mut files = Vec::new();
     sources(&root.join("src"), &mut files);
     sources(&root.join("plugins"), &mut files);
     assert!(files.len() > 400);
-    for file in files {
-        let (name, text) = (file.strip_prefix(root).unwrap(), std::fs::read_to_string(&file).unwrap());
+    let read = |file: &PathBuf| (file.strip_prefix(root).unwrap().to_owned(), std::fs::read_to_string(file).unwrap());
+    files.iter().map(read).collect()
+}
+
+#[test]
+fn files_are_read_and_written_through_the_guard() {
+    for (name, text) in product() {
         let exemption = UNGUARDED.iter().position(|(path, _)| name.starts_with(path));
         let forbidden = match exemption {
             Some(0) => Vec::new(),
@@ -127,6 +134,30 @@ fn files_are_read_and_written_through_the_guard() {
         let product = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
         for line in product.lines().filter(|line| !line.trim_start().starts_with("//")) {
             assert!(!forbidden.iter().any(|call| line.contains(call)), "{}: {line}", name.display());
+        }
+    }
+}
+
+/// How to write a line instead, if it breaks a rule of style that Clippy has no lint for.
+fn plainer(line: &str) -> Option<&'static str> {
+    let code = line.trim();
+    if code.starts_with("let (") && code.contains(") = (") && code.ends_with(");") && !code.ends_with("();") {
+        Some("write one `let` for each value")
+    } else if code.contains(".filter(|_|") {
+        Some("write `if`")
+    } else if code.contains("const LEAST_") || code.contains("const MOST_") {
+        Some("name it `MIN_` or `MAX_`")
+    } else {
+        None
+    }
+}
+
+#[test]
+fn control_flow_is_not_disguised() {
+    assert!(plainer("let (a, b) = (1, 2);").is_some() && plainer("let (sin, cos) = (a + b).sin_cos();").is_none());
+    for (name, text) in product() {
+        for line in text.lines() {
+            assert_eq!(plainer(line), None, "{}: {line}", name.display());
         }
     }
 }

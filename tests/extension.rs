@@ -73,3 +73,23 @@ fn an_injected_event_goes_into_the_scene_that_repeats_the_run() -> fossor::Resul
     assert_eq!(Scene::parse(&resolved)?.run()?.metrics, steered.metrics);
     Ok(())
 }
+
+/// A ground stage that breaks at its first scan.
+struct Broken;
+
+impl fossor::segmentation::Ground for Broken {
+    fn find(&mut self, _: &fossor::segmentation::View) -> Result<Vec<bool>> {
+        Err(Error::input("no ground today"))
+    }
+}
+
+#[test]
+fn the_error_of_a_stage_fails_the_run() -> Result<()> {
+    let plugin = |app: &mut App| {
+        let method = Method::new("broken", "Fails.");
+        app.register_method::<dyn fossor::segmentation::Ground, SlidingSettings>(method, |_, _| Ok(Box::new(Broken)));
+    };
+    let scene = Scene::parse(&short_scene(r#"use: {"ground": Broken},"#))?.with_plugin(plugin);
+    assert_eq!(scene.run().unwrap_err().to_string(), "no ground today");
+    Ok(())
+}

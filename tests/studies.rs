@@ -129,6 +129,20 @@ fn a_failing_scene_shrinks_to_its_cause() {
 }
 
 #[test]
+fn the_library_shrinks_a_scene_without_the_command() -> fossor::Result<()> {
+    let events = r#"At(seconds: 1, event: Blackout(sensor: "imu", seconds: 1))"#;
+    let scene = |expect| fossor::Scene::parse(&drive(expect, events));
+    let shrink = fossor::study::Shrink::default();
+    assert!(shrink.run(scene("expect: [Outcome(OutOfTime)],")?, &mut |_| {})?.is_none());
+
+    let shrunk = shrink.run(scene(r#"expect: [Always(AtMost("path_m", 1))],"#)?, &mut |_| {})?.unwrap();
+    let text = shrunk.text_for("small.ron".as_ref())?;
+    assert!(shrunk.seconds < 5.0 && !text.contains("Blackout"), "{text}");
+    assert!(!fossor::Scene::parse(&text)?.run()?.passed());
+    Ok(())
+}
+
+#[test]
 fn shrinking_keeps_the_goal_that_is_missed() {
     let bench = Bench::new();
     let events = r#"events: [At(seconds: 0, event: GoTo(at_m: (1.5, 0, 0))), At(seconds: 1, event: Drop(sensor: "imu", share: 0.1))],"#;

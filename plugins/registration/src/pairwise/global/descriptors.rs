@@ -88,7 +88,7 @@ struct BestMatch {
 }
 
 /// For each of `queries`, the most similar of `descriptors`.
-fn most_similar(queries: &[Descriptor], descriptors: &[Descriptor]) -> Vec<BestMatch> {
+fn best_matches(queries: &[Descriptor], descriptors: &[Descriptor]) -> Vec<BestMatch> {
     let block = |some: &[Descriptor]| {
         std::array::from_fn(|bin| std::array::from_fn(|at| some.get(at).map_or(0.0, |it| it[bin])))
     };
@@ -122,8 +122,8 @@ pub(super) fn matches(target: &Surface, source: &Surface) -> Vec<[Point; 2]> {
     if target_points.is_empty() || source_points.is_empty() {
         return Vec::new();
     }
-    let forward = most_similar(&source_descriptors, &target_descriptors);
-    let backward = most_similar(&target_descriptors, &source_descriptors);
+    let forward = best_matches(&source_descriptors, &target_descriptors);
+    let backward = best_matches(&target_descriptors, &source_descriptors);
     let is_mutual = |index: usize| backward[forward[index].index].index == index;
     let mut order: Vec<usize> = (0..source_points.len()).collect();
     order.sort_by(|&a, &b| is_mutual(b).cmp(&is_mutual(a)).then(forward[b].margin.total_cmp(&forward[a].margin)));
