@@ -55,7 +55,7 @@ fn estimate_in(answer: &Message) -> Result<Estimate> {
     }
     let tracking = match answer.text("tracking") {
         None | Some("good") => Tracking::Good,
-        Some("weak") => Tracking::Degenerate,
+        Some("weak") => Tracking::Weak,
         Some("lost") => Tracking::Lost,
         Some(_) => return Err(Error::input("`tracking` must be `good`, `weak` or `lost`")),
     };

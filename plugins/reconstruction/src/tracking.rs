@@ -189,7 +189,7 @@ impl Odometry for Sdf {
         if self.volume.voxels() == 0 {
             estimate.tracking = Tracking::Good;
         } else if let Some(found) = track_from(1.0).or_else(|| track_from(0.0)) {
-            let tracking = if found.degenerate_directions.is_empty() { Tracking::Good } else { Tracking::Degenerate };
+            let tracking = if found.degenerate_directions.is_empty() { Tracking::Good } else { Tracking::Weak };
             estimate = Estimate::new(found.target_from_source * mount.inverse(), tracking);
             let seconds = frame.stamp.seconds_since(previous.stamp);
             if seconds > 0.0 {

@@ -13,7 +13,7 @@ pub enum Tracking {
     /// The method worked as it should.
     Good,
     /// The frame was degenerate in some direction, and the prediction stood in for it.
-    Degenerate,
+    Weak,
     /// The frame was of no use, and the pose is only a prediction.
     Lost,
 }

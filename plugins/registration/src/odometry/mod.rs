@@ -72,7 +72,7 @@ impl<'a> Frame<'a> {
 }
 
 fn tracking_of(found: &Alignment) -> Tracking {
-    if found.degenerate_directions.is_empty() { Tracking::Good } else { Tracking::Degenerate }
+    if found.degenerate_directions.is_empty() { Tracking::Good } else { Tracking::Weak }
 }
 
 /// A method's result for one frame.

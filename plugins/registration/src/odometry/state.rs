@@ -135,7 +135,7 @@ impl<'a> OdometryStep<'a> {
         state.tracking = Some(estimate.tracking);
         state.drift = estimate.drift;
         state.biases = estimate.biases;
-        state.weak_frames += usize::from(estimate.tracking == Tracking::Degenerate);
+        state.weak_frames += usize::from(estimate.tracking == Tracking::Weak);
         state.lost_frames += usize::from(is_lost);
         if !is_lost {
             state.tracked = Some(stamp);

@@ -178,7 +178,7 @@ impl PlanarOdometry {
             self.add(source, &pose);
         }
         // Height, roll and pitch are never observable.
-        Estimate::new(pose, if found.degenerate_directions.len() > 3 { Tracking::Degenerate } else { Tracking::Good })
+        Estimate::new(pose, if found.degenerate_directions.len() > 3 { Tracking::Weak } else { Tracking::Good })
     }
 }
 
