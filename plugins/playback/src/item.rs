@@ -35,7 +35,7 @@ impl Item {
 pub enum Content {
     /// A sensor measured something.
     Reading {
-        /// An index into [`Recording::sensors`].
+        /// An index into [`Recording::sensors`](crate::Recording::sensors).
         sensor: usize,
         /// The time of the measurement.
         stamp: Stamp,
@@ -44,7 +44,7 @@ pub enum Content {
     },
     /// The ground-truth labels of the scan just before, one for each input point.
     Labels {
-        /// An index into [`Recording::sensors`].
+        /// An index into [`Recording::sensors`](crate::Recording::sensors).
         sensor: usize,
         /// The scan's stamp.
         stamp: Stamp,
