@@ -5,7 +5,7 @@ use super::motion_model::{MotionModel, SweepMotion};
 use super::recovery::Recovery;
 use super::{Estimate, Frame, Motion, Odometry, Tracking};
 use crate::align::Alignment;
-use crate::projective::{PointImage, ProjectiveMatcher, Pyramid, SurfelModel};
+use crate::projective::{Contours, PointImage, ProjectiveMatcher, Pyramid, SurfelModel};
 use crate::surface::subsample;
 use fossor_core::geometry::Lens;
 use fossor_core::prelude::*;
@@ -22,6 +22,21 @@ const GLOBAL_SEARCH_QUALITY_RATIO: f32 = 0.35;
 const MERGE_TRANSLATION_M: f64 = 0.06;
 const MERGE_ROTATION_DEG: f64 = 4.0;
 const MERGE_FRAMES: usize = 4;
+
+/// Frames lie far apart if more time than this passes between them, so that the velocity predicts little.
+const SPARSE_FRAME_S: f64 = 0.15;
+/// The gates of the contours' correspondences, as fractions of the median range: to find the pose, and to refine it.
+const CONTOUR_GATES: [f32; 3] = [0.2, 0.08, 0.03];
+/// Contours count up to this many median ranges. The noise of far depths makes false ones.
+const MAX_CONTOUR_RANGE: f32 = 1.5;
+/// What the contours' agreement counts at the least, so that the surfaces decide where no contours meet.
+const MIN_CONTOUR_SCORE: f32 = 0.2;
+
+/// The occluding contours of a tracked frame.
+struct TrackedContours {
+    contours: Contours,
+    odom_from_base: Pose,
+}
 
 fn pixels(rig: &[Pyramid]) -> usize {
     rig.iter().map(|views| views[0].surfels.len()).sum()
@@ -41,6 +56,7 @@ pub(super) struct ModelOdometry<M> {
     recent_quality: f32,
     /// The main sensor's. Finding a lidar's takes longer than matching.
     lens: Option<Lens>,
+    last_contours: Option<TrackedContours>,
 }
 
 impl<M: ProjectiveMatcher> ModelOdometry<M> {
@@ -56,6 +72,7 @@ impl<M: ProjectiveMatcher> ModelOdometry<M> {
             recovery: Recovery::default(),
             recent_quality: 0.0,
             lens: None,
+            last_contours: None,
         }
     }
 
@@ -109,6 +126,32 @@ impl<M: ProjectiveMatcher> ModelOdometry<M> {
         best
     }
 
+    /// Registers a frame from several guesses, by its surfaces and its contours in turn. The result that fits both
+    /// best is taken, and `found` is among them.
+    fn with_contours(&self, rig: &[Pyramid], contours: &Contours, range_m: f32, found: Alignment) -> Alignment {
+        let Some(last) = &self.last_contours else { return found };
+        let gates_m = CONTOUR_GATES.map(|fraction| fraction * range_m);
+        let refine = |surfaces: &Alignment| {
+            let mut again =
+                self.align_model(rig, &contours.align(surfaces, &last.contours, &last.odom_from_base, &gates_m));
+            again.target_from_source = contours.align(&again, &last.contours, &last.odom_from_base, &gates_m[1..]);
+            again
+        };
+        let score = |it: &Alignment| {
+            let base_from_last = it.target_from_source.inv_mul(&last.odom_from_base);
+            it.quality() * (MIN_CONTOUR_SCORE + contours.agreement(&last.contours, &base_from_last, gates_m[2] / 2.0))
+        };
+        let standing = self.align_model(rig, &last.odom_from_base);
+        let (from_found, from_standing) = rayon::join(|| refine(&found), || refine(&standing));
+        let mut best = found;
+        for candidate in [standing, from_found, from_standing] {
+            if score(&candidate) > score(&best) {
+                best = candidate;
+            }
+        }
+        best
+    }
+
     fn is_poor(&self, found: &Alignment, quality_ratio: f32) -> bool {
         found.quality() < quality_ratio * self.recent_quality || found.inliers < MIN_INLIERS
     }
@@ -141,7 +184,13 @@ impl<M: ProjectiveMatcher> ModelOdometry<M> {
         }
     }
 
-    fn step(&mut self, rig: &[Pyramid], guess: &Motion, previous: &Pose) -> Estimate {
+    fn step(&mut self, frame: &Frame, scan: &Scan, rig: &[Pyramid], guess: &Motion) -> Estimate {
+        let is_sparse =
+            self.model.surfels().is_empty() || frame.stamp.seconds_since(frame.previous.stamp) > SPARSE_FRAME_S;
+        let wants_contours =
+            self.matcher.uses_contours() && rig[0][0].is_camera() && is_sparse && !guess.has_translation;
+        let contours =
+            if wants_contours { Contours::of(&rig[0][0], MAX_CONTOUR_RANGE * scan.median_range_m()) } else { None };
         let surfels = rig.iter().flat_map(|views| subsample(&views[0].surfels, 6000));
         let points: Vec<Point> = surfels.filter(|surfel| surfel.has_normal()).map(|surfel| surfel.point).collect();
         let mut estimate = Estimate::new(guess.pose, Tracking::Lost);
@@ -151,7 +200,10 @@ impl<M: ProjectiveMatcher> ModelOdometry<M> {
         if self.model.surfels().is_empty() {
             estimate.tracking = Tracking::Good;
         } else {
-            let mut found = self.track(rig, &points, guess, previous);
+            let mut found = self.track(rig, &points, guess, &frame.previous.pose);
+            if let Some(contours) = &contours {
+                found = self.with_contours(rig, contours, scan.median_range_m(), found);
+            }
             if found.inliers >= MIN_INLIERS {
                 self.recent_quality = found.quality().max(0.9 * self.recent_quality);
                 found.target_from_source.rotation.renormalize();
@@ -167,6 +219,8 @@ impl<M: ProjectiveMatcher> ModelOdometry<M> {
         }
         self.merge(rig, &estimate.odom_from_base);
         self.recovery.remember(&points, &estimate.odom_from_base);
+        self.last_contours =
+            contours.map(|contours| TrackedContours { contours, odom_from_base: estimate.odom_from_base });
         estimate
     }
 }
@@ -178,7 +232,7 @@ impl<M: ProjectiveMatcher> Odometry for ModelOdometry<M> {
         let mount = &frame.base_from_sensor;
         let track = || {
             let rig = self.rig(frame, &sweep);
-            self.step(&rig, &guess, &frame.previous.pose)
+            self.step(frame, scan, &rig, &guess)
         };
         let (estimate, points) = rayon::join(track, || sweep.points(scan, frame.stamp, mount));
         if estimate.tracking == Tracking::Lost && !guess.has_translation {

@@ -38,6 +38,8 @@ settings! {
         contrast_sigma: Option<f32> = Some(0.02), 1e-3..=100.0;
         /// How many model points are used for each pixel.
         density: f32 = 0.3, 0.01..=4.0;
+        /// Whether the odometry also matches occluding contours, where a camera's frames lie far apart.
+        contours: bool = true;
     }
 }
 
@@ -88,6 +90,10 @@ impl ProjectiveMatcher for FrameToModel {
 
     fn uses_intensities(&self) -> bool {
         self.contrast_sigma.is_some()
+    }
+
+    fn uses_contours(&self) -> bool {
+        self.contours
     }
 
     fn views(&self, mut image: PointImage, base_from_sensor: &Pose) -> Pyramid {

@@ -27,7 +27,6 @@ impl PixelHit<'_> {
         [rotate(base_from_sensor, &across), rotate(base_from_sensor, &down)]
     }
 
-    /// The row that compares an image with the value `expected` there, unless the image has a hole.
     /// The row of the residual between an image and the value `expected` there, unless the image has a hole.
     #[inline]
     pub fn compare(

@@ -2,6 +2,7 @@
 //! their correspondences with no search. Cameras and lidars differ only in their lens.
 
 mod association;
+mod contours;
 mod contrast;
 mod cue;
 mod image;
@@ -9,6 +10,7 @@ mod lens;
 mod model;
 
 pub(crate) use association::{PixelHit, Prediction, ProjectiveAssociation};
+pub(crate) use contours::Contours;
 pub(crate) use cue::Cue;
 pub(crate) use image::PointImage;
 pub(crate) use model::{ModelSurfel, SurfelModel};
@@ -94,6 +96,11 @@ pub(crate) trait ProjectiveMatcher: Send + Sync + 'static {
     }
 
     fn uses_intensities(&self) -> bool {
+        false
+    }
+
+    /// Whether, as odometry, it also matches the occluding contours of frames that lie far apart.
+    fn uses_contours(&self) -> bool {
         false
     }
 
