@@ -104,8 +104,13 @@ fn report(state: Res<OdometryState>, others: Res<BesideOdometries>, journal: Res
     metrics.add("lost_frames", lost as f64);
     if degenerate > 0 {
         journal.warn(format!(
-            "{degenerate} of {frames} frames left a direction weakly constrained; it was held to the predicted motion"
+            "{degenerate} of {frames} frames had a degenerate direction; it was held to the predicted motion"
         ));
+    }
+    let faults = state.monitor.faults;
+    if faults > 0 {
+        metrics.add("prior_faults", faults as f64);
+        journal.warn(format!("the wheels or the gyro were at fault {faults} times; the events say when and how"));
     }
     if lost > 0 {
         journal.warn(format!("odometry could not use {lost} of {frames} frames; their poses are predictions"));

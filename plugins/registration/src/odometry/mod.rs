@@ -1,5 +1,6 @@
 //! The `odometry` stage: a continuous pose for every frame of the main sensor.
 
+mod aid_monitor;
 mod auto;
 mod deskew;
 mod diagnosis;
@@ -17,6 +18,7 @@ mod simple;
 mod sparse_scans;
 mod state;
 mod to_model;
+mod wheels;
 mod window;
 
 pub use auto::{Auto, AutoSettings};
@@ -24,6 +26,7 @@ pub use deskew::deskew;
 pub use fossor_core::sensing::Tracking;
 pub use inertial::{Inertial, InertialSettings};
 pub(crate) use methods::register;
+use motion::Aids;
 pub use motion::{DeadReckoning, Motion};
 pub use scan_to_map::{ScanToMap, ScanToMapSettings};
 pub(crate) use state::OdometryStep;

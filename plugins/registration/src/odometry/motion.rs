@@ -1,6 +1,7 @@
 //! The motion between two instants, from the wheels and the gyro.
 
 use super::inertial::ImuBuffer;
+use super::wheels::WheelPath;
 use fossor_core::geometry::pose_at;
 use fossor_core::prelude::*;
 use nalgebra::{UnitQuaternion, Vector3};
@@ -16,7 +17,7 @@ const MAX_PIECES: f64 = 1000.0;
 /// The recent past of a robot's wheel odometry and gyro.
 #[derive(Clone, Debug, Default)]
 pub struct DeadReckoning {
-    wheels: Vec<StampedPose>,
+    wheels: WheelPath,
     /// Integrated rates, with the integrated specific force in place of a translation.
     gyro: Vec<StampedPose>,
     /// Where a robot has several sensors of a kind, the first to send a measurement is used.
@@ -38,7 +39,33 @@ pub struct Motion {
     pub has_gyro: bool,
 }
 
-fn push_recent(path: &mut Vec<StampedPose>, latest: StampedPose) {
+/// What is made of the wheels' readings.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum WheelUse {
+    WithoutJumps,
+    AsMeasured,
+    Ignored,
+}
+
+/// The sensors whose measurements go into a motion.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Aids {
+    pub wheels: WheelUse,
+    pub gyro: bool,
+}
+
+impl Aids {
+    pub const ALL: Self = Self { wheels: WheelUse::WithoutJumps, gyro: true };
+    /// What is right if the wheels are at fault, the gyro is, both are, or a jump of the wheels was real.
+    pub const RIVALS: [Self; 4] = [
+        Self { wheels: WheelUse::Ignored, gyro: true },
+        Self { wheels: WheelUse::WithoutJumps, gyro: false },
+        Self { wheels: WheelUse::Ignored, gyro: false },
+        Self { wheels: WheelUse::AsMeasured, gyro: true },
+    ];
+}
+
+pub(super) fn push_recent(path: &mut Vec<StampedPose>, latest: StampedPose) {
     let age = |pose: &StampedPose| latest.stamp.seconds_since(pose.stamp);
     if path.first().is_some_and(|oldest| age(oldest) > 2.0 * MEMORY_S) {
         path.drain(..path.partition_point(|pose| age(pose) > MEMORY_S).saturating_sub(1));
@@ -57,7 +84,7 @@ impl DeadReckoning {
         if let Reading::Wheels(wheels) = &measurement.reading
             && is_used(&mut self.wheel_sensor)
         {
-            push_recent(&mut self.wheels, StampedPose::new(measurement.stamp, wheels.pose));
+            self.wheels.push(measurement.stamp, wheels.pose);
         }
         if let Reading::Imu(imu) = &measurement.reading
             && is_used(&mut self.imu_sensor)
@@ -91,15 +118,35 @@ impl DeadReckoning {
     /// The motion from one instant to another, in either order. Rotation comes from the gyro, or
     /// else the wheels; translation from the wheels; and what neither covers from `assumed`.
     pub fn between(&self, from: Stamp, to: Stamp, assumed: &Twist) -> Motion {
+        self.aided_by(Aids::ALL, from, to, assumed)
+    }
+
+    /// Whether the wheels cover all of this time.
+    pub(super) fn has_wheels_between(&self, from: Stamp, to: Stamp) -> bool {
+        relative_pose(&self.wheels.poses, from, to).is_some()
+    }
+
+    /// How many jumps have been taken out of the wheels' path.
+    pub(super) fn wheel_jumps(&self) -> usize {
+        self.wheels.jumps
+    }
+
+    /// [`Self::between`], as if there were no other sensors than these.
+    pub(super) fn aided_by(&self, aids: Aids, from: Stamp, to: Stamp, assumed: &Twist) -> Motion {
         let seconds = to.seconds_since(from);
         let pieces = (seconds.abs() / PIECE_S).ceil().clamp(1.0, MAX_PIECES);
         let instant =
             |piece: usize| if piece as f64 == pieces { to } else { from.plus_seconds(seconds * piece as f64 / pieces) };
+        let wheel_path: &[StampedPose] = match aids.wheels {
+            WheelUse::WithoutJumps => &self.wheels.poses,
+            WheelUse::AsMeasured => &self.wheels.readings,
+            WheelUse::Ignored => &[],
+        };
         let mut motion = Motion { pose: Pose::identity(), has_translation: false, has_gyro: true };
         for (start, end) in (0..pieces as usize).map(|piece| (instant(piece), instant(piece + 1))) {
-            let wheels = relative_pose(&self.wheels, start, end);
+            let wheels = relative_pose(wheel_path, start, end);
             let mut piece = wheels.unwrap_or_else(|| assumed.over(end.seconds_since(start)));
-            let gyro = relative_pose(&self.gyro, start, end);
+            let gyro = if aids.gyro { relative_pose(&self.gyro, start, end) } else { None };
             if let Some(gyro) = gyro {
                 let half_correction =
                     UnitQuaternion::new((gyro.rotation * piece.rotation.inverse()).scaled_axis() / 2.0);

@@ -1,7 +1,7 @@
 //! The predicted pose of the base at a frame, and its motion during the frame's sweep.
 
 use super::sparse_scans::SparseScans;
-use super::{DeadReckoning, Frame, Motion, deskew};
+use super::{Aids, DeadReckoning, Frame, Motion, deskew};
 use fossor_core::prelude::*;
 
 /// A constant-velocity model, for the motion that wheels and gyro do not measure.
@@ -17,6 +17,7 @@ pub(super) struct MotionModel {
 #[derive(Clone, Copy)]
 pub(super) struct SweepMotion<'a> {
     pub reckoning: &'a DeadReckoning,
+    pub aids: Aids,
     pub velocity: Twist,
     pub deskew: bool,
 }
@@ -28,10 +29,37 @@ pub(super) fn velocity_between(from: &StampedPose, to: &StampedPose) -> Option<T
 impl MotionModel {
     /// The predicted `odom_from_base`, and the motion around it.
     pub fn predict<'a>(&self, frame: &Frame<'a>) -> (Motion, SweepMotion<'a>) {
+        self.predict_by(Aids::ALL, frame)
+    }
+
+    /// The predictions that are right if the wheels or the gyro are at fault. Each moves points at
+    /// `range_m` by over `min_m` against `guess`, and against the others.
+    pub fn rivals<'a>(
+        &self,
+        frame: &Frame<'a>,
+        guess: &Pose,
+        range_m: f32,
+        min_m: f32,
+    ) -> Vec<(Motion, SweepMotion<'a>)> {
+        let mut rivals: Vec<(Motion, SweepMotion)> = Vec::new();
+        for aids in Aids::RIVALS {
+            let (rival, sweep) = self.predict_by(aids, frame);
+            let differs = |other: &Pose| {
+                let gap = other.inv_mul(&rival.pose);
+                gap.translation.vector.norm() + gap.rotation.angle() * f64::from(range_m) > f64::from(min_m)
+            };
+            if differs(guess) && rivals.iter().all(|(other, _)| differs(&other.pose)) {
+                rivals.push((rival, sweep));
+            }
+        }
+        rivals
+    }
+
+    fn predict_by<'a>(&self, aids: Aids, frame: &Frame<'a>) -> (Motion, SweepMotion<'a>) {
         let last = self.middle.unwrap_or(frame.previous);
-        let mut guess = frame.reckoning.between(last.stamp, frame.stamp, &self.velocity);
+        let mut guess = frame.reckoning.aided_by(aids, last.stamp, frame.stamp, &self.velocity);
         guess.pose = last.pose * guess.pose;
-        (guess, SweepMotion { reckoning: frame.reckoning, velocity: self.velocity, deskew: true })
+        (guess, SweepMotion { reckoning: frame.reckoning, aids, velocity: self.velocity, deskew: true })
     }
 
     /// Takes in where the base was in the middle of a sweep.
@@ -49,7 +77,7 @@ impl SweepMotion<'_> {
     /// The base `seconds` after `stamp`, in the base frame at `stamp`.
     pub fn motion(&self, stamp: Stamp, seconds: f64) -> Pose {
         if self.deskew {
-            self.reckoning.between(stamp, stamp.plus_seconds(seconds), &self.velocity).pose
+            self.reckoning.aided_by(self.aids, stamp, stamp.plus_seconds(seconds), &self.velocity).pose
         } else {
             Pose::identity()
         }

@@ -1,5 +1,6 @@
 //! What the `odometry` stage keeps beside its method, and how it feeds that method.
 
+use super::aid_monitor::AidMonitor;
 use super::{DeadReckoning, Estimate, Frame, Odometry, SynchronisedScan, Tracking, deskew};
 use bevy_ecs::prelude::Resource;
 use fossor_core::objects::MovingPoints;
@@ -25,6 +26,9 @@ pub struct OdometryState {
     choice: Option<&'static str>,
     /// The stamp of the last frame that was not lost.
     pub(crate) tracked: Option<Stamp>,
+    /// How many frames in a row have been registered, up to the last.
+    registered_in_a_row: usize,
+    pub(crate) monitor: AidMonitor,
     pub(crate) weak_frames: usize,
     pub(crate) lost_frames: usize,
 }
@@ -90,6 +94,7 @@ impl<'a> OdometryStep<'a> {
         }
         let estimate = self.estimate(measurement);
         self.accept(measurement.stamp, &estimate);
+        self.check_aids(&estimate);
         Some(estimate)
     }
 
@@ -149,6 +154,21 @@ impl<'a> OdometryStep<'a> {
             state.choice = Some(name);
             self.journal.event(format!("odometry uses `{name}`"));
         }
+    }
+
+    /// Checks the wheels and the gyro against the estimates, as far as those come from the scans.
+    fn check_aids(&mut self, estimate: &Estimate) {
+        let drift = estimate.drift.unwrap_or_else(|| self.default_drift());
+        let is_registered = drift.is_registered && self.odometry.choice() != Some("wheel");
+        let state = &mut *self.state;
+        if is_registered && estimate.tracking != Tracking::Lost {
+            state.registered_in_a_row += 1;
+        } else {
+            state.registered_in_a_row = 0;
+        }
+        let tracked = &state.poses[state.poses.len() - state.registered_in_a_row..];
+        state.monitor.report_jumps(&state.reckoning, self.journal);
+        state.monitor.compare(tracked, &state.reckoning, self.journal);
     }
 
     /// The frame message of a scan that has been observed.

@@ -197,3 +197,42 @@ fn a_window_of_frames_drifts_less_than_one_frame() {
         assert!(window < 0.7 * single, "{kind:?}: {window} beside {single}");
     }
 }
+
+#[test]
+fn wheels_that_freeze_in_a_turn_and_then_catch_up_are_overruled_by_the_scans() {
+    let path = |time: f64| planar_pose(0.2 * time - 0.5, 0.0, 1.8 * (time - 0.5).clamp(0.0, 2.0));
+    let wheels = Sensor::new("wheels", SensorKind::Wheels, Pose::identity());
+    for (kind, scenery) in [
+        (SensorKind::PlanarLidar, Scenery::furnished([8.0, 8.0, 1.0], 20, 1.2, 7)),
+        (SensorKind::Lidar, Scenery::room(1)),
+    ] {
+        let sensor = Sensor::new("eye", kind, Pose::identity());
+        let mut harness = Harness::new("Auto", path(0.0));
+        for (number, time) in (0..16).map(|number| (number, number as f64 / 5.0)) {
+            let pose = path(if (7..11).contains(&number) { 1.2 } else { time });
+            harness.observe(&wheels, time, Reading::Wheels(Wheels { pose, twist: Twist::default() }));
+            let scan = match kind {
+                SensorKind::PlanarLidar => scenery.laser_scan(&path(time), number),
+                _ => scenery.scan(&path(time), number),
+            };
+            let [metres, degrees] = error(&harness.estimate(&sensor, time, scan).odom_from_base, &path(time));
+            assert!(metres < 0.03 && degrees < 0.5, "{kind:?} at {time} s: {metres} m, {degrees}°");
+        }
+    }
+}
+
+#[test]
+fn contours_hold_a_camera_whose_sparse_frames_show_one_face_of_a_box() {
+    let scenery = Scenery::bare([6.0, 30.0, 3.0]).with_block(Pose::translation(1.8, 0.0, -0.6), [0.4, 1.0, 1.8]);
+    let camera = Sensor::new("eye", SensorKind::Depth, optical());
+    let path = [0.0, 0.12, 0.1, -0.05, -0.2, -0.15, 0.05, 0.2].map(|y| Pose::translation(0.0, y, 0.0));
+    let error_m = |method| {
+        let mut harness = Harness::new(method, path[0]);
+        for (number, pose) in (0..).zip(&path) {
+            harness.estimate(&camera, number as f64 / 2.0, scenery.depth_frame(pose, 0.0015, false, number));
+        }
+        error(&harness.previous.pose, &path[path.len() - 1])[0]
+    };
+    let [with, without] = ["Auto", "FrameToModel(contours: false)"].map(error_m);
+    assert!(with < 0.03 && without > 0.1, "{with} m, and {without} m without contours");
+}

@@ -3,7 +3,7 @@
 
 mod ray_order;
 
-use super::motion_model::MotionModel;
+use super::motion_model::{MotionModel, SweepMotion};
 use super::recovery::Recovery;
 use super::{Estimate, Frame, Motion, Odometry, Tracking, deskew};
 use crate::align::{Aligner, Alignment, Kernel, Prior};
@@ -29,6 +29,8 @@ const MIN_POINTS: usize = 10;
 const MIN_INLIERS: f32 = 0.15;
 /// The window is searched when the inliers fall below this fraction of the last scan's.
 const SEARCH_INLIER_RATIO: f32 = 0.75;
+/// A prediction without the wheels or the gyro is tried too if it differs by this many cells.
+const MIN_RIVAL_CELLS: f32 = 3.0;
 /// A scanner that is tilted more sees the floor rather than the walls.
 const MAX_TILT_DEG: f64 = 25.0;
 
@@ -52,6 +54,21 @@ struct PlanarKeyframe {
     /// In `odom`.
     surfels: Vec<Surfel>,
     odom_from_base: Pose,
+}
+
+/// A scan deskewed by one prediction of the motion, and registered from it.
+struct Attempt<'a> {
+    guess: Motion,
+    sweep: SweepMotion<'a>,
+    /// In the base frame.
+    points: Vec<Point>,
+    walls: Vec<Surfel>,
+    /// `None` without a map, or with too few walls.
+    found: Option<Alignment>,
+}
+
+fn is_clearly_better(candidate: &Alignment, best: &Alignment) -> bool {
+    candidate.inliers > 1.15 * best.inliers && candidate.quality() > 1.25 * best.quality()
 }
 
 pub(super) struct PlanarOdometry {
@@ -111,11 +128,7 @@ impl PlanarOdometry {
         let [target, points] = [&map.surfels[..], source].map(|all| all.iter().map(|it| it.point).collect::<Vec<_>>());
         let peak = Correlative { window_m, window_deg, cell_m }.search(&target, &points, &guess.pose);
         let searched = self.refine(map, source, &peak, None);
-        if searched.inliers > 1.15 * local.inliers && searched.quality() > 1.25 * local.quality() {
-            searched
-        } else {
-            local
-        }
+        if is_clearly_better(&searched, &local) { searched } else { local }
     }
 
     /// Adds a scan, and averages all into voxels. The two faces of a thin wall stay apart.
@@ -149,15 +162,56 @@ impl PlanarOdometry {
         Surface::outline(&flat, self.settings.cell_m / 2.0).surfels.into_iter().filter(Surfel::has_normal).collect()
     }
 
-    fn track(&mut self, source: &[Surfel], guess: &Motion, travel_m: f64) -> Estimate {
+    fn attempt<'a>(&self, frame: &Frame, scan: &Scan, mut guess: Motion, sweep: SweepMotion<'a>) -> Attempt<'a> {
+        guess.pose = project_to_plane(&guess.pose);
+        let mount = &frame.base_from_sensor;
+        let points = deskew(scan, mount, |seconds| sweep.motion(frame.stamp, self.order.factor() * seconds));
+        let walls = self.walls(&points, scan, mount);
+        let travel_m = (guess.pose.translation.vector - frame.previous.pose.translation.vector).xy().norm();
+        let found = match &self.map {
+            Some(map) if walls.len() >= MIN_POINTS => Some(self.register(map, &walls, &guess, travel_m)),
+            _ => None,
+        };
+        Attempt { guess, sweep, points, walls, found }
+    }
+
+    /// The attempt with the wheels and the gyro, unless the scan fits one without them clearly better.
+    fn check_aids<'a>(&self, frame: &Frame<'a>, scan: &Scan, mut best: Attempt<'a>) -> Attempt<'a> {
+        let min_m = MIN_RIVAL_CELLS * self.settings.cell_m;
+        for (guess, sweep) in self.motion_model.rivals(frame, &best.guess.pose, scan.median_range_m(), min_m) {
+            let rival = self.attempt(frame, scan, guess, sweep);
+            if let Some(candidate) = &rival.found
+                && candidate.inliers >= MIN_INLIERS
+                && best.found.as_ref().is_some_and(|found| is_clearly_better(candidate, found))
+            {
+                best = rival;
+            }
+        }
+        best
+    }
+
+    /// Tests in a turn whether the scan fits better with the times of its rays reversed.
+    fn test_ray_order(&mut self, frame: &Frame, scan: &Scan, guess: &Pose, sweep: &SweepMotion) {
+        let Some(map) = &self.map else { return };
+        let mount = &frame.base_from_sensor;
+        let rotation_rad = sweep.motion(frame.stamp, f64::from(scan.span_s()[1] - scan.span_s()[0])).rotation.angle();
+        let mut order = std::mem::take(&mut self.order);
+        let fit = |factor: f64| {
+            let points = deskew(scan, mount, |seconds| sweep.motion(frame.stamp, factor * seconds));
+            self.refine(map, &self.walls(&points, scan, mount), &project_to_plane(guess), None).inliers
+        };
+        order.add_trial(rotation_rad, fit, &self.journal);
+        self.order = order;
+    }
+
+    fn track(&mut self, Attempt { guess, walls: source, found, .. }: &Attempt) -> Estimate {
         if source.len() < MIN_POINTS {
             return Estimate::new(guess.pose, Tracking::Lost);
         }
-        let Some(map) = &self.map else {
+        let Some(found) = found else {
             self.add(source, &guess.pose);
             return Estimate::new(guess.pose, Tracking::Good);
         };
-        let found = self.register(map, source, guess, travel_m);
         if found.inliers < MIN_INLIERS {
             if self.recovery.count_lost_frame(&self.journal) {
                 self.scans.clear();
@@ -184,26 +238,16 @@ impl PlanarOdometry {
 
 impl Odometry for PlanarOdometry {
     fn estimate(&mut self, frame: &Frame) -> Estimate {
-        let (mut guess, sweep) = self.motion_model.predict(frame);
+        let (guess, sweep) = self.motion_model.predict(frame);
         let Some(scan) = frame.scan else { return Estimate::new(guess.pose, Tracking::Lost) };
-        let mount = &frame.base_from_sensor;
-        let height = Pose::translation(0.0, 0.0, frame.previous.pose.translation.z);
-        let points = |factor: f64| deskew(scan, mount, |seconds| sweep.motion(frame.stamp, factor * seconds));
-        guess.pose = project_to_plane(&guess.pose);
-        let mut order = std::mem::take(&mut self.order);
-        if guess.has_translation
-            && let Some(map) = &self.map
-        {
-            let rotation_rad =
-                sweep.motion(frame.stamp, f64::from(scan.span_s()[1] - scan.span_s()[0])).rotation.angle();
-            let fit = |factor| self.refine(map, &self.walls(&points(factor), scan, mount), &guess.pose, None).inliers;
-            order.add_trial(rotation_rad, fit, &self.journal);
+        if guess.has_translation {
+            self.test_ray_order(frame, scan, &guess.pose, &sweep);
         }
-        let points = points(order.factor());
-        self.order = order;
-        let travel_m = (guess.pose.translation.vector - frame.previous.pose.translation.vector).xy().norm();
-        let Estimate { odom_from_base, tracking, .. } = self.track(&self.walls(&points, scan, mount), &guess, travel_m);
-        self.motion_model.advance(sweep.middle(scan, frame.stamp, &odom_from_base));
-        Estimate { points: Some(points), ..Estimate::new(height * odom_from_base, tracking) }
+        let aided = self.attempt(frame, scan, guess, sweep);
+        let best = self.check_aids(frame, scan, aided);
+        let Estimate { odom_from_base, tracking, .. } = self.track(&best);
+        self.motion_model.advance(best.sweep.middle(scan, frame.stamp, &odom_from_base));
+        let height = Pose::translation(0.0, 0.0, frame.previous.pose.translation.z);
+        Estimate { points: Some(best.points), ..Estimate::new(height * odom_from_base, tracking) }
     }
 }

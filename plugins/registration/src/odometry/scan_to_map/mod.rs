@@ -22,6 +22,8 @@ use hypothesis::{MotionHypothesis, pose_after};
 const MAX_SKEW_CELLS: f64 = 0.25;
 /// How often a sweep's velocity is improved from its halves.
 const MAX_HALF_SWEEP_PASSES: usize = 3;
+/// A prediction without the wheels or the gyro is tried too if it differs by this many cells.
+const MIN_RIVAL_CELLS: f32 = 2.0;
 /// Below this angular velocity, in rad/s, no guess without the rotation is tried.
 const MIN_TURN_RATE: f64 = 0.2;
 
@@ -151,7 +153,35 @@ impl ScanToMap {
         Some(best)
     }
 
-    fn track(&mut self, scans: &SparseScans, sweep: &mut SweepMotion, guess: &Motion) -> (Pose, Tracking) {
+    /// The registration from the guess of wheels and gyro, unless the scan fits one without them clearly better.
+    fn check_aids<'a>(
+        &self,
+        map: &LocalMap,
+        frame: &Frame<'a>,
+        scans: &SparseScans,
+        scale: &ScanScale,
+        guess: &Motion,
+        mut best: MotionHypothesis<'a>,
+    ) -> MotionHypothesis<'a> {
+        for (rival, sweep) in
+            self.motion_model.rivals(frame, &guess.pose, scale.range_m, MIN_RIVAL_CELLS * map.cell_m())
+        {
+            let sweep = SweepMotion { deskew: self.settings.deskew, ..sweep };
+            let candidate = MotionHypothesis::new(map, scans, sweep, &rival.pose, true);
+            if is_clearly_better(&candidate.found, &best.found) {
+                best = candidate;
+            }
+        }
+        best
+    }
+
+    fn track<'a>(
+        &mut self,
+        frame: &Frame<'a>,
+        scans: &SparseScans,
+        sweep: &mut SweepMotion<'a>,
+        guess: &Motion,
+    ) -> (Pose, Tracking) {
         let scale = ScanScale::of(&scans.rays(), self.settings.cell_m);
         if scans.len() < MIN_POINTS {
             return (guess.pose, Tracking::Lost);
@@ -163,6 +193,9 @@ impl ScanToMap {
         let mut first = MotionHypothesis::new(map, scans, *sweep, &guess.pose, guess.has_translation);
         if guess.has_translation && guess.has_gyro {
             first.found = with_heading_prior(map, &first, &guess.pose).unwrap_or(first.found);
+        }
+        if guess.has_translation && map.is_degraded(&first.found) {
+            first = self.check_aids(map, frame, scans, &scale, guess, first);
         }
         let best = if guess.has_translation { Some(first) } else { self.try_other_motions(scans, &scale, first) };
         let Some(map) = &mut self.map else { return (guess.pose, Tracking::Lost) };
@@ -196,7 +229,7 @@ impl Odometry for ScanToMap {
 
         let scans = SparseScans::of(frame);
         let had_map = self.map.is_some();
-        let (odom_from_base, tracking) = self.track(&scans, &mut sweep, &guess);
+        let (odom_from_base, tracking) = self.track(frame, &scans, &mut sweep, &guess);
         let halfway = middle(&scans, &sweep, &odom_from_base);
         if self.settings.level
             && guess.has_translation
