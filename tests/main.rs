@@ -7,6 +7,7 @@ mod bad_input;
 mod commands;
 #[cfg(target_os = "linux")]
 mod disks;
+mod estimation;
 mod expectations;
 mod extension;
 #[cfg(unix)]

@@ -159,6 +159,9 @@ fn summary(report: &Report) -> String {
     );
     let of_others = report.metrics.iter().filter(|(name, _)| name.ends_with(".ate_m"));
     lines.extend(of_others.map(|(name, value)| format!("  {name:<14} {value:.3}")));
+    if let Some(check) = &report.map_check {
+        lines.push(format!("  {:<14} {}", "map_check", check.verdict()));
+    }
     let fossor_evaluation::Timing { sensor_s, wall_s, .. } = report.timing;
     lines.push(format!("  {:<14} {sensor_s:.1} s in {wall_s:.1} s, {:.1}x real time", "time", sensor_s / wall_s));
     lines.extend(

@@ -233,7 +233,7 @@ impl Run {
             report.methods.insert("agent".to_owned(), "user".to_owned());
         }
         report.timing.wall_s = self.started.elapsed().as_secs_f64();
-        report.expectations = self.expectations.iter().map(|expectation| expectation.judge(&report)).collect();
+        report.set_verdicts(self.expectations.iter().map(|expectation| expectation.judge(&report)).collect());
         report
     }
 

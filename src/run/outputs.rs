@@ -124,6 +124,7 @@ fn page(run: &Run, report: &Report, paths: &Paths, grid: Option<&OccupancyGrid>,
         beside: paths.beside.iter().map(|(label, poses)| (label.clone(), origin.place_path(poses))).collect(),
         series: run.evaluation.series().0.clone(),
         changes: world.get_resource::<Findings>().map(|findings| findings.regions.clone()).unwrap_or_default(),
+        findings: report.map_check.as_ref().map(|check| check.findings.clone()).unwrap_or_default(),
         scene,
     }
 }

@@ -2,6 +2,7 @@
 
 use super::resolved::Resolved;
 use super::{Plan, Scene};
+use crate::Report;
 use fossor_core::{Error, Result};
 use serde_json::Value;
 use std::path::Path;
@@ -57,7 +58,8 @@ impl Draft {
     }
 
     pub fn expecting_only(self, index: usize) -> Self {
-        let kept = self.0.expectations[index].clone();
+        // The verdict after the last is that of the map check.
+        let kept = self.0.expectations.get(index).map_or(Report::USUAL_MAP_EXPECTATION, String::as_str).to_owned();
         self.expecting(&kept)
     }
 

@@ -52,6 +52,10 @@ struct Watcher {
     warnings_shown: usize,
 }
 
+fn judged(verdict: &fossor_evaluation::Verdict) -> Check {
+    Check { wanted: verdict.wanted.clone(), got: verdict.got.clone(), passed: Some(verdict.passed) }
+}
+
 impl Watcher {
     fn new(run: &mut Run, link: &Link) -> Self {
         let report = run.report();
@@ -116,10 +120,7 @@ impl Watcher {
                 link.describe(|about| {
                     about.outcome = Some(verdict(&report.outcome.to_string(), &report.reason));
                     about.metrics = report.metrics.clone();
-                    for (check, verdict) in about.checks.iter_mut().zip(&report.expectations) {
-                        check.got = verdict.got.clone();
-                        check.passed = Some(verdict.passed);
-                    }
+                    about.checks = report.expectations.iter().map(judged).collect();
                 });
             }
             Err(error) => {

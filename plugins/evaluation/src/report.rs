@@ -4,6 +4,7 @@ use crate::{Subject, Verdict};
 use fossor_core::config::unknown_name;
 use fossor_core::pipeline::EntryKind;
 use fossor_core::prelude::*;
+use fossor_mapping::check::MapCheck;
 use serde::Serialize;
 use std::collections::BTreeMap;
 
@@ -30,6 +31,8 @@ pub struct Report {
     pub warnings: Vec<String>,
     /// What happened, by seconds into the run.
     pub events: Vec<(f64, String)>,
+    /// What is wrong with the map, judged without ground truth. `None` until a run that maps has finished.
+    pub map_check: Option<MapCheck>,
     /// The scene's expectations, judged.
     pub expectations: Vec<Verdict>,
     /// The only part that differs between two runs of one scene.
@@ -63,6 +66,7 @@ impl Report {
             metrics: run.metrics.all(),
             warnings: warnings.into_iter().map(|entry| entry.text).collect(),
             events: events.into_iter().map(|entry| (entry.seconds, entry.text)).collect(),
+            map_check: run.agent.get_resource().cloned(),
             timing: Timing { wall_s: 0.0, sensor_s: run.clock.elapsed_s(), stages: run.timings.all() },
             has_error: run.ending.has_failed(),
             ..Self::default()
@@ -99,6 +103,7 @@ impl Report {
             "passed": self.passed(),
             "methods": self.methods,
             "metrics": self.metrics.iter().map(|(name, &value)| (name.clone(), number(value))).collect::<Map<_, _>>(),
+            "map_check": self.map_check.as_ref().map(|it| json!({"verdict": it.verdict().to_string(), "findings": it.findings})),
             "expectations": self.expectations,
             "warnings": self.warnings,
             "events": self.events.iter().map(|(seconds, text)| json!({"time_s": seconds, "text": text})).collect::<Value>(),

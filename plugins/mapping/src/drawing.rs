@@ -1,6 +1,7 @@
-//! Keyframes and their local maps, for the viewer.
+//! Keyframes, their local maps and what is wrong with them, for the viewer.
 
-use crate::{Atlas, LinkKind, LocalMap};
+use crate::check::MapCheck;
+use crate::{Atlas, LinkKind, LocalMap, MapOrigin};
 use bevy_ecs::prelude::*;
 use fossor_core::geometry::position;
 use fossor_core::prelude::*;
@@ -48,5 +49,22 @@ pub(crate) fn draw_local_map(canvas: &Canvas, atlas: &Atlas, node: usize, map: &
             .spacing(map.voxel_m)
             .on(atlas.keyframes().id_of(node))
             .hidden()
+    });
+}
+
+/// A red cross at each finding of the map check.
+pub(crate) fn draw_findings(canvas: &Canvas, check: &MapCheck, origin: MapOrigin) {
+    if check.findings.is_empty() {
+        return;
+    }
+    canvas.draw("mapping/findings", || {
+        let mut lines = Vec::new();
+        for finding in &check.findings {
+            let centre: Point = (nalgebra::Vector3::from(finding.at_m) - origin.0).cast();
+            for arm in [Point::new(0.5, 0.5, 0.0), Point::new(0.5, -0.5, 0.0), Point::z()] {
+                lines.push(vec![centre - arm, centre + arm]);
+            }
+        }
+        Drawing::lines(lines).color(Color::RED).width(4.0)
     });
 }

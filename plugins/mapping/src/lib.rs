@@ -15,6 +15,7 @@
 
 mod atlas;
 pub mod calibration;
+pub mod check;
 mod continuity;
 mod correction;
 mod drawing;
@@ -28,12 +29,14 @@ pub mod loops;
 mod mapper;
 pub mod methods;
 mod origin;
+mod placement;
 mod plugin;
 mod stage;
 mod surfels;
 mod systems;
 #[cfg(test)]
 mod testing;
+mod view;
 
 pub use atlas::{Atlas, Link, LinkKind, edits};
 pub use fossor_core::sensing::Drift;

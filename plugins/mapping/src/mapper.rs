@@ -2,6 +2,7 @@
 //! and can be called without an `App`.
 
 use crate::loops::{LoopCloser, LoopClosure, Loops};
+use crate::placement::Placement;
 use crate::{Atlas, Drift, LinkKind, LocalMap, MapUpdate};
 use fossor_core::prelude::*;
 
@@ -12,6 +13,9 @@ pub struct Mapper {
     pub(crate) drift: Drift,
     journal: Journal,
     closer: Option<LoopCloser>,
+    placement: Placement,
+    /// The newest keyframe that has a local map.
+    newest_finished: Option<usize>,
     /// Whether the track was lost since the newest keyframe.
     is_track_lost: bool,
     dropped: usize,
@@ -20,7 +24,15 @@ pub struct Mapper {
 impl Mapper {
     /// A mapper for odometry with this drift model.
     pub fn new(drift: Drift, journal: Journal) -> Self {
-        Self { drift, journal, closer: None, is_track_lost: false, dropped: 0 }
+        Self {
+            drift,
+            journal,
+            closer: None,
+            placement: Placement::default(),
+            newest_finished: None,
+            is_track_lost: false,
+            dropped: 0,
+        }
     }
 
     /// Says that nothing is known about the motion to the next keyframe.
@@ -79,25 +91,37 @@ impl Mapper {
             let closer = self.closer.get_or_insert_with(|| LoopCloser::new(method));
             let closure = closer.close(atlas, method, *keyframe, &self.drift)?;
             self.report(closure);
+            self.newest_finished = Some(*keyframe);
+            self.place(atlas, *keyframe, false)?;
         }
         Ok(finished)
     }
 
-    /// Resolves the pending loop hypotheses, and optimises a last time.
+    /// Resolves the pending loop hypotheses, searches a stored map once more, and optimises a last time.
     pub fn finish(&mut self, atlas: &mut Atlas) -> Result<()> {
         if let Some(closer) = &mut self.closer {
             let closure = closer.finish(atlas)?;
             self.report(closure);
         }
-        let first = atlas.stored();
-        let count = atlas.keyframes().len();
-        let mut components = atlas.connected_components();
-        let unmatched = (first..count).filter(|&keyframe| components.find(keyframe) >= first.max(1)).count();
-        if unmatched > 0 {
-            let of = count - first;
-            let to = if first > 0 { "the stored map" } else { "the map before a loss of track" };
-            self.journal
-                .warn(format!("{unmatched} of {of} keyframes were never matched to {to}; their place is a guess"));
+        if let Some(newest) = self.newest_finished {
+            self.place(atlas, newest, true)?;
+        }
+        Ok(())
+    }
+
+    /// Ties the keyframes up to `newest` to a stored map, if the `loops` stage has not.
+    fn place(&mut self, atlas: &mut Atlas, newest: usize, is_last: bool) -> Result<()> {
+        let Some(closer) = &self.closer else { return Ok(()) };
+        if atlas.stored() == 0 {
+            return Ok(());
+        }
+        let has_guess = atlas.guess.is_some() && atlas.is_session_apart();
+        if let Some(link) = self.placement.search(atlas, newest, closer.rules(), has_guess, is_last)? {
+            let before = atlas.pose(newest).translation.vector;
+            atlas.links.push(link);
+            let dropped = atlas.optimize(1);
+            let moved_m = (atlas.pose(newest).translation.vector - before).norm();
+            self.report(LoopClosure { dropped, moved_m, has_joined: true });
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! Wires mapping into the pipeline: posed scans in; the atlas out.
 
 use crate::correction::MoveKeyframes;
-use crate::systems::{begin, finish, integrate};
+use crate::systems::{TrackedPoses, begin, finish, integrate};
 use crate::{Atlas, MapOrigin, Mapping, calibration, drawing, export, localisation, loops, methods};
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
@@ -26,6 +26,7 @@ impl Plugin for MappingPlugin {
         export::register(app);
         app.insert_resource(Atlas::new(Default::default()))
             .init_resource::<MapOrigin>()
+            .init_resource::<TrackedPoses>()
             .add_message::<Vacated>()
             .register_method::<dyn SceneEvent, MoveKeyframes>(
                 Method::new("move-keyframes", "Moves or bends the keyframe poses, as a loop closure would."),

@@ -1,7 +1,8 @@
 //! The systems that feed the mapping method and the [`Mapper`].
 
+use crate::check::MapCheck;
 use crate::continuity::Continuity;
-use crate::drawing::draw_local_map;
+use crate::drawing::{draw_findings, draw_local_map};
 use crate::export::{Export, PointMap};
 use crate::localisation::StoredMap;
 use crate::loops::Loops;
@@ -9,8 +10,10 @@ use crate::{Atlas, LinkKind, MapInput, MapOrigin, MapUpdate, Mapper, Mapping};
 use bevy_ecs::prelude::*;
 use bevy_ecs::system::SystemParam;
 use fossor_core::Result;
+use fossor_core::geometry::yaw;
 use fossor_core::objects::Vacated;
 use fossor_core::prelude::*;
+use fossor_core::sensing::Tracking;
 use fossor_formats::clouds::origin_near;
 use nalgebra::Vector3;
 
@@ -31,15 +34,22 @@ pub(crate) fn begin(
     *atlas = Atlas::new(output.clone());
     *origin = MapOrigin(robot.origin_m);
     if let Some(mut stored) = stored {
-        std::mem::swap(&mut *atlas, &mut stored.0);
+        std::mem::swap(&mut *atlas, &mut stored.atlas);
         // The results are in the stored map's coordinates. If the run starts nearby, its own origin serves both.
         if origin_near(&(atlas.origin().0 - origin.0)) != Vector3::zeros() {
             *origin = atlas.origin();
         }
+        // The guess gives no roll and pitch, so the start keeps its own.
+        let level_start = Pose::new(robot.start.translation.vector, Vector3::z() * yaw(&robot.start));
+        atlas.guess = stored.start.map(|start| MapOrigin(-origin.0).place(&start) * level_start.inverse());
     }
     atlas.move_origin(*origin);
     commands.insert_resource(Mapper::new(Default::default(), journal.clone()));
 }
+
+/// The odometry's poses at the frames of the main sensor that it tracked.
+#[derive(Resource, Default)]
+pub(crate) struct TrackedPoses(Vec<StampedPose>);
 
 /// SLAM after odometry.
 #[derive(SystemParam)]
@@ -50,6 +60,7 @@ pub(crate) struct BackEnd<'w> {
     mapper: ResMut<'w, Mapper>,
     atlas: ResMut<'w, Atlas>,
     localisation: ResMut<'w, Localisation>,
+    tracked: ResMut<'w, TrackedPoses>,
     canvas: Res<'w, Canvas>,
     output: Res<'w, OutputFolder>,
 }
@@ -111,10 +122,26 @@ impl BackEnd<'_> {
             ending.fail(error);
         }
         self.publish(0.0, 0.0);
+        if self.atlas.is_session_apart() {
+            self.atlas.forget_stored_points()?;
+        }
         if let Some(error_m) = self.atlas.revisit_error_m()? {
             metrics.set("revisit_error_m", error_m);
         }
         Ok(PointMap(self.export.write(&self.atlas, &self.output)?.into()))
+    }
+
+    /// Judges the finished map, and reports what is wrong with it.
+    fn check(&self, start: Stamp, metrics: &Metrics, journal: &Journal) -> Result<MapCheck> {
+        let check = MapCheck::of(&self.atlas, &self.tracked.0, start)?;
+        metrics.set("map_findings", check.findings.len() as f64);
+        if let Some(worst) = check.worst() {
+            let others = check.findings.len() - 1;
+            let more = if others > 0 { format!("; the report has {others} more findings") } else { String::new() };
+            journal.warn(format!("the map is {}: {worst}{more}", worst.verdict));
+        }
+        draw_findings(&self.canvas, &check, self.atlas.origin());
+        Ok(check)
     }
 
     fn report_metrics(&self, metrics: &Metrics) {
@@ -147,6 +174,9 @@ pub(crate) fn integrate(
         back_end.mapper.drift = scan.drift;
         if robot.is_main(scan.sensor) {
             back_end.check_continuity(&mut continuity, &input);
+            if scan.tracking != Tracking::Lost {
+                back_end.tracked.0.push(StampedPose::new(scan.stamp, scan.odom_from_base));
+            }
         }
         // A scan that odometry could not place would smear the map.
         if !continuity.is_tracking() && !back_end.atlas.keyframes().session().is_empty() {
@@ -173,11 +203,19 @@ pub(crate) fn finish(
     metrics: Res<Metrics>,
     timings: Res<Timings>,
     ending: Res<Ending>,
+    journal: Res<Journal>,
+    clock: Res<Clock>,
 ) {
-    let _watch = timings.measure(<dyn Mapping>::NAME);
+    let watch = timings.measure(<dyn Mapping>::NAME);
     match back_end.conclude(&metrics, &ending) {
         Ok(points) => commands.insert_resource(points),
         Err(error) => ending.fail(error),
     }
     back_end.report_metrics(&metrics);
+    drop(watch);
+    let _watch = timings.measure("map check");
+    match back_end.check(clock.start, &metrics, &journal) {
+        Ok(check) => commands.insert_resource(check),
+        Err(error) => ending.fail(error),
+    }
 }

@@ -4,6 +4,7 @@ mod bound;
 mod conditions;
 mod earlier;
 mod ends;
+mod map;
 mod over_time;
 
 use crate::{Evaluation, Report, Subject};
@@ -88,6 +89,7 @@ pub(crate) fn register(app: &mut App) {
     ends::register(app);
     over_time::register(app);
     earlier::register(app);
+    map::register(app);
 }
 
 #[cfg(test)]

@@ -31,6 +31,7 @@ pub(super) fn json(page: &Page) -> io::Result<String> {
         "beside": page.beside.iter().map(|(label, poses)| json!([label, path(poses, page.start)])).collect::<Value>(),
         "truth": path(&page.truth, page.start),
         "changes": page.changes.iter().map(outline).collect::<Value>(),
+        "findings": page.findings.iter().map(|it| json!([round(it.at_m[0]), round(it.at_m[1]), it.kind])).collect::<Value>(),
         "curves": curves.into_iter().flatten().collect::<Vec<_>>(),
         "marks": marks.collect::<Vec<_>>(),
     });

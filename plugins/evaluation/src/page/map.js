@@ -47,6 +47,7 @@ class MapView {
     ].filter((path) => path.rows.length > 0);
 
     this.changes = data.changes;
+    this.findings = data.findings;
     canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
     canvas.onpointermove = (event) => {
       if (event.buttons) this.pan(event.movementX, event.movementY);
@@ -110,6 +111,13 @@ class MapView {
       strokeThrough(context, outline, color, 2.5);
       context.fillStyle = color;
       context.fillText(kind, Math.max(...outline.map(([u]) => u)) + 5, (outline[0][1] + outline[18][1]) / 2 + 4);
+    }
+    for (const [x, y, kind] of this.findings) {
+      const [u, v] = place(x, y);
+      strokeThrough(context, [[u - 7, v - 7], [u + 7, v + 7]], "#eb5757", 3);
+      strokeThrough(context, [[u - 7, v + 7], [u + 7, v - 7]], "#eb5757", 3);
+      context.fillStyle = "#eb5757";
+      context.fillText(kind, u + 11, v + 4);
     }
     const metres = roundStep(140 / scale);
     strokeThrough(context, [[16, height - 14], [16 + metres * scale, height - 14]], "#dfe3ea", 2);

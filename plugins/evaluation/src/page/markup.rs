@@ -2,6 +2,7 @@
 
 use super::Page;
 use fossor_core::pipeline::{EntryKind, Outcome};
+use fossor_mapping::check::MapVerdict;
 use maud::{Markup, PreEscaped, html};
 
 const SCRIPT: &str = concat!(
@@ -96,6 +97,14 @@ fn tables(page: &Page) -> Markup {
             }
         }
     };
+    let findings = html! {
+        @for finding in &page.findings {
+            tr data-seconds=(finding.time_s) {
+                td { (badge(if finding.verdict == MapVerdict::Broken { "bad" } else { "warn" }, &finding.verdict.to_string())) }
+                td.wide { (finding) }
+            }
+        }
+    };
     let changes = html! {
         @for region in &page.changes { tr { td.wide { (region) } } }
     };
@@ -115,6 +124,7 @@ fn tables(page: &Page) -> Markup {
     };
     html! {
         (table("Expectations", expectations))
+        (table("Map check", findings))
         (table("Changes", changes))
         (table("Metrics", metrics))
         (table("Events", events))

@@ -49,6 +49,8 @@ pub struct Page {
     pub series: Vec<Sample>,
     /// What has changed since an earlier visit.
     pub changes: Vec<fossor_reconstruction::changes::Region>,
+    /// What is wrong with the map.
+    pub findings: Vec<fossor_mapping::check::Finding>,
     /// The resolved scene.
     pub scene: String,
 }

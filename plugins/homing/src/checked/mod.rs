@@ -2,7 +2,9 @@
 //!
 //! After I. Bogoslavskyi, *Robot Mapping and Navigation in Real-World Environments*, PhD thesis,
 //! University of Bonn, 2018, chapter 4. Unlike there, each strategy takes over when the other gives up:
-//! a map can be wrong where no two scans show it, and a trail can be blocked.
+//! a map can be wrong where no two scans show it, and a trail can be blocked. The thesis tests level
+//! slices of the scans, which differ on sloping walls and uneven floors even in a good map. So what that test finds
+//! counts only if the map check confirms it in three dimensions.
 
 mod consistency;
 mod polygon;
@@ -10,8 +12,9 @@ mod polygon;
 use crate::{Homing, HomingAction, HomingInput, Planned, PlannedSettings, Rewind, RewindSettings};
 use fossor_core::geometry::{position, transform, transformed};
 use fossor_core::prelude::*;
+use fossor_mapping::check::is_wrong_near;
 use fossor_navigation::Progress;
-use polygon::FreeSpacePolygon;
+use polygon::{FreeSpacePolygon, RANGE_M};
 
 /// A sensor's free-space polygon is kept after this translation, and a camera's also after this rotation.
 const SPACING_M: f64 = 0.7;
@@ -68,24 +71,28 @@ impl Checked {
     }
 
     /// Whether the map has just been found inconsistent along the route.
-    fn finds_inconsistency(&mut self, input: &HomingInput) -> bool {
+    fn finds_inconsistency(&mut self, input: &HomingInput) -> Result<bool> {
         let map_from_odom = input.map_from_base * input.odom_from_base.inverse();
         let home = transform(&map_from_odom.inverse(), &input.home);
         if input.progress != Progress::Underway
             || self.tested_with.is_some_and(|then| (then - home).norm() < RETEST_DISTANCE_M)
         {
-            return false;
+            return Ok(false);
         }
         self.tested_with = Some(home);
         let route: Vec<Point> =
             transformed(&map_from_odom, input.route).chain([position(&input.map_from_base), input.home]).collect();
         let inconsistent = consistency::inconsistent_scans(&self.polygons, input.keyframes, &route, self.sigma_m);
-        self.inconsistent_scans += inconsistent.len();
-        if let Some(first) = inconsistent.first() {
-            self.journal
-                .warn(format!("the map contradicts itself near ({:.1}, {:.1}), on the way home", first.x, first.y));
+        let Some(first) = inconsistent.first() else { return Ok(false) };
+        if let Some(atlas) = input.atlas
+            && !atlas.is_disconnected()
+            && !is_wrong_near(atlas, &inconsistent, RANGE_M)?
+        {
+            return Ok(false);
         }
-        !inconsistent.is_empty()
+        self.inconsistent_scans += inconsistent.len();
+        self.journal.warn(format!("the map contradicts itself near ({:.1}, {:.1}), on the way home", first.x, first.y));
+        Ok(true)
     }
 
     /// Hands over to the other strategy.
@@ -123,7 +130,7 @@ impl Homing for Checked {
     }
 
     fn guide(&mut self, input: &HomingInput) -> Result<HomingAction> {
-        if !self.has_rewound && self.finds_inconsistency(input) {
+        if !self.has_rewound && self.finds_inconsistency(input)? {
             return self.switch(input);
         }
         let action = if self.is_rewinding { self.rewind.guide(input)? } else { self.planned.guide(input)? };

@@ -45,6 +45,13 @@ impl Archive {
         Ok(())
     }
 
+    /// Forgets the maps with numbers below `count`.
+    pub fn forget_first(&mut self, count: usize) {
+        for extent in self.extents.iter_mut().take(count) {
+            *extent = Extent::default();
+        }
+    }
+
     pub fn get(&self, number: usize) -> Result<Option<LocalMap>> {
         let Some(file) = &self.file else { return Ok(None) };
         let Some(&Extent { offset, length: length @ 1.. }) = self.extents.get(number) else {

@@ -81,6 +81,8 @@ pub struct Atlas {
     vacated: Vec<Vec<Point>>,
     gravity_priors: Vec<GravityPrior>,
     pub(crate) origin: MapOrigin,
+    /// The user's guess of where a session begins in the stored map, as `map_from_odom`.
+    pub(crate) guess: Option<Pose>,
     maps: Archive,
     /// The finest spacing of any local map.
     voxel_m: Option<f32>,
@@ -97,6 +99,7 @@ impl Atlas {
             vacated: Vec::new(),
             gravity_priors: Vec::new(),
             origin: MapOrigin::default(),
+            guess: None,
             maps: Archive::new(output),
             voxel_m: None,
             are_all_planar: true,
@@ -176,6 +179,11 @@ impl Atlas {
             keyframe.map_from_keyframe = previous.map_from_odom() * at.pose;
             keyframe.map_from_keyframe.rotation.renormalize();
         }
+        if previous.is_none()
+            && let Some(map_from_odom) = self.guess
+        {
+            keyframe.map_from_keyframe = map_from_odom * at.pose;
+        }
         self.keyframes.push(keyframe);
     }
 
@@ -233,6 +241,21 @@ impl Atlas {
         let mut components = self.connected_components();
         self.keyframes.len() > self.stored()
             && components.find(self.stored()) != components.find(self.keyframes.len() - 1)
+    }
+
+    /// Whether there is a stored map, and no keyframe of this run is tied to it.
+    pub(crate) fn is_session_apart(&self) -> bool {
+        let stored = self.stored();
+        let joins = |link: &Link| (link.keyframes[0] < stored) != (link.keyframes[1] < stored);
+        stored > 0 && self.keyframes.len() > stored && !self.links.iter().any(joins)
+    }
+
+    /// Leaves the stored map's points out of all that is made of the atlas from now on.
+    pub(crate) fn forget_stored_points(&mut self) -> Result<()> {
+        self.maps.forget_first(self.stored());
+        let first = self.local_maps().next().transpose()?;
+        self.voxel_m = first.map(|(_, map)| map.voxel_m);
+        Ok(())
     }
 
     /// The keyframes and links as a graph.

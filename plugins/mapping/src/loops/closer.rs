@@ -86,6 +86,11 @@ impl LoopCloser {
         }
     }
 
+    /// What makes a candidate a loop.
+    pub fn rules(&self) -> &LoopRules {
+        &self.verifier.rules
+    }
+
     /// Looks for loops from `keyframe`, whose local map has just been finished.
     pub fn close(
         &mut self,

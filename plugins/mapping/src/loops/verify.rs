@@ -47,7 +47,7 @@ pub(crate) struct VerifiedLink {
 }
 
 pub(crate) struct Verifier {
-    rules: LoopRules,
+    pub rules: LoopRules,
     /// The most recently used first.
     cache: VecDeque<CacheEntry>,
 }

@@ -1,0 +1,111 @@
+//! Faults of single sensors, maps that are wrong, and sessions in a stored map.
+
+use crate::support::{Bench, real_data};
+use fossor::mapping::check::{FindingKind, MapVerdict};
+use fossor::prelude::*;
+
+const HALL: &str = "Composed(things: [
+    (shape: Room, size_m: (22, 14, 4)),
+    (size_m: (1.2, 0.8, 1.5), at_m: (-8, -6, 0), copies: (5, 3, 1), step_m: (4, 6, 0), jitter_m: (1.2, 0.5, 0), jitter_deg: 60, jitter_size: 0.4),
+])";
+
+/// A lidar is carried through a site, from one point to another.
+fn walk(world: &str, [from, to]: [(f64, f64); 2], more: &str) -> String {
+    let motion = format!(
+        "Waypoints(speed_m_s: 2, path: [(at_m: ({}, {}, 0)), (at_m: ({}, {}, 0))])",
+        from.0, from.1, to.0, to.1
+    );
+    let source = format!(r#"Simulated(world: {world}, robot: "tracked-lidar", motion: {motion})"#);
+    format!(r#"Scene(version: 1, source: {source}, set: {{"lidar.columns": 360}}, {more})"#)
+}
+
+fn metric(bench: &Bench, folder: &str, name: &str) -> f64 {
+    bench.json(&format!("{folder}/report.json"))["metrics"][name].as_f64().unwrap()
+}
+
+#[test]
+fn wheels_that_slip_are_named_and_sound_ones_are_not() -> Result<()> {
+    let run = |slip: &str| {
+        let events = format!("events: [At(seconds: 0, event: Steer(speed_m_s: -0.4)), {slip}],");
+        Scene::parse(&crate::support::short_scene(&events))?.with_setting("max_time_s", 4).run()
+    };
+    assert!(run("")?.metric("prior_faults").is_err());
+    let report = run("At(seconds: 1, event: Slip(left: 0.8, right: 0.8, seconds: 5))")?;
+    let named = report.events.iter().find(|(_, text)| text.starts_with("the wheels slipped"));
+    assert!(named.is_some_and(|(seconds, _)| (1.0..3.0).contains(seconds)), "{:?}", report.events);
+    assert!(report.metric("prior_faults")? == 1.0 && report.metric("ate_m")? < 0.02);
+    Ok(())
+}
+
+#[test]
+fn a_broken_map_fails_the_run_unless_the_scene_allows_it() -> Result<()> {
+    let bench = Bench::new();
+    // Without a gyro, dead reckoning misses the turn that a slipping track makes.
+    let events = r#"events: [
+        At(seconds: 0, event: Steer(speed_m_s: -0.3)),
+        At(seconds: 0, event: Blackout(sensor: "imu", seconds: 9)),
+        At(seconds: 2, event: Slip(left: 0.9, right: 0, seconds: 1)),
+    ], set: {"mapping.spacing_m": 0.3},"#;
+    bench.write("slip.ron", &crate::support::short_scene(events).replace("max_time_s: 2", "max_time_s: 5"));
+    let turned = ["run", "slip.ron", "--use", "odometry=wheel", "--out", "out"];
+    let summary = bench.fail(&turned);
+    assert!(
+        summary.contains("map_check      broken") && summary.contains("wanted a map at worst suspect"),
+        "{summary}"
+    );
+    let report = bench.json("out/report.json");
+    let finding = &report["map_check"]["findings"][0];
+    assert!(report["passed"] == false && report["map_check"]["verdict"] == "broken", "{report}");
+    assert!(finding["time_s"].is_number() && finding["at_m"][2].is_number() && finding["kind"] == "misalignment");
+    assert!(bench.text("out/report.html").contains(finding["text"].as_str().unwrap()));
+    bench.succeed(&[&turned[..], &["--expect", "MapAtWorst(Broken)"]].concat());
+
+    let sound = Scene::load(bench.path("slip.ron"))?.expecting("MapAtWorst(Ok)").run()?;
+    assert!(sound.passed() && sound.map_check.is_some_and(|check| check.verdict() == MapVerdict::Ok));
+    Ok(())
+}
+
+#[test]
+fn a_session_is_placed_from_metres_beside_the_stored_path_and_kept_apart_where_it_fits_twice() -> Result<()> {
+    let bench = Bench::new();
+    bench.write("first.ron", &walk(HALL, [(-7.0, -3.2), (7.0, -3.2)], ""));
+    bench.write("second.ron", &walk(HALL, [(5.0, 3.2), (-1.0, 3.2)], ""));
+    bench.write("other.ron", &walk(HALL, [(5.0, 3.2), (-1.0, 3.2)], "seed: 2"));
+    bench.succeed(&["run", "first.ron", "--save-map", "--out", "first"]);
+    let in_first = |scene: &str| Ok::<_, Error>(Scene::load(bench.path(scene))?.with_map(&bench.path("first")));
+
+    let placed = in_first("second.ron")?.expecting("Eventually(AtMost(\"error_m\", 0.1))").run()?;
+    assert!(placed.passed() && placed.metric("map_matches")? >= 1.0, "{placed:?}");
+
+    // With other boxes in it, the hall fits as well turned round.
+    let apart = in_first("other.ron")?.with_output(bench.path("apart")).run()?;
+    let worst = apart.map_check.as_ref().and_then(|check| check.worst());
+    assert!(!apart.passed() && worst.is_some_and(|it| it.kind == FindingKind::Unplaced), "{apart:?}");
+    bench.succeed(&["run", "other.ron", "--out", "alone"]);
+    assert!(std::fs::read(bench.path("apart/map.ply")).unwrap() == std::fs::read(bench.path("alone/map.ply")).unwrap());
+    Ok(())
+}
+
+#[test]
+fn a_guess_places_a_session_at_its_first_keyframes() -> Result<()> {
+    let bench = Bench::new();
+    bench.write("first.ron", &walk(HALL, [(-7.0, -3.2), (7.0, -3.2)], ""));
+    bench.succeed(&["run", "first.ron", "--save-map", "--out", "first"]);
+    let scene = Scene::parse(&walk(HALL, [(6.0, 3.2), (-6.0, 3.2)], ""))?.with_map(&bench.path("first"));
+    let guessed =
+        scene.with_setting("localisation.start_m", "(5.4, 3.7, 0)").with_setting("localisation.start_yaw_deg", 172);
+    let report = guessed.run()?;
+    let found = report.events.iter().find(|(_, text)| text.starts_with("found its place"));
+    assert!(report.passed() && found.is_some_and(|(seconds, _)| *seconds < 3.5), "{report:?}");
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs FOSSOR_DATA"]
+fn real_wheels_that_freeze_and_sparse_real_frames_give_sound_maps() {
+    let bench = Bench::new();
+    bench.succeed(&["replay", &real_data("radish-csail/mit-csail.clf.bz2"), "--out", "csail"]);
+    assert!(metric(&bench, "csail", "start_to_end_m") < 1.0 && bench.text("csail/report.json").contains("the wheels"));
+    bench.succeed(&["replay", &real_data("rgbd_dataset_freiburg3_cabinet"), "--out", "cabinet"]);
+    assert!(metric(&bench, "cabinet", "ate_m") < 0.08);
+}
