@@ -88,6 +88,8 @@ pub struct Estimate {
     pub tracking: Tracking,
     /// The scan's points in the base frame, if the method deskewed them. If not, the stage does.
     pub points: Option<Vec<Point>>,
+    /// For each of the scan's points, whether the method has found that it moves. It may be empty.
+    pub moving: Vec<bool>,
     /// Its noise model. Without it, the stage takes the usual one of the sensors that the method needs.
     pub drift: Option<Drift>,
     /// The IMU's biases, if the method estimates them.
@@ -97,7 +99,7 @@ pub struct Estimate {
 impl Estimate {
     /// A pose and how far to trust it.
     pub fn new(odom_from_base: Pose, tracking: Tracking) -> Self {
-        Self { odom_from_base, tracking, points: None, drift: None, biases: None }
+        Self { odom_from_base, tracking, points: None, moving: Vec::new(), drift: None, biases: None }
     }
 }
 

@@ -122,6 +122,7 @@ impl<'a> OdometryStep<'a> {
         if masked.is_some() {
             // The frame message needs all of the scan's points.
             estimate.points = None;
+            estimate.moving.clear();
         }
         estimate
     }
@@ -179,9 +180,9 @@ impl<'a> OdometryStep<'a> {
         let stamp = measurement.stamp;
         let base_from_sensor = sensor.mount_at(scan);
         let motion = |seconds| state.reckoning.between(stamp, stamp.plus_seconds(seconds), &state.velocity).pose;
-        let points =
-            estimate.and_then(|estimate| estimate.points).unwrap_or_else(|| deskew(scan, &base_from_sensor, motion));
-        Some(PosedScan {
+        let (points, moving) = estimate.map(|estimate| (estimate.points, estimate.moving)).unwrap_or_default();
+        let points = points.unwrap_or_else(|| deskew(scan, &base_from_sensor, motion));
+        let mut posed = PosedScan {
             robot: self.robot.id,
             sensor: measurement.sensor,
             kind: sensor.kind,
@@ -195,7 +196,11 @@ impl<'a> OdometryStep<'a> {
             points: Arc::new(points),
             moving: self.mask_of(measurement).cloned().unwrap_or_default(),
             scan: scan.clone(),
-        })
+        };
+        if !moving.is_empty() {
+            posed.mark_moving(moving);
+        }
+        Some(posed)
     }
 
     /// The last estimate, carried on to `stamp` by the wheels and the gyro.

@@ -5,7 +5,7 @@ use super::motion_model::{MotionModel, SweepMotion};
 use super::recovery::Recovery;
 use super::{Estimate, Frame, Motion, Odometry, Tracking};
 use crate::align::Alignment;
-use crate::projective::{Contours, PointImage, ProjectiveMatcher, Pyramid, SurfelModel};
+use crate::projective::{Contours, FreeSpace, MovingPixels, PointImage, ProjectiveMatcher, Pyramid, SurfelModel};
 use crate::surface::subsample;
 use fossor_core::geometry::Lens;
 use fossor_core::prelude::*;
@@ -38,6 +38,13 @@ struct TrackedContours {
     odom_from_base: Pose,
 }
 
+/// For each point of a depth frame, whether its pixel is a moving one.
+fn moving_points(scan: &Scan, moving: &MovingPixels) -> Vec<bool> {
+    let Some(frame) = scan.depth() else { return Vec::new() };
+    let cloud = scan.cloud();
+    (0..cloud.len()).map(|point| moving.at(cloud.input_index(point), frame.camera.size)).collect()
+}
+
 fn pixels(rig: &[Pyramid]) -> usize {
     rig.iter().map(|views| views[0].surfels.len()).sum()
 }
@@ -57,6 +64,7 @@ pub(super) struct ModelOdometry<M> {
     /// The main sensor's. Finding a lidar's takes longer than matching.
     lens: Option<Lens>,
     last_contours: Option<TrackedContours>,
+    free_space: FreeSpace,
 }
 
 impl<M: ProjectiveMatcher> ModelOdometry<M> {
@@ -73,6 +81,7 @@ impl<M: ProjectiveMatcher> ModelOdometry<M> {
             recent_quality: 0.0,
             lens: None,
             last_contours: None,
+            free_space: FreeSpace::default(),
         }
     }
 
@@ -166,6 +175,17 @@ impl<M: ProjectiveMatcher> ModelOdometry<M> {
         }
     }
 
+    /// Takes what moves out of the main camera's finest view, which is the one that is merged.
+    fn mask_movers(&mut self, views: &mut Pyramid, stamp: Stamp, odom_from_base: &Pose) -> Option<MovingPixels> {
+        if !self.matcher.masks_movers() || !views[0].is_camera() {
+            return None;
+        }
+        let moving = self.free_space.moving_pixels(&views[1], odom_from_base);
+        self.free_space.remember(&views[1], stamp, odom_from_base);
+        moving.as_ref()?.erase_from(&mut views[0]);
+        moving
+    }
+
     fn merge(&mut self, rig: &[Pyramid], odom_from_base: &Pose) {
         let since = self.merged_at.inv_mul(odom_from_base);
         let has_moved = since.translation.vector.norm() > MERGE_TRANSLATION_M
@@ -184,7 +204,7 @@ impl<M: ProjectiveMatcher> ModelOdometry<M> {
         }
     }
 
-    fn step(&mut self, frame: &Frame, scan: &Scan, rig: &[Pyramid], guess: &Motion) -> Estimate {
+    fn step(&mut self, frame: &Frame, scan: &Scan, rig: &mut [Pyramid], guess: &Motion) -> Estimate {
         let is_sparse =
             self.model.surfels().is_empty() || frame.stamp.seconds_since(frame.previous.stamp) > SPARSE_FRAME_S;
         let wants_contours =
@@ -214,8 +234,12 @@ impl<M: ProjectiveMatcher> ModelOdometry<M> {
                     return estimate;
                 }
                 self.model = SurfelModel::default();
+                self.free_space = FreeSpace::default();
                 self.recent_quality = 0.0;
             }
+        }
+        if let Some(moving) = self.mask_movers(&mut rig[0], frame.stamp, &estimate.odom_from_base) {
+            estimate.moving = moving_points(scan, &moving);
         }
         self.merge(rig, &estimate.odom_from_base);
         self.recovery.remember(&points, &estimate.odom_from_base);
@@ -231,8 +255,8 @@ impl<M: ProjectiveMatcher> Odometry for ModelOdometry<M> {
         let Some(scan) = frame.scan else { return Estimate::new(guess.pose, Tracking::Lost) };
         let mount = &frame.base_from_sensor;
         let track = || {
-            let rig = self.rig(frame, &sweep);
-            self.step(frame, scan, &rig, &guess)
+            let mut rig = self.rig(frame, &sweep);
+            self.step(frame, scan, &mut rig, &guess)
         };
         let (estimate, points) = rayon::join(track, || sweep.points(scan, frame.stamp, mount));
         if estimate.tracking == Tracking::Lost && !guess.has_translation {

@@ -40,6 +40,8 @@ settings! {
         density: f32 = 0.3, 0.01..=4.0;
         /// Whether the odometry also matches occluding contours, where a camera's frames lie far apart.
         contours: bool = true;
+        /// Whether the odometry leaves out what stands where a camera's last frames saw free space.
+        mask_movers: bool = true;
     }
 }
 
@@ -94,6 +96,10 @@ impl ProjectiveMatcher for FrameToModel {
 
     fn uses_contours(&self) -> bool {
         self.contours
+    }
+
+    fn masks_movers(&self) -> bool {
+        self.mask_movers
     }
 
     fn views(&self, mut image: PointImage, base_from_sensor: &Pose) -> Pyramid {

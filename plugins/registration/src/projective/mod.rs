@@ -5,6 +5,7 @@ mod association;
 mod contours;
 mod contrast;
 mod cue;
+mod free_space;
 mod image;
 mod lens;
 mod model;
@@ -12,6 +13,7 @@ mod model;
 pub(crate) use association::{PixelHit, Prediction, ProjectiveAssociation};
 pub(crate) use contours::Contours;
 pub(crate) use cue::Cue;
+pub(crate) use free_space::{FreeSpace, MovingPixels};
 pub(crate) use image::PointImage;
 pub(crate) use model::{ModelSurfel, SurfelModel};
 
@@ -29,7 +31,9 @@ pub(crate) const LEVELS: usize = 3;
 pub(crate) struct SensorView {
     pub lens: Lens,
     pub size: [usize; 2],
-    /// The sensor's position in the base frame.
+    /// The sensor's extrinsics.
+    pub mount: Pose,
+    /// Its position in the base frame.
     pub origin: Point,
     pub sensor_from_base: Matrix3<f32>,
     pub base_from_sensor: Matrix3<f32>,
@@ -54,6 +58,7 @@ impl SensorView {
         Self {
             lens: image.lens.clone(),
             size: grid.size,
+            mount: *base_from_sensor,
             origin: mount.translation,
             sensor_from_base: mount.rotation.transpose(),
             base_from_sensor: mount.rotation,
@@ -101,6 +106,11 @@ pub(crate) trait ProjectiveMatcher: Send + Sync + 'static {
 
     /// Whether, as odometry, it also matches the occluding contours of frames that lie far apart.
     fn uses_contours(&self) -> bool {
+        false
+    }
+
+    /// Whether, as odometry, it keeps what moves in a camera's view out of its model.
+    fn masks_movers(&self) -> bool {
         false
     }
 
