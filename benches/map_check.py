@@ -33,7 +33,14 @@ TOURS = {
     "laser-catacomb": ("planar", CATACOMB, "wheeled-laser", 1.0, 60, ""),
     "laser-kitchen": ("planar", '"kitchen"', "wheeled-laser", 0.5, 60, ""),
     "cameras-catacomb": ("depth", CATACOMB, "tracked-rgbd", 0.8, 20, SMALL_CAMERAS),
-    "camera-kitchen": ("depth", '"kitchen"', "handheld-rgbd", 0.5, 15, '"camera.size": (160, 120), "camera.rate_hz": 15'),
+    "camera-kitchen": (
+        "depth",
+        '"kitchen"',
+        "handheld-rgbd",
+        0.5,
+        15,
+        '"camera.size": (160, 120), "camera.rate_hz": 15',
+    ),
 }
 RECORDINGS = {
     "kitti": ("3D", "kitti-raw-0013"),
@@ -83,12 +90,14 @@ def with_fault(poses: Poses, fault: str, draw: random.Random) -> tuple[Poses, in
         broken[row:, 1:4] = pivot + turn.apply(poses[row:, 1:4] - pivot)
         broken[row:, 4:] = (turn * Rotation.from_quat(poses[row:, 4:])).as_quat()
     elif fault == "jump":
-        broken[row:, 1:4] += Rotation.from_euler("z", draw.uniform(0, 360), degrees=True).apply([draw.uniform(0.5, 2), 0, 0])
+        broken[row:, 1:4] += Rotation.from_euler("z", draw.uniform(0, 360), degrees=True).apply(
+            [draw.uniform(0.5, 2), 0, 0]
+        )
     else:
         # The robot seems to go farther than it does, for two seconds.
         ahead = poses[min(row + 3, len(poses) - 1), 1:4] - poses[max(row - 3, 0), 1:4]
         progress = np.clip((poses[:, 0] - poses[row, 0]) / 2 + 0.5, 0, 1)
-        broken[:, 1:4] += np.outer(progress, ahead / max(np.linalg.norm(ahead), 1e-9) * draw.uniform(0.5, 1.5))
+        broken[:, 1:4] += np.outer(progress, ahead / max(float(np.linalg.norm(ahead)), 1e-9) * draw.uniform(0.5, 1.5))
     return broken, row
 
 
@@ -157,7 +166,7 @@ def main() -> None:
     parser.add_argument("--fossor", type=Path, default=Path("target/release/fossor"))
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--data", type=Path, help="the folder of real recordings")
-    parser.add_argument("--first-seed", type=int, default=101)
+    parser.add_argument("--first-seed", type=int, default=201)
     parser.add_argument("--seeds", type=int, default=17, help="for each of the six tours")
     options = parser.parse_args()
     out = options.out.resolve()

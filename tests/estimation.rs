@@ -109,3 +109,16 @@ fn real_wheels_that_freeze_and_sparse_real_frames_give_sound_maps() {
     bench.succeed(&["replay", &real_data("rgbd_dataset_freiburg3_cabinet"), "--out", "cabinet"]);
     assert!(metric(&bench, "cabinet", "ate_m") < 0.08);
 }
+
+#[test]
+fn the_default_depth_odometry_withstands_people_who_walk_close_by() -> Result<()> {
+    let ate_m = |masks_movers: bool| {
+        let scene = Scene::load("crowd")?.with_method("dynamics", "none").with_method("odometry", "frame-to-model");
+        let small = scene.with_setting("camera.size", "(160, 120)").with_setting("max_time_s", 7);
+        let coarse = small.with_setting("fusion.voxel_m", 0.05).with_setting("fusion.truncation_m", 0.15);
+        coarse.with_setting("odometry.mask_movers", masks_movers).run()?.metric("ate_m")
+    };
+    let [with, without] = [ate_m(true)?, ate_m(false)?];
+    assert!(with < 0.03 && without > 3.0 * with, "{with} m, and {without} m without the mask");
+    Ok(())
+}

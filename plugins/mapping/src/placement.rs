@@ -18,7 +18,7 @@ const SESSION_KEYFRAMES: usize = 16;
 const REGION_KEYFRAMES: usize = 48;
 /// Regions have their centres this many times the session's mean range apart, and reach twice as far.
 const REGION_SPACING_RANGES: f64 = 2.0;
-/// One search tries this many regions. The next goes on with others.
+/// A search that finds nothing ends after this many regions, and the next goes on with others. The last tries all.
 const REGIONS_A_SEARCH: usize = 12;
 /// At most this fraction of the rays that meet the other view's surfaces may pass through them.
 const MAX_VIOLATED_FRACTION: f32 = 0.04;
@@ -153,7 +153,10 @@ impl Placement {
                 return Ok(Some(candidate.link));
             }
         }
-        if may_search_globally { self.search_regions(atlas, newest, &session, spacing_m, rules) } else { Ok(None) }
+        if !may_search_globally {
+            return Ok(None);
+        }
+        self.search_regions(atlas, newest, &session, spacing_m, rules, is_last)
     }
 
     fn search_regions(
@@ -163,10 +166,15 @@ impl Placement {
         session: &View,
         spacing_m: f64,
         rules: &LoopRules,
+        is_last: bool,
     ) -> Result<Option<Link>> {
         let centres = region_centres(atlas, spacing_m);
         let mut candidates = Vec::new();
-        for _ in 0..centres.len().min(REGIONS_A_SEARCH) {
+        for count in 0..centres.len() {
+            // Once there is a candidate, any region may hold its rival.
+            if count >= REGIONS_A_SEARCH && candidates.is_empty() && !is_last {
+                break;
+            }
             let centre = centres[self.tried % centres.len()];
             self.tried += 1;
             let region = region(atlas, centre, 2.0 * spacing_m)?;

@@ -12,6 +12,8 @@ const MIN_VIOLATED: usize = 12;
 const MIN_VIOLATED_FRACTION: f32 = 0.015;
 /// A better pose leaves at most this fraction of the violations.
 const MAX_REMAINING_FRACTION: f32 = 0.5;
+/// It breaks the map only if it confirms this many times as many rays.
+const DECISIVE_CONFIRMED_RATIO: f32 = 1.5;
 /// The slides that are tried, in spacings.
 const SLIDE_SPACINGS: [f64; 8] = [-1.5, 1.5, -3.0, 3.0, -4.5, 4.5, -6.0, 6.0];
 /// Two keyframes overlap if this fraction of their rays ends on each other's surfaces.
@@ -41,6 +43,8 @@ struct BetterPose {
     correction: Pose,
     /// The root mean square distance by which that moves the surfels.
     displacement_m: f64,
+    /// Whether far more rays are confirmed at it. If not, it may only have laid one moving thing on another.
+    is_decisive: bool,
 }
 
 /// What comparing two keyframes has shown.
@@ -74,7 +78,9 @@ fn registered([a, b]: [&View; 2], mapped: &Pose, before: &RayTest, guess: &Pose,
     let correction = mapped.inv_mul(&found);
     let points = &b.surfels().points;
     let squares: f32 = points.iter().map(|point| (transform(&correction, point) - point).norm_squared()).sum();
-    Some(BetterPose { correction, displacement_m: f64::from(squares / points.len().max(1) as f32).sqrt() })
+    let displacement_m = f64::from(squares / points.len().max(1) as f32).sqrt();
+    let is_decisive = after.confirmed as f32 >= DECISIVE_CONFIRMED_RATIO * before.confirmed as f32;
+    Some(BetterPose { correction, displacement_m, is_decisive })
 }
 
 /// Searches near the map's pose, then farther around it, and then along the path.
@@ -122,7 +128,7 @@ impl Comparison {
         let fault =
             |kind, verdict, size, text| Fault { keyframe: b, stamp: keyframes[b].stamp, kind, verdict, size, text };
 
-        if let Some(BetterPose { correction, displacement_m }) = self.better {
+        if let Some(BetterPose { correction, displacement_m, is_decisive }) = self.better {
             let spacings = displacement_m / self.spacing_m;
             let metres = correction.translation.vector.norm();
             let degrees = correction.rotation.angle().to_degrees();
@@ -132,8 +138,11 @@ impl Comparison {
             if !exceeds(limits.suspect_spacings, SUSPECT_DEG) {
                 return None;
             }
-            let verdict =
-                if exceeds(limits.broken_spacings, BROKEN_DEG) { MapVerdict::Broken } else { MapVerdict::Suspect };
+            let verdict = if is_decisive && exceeds(limits.broken_spacings, BROKEN_DEG) {
+                MapVerdict::Broken
+            } else {
+                MapVerdict::Suspect
+            };
             let kind = if is_revisit { FindingKind::Revisit } else { FindingKind::Misalignment };
             let text = format!("the map is {metres:.2} m and {degrees:.1}° off {other}");
             return Some(fault(kind, verdict, spacings, text));

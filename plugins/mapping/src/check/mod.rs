@@ -17,8 +17,10 @@ use fossor_core::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
-/// Faults of one kind at keyframes up to this far apart are one finding.
-const MERGE_KEYFRAMES: usize = 4;
+/// Faults of one kind within this many keyframes of the first are one finding.
+const MERGE_KEYFRAMES: usize = 5;
+/// Two comparisons of keyframes up to this far apart corroborate each other.
+const CORROBORATION_KEYFRAMES: usize = 2;
 
 /// How far a map can be trusted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -106,6 +108,7 @@ impl MapCheck {
     pub fn of(atlas: &Atlas, tracked: &[StampedPose], start: Stamp) -> Result<Self> {
         let comparisons = pairs::compare(atlas, |_| true)?;
         let mut faults: Vec<Fault> = comparisons.iter().filter_map(|it| it.fault(atlas, start)).collect();
+        require_corroboration(&mut faults);
         faults.extend(steps::impossible_steps(atlas, tracked, &comparisons)?);
         faults.extend(unplaced(atlas));
         let finding = |fault: Fault| Finding {
@@ -136,20 +139,36 @@ pub fn is_wrong_near(atlas: &Atlas, places: &[Point], radius_m: f32) -> Result<b
     Ok(pairs::compare(atlas, is_near)?.iter().any(|it| it.fault(atlas, Stamp::default()).is_some()))
 }
 
-/// The worst fault of each stretch of keyframes with faults of one kind, in order of time.
+/// One pair of keyframes may fit at a wrong pose by accident, so it takes two to break a map. `faults` are in order of
+/// their keyframes.
+fn require_corroboration(faults: &mut [Fault]) {
+    for stretch in faults.chunk_by_mut(|a, b| b.keyframe - a.keyframe <= CORROBORATION_KEYFRAMES) {
+        if let [alone] = stretch {
+            alone.verdict = MapVerdict::Suspect;
+        }
+    }
+}
+
+/// The worst fault of each short stretch of keyframes with faults of one kind, in order of time.
 fn merged(mut faults: Vec<Fault>) -> Vec<Fault> {
     faults.sort_by_key(|fault| (fault.kind as usize, fault.keyframe));
-    let is_near = |a: &Fault, b: &Fault| a.kind == b.kind && b.keyframe - a.keyframe <= MERGE_KEYFRAMES;
-    let lengths: Vec<usize> = faults.chunk_by(is_near).map(<[Fault]>::len).collect();
-    let mut faults = faults.into_iter();
-    let mut worst = Vec::new();
-    for length in lengths {
-        worst.extend(
-            faults.by_ref().take(length).max_by(|a, b| a.verdict.cmp(&b.verdict).then(a.size.total_cmp(&b.size))),
-        );
+    let mut merged: Vec<Fault> = Vec::new();
+    let mut stretch_start = 0;
+    for fault in faults {
+        match merged.last_mut() {
+            Some(worst) if worst.kind == fault.kind && fault.keyframe <= stretch_start + MERGE_KEYFRAMES => {
+                if (fault.verdict, fault.size) > (worst.verdict, worst.size) {
+                    *worst = fault;
+                }
+            }
+            _ => {
+                stretch_start = fault.keyframe;
+                merged.push(fault);
+            }
+        }
     }
-    worst.sort_by_key(|fault| fault.stamp);
-    worst
+    merged.sort_by_key(|fault| fault.stamp);
+    merged
 }
 
 /// A fault for each part of this run's keyframes that is tied neither to a stored map nor to the run's start.

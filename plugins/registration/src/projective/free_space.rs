@@ -95,7 +95,7 @@ impl FreeSpace {
             }
         }
         let count = is_in_free_space.iter().filter(|&&is_free| is_free).count();
-        if (count as f32) < MIN_MOVING_FRACTION * is_in_free_space.len() as f32 {
+        if count as f32 <= MIN_MOVING_FRACTION * is_in_free_space.len() as f32 {
             return None;
         }
         let is_beside = |pixel| neighbourhood(pixel, view.size).any(|it| is_in_free_space[it]);
